@@ -1,0 +1,52 @@
+"""Is repairable equipment ageing, and what is its failure rate at a given age?"""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+from bayes_hazard import datasets, priors
+from bayes_hazard._version import __version__
+from bayes_hazard.analysis.comparison import Comparison, compare
+from bayes_hazard.analysis.workflow import Analysis, analyze
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.reading import read
+from bayes_hazard.errors import DataWarning, HazardWarning, InputError, SamplingWarning
+from bayes_hazard.forms.custom import CustomForm
+from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.inference.simulation import simulate
+
+__all__ = [
+    "MLE",
+    "Analysis",
+    "Comparison",
+    "CustomForm",
+    "DataWarning",
+    "FailureData",
+    "HazardWarning",
+    "InputError",
+    "Parameter",
+    "Posterior",
+    "Priors",
+    "SamplingWarning",
+    "__version__",
+    "analyze",
+    "compare",
+    "datasets",
+    "fit_bayes",
+    "fit_mle",
+    "priors",
+    "read",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # `potentials` loads PyMC, which takes seconds, so it waits until it is used.
+    if name == "potentials":
+        return importlib.import_module("bayes_hazard.potentials")
+    raise AttributeError(f"module 'bayes_hazard' has no attribute {name!r}")

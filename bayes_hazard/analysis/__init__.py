@@ -1,0 +1,1 @@
+"""The whole workflow: comparing the engines, and the full analysis."""

@@ -1,0 +1,131 @@
+"""The posterior band against the confidence band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_hazard.analysis.verdict import Verdict, judge
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.inference.region import Region
+from bayes_hazard.plain import Displayed, plain_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
+    """Two engines' answers for one form.
+
+    `table` has a row for each age: both estimates and intervals; `width_ratio`, the credible interval's width over the
+    confidence interval's; and `probability_inside`, the posterior probability of the confidence interval.
+    """
+
+    posterior: Posterior
+    mle: MLE
+    level: float
+    table: pd.DataFrame
+    verdict: Verdict
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def regions(self) -> dict[str, Region]:
+        """The credible region, the confidence ellipse and the conditional region: those that exist."""
+        regions = {}
+        with collected_warnings():
+            other = fit_mle(self.mle.data, self.mle.form, "conditional" if self.mle.likelihood == "full" else "full")
+            for fit in (self.posterior, self.mle, other):
+                with suppress(NotApplicableError):
+                    region = fit.region(self.level)
+                    regions[region.name] = region
+        return regions
+
+    def plot(self, axes: Sequence[Axes] | None = None) -> list[Axes]:
+        """Draw the bands and, for a form with one parameter, the regions beside them."""
+        from bayes_hazard.report.comparison import plot_comparison
+
+        return plot_comparison(self, axes)
+
+    def plot_bands(self, ax: Axes | None = None) -> Axes:
+        from bayes_hazard.report.comparison import plot_bands
+
+        return plot_bands(self, ax)
+
+    def plot_regions(self, ax: Axes | None = None) -> Axes:
+        from bayes_hazard.report.comparison import plot_regions
+
+        return plot_regions(self, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        ages = self.table["age"]
+        document = {
+            "posterior": self.posterior.to_dict(ages, self.level),
+            "mle": self.mle.to_dict(ages, self.level),
+            "comparison": self.table,
+            "normal_approximation": {"adequate": self.verdict.adequate, "reasons": self.verdict.reasons},
+        }
+        return plain_values(document, self.warnings)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = (
+            f"{100 * self.level:g}% bands for {self.mle.form!r}: the posterior "
+            f"({self.posterior.likelihood} likelihood) against the {self.mle.intervals[0]} band; "
+            f"ages in {self.mle.data.time_unit}"
+        )
+        return title, self.table, [str(self.verdict), *(f"Warning: {message}" for message in self.warnings)]
+
+
+def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level: float = 0.9) -> Comparison:
+    """Compare a posterior with a maximum-likelihood fit of the same form to the same data.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets, fit_bayes
+    >>> data = datasets.valves()
+    >>> compare(fit_bayes(data, "weibull", method="exact"), fit_mle(data, "weibull")).verdict.adequate
+    True
+    """
+    _check_comparable(posterior, mle)
+    with collected_warnings() as noticed:
+        credible = posterior.hazard(ages, level)
+        confidence = mle.hazard(credible["age"], level)
+    at = credible["age"].to_numpy()
+    below_lower, below_upper = (
+        posterior._probability_below(at, confidence[end].to_numpy()) for end in ("lower", "upper")
+    )
+    table = pd.concat(
+        [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")],
+        axis=1,
+    ).assign(
+        width_ratio=(credible["upper"] - credible["lower"]) / (confidence["upper"] - confidence["lower"]),
+        probability_inside=below_upper - below_lower,
+    )
+    verdict = judge(mle, posterior, level)
+    if verdict.adequate and (table["probability_inside"][at > 0] < 2 * level - 1).any():
+        noticed.append("The bands differ although the normal approximation holds, so the priors matter here.")
+    warn(noticed)
+    warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
+    return Comparison(posterior, mle, level, table, verdict, warnings)
+
+
+def _check_comparable(posterior: Posterior, mle: MLE) -> None:
+    if not isinstance(posterior, Posterior) or not isinstance(mle, MLE):
+        raise InputError("compare takes the result of fit_bayes, then the result of fit_mle.")
+    if posterior.data.fingerprint != mle.data.fingerprint:
+        raise InputError("The two fits are of different data.")
+    if (posterior.form.name, posterior.form.settings) != (mle.form.name, mle.form.settings):
+        raise InputError(f"The two fits have different forms: {posterior.form!r}, and {mle.form!r}.")
+    if mle.group is not None:
+        raise InputError(f"compare needs a common λ₀, but the MLE has one for each {mle.group}.")

@@ -1,0 +1,76 @@
+"""Whether the normal approximation can be trusted. The rule is stated in docs/methods.md."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.errors import NotApplicableError, collected_warnings
+from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.inference.fit import default_ages
+
+LEAST_OVERLAP = 0.5
+MOST_TAIL_RATIO = 2.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reasons` holds the criteria that failed, or if none did, the evidence."""
+
+    adequate: bool
+    reasons: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"The normal approximation is {'adequate' if self.adequate else 'not adequate'}: {'; '.join(self.reasons)}."
+        )
+
+
+def judge(mle: MLE, posterior: Posterior, level: float) -> Verdict:
+    """Judge the full-likelihood fit of `mle`'s form. Only a form with several parameters makes use of `posterior`."""
+    with collected_warnings():
+        full = mle if mle.likelihood == "full" else fit_mle(mle.data, mle.form)
+        if mle.data.n_failures == 0:
+            return Verdict(False, ("there are no failures",))
+        if full.status != "interior":
+            return Verdict(False, (f"the MLE is {full.status}",))
+        findings = [*_bounds(full, level), *_overlap(full, level), _tails(full, posterior, level)]
+    failed = tuple(text for passed, text in findings if not passed)
+    return Verdict(not failed, failed or tuple(text for _, text in findings))
+
+
+def _bounds(full: MLE, level: float) -> list[tuple[bool, str]]:
+    cuts = full._required_normal().bounds_reached(level)
+    failed = [(False, f"the ellipse is cut off at the bound {name} = {bound:.4g}") for name, bound in cuts]
+    return failed or [(True, "the ellipse is whole")] * bool(full.form.axes)
+
+
+def _overlap(full: MLE, level: float) -> list[tuple[bool, str]]:
+    """The report's own check (section 6.4), where there is a conditional region to make it with."""
+    with suppress(NotApplicableError):
+        share = full.region(level).share_inside(fit_mle(full.data, full.form, "conditional").region(level))
+        passed = share >= LEAST_OVERLAP
+        return [(passed, f"{'' if passed else 'only '}{share:.0%} of the ellipse lies in the conditional region")]
+    return []
+
+
+def _tails(full: MLE, posterior: Posterior, level: float) -> tuple[bool, str]:
+    """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
+    whose = "posterior"
+    if len(full.form.axes) <= 1:
+        try:
+            posterior, whose = fit_bayes(full.data, full.form, method="exact", priors="flat"), "flat-prior posterior"
+        except NotApplicableError:
+            return False, "the likelihood does not fall away as β grows, so it is far from normal"
+    ages = default_ages(full.data, 20)
+    band, nominal = full.hazard(ages, level), (1 - level) / 2
+    below = posterior._probability_below(ages, band["lower"].to_numpy())
+    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy())
+    worst = float(np.max([below, above]))
+    passed = worst <= MOST_TAIL_RATIO * nominal
+    amount = f"{'at most' if passed else 'up to'} {worst:.1%}"
+    return passed, f"{amount} of the {whose} lies beyond one limit of the band, against a nominal {100 * nominal:.3g}%"

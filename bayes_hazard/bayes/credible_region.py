@@ -1,0 +1,41 @@
+"""The highest-density region in the plane of β and log λ₀."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_hazard.bayes.draws import Draws
+from bayes_hazard.bayes.target import Target
+from bayes_hazard.inference.region import Region
+from bayes_hazard.options import Floats
+
+_MOST_DRAWS = 8000
+
+
+def credible_region(target: Target, draws: Draws, level: float) -> Region:
+    """The contour of the posterior density that encloses `level` of the draws."""
+    axis = target.beta_priors[0].axis
+    thinned = slice(None, None, max(1, len(draws.log_lambda0) // _MOST_DRAWS))
+    beta, log_lambda0 = draws.beta[0, thinned], draws.log_lambda0[thinned]
+
+    def log_marginal(values: Floats) -> Floats:
+        z = np.clip(axis.coordinate(values), -1e300, 1e300)
+        return target.log_marginal(z[None]) - axis.log_jacobian(z)
+
+    heights = log_marginal(beta) + target.rates_given(beta[None]).log_pdf(log_lambda0[:, None])[:, 0]
+    floor = np.quantile(heights, 1 - level, method="inverted_cdf")
+
+    enclosed = beta[heights >= floor]
+    margin = 0.05 * np.ptp(enclosed)
+    low = max(enclosed.min() - margin, axis.lower + 1e-6 * margin)
+    high = min(enclosed.max() + margin, axis.upper - 1e-6 * margin)
+    grid = np.union1d(np.linspace(low, high, 801), np.quantile(enclosed, np.linspace(0, 1, 101)))
+    rates = target.rates_given(grid[None])
+    first, last = rates.quantile(np.array([[1e-7, 1 - 1e-7]])).T
+    columns = np.linspace(first, last, 1000, axis=1)
+    inside = log_marginal(grid)[:, None] + rates.log_pdf(columns) >= floor
+    used = np.asarray(inside.any(axis=1))
+    lower, upper = np.where(inside, columns, np.inf).min(axis=1), np.where(inside, columns, -np.inf).max(axis=1)
+    reached = (used[0] and low - axis.lower < 1e-5 * margin, used[-1] and axis.upper - high < 1e-5 * margin)
+    cut_at = tuple(bound for bound, cut in zip((axis.lower, axis.upper), reached, strict=True) if cut)
+    return Region("credible region", level, grid[used], lower[used], upper[used], cut_at)

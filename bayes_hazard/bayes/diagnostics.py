@@ -1,0 +1,42 @@
+"""Whether a run of the sampler can be believed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst values over all parameters."""
+
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+
+    def problems(self) -> list[str]:
+        """What is wrong, in plain words. A value that could not be computed counts as wrong."""
+        found = []
+        if self.divergences:
+            found.append(
+                f"{self.divergences} of the sampler's steps diverged, so it may have missed part of the posterior. "
+                "Do not rely on this result: raise target_accept, or use firmer priors."
+            )
+        if not self.max_rhat <= MAX_RHAT:
+            found.append(
+                f"The sampler's chains disagree (R-hat {self.max_rhat:.3f}, above {MAX_RHAT}). "
+                "Do not rely on this result: raise tune and draws."
+            )
+        if not (self.min_ess_bulk >= MIN_ESS and self.min_ess_tail >= MIN_ESS):
+            found.append(
+                f"The draws are worth only {self.min_ess_bulk:.0f} independent ones in the bulk and "
+                f"{self.min_ess_tail:.0f} in the tails, where {MIN_ESS} are needed, "
+                "so the limits are noisy: raise draws."
+            )
+        return found
+
+    def __str__(self) -> str:
+        return f"R-hat {self.max_rhat:.3f}, bulk ESS {self.min_ess_bulk:.0f}, {self.divergences} divergence(s)"

@@ -1,0 +1,90 @@
+"""A posterior held as draws, and what any posterior must be able to answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bayes_hazard.inference.curves import Curve
+from bayes_hazard.options import Floats
+
+
+class Distribution(Protocol):
+    """Curves' values are given and returned as logs. A moment is NaN where the far tail decides it."""
+
+    def quantiles(self, curve: Curve, probabilities: Floats) -> Floats:
+        """With shape (probabilities, ages)."""
+
+    def cdf(self, curve: Curve, log_values: Floats) -> Floats: ...
+
+    def shortest(self, curve: Curve, level: float) -> Floats:
+        """The highest-density interval on the natural scale, with shape (2, ages)."""
+
+    def log_moment(self, curve: Curve, power: int) -> Floats: ...
+
+    def beta_quantiles(self, probabilities: Floats) -> Floats:
+        """With shape (probabilities, k)."""
+
+    def beta_shortest(self, level: float) -> Floats: ...
+
+    def beta_moments(self) -> tuple[Floats, Floats]:
+        """The means and standard deviations."""
+
+    def beta_cdf(self, value: float) -> float:
+        """For a form with one parameter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Joint draws: `beta` with shape (k, n), and `log_lambda0` with shape (n,)."""
+
+    beta: Floats
+    log_lambda0: Floats
+
+    def log_values(self, curve: Curve) -> Floats:
+        """With shape (draws, ages)."""
+        return self.log_lambda0[:, None] + curve.log_shape(self.beta[..., None])
+
+    def quantiles(self, curve: Curve, probabilities: Floats) -> Floats:
+        # No interpolation: a neighbour may be infinite.
+        return np.quantile(self.log_values(curve), probabilities, axis=0, method="inverted_cdf")
+
+    def cdf(self, curve: Curve, log_values: Floats) -> Floats:
+        return np.asarray((self.log_values(curve) <= log_values).mean(axis=0))
+
+    def shortest(self, curve: Curve, level: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.log(_shortest(np.exp(self.log_values(curve)), level))
+
+    def log_moment(self, curve: Curve, power: int) -> Floats:
+        terms = power * self.log_values(curve)
+        return log_sum_unless_dominated(terms - np.log(len(terms)), slice(None), 0.05 ** (1 / power))
+
+    def beta_quantiles(self, probabilities: Floats) -> Floats:
+        return np.array([np.quantile(row, probabilities) for row in self.beta]).reshape(-1, len(probabilities)).T
+
+    def beta_shortest(self, level: float) -> Floats:
+        return _shortest(self.beta.T, level)
+
+    def beta_moments(self) -> tuple[Floats, Floats]:
+        return self.beta.mean(axis=1), self.beta.std(axis=1, ddof=1)
+
+    def beta_cdf(self, value: float) -> float:
+        return float((self.beta[0] <= value).mean())
+
+
+def log_sum_unless_dominated(log_terms: Floats, suspects: slice | list[int], share: float) -> Floats:
+    """The log of each column's sum, or NaN where one of the suspect rows makes up more than `share` of it."""
+    with np.errstate(invalid="ignore"):
+        total = np.logaddexp.reduce(log_terms, axis=0)
+        dominated = (log_terms[suspects].max(axis=0) - total > np.log(share)) & (np.abs(total) < 1e100)
+    return np.where(dominated, np.nan, total)
+
+
+def _shortest(values: Floats, level: float) -> Floats:
+    ordered = np.sort(values, axis=0)
+    span = min(int(np.ceil(level * len(ordered))), len(ordered) - 1)
+    first = np.argmin(np.nan_to_num(ordered[span:] - ordered[:-span], nan=np.inf), axis=0)
+    return np.take_along_axis(ordered, np.array([first, first + span]), axis=0)

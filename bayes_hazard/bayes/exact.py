@@ -1,0 +1,149 @@
+"""The posterior of at most one shape parameter and λ₀, by quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import elementwise
+
+from bayes_hazard.bayes.draws import Draws, log_sum_unless_dominated
+from bayes_hazard.bayes.target import Target
+from bayes_hazard.inference.curves import Curve
+from bayes_hazard.options import Floats
+
+_NODES = 400
+_DEPTH = 30.0
+# Logs beyond this are 0 or infinity as numbers, and a root search needs finite brackets.
+_LOG_LIMIT = 1e6
+
+
+class Quadrature:
+    """A mixture over nodes of β, each with its own posterior of λ₀.
+
+    The nodes are even in asinh((z − mode)/width), which keeps them close at the peak yet reaches far tails. The
+    midpoint rule on such a grid converges faster than any power of the step.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        z, self.weight = np.zeros((0, 1)), np.ones(1)
+        if target.beta_priors:
+            self.mode, self.width, ends = _locate(target)
+            first, last = np.arcsinh((ends - self.mode) / self.width)
+            self.edges = np.linspace(first, last, _NODES + 1)
+            centers = (self.edges[1:] + self.edges[:-1]) / 2
+            z = self._z(centers)[None]
+            self.weight = special.softmax(target.log_marginal(z) + np.log(np.cosh(centers)))
+            self.cumulative = np.r_[0, np.cumsum(self.weight)]
+        z, self.weight = z[:, self.weight > 0], self.weight[self.weight > 0]
+        self.beta = target.beta_at(z)
+        self.rates = target.rates_given(self.beta)
+
+    def _z(self, position: Floats) -> Floats:
+        return np.asarray(self.mode + self.width * np.sinh(position))
+
+    def _log_shape(self, curve: Curve) -> Floats:
+        return curve.log_shape(self.beta[..., None]) + np.zeros((len(self.weight), 1))
+
+    def cdf(self, curve: Curve, log_values: Floats) -> Floats:
+        shape = np.clip(self._log_shape(curve), -_LOG_LIMIT, _LOG_LIMIT)
+        return self.weight @ self.rates.cdf(np.maximum(log_values, -_LOG_LIMIT / 2) - shape)
+
+    def quantiles(self, curve: Curve, probabilities: Floats) -> Floats:
+        wanted = np.broadcast_to(probabilities.reshape(len(probabilities), -1), (len(probabilities), len(curve.ages)))
+        shape = np.tile(np.clip(self._log_shape(curve), -_LOG_LIMIT, _LOG_LIMIT), len(wanted))
+        flat = wanted.ravel()
+        # A mixture's quantile lies between those of its parts, leaving aside parts too light to matter.
+        heavy = self.weight > 1e-3 * min(flat.min(), 1 - flat.max()) / len(self.weight)
+        parts = self.rates.quantile(np.array([[flat.min() / 2, (1 + flat.max()) / 2]]))[heavy]
+        bracket = (parts[:, :1] + shape[heavy]).min(axis=0), (parts[:, 1:] + shape[heavy]).max(axis=0)
+
+        def excess(at: Floats, column: Floats) -> Floats:
+            columns = column.astype(int)
+            return np.asarray(self.weight @ self.rates.cdf(at - shape[:, columns]) - flat[columns])
+
+        root = elementwise.find_root(excess, bracket, args=(np.arange(len(flat)),), tolerances={"xatol": 1e-9})
+        return np.asarray(root.x).reshape(wanted.shape)
+
+    def shortest(self, curve: Curve, level: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.log(_shortest(lambda tails: np.exp(self.quantiles(curve, tails)), level, len(curve.ages)))
+
+    def log_moment(self, curve: Curve, power: int) -> Floats:
+        terms = (np.log(self.weight) + self.rates.log_moment(power))[:, None] + power * self._log_shape(curve)
+        return terms[0] if len(terms) == 1 else log_sum_unless_dominated(terms, [0, -1], 1e-5)
+
+    def beta_quantiles(self, probabilities: Floats) -> Floats:
+        if not len(self.beta):
+            return np.zeros((len(probabilities), 0))
+        z = self._z(self._position(probabilities.ravel()))
+        return self.target.beta_at(z[None]).T
+
+    @cached_property
+    def _position(self) -> Callable[[Floats], Floats]:
+        """The grid position at each cumulative probability."""
+        rising = np.diff(self.cumulative, prepend=-1) > 1e-15
+        smooth = PchipInterpolator(self.cumulative[rising], self.edges[rising])
+        return lambda probabilities: np.asarray(smooth(np.minimum(probabilities, smooth.x[-1])))
+
+    def beta_shortest(self, level: float) -> Floats:
+        return _shortest(self.beta_quantiles, level, 1) if len(self.beta) else np.zeros((2, 0))
+
+    def beta_moments(self) -> tuple[Floats, Floats]:
+        mean = self.beta @ self.weight
+        with np.errstate(divide="ignore"):
+            log_weight, log_distance = np.log(self.weight)[:, None], np.log(np.abs(self.beta.T - mean))
+        first, second = (log_sum_unless_dominated(log_weight + k * log_distance, [0, -1], 1e-5) for k in (1, 2))
+        return np.where(np.isnan(first), np.nan, mean), np.exp(second / 2)
+
+    def beta_cdf(self, value: float) -> float:
+        axis = self.target.beta_priors[0].axis
+        z = axis.coordinate(np.clip(value, axis.lower, axis.upper))
+        return float(min(np.interp(np.arcsinh((z - self.mode) / self.width), self.edges, self.cumulative), 1))
+
+    def draw(self, size: int, seed: int) -> Draws:
+        rng = np.random.default_rng(seed)
+        beta = self.beta_quantiles(rng.random(size)).T
+        return Draws(beta, self.target.rates_given(beta).quantile(rng.random((size, 1)))[:, 0])
+
+
+def _locate(target: Target) -> tuple[float, float, Floats]:
+    """The mode of z, the width of its peak, and the two points where the density becomes negligible."""
+    z, values = target.survey
+    while True:
+        inside = np.flatnonzero(values > values.max() - _DEPTH)
+        ends = z[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(z) - 1)]]
+        core = np.flatnonzero(values > values.max() - 2)
+        around = z[[max(core[0] - 1, 0), min(core[-1] + 1, len(z) - 1)]]
+        if len(core) >= 6 or np.ptp(around) < 1e-9:
+            return float(z[np.argmax(values)]), float(np.ptp(around) / 3), ends
+        finer = np.setdiff1d(np.r_[np.linspace(around[0], around[1], 17), np.linspace(ends[0], ends[1], 17)], z)
+        z, values = np.r_[z, finer], np.r_[values, target.log_marginal(finer[None])]
+        z, values = np.sort(z), values[np.argsort(z)]
+
+
+def _shortest(quantiles: Callable[[Floats], Floats], level: float, columns: int) -> Floats:
+    """Golden-section search for the lower tail's probability that gives the shortest interval."""
+
+    def limits(tail: Floats) -> Floats:
+        return quantiles(np.array([tail, tail + level]))
+
+    def width(tail: Floats) -> Floats:
+        return np.asarray(np.diff(limits(tail), axis=0)[0])
+
+    golden = (np.sqrt(5) - 1) / 2
+    # The best point so far always divides the way from `near` to `far` in the golden ratio.
+    near, far = np.full(columns, 1e-9), np.full(columns, 1 - level - 1e-9)
+    best = far - golden * (far - near)
+    least = width(best)
+    for _ in range(18):
+        trial = near + golden * (far - near)
+        value = width(trial)
+        better = value < least
+        near, far = np.where(better, best, trial), np.where(better, far, near)
+        best, least = np.where(better, trial, best), np.where(better, value, least)
+    return limits(best)

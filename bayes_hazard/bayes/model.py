@@ -1,0 +1,62 @@
+"""The PyMC model of a target."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.bayes import potentials
+from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.bayes.priors import GammaRate, LognormalRate
+from bayes_hazard.bayes.target import RatePrior, Target
+
+pm, pt = pymc()
+
+
+def samples_rate(target: Target) -> bool:
+    """The conditional model has no λ₀, unless it would otherwise have no parameter at all."""
+    return target.likelihood == "full" or not target.form.axes
+
+
+def build_model(target: Target) -> Any:
+    data, form = target.data, target.form
+    with pm.Model(model=None) as model:
+        beta = [
+            pm.Deterministic(prior.axis.name, prior.axis.value(prior.add_to_model(pm), pt))
+            for prior in target.beta_priors
+        ]
+        if not samples_rate(target):
+            potentials.conditional(data, form, beta=beta)
+            return model
+        # Sampling a rate in the middle of the data, not λ₀, leaves the parameters nearly uncorrelated.
+        if target.reference_age is None:
+            log_v = form.log_integral(data.window_start, data.window_end, beta, pt)
+            offset = pt.logsumexp(log_v) - math.log(data.exposure)
+        else:
+            offset = form.log_h(np.array([target.reference_age]), beta, pt)[0]
+        log_lambda0 = pm.Deterministic("log_lambda0", _log_rate(target.rate_prior) - offset)
+        pm.Deterministic("lambda0", pt.exp(log_lambda0))
+        potentials.full(data, form, beta=beta, log_lambda0=log_lambda0)
+    return model
+
+
+def starting_point(target: Target, model: Any) -> dict[str, Any]:
+    """A vague prior's own centre can be orders of magnitude from the data's rate."""
+    rate = (target.data.n_failures + 0.5) / target.data.exposure
+    free = {variable.name for variable in model.free_RVs}
+    return {name: np.array(value) for name, value in (("rate", rate), ("log_rate", math.log(rate))) if name in free}
+
+
+def _log_rate(prior: RatePrior) -> Any:
+    if isinstance(prior, LognormalRate):
+        return pm.Normal("log_rate", prior.mu, prior.sigma)
+    if not isinstance(prior, GammaRate):
+        return pt.log(pm.Deterministic("rate", prior.axis.value(prior.add_to_model(pm), pt)))
+    if prior.beta > 0:
+        return pt.log(pm.Gamma("rate", alpha=np.float64(prior.alpha), beta=np.float64(prior.beta)))
+    log_rate = pm.Flat("log_rate")
+    if prior.alpha > 0:
+        pm.Potential("rate_prior", prior.alpha * log_rate)
+    return log_rate

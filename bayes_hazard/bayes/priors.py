@@ -1,0 +1,82 @@
+"""Priors as an analyst states them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import special
+
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import check_number
+
+
+@dataclass(frozen=True)
+class GammaRate:
+    """A density proportional to rate^(alpha − 1)·exp(−beta·rate). It is improper if either is 0."""
+
+    alpha: float
+    beta: float
+    description: str
+
+
+@dataclass(frozen=True)
+class LognormalRate:
+    mu: float
+    sigma: float
+    description: str
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Your own priors. What you leave out keeps its default.
+
+    Parameters
+    ----------
+    rate : the prior of the failure rate at `reference_age`, per time unit of the data: `gamma`, `lognormal`,
+        `jeffreys` or `constrained_noninformative` from `bayes_hazard.priors`, or a PyMC distribution such as
+        `pm.Weibull.dist(…)`.
+    reference_age : by default `data.mid_age`.
+    beta : a PyMC distribution for β in the data's units, or `"flat"`. For your own form, a mapping from parameter
+        names to these.
+
+    A PyMC distribution is cut to its parameter's range, and the result's `priors` say so.
+    """
+
+    rate: Any = None
+    reference_age: float | None = None
+    beta: Any | Mapping[str, Any] = None
+
+    def __post_init__(self) -> None:
+        if self.reference_age is not None:
+            check_number("reference_age", self.reference_age, at_least=0)
+            if self.rate is None:
+                raise InputError("reference_age says where a prior for the rate applies, but no such prior is given.")
+
+
+def gamma(alpha: float, beta: float) -> GammaRate:
+    """The gamma prior of risk assessment: like `alpha` failures in `beta` time units, with mean alpha/beta."""
+    alpha, beta = check_number("alpha", alpha, above=0), check_number("beta", beta, above=0)
+    return GammaRate(alpha, beta, f"gamma(α = {alpha:g}, β = {beta:g})")
+
+
+def lognormal(mean: float, error_factor: float) -> LognormalRate:
+    """By its mean (not its median) and its error factor, the 95th percentile over the median."""
+    mean, error_factor = check_number("mean", mean, above=0), check_number("error_factor", error_factor, above=1)
+    sigma = math.log(error_factor) / float(special.ndtri(0.95))
+    return LognormalRate(
+        math.log(mean) - sigma**2 / 2, sigma, f"lognormal(mean {mean:g}, error factor {error_factor:g})"
+    )
+
+
+def jeffreys() -> GammaRate:
+    """Jeffreys' prior for a Poisson rate, proportional to rate^(−1/2)."""
+    return GammaRate(0.5, 0.0, "Jeffreys, proportional to rate^(−1/2)")
+
+
+def constrained_noninformative(mean: float) -> GammaRate:
+    """The least informative prior with this mean: gamma(1/2, 1/(2·mean))."""
+    mean = check_number("mean", mean, above=0)
+    return GammaRate(0.5, 0.5 / mean, f"constrained noninformative, mean {mean:g}: gamma(α = 0.5, β = {0.5 / mean:g})")

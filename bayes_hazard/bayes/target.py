@@ -1,0 +1,182 @@
+"""The posterior to be computed: a likelihood, and priors fixed to one data set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, PyMCPrior, default_prior, pymc_prior
+from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.parameter import SEARCH_LIMIT, Axis
+from bayes_hazard.inference.curves import Hazard
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import Floats, Likelihood, check_choice
+
+RatePrior = GammaRate | LognormalRate | PyMCPrior
+
+# The default prior of the rate is Jeffreys', made proper by this share of the data's exposure.
+_PRIOR_EXPOSURE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`rate_prior` is on the hazard at `reference_age`, or if that is None on its average over the exposure."""
+
+    data: FailureData
+    form: Form
+    likelihood: Likelihood
+    beta_priors: tuple[AxisPrior, ...]
+    rate_prior: RatePrior
+    reference_age: float | None
+
+    @cached_property
+    def _profile(self) -> ShapeLikelihood:
+        return ShapeLikelihood.profile(self.form, self.data)
+
+    @cached_property
+    def _shape_likelihood(self) -> ShapeLikelihood:
+        return self._profile if self.likelihood == "full" else ShapeLikelihood.conditional(self.form, self.data)
+
+    def beta_at(self, z: Floats) -> Floats:
+        """From coordinates to β, both with shape (k, n)."""
+        return np.array([prior.axis.value(row) for prior, row in zip(self.beta_priors, z, strict=True)]).reshape(
+            z.shape
+        )
+
+    def rates_given(self, betas: Floats) -> RatePosterior:
+        """The posterior of λ₀ from the total count, at each column of `betas`."""
+        log_exposure = self._profile.at_each(self._profile.log_exposure, betas)[:, 0]
+        if self.reference_age is None:
+            offset = log_exposure - math.log(self.data.exposure)
+        else:
+            offset = Hazard(self.form, np.array([self.reference_age])).log_shape(betas[..., None])[..., 0]
+        given = (self.data.n_failures, log_exposure - offset, offset + np.zeros(betas.shape[1]))
+        prior = self.rate_prior
+        if isinstance(prior, GammaRate):
+            return Conjugate(prior.alpha, prior.beta, *given)
+        if isinstance(prior, LognormalRate):
+            mu, sigma = prior.mu, prior.sigma
+            return Tabulated(lambda at: -(((at - mu) / sigma) ** 2) / 2, mu + sigma * np.linspace(-4, 4, 9), *given)
+        return Tabulated(self._log_prior_of_log_rate, np.log(prior.axis.value(prior.typical_z)), *given)
+
+    def _log_prior_of_log_rate(self, log_rate: Floats) -> Floats:
+        prior = self.rate_prior
+        assert isinstance(prior, PyMCPrior)
+        with np.errstate(all="ignore"):
+            z = prior.axis.coordinate(np.exp(log_rate))
+            values = prior.log_density(np.nan_to_num(z)) - prior.axis.log_jacobian(z) + log_rate
+        return np.where(np.isfinite(z), values, -np.inf)
+
+    def log_marginal(self, z: Floats) -> Floats:
+        """The log posterior density of z, with shape (k, n), up to a constant."""
+        with np.errstate(all="ignore"):
+            betas = self.beta_at(z)
+            total = self._shape_likelihood.at_each(self._shape_likelihood.value, betas)
+            total = total + sum(prior.log_density(row) for prior, row in zip(self.beta_priors, z, strict=True))
+            usable = np.isfinite(total)
+            if self.likelihood == "full" and usable.any():
+                total[usable] += self.rates_given(betas[:, usable]).log_marginal
+        return np.where(total < np.inf, total, -np.inf)
+
+    @cached_property
+    def survey(self) -> tuple[Floats, Floats]:
+        """For one parameter: z over its whole range, and the log density there."""
+        (prior,) = self.beta_priors
+        z = prior.axis.stretch(np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 81))
+        if isinstance(prior, PyMCPrior):
+            z = np.union1d(z, prior.typical_z)
+        values = self.log_marginal(z[None])
+        if not np.isfinite(values).any():
+            raise NotApplicableError(f"The {self.form.name} form gives these records no probability at any value of β.")
+        return z[np.isfinite(values)], values[np.isfinite(values)]
+
+    def check_proper(self) -> None:
+        advice = "Use the default priors, or proper ones of your own."
+        if isinstance(self.rate_prior, GammaRate) and self.rate_prior.alpha + self.data.n_failures == 0:
+            raise NotApplicableError(f"With no failures, a prior flat in log λ₀ gives an improper posterior. {advice}")
+        unbounded = [each.axis.name for each in self.beta_priors if isinstance(each, Flat) and each.axis.n_bounds < 2]
+        if len(self.beta_priors) > 1 and unbounded:
+            raise InputError(
+                f"A flat prior on the unbounded {', '.join(unbounded)} may give an improper posterior, which cannot be "
+                f"ruled out for a form with several parameters. {advice}"
+            )
+        improper_rate = isinstance(self.rate_prior, GammaRate) and self.rate_prior.beta == 0
+        if len(self.beta_priors) != 1 or not (unbounded or improper_rate):
+            return
+        axis, (z, values) = self.beta_priors[0].axis, self.survey
+        mass = values + np.log1p(np.abs(z))
+        for side, end in ((1, -1), (-1, 0)):
+            if mass[end] > mass.max() - 8 and not math.isfinite(axis.end(side)):
+                raise NotApplicableError(
+                    f"These priors give an improper posterior: under the {self.form.name} form, the likelihood does "
+                    f"not fall away as {axis.name} goes to {'−' * (side < 0)}infinity. {advice}"
+                    + (" Centering the data also bounds β." if self.form.name == "linear" else "")
+                )
+
+    def describe_priors(self) -> dict[str, str]:
+        rate = "average rate" if self.reference_age is None else f"rate at age {self.reference_age:.7g}"
+        return {**{each.axis.name: each.description for each in self.beta_priors}, rate: self.rate_prior.description}
+
+
+def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: Priors | str) -> Target:
+    if not isinstance(priors, Priors):
+        check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+        flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(form.parameter_names, "flat"))
+        priors, reference_age = flat if priors == "flat" else Priors(), None
+    else:
+        reference_age = None if priors.rate is None else _reference_age(priors, form, data)
+    rate_prior = _rate_prior(priors.rate, data)
+    target = Target(data, form, likelihood, _beta_priors(priors.beta, form), rate_prior, reference_age)
+    target.check_proper()
+    return target
+
+
+def _reference_age(priors: Priors, form: Form, data: FailureData) -> float:
+    age = data.mid_age if priors.reference_age is None else float(priors.reference_age)
+    for z in (-10.0, 10.0) if form.beta_is_trend else (0.0,):
+        if not abs(Hazard(form, np.array([age])).log_shape(form.beta_at([z] * len(form.axes)))[0]) < 1e100:
+            raise NotApplicableError(
+                f"At the reference age {age:g} the {form.name} hazard can be zero or infinite, so its rate there can "
+                "have no prior. Choose an age among those observed."
+            )
+    return age
+
+
+def _rate_prior(rate: Any, data: FailureData) -> RatePrior:
+    if rate is None:
+        worth = _PRIOR_EXPOSURE * data.exposure
+        return GammaRate(0.5, worth, f"gamma(α = 0.5, β = {worth:.4g}), which is Jeffreys' prior made proper")
+    if isinstance(rate, GammaRate | LognormalRate):
+        return rate
+    return pymc_prior(rate, Axis("rate", 0.0, math.inf), "Unless it is from bayes_hazard.priors, the rate's prior")
+
+
+def _beta_priors(given: Any, form: Form) -> tuple[AxisPrior, ...]:
+    if given is not None and not isinstance(given, Mapping):
+        if len(form.axes) != 1:
+            raise InputError(
+                f"The {form.name} form has {len(form.axes)} parameters, so one prior for beta cannot apply."
+            )
+        given = {form.axes[0].name: given}
+    given = given or {}
+    for name in given:
+        check_choice("The name of a parameter with a prior", name, form.parameter_names)
+
+    def prior_of(axis: Axis) -> AxisPrior:
+        stated = given.get(axis.name)
+        if stated is None:
+            return default_prior(form, axis)
+        if isinstance(stated, str) and stated == "flat":
+            return Flat(axis, "flat")
+        return pymc_prior(stated, axis, f"The prior of {axis.name}")
+
+    return tuple(map(prior_of, form.axes))

@@ -1,0 +1,58 @@
+"""The `bayes-hazard` command."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+
+from bayes_hazard._version import __version__
+from bayes_hazard.cli import analyze, describe, fit
+from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.plain import NULLS
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    try:
+        _run(arguments)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayes-hazard",
+        description="Is repairable equipment ageing, and what is its failure rate at a given age?",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (analyze, describe, fit):
+        module.register(commands)
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    # Standard output is for the result alone, whatever a library may print.
+    with contextlib.redirect_stdout(sys.stderr), collected_warnings():
+        output = arguments.run(arguments)
+    for message in output.document["warnings"]:
+        if arguments.json or not message.startswith(NULLS):
+            print(f"Warning: {message}", file=sys.stderr)
+    print(json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else output.text, flush=True)

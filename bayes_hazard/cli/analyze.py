@@ -1,0 +1,62 @@
+"""`bayes-hazard analyze`, and `demo`, which runs it on the valves."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import textwrap
+from typing import Any
+
+from bayes_hazard import datasets
+from bayes_hazard.analysis.workflow import analyze
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.forms import AGEING_FORMS
+from bayes_hazard.plain import table_text
+
+_DEMO_REPORT = "valves-report.html"
+_WIDTH = 110
+
+
+def register(commands: Any) -> None:
+    demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
+    _add_options(demo, f"default: {_DEMO_REPORT}")
+    demo.set_defaults(report=_DEMO_REPORT, seed=1)
+    parser = shared.add_command(commands, "analyze", "fit every form with both engines, and conclude", run)
+    _add_options(parser, "write the HTML report there")
+    shared.add_reading(parser)
+
+
+def _add_options(parser: argparse.ArgumentParser, report_help: str) -> None:
+    parser.add_argument("--report", metavar="PATH", help=report_help)
+    parser.add_argument("--form", action="append", help=f"may be repeated (default: {', '.join(AGEING_FORMS)})")
+    parser.add_argument("--method", choices=("nuts", "exact"), default="nuts", help="default: nuts")
+    shared.add_inference(parser)
+
+
+def run_demo(arguments: argparse.Namespace) -> shared.Output:
+    return _analyze(datasets.valves(), arguments)
+
+
+def run(arguments: argparse.Namespace) -> shared.Output:
+    return _analyze(shared.read_data(arguments), arguments)
+
+
+def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
+    if arguments.report is not None:
+        shared.check_output(arguments.report, arguments)
+    options = {"ages": arguments.ages, "level": arguments.level, **shared.bayes_options(arguments)}
+    if arguments.method == "nuts":
+        print("Compiling and sampling. The first run on a machine takes up to a minute.", file=sys.stderr)
+    analysis = analyze(data, arguments.form or AGEING_FORMS, arguments.likelihood, **options)
+    headline, *findings = analysis.conclusion
+    parts = [f"{data!r}.", "", headline, *map(_bullet, findings), "", table_text(analysis._display()[1]), ""]
+    parts += map(_bullet, analysis._settings())
+    if arguments.report is not None:
+        analysis.to_html(arguments.report)
+        parts += ["", f"The report is in {arguments.report}"]
+    return shared.Output("\n".join(parts), analysis.to_dict())
+
+
+def _bullet(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

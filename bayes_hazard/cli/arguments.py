@@ -1,0 +1,136 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_hazard import priors
+from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.reading import read
+from bayes_hazard.errors import InputError
+from bayes_hazard.files import check_writable
+from bayes_hazard.options import LIKELIHOODS
+
+_RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
+    "gamma": (priors.gamma, "gamma:ALPHA,BETA"),
+    "lognormal": (priors.lognormal, "lognormal:MEAN,ERROR_FACTOR"),
+    "jeffreys": (priors.jeffreys, "jeffreys"),
+    "cni": (priors.constrained_noninformative, "cni:MEAN"),
+}
+_SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
+BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *_SAMPLER_OPTIONS)
+
+
+class Output(NamedTuple):
+    """A command's result, for a person and for `--json`. The document has a list of `warnings`."""
+
+    text: str
+    document: dict[str, Any]
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], Output]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON document; messages go to standard error")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers with commas between them") from None
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, _, name = text.partition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=NAME, such as component=Valve")
+    return role.strip(), name
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the failure records")
+    group = parser.add_argument_group("reading")
+    group.add_argument(
+        "--column", action="append", type=_role_and_name, metavar="ROLE=NAME", help="a role's header; may be repeated"
+    )
+    group.add_argument(
+        "--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated"
+    )
+    group.add_argument("--time-unit", metavar="UNIT", help="the unit of the ages, if no header states it")
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if the file leaves it open"
+    )
+    group.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
+
+
+def read_data(arguments: argparse.Namespace) -> FailureData:
+    return read(
+        arguments.file,
+        columns=dict(arguments.column or ()),
+        labels=arguments.label,
+        time_unit=arguments.time_unit,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+    )
+
+
+def check_output(path: str, arguments: argparse.Namespace) -> None:
+    """Before any long computation: the path can be written, and is not the input."""
+    source = getattr(arguments, "file", None)
+    if check_writable(path).exists() and source and Path(source).exists() and Path(path).expanduser().samefile(source):
+        raise InputError(f"{path} is the input file, and would be overwritten.")
+
+
+def add_inference(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--likelihood", choices=LIKELIHOODS, default="full", help="default: full")
+    parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
+    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help="default: five ages over those observed")
+    parser.add_argument("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
+    group = parser.add_argument_group("priors and sampling")
+    group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
+    usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
+    group.add_argument("--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage}")
+    group.add_argument("--reference-age", type=float, metavar="AGE", help="default: the mean age under observation")
+    group.add_argument("--draws", type=int, metavar="N", help="in each chain (default: 2000)")
+    group.add_argument("--chains", type=int, metavar="N", help="default: 4")
+    group.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
+    group.add_argument("--target-accept", type=float, metavar="P", help="raise it towards 1 against divergences")
+
+
+def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    given = [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None]
+    if given:
+        raise InputError(f"{' and '.join(given)} cannot be used here: {reason}.")
+
+
+def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `fit_bayes` and `analyze` that the command line gave."""
+    if arguments.method == "exact":
+        refuse(arguments, _SAMPLER_OPTIONS, "the exact method does not sample")
+    sampler = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS if getattr(arguments, name) is not None}
+    return {"method": arguments.method, "priors": _priors(arguments), "seed": arguments.seed, **sampler}
+
+
+def _priors(arguments: argparse.Namespace) -> Priors | str:
+    if arguments.rate_prior is None:
+        refuse(arguments, ("reference_age",), "it needs --rate-prior")
+        return str(arguments.priors or "default")
+    if arguments.priors == "flat":
+        raise InputError("--priors flat and --rate-prior each set the prior of the rate. Give one of them.")
+    name, _, listed = arguments.rate_prior.partition(":")
+    try:
+        rate = _RATE_PRIORS[name][0](*(numbers(listed) if listed else []))
+    except (KeyError, TypeError, argparse.ArgumentTypeError):
+        usage = "; ".join(usage for _, usage in _RATE_PRIORS.values())
+        raise InputError(f"--rate-prior must be one of {usage}. Got {arguments.rate_prior!r}.") from None
+    return Priors(rate, arguments.reference_age)

@@ -1,0 +1,20 @@
+"""`bayes-hazard describe`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bayes_hazard.cli.arguments import Output, add_command, add_reading, read_data
+from bayes_hazard.plain import plain_values, table_text
+
+
+def register(commands: Any) -> None:
+    add_reading(add_command(commands, "describe", "show what was read from a file", run))
+
+
+def run(arguments: argparse.Namespace) -> Output:
+    data = read_data(arguments)
+    table = data.describe()
+    text = f"{data!r}.\nLabels: {', '.join(data.labels) or 'none'}.\n\n{table_text(table, 100)}"
+    return Output(text, plain_values({**data.to_dict(), "components": table}, data.warnings))

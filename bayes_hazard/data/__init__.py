@@ -1,0 +1,1 @@
+"""Failure records: the data type, its checks, and a reader for each layout."""

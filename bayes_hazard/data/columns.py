@@ -1,0 +1,81 @@
+"""What a table's columns mean, from their headers."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from bayes_hazard.errors import InputError
+
+# Each role's usual headers. Its own name wins over a synonym; two synonyms together are ambiguous.
+SYNONYMS = {
+    "component": (
+        *("unit", "id", "asset", "item", "equipment", "system", "tag", "serial"),
+        *("component_id", "component_name", "unit_id", "asset_id", "item_id", "equipment_id", "system_id"),
+    ),
+    "age": ("time", "t", "failure_age", "failure_time", "event_age", "event_time"),
+    "event": ("status", "event_type", "failure", "failed"),
+}
+_UNIT_WORDS = {
+    "seconds": ("s", "sec", "second"),
+    "minutes": ("min", "minute"),
+    "hours": ("h", "hr", "hrs", "hour"),
+    "days": ("d", "day"),
+    "weeks": ("wk", "week"),
+    "months": ("mo", "month"),
+    "years": ("y", "yr", "yrs", "year"),
+    "cycles": ("cycle",),
+    "demands": ("demand",),
+    "km": ("kilometres", "kilometers"),
+    "miles": ("mi", "mile"),
+}
+_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in (unit, *words)}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+
+
+def plain(text: str) -> str:
+    """Text without its case, spaces and punctuation, for comparing headers."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def standard_unit(unit: str) -> str:
+    return _UNITS.get(unit.strip().casefold(), unit.strip())
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """A header's name and its unit, as in `age (h)`, `age [1000 h]`, `age_days` or plain `hours`."""
+    if bracketed := _BRACKETED.fullmatch(header.strip()):
+        return bracketed[1], standard_unit(bracketed[2])
+    *name, last = re.split(r"[\s_/,]+", header.strip())
+    if name and last.casefold() in _UNITS:
+        return " ".join(name[:-1] if name[-1].casefold() == "in" else name), standard_unit(last)
+    if not name and last.casefold() in _UNIT_WORDS:
+        return "time", last.casefold()
+    return header, None
+
+
+_ROLE_OF = {plain(word): role for role, words in SYNONYMS.items() for word in (role, *words)}
+
+
+def usual_role(header: str) -> str | None:
+    return _ROLE_OF.get(plain(split_unit(header)[0]))
+
+
+def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], source: str) -> str | None:
+    """The header that plays `role`: the one that the user named, or else a usual one."""
+    if role in named:
+        found = [header for header in headers if plain(header) == plain(named[role])]
+        if not found:
+            raise InputError(f"{source} has no column {named[role]!r}. Its columns are: {', '.join(headers)}.")
+    else:
+        taken = {plain(header) for header in named.values()}
+        found = [header for header in headers if usual_role(header) == role and plain(header) not in taken]
+        found = [header for header in found if plain(split_unit(header)[0]) == plain(role)] or found
+    if len(found) > 1:
+        raise InputError(f"{source}: {' and '.join(map(repr, found))} could each be the {role}. {how_to_name(role)}")
+    return found[0] if found else None
+
+
+def how_to_name(role: str) -> str:
+    return f"Name the column with columns={{{role!r}: NAME}} (--column {role}=NAME)."

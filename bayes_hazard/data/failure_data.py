@@ -1,0 +1,226 @@
+"""The one data type under every method."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import Bools, Floats, Ints
+
+UNSTATED_UNIT = "time units"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that records came from."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FailureData:
+    """Components, the windows of age over which they were watched, and their failures.
+
+    Made by `read`, `simulate` or `datasets`, which check the records. All arrays are flat and read-only. Windows are
+    sorted by component and age, and failures by window and age.
+
+    Attributes
+    ----------
+    components : the names.
+    failure_censored : for each component, whether its record ends at its last failure (it was replaced).
+    window_component, window_start, window_end : each window's component, as an index, and its ages.
+    failure_window, failure_age : each failure's window, as an index, and its age. Replacements are included.
+    labels : other columns of the records, as text, with one value for each window.
+    installed : the calendar time of each component's age 0, in `time_unit`, where known.
+    epoch : the date of calendar time 0, where the records were dated.
+    warnings : what the reader noticed. Every result repeats them.
+    """
+
+    components: NDArray[Any]
+    failure_censored: Bools
+    window_component: Ints
+    window_start: Floats
+    window_end: Floats
+    failure_window: Ints
+    failure_age: Floats
+    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    installed: Floats | None = None
+    epoch: str | None = None
+    time_unit: str = UNSTATED_UNIT
+    sources: tuple[Source, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in [*(getattr(self, each.name) for each in fields(self)), *self.labels.values()]:
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    @property
+    def n_components(self) -> int:
+        return len(self.components)
+
+    @property
+    def n_failures(self) -> int:
+        """All failures, replacements included."""
+        return len(self.failure_age)
+
+    @cached_property
+    def window_exposure(self) -> Floats:
+        return self.window_end - self.window_start
+
+    @cached_property
+    def window_failures(self) -> Ints:
+        return np.bincount(self.failure_window, minlength=len(self.window_start))
+
+    @cached_property
+    def exposure(self) -> float:
+        """The time under observation, summed over components."""
+        return float(self.window_exposure.sum())
+
+    @cached_property
+    def age_range(self) -> tuple[float, float]:
+        """The youngest and the oldest age observed."""
+        return float(self.window_start.min()), float(self.window_end.max())
+
+    @cached_property
+    def mid_age(self) -> float:
+        """The mean age under observation: t_mid of Atwood 1990, section 4.3."""
+        return float(self.window_exposure @ (self.window_start + self.window_end) / (2 * self.exposure))
+
+    @cached_property
+    def longest_window(self) -> float:
+        """The longest unbroken observation of one component. Windows that touch count as one."""
+        joined = (np.diff(self.window_component) == 0) & (self.window_start[1:] == self.window_end[:-1])
+        return float((self.window_end[np.r_[~joined, True]] - self.window_start[np.r_[True, ~joined]]).max())
+
+    @cached_property
+    def failure_component(self) -> Ints:
+        return self.window_component[self.failure_window]
+
+    @cached_property
+    def is_replacement(self) -> Bools:
+        """For each failure, whether it ended its component's record."""
+        last = np.diff(self.failure_component, append=-1) != 0
+        return last & self.failure_censored[self.failure_component]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 hash of the windows and failures, whatever file or order they came in."""
+        digest = hashlib.sha256("\0".join(self.components).encode())
+        numbers = (self.failure_censored, self.window_component, self.window_start, self.window_end)
+        for values in (*numbers, self.failure_window, self.failure_age):
+            digest.update(values.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def label(self, name: str) -> NDArray[Any]:
+        """The values of a label, one for each window. `component` is always a label."""
+        if name == "component":
+            return self.components[self.window_component]
+        matches = [key for key in self.labels if key.casefold() == str(name).casefold()]
+        if not matches:
+            raise InputError(f"There is no label {name!r}. The labels are: {', '.join(['component', *self.labels])}.")
+        return self.labels[name if name in matches else matches[0]]
+
+    def grouping(self, name: str) -> tuple[NDArray[Any], Ints]:
+        """The sorted values of a label, and each window's index into them."""
+        if name == "component":
+            return self.components, self.window_component
+        values = self.label(name)
+        missing = np.unique(self.window_component[values == ""])
+        if missing.size:
+            shown = ", ".join(self.components[missing[:5]])
+            raise InputError(f"The label {name!r} is missing for {missing.size} component(s), such as {shown}.")
+        index, names = pd.factorize(values, sort=True)
+        return np.asarray(names, dtype=object), index
+
+    def select(self, values: ArrayLike, by: str = "component") -> FailureData:
+        """The records of the named components, or of the windows whose label `by` has one of these values."""
+        wanted = pd.Index(np.atleast_1d(values).astype(str))
+        label = pd.Index(self.label(by))
+        unknown = wanted.difference(label)
+        if len(unknown) or not len(wanted):
+            raise InputError(f"The records have no {by} {unknown[0] if len(unknown) else ''!r}.")
+        return self._with_windows(label.isin(wanted))
+
+    def _with_windows(self, keep: Bools) -> FailureData:
+        kept, window_component = np.unique(self.window_component[keep], return_inverse=True)
+        keeps_last_window = keep[np.diff(self.window_component, append=-1) != 0]
+        failures = keep[self.failure_window]
+        return replace(
+            self,
+            components=self.components[kept],
+            failure_censored=(self.failure_censored & keeps_last_window)[kept],
+            window_component=window_component,
+            window_start=self.window_start[keep],
+            window_end=self.window_end[keep],
+            failure_window=(np.cumsum(keep) - 1)[self.failure_window[failures]],
+            failure_age=self.failure_age[failures],
+            labels={name: values[keep] for name, values in self.labels.items()},
+            installed=None if self.installed is None else self.installed[kept],
+        )
+
+    def describe(self) -> pd.DataFrame:
+        """One row for each component. `failures` includes a replacement."""
+        first = np.flatnonzero(np.diff(self.window_component, prepend=-1))
+        return pd.DataFrame(
+            {
+                "component": self.components,
+                "first_age": self.window_start[first],
+                "last_age": np.maximum.reduceat(self.window_end, first),
+                "windows": np.bincount(self.window_component),
+                "exposure": np.add.reduceat(self.window_exposure, first),
+                "failures": np.add.reduceat(self.window_failures, first),
+                "replaced": self.failure_censored,
+            }
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The records as an events table, which `read` accepts."""
+        windows = np.arange(len(self.window_start))
+        is_last = np.diff(self.window_component, append=-1) != 0
+        ended = windows[~(is_last & self.failure_censored[self.window_component])]
+        window = np.concatenate([windows, self.failure_window, ended])
+        failures = np.where(self.is_replacement, "replaced", "failure")
+        frame = pd.DataFrame(
+            {
+                "component": self.components[self.window_component[window]],
+                "age": np.concatenate([self.window_start, self.failure_age, self.window_end[ended]]),
+                "event": np.concatenate([np.full(len(windows), "start"), failures, np.full(len(ended), "end")]),
+                **{name: values[window] for name, values in self.labels.items()},
+            }
+        )
+        return frame.iloc[np.argsort(window, kind="stable")].reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals, as plain values."""
+        return {
+            "n_components": self.n_components,
+            "n_failures": self.n_failures,
+            "n_replacements": int(self.failure_censored.sum()),
+            "n_windows": len(self.window_start),
+            "exposure": self.exposure,
+            "time_unit": self.time_unit,
+            "youngest_age": self.age_range[0],
+            "oldest_age": self.age_range[1],
+            "mid_age": self.mid_age,
+            "labels": list(self.labels),
+            "sources": [{"name": source.name, "sha256": source.sha256} for source in self.sources],
+            "fingerprint": self.fingerprint,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.n_components:,} component(s), {self.n_failures:,} failure(s) "
+            f"({int(self.failure_censored.sum()):,} ending a record), {self.exposure:,.7g} {self.time_unit} observed "
+            f"between ages {self.age_range[0]:,.7g} and {self.age_range[1]:,.7g}"
+        )

@@ -1,0 +1,58 @@
+"""Numbers as people write them: with a decimal point or comma, and with or without thousands separators."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.data.table import Table
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import Bools, Floats
+
+_SPACERS = " '’\u00a0\u202f\u2009"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def decimal_mark(table: Table, headers: Sequence[str]) -> str:
+    """The decimal mark of these columns. It is an error if the cells leave it open and it matters."""
+    texts = [table.cells[header] for header in headers if not pd.api.types.is_numeric_dtype(table.cells[header])]
+    if not texts:
+        return "."
+    cells = pd.concat(texts)
+    # Software that writes commas between cells writes points within numbers.
+    if table.delimiter in (",", None) and not cells.str.contains(",", regex=False).any():
+        return "."
+    marked = cells[cells.str.contains("[.,]")]
+    by_point, by_comma = _fits(marked, "."), _fits(marked, ",")
+    only_point, only_comma = int((by_point & ~by_comma).sum()), int((by_comma & ~by_point).sum())
+    if only_point or only_comma or not by_point.any():
+        if only_point and only_comma and (by_point & by_comma).any():
+            _refuse_ambiguous(table, marked[by_point & by_comma])
+        return "," if only_comma > only_point else "."
+    return _refuse_ambiguous(table, marked[by_point])
+
+
+def _refuse_ambiguous(table: Table, cells: pd.Series) -> str:
+    raise InputError(
+        f"{table.source}, {table.line_word} {table.line[cells.index[0]]}: the mark in {cells.iloc[0]!r} could be a "
+        "decimal mark or a thousands separator. Give the decimal mark with decimal='.' or ',' (--decimal)."
+    )
+
+
+def _fits(cells: pd.Series, mark: str) -> Bools:
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[mark]}{_SPACERS}][0-9]{{3}})+"
+    point = re.escape(mark)
+    pattern = f"[+−-]?(?:(?:{grouped}|[0-9]+)(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+    return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
+
+
+def to_numbers(cells: pd.Series, mark: str) -> Floats:
+    """The values, with NaN for a cell that is not a finite number."""
+    if not pd.api.types.is_numeric_dtype(cells):
+        digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
+        cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))
+    values = cells.astype("float64").to_numpy()
+    return np.where(np.isfinite(values), values, np.nan)

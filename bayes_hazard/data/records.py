@@ -1,0 +1,160 @@
+"""A table's rows as records: its columns by role, read with the user's options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_hazard.data.columns import SYNONYMS, find_column, how_to_name, plain, split_unit, standard_unit
+from bayes_hazard.data.failure_data import UNSTATED_UNIT
+from bayes_hazard.data.numbers import decimal_mark, to_numbers
+from bayes_hazard.data.problems import Findings, Places
+from bayes_hazard.data.table import Table
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import Floats, Ints, check_choice
+
+YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
+NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
+_SOLE_COMPONENT = "1"
+_USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said about a table. See `read`."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    labels: Sequence[str] | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            check_choice("A column's role", role, SYNONYMS)
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+
+
+class Records:
+    """Reads columns by role, records each cell that it cannot read, and treats the other columns as labels."""
+
+    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+        self.table, self.options, self.findings = table, options, findings
+        self.used: set[str] = set()
+
+    def find(self, role: str) -> str | None:
+        return find_column(role, self.table.headers, self.options.columns, self.table.source)
+
+    def require(self, role: str) -> str:
+        header = self.find(role)
+        if header is None:
+            raise InputError(
+                f"{self.table.source} has no {role} column among: {', '.join(self.table.headers)}. {how_to_name(role)}"
+            )
+        self.used.add(header)
+        return header
+
+    @cached_property
+    def _components(self) -> tuple[Ints, NDArray[Any]]:
+        if self.find("component") is None and set(self.table.headers) <= set(map(self.find, SYNONYMS)):
+            return np.zeros(len(self.table.line), dtype=np.intp), np.array([_SOLE_COMPONENT], dtype=object)
+        index, names = pd.factorize(self.table.text(self.require("component")), sort=True)
+        return index, names.to_numpy(dtype=object)
+
+    @property
+    def component(self) -> Ints:
+        return self._components[0]
+
+    @property
+    def names(self) -> NDArray[Any]:
+        return self._components[1]
+
+    @cached_property
+    def places(self) -> Places:
+        places = Places(self.table.source, self.table.line, self.names[self.component], self.table.line_word)
+        unnamed = (self.names == "")[self.component]
+        self.findings.reject("Missing component", places, unnamed, lambda row: "the cell is empty")
+        spellings = pd.Series(self.names, dtype="str").str.lower().duplicated(keep=False).to_numpy()
+        message = "Names that differ only in letter case count as different components"
+        self.findings.warn(message, places, spellings[self.component])
+        return places
+
+    def numbers(self, *roles: str) -> list[Floats]:
+        """These columns' values. They share one decimal mark."""
+        headers = [self.require(role) for role in roles]
+        mark = self.options.decimal or decimal_mark(self.table, headers)
+        return [self._numbers(role, header, mark) for role, header in zip(roles, headers, strict=True)]
+
+    def _numbers(self, role: str, header: str, mark: str) -> Floats:
+        values = to_numbers(self.table.cells[header], mark)
+        self.findings.reject(
+            f"Missing or unreadable {role}",
+            self.places,
+            np.isnan(values),
+            lambda row: f"{self.table.text(header)[row]!r} is not a finite number",
+        )
+        return values
+
+    def words(self, header: str, meanings: Mapping[str, int], expected: str) -> Ints:
+        """What each cell means, whatever its letter case; -1 for an unknown word."""
+        self.used.add(header)
+        index, words = pd.factorize(self.table.text(header))
+        codes = np.array([meanings.get(word.casefold(), -1) for word in words], dtype=np.intp)[index]
+        self.findings.reject(
+            f"Unknown word in column {header!r}",
+            self.places,
+            codes < 0,
+            lambda row: f"{words[index[row]]!r} is not {expected}",
+        )
+        return codes
+
+    def time_unit(self, *roles: str) -> str:
+        """The unit that the user or these columns' headers state."""
+        units = {unit for role in roles if (unit := split_unit(self.require(role))[1])}
+        if self.options.time_unit is not None:
+            units.add(standard_unit(self.options.time_unit))
+        if len(units) > 1:
+            raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
+        return units.pop() if units else UNSTATED_UNIT
+
+    def label_headers(self) -> list[str]:
+        """The columns to keep as labels: those asked for, or else all that play no role."""
+        if self.options.labels is None:
+            return [header for header in self.table.headers if header not in self.used]
+        source, headers = self.table.source, self.table.headers
+        return [str(find_column("label", headers, {"label": name}, source)) for name in self.options.labels]
+
+    def component_labels(self) -> dict[str, NDArray[Any]]:
+        """One value of each label for each component. An empty cell takes the value of the component's other rows."""
+        labels = {header: self._component_label(header) for header in self.label_headers()}
+        return {header: values for header, values in labels.items() if values is not None}
+
+    def _component_label(self, header: str) -> NDArray[Any] | None:
+        index, words = pd.factorize(self.table.text(header))
+        values = np.append(words.to_numpy(dtype=object), "")
+        rows = np.flatnonzero((values != "")[index])
+        first = np.full(len(self.names), -1)
+        first[self.component[rows[::-1]]] = index[rows[::-1]]
+        differs = (values != "")[index] & (index != first[self.component])
+        n_varying = len(np.unique(self.component[differs]))
+        n_repeated = int((np.bincount(self.component[rows]) > 1).sum())
+        meant_as_label = self.options.labels is not None or plain(header) in _USUAL_LABELS
+        if 2 * n_varying > n_repeated and not meant_as_label:
+            self.findings.warnings.append(
+                f"{self.table.source}: column {header!r} changes from row to row within components, so it is not "
+                "kept as a label."
+            )
+            return None
+        self.findings.reject(
+            f"Conflicting labels in column {header!r} (labels= or --label chooses the columns to keep)",
+            self.places,
+            differs,
+            lambda row: f"{values[index[row]]!r}, but {values[first[self.component[row]]]!r} on an earlier row",
+        )
+        return values[first]

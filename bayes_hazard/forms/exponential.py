@@ -1,0 +1,45 @@
+"""The exponential, or log-linear, hazard: h = exp(βt), with β in 1/time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.special import log_exprel, tilted_uniform, tilted_uniform_quantile
+from bayes_hazard.options import Floats
+
+
+class Exponential(LogLinearForm):
+    """Its coordinate z is the log of the hazard's ratio between the oldest and the youngest age."""
+
+    name = "exponential"
+
+    def __init__(self, age_range: tuple[float, float], center: float) -> None:
+        self.center = center
+        self.axes = (Axis("beta", -math.inf, math.inf, scale=1 / (age_range[1] - age_range[0]), time_power=-1),)
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {"center": self.center}
+
+    def formula(self) -> str:
+        return f"λ(t) = λ₀·exp(β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·exp(β·t)"
+
+    def clock(self, age: Floats) -> Floats:
+        return age - self.center
+
+    def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
+        length = end - start
+        return beta[0] * self.clock(start) + np.log(length) + log_exprel(beta[0] * length, xp)
+
+    def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
+        return np.minimum(start + (end - start) * tilted_uniform_quantile(beta[0] * (end - start), share), end)
+
+    def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
+        length = end - start
+        mean, variance = tilted_uniform(beta[0] * length)
+        return WindowDerivatives((self.clock(start) + length * mean)[:, None], (length**2 * variance)[:, None, None])

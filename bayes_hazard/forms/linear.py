@@ -1,0 +1,75 @@
+"""The linear hazard: h = 1 + β(t − center), with β in 1/time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.special import arctanh_remainder
+from bayes_hazard.options import Floats
+
+
+class Linear(Form):
+    """h must be positive at the center and at all observed ages, which bounds β (Atwood 1990, section 2.3).
+
+    Its coordinate z is the log of the hazard's ratio between the two `ends` of those ages, so any z is allowed.
+    """
+
+    name = "linear"
+    has_limit_at_infinity = True
+
+    def __init__(self, age_range: tuple[float, float], center: float) -> None:
+        self.center = center
+        self.ends = young, old = min(age_range[0], center), max(age_range[1], center)
+        lower = -1 / (old - center) if old > center else -math.inf
+        upper = 1 / (center - young) if young < center else math.inf
+        self.axes = (Axis("beta", lower, upper, time_power=-1),)
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {"center": self.center}
+
+    def formula(self) -> str:
+        return f"λ(t) = λ₀·(1 + β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·(1 + β·t)"
+
+    def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
+        return xp.log1p(xp.maximum(beta[0] * (age - self.center), -1.0))
+
+    def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
+        return np.log(end - start) + self.log_h((start + end) / 2, beta, xp)
+
+    def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
+        first, last = 1 + beta[0] * (start - self.center), 1 + beta[0] * (end - self.center)
+        at_age = np.sqrt((1 - share) * first**2 + share * last**2)
+        return np.minimum(start + (end - start) * share * (first + last) / (first + at_age), end)
+
+    def positive_ages(self, beta: Beta) -> tuple[Any, Any]:
+        with np.errstate(divide="ignore"):
+            root = self.center - np.divide(1, beta[0])
+        return np.where(beta[0] > 0, np.maximum(root, 0), 0.0), np.where(beta[0] < 0, root, np.inf)
+
+    def gradient(self, age: Floats, beta: Beta) -> Floats:
+        offset = age - self.center
+        return (offset / (1 + beta[0] * offset))[:, None]
+
+    def hessian(self, age: Floats, beta: Beta) -> Floats:
+        return -(self.gradient(age, beta)[:, :, None] ** 2)
+
+    def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
+        middle = (start + end) / 2
+        return WindowDerivatives(self.gradient(middle, beta), self.hessian(middle, beta))
+
+    def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
+        half, at_middle = (end - start) / 2, 1 + beta[0] * ((start + end) / 2 - self.center)
+        return (half**2 / at_middle**4 * arctanh_remainder(beta[0] * half / at_middle))[:, None, None]
+
+    def lognormal_ages(self, beta: float, sd: float) -> tuple[float, float]:
+        """Where sd·|t − center|/h(t) < 0.5, so that log h is nearly linear in β (Atwood 1990, section 5.3)."""
+        below, above = 2 * sd + beta, 2 * sd - beta
+        return max(
+            self.center - 1 / below, 0.0
+        ) if below > 0 else 0.0, self.center + 1 / above if above > 0 else math.inf

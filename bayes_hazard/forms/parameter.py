@@ -1,0 +1,126 @@
+"""One parameter of a hazard form, and its map to the whole real line."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import Floats
+
+# A search stops here: a parameter is then within e⁻²⁰ of its bound, or 10⁸ times its scale.
+SEARCH_LIMIT = 20.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of your own form.
+
+    Parameters
+    ----------
+    name : its name in results.
+    lower, upper : its open range.
+    time_power : its unit, as a power of time: −1 for a rate, 1 for an age, 0 for a pure number. This keeps default
+        priors and searches the same in any time unit.
+    typical : the centre of its default prior, and where searches start. By default 0 if that is in range; else the
+        middle of the range, or one unit from its one bound, where the unit of time is the span of the observed ages.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    time_power: float = 0
+    typical: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.lower < self.upper:
+            raise InputError(f"Parameter {self.name!r}: lower ({self.lower:g}) must be below upper ({self.upper:g}).")
+        if self.typical is not None and not self.lower < self.typical < self.upper:
+            raise InputError(f"Parameter {self.name!r}: typical ({self.typical:g}) must lie between its bounds.")
+
+    def axis(self, age_span: float) -> Axis:
+        scale = age_span**self.time_power
+        if self.typical is not None:
+            origin = self.typical
+        elif self.lower < 0 < self.upper:
+            origin = 0.0
+        elif math.isfinite(self.upper - self.lower):
+            origin = (self.lower + self.upper) / 2
+        else:
+            origin = self.lower + scale if math.isfinite(self.lower) else self.upper - scale
+        return Axis(self.name, self.lower, self.upper, origin, scale, self.time_power)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter as a function of an unconstrained, unit-free coordinate z, with z = 0 at `origin`."""
+
+    name: str
+    lower: float
+    upper: float
+    origin: float = 0.0
+    scale: float = 1.0
+    time_power: float = 0
+
+    @property
+    def n_bounds(self) -> int:
+        return math.isfinite(self.lower) + math.isfinite(self.upper)
+
+    @property
+    def _sole_bound(self) -> float:
+        return self.lower if math.isfinite(self.lower) else self.upper
+
+    @property
+    def _direction(self) -> int:
+        return 1 if math.isfinite(self.lower) else -1
+
+    @property
+    def _log_odds_at_origin(self) -> float:
+        return math.log((self.origin - self.lower) / (self.upper - self.origin))
+
+    def value(self, z: Any, xp: Any = np) -> Any:
+        if self.n_bounds == 0:
+            return self.origin + self.scale * z
+        if self.n_bounds == 1:
+            return self.origin + (self.origin - self._sole_bound) * xp.expm1(self._direction * z)
+        return self.lower + (self.upper - self.lower) * (1 + xp.tanh((z + self._log_odds_at_origin) / 2)) / 2
+
+    def log_jacobian(self, z: Any, xp: Any = np) -> Any:
+        """log of d value / dz."""
+        if self.n_bounds == 0:
+            return math.log(self.scale) + 0 * z
+        if self.n_bounds == 1:
+            return math.log(abs(self.origin - self._sole_bound)) + self._direction * z
+        size = xp.abs(z + self._log_odds_at_origin)
+        return math.log(self.upper - self.lower) - size - 2 * xp.log1p(xp.exp(-size))
+
+    def coordinate(self, value: Any) -> Any:
+        """The z of a value; infinite on a bound."""
+        value = np.asarray(value, dtype=float)
+        with np.errstate(divide="ignore"):
+            if self.n_bounds == 0:
+                return (value - self.origin) / self.scale
+            if self.n_bounds == 1:
+                return self._direction * np.log((value - self._sole_bound) / (self.origin - self._sole_bound))
+            return np.log(value - self.lower) - np.log(self.upper - value) - self._log_odds_at_origin
+
+    def stretch(self, step: Any) -> Floats:
+        """The z at a point of a search, so that ±SEARCH_LIMIT is extreme for any kind of range."""
+        return np.asarray(step if self.n_bounds else np.sinh(step), dtype=float)
+
+    def searched(self, step: Any) -> Any:
+        return self.value(self.stretch(step))
+
+    def step_of(self, value: Any) -> Any:
+        z = self.coordinate(value)
+        return np.clip(z if self.n_bounds else np.arcsinh(z), -SEARCH_LIMIT, SEARCH_LIMIT)
+
+    def end(self, side: float) -> float:
+        return self.upper if side > 0 else self.lower
+
+    def unit(self, time_unit: str) -> str:
+        named = {0.0: "", -1.0: f"1/{time_unit}", 1.0: time_unit}
+        return named.get(self.time_power, f"{time_unit}^{self.time_power:g}")

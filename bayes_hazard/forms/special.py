@@ -1,0 +1,54 @@
+"""Functions whose plain formulas cancel near zero. Each switches to its series there."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import special
+
+from bayes_hazard.options import Floats
+
+# B(2k)/(2k)!: the mean of a tilted uniform is 1/2 + the sum of these times x^(2k-1).
+_ORDERS = np.arange(2, 24, 2)
+_BERNOULLI_TERMS = special.bernoulli(22)[2::2] / special.factorial(_ORDERS)
+
+
+def log_exprel(x: Any, xp: Any) -> Any:
+    """log((eˣ − 1)/x), in NumPy or PyTensor, with the right gradient at 0."""
+    small = xp.abs(x) < 0.05
+    # Each branch gets a harmless argument where it is unused, or its NaN would reach the gradient.
+    size, near = xp.abs(xp.where(small, 1.0, x)), xp.where(small, x, 0.0)
+    square = near * near
+    series = near / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
+    return xp.where(small, series, xp.where(x > 0, x, 0.0) + xp.log(-xp.expm1(-size) / size))
+
+
+def tilted_uniform(x: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of the density on (0, 1) that is proportional to exp(x·u)."""
+    small = np.abs(x) < 0.5
+    size = np.where(small, 1.0, np.abs(x))
+    tail = np.exp(-size) / -np.expm1(-size)
+    from_heavy_end = 1 / size - tail
+    mean, variance = np.where(x > 0, 1 - from_heavy_end, from_heavy_end), 1 / size**2 - tail * (1 + tail)
+    near = x[small]
+    mean[small] = 0.5 + near * polyval(near**2, _BERNOULLI_TERMS)
+    variance[small] = polyval(near**2, _BERNOULLI_TERMS * (_ORDERS - 1))
+    return mean, variance
+
+
+def tilted_uniform_quantile(x: Floats, share: Floats) -> Floats:
+    """The quantiles of the same density."""
+    size = np.maximum(np.abs(x), 1e-100)
+    with np.errstate(divide="ignore"):
+        from_heavy_end = np.minimum(-np.log1p(np.where(x > 0, 1 - share, share) * np.expm1(-size)) / size, 1)
+    return np.where(x > 0, 1 - from_heavy_end, from_heavy_end)
+
+
+def arctanh_remainder(y: Floats) -> Floats:
+    """(artanh y − y)/y³, which is infinite at ±1."""
+    small = np.abs(y) < 0.1
+    far = np.where(small, 0.5, np.clip(y, -1, 1))
+    with np.errstate(divide="ignore"):
+        return np.where(small, polyval(y**2, 1 / np.arange(3, 19, 2)), (np.arctanh(far) - far) / far**3)

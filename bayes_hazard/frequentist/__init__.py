@@ -1,0 +1,1 @@
+"""Maximum likelihood, and the intervals, regions and bands of Atwood (1990)."""

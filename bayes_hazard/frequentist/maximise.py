@@ -1,0 +1,116 @@
+"""Where a likelihood of β is greatest, including when that is on a bound or at infinity."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import optimize
+
+from bayes_hazard.forms.parameter import SEARCH_LIMIT
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import Floats
+
+Status = Literal["interior", "on a bound", "infinite", "not estimable"]
+
+# Less curvature than this in z, a standard error above 30, is a plateau and no peak.
+_FLAT = 1e-3
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """`beta` is the MLE as reported, perhaps infinite or NaN. `near` is a point beside it that can be evaluated."""
+
+    beta: Floats
+    near: Floats
+    status: Status
+
+
+def maximise(likelihood: ShapeLikelihood) -> Maximum:
+    form = likelihood.form
+    origin = np.array([axis.origin for axis in form.axes])
+    if not form.axes:
+        return Maximum(origin, origin, "interior")
+    if likelihood.n_failures == 0:
+        return Maximum(origin * np.nan, origin, "not estimable")
+    with np.errstate(all="ignore"):
+        if len(form.axes) > 1:
+            return _search(likelihood)
+        # A concave likelihood has one peak, which Newton's method finds in a few steps if there is one.
+        peak = _newton(likelihood, origin) if form.log_linear else None
+        return _scan(likelihood) if peak is None else Maximum(peak, peak, "interior")
+
+
+def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
+    lower, upper = np.array([(axis.lower, axis.upper) for axis in likelihood.form.axes]).T
+    for _ in range(12):
+        score, information = likelihood.derivatives(beta)
+        scale = np.sqrt(np.diag(information))
+        scaled = information / np.outer(scale, scale)
+        if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-12:
+            return None
+        step = np.linalg.solve(scaled, score / scale) / scale
+        beta = beta + step
+        if not ((lower < beta) & (beta < upper)).all():
+            return None
+        if score @ step < 1e-14:
+            return beta
+    return None
+
+
+def _scan(likelihood: ShapeLikelihood) -> Maximum:
+    """One parameter: look over its whole range, since the linear form can have several peaks or none."""
+    (axis,) = likelihood.form.axes
+    steps = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
+    values = likelihood.at_each(likelihood.value, axis.searched(steps)[None])
+    steps, values = steps[np.isfinite(values)], values[np.isfinite(values)]
+    if not len(steps):
+        return Maximum(np.array([np.nan]), np.array([axis.origin]), "not estimable")
+    best = int(np.argmax(values))
+    at_peak = values >= values[best] - 1e-12 * (1000 + abs(values[best]))
+    if at_peak[0] and at_peak[-1]:
+        return Maximum(np.array([np.nan]), np.array([axis.origin]), "not estimable")
+    if at_peak[0] or at_peak[-1]:
+        side = 1 if at_peak[-1] else -1
+        end, near = axis.end(side), axis.searched(steps[-1 if side > 0 else 0])
+        return Maximum(np.array([end]), np.array([near]), "on a bound" if math.isfinite(end) else "infinite")
+
+    def score(step: float) -> float:
+        return float(likelihood.derivatives([axis.searched(step)])[0][0])
+
+    low, high = steps[best - 1], steps[best + 1]
+    if score(low) > 0 > score(high):
+        step = optimize.brentq(score, low, high, xtol=1e-14)
+    else:
+        step = optimize.minimize_scalar(lambda at: -likelihood.value([axis.searched(at)]), bounds=(low, high)).x
+    peak = np.array([axis.searched(step)])
+    return Maximum(peak, peak, "interior")
+
+
+def _search(likelihood: ShapeLikelihood) -> Maximum:
+    """Several parameters: climb from the typical point, and from one step along each axis."""
+    axes = likelihood.form.axes
+
+    def beta_at(steps: Floats) -> Floats:
+        return np.array([axis.searched(step) for axis, step in zip(axes, steps, strict=True)])
+
+    def loss(steps: Floats) -> float:
+        return min(-float(likelihood.value(beta_at(steps))), 1e12)
+
+    starts = np.vstack([np.zeros(len(axes)), 1.5 * np.eye(len(axes)), -1.5 * np.eye(len(axes))])
+    bounds, precision = [(-SEARCH_LIMIT, SEARCH_LIMIT)] * len(axes), {"ftol": 1e-15, "gtol": 1e-8}
+    climbs = [optimize.minimize(loss, start, jac="3-point", bounds=bounds, options=precision) for start in starts]
+    steps = min(climbs, key=lambda climb: climb.fun).x
+    near = beta_at(steps)
+
+    slopes = np.exp([axis.log_jacobian(axis.stretch(step)) for axis, step in zip(axes, steps, strict=True)])
+    curvature, directions = np.linalg.eigh(np.nan_to_num(likelihood.derivatives(near)[1] * np.outer(slopes, slopes)))
+    if curvature[0] > _FLAT and (peak := _newton(likelihood, near)) is not None:
+        return Maximum(peak, peak, "interior")
+    flat = (np.abs(directions[:, curvature <= max(_FLAT, curvature[0])]) > 0.1).any(axis=1)
+    ends = np.array([axis.end(step) if abs(step) > 7 else np.nan for axis, step in zip(axes, steps, strict=True)])
+    beta = np.where(flat | (np.abs(steps) == SEARCH_LIMIT), ends, near)
+    status: Status = "not estimable" if np.isnan(beta).any() else "infinite" if np.isinf(beta).any() else "on a bound"
+    return Maximum(beta, near, status)

@@ -1,0 +1,84 @@
+"""The quantities that get a band. Each is λ₀ times a function of β, at several ages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.options import Floats
+
+
+class Band(NamedTuple):
+    """NaN marks what a method cannot give."""
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    mean: Floats
+    error_factor: Floats
+
+
+class Curve(Protocol):
+    @property
+    def ages(self) -> Floats: ...
+
+    def log_shape(self, beta: Beta) -> Floats:
+        """The log of the quantity over λ₀, with the ages on the last axis."""
+
+    def gradient(self, beta: Beta) -> Floats:
+        """The derivative of `log_shape`, with shape (ages, k)."""
+
+
+@dataclass(frozen=True)
+class Hazard:
+    form: Form
+    ages: Floats
+
+    def log_shape(self, beta: Beta) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.form.log_h(self.ages, beta)
+
+    def gradient(self, beta: Beta) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.form.gradient(self.ages, beta)
+
+
+@dataclass(frozen=True)
+class CumulativeHazard:
+    """The expected number of failures from `start` to each age. Where h would be negative it counts as zero."""
+
+    form: Form
+    ages: Floats
+    start: Floats | float = 0.0
+
+    def _span(self, beta: Beta) -> tuple[Floats, Floats]:
+        first, last = self.form.positive_ages(beta)
+        return np.clip(self.start + 0 * self.ages, first, last), np.clip(self.ages, first, last)
+
+    def log_shape(self, beta: Beta) -> Floats:
+        start, end = self._span(beta)
+        with np.errstate(all="ignore"):
+            return np.where(end > start, self.form.log_integral(start, end, beta), -np.inf)
+
+    def gradient(self, beta: Beta) -> Floats:
+        start, end = self._span(beta)
+        with np.errstate(all="ignore"):
+            return np.where((end > start)[:, None], self.form.window_gradient(start, end, beta), 0.0)
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """λ₀ itself."""
+
+    @property
+    def ages(self) -> Floats:
+        return np.zeros(1)
+
+    def log_shape(self, beta: Beta) -> Floats:
+        return np.zeros(1)
+
+    def gradient(self, beta: Beta) -> Floats:
+        return np.zeros((1, len(beta)))

@@ -1,0 +1,190 @@
+"""The shape that both engines' results have."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.forms.base import Form
+from bayes_hazard.inference.curves import Band, CumulativeHazard, Curve, Hazard
+from bayes_hazard.inference.region import Region
+from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level
+from bayes_hazard.plain import Displayed, plain_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def default_ages(data: FailureData, count: int = 5) -> Floats:
+    """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
+    youngest, oldest = data.age_range
+    return np.linspace(youngest, oldest, count) if youngest > 0 else np.linspace(0, oldest, count + 1)[1:]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayed):
+    """A fitted hazard λ(t) = λ₀·h(t; β). Rates are per `data.time_unit`."""
+
+    data: FailureData
+    form: Form
+    likelihood: Likelihood
+    method: str
+    group: str | None
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def intervals(self) -> tuple[str, ...]:
+        """The kinds of interval that this result offers. The first is the default."""
+
+    @abstractmethod
+    def _band(self, curve: Curve, level: float, interval: str, group: str | None, moments: bool) -> Band: ...
+
+    @abstractmethod
+    def _summary(self, level: float, interval: str) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _region(self, level: float) -> Region: ...
+
+    @abstractmethod
+    def _details(self) -> dict[str, Any]:
+        """This engine's own entries for `to_dict`."""
+
+    @abstractmethod
+    def _notes(self) -> list[str]:
+        """This engine's own lines for the printed result."""
+
+    def hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        group: str | None = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
+
+        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `group` is a value of the
+        label that the fit was grouped by. `moments` adds the `mean` and the `error_factor`, which is the 95th
+        percentile over the median at any `level`. NaN marks what the method cannot give, and a warning says why.
+        """
+        return self._table(Hazard(self.form, self._ages(ages)), level, interval, group, moments)
+
+    def cumulative_hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        group: str | None = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
+        curve = CumulativeHazard(self.form, self._ages(ages))
+        if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
+            warn([f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}."])
+        return self._table(curve, level, interval, group, moments)
+
+    def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
+        """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`."""
+        return self._summary(check_level(level), self._interval(interval)).rename_axis("parameter")
+
+    def region(self, level: float = 0.9) -> Region:
+        """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
+        if len(self.form.axes) != 1 or self.group is not None:
+            raise NotApplicableError("A joint region needs a form with one parameter, and a common λ₀.")
+        return self._region(check_level(level))
+
+    def plot(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, group: str | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the hazard and its band."""
+        from bayes_hazard.report.bands import plot_fit
+
+        return plot_fit(self, ages, level, group, ax)
+
+    def to_dict(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, interval: str | None = None
+    ) -> dict[str, Any]:
+        """The result as plain values that strict JSON can hold."""
+        with collected_warnings() as noticed:
+            document = {
+                "form": self.form.name,
+                "formula": self.form.formula(),
+                **self.form.settings,
+                "method": self.method,
+                "likelihood": self.likelihood,
+                "level": level,
+                "interval": self._interval(interval),
+                "time_unit": self.data.time_unit,
+                "parameters": self.summary(level, interval=interval).to_dict("index"),
+                **self._hazard_entries(ages, level, interval),
+                **self._details(),
+            }
+        return plain_values(document, [*self.warnings, *noticed])
+
+    def _hazard_tables(self, ages: ArrayLike | None, level: float, interval: str | None) -> dict[Any, pd.DataFrame]:
+        """The fullest hazard table for each group, or for None where there are no groups."""
+        groups = [None] if self.group is None else list(self.data.grouping(self.group)[0])
+        moments = self._has_moments(self._interval(interval))
+        return {name: self.hazard(ages, level, interval=interval, group=name, moments=moments) for name in groups}
+
+    def _hazard_entries(self, ages: ArrayLike | None, level: float, interval: str | None) -> dict[str, Any]:
+        entries = {name: {"hazard": table} for name, table in self._hazard_tables(ages, level, interval).items()}
+        return entries[None] if self.group is None else {"group": self.group, "groups": entries}
+
+    def _has_moments(self, interval: str) -> bool:
+        return True
+
+    def _ages(self, ages: ArrayLike | None) -> Floats:
+        return default_ages(self.data) if ages is None else check_ages(ages)
+
+    def _interval(self, interval: str | None) -> str:
+        if interval is None:
+            return self.intervals[0]
+        check_choice("For this fit, interval", interval, self.intervals)
+        return interval
+
+    def _group_index(self, group: str | None) -> int:
+        if self.group is None:
+            if group is not None:
+                raise InputError(f"group={group!r} needs a fit that was made with group=.")
+            return 0
+        names = list(self.data.grouping(self.group)[0])
+        if str(group) not in names or group is None:
+            shown = ", ".join(names[:8]) + ", …" * (len(names) > 8)
+            raise InputError(f"This fit has a rate for each {self.group}: group must be one of {shown}; got {group!r}.")
+        return names.index(str(group))
+
+    def _table(
+        self, curve: Curve, level: float, interval: str | None, group: str | None, moments: bool
+    ) -> pd.DataFrame:
+        interval = self._interval(interval)
+        if moments and not self._has_moments(interval):
+            raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
+        band = self._band(curve, check_level(level), interval, group, moments)
+        youngest, oldest = self.data.age_range
+        if self.form.axes and ((curve.ages > oldest) | (curve.ages < youngest)).any():
+            warn([f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."])
+        if self.form.name == "weibull" and isinstance(curve, Hazard) and (curve.ages == 0).any():
+            warn(["At age 0 a Weibull hazard is zero if β > 0 and infinite if β < 0."])
+        columns = band._asdict() if moments else dict(zip(band._fields[:3], band, strict=False))
+        return pd.DataFrame({"age": curve.ages, **columns})
+
+    def _title(self) -> str:
+        engine = "Maximum likelihood" if self.method == "mle" else f"Posterior ({self.method})"
+        return f"{engine}, {self.likelihood} likelihood, {self.form!r}; ages in {self.data.time_unit}"
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        with collected_warnings() as noticed:
+            table, notes = self.summary().reset_index(), self._notes()
+        cautions = [f"Warning: {message}" for message in dict.fromkeys([*self.warnings, *noticed])]
+        return self._title(), table, [f"Intervals: 90%, {self.intervals[0]}.", *notes, *cautions]

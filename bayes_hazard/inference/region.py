@@ -1,0 +1,38 @@
+"""A region in the plane of β and λ₀."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.options import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region:
+    """An interval of log λ₀ at each of several rising values of β. `cut_at` holds the bounds of β that it reaches."""
+
+    name: str
+    level: float
+    beta: Floats
+    log_lower: Floats
+    log_upper: Floats
+    cut_at: tuple[float, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns `beta`, and `lower` and `upper` for λ₀."""
+        with np.errstate(over="ignore"):
+            return pd.DataFrame({"beta": self.beta, "lower": np.exp(self.log_lower), "upper": np.exp(self.log_upper)})
+
+    def share_inside(self, other: Region) -> float:
+        """The share of this region's area, in (β, log λ₀), that the other covers."""
+        lower = np.interp(self.beta, other.beta, other.log_lower, left=np.inf, right=np.inf)
+        upper = np.interp(self.beta, other.beta, other.log_upper)
+        common = np.maximum(np.minimum(upper, self.log_upper) - np.maximum(lower, self.log_lower), 0)
+        return float(np.trapezoid(common, self.beta) / np.trapezoid(self.log_upper - self.log_lower, self.beta))
+
+    def __repr__(self) -> str:
+        cut = "".join(f", cut off at β = {bound:.4g}" for bound in self.cut_at)
+        return f"{100 * self.level:g}% {self.name}: β from {self.beta[0]:.4g} to {self.beta[-1]:.4g}{cut}"

@@ -1,0 +1,97 @@
+"""Results as plain values and plain text."""
+
+from __future__ import annotations
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+NULLS = "Values that are not finite are given as null:"
+_ROWS_SHOWN = 60
+
+
+class Displayed(ABC):
+    """A result that shows the same title, table and notes in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]: ...
+
+    def __repr__(self) -> str:
+        title, table, notes = self._display()
+        return "\n".join([title, table_text(table, _ROWS_SHOWN), *notes])
+
+    def _repr_html_(self) -> str:
+        title, table, notes = self._display()
+        paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<p><b>{html.escape(title)}</b></p>{table_html(table, _ROWS_SHOWN)}{paragraphs}"
+
+
+def plain_values(document: Mapping[str, Any], warnings: Iterable[str]) -> dict[str, Any]:
+    """The document in Python's basic types, with its `warnings`. Infinity and NaN become None and one more warning."""
+    lost: list[str] = []
+
+    def convert(value: Any, path: str) -> Any:
+        if isinstance(value, pd.DataFrame):
+            value = value.to_dict("records")
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {str(key): convert(item, f"{path}.{key}" if path else key) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [convert(item, f"{path}[{i}]") for i, item in enumerate(value)]
+        if isinstance(value, float) and not math.isfinite(value):
+            lost.append(f"{path} ({'not available' if math.isnan(value) else f'{value:+}inity'})")
+            return None
+        return value
+
+    converted = convert(document, "")
+    more = f" and {len(lost) - 6} more" if len(lost) > 6 else ""
+    nulls = [f"{NULLS} {', '.join(lost[:6])}{more}."] if lost else []
+    return {**converted, "warnings": list(dict.fromkeys([*warnings, *nulls]))}
+
+
+def number_text(value: Any, digits: int = 4) -> str:
+    """A few significant digits, with whole ages and counts written out."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "n/a"
+    if not isinstance(value, float):
+        return str(value)
+    if 0 < abs(value) < 0.001:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def _as_text(table: pd.DataFrame, most_rows: int | None) -> tuple[pd.DataFrame, str]:
+    shown = table.iloc[:most_rows]
+    left_out = f"The first {len(shown):,} of {len(table):,} rows." if len(shown) < len(table) else ""
+    return shown.astype(object).map(number_text), left_out
+
+
+def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
+    cells, left_out = _as_text(table, most_rows)
+    return f"{cells.to_string(index=False) if len(cells) else '(no rows)'}\n{left_out}".rstrip()
+
+
+def table_html(table: pd.DataFrame, most_rows: int | None = None) -> str:
+    cells, left_out = _as_text(table, most_rows)
+    return str(cells.to_html(index=False, border=0, escape=True)) + (f"<p>{left_out}</p>" if left_out else "")
+
+
+def probability_text(probability: float) -> str:
+    """Never 0 or 1, which no finite record can support."""
+    return "above 0.999" if probability > 0.999 else "below 0.001" if probability < 0.001 else f"{probability:.3f}"
+
+
+def form_title(name: str) -> str:
+    return "Weibull" if name == "weibull" else name
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

@@ -1,0 +1,82 @@
+"""Plots of the hazard and its band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import collected_warnings
+from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.fit import Fit, default_ages
+from bayes_hazard.options import Floats, check_ages
+from bayes_hazard.plain import form_title
+from bayes_hazard.report import style
+
+_BAND_NAMES = {"normal": "lognormal band", "score": "conservative band", "equal-tailed": "credible band"}
+
+
+def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
+    """Enough ages for a smooth curve over those observed, widened to take in `also`."""
+    ages = np.r_[default_ages(data, 60), np.asarray(also, dtype=float)]
+    return np.linspace(ages[ages > 0].min(), ages.max(), 80)
+
+
+def draw_band(
+    ax: Axes, fit: Fit, ages: Floats, level: float, look: tuple[str, str], label: str, group: str | None = None
+) -> pd.DataFrame:
+    """A posterior band is filled and a confidence band outlined, so that they can lie over each other."""
+    color, line = look
+    with collected_warnings():
+        band = fit.hazard(ages, level, group=group).replace(np.inf, np.nan)
+    if not isinstance(fit, MLE):
+        ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
+    else:
+        first, last = fit.valid_ages if fit._normal else (0, np.inf)
+        band.loc[(ages < first) | (ages > last), ["lower", "upper"]] = np.nan
+        ax.plot(ages, band[["lower", "upper"]], color=color, linestyle=line, linewidth=1)
+    label += " (none exists)" * bool(band["upper"].isna().all())
+    ax.plot(ages, band["estimate"], color=color, linestyle=line, linewidth=2, label=style.literal(label))
+    return band
+
+
+def band_label(fit: Fit, level: float) -> str:
+    estimate = "MLE" if isinstance(fit, MLE) else "Posterior median"
+    return f"{estimate} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
+
+
+def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[pd.DataFrame]) -> Axes:
+    youngest, oldest = data.age_range
+    first, last = bands[0]["age"].min(), bands[0]["age"].max()
+    outside = [(low, high) for low, high in ((first, youngest), (oldest, last)) if high - low > 1e-9 * oldest]
+    for number, (low, high) in enumerate(outside):
+        ax.axvspan(low, high, color="#F0F0F0", zorder=0, label=None if number else "Not observed")
+    values = pd.concat(bands)[["estimate", "lower", "upper"]]
+    if values["upper"].max() > 30 * values["upper"].median():
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], values["upper"].median() * 1e-4))
+    else:
+        ax.set_ylim(bottom=0)
+        ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+    return style.finish(ax, title, style.age_label(data), f"Failure rate (1/{data.time_unit})")
+
+
+def plot_fit(fit: Fit, ages: ArrayLike | None, level: float, group: str | None, ax: Axes | None) -> Axes:
+    ax = style.axes_or_new(ax)
+    at = curve_ages(fit.data) if ages is None else np.sort(check_ages(ages))
+    band = draw_band(ax, fit, at, level, style.SERIES[isinstance(fit, MLE)], band_label(fit, level), group)
+    title = f"Hazard, {form_title(fit.form.name)} form" + (f": {group}" if group else "")
+    return finish_hazard_plot(ax, title, fit.data, [band])
+
+
+def plot_forms(fits: Sequence[Fit], ages: Floats, level: float, ax: Axes) -> Axes:
+    """One engine's bands for several forms (Atwood 1990, figure 7)."""
+    bands = [
+        draw_band(ax, fit, ages, level, style.SERIES[i % len(style.SERIES)], form_title(fit.form.name))
+        for i, fit in enumerate(fits)
+    ]
+    return finish_hazard_plot(ax, f"{band_label(fits[0], level)}, by form", fits[0].data, bands)

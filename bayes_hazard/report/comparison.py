@@ -1,0 +1,74 @@
+"""Plots of one engine against the other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.plain import form_title
+from bayes_hazard.report import style
+from bayes_hazard.report.bands import band_label, curve_ages, draw_band, finish_hazard_plot
+
+if TYPE_CHECKING:
+    from bayes_hazard.analysis.comparison import Comparison
+
+_REGION_LOOKS = dict(zip(("credible region", "confidence ellipse", "conditional region"), style.SERIES, strict=False))
+
+
+def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list[Axes]:
+    plots = [plot_bands, plot_regions][: 2 if comparison.regions else 1]
+    if axes is not None and len(axes) != len(plots):
+        raise InputError(f"This comparison needs {len(plots)} axes; got {len(axes)}.")
+    return [
+        plot(comparison, ax)
+        for plot, ax in zip(plots, style.new_axes(len(plots)) if axes is None else axes, strict=True)
+    ]
+
+
+def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
+    ax, data, level = style.axes_or_new(ax), comparison.mle.data, comparison.level
+    ages = curve_ages(data, comparison.table["age"])
+    bands = [
+        draw_band(ax, fit, ages, level, look, band_label(fit, level))
+        for fit, look in zip((comparison.posterior, comparison.mle), style.SERIES, strict=False)
+    ]
+    return finish_hazard_plot(ax, f"Hazard, {form_title(comparison.mle.form.name)} form", data, bands)
+
+
+def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
+    """Atwood 1990, figures 3 to 6, with the posterior added."""
+    if not comparison.regions:
+        raise NotApplicableError("Regions can be drawn only for a form with one parameter.")
+    ax, mle = style.axes_or_new(ax), comparison.mle
+    (axis,), regions = mle.form.axes, comparison.regions
+    bounded = [each for each in regions.values() if np.isfinite(each.cut_at).all()]
+    left, right = min(each.beta[0] for each in bounded), max(each.beta[-1] for each in bounded)
+    left, right = left - 0.1 * (right - left), right + 0.1 * (right - left)
+
+    heights = []
+    for name, region in regions.items():
+        color, line = _REGION_LOOKS[name]
+        outline = (
+            np.r_[region.beta, region.beta[::-1]],
+            np.exp(np.clip(np.r_[region.log_lower, region.log_upper[::-1]], -600, 600)),
+        )
+        label = name.capitalize() + " (unbounded)" * (not np.isfinite(region.cut_at).all())
+        face = (color, 0.2 * (name == "credible region"))
+        ax.fill(*outline, facecolor=face, edgecolor=color, linestyle=line, linewidth=1.6, label=label)
+        heights += list(outline[1][(left <= outline[0]) & (outline[0] <= right)])
+    if mle.status == "interior" and mle.lambda0 > 0:
+        color = _REGION_LOOKS["confidence ellipse" if mle.likelihood == "full" else "conditional region"][0]
+        ax.plot(mle.beta, mle.lambda0, "o", color=color, label=f"MLE ({mle.likelihood})")
+    for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
+        ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")
+    ax.set(yscale="log", xlim=(left, right), ylim=(min(heights) / 1.2, max(heights) * 1.2))
+    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
+    unit = axis.unit(mle.data.time_unit)
+    x_label = ("β" if axis.name == "beta" else axis.name) + (f" ({unit})" if unit else "")
+    return style.finish(
+        ax, f"{style.percent(comparison.level)} regions: {mle.form.formula()}", x_label, f"λ₀ (1/{mle.data.time_unit})"
+    )

@@ -1,0 +1,73 @@
+"""The HTML report: one page with its figures inside it."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_hazard.errors import collected_warnings
+from bayes_hazard.plain import form_title, number_text, probability_text, table_html
+from bayes_hazard.report.bands import curve_ages, plot_forms
+
+if TYPE_CHECKING:
+    from bayes_hazard.analysis.comparison import Comparison
+    from bayes_hazard.analysis.workflow import Analysis
+
+_MOST_ROWS = 200
+
+
+def render(analysis: Analysis) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_hazard.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number_text, "probability": probability_text, "form": form_title, "table": _table}
+    comparisons = list(analysis.comparisons.values())
+    ages = curve_ages(analysis.data, comparisons[0].table["age"])
+    # Whatever the tables and figures would warn of is already among the analysis's warnings.
+    with collected_warnings():
+        return environment.get_template("report.html").render(
+            analysis=analysis,
+            data=analysis.data,
+            level=f"{100 * analysis.level:g}%",
+            figure=_figure,
+            parameters=_parameters,
+            plot_posteriors=partial(plot_forms, [each.posterior for each in comparisons], ages, analysis.level),
+            plot_mles=partial(plot_forms, [each.mle for each in comparisons], ages, analysis.level),
+        )
+
+
+def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4) -> Markup:
+    figure = Figure(figsize=(6.0, height), layout="constrained")
+    plot(ax=figure.add_subplot())
+    image = io.BytesIO()
+    # A fixed salt and no date make the page the same on every run.
+    with matplotlib.rc_context({"svg.hashsalt": "bayes-hazard"}):
+        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
+    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
+        description, base64.b64encode(image.getvalue()).decode()
+    )
+
+
+def _table(table: pd.DataFrame) -> Markup:
+    headed = table.rename(columns=lambda name: str(name).replace("_", " ").replace("mle", "MLE"))
+    return Markup('<div class="table">{}</div>').format(Markup(table_html(headed, _MOST_ROWS)))
+
+
+def _parameters(comparison: Comparison) -> Any:
+    columns = ["estimate", "lower", "upper"]
+    posterior, mle = (fit.summary(comparison.level)[columns] for fit in (comparison.posterior, comparison.mle))
+    return posterior.add_prefix("posterior_").join(mle.add_prefix("mle_")).reset_index()

@@ -1,0 +1,47 @@
+import hashlib
+import json
+import re
+
+import pytest
+
+import bayes_hazard as bh
+from tests.support import VALVES_FILE, fleet, single
+
+
+def test_report_leads_with_the_conclusion_and_records_its_origin(valves, tmp_path):
+    analysis = bh.analyze(valves, method="exact", seed=987654)
+    analysis.to_html(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.search("<h1>(.*)</h1>", page)[1] == "There is evidence that the equipment is ageing."
+    assert "adequate for the exponential and Weibull forms" in page
+    for record in (hashlib.sha256(VALVES_FILE.read_bytes()).hexdigest(), "987654", "log(1 + β) is normal", "pymc "):
+        assert record in page
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+
+
+@pytest.mark.parametrize(("beta", "words"), [(0.2, "strong evidence that the equipment is ageing"), (-0.2, "improves")])
+def test_conclusion_follows_the_truth(beta, words):
+    data = bh.simulate([(0, 10)] * 30, "exponential", lambda0=0.5, beta=beta, seed=1)
+    assert words in bh.analyze(data, method="exact", seed=1).conclusion[0]
+
+
+def test_a_constant_hazard_is_seldom_called_ageing():
+    fleets = (bh.simulate([(0, 10)] * 5, "constant", lambda0=0.5, seed=seed) for seed in range(30))
+    headlines = [bh.analyze(data, ["exponential"], method="exact", seed=1).conclusion[0] for data in fleets]
+    # Each tail is 5%, and 7 or more false findings in 30 would have a probability of 3%.
+    assert sum("do not show" in headline for headline in headlines) >= 24
+
+
+@pytest.mark.parametrize(
+    "data", [single([]), single([10]), single([7, 8, 9]), fleet({"<b>$x^{$": ([(1, 9)], [9], True)})]
+)
+def test_sparse_records_still_give_a_report(data):
+    analysis = bh.analyze(data, method="exact", seed=1)
+    assert not any(each.verdict.adequate for each in analysis.comparisons.values())
+    assert "<b>$" not in analysis.to_html()
+    assert json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["warnings"]
+
+
+def test_a_form_that_cannot_apply_is_left_out_aloud():
+    with pytest.warns(bh.HazardWarning, match="Weibull form was left out.*age 0"):
+        assert list(bh.analyze(single([0, 3, 5, 8]), method="exact").comparisons) == ["exponential", "linear"]

@@ -1,0 +1,107 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from bayes_hazard.cli import main
+from tests.support import VALVES_FILE, close
+
+FIT = ["fit", VALVES_FILE, "--form", "exponential"]
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, status=0):
+        assert main(list(map(str, arguments))) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_describe(run):
+    document = strict(run("describe", VALVES_FILE, "--json").out)
+    assert (document["n_components"], document["n_failures"], document["exposure"]) == (16, 47, 1063008)
+    assert "MOV-2E(R)" in run("describe", VALVES_FILE).out
+
+
+def test_fit_mle(run):
+    document = strict(run(*FIT, "--method", "mle", "--ages", "0,130032", "--json").out)
+    assert document["parameters"]["beta"]["estimate"] == close(1.070897e-5)
+    assert document["hazard"][1]["upper"] == close(1.26e-4, 0.004)
+    assert [document[key] for key in ("method", "likelihood", "level", "time_unit", "warnings")] == [
+        "mle",
+        "full",
+        0.9,
+        "hours",
+        [],
+    ]
+    assert "1.071e-05" in run(*FIT, "--method", "mle").out
+
+
+def test_fit_exact_with_each_kind_of_prior(run):
+    document = strict(run(*FIT, "--method", "exact", "--priors", "flat", "--likelihood", "conditional", "--json").out)
+    assert document["parameters"]["beta"]["estimate"] == close(1.350e-5, 1e-3)
+    output = run(*FIT, "--method", "exact", "--rate-prior", "lognormal:1e-5,3", "--reference-age", "100").out
+    assert "rate at age 100: lognormal(mean 1e-05, error factor 3)" in output
+
+
+def test_separate_rates(run):
+    document = strict(run(*FIT, "--method", "mle", "--group", "component", "--json").out)
+    assert len(document["groups"]) == 16
+
+
+def test_infinity_becomes_null_and_a_warning(run, write):
+    captured = run("fit", write("A 0. 0 10 3 7 8 9"), "--form", "linear", "--method", "mle", "--json")
+    document = strict(captured.out)
+    assert document["parameters"]["beta"]["estimate"] is None
+    assert "parameters.beta.estimate (+infinity)" in document["warnings"][-1]
+    assert "MLE is infinite" in captured.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["describe", "absent.dat"], "Cannot read absent.dat"),
+        ([*FIT, "--level", "90"], "between 0 and 1"),
+        ([*FIT, "--ages", "nan"], "finite"),
+        ([*FIT, "--method", "mle", "--priors", "flat"], "--priors cannot be used"),
+        ([*FIT, "--rate-prior", "gamma:1"], "gamma:ALPHA,BETA"),
+        (["fit", VALVES_FILE, "--form", "linear", "--priors", "flat"], "improper"),
+        (["analyze", VALVES_FILE, "--report", "absent/report.html"], "no folder"),
+    ],
+)
+def test_bad_input_exits_2(run, arguments, cause):
+    captured = run(*arguments, "--json", status=2)
+    assert captured.out == ""
+    assert cause in captured.err
+
+
+def test_the_report_never_overwrites_the_input(run, tmp_path):
+    path = shutil.copy(VALVES_FILE, tmp_path)
+    assert "would be overwritten" in run("analyze", path, "--report", path, status=2).err
+
+
+@pytest.mark.pymc
+def test_demo_samples_three_forms_and_writes_the_report(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "bayes_hazard", "demo", "--json"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    forms = strict(done.stdout)["forms"]
+    assert {name: each["normal_approximation"]["adequate"] for name, each in forms.items()} == {
+        "exponential": True,
+        "linear": False,
+        "weibull": True,
+    }
+    assert all(each["posterior"]["diagnostics"]["divergences"] == 0 for each in forms.values())
+    assert "by\n    NUTS" in (tmp_path / "valves-report.html").read_text(encoding="utf-8")
+    assert all(line.startswith(("Warning: ", "Compiling")) for line in done.stderr.splitlines())

@@ -1,0 +1,32 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import bayes_hazard as bh
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def valves():
+    return bh.datasets.valves()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="records.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,87 @@
+"""Small data sets, and likelihoods by loops and quadrature that share no code with the package."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate
+
+import bayes_hazard as bh
+
+ROOT = Path(__file__).parent.parent
+VALVES_FILE = ROOT / "bayes_hazard/data/examples/valves.dat"
+AGEING_FORMS = ["exponential", "linear", "weibull"]
+LIKELIHOODS = ["full", "conditional"]
+
+# name: (windows, failures, replaced). Late entry, a gap, a tie, a replacement, and a component that never fails.
+MIXED = {
+    "b": ([(3, 9)], [9, 4.5, 7], True),
+    "a": ([(0, 4), (6, 10)], [8, 1.5, 8, 9.5], False),
+    "d": ([(1, 5)], [], False),
+    "c": ([(2, 12)], [11, 6], False),
+}
+SHAPES = {
+    "constant": lambda t, beta: 1.0,
+    "exponential": lambda t, beta: math.exp(beta * t),
+    "linear": lambda t, beta: 1 + beta * t,
+    "weibull": lambda t, beta: (t / 10) ** beta,
+    "quadratic": lambda t, beta: math.exp(beta[0] * t) + beta[1] * t**2,
+}
+OWN_EXPONENTIAL = bh.CustomForm(
+    "own",
+    lambda t, beta, xp: beta[0] * t,
+    lambda t, beta, xp: xp.expm1(beta[0] * t) / beta[0],
+    [bh.Parameter("slope", time_power=-1, typical=1e-7)],
+)
+QUADRATIC = bh.CustomForm(
+    "quadratic",
+    lambda t, beta, xp: xp.log(xp.exp(beta[0] * t) + beta[1] * t**2),
+    lambda t, beta, xp: xp.expm1(beta[0] * t) / beta[0] + beta[1] * t**3 / 3,
+    [bh.Parameter("fade", upper=0, time_power=-1), bh.Parameter("wear", lower=0, time_power=-2)],
+)
+
+
+def close(expected, rel=1e-6):
+    """`pytest.approx` without its absolute allowance, which would swamp rates of 1e-11."""
+    return pytest.approx(expected, rel=rel, abs=0, nan_ok=False)
+
+
+def events(components, scale=1.0):
+    rows = []
+    for name, (windows, failures, replaced) in components.items():
+        rows += [(name, start, "start") for start, _ in windows]
+        rows += [(name, age, "failure") for age in sorted(failures)[: len(failures) - replaced]]
+        rows += [(name, end, "end") for _, end in windows[:-1]]
+        rows.append((name, windows[-1][1], "replaced" if replaced else "end"))
+    frame = pd.DataFrame(rows, columns=["component", "age", "event"])
+    return frame.assign(age=frame["age"] * scale)
+
+
+def fleet(components):
+    return bh.read(events(components))
+
+
+def single(failures, start=0, end=10):
+    return fleet({"a": ([(start, end)], failures, False)})
+
+
+def exposure(h, beta, windows):
+    return sum(integrate.quad(h, start, end, args=(beta,), epsrel=1e-12, epsabs=0)[0] for start, end in windows)
+
+
+def full_by_hand(components, h, beta, lambda0):
+    rates = dict(zip(sorted(components), np.broadcast_to(lambda0, len(components)), strict=True))
+    return sum(
+        sum(math.log(rates[name] * h(age, beta)) for age in failures) - rates[name] * exposure(h, beta, windows)
+        for name, (windows, failures, _) in components.items()
+    )
+
+
+def conditional_by_hand(components, h, beta):
+    total = 0.0
+    for windows, failures, replaced in components.values():
+        ages = sorted(failures)[: len(failures) - replaced]
+        total += sum(math.log(h(age, beta) / exposure(h, beta, windows)) for age in ages) + math.lgamma(len(ages) + 1)
+    return total
