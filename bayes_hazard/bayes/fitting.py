@@ -64,7 +64,7 @@ def fit_bayes(
     tuning = {name: value for name, value in tuning.items() if value is not None}
     shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
     # Few failures leave a skewed posterior with a steep side, which needs short steps.
-    defaults = {"target_accept": 0.9 if data.n_failures >= 10 else 0.99}
+    defaults: dict[str, Any] = {"target_accept": 0.9 if data.n_failures >= 10 else 0.99}
     sampler = SamplerOptions(draws, chains=chains, progress=progress, **defaults | tuning)
     if method == "exact" and len(shape.axes) > 1:
         raise InputError(
