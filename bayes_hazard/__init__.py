@@ -5,19 +5,21 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
-from bayes_hazard import datasets, priors
+from bayes_hazard import checks, datasets, priors
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.workflow import Analysis, analyze
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.reading import read
 from bayes_hazard.errors import DataWarning, HazardWarning, InputError, SamplingWarning
 from bayes_hazard.forms.custom import CustomForm
 from bayes_hazard.forms.parameter import Parameter
-from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.simulation import simulate
 
 __all__ = [
@@ -35,10 +37,12 @@ __all__ = [
     "SamplingWarning",
     "__version__",
     "analyze",
+    "checks",
     "compare",
     "datasets",
     "fit_bayes",
     "fit_mle",
+    "mean_cumulative_function",
     "priors",
     "read",
     "simulate",

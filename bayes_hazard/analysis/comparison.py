@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from bayes_hazard.analysis.verdict import Verdict, judge
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.region import Region
 from bayes_hazard.plain import Displayed, plain_values
 
@@ -26,8 +27,9 @@ if TYPE_CHECKING:
 class Comparison(Displayed):
     """Two engines' answers for one form.
 
-    `table` has a row for each age: both estimates and intervals; `width_ratio`, the credible interval's width over the
-    confidence interval's; and `probability_inside`, the posterior probability of the confidence interval.
+    `table` has a row for each age: both estimates and intervals; the profile-likelihood interval; `width_ratio`, the
+    credible interval's width over the confidence interval's; and `probability_inside`, the posterior probability
+    of the confidence interval.
     """
 
     posterior: Posterior
@@ -101,6 +103,7 @@ def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level
     with collected_warnings() as noticed:
         credible = posterior.hazard(ages, level)
         confidence = mle.hazard(credible["age"], level)
+        profile = mle.hazard(credible["age"], level, interval="profile")
     at = credible["age"].to_numpy()
     below_lower, below_upper = (
         posterior._probability_below(at, confidence[end].to_numpy()) for end in ("lower", "upper")
@@ -109,6 +112,8 @@ def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level
         [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")],
         axis=1,
     ).assign(
+        profile_lower=profile["lower"],
+        profile_upper=profile["upper"],
         width_ratio=(credible["upper"] - credible["lower"]) / (confidence["upper"] - confidence["lower"]),
         probability_inside=below_upper - below_lower,
     )

@@ -10,7 +10,8 @@ import numpy as np
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.frequentist.mle import MLE, fit_mle
+from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.fit import default_ages
 
 LEAST_OVERLAP = 0.5

@@ -21,7 +21,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.forms import AGEING_FORMS, FormChoice, form_name, make_form, setting_of
-from bayes_hazard.frequentist.mle import fit_mle
+from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.options import Likelihood, check_ages, check_level, resolve_seed
 from bayes_hazard.plain import Displayed, form_title, plain_values
 
@@ -92,7 +92,7 @@ class Analysis(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         headline, *findings = self.conclusion
-        table = self.to_frame().drop(columns=["width_ratio", "probability_inside"])
+        table = self.to_frame().drop(columns=["profile_lower", "profile_upper", "width_ratio", "probability_inside"])
         return headline, table, [*findings, *self._settings(), *(f"Warning: {message}" for message in self.warnings)]
 
 

@@ -91,6 +91,8 @@ def fit_bayes(
 def _cautions(target: Target) -> list[str]:
     data = target.data
     used = data.n_failures - (target.likelihood == "conditional") * int(data.failure_censored.sum())
+    if target.form.axes and not target.bears_on_beta():
+        return ["These records say nothing about β, so the hazard's shape is that of the prior."]
     if target.form.axes and used < 3:
         return [f"Only {used} failure(s) bear on β, so the hazard's shape comes mostly from the prior."]
     return []

@@ -32,7 +32,7 @@ def build_model(target: Target) -> Any:
             return model
         # Sampling a rate in the middle of the data, not λ₀, leaves the parameters nearly uncorrelated.
         if target.reference_age is None:
-            log_v = form.log_integral(data.window_start, data.window_end, beta, pt)
+            log_v = form.log_integral(data.window_start, data.window_end, beta, pt) + np.log(data.window_weight)
             offset = pt.logsumexp(log_v) - math.log(data.exposure)
         else:
             offset = form.log_h(np.array([target.reference_age]), beta, pt)[0]

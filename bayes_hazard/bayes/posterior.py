@@ -17,6 +17,7 @@ from bayes_hazard.bayes.exact import Quadrature
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.errors import warn
+from bayes_hazard.inference.conventions import Derived
 from bayes_hazard.inference.curves import Band, Curve, Hazard, Multiplier
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.region import Region
@@ -143,6 +144,28 @@ class Posterior(Fit):
     def _has_heavy_tail(self) -> bool:
         """An uncentred linear β has no mean if λ₀ can approach 0. Draws always show one, so quadrature decides."""
         return bool(np.isnan(Quadrature(self._target).beta_moments()[0]).any())
+
+    def _derived(self, quantity: Derived, level: float, interval: str) -> dict[str, float]:
+        """From the draws, under either method."""
+        values = quantity.value(self._draws.beta, self._draws.log_lambda0)
+        mean, sd = values.mean(), values.std(ddof=1)
+        with np.errstate(all="ignore"):
+            if quantity.is_log:
+                first, second = (Draws(self._draws.beta, values).log_moment(Multiplier(), power)[0] for power in (1, 2))
+                values, mean, sd = np.exp(values), np.exp(first), np.exp(first) * np.sqrt(np.expm1(second - 2 * first))
+            own = Draws(values[None], values)
+            median, *ends = own.beta_quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))[:, 0]
+        lower, upper = own.beta_shortest(level)[:, 0] if interval == "hdi" else ends
+        if np.isnan(sd):
+            warn([_NO_MOMENT])
+        return {"estimate": median, "sd": sd, "lower": lower, "upper": upper, "mean": mean}
+
+    def _point(self, group: str | None = None) -> tuple[Floats, float]:
+        """The median of β, and the λ₀ that gives the median hazard in the middle of the data."""
+        self._group_index(group)
+        half, middle = np.array([0.5]), Hazard(self.form, np.array([self.data.mid_age]))
+        beta = self._distribution.beta_quantiles(half)[0]
+        return beta, float(self._distribution.quantiles(middle, half)[0, 0] - middle.log_shape(beta)[0])
 
     def _region(self, level: float) -> Region:
         return credible_region(self._target, self._draws, level)

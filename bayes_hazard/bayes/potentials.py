@@ -41,12 +41,15 @@ def full(
     log_rate = pt.log(rate) if log_lambda0 is None else rate
     betas = _betas(beta, shape, data)
     window_rate = _at(log_rate, data.window_component)
-    expected = pt.exp(window_rate + _log_integrals(shape, data, betas))
+    log_v = _log_integrals(shape, data, betas)
+    expected = pt.exp(window_rate + log_v)
     counted = window_rate * data.window_failures if log_rate.ndim else log_rate * data.n_failures
     total = (
         _total_log_h(shape, data, betas, np.ones(len(data.failure_age), dtype=bool)) + counted.sum() - expected.sum()
     )
-    return _potential(name, total, shape, betas, *([pt.all(rate > 0)] if log_lambda0 is None else []))
+    return _potential(
+        name, total + _tallies(data, log_v), shape, betas, *([pt.all(rate > 0)] if log_lambda0 is None else [])
+    )
 
 
 def conditional(
@@ -62,14 +65,16 @@ def conditional(
     shape = make_form(form, data, t0, center)
     betas, used = _betas(beta, shape, data), ~data.is_replacement
     counts = np.bincount(data.failure_component[used], minlength=data.n_components)
+    counts += np.bincount(data.window_component, data.window_count).astype(int)
     log_v = _log_integrals(shape, data, betas)
+    tallies = _tallies(data, log_v)
     if len(data.window_start) > data.n_components:
         # Each component's last window is the scale of its sum, which keeps the exponentials in range.
         scale = log_v[np.flatnonzero(np.diff(data.window_component, append=-1))]
         relative = pt.exp(log_v - scale[data.window_component])
         log_v = scale + pt.log(pt.inc_subtensor(pt.zeros(data.n_components)[data.window_component], relative))
     total = _total_log_h(shape, data, betas, used) - (counts * log_v).sum() + special.gammaln(counts + 1).sum()
-    return _potential(name, total, shape, betas)
+    return _potential(name, total + tallies, shape, betas)
 
 
 def _value(given: Any, data: FailureData, name: str) -> Any:
@@ -98,7 +103,14 @@ def _at(value: Any, component: Ints) -> Any:
 
 def _log_integrals(form: Form, data: FailureData, betas: list[Any]) -> Any:
     window_betas = [_at(beta, data.window_component) for beta in betas]
-    return form.log_integral(data.window_start, data.window_end, window_betas, pt)
+    return form.log_integral(data.window_start, data.window_end, window_betas, pt) + np.log(data.window_weight)
+
+
+def _tallies(data: FailureData, log_v: Any) -> Any:
+    """The term of the failures that are known only by their window."""
+    if not data.has_counts:
+        return 0.0
+    return (data.window_count * log_v).sum() - special.gammaln(data.window_count + 1).sum()
 
 
 def _total_log_h(form: Form, data: FailureData, betas: list[Any], used: Bools) -> Any:

@@ -99,6 +99,13 @@ class Target:
             raise NotApplicableError(f"The {self.form.name} form gives these records no probability at any value of β.")
         return z[np.isfinite(values)], values[np.isfinite(values)]
 
+    def bears_on_beta(self) -> bool:
+        """False for counts whose intervals give no contrast between ages."""
+        with np.errstate(all="ignore"):
+            information = self._shape_likelihood.score_and_information([axis.origin for axis in self.form.axes])[1]
+        scales = np.exp([axis.log_jacobian(0.0) for axis in self.form.axes])
+        return not self.data.has_counts or bool((np.diag(information) * scales**2).max() > 1e-12)
+
     def check_proper(self) -> None:
         advice = "Use the default priors, or proper ones of your own."
         if isinstance(self.rate_prior, GammaRate) and self.rate_prior.alpha + self.data.n_failures == 0:

@@ -58,7 +58,7 @@ def _role_and_name(text: str) -> tuple[str, str]:
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the failure records")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the failure records; several files are combined")
     group = parser.add_argument_group("reading")
     group.add_argument(
         "--column", action="append", type=_role_and_name, metavar="ROLE=NAME", help="a role's header; may be repeated"
@@ -75,7 +75,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 def read_data(arguments: argparse.Namespace) -> FailureData:
     return read(
-        arguments.file,
+        arguments.files,
         columns=dict(arguments.column or ()),
         labels=arguments.label,
         time_unit=arguments.time_unit,
@@ -86,8 +86,8 @@ def read_data(arguments: argparse.Namespace) -> FailureData:
 
 def check_output(path: str, arguments: argparse.Namespace) -> None:
     """Before any long computation: the path can be written, and is not the input."""
-    source = getattr(arguments, "file", None)
-    if check_writable(path).exists() and source and Path(source).exists() and Path(path).expanduser().samefile(source):
+    target, sources = check_writable(path), [Path(name).expanduser() for name in getattr(arguments, "files", ())]
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
         raise InputError(f"{path} is the input file, and would be overwritten.")
 
 

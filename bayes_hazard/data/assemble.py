@@ -17,13 +17,18 @@ from bayes_hazard.options import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows as a reader found them, in any order. NaN marks an age whose problem is already recorded."""
+    """Windows as a reader found them, in any order. NaN marks an age whose problem is already recorded.
+
+    `count` is −1 for a window whose failures have exact times, as all have without it.
+    """
 
     places: Places
     component: Ints
     start: Floats
     end: Floats
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    count: Ints | None = None
+    weight: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Failures:
     age: Floats
     replaced: Bools
     written: Callable[[int], str] | None = None
+
+    @classmethod
+    def none(cls, like: Places) -> Failures:
+        rows = np.zeros(0, dtype=np.intp)
+        return cls(like[rows], rows, np.zeros(0), np.zeros(0, dtype=bool))
 
     def shown(self, row: int) -> str:
         age = f"age {self.age[row]:.10g}"
@@ -50,9 +60,12 @@ def assemble(
     unsound = _check_windows(windows.places[order], component, start, end, findings)
     # A component whose windows are wrong would make all its failures look wrong too.
     checkable = np.bincount(component[unsound], minlength=len(components)) == 0
-    checkable &= np.bincount(component, minlength=len(components)) > 0
-    sound = checkable[component]
-    window = _locate(failures, checkable, component[sound], start[sound], end[sound], findings)
+    count = np.full(len(order), -1) if windows.count is None else windows.count[order]
+    timed = np.flatnonzero(checkable[component] & (count < 0))
+    checkable &= np.bincount(component[timed], minlength=len(components)) > 0
+    last_age = np.zeros(len(components))
+    last_age[component] = end
+    window = _locate(failures, checkable, component[timed], start[timed], end[timed], last_age, findings)
     findings.raise_problems()
     if not len(start):
         raise InputError(f"{windows.places.source} holds no records.")
@@ -66,7 +79,10 @@ def assemble(
         window_component=component,
         window_start=start,
         window_end=end,
-        failure_window=window[by_age],
+        window_counted=count >= 0,
+        window_count=np.maximum(count, 0),
+        window_weight=np.ones(len(order)) if windows.weight is None else windows.weight[order],
+        failure_window=timed[window[by_age]],
         failure_age=failures.age[by_age],
         labels={name: values[order] for name, values in windows.labels.items()},
         warnings=tuple(findings.warnings),
@@ -88,7 +104,13 @@ def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, 
 
 
 def _locate(
-    failures: Failures, checkable: Bools, component: Ints, start: Floats, end: Floats, findings: Findings
+    failures: Failures,
+    checkable: Bools,
+    component: Ints,
+    start: Floats,
+    end: Floats,
+    last_age: Floats,
+    findings: Findings,
 ) -> Ints:
     """Each failure's window. One on the border of two windows belongs to the earlier."""
     age = np.nan_to_num(failures.age)
@@ -111,7 +133,7 @@ def _locate(
     findings.reject(
         "Replacement that does not end its component's record (a new component needs its own name)",
         failures.places,
-        checked & ~outside & failures.replaced & (age < end[last_window]),
-        lambda row: f"{failures.shown(row)}, but it was observed until age {end[last_window[row]]:.10g}",
+        checked & ~outside & failures.replaced & (age < last_age[failures.component]),
+        lambda row: f"{failures.shown(row)}, but it was observed until age {last_age[failures.component[row]]:.10g}",
     )
     return window

@@ -15,6 +15,10 @@ SYNONYMS = {
         *("component_id", "component_name", "unit_id", "asset_id", "item_id", "equipment_id", "system_id"),
     ),
     "age": ("time", "t", "failure_age", "failure_time", "event_age", "event_time"),
+    "start": ("from", "tstart", "start_age", "start_time", "age_from", "entry"),
+    "end": ("stop", "to", "tstop", "end_age", "end_time", "stop_age", "stop_time", "age_to", "exit"),
+    "failures": ("events", "count", "n", "n_failures", "n_events", "number_of_failures", "failure_count"),
+    "exposure": ("operating_time", "time_at_risk", "time_observed"),
     "event": ("status", "event_type", "failure", "failed"),
 }
 _UNIT_WORDS = {

@@ -23,6 +23,9 @@ _EVENTS = {**_NAMED_EVENTS, **dict.fromkeys(YES, FAILURE), **dict.fromkeys(set(N
 
 
 def read_events(records: Records) -> FailureData:
+    # Any further column might be the component under an unusual name.
+    if set(records.table.headers) <= {records.find("age"), records.find("event")}:
+        records.name_components_if_unnamed(by_row=False)
     (age,) = records.numbers("age")
     event = _events(records)
     component, places, findings = records.component, records.places, records.findings

@@ -6,14 +6,17 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_hazard.errors import InputError
+from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.options import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 UNSTATED_UNIT = "time units"
 
@@ -38,7 +41,11 @@ class FailureData:
     components : the names.
     failure_censored : for each component, whether its record ends at its last failure (it was replaced).
     window_component, window_start, window_end : each window's component, as an index, and its ages.
-    failure_window, failure_age : each failure's window, as an index, and its age. Replacements are included.
+    window_counted, window_count : whether only a count of the window's failures is known, and that count (else 0).
+    window_weight : how many components a window stands for. It is 1 except for counts with an exposure.
+    failure_window, failure_age : each exactly timed failure's window, as an index, and its age. Replacements are
+        included.
+    has_ages : False for counts with an exposure but no ages, whose windows are stand-ins.
     labels : other columns of the records, as text, with one value for each window.
     installed : the calendar time of each component's age 0, in `time_unit`, where known.
     epoch : the date of calendar time 0, where the records were dated.
@@ -50,8 +57,12 @@ class FailureData:
     window_component: Ints
     window_start: Floats
     window_end: Floats
+    window_counted: Bools
+    window_count: Ints
+    window_weight: Floats
     failure_window: Ints
     failure_age: Floats
+    has_ages: bool = True
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     installed: Floats | None = None
     epoch: str | None = None
@@ -70,16 +81,31 @@ class FailureData:
 
     @property
     def n_failures(self) -> int:
-        """All failures, replacements included."""
-        return len(self.failure_age)
+        """All failures, timed or counted, replacements included."""
+        return len(self.failure_age) + int(self.window_count.sum())
+
+    @cached_property
+    def has_counts(self) -> bool:
+        return bool(self.window_counted.any())
+
+    def require_exact_times(self, method: str) -> None:
+        if self.has_counts:
+            raise NotApplicableError(f"{method} needs exact failure times, but these records have interval counts.")
+
+    def require_ages(self, method: str) -> None:
+        if not self.has_ages:
+            raise NotApplicableError(
+                f"{method} needs ages, but these records have counts with an exposure and no start or end. "
+                "Only a constant hazard can be fitted to them."
+            )
 
     @cached_property
     def window_exposure(self) -> Floats:
-        return self.window_end - self.window_start
+        return (self.window_end - self.window_start) * self.window_weight
 
     @cached_property
     def window_failures(self) -> Ints:
-        return np.bincount(self.failure_window, minlength=len(self.window_start))
+        return np.bincount(self.failure_window, minlength=len(self.window_start)) + self.window_count
 
     @cached_property
     def exposure(self) -> float:
@@ -117,7 +143,8 @@ class FailureData:
         """A SHA-256 hash of the windows and failures, whatever file or order they came in."""
         digest = hashlib.sha256("\0".join(self.components).encode())
         numbers = (self.failure_censored, self.window_component, self.window_start, self.window_end)
-        for values in (*numbers, self.failure_window, self.failure_age):
+        counts = (self.window_counted, self.window_count, self.window_weight)
+        for values in (*numbers, *counts, self.failure_window, self.failure_age):
             digest.update(values.astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -162,6 +189,9 @@ class FailureData:
             window_component=window_component,
             window_start=self.window_start[keep],
             window_end=self.window_end[keep],
+            window_counted=self.window_counted[keep],
+            window_count=self.window_count[keep],
+            window_weight=self.window_weight[keep],
             failure_window=(np.cumsum(keep) - 1)[self.failure_window[failures]],
             failure_age=self.failure_age[failures],
             labels={name: values[keep] for name, values in self.labels.items()},
@@ -171,7 +201,7 @@ class FailureData:
     def describe(self) -> pd.DataFrame:
         """One row for each component. `failures` includes a replacement."""
         first = np.flatnonzero(np.diff(self.window_component, prepend=-1))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "component": self.components,
                 "first_age": self.window_start[first],
@@ -182,9 +212,21 @@ class FailureData:
                 "replaced": self.failure_censored,
             }
         )
+        return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a line for each component, with its windows, failures and replacement."""
+        from bayes_hazard.report.records import plot_events
+
+        return plot_events(self, ax)
 
     def to_frame(self) -> pd.DataFrame:
-        """The records as an events table, which `read` accepts."""
+        """The records as an events table or a counts table, which `read` accepts."""
+        if self.window_counted.all():
+            ages = {"start": self.window_start, "end": self.window_end} if self.has_ages else {}
+            counts = {"failures": self.window_count, "exposure": self.window_exposure}
+            return pd.DataFrame({"component": self.label("component"), **ages, **counts, **self.labels})
+        self.require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
         is_last = np.diff(self.window_component, append=-1) != 0
         ended = windows[~(is_last & self.failure_censored[self.window_component])]
@@ -209,9 +251,9 @@ class FailureData:
             "n_windows": len(self.window_start),
             "exposure": self.exposure,
             "time_unit": self.time_unit,
-            "youngest_age": self.age_range[0],
-            "oldest_age": self.age_range[1],
-            "mid_age": self.mid_age,
+            "n_counted_failures": int(self.window_count.sum()),
+            **(dict(zip(("youngest_age", "oldest_age"), self.age_range, strict=True)) if self.has_ages else {}),
+            **({"mid_age": self.mid_age} if self.has_ages else {}),
             "labels": list(self.labels),
             "sources": [{"name": source.name, "sha256": source.sha256} for source in self.sources],
             "fingerprint": self.fingerprint,
@@ -219,8 +261,11 @@ class FailureData:
         }
 
     def __repr__(self) -> str:
+        replaced, counted = int(self.failure_censored.sum()), int(self.window_count.sum())
+        kinds = [f"{replaced:,} ending a record"] * bool(replaced) + [f"{counted:,} as counts"] * bool(counted)
         return (
-            f"{self.n_components:,} component(s), {self.n_failures:,} failure(s) "
-            f"({int(self.failure_censored.sum()):,} ending a record), {self.exposure:,.7g} {self.time_unit} observed "
-            f"between ages {self.age_range[0]:,.7g} and {self.age_range[1]:,.7g}"
+            f"{self.n_components:,} component(s), {self.n_failures:,} failure(s)"
+            + f" ({', '.join(kinds)})" * bool(kinds)
+            + f", {self.exposure:,.7g} {self.time_unit} observed"
+            + f" between ages {self.age_range[0]:,.7g} and {self.age_range[1]:,.7g}" * self.has_ages
         )

@@ -7,12 +7,14 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
 from bayes_hazard.data.columns import how_to_name, standard_unit
-from bayes_hazard.data.events import read_events
+from bayes_hazard.data.combine import combine
 from bayes_hazard.data.failure_data import FailureData, Source
+from bayes_hazard.data.layouts import read_table
 from bayes_hazard.data.phaze import looks_like_phaze, read_phaze
 from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.records import ReadOptions, Records
@@ -20,9 +22,11 @@ from bayes_hazard.data.table import from_frame, from_text
 from bayes_hazard.data.text import decode
 from bayes_hazard.errors import DataWarning, InputError, warn
 
+Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | FailureData
+
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Readable | Sequence[Readable],
     *,
     columns: Mapping[str, str] | None = None,
     labels: Sequence[str] | None = None,
@@ -34,7 +38,7 @@ def read(
 
     Parameters
     ----------
-    source : a path or a DataFrame.
+    source : a path or a DataFrame. A list of these, or of data already read, is combined into one set of records.
     columns : the header for a role, where it is not a usual one, such as `{"component": "Valve"}`.
     labels : the other columns to keep. By default, all of them.
     time_unit : the unit of the ages, where the header does not state it.
@@ -45,19 +49,28 @@ def read(
     --------
     >>> events = pd.DataFrame({"component": "pump", "age": [5, 12, 20], "event": ["failure", "failure", "end"]})
     >>> read(events, time_unit="days")
-    1 component(s), 2 failure(s) (0 ending a record), 20 days observed between ages 0 and 20
+    1 component(s), 2 failure(s), 20 days observed between ages 0 and 20
     """
     options = ReadOptions(columns or {}, [labels] if isinstance(labels, str) else labels, time_unit, decimal)
-    if isinstance(source, pd.DataFrame):
-        if encoding is not None:
-            raise InputError("encoding applies to a text file, not to a DataFrame.")
-        data = read_events(Records(from_frame(source), options, Findings()))
-    elif isinstance(source, str | os.PathLike):
-        data = _read_file(Path(source), options, encoding)
-    else:
-        raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
+    sources = list(source) if isinstance(source, list | tuple) and source else [source]
+    parts = [_read_one(each, options, encoding) for each in sources]
+    data = parts[0] if len(parts) == 1 else combine(parts)
     warn(data.warnings, DataWarning)
     return data
+
+
+def _read_one(source: object, options: ReadOptions, encoding: str | None) -> FailureData:
+    if isinstance(source, str | os.PathLike):
+        return _read_file(Path(source), options, encoding)
+    if isinstance(source, FailureData):
+        if options != ReadOptions() or encoding is not None:
+            raise InputError("Reading options do not apply to data that are already read.")
+        return source
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
+    if encoding is not None:
+        raise InputError("encoding applies to a text file, not to a DataFrame.")
+    return read_table(Records(from_frame(source), options, Findings()))
 
 
 def _read_file(path: Path, options: ReadOptions, encoding: str | None) -> FailureData:
@@ -68,7 +81,7 @@ def _read_file(path: Path, options: ReadOptions, encoding: str | None) -> Failur
     findings = Findings()
     text, findings.warnings = decode(content, path.name, encoding)
     if table := from_text(text, path.name, options.columns.values()):
-        data = read_events(Records(table, options, findings))
+        data = read_table(Records(table, options, findings))
     elif looks_like_phaze(text):
         _refuse_table_options(options, path.name)
         data = read_phaze(text, path.name, findings)

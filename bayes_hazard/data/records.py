@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.data.columns import SYNONYMS, find_column, how_to_name, plain, split_unit, standard_unit
+from bayes_hazard.data.columns import SYNONYMS, find_column, how_to_name, plain, split_unit, standard_unit, usual_role
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.data.numbers import decimal_mark, to_numbers
 from bayes_hazard.data.problems import Findings, Places
@@ -21,7 +21,6 @@ from bayes_hazard.options import Floats, Ints, check_choice
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
-_SOLE_COMPONENT = "1"
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 
 
@@ -48,6 +47,9 @@ class Records:
         self.table, self.options, self.findings = table, options, findings
         self.used: set[str] = set()
 
+    def has(self, role: str) -> bool:
+        return role in self.options.columns or any(usual_role(header) == role for header in self.table.headers)
+
     def find(self, role: str) -> str | None:
         return find_column(role, self.table.headers, self.options.columns, self.table.source)
 
@@ -60,10 +62,15 @@ class Records:
         self.used.add(header)
         return header
 
+    def name_components_if_unnamed(self, by_row: bool) -> None:
+        """For a table with no component column: each row is a component, or all are one."""
+        if self.find("component") is None:
+            rows = len(self.table.line)
+            names = [f"{number + 1:0{len(str(rows)) if by_row else 1}}" for number in range(rows if by_row else 1)]
+            self._components = np.arange(rows) * by_row, np.array(names, dtype=object)
+
     @cached_property
     def _components(self) -> tuple[Ints, NDArray[Any]]:
-        if self.find("component") is None and set(self.table.headers) <= set(map(self.find, SYNONYMS)):
-            return np.zeros(len(self.table.line), dtype=np.intp), np.array([_SOLE_COMPONENT], dtype=object)
         index, names = pd.factorize(self.table.text(self.require("component")), sort=True)
         return index, names.to_numpy(dtype=object)
 
@@ -129,6 +136,10 @@ class Records:
             return [header for header in self.table.headers if header not in self.used]
         source, headers = self.table.source, self.table.headers
         return [str(find_column("label", headers, {"label": name}, source)) for name in self.options.labels]
+
+    def row_labels(self) -> dict[str, NDArray[Any]]:
+        """For layouts whose rows are windows."""
+        return {header: self.table.text(header).to_numpy(dtype=object) for header in self.label_headers()}
 
     def component_labels(self) -> dict[str, NDArray[Any]]:
         """One value of each label for each component. An empty cell takes the value of the component's other rows."""

@@ -43,6 +43,8 @@ def make_form(form: FormChoice, data: FailureData, t0: float | None = None, cent
     for setting, given in (("t0", t0 is not None), ("center", center is not False)):
         if given and setting != setting_of(form):
             raise InputError(f"{setting} does not apply to the {name} form given.")
+    if name != "constant":
+        data.require_ages(f"The {name} form")
     made = _construct(form, name, data, t0, center)
     made.check_failures(data)
     return made

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_hazard.frequentist.score import BetaSet
+from bayes_hazard.errors import NotApplicableError, warn
+from bayes_hazard.frequentist.beta_set import BetaSet
+from bayes_hazard.frequentist.limits import Pair, SlicedRegion, curve_extremes, is_closed
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
@@ -31,11 +36,6 @@ def all_replaced(rates: ShapeLikelihood) -> Bools:
     return np.bincount(rates.stratum, time_censored) == 0
 
 
-def part_level(level: float, rates: ShapeLikelihood) -> float:
-    """The level of each of the region's two intervals. With no β there is only one."""
-    return (1 + level) / 2 if rates.form.axes else level
-
-
 def log_lambda0_limits(rates: ShapeLikelihood, betas: Floats, level: float) -> tuple[Floats, Floats]:
     """The χ² limits at each column of `betas`, with shape (columns, strata)."""
     lower, upper = log_count_limits(rates.counts, all_replaced(rates), level)
@@ -43,27 +43,37 @@ def log_lambda0_limits(rates: ShapeLikelihood, betas: Floats, level: float) -> t
     return lower - log_exposure, upper - log_exposure
 
 
-def is_closed(rates: ShapeLikelihood, betas: BetaSet) -> bool:
-    """Whether the hazard has extremes over the set."""
-    bounded = np.isfinite(betas.lower).all() and np.isfinite(betas.upper).all()
-    return betas.points.shape[1] > 0 and bool(bounded or rates.form.has_limit_at_infinity)
+class ConservativeLimits:
+    """β from the conditional likelihood, and all else from the extremes over the joint region.
 
+    `beta_set(level, joint)` is the score set or the likelihood-ratio set.
+    """
 
-def conservative_limits(rates: ShapeLikelihood, betas: BetaSet, curve: Curve, level: float) -> tuple[Floats, Floats]:
-    """The least and greatest log value of the curve over the joint region, with shape (strata, ages)."""
-    shape = (len(rates.counts), len(curve.ages))
-    if not is_closed(rates, betas):
-        return np.full(shape, np.nan), np.full(shape, np.nan)
-    lower, upper = log_lambda0_limits(rates, betas.points, part_level(level, rates))
-    log_shape = np.broadcast_to(curve.log_shape(betas.points[..., None]), (len(lower), shape[1]))
-    with np.errstate(invalid="ignore"):
-        least = np.array([np.min(lower + column[:, None], axis=0) for column in log_shape.T]).T
-        greatest = np.array([np.max(upper + column[:, None], axis=0) for column in log_shape.T]).T
-    return least, greatest
+    def __init__(self, rates: ShapeLikelihood, beta_set: Callable[[float, bool], BetaSet], level: float) -> None:
+        self.rates, self.beta_set, self.level = rates, cache(beta_set), level
+        # The region's two intervals share the chance of a miss. With no β there is only one.
+        self.part_level = (1 + level) / 2 if rates.axes else level
 
+    def beta(self) -> Pair:
+        betas = self.beta_set(self.level, False)
+        warn(betas.warnings)
+        return betas.lower, betas.upper
 
-def joint_region(rates: ShapeLikelihood, betas: BetaSet, level: float) -> Region:
-    (axis,) = rates.form.axes
-    lower, upper = log_lambda0_limits(rates, betas.points, part_level(level, rates))
-    cut_at = tuple(float(end) for end in (betas.lower[0], betas.upper[0]) if end in (axis.lower, axis.upper))
-    return Region("conditional region", level, betas.points[0], lower[:, 0], upper[:, 0], cut_at)
+    def log_curve(self, curve: Curve, stratum: int) -> Pair:
+        warn(self.beta_set(self.part_level, True).warnings)
+        return curve_extremes(self.region, curve, stratum)
+
+    @cached_property
+    def region(self) -> SlicedRegion | None:
+        betas = self.beta_set(self.part_level, True)
+        if not is_closed(self.rates, betas):
+            return None
+        return SlicedRegion(betas, *log_lambda0_limits(self.rates, betas.points, self.part_level))
+
+    def joint_region(self) -> Region:
+        if self.region is None:
+            raise NotApplicableError("The conditional likelihood does not bound β, so there is no joint region.")
+        (axis,), betas = self.rates.axes, self.region.betas
+        cut_at = tuple(float(end) for end in (betas.lower[0], betas.upper[0]) if end in (axis.lower, axis.upper))
+        edges = self.region.log_lower[:, 0], self.region.log_upper[:, 0]
+        return Region("conditional region", self.level, betas.points[0], *edges, cut_at)

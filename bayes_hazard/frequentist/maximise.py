@@ -39,7 +39,7 @@ def maximise(likelihood: ShapeLikelihood) -> Maximum:
         if len(form.axes) > 1:
             return _search(likelihood)
         # A concave likelihood has one peak, which Newton's method finds in a few steps if there is one.
-        peak = _newton(likelihood, origin) if form.log_linear else None
+        peak = _newton(likelihood, origin) if form.log_linear and not likelihood.data.has_counts else None
         return _scan(likelihood) if peak is None else Maximum(peak, peak, "interior")
 
 

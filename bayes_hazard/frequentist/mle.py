@@ -1,89 +1,31 @@
-"""`fit_mle` and its result."""
+"""The result of `fit_mle`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, warn
-from bayes_hazard.forms import FormChoice, make_form
-from bayes_hazard.forms.base import Form
-from bayes_hazard.forms.linear import Linear
 from bayes_hazard.frequentist import conservative
-from bayes_hazard.frequentist.maximise import Maximum, Status, maximise
-from bayes_hazard.frequentist.normal import NormalApproximation
-from bayes_hazard.frequentist.score import BetaSet, ScoreTest, score_set, score_test
-from bayes_hazard.inference.curves import Band, Curve, Hazard, Multiplier
+from bayes_hazard.frequentist.limits import Limits
+from bayes_hazard.frequentist.maximise import Maximum, Status
+from bayes_hazard.frequentist.normal import NormalApproximation, NormalLimits
+from bayes_hazard.frequentist.profile import ProfileLimits, SearchedProfileLimits, likelihood_set
+from bayes_hazard.frequentist.score import ScoreTest, score_set, score_test
+from bayes_hazard.inference.conventions import Derived
+from bayes_hazard.inference.curves import Band, Curve, Multiplier
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import LIKELIHOODS, Floats, Likelihood, check_choice, check_level
+from bayes_hazard.options import Floats, check_level
 
 # A search stops e⁻²⁰ short of a bound, so a rate this far below the average is the limit 0.
 _LOG_VANISHING = math.log(1e-7)
-
-
-def fit_mle(
-    data: FailureData,
-    form: FormChoice,
-    likelihood: Likelihood = "full",
-    *,
-    group: str | None = None,
-    t0: float | None = None,
-    center: float | bool = False,
-) -> MLE:
-    """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
-
-    Parameters
-    ----------
-    form : `constant`, `exponential` (`log-linear`), `linear`, `weibull` (`power-law`), or a `CustomForm`.
-    likelihood : `full`, with normal intervals in (β, log λ₀); or `conditional` on each component's count, with the
-        score interval for β and conservative intervals for the rest.
-    group : a label, or `component`, whose values each get their own λ₀. β is common to all.
-    t0 : the Weibull form's normalising age. By default, the longest window.
-    center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
-
-    Examples
-    --------
-    >>> from bayes_hazard import datasets
-    >>> fit_mle(datasets.valves(), "exponential").hazard(130032).round(7)
-            age  estimate     lower     upper
-    0  130032.0   0.00008  0.000051  0.000126
-    """
-    check_choice("likelihood", likelihood, LIKELIHOODS)
-    shape = make_form(form, data, t0, center)
-    rates = ShapeLikelihood.profile(shape, data, None if group is None else data.grouping(group)[1])
-    maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data)
-    maximum = maximise(maximised)
-    cautions = _cautions(shape, maximum, rates, likelihood)
-    warn(cautions)
-    return MLE(data, shape, likelihood, "mle", group, (*data.warnings, *cautions), maximum, maximised, rates)
-
-
-def _cautions(form: Form, maximum: Maximum, rates: ShapeLikelihood, likelihood: str) -> list[str]:
-    advice = "fit_bayes gives an answer with its default priors."
-    if rates.n_failures == 0:
-        limit = "" if form.axes else " The conditional likelihood gives its χ² upper limit."
-        return [f"There are no failures: the MLE of λ₀ is 0, and nothing else has one.{limit} {advice}"]
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(form.parameter_names, maximum.beta, strict=True))
-    cause = {
-        "interior": "",
-        "on a bound": f"The MLE is on a bound of the {form.name} form ({values})",
-        "infinite": f"The MLE is infinite ({values}): the likelihood rises without end",
-        "not estimable": f"These failures do not determine the {form.name} form's parameters",
-    }[maximum.status]
-    cautions = [f"{cause}, so the normal approximation does not apply. {advice}"] if cause else []
-    if likelihood == "full" and (empty := int((rates.counts == 0).sum())):
-        cautions.append(f"{empty} group(s) have no failures: their λ₀ is 0, with no normal interval.")
-    return cautions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +38,7 @@ class MLE(Fit):
 
     @property
     def intervals(self) -> tuple[str, ...]:
-        return ("normal",) if self.likelihood == "full" else ("score",)
+        return ("normal", "profile", "plain", "log") if self.likelihood == "full" else ("score", "profile")
 
     @property
     def status(self) -> Status:
@@ -111,13 +53,13 @@ class MLE(Fit):
     @property
     def lambda0(self) -> Any:
         """The MLE of λ₀, m/V(β̂): a number, or a Series by group."""
-        values = self._estimates(Multiplier())[:, 0]
+        values = np.concatenate([self._estimate(Multiplier(), stratum) for stratum in range(len(self._rates.counts))])
         return float(values[0]) if self.group is None else pd.Series(values, self.data.grouping(self.group)[0])
 
     @property
     def log_likelihood(self) -> float:
         """Eq. 4 or 5 at the MLE."""
-        if self.status == "infinite" and not self.form.has_limit_at_infinity:
+        if self.status == "infinite" and not self.form.has_limit_at_infinity and len(self._maximised.ages):
             return math.inf if self.form.log_linear else math.nan
         return float(self._maximised.value(self._maximum.near)) + self._maximised.constant
 
@@ -134,10 +76,7 @@ class MLE(Fit):
     @property
     def valid_ages(self) -> tuple[float, float]:
         """The ages between which the lognormal band's Taylor expansion holds. Only the linear form limits them."""
-        normal = self._required_normal()
-        if isinstance(self.form, Linear):
-            return self.form.lognormal_ages(float(normal.beta[0]), float(normal.beta_sd[0]))
-        return 0.0, math.inf
+        return self._required_normal().valid_ages
 
     def score_test(self, beta: Any = 0.0) -> ScoreTest:
         """Test a value of β on the conditional likelihood (eq. 12). The default tests for ageing."""
@@ -160,12 +99,14 @@ class MLE(Fit):
 
     @cached_property
     def _normal(self) -> NormalApproximation | None:
-        if self.likelihood != "full" or self.status != "interior" or self._rates.n_failures == 0:
+        """Under the conditional likelihood it gives standard errors only, from eq. 11."""
+        if self.status != "interior" or self._rates.n_failures == 0:
             return None
-        return NormalApproximation(self._rates, self._maximum.beta)
+        measure = self._rates.derivatives if self.likelihood == "full" else self._maximised.score_and_information
+        return NormalApproximation(self._rates, self._maximum.beta, measure(self._maximum.beta)[1])
 
     def _required_normal(self) -> NormalApproximation:
-        if self._normal is None:
+        if self._normal is None or self.likelihood != "full":
             cause = f"the MLE is {self.status}" if self._rates.n_failures else "there are no failures"
             cause = cause if self.likelihood == "full" else "this fit used the conditional likelihood"
             raise NotApplicableError(f"There is no normal approximation, because {cause}.")
@@ -178,119 +119,109 @@ class MLE(Fit):
         names = [*self.form.parameter_names, *self._rate_names("log_lambda0")]
         return pd.DataFrame(values, index=names, columns=names)
 
-    def _exp(self, log_values: Floats, curve: Curve, at_limit: bool) -> Floats:
-        """Values with shape (strata, ages). Where a search stopped just short of a limit of 0, they are 0."""
+    def _exp(self, log_values: Floats, curve: Curve, stratum: int, at_limit: bool) -> Floats:
+        """Where a search stopped just short of a limit of 0, the value is 0."""
         with np.errstate(all="ignore"):
-            if at_limit and self.form.axes:
-                scale = np.log(np.maximum(self._rates.counts, 1) / self.data.exposure)[:, None]
-                scale = scale if isinstance(curve, Hazard | Multiplier) else scale + np.log(curve.ages)
-                log_values = np.where(log_values < scale + _LOG_VANISHING, -np.inf, log_values)
+            if at_limit:
+                count = max(self._rates.counts[stratum], 1)
+                floor = np.log(count / self.data.exposure * curve.duration) + _LOG_VANISHING
+                log_values = np.where(log_values < floor, -np.inf, log_values)
             return np.exp(log_values)
 
-    def _estimates(self, curve: Curve) -> Floats:
-        """The MLE of a curve, with shape (strata, ages)."""
-        counts, near = self._rates.counts[:, None], self._maximum.near
-        defined = np.isfinite(self._maximum.beta).all() or (
-            self.status == "infinite" and self.form.has_limit_at_infinity
-        )
+    @cached_property
+    def _log_lambda0(self) -> Floats:
         with np.errstate(all="ignore"):
-            log_values = np.log(counts) - self._rates.log_exposure(near)[:, None] + curve.log_shape(near)
-        values = self._exp(log_values if defined else log_values * np.nan, curve, self.status != "interior")
-        return np.where(counts == 0, 0.0, values)
+            return np.asarray(np.log(self._rates.counts) - self._rates.log_exposure(self._maximum.near))
+
+    def _point(self, group: str | None = None) -> tuple[Floats, float]:
+        return self._maximum.near, float(self._log_lambda0[self._group_index(group)])
+
+    def _estimate(self, curve: Curve, stratum: int) -> Floats:
+        if self._rates.counts[stratum] == 0:
+            return np.zeros(len(curve.ages))
+        has_limit = self.status == "infinite" and self.form.has_limit_at_infinity
+        if not (has_limit or np.isfinite(self._maximum.beta).all()):
+            return np.full(len(curve.ages), np.nan)
+        log_values = self._log_lambda0[stratum] + curve.log_shape(self._maximum.near)
+        return self._exp(log_values, curve, stratum, self.status != "interior")
 
     @cached_property
-    def _score_sets(self) -> Callable[[float, bool], BetaSet]:
-        return cache(partial(score_set, self._maximised, self._maximum))
+    def _made_limits(self) -> dict[tuple[float, str], Limits | None]:
+        return {}
 
-    def _score_set(self, level: float, joint: bool) -> BetaSet:
-        betas = self._score_sets(level, joint)
-        warn(betas.warnings)
-        return betas
+    def _limits(self, level: float, interval: str) -> Limits | None:
+        if (level, interval) not in self._made_limits:
+            self._made_limits[level, interval] = self._make_limits(level, interval)
+        return self._made_limits[level, interval]
 
-    def _conservative_limits(self, curve: Curve, level: float) -> tuple[Floats, Floats]:
-        betas = self._score_set(conservative.part_level(level, self._rates), joint=True)
-        if not conservative.is_closed(self._rates, betas):
-            warn(["The conditional likelihood does not bound β, so there is no conservative band."])
-        at_limit = any(
-            low == axis.lower or high == axis.upper
-            for axis, low, high in zip(self.form.axes, betas.lower, betas.upper, strict=True)
-        )
-        lower, upper = conservative.conservative_limits(self._rates, betas, curve, level)
-        return self._exp(lower, curve, at_limit), self._exp(upper, curve, at_limit=False)
+    def _make_limits(self, level: float, interval: str) -> Limits | None:
+        if self.likelihood == "conditional":
+            beta_set = partial(score_set if interval == "score" else likelihood_set, self._maximised, self._maximum)
+            return conservative.ConservativeLimits(self._rates, beta_set, level)
+        if interval == "profile" and len(self._rates.axes) <= 1:
+            return ProfileLimits(self._rates, self._maximum, level)
+        if self._normal is None:
+            return None
+        if interval == "profile":
+            return SearchedProfileLimits(self._rates, self._maximum, level)
+        return NormalLimits(self._normal, level, interval)
 
     def _has_moments(self, interval: str) -> bool:
-        return interval == "normal"
+        return interval in ("normal", "log")
 
     def _band(self, curve: Curve, level: float, interval: str, group: str | None, moments: bool) -> Band:
-        stratum, missing = self._group_index(group), np.full(len(curve.ages), np.nan)
-        if (
-            isinstance(curve, Hazard)
-            and self.status == "interior"
-            and np.isneginf(curve.log_shape(self._maximum.near)).any()
-        ):
+        if self.status == "interior" and curve.vanishes(self._maximum.near):
             warn([f"At some ages the fitted {self.form.name} hazard is not positive. It is given as 0 there."])
-        if interval == "score":
-            lower, upper = self._conservative_limits(curve, level)
-            return Band(self._estimates(curve)[stratum], lower[stratum], upper[stratum], missing, missing)
-        if self._normal is None:
-            return Band(self._estimates(curve)[stratum], missing, missing, missing, missing)
-        first, last = self.valid_ages
-        if ((curve.ages < first) | (curve.ages > last)).any():
-            span = f"above {first:.3g}" if last == math.inf else f"between {first:.3g} and {last:.3g}"
-            warn([f"The linear form's lognormal band holds only at ages {span}. Ignore it at the other ages."])
-        self._warn_if_cut(self._normal, level)
-        return self._normal.band(curve, stratum, level)
+        return self._stratum_band(curve, level, interval, self._group_index(group))
 
-    def _warn_if_cut(self, normal: NormalApproximation, level: float) -> None:
-        warn(
-            f"The {100 * level:g}% confidence ellipse is cut off at the bound {name} = {bound:.4g}, so the normal "
-            "approximation is poor. An interval that would pass the bound stops at it."
-            for name, bound in normal.bounds_reached(level)
-        )
+    def _stratum_band(self, curve: Curve, level: float, interval: str, stratum: int) -> Band:
+        lower = upper = mean = error_factor = np.full(len(curve.ages), np.nan)
+        if limits := self._limits(level, interval):
+            log_lower, log_upper = limits.log_curve(curve, stratum)
+            traced = self.form.has_limit_at_infinity and not isinstance(limits, NormalLimits)
+            lower, upper = self._exp(log_lower, curve, stratum, traced), self._exp(log_upper, curve, stratum, False)
+        if self._normal and self._has_moments(interval):
+            mean, error_factor = self._normal.moments(curve, stratum)
+        return Band(self._estimate(curve, stratum), lower, upper, mean, error_factor)
 
     def _summary(self, level: float, interval: str) -> pd.DataFrame:
-        names = [*self.form.parameter_names, *self._rate_names("lambda0")]
-        estimate = np.r_[self._maximum.beta, self._estimates(Multiplier())[:, 0]]
-        sd, lower, upper = np.full((3, len(names)), np.nan)
-        k = len(self.form.axes)
-        if interval == "score":
-            betas = self._score_set(level, joint=False)
-            low, high = self._conservative_limits(Multiplier(), level)
-            lower, upper = np.r_[betas.lower, low[:, 0]], np.r_[betas.upper, high[:, 0]]
-            if self.status == "interior":
-                sd = self._conditional_sd(estimate[k:])
-        elif normal := self._normal:
-            self._warn_if_cut(normal, level)
-            critical = special.ndtri((1 + level) / 2)
-            log_sd = np.concatenate([normal.log_sd(Multiplier(), i) for i in range(len(names) - k)])
-            sd = np.r_[normal.beta_sd, estimate[k:] * log_sd]
-            ends = np.array([(axis.lower, axis.upper) for axis in self.form.axes]).reshape(k, 2).T
-            with np.errstate(over="ignore"):
-                lower, upper = (
-                    np.r_[
-                        np.clip(normal.beta + reach * normal.beta_sd, *ends),
-                        np.exp(normal.log_lambda0 + reach * log_sd),
-                    ]
-                    for reach in (-critical, critical)
-                )
-        return pd.DataFrame({"estimate": estimate, "sd": sd, "lower": lower, "upper": upper}, index=names)
+        strata, missing = range(len(self._rates.counts)), np.full(len(self._rates.axes), np.nan)
+        limits = self._limits(level, interval)
+        lower, upper = limits.beta() if limits else (missing, missing)
+        rates = np.hstack([self._stratum_band(Multiplier(), level, interval, stratum) for stratum in strata])
+        log_sd = [self._normal.log_sd(Multiplier(), stratum)[0] if self._normal else np.nan for stratum in strata]
+        columns = {
+            "estimate": np.r_[self._maximum.beta, rates[0]],
+            "sd": np.r_[self._normal.beta_sd if self._normal else missing, rates[0] * log_sd],
+            "lower": np.r_[lower, rates[1]],
+            "upper": np.r_[upper, rates[2]],
+        }
+        return pd.DataFrame(columns, index=[*self.form.parameter_names, *self._rate_names("lambda0")])
 
-    def _conditional_sd(self, lambda0: Floats) -> Floats:
-        """From eq. 11 for β, and by the delta method for λ̂₀ = m/V(β̂), where m and β̂ are uncorrelated."""
-        beta, counts = self._maximum.beta, self._rates.counts
-        information = self._maximised.score_and_information(beta)[1]
-        scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
-        covariance, slope = np.linalg.inv(information / scale) / scale, self._rates.exposure_gradient(beta)
-        log_variance = 1 / np.where(counts > 0, counts, np.nan) + np.einsum("sk,kl,sl->s", slope, covariance, slope)
-        return np.r_[np.sqrt(np.diag(covariance)), lambda0 * np.sqrt(log_variance)]
+    def _derived(self, quantity: Derived, level: float, interval: str) -> dict[str, float]:
+        estimate = sd = np.nan
+        ends = np.full(2, np.nan)
+        if normal := self._normal:
+            estimate = float(quantity.value(normal.beta, normal.log_lambda0[0]))
+            sd = normal.sd_of(quantity.value)
+        limits = self._limits(level, interval)
+        if isinstance(limits, NormalLimits):
+            reach = limits.reach[:, 0] * sd
+            plain = quantity.is_log and interval == "plain"
+            with np.errstate(divide="ignore"):
+                ends = estimate + (np.log1p(np.maximum(reach, -1)) if plain else reach)
+        elif isinstance(limits, ProfileLimits | conservative.ConservativeLimits) and limits.region:
+            ends = np.ravel(limits.region.extremes(quantity.value, 0))
+        if quantity.is_log:
+            with np.errstate(over="ignore"):
+                estimate, sd, ends = np.exp(estimate), np.exp(estimate) * sd, np.exp(ends)
+        return {"estimate": estimate, "sd": sd, "lower": ends[0], "upper": ends[1]}
 
     def _region(self, level: float) -> Region:
-        if self.likelihood == "full":
-            return self._required_normal().ellipse(level)
-        betas = self._score_set(conservative.part_level(level, self._rates), joint=True)
-        if not conservative.is_closed(self._rates, betas):
-            raise NotApplicableError("The conditional likelihood does not bound β, so there is no joint region.")
-        return conservative.joint_region(self._rates, betas, level)
+        limits = self._limits(level, self.intervals[0])
+        if isinstance(limits, conservative.ConservativeLimits):
+            return limits.joint_region()
+        return self._required_normal().ellipse(level)
 
     def _details(self) -> dict[str, Any]:
         details: dict[str, Any] = {"status": self.status, "log_likelihood": self.log_likelihood}

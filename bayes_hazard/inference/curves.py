@@ -25,6 +25,13 @@ class Curve(Protocol):
     @property
     def ages(self) -> Floats: ...
 
+    @property
+    def duration(self) -> Floats | float:
+        """The quantity's value if the hazard were 1."""
+
+    def vanishes(self, beta: Beta) -> bool:
+        """Whether the form has stopped being positive at any of the ages."""
+
     def log_shape(self, beta: Beta) -> Floats:
         """The log of the quantity over λ₀, with the ages on the last axis."""
 
@@ -36,6 +43,10 @@ class Curve(Protocol):
 class Hazard:
     form: Form
     ages: Floats
+    duration = 1.0
+
+    def vanishes(self, beta: Beta) -> bool:
+        return bool(np.isneginf(self.log_shape(beta)).any())
 
     def log_shape(self, beta: Beta) -> Floats:
         with np.errstate(all="ignore"):
@@ -53,6 +64,14 @@ class CumulativeHazard:
     form: Form
     ages: Floats
     start: Floats | float = 0.0
+
+    @property
+    def duration(self) -> Floats:
+        return self.ages - self.start
+
+    def vanishes(self, beta: Beta) -> bool:
+        start, end = self._span(beta)
+        return bool((end - start < self.duration).any())
 
     def _span(self, beta: Beta) -> tuple[Floats, Floats]:
         first, last = self.form.positive_ages(beta)
@@ -72,6 +91,11 @@ class CumulativeHazard:
 @dataclass(frozen=True)
 class Multiplier:
     """λ₀ itself."""
+
+    duration = 1.0
+
+    def vanishes(self, beta: Beta) -> bool:
+        return False
 
     @property
     def ages(self) -> Floats:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms.base import Form
+from bayes_hazard.inference.conventions import Derived, parameters_of
 from bayes_hazard.inference.curves import Band, CumulativeHazard, Curve, Hazard
 from bayes_hazard.inference.region import Region
 from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level
@@ -49,6 +50,14 @@ class Fit(Displayed):
 
     @abstractmethod
     def _summary(self, level: float, interval: str) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _derived(self, quantity: Derived, level: float, interval: str) -> dict[str, float]:
+        """A row like those of `summary`, for a function of β and λ₀."""
+
+    @abstractmethod
+    def _point(self, group: str | None = None) -> tuple[Floats, float]:
+        """One estimate of β and log λ₀, at which a curve can be drawn."""
 
     @abstractmethod
     def _region(self, level: float) -> Region: ...
@@ -93,9 +102,26 @@ class Fit(Displayed):
             warn([f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}."])
         return self._table(curve, level, interval, group, moments)
 
-    def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
-        """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`."""
-        return self._summary(check_level(level), self._interval(interval)).rename_axis("parameter")
+    def summary(
+        self, level: float = 0.9, *, interval: str | None = None, convention: str | None = None
+    ) -> pd.DataFrame:
+        """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`.
+
+        `convention` gives the parameters that other tools print. For the Weibull form, `power-law` has `lambda` and
+        `beta` with Λ(t) = λ·t^β, and `minitab` has `shape` and `scale` with Λ(t) = (t/scale)^shape. For the exponential
+        form, `log-linear` has `alpha` and `beta` with λ(t) = exp(α + βt).
+        """
+        level, interval = check_level(level), self._interval(interval)
+        table = self._summary(level, interval)
+        if convention is not None:
+            if self.group is not None:
+                raise NotApplicableError("Other tools' parameters need a fit with a common λ₀.")
+            name, shift, quantity = parameters_of(convention, self.form)
+            beta = table.loc["beta"] + shift * (table.columns != "sd")
+            table = pd.DataFrame({name: beta, quantity.name: pd.Series(self._derived(quantity, level, interval))}).T[
+                table.columns
+            ]
+        return table.rename_axis("parameter")
 
     def region(self, level: float = 0.9) -> Region:
         """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
@@ -112,7 +138,12 @@ class Fit(Displayed):
         return plot_fit(self, ages, level, group, ax)
 
     def to_dict(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, interval: str | None = None
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        convention: str | None = None,
     ) -> dict[str, Any]:
         """The result as plain values that strict JSON can hold."""
         with collected_warnings() as noticed:
@@ -126,6 +157,11 @@ class Fit(Displayed):
                 "interval": self._interval(interval),
                 "time_unit": self.data.time_unit,
                 "parameters": self.summary(level, interval=interval).to_dict("index"),
+                **(
+                    {}
+                    if convention is None
+                    else {convention: self.summary(level, interval=interval, convention=convention).to_dict("index")}
+                ),
                 **self._hazard_entries(ages, level, interval),
                 **self._details(),
             }

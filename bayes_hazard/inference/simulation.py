@@ -58,7 +58,9 @@ def simulate(
         raise InputError(f"lambda0 must be one positive number, or one for each of {frame.n_components} components.")
 
     log_rate = np.log(np.broadcast_to(rates, frame.n_components))[frame.window_component]
-    log_expected = log_rate + shape.log_integral(frame.window_start, frame.window_end, values)
+    log_expected = (
+        log_rate + np.log(frame.window_weight) + shape.log_integral(frame.window_start, frame.window_end, values)
+    )
     if not np.logaddexp.reduce(log_expected) < np.log(_MOST_FAILURES):
         raise InputError(f"These parameters give more than {_MOST_FAILURES:,} failures. Check their units.")
     rng = np.random.default_rng(check_count("seed", seed, at_least=0))
@@ -73,11 +75,15 @@ def draw_ages(form: Form, beta: Beta, data: FailureData, window: Ints, rng: np.r
 
 
 def with_failures(data: FailureData, window: Ints, age: Floats) -> FailureData:
-    """The same windows, time-censored, with these failures in place of their own."""
+    """The same windows, time-censored, with these failures in place of their own. Counted windows stay so."""
+    counted = data.window_counted[window]
+    count = np.bincount(window[counted], minlength=len(data.window_start))
+    window, age = window[~counted], age[~counted]
     order = np.lexsort((age, window))
     return replace(
         data,
         failure_censored=np.zeros(data.n_components, dtype=bool),
+        window_count=count,
         failure_window=window[order],
         failure_age=age[order],
         sources=(),
@@ -95,11 +101,11 @@ def _unfailed(windows: ArrayLike) -> FailureData:
     rows = np.arange(len(pairs))
     names = np.array([f"C{row + 1:0{len(str(len(pairs)))}}" for row in rows], dtype=object)
     places = Places("windows", rows, names, "row")
-    failures = Failures(places[rows[:0]], rows[:0], np.zeros(0), np.zeros(0, dtype=bool))
-    return assemble(names, Windows(places, rows, pairs[:, 0], pairs[:, 1]), failures, Findings())
+    return assemble(names, Windows(places, rows, pairs[:, 0], pairs[:, 1]), Failures.none(places), Findings())
 
 
 def _replaced(data: FailureData, limit: int) -> FailureData:
+    data.require_exact_times("Replacement")
     rank = np.arange(data.n_failures) - np.searchsorted(data.failure_component, data.failure_component) + 1
     final, kept = rank == limit, rank <= limit
     last_window = np.full(data.n_components, len(data.window_start))

@@ -36,7 +36,7 @@ def draw_band(
     if not isinstance(fit, MLE):
         ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
     else:
-        first, last = fit.valid_ages if fit._normal else (0, np.inf)
+        first, last = fit.valid_ages if fit._normal and fit.likelihood == "full" else (0, np.inf)
         band.loc[(ages < first) | (ages > last), ["lower", "upper"]] = np.nan
         ax.plot(ages, band[["lower", "upper"]], color=color, linestyle=line, linewidth=1)
     label += " (none exists)" * bool(band["upper"].isna().all())

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
@@ -9,6 +13,7 @@ from bayes_hazard.data.failure_data import FailureData
 
 # From Okabe and Ito's palette, which readers with any colour vision can tell apart. Line styles differ too.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555"
+MOST_NAMES = 40
 SERIES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-"))
 
 
@@ -50,3 +55,22 @@ def age_label(data: FailureData) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
+
+
+def row_height(rows: int) -> float:
+    """The height of a figure with this many named rows."""
+    return max(2.8, 1.7 + 0.17 * min(rows, MOST_NAMES))
+
+
+def name_rows(ax: Axes, names: Collection[object]) -> None:
+    """Put the first row at the top, and name the rows if the names can be read."""
+    shown = [str(name) for name in names] if len(names) <= MOST_NAMES else []
+    ax.set_yticks(
+        range(len(shown)), [literal(name[:23] + "…" if len(name) > 24 else name) for name in shown], fontsize=8
+    )
+    ax.set_ylim(len(names) - 0.4, -0.6)
+
+
+def thinned(table: pd.DataFrame, most: int = 1000) -> pd.DataFrame:
+    """Evenly chosen rows, the first and last among them. More could not be told apart in a plot."""
+    return table if len(table) <= most else table.iloc[np.linspace(0, len(table) - 1, most).astype(int)]

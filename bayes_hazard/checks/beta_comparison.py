@@ -1,0 +1,110 @@
+"""Do all components age alike? (Atwood 1990, section 6.1)"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_hazard.checks import common
+from bayes_hazard.checks.group_scan import Estimates, GroupScan
+from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.frequentist.score import score_set
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import Floats, Ints, check_level, resolve_seed
+
+
+def common_beta(
+    fit: Fit, by: common.Grouping = "component", *, level: float = 0.95, bootstrap: int = 0, seed: int | None = None
+) -> Check:
+    """Test that all components, or all groups of a label, have the same β. Nothing is assumed about their λ₀.
+
+    `table` has each group's conditional MLE and interval, the MLE of the `rest`, and the p-value of their difference.
+    Bonferroni's bound on those p-values decides, as in PHAZE. The χ² test sums the groups' squared scores at the common
+    MLE. With few failures in each group both are rough, and for the Weibull form they reject too often: `bootstrap`
+    simulates that many sets of records, and the χ² statistic's simulated p-value then decides.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets, fit_mle
+    >>> common_beta(fit_mle(datasets.valves(), "exponential"), by="plant").holds
+    True
+    """
+    conditional, level = common.conditional_of(fit), check_level(level)
+    if len(fit.form.axes) != 1:
+        raise NotApplicableError(
+            f"Comparing β needs a form with one parameter; {fit.form.name} has {len(fit.form.axes)}."
+        )
+    word, names, window_group = common.grouping(fit.data, by)
+    scan = GroupScan(conditional, common.component_groups(fit.data, word, window_group))
+    own, rest, overall = scan.estimates(of_rest=False), scan.estimates(of_rest=True), maximise(conditional)
+    p_values, methods = _against_the_rest(scan, own, rest, overall.near)
+    table = pd.DataFrame(
+        {
+            word: names,
+            "failures": scan.counts,
+            "estimate": own.beta,
+            "lower": scan.limit(own, level, -1),
+            "upper": scan.limit(own, level, 1),
+            "rest": rest.beta,
+            "p_value": p_values,
+            "method": methods,
+        }
+    )
+
+    statistic, degrees = _chi_square(conditional, scan.group, overall.near)
+    tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, special.chdtrc(degrees, statistic))}
+    pooled = score_set(conditional, overall, level, joint=False)
+    (axis,) = fit.form.axes
+    details = {
+        "form": fit.form.name,
+        "parameter": "β" if axis.name == "beta" else axis.name,
+        "unit": axis.unit(fit.data.time_unit),
+        "level": level,
+        "overall": {"estimate": overall.beta[0], "lower": pooled.lower[0], "upper": pooled.upper[0]},
+    }
+    p_value = tests["Bonferroni"][1]
+    if common.check_bootstrap(bootstrap):
+        details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
+        copies = common.redrawn(conditional, overall.near, bootstrap, seed)
+        simulated = np.array([_chi_square(copy, scan.group, overall.near)[0] for copy in copies])
+        p_value = common.simulated_p(statistic, simulated)
+        tests["chi-square, simulated"] = statistic, p_value
+    return Check(
+        fit.data,
+        f"every {word} has the same β",
+        p_value,
+        tests_table(tests),
+        table,
+        "Look for the cause, and analyse the groups that age differently apart (`data.select`).",
+        ("intervals",),
+        details,
+        f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",
+    )
+
+
+def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall: Floats) -> tuple[Floats, list[str]]:
+    """The guide's two rules (section 5.2), and the score test where an MLE on a bound has no variance."""
+    at_common = scan.scores(float(scan.axis.step_of(overall[0])))
+    share = scan.shares_at(rest.step)
+    with np.errstate(all="ignore"):
+        difference = (own.beta - rest.beta) / np.sqrt(1 / own.at_peak.information + 1 / rest.at_peak.information)
+        weight = at_common.information / at_common.information.sum()
+        score = (at_common.score - weight * at_common.score.sum()) / np.sqrt(at_common.information * (1 - weight))
+    rules = [np.isnan(own.beta) | np.isnan(rest.beta), scan.single, own.interior & rest.interior]
+    p_values = [share * np.nan, 2 * np.minimum(share, 1 - share), 2 * special.ndtr(-np.abs(difference))]
+    methods = np.select(rules, ["none", "single failure", "difference"], "score")
+    return np.select(rules, p_values, 2 * special.ndtr(-np.abs(score))), methods.tolist()
+
+
+def _chi_square(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> tuple[float, int]:
+    """The score statistic and its degrees of freedom. Taking off the common score stands in for fitting β anew."""
+    with np.errstate(all="ignore"):
+        score, information = (np.bincount(component_group, part.ravel()) for part in conditional.stratum_scores(beta))
+    score, information = score[information > 0], information[information > 0]
+    if len(score) < 2:
+        return np.nan, 1
+    return float(max((score**2 / information).sum() - score.sum() ** 2 / information.sum(), 0)), len(score) - 1

@@ -1,0 +1,102 @@
+"""What several checks need: the β to assume, a grouping of components, and records redrawn under the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.inference.simulation import draw_ages
+from bayes_hazard.options import Floats, Ints, check_count
+
+Grouping = str | Mapping[str, Any]
+
+
+def conditional_of(fit: Fit) -> ShapeLikelihood:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    return ShapeLikelihood.conditional(fit.form, fit.data)
+
+
+def data_of(source: FailureData | Fit) -> FailureData:
+    if not isinstance(source, FailureData | Fit):
+        raise InputError(f"This takes records from read, or a fit of them; got {type(source).__name__}.")
+    return source.data if isinstance(source, Fit) else source
+
+
+def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Floats]:
+    """The user's β or the conditional MLE: a point to compute at, and the value to report, which may be infinite."""
+    if beta is not None:
+        return conditional.form.check_beta(beta), conditional.form.check_beta(beta)
+    maximum = maximise(conditional)
+    has_limit = maximum.status == "infinite" and conditional.form.has_limit_at_infinity
+    if not (has_limit or np.isfinite(maximum.beta).all()):
+        raise NotApplicableError(f"The conditional MLE of β is {maximum.status}, so the check has no β to assume.")
+    return maximum.near, maximum.beta
+
+
+def reported(beta: Floats) -> Any:
+    return float(beta[0]) if len(beta) == 1 else beta.tolist()
+
+
+def grouping(data: FailureData, by: Grouping) -> tuple[str, NDArray[Any], Ints]:
+    """The word for a group, the groups' names, and each window's index into them."""
+    if not isinstance(by, Mapping):
+        return by, *data.grouping(by)
+    if missing := [name for name in data.components if name not in by]:
+        raise InputError(f"by gives no subset for {len(missing)} component(s), such as {missing[0]}.")
+    index, names = pd.factorize(np.array([str(by[name]) for name in data.components], dtype=object), sort=True)
+    return "subset", np.asarray(names, dtype=object), index[data.window_component]
+
+
+def component_groups(data: FailureData, word: str, window_group: Ints) -> Ints:
+    group = np.zeros(data.n_components, dtype=np.intp)
+    group[data.window_component] = window_group
+    if (moved := group[data.window_component] != window_group).any():
+        raise InputError(f"Component {data.label('component')[moved][0]} is in more than one {word}.")
+    return group
+
+
+def bonferroni(p_values: Floats) -> tuple[float, float]:
+    """The least p-value and the overall one. Two groups make only one comparison (the guide's section 3.3)."""
+    known = p_values[~np.isnan(p_values)]
+    if len(known) < 2:
+        return np.nan, np.nan
+    return float(known.min()), float(min(known.min() * (len(known) if len(known) > 2 else 1), 1))
+
+
+def simulated_p(observed: float, simulated: Floats) -> float:
+    """Counting the records themselves as one more draw makes the test's level exact, not just nearly so."""
+    if np.isnan(observed):
+        return np.nan
+    return float((1 + np.sum(~(simulated < observed * (1 - 1e-12)))) / (1 + len(simulated)))
+
+
+def check_bootstrap(bootstrap: int) -> int:
+    return bootstrap and check_count("bootstrap, unless it is 0,", bootstrap, at_least=99)
+
+
+def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -> Iterator[ShapeLikelihood]:
+    """The likelihoods of records with the same windows, counts by component and replacements, but new ages."""
+    data, form, rng = conditional.data, conditional.form, np.random.default_rng(seed)
+    component = np.repeat(np.arange(data.n_components), conditional.counts)
+    first, last = (np.searchsorted(data.window_component, component, side) for side in ("left", "right"))
+    # Each component's shares sum to 1, so component c's windows fill the stretch from c to c + 1.
+    edges, kept = np.cumsum(conditional.window_shares(beta)), data.is_replacement
+    for _ in range(times):
+        window = np.clip(np.searchsorted(edges, component + rng.random(len(component))), first, last - 1)
+        counted = data.window_counted[window]
+        windows = np.r_[window[~counted], data.failure_window[kept]]
+        ages = np.r_[draw_ages(form, beta, data, window[~counted], rng), data.failure_age[kept]]
+        order, count = np.lexsort((ages, windows)), np.bincount(window[counted], minlength=len(edges))
+        new = replace(data, failure_window=windows[order], failure_age=ages[order], window_count=count)
+        yield ShapeLikelihood.conditional(form, new)

@@ -1,0 +1,90 @@
+"""Has the hazard the assumed form? (Atwood 1990, section 6.3)"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.checks import common, uniformity
+from bayes_hazard.checks.mixture import Mixture
+from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import Floats, resolve_seed
+from bayes_hazard.plain import form_title
+
+ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."
+
+
+def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int | None = None) -> Check:
+    """Test the failure ages against the distribution that the form gives them, given each component's count.
+
+    β is the conditional MLE unless given. Replacements are left out. `table` has the points of the Q-Q plot and the
+    two c.d.f.s. The exact Kolmogorov-Smirnov p-value decides; PHAZE prints the asymptotic one.
+
+    Those p-values are too large when β is estimated or the windows differ. `bootstrap` simulates that many sets of
+    records, estimating β anew in each unless it was given, and its Kolmogorov-Smirnov p-value then decides.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets, fit_mle
+    >>> round(form_of_hazard(fit_mle(datasets.valves(), "exponential")).p_value, 3)
+    0.838
+    """
+    conditional = timed_failures(fit, "The test of the form")
+    at, assumed = common.assumed_beta(conditional, beta)
+    table, tests, details, cautions = compare_with(Mixture.given_counts(conditional, at), conditional.ages, "age")
+    details |= {"form": fit.form.name, "beta": common.reported(assumed)}
+    p_value = tests[uniformity.KS][1]
+    if common.check_bootstrap(bootstrap):
+        details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
+        copies = common.redrawn(conditional, at, bootstrap, seed)
+        simulated = np.array([_statistics(copy, maximise(copy).near if beta is None else at) for copy in copies])
+        for name, column in zip((uniformity.KS, uniformity.AD, uniformity.CVM), simulated.T, strict=True):
+            tests[f"{name}, simulated"] = tests[name][0], common.simulated_p(tests[name][0], column)
+        p_value = tests[f"{uniformity.KS}, simulated"][1]
+    return Check(
+        fit.data,
+        assumption(fit, beta),
+        p_value,
+        tests_table(tests),
+        table,
+        ADVICE,
+        ("qq", "cdf"),
+        details,
+        "",
+        cautions,
+    )
+
+
+def assumption(fit: Fit, beta: Any) -> str:
+    return f"the hazard has the {form_title(fit.form.name)} form" + ("" if beta is None else f" with β = {beta}")
+
+
+def timed_failures(fit: Fit, method: str) -> ShapeLikelihood:
+    conditional = common.conditional_of(fit)
+    fit.data.require_exact_times(method)
+    if conditional.n_failures == 0:
+        raise NotApplicableError(f"{method} needs a failure that did not end its component's record.")
+    return conditional
+
+
+def compare_with(
+    mixture: Mixture, times: Floats, word: str
+) -> tuple[pd.DataFrame, dict[str, tuple[float, float]], dict[str, Any], tuple[str, ...]]:
+    """The table, the tests, the details and the warnings for these times against this distribution."""
+    ordered, rank = np.sort(times), np.arange(1, len(times) + 1)
+    model = mixture.cdf(ordered)
+    expected = mixture.quantile(rank / (len(times) + 1))
+    table = pd.DataFrame({word: ordered, "expected": expected, "model_cdf": model, "empirical_cdf": rank / len(times)})
+    tests = uniformity.tests(model)
+    details = {"failures": len(times), "farthest_failure": int(uniformity.ks_distances(model).argmax()) + 1}
+    return table, tests, details, (uniformity.NO_ANDERSON_DARLING,) * int(np.isnan(tests[uniformity.AD][0]))
+
+
+def _statistics(conditional: ShapeLikelihood, beta: Floats) -> uniformity.Statistics:
+    return uniformity.statistics(Mixture.given_counts(conditional, beta).cdf(np.sort(conditional.ages)))

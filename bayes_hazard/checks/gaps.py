@@ -1,0 +1,58 @@
+"""Do failures cluster right after repairs? (Atwood 1990, sections 2.1 and 7)"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_hazard.checks import common, form
+from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.shares import failure_shares
+
+SHORT = 0.05
+
+
+def clustering(fit: Fit, *, beta: Any = None) -> Check:
+    """Test that a failure is no likelier just after a repair, as a Poisson process requires.
+
+    `table` has each pair of successive failures of a component, and the `probability` of so short a gap given the
+    form and that component's count. A gap is `short` if that is below 5%. The binomial probability of so many short
+    gaps decides; it is slightly too large, as one short gap makes the others longer. β is the conditional MLE unless
+    given.
+    """
+    conditional = form.timed_failures(fit, "The test for clustering")
+    at, assumed = common.assumed_beta(conditional, beta)
+    data, shares = fit.data, np.ones(fit.data.n_failures)
+    shares[~data.is_replacement] = failure_shares(conditional, at)
+    later = np.flatnonzero(np.diff(data.failure_component, prepend=-1) == 0)
+    component = data.failure_component[later]
+    # Each spacing of n uniform points is beta(1, n).
+    probability = 1 - (1 - np.maximum(shares[later] - shares[later - 1], 0)) ** conditional.counts[component]
+    table = pd.DataFrame(
+        {
+            "component": data.components[component],
+            "previous_age": data.failure_age[later - 1],
+            "age": data.failure_age[later],
+            "gap": data.failure_age[later] - data.failure_age[later - 1],
+            "probability": probability,
+            "short": probability < SHORT,
+        }
+    )
+    short = int(table["short"].sum())
+    p_value = float(stats.binom.sf(short - 1, len(later), SHORT)) if len(later) else np.nan
+    return Check(
+        data,
+        "failures do not cluster after repairs",
+        p_value,
+        tests_table({"short gaps": (short, p_value)}),
+        table.sort_values("probability", kind="stable", ignore_index=True),
+        "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure and "
+        "fit again. Until then, the bands are somewhat too narrow and the evidence of a trend is overstated.",
+        ("gaps",),
+        {"form": fit.form.name, "beta": common.reported(assumed), "gaps": len(later), "short_gaps": short},
+        f"{short} of {len(later)} gaps between failures are very short, where {SHORT * len(later):.1f} were expected",
+    )

@@ -1,0 +1,156 @@
+"""The Nelson-Aalen estimate of the mean number of failures by age, which assumes no form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError, warn
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.options import Bools, Floats, Ints, check_choice, check_level
+from bayes_hazard.plain import Displayed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeanCumulativeFunction(Displayed):
+    """`table` has a row for each age with failures: `at_risk`, `failures`, `estimate`, both standard errors, and the
+    `lower` and `upper` limits, which are normal on the log scale."""
+
+    data: FailureData
+    level: float
+    variance: str
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def plot(self, *fits: Fit, ax: Axes | None = None) -> Axes:
+        """Draw the estimate and its band, and the fits' curves over it."""
+        from bayes_hazard.report.records import plot_mean_cumulative
+
+        return plot_mean_cumulative(self, fits, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = f"Mean cumulative failures, with {100 * self.level:g}% limits from the {self.variance} variance"
+        return title, self.table, [f"Warning: {message}" for message in self.warnings]
+
+
+def mean_cumulative_function(
+    data: FailureData, level: float = 0.9, *, variance: str | None = None
+) -> MeanCumulativeFunction:
+    """The sum, over failure ages, of the failures at that age over the components then under observation.
+
+    `variance` is `poisson`, or `robust` (Lawless and Nadeau 1995), which holds even if failures cluster or components
+    differ. The default is `robust` where there are several components to estimate it from. Counted failures fall at
+    the ends of their intervals, which must line up.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets
+    >>> mean_cumulative_function(datasets.valves()).table.loc[0, ["age", "at_risk", "estimate"]].tolist()
+    [11460.0, 4.0, 0.25]
+    """
+    data.require_ages("The mean cumulative function")
+    reach = special.ndtri((1 + check_level(level)) / 2)
+    has_robust = data.n_components > 1 and np.allclose(data.window_weight, 1)
+    variance = variance or ("robust" if has_robust else "poisson")
+    check_choice("variance", variance, ("robust", "poisson"))
+    if variance == "robust" and not has_robust:
+        raise NotApplicableError("The robust variance needs the separate records of several components.")
+
+    window, age, count = _events(data)
+    ages, step = np.unique(age, return_inverse=True)
+    # A window is at risk at the steps from `first` up to `stop`: after its start, or at it if it fails there.
+    first, stop = (np.searchsorted(ages, ends, side="right") for ends in (data.window_start, data.window_end))
+    first[np.unique(window[age == data.window_start[window]])] -= 1
+    at_risk, failures = (
+        _while_open(first, stop, data.window_weight, data.window_weight, len(ages)),
+        np.bincount(step, count).astype(float),
+    )
+    estimate = np.cumsum(failures / at_risk)
+    errors = {"poisson": np.sqrt(np.cumsum(failures / at_risk**2)), "robust": estimate * np.nan}
+    if has_robust:
+        errors["robust"] = np.sqrt(_robust_variance(data, window, step, count, first, stop, at_risk, failures))
+    factor = np.exp(reach * errors[variance] / estimate)
+    columns = {"age": ages, "at_risk": at_risk, "failures": failures.astype(int), "estimate": estimate}
+    columns |= {f"se_{name}": values for name, values in errors.items()}
+    table = pd.DataFrame({**columns, "lower": estimate / factor, "upper": estimate * factor})
+
+    starts, _ = observed_stretches(data)
+    cautions = ["At some ages no component was observed. The function leaves out their failures."] * bool(
+        starts[-1] > 0
+    )
+    warn(cautions)
+    return MeanCumulativeFunction(data, level, variance, table, tuple(cautions))
+
+
+def observed_stretches(data: FailureData) -> tuple[Floats, Floats]:
+    """The starts and ends of the stretches of age in which any component was observed."""
+    start, end = np.sort(data.window_start), np.sort(data.window_end)
+    unobserved: Bools = start[1:] > end[:-1]
+    return start[np.r_[True, unobserved]], end[np.r_[unobserved, True]]
+
+
+def _events(data: FailureData) -> tuple[Ints, Floats, Floats]:
+    """The window, age and number of the failures, with ties in a window merged, sorted by window and age."""
+    counted = np.flatnonzero(data.window_count)
+    if data.has_counts:
+        marks = np.unique(np.r_[data.window_start, data.window_end, data.failure_age])
+        start, end = (
+            np.searchsorted(marks, ends[data.window_counted]) for ends in (data.window_start, data.window_end)
+        )
+        if (end - start > 1).any():
+            raise NotApplicableError(
+                "The mean cumulative function needs exact failure times, or intervals that are the same for all "
+                "components; these overlap."
+            )
+    keys = np.r_[data.failure_window + 1j * data.failure_age, counted + 1j * data.window_end[counted]]
+    distinct, index = np.unique(keys, return_inverse=True)
+    count = np.bincount(index, np.r_[np.ones(len(data.failure_age)), data.window_count[counted]])
+    return distinct.real.astype(np.intp), distinct.imag, count.astype(float)
+
+
+def _while_open(first: Ints, stop: Ints, added: Floats, removed: Floats, size: int) -> Floats:
+    """At each step, what windows have added on opening less what they have removed on closing."""
+    return np.cumsum(np.bincount(first, added, size + 1) - np.bincount(stop, removed, size + 1), dtype=float)[:-1]
+
+
+def _robust_variance(
+    data: FailureData,
+    window: Ints,
+    step: Ints,
+    count: Floats,
+    first: Ints,
+    stop: Ints,
+    at_risk: Floats,
+    failures: Floats,
+) -> Floats:
+    """The sum over components of their squared residuals, updated step by step to stay linear in the records.
+
+    While it is at risk, a component's residual gains its own failures over the number at risk, and loses the mean.
+    """
+    loss, gain = failures / at_risk**2, count / at_risk[step]
+    lost = np.r_[0, np.cumsum(loss)]
+    change = np.bincount(window, gain, len(first)) - (lost[stop] - lost[first])
+    on_opening = _sums_before(change, data.window_component)
+    before_failure = on_opening[window] + _sums_before(gain, window) - (lost[step] - lost[first[window]])
+    # At each step the changes of those at risk cancel, so their total moves only as windows open and close.
+    open_total = _while_open(first, stop, on_opening, on_opening + change, len(loss))
+    growth = (
+        np.bincount(step, gain * (2 * before_failure + gain), len(loss)) - 2 * loss * open_total - at_risk * loss**2
+    )
+    return np.maximum(np.cumsum(growth), 0)
+
+
+def _sums_before(values: Floats, group: Ints) -> Floats:
+    before = np.cumsum(values) - values
+    return before - before[np.searchsorted(group, group)]

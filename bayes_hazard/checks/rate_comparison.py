@@ -1,0 +1,115 @@
+"""Do all components have the same λ₀? (Atwood 1990, section 6.2)"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayes_hazard.checks import common
+from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import Bools, Floats, Ints, check_level, resolve_seed
+
+
+def common_rate(
+    fit: Fit,
+    by: common.Grouping = "component",
+    *,
+    beta: Any = None,
+    level: float = 0.95,
+    bootstrap: int = 0,
+    seed: int | None = None,
+) -> Check:
+    """Test that all components, or all groups of a label, have the same λ₀, taking β as known.
+
+    β is the conditional MLE unless given. `table` has each group's MLE and χ² interval, the MLE of the `rest`, and the
+    p-value of their difference. Bonferroni's bound on those p-values decides, as in PHAZE. It finds one odd group,
+    whereas Pearson's χ² finds many small differences, but needs large counts. `bootstrap` simulates χ² that many times,
+    and twice the smaller of the two p-values then decides.
+    """
+    conditional, level = common.conditional_of(fit), check_level(level)
+    at, assumed = common.assumed_beta(conditional, beta)
+    word, names, window_group = common.grouping(fit.data, by)
+    rates = ShapeLikelihood.profile(fit.form, fit.data, window_group)
+    counts, total, log_exposure, replaced = rates.counts, rates.n_failures, rates.log_exposure(at), all_replaced(rates)
+    log_total = np.logaddexp.reduce(log_exposure)
+    share = np.exp(log_exposure - log_total)
+    p_values = _against_the_rest(counts, share, replaced) if len(names) > 1 and total else share * np.nan
+    # With an infinite linear β the shares have limits, but λ₀ is 0.
+    with np.errstate(all="ignore"):
+        scale, overall_scale = (np.exp(-each) * np.isfinite(assumed).all() for each in (log_exposure, log_total))
+        lower, upper = np.exp(log_count_limits(counts, replaced, level)) * scale
+        rest = (total - counts) * overall_scale / (1 - share) if len(names) > 1 else np.nan
+    columns = {
+        "failures": counts,
+        "expected": total * share,
+        "estimate": counts * scale,
+        "lower": lower,
+        "upper": upper,
+    }
+    table = pd.DataFrame({word: names, **columns, "rest": rest, "p_value": p_values})
+
+    statistic = _pearson(counts, total * share) if len(names) > 1 and total else np.nan
+    tests = {
+        "Bonferroni": common.bonferroni(p_values),
+        "chi-square": (statistic, special.chdtrc(len(names) - 1, statistic)),
+    }
+    low, high = np.exp(log_count_limits(total, replaced.all(), level)) * overall_scale
+    details = {
+        "form": fit.form.name,
+        "beta": common.reported(assumed),
+        "parameter": "λ₀",
+        "unit": f"1/{fit.data.time_unit}",
+        "level": level,
+        "overall": {"estimate": total * overall_scale, "lower": low, "upper": high},
+    }
+    p_value, cautions = tests["Bonferroni"][1], []
+    if common.check_bootstrap(bootstrap):
+        details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
+        rng = np.random.default_rng(seed)
+        draws = (rng.multinomial(total, share / share.sum()) for _ in range(bootstrap))
+        simulated = common.simulated_p(statistic, np.array([_pearson(draw, total * share) for draw in draws]))
+        tests["chi-square, simulated"] = statistic, simulated
+        p_value = float(np.minimum(2 * np.minimum(p_value, simulated), 1))
+    elif total and (total * share).min() < 1:
+        cautions.append("Some expected counts are below 1, so the χ² p-value is rough. bootstrap= simulates it.")
+    return Check(
+        fit.data,
+        f"every {word} has the same λ₀",
+        p_value,
+        tests_table(tests),
+        table,
+        "Differences in rate can pass for ageing under the full likelihood, and they make a common band too narrow. "
+        f"Judge ageing by the conditional likelihood, and give each {word} its own rate (`group=`).",
+        ("intervals",),
+        details,
+        f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",
+        tuple(cautions),
+    )
+
+
+def _pearson(counts: Ints, expected: Floats) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nansum((counts - expected) ** 2 / expected))
+
+
+def _against_the_rest(counts: Ints, share: Floats, replaced: Bools) -> Floats:
+    """The rules that reproduce PHAZE's output.
+
+    For a time-censored group, the binomial probability of a count at least as far from its expectation. For a
+    failure-censored one, the doubled tail of F(2m, 2(total − m)), which is that of a beta distribution of its share.
+    """
+    total = counts.sum()
+    expected = total * share
+    distance = np.abs(counts - expected) - 1e-9
+    binomial = stats.binom(total, np.minimum(share, 1))
+    by_count = binomial.cdf(np.floor(expected - distance)) + binomial.sf(np.ceil(expected + distance) - 1)
+    by_exposure = stats.beta(np.maximum(counts, 1), np.maximum(total - counts, 1))
+    doubled = 2 * np.minimum(by_exposure.cdf(share), by_exposure.sf(share))
+    # F has no second degrees of freedom if the group has all the failures.
+    return np.asarray(np.minimum(np.where(replaced & (counts < total), doubled, by_count), 1))

@@ -1,0 +1,94 @@
+"""The one result type of all checks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.plain import Displayed, number_text, plain_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Displayed):
+    """The test of one assumption.
+
+    Attributes
+    ----------
+    assumption : what is tested, as a clause.
+    p_value : the one that decides `holds`. NaN if the records cannot test the assumption.
+    tests : every variant of the test, by name, with its `statistic` and `p_value`.
+    table : the figures behind the plot.
+    advice : what to do if the assumption fails.
+    details : the settings used and single figures, such as `beta`.
+    plots : the kinds of plot on offer. The first is the default.
+    """
+
+    data: FailureData
+    assumption: str
+    p_value: float
+    tests: pd.DataFrame
+    table: pd.DataFrame
+    advice: str
+    plots: tuple[str, ...]
+    details: Mapping[str, Any] = field(default_factory=dict)
+    finding: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def holds(self) -> bool | None:
+        """False if the test rejects at the 5% level, and None if there was no test."""
+        return None if math.isnan(self.p_value) else bool(self.p_value >= SIGNIFICANCE)
+
+    @property
+    def conclusion(self) -> str:
+        if self.holds is None:
+            return f"These records cannot test whether {self.assumption}."
+        p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:#.2g}"
+        if self.holds:
+            return f"The records are consistent with the assumption that {self.assumption} ({p_value})."
+        finding = f": {self.finding}" if self.finding else ""
+        return f"The records contradict the assumption that {self.assumption} ({p_value}){finding}."
+
+    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Axes:
+        from bayes_hazard.report.checks import plot_check
+
+        return plot_check(self, kind, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but `table`, which can be as long as the records."""
+        document = {
+            "assumption": self.assumption,
+            "holds": self.holds,
+            "p_value": self.p_value,
+            "conclusion": self.conclusion,
+            "advice": self.advice if self.holds is False else None,
+            "tests": self.tests.reset_index(),
+            "details": self.details,
+        }
+        return plain_values(document, self.warnings)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        tests = [
+            f"{name}: statistic {number_text(row['statistic'])}, p = {number_text(row['p_value'])}"
+            for name, row in self.tests.iterrows()
+        ]
+        advice = [self.advice] * (self.holds is False)
+        return self.conclusion, self.table, [*tests, *advice, *(f"Warning: {message}" for message in self.warnings)]
+
+
+def tests_table(tests: Mapping[str, tuple[float, float]]) -> pd.DataFrame:
+    columns = ["statistic", "p_value"]
+    return pd.DataFrame.from_dict(dict(tests), orient="index", columns=columns, dtype=float).rename_axis("test")

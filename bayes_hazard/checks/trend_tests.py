@@ -1,0 +1,97 @@
+"""Does the failure rate change with age?"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_hazard.checks import common
+from bayes_hazard.checks.result import Check
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.forms import make_form
+from bayes_hazard.frequentist.score import score_statistic
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.inference.shares import failure_shares
+from bayes_hazard.options import Floats
+
+
+def trend(data: FailureData | Fit) -> Check:
+    """Test that each component's failure rate is constant. Components may have different rates.
+
+    | Test | Best against |
+    |---|---|
+    | Laplace (Atwood 1990, eq. 16) | an exponential or linear hazard |
+    | Weibull score (eq. 17), MIL-HDBK-189 | a Weibull hazard |
+    | Lewis-Robinson | any trend, when times between failures need not be exponential |
+
+    `p_value` is two-sided, and Laplace's decides. `p_ageing` is one-sided, against a rising rate. With late entry or
+    gaps, MIL-HDBK-189 and Lewis-Robinson count each component's time under observation.
+    """
+    data = common.data_of(data)
+    data.require_ages("A test of trend")
+    conditional = ShapeLikelihood.conditional(make_form("exponential", data), data)
+    laplace = score_statistic(conditional, np.zeros(1))
+    # Each entry holds a statistic and its probability, under no trend, of pointing to ageing as strongly.
+    found, cautions = {"Laplace": (laplace, special.ndtr(-laplace))}, []
+    for name, test in (
+        ("Weibull score", _weibull_score),
+        ("MIL-HDBK-189", _handbook),
+        ("Lewis-Robinson", _lewis_robinson),
+    ):
+        try:
+            found[name] = test(conditional, laplace) if conditional.n_failures else (np.nan, np.nan)
+        except NotApplicableError as reason:
+            found[name] = np.nan, np.nan
+            cautions.append(f"{name} is not given. {reason}")
+    tests = pd.DataFrame.from_dict(found, orient="index", columns=["statistic", "p_ageing"]).rename_axis("test")
+    tests.insert(1, "p_value", 2 * np.minimum(tests["p_ageing"], 1 - tests["p_ageing"]))
+    return Check(
+        data,
+        "the failure rate does not change with age",
+        float(tests["p_value"].iloc[0]),
+        tests,
+        tests.reset_index(),
+        "Do not use a constant failure rate: take the rate at the age of interest from a fitted form.",
+        ("trend",),
+        {},
+        "it rises" if laplace > 0 else "it falls",
+        tuple(cautions),
+    )
+
+
+def _weibull_score(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
+    data = conditional.data
+    statistic = score_statistic(ShapeLikelihood.conditional(make_form("weibull", data), data), np.zeros(1))
+    return statistic, special.ndtr(-statistic)
+
+
+def _shares(conditional: ShapeLikelihood) -> Floats:
+    conditional.data.require_exact_times("It")
+    return failure_shares(conditional, [0.0])
+
+
+def _handbook(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
+    shares = _shares(conditional)
+    if (shares == 0).any():
+        raise NotApplicableError("A failure at the very start of observation makes it infinite.")
+    statistic = float(-2 * np.log(shares).sum())
+    return statistic, special.chdtr(2 * len(shares), statistic)
+
+
+def _lewis_robinson(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
+    """Laplace's statistic over the gaps' coefficient of variation, pooled over components."""
+    shares, component, counts = _shares(conditional), conditional.failure_stratum, conditional.counts
+    gaps = shares - np.where(np.diff(component, prepend=-1) == 0, np.roll(shares, 1), 0)
+    with np.errstate(all="ignore"):
+        relative = gaps * counts[component] / np.bincount(component, gaps)[component]
+    spread, degrees = np.nansum((relative - 1) ** 2), np.maximum(counts - 1, 0).sum()
+    if degrees < 2 or spread < 1e-20:
+        raise NotApplicableError("It needs several times between failures, not all equal.")
+    # Exponential gaps over their own component's mean have a variance of (n − 1)/(n + 1), not (n − 1)/n. That matters
+    # with many short records, so the pooled spread is corrected to the bias that one long record would have.
+    bias = (counts * np.maximum(counts - 1, 0) / (counts + 1)).sum() / degrees * (degrees + 2) / (degrees + 1)
+    statistic = float(laplace / np.sqrt(spread / degrees / bias))
+    return statistic, special.ndtr(-statistic)

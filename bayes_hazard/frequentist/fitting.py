@@ -1,0 +1,67 @@
+"""`fit_mle`."""
+
+from __future__ import annotations
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import warn
+from bayes_hazard.forms import FormChoice, make_form
+from bayes_hazard.forms.base import Form
+from bayes_hazard.frequentist.maximise import Maximum, maximise
+from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice
+
+
+def fit_mle(
+    data: FailureData,
+    form: FormChoice,
+    likelihood: Likelihood = "full",
+    *,
+    group: str | None = None,
+    t0: float | None = None,
+    center: float | bool = False,
+) -> MLE:
+    """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
+
+    Parameters
+    ----------
+    form : `constant`, `exponential` (`log-linear`), `linear`, `weibull` (`power-law`), or a `CustomForm`.
+    likelihood : `full`, with normal intervals in (β, log λ₀); or `conditional` on each component's count, with the
+        score interval for β and conservative intervals for the rest.
+    group : a label, or `component`, whose values each get their own λ₀. β is common to all.
+    t0 : the Weibull form's normalising age. By default, the longest window.
+    center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets
+    >>> fit_mle(datasets.valves(), "exponential").hazard(130032).round(7)
+            age  estimate     lower     upper
+    0  130032.0   0.00008  0.000051  0.000126
+    """
+    check_choice("likelihood", likelihood, LIKELIHOODS)
+    shape = make_form(form, data, t0, center)
+    rates = ShapeLikelihood.profile(shape, data, None if group is None else data.grouping(group)[1])
+    maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data)
+    maximum = maximise(maximised)
+    cautions = _cautions(shape, maximum, rates, likelihood)
+    warn(cautions)
+    return MLE(data, shape, likelihood, "mle", group, (*data.warnings, *cautions), maximum, maximised, rates)
+
+
+def _cautions(form: Form, maximum: Maximum, rates: ShapeLikelihood, likelihood: str) -> list[str]:
+    advice = "fit_bayes gives an answer with its default priors."
+    if rates.n_failures == 0:
+        limit = "" if form.axes else " The conditional likelihood gives its χ² upper limit."
+        return [f"There are no failures: the MLE of λ₀ is 0, and nothing else has one.{limit} {advice}"]
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(form.parameter_names, maximum.beta, strict=True))
+    cause = {
+        "interior": "",
+        "on a bound": f"The MLE is on a bound of the {form.name} form ({values})",
+        "infinite": f"The MLE is infinite ({values}): the likelihood rises without end",
+        "not estimable": f"These failures do not determine the {form.name} form's parameters",
+    }[maximum.status]
+    cautions = [f"{cause}, so the normal approximation does not apply. {advice}"] if cause else []
+    if likelihood == "full" and (empty := int((rates.counts == 0).sum())):
+        cautions.append(f"{empty} group(s) have no failures: their λ₀ is 0, with no normal interval.")
+    return cautions

@@ -1,0 +1,150 @@
+"""Plots of checks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayes_hazard.checks.gaps import SHORT
+from bayes_hazard.checks.result import SIGNIFICANCE, Check
+from bayes_hazard.options import check_choice
+from bayes_hazard.plain import form_title
+from bayes_hazard.report import style
+
+
+def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
+    kind = kind or check.plots[0]
+    check_choice("For this check, kind", kind, check.plots)
+    return _PLOTS[kind](check, style.axes_or_new(ax, height(check)))
+
+
+def height(check: Check) -> float:
+    return (
+        style.row_height(min(len(check.table), style.MOST_NAMES))
+        if check.plots[0] in ("intervals", "p-values")
+        else 4.4
+    )
+
+
+def _most_extreme(check: Check) -> tuple[pd.DataFrame, str]:
+    if len(check.table) <= style.MOST_NAMES:
+        return check.table, ""
+    rows = check.table.nsmallest(style.MOST_NAMES, "p_value")
+    return rows, f": the {len(rows)} most extreme of {len(check.table):,}"
+
+
+def _of_form(check: Check) -> str:
+    return f", {form_title(check.details['form'])} form" if "form" in check.details else ""
+
+
+def _intervals(check: Check, ax: Axes) -> Axes:
+    """Atwood 1990, figure 1. An interval with no end runs off the side."""
+    (table, note), details = _most_extreme(check), check.details
+    values = np.r_[table[["lower", "estimate", "upper"]].to_numpy().ravel(), list(details["overall"].values()), 0]
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    margin, rows = 0.04 * (high - low) or 1, np.arange(len(table))
+
+    def inside(column: pd.Series | float) -> np.ndarray:
+        return np.asarray(np.clip(column, low - margin, high + margin))
+
+    overall = details["overall"]
+    if not np.isnan(list(overall.values())).any():
+        ax.axvspan(
+            float(inside(overall["lower"])), float(inside(overall["upper"])), color="#E4E4E4", label="All together"
+        )
+    ax.hlines(
+        rows,
+        inside(table["lower"]),
+        inside(table["upper"]),
+        color=style.BLUE,
+        label=f"{style.percent(details['level'])} interval",
+    )
+    ax.plot(inside(table["estimate"]), rows, "D", color=style.BLUE, markersize=4.5, label="Its MLE", clip_on=False)
+    ax.plot(
+        inside(table["rest"]), rows, "s", color=style.VERMILION, fillstyle="none", markersize=5, label="MLE of the rest"
+    )
+    ax.set_xlim(low - margin, high + margin)
+    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
+    style.name_rows(ax, table.iloc[:, 0])
+    beside = ax.secondary_yaxis("right")
+    beside.set_yticks(rows, ["" if np.isnan(p) else f"p = {p:#.2g}" for p in table["p_value"]], fontsize=8)
+    beside.tick_params(length=0)
+    beside.spines["right"].set_visible(False)
+    parameter, unit = details["parameter"], details["unit"]
+    return style.finish(
+        ax, f"{parameter} by {table.columns[0]}{note or _of_form(check)}", parameter + f" ({unit})" * bool(unit), ""
+    )
+
+
+def _time_label(check: Check) -> str:
+    word = "Age at failure" if "age" in check.table else "Time since observation began"
+    return f"{word} ({check.data.time_unit})"
+
+
+def _qq(check: Check, ax: Axes) -> Axes:
+    table = style.thinned(check.table)
+    ax.plot(table.iloc[:, 0], table["expected"], "o", color=style.BLUE, markersize=4, alpha=0.7, label="Failures")
+    ax.axline((table.iloc[0, 0], table.iloc[0, 0]), slope=1, color=style.GREY, linewidth=1, label="Perfect fit")
+    return style.finish(ax, f"Q-Q plot{_of_form(check)}", _time_label(check), f"Expected ({check.data.time_unit})")
+
+
+def _overlay(check: Check, ax: Axes, scale: float, model: str) -> None:
+    table, size = style.thinned(check.table), len(check.table)
+    # The model's curve is known at each failure, and at each expected time.
+    times = np.r_[table.iloc[:, 0], table["expected"]]
+    heights = np.r_[table["model_cdf"], table["empirical_cdf"] * size / (size + 1)]
+    observed = np.r_[table.iloc[0, 0], table.iloc[:, 0]], scale * np.r_[0, table["empirical_cdf"]]
+    ax.step(*observed, where="post", color="black", linewidth=1.2, label="Observed")
+    ax.plot(np.sort(times), scale * np.sort(heights), color=style.BLUE, linestyle="--", label=model)
+
+
+def _cdf(check: Check, ax: Axes) -> Axes:
+    _overlay(check, ax, 1, "Model")
+    return style.finish(ax, f"Distribution of failures{_of_form(check)}", _time_label(check), "Share of failures")
+
+
+def _cumulative(check: Check, ax: Axes) -> Axes:
+    _overlay(check, ax, len(check.table), "Constant rate")
+    return style.finish(ax, "Cumulative failures", _time_label(check), "Failures")
+
+
+def _dots(ax: Axes, names: pd.Series, p_values: pd.Series) -> None:
+    ax.plot(np.maximum(p_values, 1e-6), np.arange(len(names)), "o", color=style.BLUE, clip_on=False)
+    ax.axvline(SIGNIFICANCE, color=style.VERMILION, linestyle="--", linewidth=1, label=style.percent(SIGNIFICANCE))
+    ax.set(xscale="log", xlim=(max(min(p_values.fillna(1).min() / 2, 0.01), 1e-6), 1))
+    style.name_rows(ax, names)
+
+
+def _p_values(check: Check, ax: Axes) -> Axes:
+    table, note = _most_extreme(check)
+    _dots(ax, table.iloc[:, 0], table["p_value"])
+    return style.finish(ax, f"Fit by {table.columns[0]}{note or _of_form(check)}", "Kolmogorov-Smirnov p-value", "")
+
+
+def _trend(check: Check, ax: Axes) -> Axes:
+    _dots(ax, check.table["test"], check.table["p_value"])
+    return style.finish(ax, "Tests of a constant failure rate", "Two-sided p-value (drawn at 10⁻⁶ if smaller)", "")
+
+
+def _gaps(check: Check, ax: Axes) -> Axes:
+    counts, edges = np.histogram(check.table["probability"], np.arange(0, 1.001, SHORT))
+    ax.bar(edges[:1], counts[:1], SHORT, align="edge", color=style.VERMILION, edgecolor="white", label="Very short")
+    ax.bar(edges[1:-1], counts[1:], SHORT, align="edge", color=style.BLUE, alpha=0.5, edgecolor="white")
+    ax.axhline(SHORT * len(check.table), color=style.GREY, linestyle="--", label="Expected")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return style.finish(ax, "Gaps between successive failures", "Probability of so short a gap", "Gaps")
+
+
+_PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
+    "intervals": _intervals,
+    "qq": _qq,
+    "cdf": _cdf,
+    "cumulative": _cumulative,
+    "p-values": _p_values,
+    "trend": _trend,
+    "gaps": _gaps,
+}

@@ -1,0 +1,87 @@
+"""Plots of the records themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction, observed_stretches
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError
+from bayes_hazard.inference.curves import CumulativeHazard
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.plain import form_title
+from bayes_hazard.report import style
+
+_MOST_LINES = 200
+
+
+def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
+    data.require_ages("The event plot")
+    title, total = "Windows and failures", data.n_components
+    if total > _MOST_LINES:
+        data = data.select(data.components[np.linspace(0, total - 1, _MOST_LINES).astype(int)])
+        title += f": {_MOST_LINES} of {total:,} components, evenly chosen"
+    ax, named = style.axes_or_new(ax, style.row_height(data.n_components)), data.n_components <= style.MOST_NAMES
+    size = 5 if named else 2
+    ax.hlines(
+        data.window_component, data.window_start, data.window_end, color="#999999", linewidth=size / 3, label="Observed"
+    )
+    for chosen, marker, color, label in (
+        (~data.is_replacement, "o", style.BLUE, "Failure"),
+        (data.is_replacement, "X", style.VERMILION, "Failure that ends the record"),
+    ):
+        if chosen.any():
+            at = data.failure_age[chosen], data.failure_component[chosen]
+            ax.plot(
+                *at,
+                marker,
+                color=color,
+                markersize=size * (1 + 0.5 * (marker == "X")),
+                alpha=0.7,
+                label=label,
+                rasterized=not named,
+            )
+    if data.has_counts:
+        counted = np.flatnonzero(data.window_counted)
+        start, end, row = data.window_start[counted], data.window_end[counted], data.window_component[counted]
+        ax.plot(np.r_[start, end], np.r_[row, row], "|", color=style.GREY, label="Interval with a count")
+        for age, line, count in (
+            zip((start + end) / 2, row, data.window_count[counted], strict=True) if len(row) <= 400 else ()
+        ):
+            ax.annotate(str(count), (age, line), xytext=(0, 2), textcoords="offset points", ha="center", fontsize=8)
+    style.name_rows(ax, data.components)
+    return style.finish(ax, title, style.age_label(data), "" if named else "Component")
+
+
+def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] = (), ax: Axes | None = None) -> Axes:
+    ax, data, table = style.axes_or_new(ax), function.data, style.thinned(function.table)
+    youngest, oldest = data.age_range
+    ages = np.r_[youngest, table["age"], oldest]
+    estimate, lower, upper = (
+        np.r_[0, table[name], table[name].max() if table.empty else table[name].iloc[-1]]
+        for name in ("estimate", "lower", "upper")
+    )
+    # Counts give the function at the ends of intervals only.
+    steps = not data.has_counts
+    label = f"Nelson-Aalen, {style.percent(function.level)} band ({function.variance})"
+    ax.fill_between(ages, lower, upper, step="post" if steps else None, color=style.GREY, alpha=0.15, linewidth=0)
+    ax.plot(ages, estimate, color="black", linewidth=1.2, drawstyle="steps-post" if steps else "default", label=label)
+
+    grid = np.linspace(youngest, oldest, 200)
+    for number, fit in enumerate(fits):
+        if not isinstance(fit, Fit) or fit.data.fingerprint != data.fingerprint:
+            raise InputError("Only fits of the same records can be drawn over their mean cumulative function.")
+        beta, log_lambda0 = fit._point()
+        # Like the estimate, the curve counts only the ages at which something was observed.
+        curves = [
+            CumulativeHazard(fit.form, np.clip(grid, start, end), start)
+            for start, end in zip(*observed_stretches(data), strict=True)
+        ]
+        expected = np.sum([np.exp(log_lambda0 + curve.log_shape(beta)) for curve in curves], axis=0)
+        color, line = style.SERIES[number % len(style.SERIES)]
+        name = f"{form_title(fit.form.name)} ({'MLE' if fit.method == 'mle' else 'posterior'})"
+        ax.plot(grid, expected, color=color, linestyle=line, linewidth=1.8, label=style.literal(name))
+    return style.finish(ax, "Mean cumulative function", style.age_label(data), "Failures per component")
