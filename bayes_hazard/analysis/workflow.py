@@ -1,4 +1,4 @@
-"""`analyze`: every form, both engines, one conclusion."""
+"""`analyze`: every check, every form, both engines, one conclusion."""
 
 from __future__ import annotations
 
@@ -13,10 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_hazard._version import __version__
-from bayes_hazard.analysis import conclusion
+from bayes_hazard.analysis.assumptions import Assumptions, check_assumptions
 from bayes_hazard.analysis.comparison import Comparison, compare
+from bayes_hazard.analysis.conclusion import Conclusion
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.checks import Check
+from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_text
@@ -37,11 +40,22 @@ class Analysis(Displayed):
     level: float
     seed: int
     warnings: tuple[str, ...]
+    _assumptions: Assumptions
 
     @property
+    def checks(self) -> Mapping[str, Check]:
+        """The checks by their functions' names. Those of the forms are named like `form: weibull`."""
+        return self._assumptions.checks
+
+    @property
+    def not_checked(self) -> Mapping[str, str]:
+        """Why each of the other checks could not be made."""
+        return self._assumptions.not_checked
+
+    @cached_property
     def conclusion(self) -> list[str]:
         """The answer in one sentence, then the findings behind it."""
-        return [conclusion.headline(self.comparisons), *conclusion.findings(self.comparisons)]
+        return Conclusion(self.comparisons, self._assumptions).sentences()
 
     @property
     def versions(self) -> dict[str, str]:
@@ -60,6 +74,9 @@ class Analysis(Displayed):
             "level": self.level,
             "time_unit": self.data.time_unit,
             "forms": {name: each.to_dict() for name, each in self.comparisons.items()},
+            "conservative_bands": self._conservative_bands,
+            "checks": {name: check.to_dict() for name, check in self.checks.items()},
+            "not_checked": self.not_checked,
             "seed": self.seed,
             "versions": self.versions,
         }
@@ -83,6 +100,17 @@ class Analysis(Displayed):
             posterior = fit_bayes(self.data, "linear", method="exact", seed=self.seed)
             return compare(posterior, fit_mle(self.data, "linear"), level=self.level)
 
+    @cached_property
+    def _conservative_bands(self) -> dict[str, pd.DataFrame]:
+        """The guide's step 10 for the forms whose normal approximation fails, where such a band exists."""
+        with collected_warnings():
+            bands = {
+                name: fit_mle(self.data, each.mle.form, "conditional").hazard(each.table["age"], self.level)
+                for name, each in self.comparisons.items()
+                if not each.verdict.adequate and each.mle.likelihood == "full"
+            }
+        return {name: band for name, band in bands.items() if band["upper"].notna().any()}
+
     def _settings(self) -> list[str]:
         priors = [
             f"Priors, {form_title(name)}. {'; '.join(f'{key}: {text}' for key, text in each.posterior.priors.items())}."
@@ -98,7 +126,7 @@ class Analysis(Displayed):
 
 def analyze(
     data: FailureData,
-    forms: Sequence[FormChoice] = AGEING_FORMS,
+    forms: Sequence[FormChoice] | None = None,
     likelihood: Likelihood = "full",
     *,
     ages: ArrayLike | None = None,
@@ -108,12 +136,15 @@ def analyze(
     seed: int | None = None,
     **sampler: Any,
 ) -> Analysis:
-    """Fit each form with both engines, compare them, and conclude.
+    """The ten steps of the PHAZE guide: check the assumptions, fit each form with both engines, and conclude.
 
+    `forms` are by default the three that can age, or the constant form for records with no ages.
     As in the report's example, the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the normal
     approximation its best chance. A form that cannot be fitted to these records is left out, with a warning.
     `sampler` takes `draws`, `chains`, `tune`, `target_accept` and `progress`, as `fit_bayes` does.
     """
+    if forms is None:
+        forms = AGEING_FORMS if data_of(data).has_ages else ["constant"]
     forms = list(forms) if isinstance(forms, list | tuple) else [forms]  # type: ignore[list-item]
     names = [form_name(form) for form in forms]
     if not names or len(set(names)) < len(names):
@@ -138,7 +169,8 @@ def analyze(
         raise NotApplicableError(" ".join(messages))
     messages += _by_form({name: each.warnings for name, each in comparisons.items()}, data)
     warn(messages)
-    return Analysis(data, comparisons, level, seed, (*data.warnings, *messages))
+    assumptions = check_assumptions({name: each.mle for name, each in comparisons.items()}, seed)
+    return Analysis(data, comparisons, level, seed, (*data.warnings, *messages), assumptions)
 
 
 def _by_form(warnings: Mapping[str, Sequence[str]], data: FailureData) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import Axis
@@ -101,13 +102,17 @@ class PyMCPrior(AxisPrior):
         return z
 
 
-def default_prior(form: Form, axis: Axis) -> AxisPrior:
+def default_prior(form: Form, axis: Axis, data: FailureData) -> AxisPrior:
     """Proper, weakly informative, free of units, and for the built-in forms even-handed about ageing."""
     if form.name == "exponential":
         text = "the log of the hazard's ratio between the oldest and youngest observed ages is normal(0, 3)"
         return NormalZ(axis, text, 3.0)
     if form.name == "weibull":
-        return NormalZ(axis, "log(1 + β) is normal(0, 1)", 1.0)
+        # Over a narrow range of ages only a large β moves the hazard, so the prior must reach as far as the
+        # exponential form's does: a ratio of e³ at one standard deviation.
+        youngest, oldest = data.age_range
+        sd = max(1.0, math.log1p(3 / math.log(oldest / youngest))) if youngest > 0 else 1.0
+        return NormalZ(axis, f"log(1 + β) is normal(0, {sd:.3g})", sd)
     if form.name == "linear":
         return LogisticZ(axis, "the older end's share of the hazard at the two ends of its range is uniform(0, 1)")
     if axis.n_bounds == 0:

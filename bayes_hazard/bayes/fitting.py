@@ -16,6 +16,7 @@ from bayes_hazard.bayes.target import Target, make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
+from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 
 Method = Literal["nuts", "exact"]
@@ -79,7 +80,7 @@ def fit_bayes(
         distribution, groups, diagnostics = Quadrature(target), dict[str, Any](), None
     else:
         distribution, groups, diagnostics = _sample(target, sampler, seed)
-    cautions, problems = _cautions(target), diagnostics.problems() if diagnostics else []
+    cautions, problems = _cautions(target, distribution), diagnostics.problems() if diagnostics else []
     warn(cautions)
     warn(problems, SamplingWarning)
     messages = (*data.warnings, *cautions, *problems)
@@ -88,14 +89,24 @@ def fit_bayes(
     )
 
 
-def _cautions(target: Target) -> list[str]:
-    data = target.data
-    used = data.n_failures - (target.likelihood == "conditional") * int(data.failure_censored.sum())
-    if target.form.axes and not target.bears_on_beta():
+def _cautions(target: Target, distribution: Distribution) -> list[str]:
+    form, used = target.form, target.informative_failures
+    if not form.axes:
+        return []
+    if used == 0:
         return ["These records say nothing about β, so the hazard's shape is that of the prior."]
-    if target.form.axes and used < 3:
+    if used < 3:
         return [f"Only {used} failure(s) bear on β, so the hazard's shape comes mostly from the prior."]
-    return []
+    cautions = form.late_entry_cautions(*target.data.age_range)
+    if len(form.axes) == 1:
+        likelihood, median = target.shape_likelihood, distribution.beta_quantiles(np.array([0.5]))[0]
+        maximum = maximise(likelihood)
+        # On a bound the likelihood alone puts the median that far from its peak.
+        if maximum.status == "interior" and 2 * (likelihood.value(maximum.beta) - likelihood.value(median)) > 1:
+            cautions.append(
+                f"The priors pull β more than a standard error from its MLE, {maximum.beta[0]:.4g}, to {median[0]:.4g}."
+            )
+    return cautions
 
 
 def _sample(target: Target, sampler: SamplerOptions, seed: int) -> tuple[Draws, dict[str, Any], Diagnostics]:

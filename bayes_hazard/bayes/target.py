@@ -43,7 +43,7 @@ class Target:
         return ShapeLikelihood.profile(self.form, self.data)
 
     @cached_property
-    def _shape_likelihood(self) -> ShapeLikelihood:
+    def shape_likelihood(self) -> ShapeLikelihood:
         return self._profile if self.likelihood == "full" else ShapeLikelihood.conditional(self.form, self.data)
 
     def beta_at(self, z: Floats) -> Floats:
@@ -80,7 +80,7 @@ class Target:
         """The log posterior density of z, with shape (k, n), up to a constant."""
         with np.errstate(all="ignore"):
             betas = self.beta_at(z)
-            total = self._shape_likelihood.at_each(self._shape_likelihood.value, betas)
+            total = self.shape_likelihood.at_each(self.shape_likelihood.value, betas)
             total = total + sum(prior.log_density(row) for prior, row in zip(self.beta_priors, z, strict=True))
             usable = np.isfinite(total)
             if self.likelihood == "full" and usable.any():
@@ -99,12 +99,17 @@ class Target:
             raise NotApplicableError(f"The {self.form.name} form gives these records no probability at any value of β.")
         return z[np.isfinite(values)], values[np.isfinite(values)]
 
-    def bears_on_beta(self) -> bool:
-        """False for counts whose intervals give no contrast between ages."""
-        with np.errstate(all="ignore"):
-            information = self._shape_likelihood.score_and_information([axis.origin for axis in self.form.axes])[1]
-        scales = np.exp([axis.log_jacobian(0.0) for axis in self.form.axes])
-        return not self.data.has_counts or bool((np.diag(information) * scales**2).max() > 1e-12)
+    @cached_property
+    def informative_failures(self) -> int:
+        """How many failures bear on β. Counts bear on it only if their intervals contrast some ages with others."""
+        likelihood = self.shape_likelihood
+        if self.data.has_counts:
+            with np.errstate(all="ignore"):
+                information = likelihood.score_and_information([axis.origin for axis in likelihood.axes])[1]
+            scales = np.exp([axis.log_jacobian(0.0) for axis in likelihood.axes])
+            if not (np.diag(information) * scales**2 > 1e-12).any():
+                return 0
+        return likelihood.n_failures
 
     def check_proper(self) -> None:
         advice = "Use the default priors, or proper ones of your own."
@@ -142,7 +147,7 @@ def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: P
     else:
         reference_age = None if priors.rate is None else _reference_age(priors, form, data)
     rate_prior = _rate_prior(priors.rate, data)
-    target = Target(data, form, likelihood, _beta_priors(priors.beta, form), rate_prior, reference_age)
+    target = Target(data, form, likelihood, beta_priors(priors.beta, form, data), rate_prior, reference_age)
     target.check_proper()
     return target
 
@@ -167,7 +172,7 @@ def _rate_prior(rate: Any, data: FailureData) -> RatePrior:
     return pymc_prior(rate, Axis("rate", 0.0, math.inf), "Unless it is from bayes_hazard.priors, the rate's prior")
 
 
-def _beta_priors(given: Any, form: Form) -> tuple[AxisPrior, ...]:
+def beta_priors(given: Any, form: Form, data: FailureData) -> tuple[AxisPrior, ...]:
     if given is not None and not isinstance(given, Mapping):
         if len(form.axes) != 1:
             raise InputError(
@@ -181,7 +186,7 @@ def _beta_priors(given: Any, form: Form) -> tuple[AxisPrior, ...]:
     def prior_of(axis: Axis) -> AxisPrior:
         stated = given.get(axis.name)
         if stated is None:
-            return default_prior(form, axis)
+            return default_prior(form, axis, data)
         if isinstance(stated, str) and stated == "flat":
             return Flat(axis, "flat")
         return pymc_prior(stated, axis, f"The prior of {axis.name}")

@@ -47,7 +47,7 @@ class Check(Displayed):
     @property
     def holds(self) -> bool | None:
         """False if the test rejects at the 5% level, and None if there was no test."""
-        return None if math.isnan(self.p_value) else bool(self.p_value >= SIGNIFICANCE)
+        return None if math.isnan(self.p_value) else bool(self.p_value > SIGNIFICANCE)
 
     @property
     def conclusion(self) -> str:

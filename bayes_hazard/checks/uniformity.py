@@ -39,7 +39,7 @@ def tests(ordered: Floats) -> dict[str, tuple[float, float]]:
     """Each statistic, with its p-value for a fully specified distribution."""
     n, found = len(ordered), statistics(ordered)
     return {
-        KS: (found.ks, stats.kstwo.sf(found.ks, n)),
+        KS: (found.ks, float(stats.kstwo.sf(found.ks, n))),
         f"{KS}, asymptotic": (found.ks, special.kolmogorov(np.sqrt(n) * found.ks)),
         AD: (found.anderson_darling, anderson_darling_tail(found.anderson_darling)),
         CVM: (found.cramer_von_mises, stats.cramervonmises(ordered, "uniform").pvalue if n > 1 else np.nan),

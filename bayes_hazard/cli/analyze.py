@@ -22,7 +22,9 @@ def register(commands: Any) -> None:
     demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
     _add_options(demo, f"default: {_DEMO_REPORT}")
     demo.set_defaults(report=_DEMO_REPORT, seed=1)
-    parser = shared.add_command(commands, "analyze", "fit every form with both engines, and conclude", run)
+    parser = shared.add_command(
+        commands, "analyze", "check the assumptions, fit every form with both engines, and conclude", run
+    )
     _add_options(parser, "write the HTML report there")
     shared.add_reading(parser)
 
@@ -48,7 +50,7 @@ def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
     options = {"ages": arguments.ages, "level": arguments.level, **shared.bayes_options(arguments)}
     if arguments.method == "nuts":
         print("Compiling and sampling. The first run on a machine takes up to a minute.", file=sys.stderr)
-    analysis = analyze(data, arguments.form or AGEING_FORMS, arguments.likelihood, **options)
+    analysis = analyze(data, arguments.form, arguments.likelihood, **options)
     headline, *findings = analysis.conclusion
     parts = [f"{data!r}.", "", headline, *map(_bullet, findings), "", table_text(analysis._display()[1]), ""]
     parts += map(_bullet, analysis._settings())

@@ -43,6 +43,10 @@ def plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+def is_unit(word: str) -> bool:
+    return word.casefold() in _UNITS
+
+
 def standard_unit(unit: str) -> str:
     return _UNITS.get(unit.strip().casefold(), unit.strip())
 
@@ -75,7 +79,9 @@ def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], sou
     else:
         taken = {plain(header) for header in named.values()}
         found = [header for header in headers if usual_role(header) == role and plain(header) not in taken]
-        found = [header for header in found if plain(split_unit(header)[0]) == plain(role)] or found
+        # Beside `time`, a column `age` is as often a covariate as the clock.
+        if role != "age":
+            found = [header for header in found if plain(split_unit(header)[0]) == plain(role)] or found
     if len(found) > 1:
         raise InputError(f"{source}: {' and '.join(map(repr, found))} could each be the {role}. {how_to_name(role)}")
     return found[0] if found else None

@@ -28,6 +28,7 @@ def read_events(records: Records) -> FailureData:
         records.name_components_if_unnamed(by_row=False)
     (age,) = records.numbers("age")
     event = _events(records)
+    records.refuse_other_roles("start", "end", "failures", "exposure")
     component, places, findings = records.component, records.places, records.findings
     findings.reject("Negative age", places, age < 0, lambda row: f"{age[row]:.10g}")
     age = np.where(age < 0, np.nan, age)

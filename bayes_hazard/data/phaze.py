@@ -120,7 +120,7 @@ def _clock(records: list[_Record], source: str) -> Clock:
         return "floats"
     if int(first.words[0]) >= _FIRST_DATE:
         return "dates"
-    if all(_date(word) for record in records for word in record.words[:2]):
+    if np.mean([_date(word) is not None for record in records for word in record.words[:3]]) > 0.5:
         raise InputError(
             f"{source}, line {first.line}, component {first.name}: the times look like dates, but the first, "
             f"{first.words[0]}, is below {_FIRST_DATE}, which in this format means hours. Write dates from 2000 on "

@@ -80,7 +80,7 @@ def _read_file(path: Path, options: ReadOptions, encoding: str | None) -> Failur
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     findings = Findings()
     text, findings.warnings = decode(content, path.name, encoding)
-    if table := from_text(text, path.name, options.columns.values()):
+    if table := from_text(text, path.name, options.columns.values(), "#" if looks_like_phaze(text) else "# "):
         data = read_table(Records(table, options, findings))
     elif looks_like_phaze(text):
         _refuse_table_options(options, path.name)

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.data.columns import SYNONYMS, find_column, how_to_name, plain, split_unit, standard_unit, usual_role
+from bayes_hazard.data.columns import (
+    SYNONYMS,
+    find_column,
+    how_to_name,
+    is_unit,
+    plain,
+    split_unit,
+    standard_unit,
+    usual_role,
+)
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.data.numbers import decimal_mark, to_numbers
 from bayes_hazard.data.problems import Findings, Places
@@ -71,7 +80,14 @@ class Records:
 
     @cached_property
     def _components(self) -> tuple[Ints, NDArray[Any]]:
-        index, names = pd.factorize(self.table.text(self.require("component")), sort=True)
+        index, names = pd.factorize(self.table.text(header := self.require("component")), sort=True)
+        if (
+            len(names) == 1
+            and is_unit(names[0])
+            and plain(header) == "unit"
+            and "component" not in self.options.columns
+        ):
+            raise InputError(f"{self.table.source}: column {header!r} holds a unit of time. {how_to_name('component')}")
         return index, names.to_numpy(dtype=object)
 
     @property
@@ -87,6 +103,9 @@ class Records:
         places = Places(self.table.source, self.table.line, self.names[self.component], self.table.line_word)
         unnamed = (self.names == "")[self.component]
         self.findings.reject("Missing component", places, unnamed, lambda row: "the cell is empty")
+        first_cells = self.table.text(self.table.headers[0])
+        commented = first_cells.str.startswith("# ").to_numpy(dtype=bool)
+        self.findings.reject("A comment among the records; remove it", places, commented, first_cells.__getitem__)
         spellings = pd.Series(self.names, dtype="str").str.lower().duplicated(keep=False).to_numpy()
         message = "Names that differ only in letter case count as different components"
         self.findings.warn(message, places, spellings[self.component])
@@ -129,6 +148,16 @@ class Records:
         if len(units) > 1:
             raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
         return units.pop() if units else UNSTATED_UNIT
+
+    def refuse_other_roles(self, *roles: str) -> None:
+        """Keeping such a column as a mere label would lose what it says about the windows or failures."""
+        labels = {plain(name) for name in self.options.labels or ()}
+        for header in self.table.headers:
+            if header not in self.used and usual_role(header) in roles and plain(header) not in labels:
+                raise InputError(
+                    f"{self.table.source}: column {header!r} looks like the {usual_role(header)} of another layout, "
+                    "and cannot be used with these columns. If it is only a label, name it with labels= (--label)."
+                )
 
     def label_headers(self) -> list[str]:
         """The columns to keep as labels: those asked for, or else all that play no role."""

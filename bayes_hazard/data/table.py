@@ -48,15 +48,18 @@ def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     return _tidy(source, [str(name) for name in frame.columns], frame, np.arange(len(frame)), "row", None)
 
 
-def from_text(text: str, source: str, named: Collection[str]) -> Table | None:
-    """The table in delimited text, or None if no line looks like its header. `named` holds headers to expect."""
+def from_text(text: str, source: str, named: Collection[str], comment: str) -> Table | None:
+    """The table in delimited text, or None if no line looks like its header.
+
+    `named` holds headers to expect. A line that starts with `comment` is not the header.
+    """
     head = text[:1_000_000].split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
     expected = {plain(name) for name in named}
     candidates = [
         (_header_score(cells, expected), -number, -rank, cells)
         for number, line in enumerate(head)
         for rank, delimiter in enumerate(_DELIMITERS)
-        if (cells := _split(line, delimiter)) and not line.lstrip().startswith("# ")
+        if (cells := _split(line, delimiter)) and not line.lstrip().startswith(comment)
         if delimiter != " " or not re.search("[,;\t|]", line)
     ]
     score, number, rank, headers = max(candidates, default=(0, 0, 0, []))

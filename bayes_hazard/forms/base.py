@@ -86,6 +86,10 @@ class Form(ABC):
         """The ages between which h is positive."""
         return 0.0, np.inf
 
+    def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
+        """What the form's bounds rule out over a narrow range of ages. A posterior does not show that by itself."""
+        return []
+
     def check_failures(self, data: FailureData) -> None:  # noqa: B027
         """Refuse failures that have no likelihood under this form."""
 

@@ -36,6 +36,15 @@ class Linear(Form):
     def formula(self) -> str:
         return f"λ(t) = λ₀·(1 + β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·(1 + β·t)"
 
+    def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
+        if self.center >= youngest or oldest - self.center > 10 * (youngest - self.center):
+            return []
+        return [
+            f"To stay positive at age {self.center:g}, this linear hazard can rise over the observed ages "
+            f"by a factor of {(oldest - self.center) / (youngest - self.center):.3g} at most. "
+            "center=True (--center) lifts that limit."
+        ]
+
     def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
         return xp.log1p(xp.maximum(beta[0] * (age - self.center), -1.0))
 
@@ -67,9 +76,13 @@ class Linear(Form):
         half, at_middle = (end - start) / 2, 1 + beta[0] * ((start + end) / 2 - self.center)
         return (half**2 / at_middle**4 * arctanh_remainder(beta[0] * half / at_middle))[:, None, None]
 
-    def lognormal_ages(self, beta: float, sd: float) -> tuple[float, float]:
-        """Where sd·|t − center|/h(t) < 0.5, so that log h is nearly linear in β (Atwood 1990, section 5.3)."""
+    def lognormal_ages(self, beta: float, sd: float, middle: float) -> tuple[float, float]:
+        """Where sd·|t − middle|/h(t) < 0.5, so that log h is nearly linear in β (Atwood 1990, section 5.3).
+
+        The band is the same for any center. The rule is sound only about the middle of the data, where β̂ and λ̂₀ are
+        uncorrelated, so β and its sd are first moved there.
+        """
+        at_middle = 1 + beta * (middle - self.center)
+        beta, sd = beta / at_middle, sd / at_middle**2
         below, above = 2 * sd + beta, 2 * sd - beta
-        return max(
-            self.center - 1 / below, 0.0
-        ) if below > 0 else 0.0, self.center + 1 / above if above > 0 else math.inf
+        return max(middle - 1 / below, 0.0) if below > 0 else 0.0, middle + 1 / above if above > 0 else math.inf

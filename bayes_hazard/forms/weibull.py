@@ -34,6 +34,14 @@ class Weibull(LogLinearForm):
     def formula(self) -> str:
         return f"λ(t) = λ₀·(t/{self.t0:.7g})^β"
 
+    def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
+        if oldest > 3 * youngest:
+            return []
+        return [
+            f"Over these ages a Weibull hazard can fall by a factor of {oldest / youngest:.3g} at most, so the "
+            "posterior depends on the prior and its band may be too narrow. The exponential form has no such limit."
+        ]
+
     def check_failures(self, data: FailureData) -> None:
         if (at_zero := data.failure_age == 0).any():
             raise NotApplicableError(

@@ -27,7 +27,7 @@ class NormalApproximation:
 
     def __init__(self, profile: ShapeLikelihood, beta: Floats, beta_information: Floats) -> None:
         self.form, self.axes, self.beta, self.counts = profile.form, profile.axes, beta, profile.counts
-        self.beta_information = beta_information
+        self.beta_information, self.mid_age = beta_information, profile.data.mid_age
         scale = np.outer(*[np.sqrt(np.diag(self.beta_information))] * 2)
         self.beta_covariance = np.linalg.inv(self.beta_information / scale) / scale
         self.slope = profile.exposure_gradient(beta)
@@ -79,7 +79,7 @@ class NormalApproximation:
     @property
     def valid_ages(self) -> tuple[float, float]:
         if isinstance(self.form, Linear):
-            return self.form.lognormal_ages(float(self.beta[0]), float(self.beta_sd[0]))
+            return self.form.lognormal_ages(float(self.beta[0]), float(self.beta_sd[0]), self.mid_age)
         return 0.0, np.inf
 
     def bounds_reached(self, level: float) -> list[tuple[str, float]]:
@@ -133,6 +133,8 @@ class NormalLimits:
             warn([f"The linear form's lognormal band holds only at ages {span}. Ignore it at the other ages."])
         self._warn_if_cut()
         center, sd = self.normal.lognormal(curve, stratum)
+        if not isinstance(curve, Multiplier) and ((sd > 2) & (sd < 1e100)).any():
+            warn(["At some ages the error factor is above 25. The lognormal band and its mean are not credible there."])
         with np.errstate(all="ignore"):
             lower, upper = center + (
                 np.log1p(np.maximum(self.reach * sd, -1)) if self.scale == "plain" else self.reach * sd

@@ -113,6 +113,12 @@ class Fit(Displayed):
         """
         level, interval = check_level(level), self._interval(interval)
         table = self._summary(level, interval)
+        rates = table.iloc[len(self.form.axes) :]
+        if (
+            self.form.name == "exponential"
+            and (np.isinf(rates["upper"]) | (rates["upper"] < 1e-100) | (rates["upper"] > 1e100)).any()
+        ):
+            warn(["λ₀ is the hazard far from the observed ages, and out of all scale. Use center=True (--center)."])
         if convention is not None:
             if self.group is not None:
                 raise NotApplicableError("Other tools' parameters need a fit with a common λ₀.")

@@ -57,8 +57,10 @@ def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[
         ax.axvspan(low, high, color="#F0F0F0", zorder=0, label=None if number else "Not observed")
     values = pd.concat(bands)[["estimate", "lower", "upper"]]
     if values["upper"].max() > 30 * values["upper"].median():
+        # Limits are set first, and kept within reason: a band of 10^300 would overflow the ticks.
+        usual = data.n_failures / data.exposure or 1 / data.exposure
+        ax.set_ylim(max(values.min().min() / 1.5, usual * 1e-4), min(values.max().max() * 1.5, usual * 1e5))
         ax.set_yscale("log")
-        ax.set_ylim(bottom=max(ax.get_ylim()[0], values["upper"].median() * 1e-4))
     else:
         ax.set_ylim(bottom=0)
         ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)

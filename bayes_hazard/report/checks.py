@@ -19,13 +19,13 @@ from bayes_hazard.report import style
 def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
     kind = kind or check.plots[0]
     check_choice("For this check, kind", kind, check.plots)
-    return _PLOTS[kind](check, style.axes_or_new(ax, height(check)))
+    return _PLOTS[kind](check, style.axes_or_new(ax, check_height(check)))
 
 
-def height(check: Check) -> float:
+def check_height(check: Check) -> float:
     return (
         style.row_height(min(len(check.table), style.MOST_NAMES))
-        if check.plots[0] in ("intervals", "p-values")
+        if check.plots[0] in ("intervals", "p-values", "trend")
         else 4.4
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,26 +49,36 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     left, right = min(each.beta[0] for each in bounded), max(each.beta[-1] for each in bounded)
     left, right = left - 0.1 * (right - left), right + 0.1 * (right - left)
 
-    heights = []
+    # Far from the data λ₀ can be beyond the range of numbers. Its logarithm is then drawn in its place.
+    extreme = max(np.abs(np.r_[each.log_lower, each.log_upper]).max() for each in bounded) > 100
+
+    def height(log_lambda0: Any) -> Any:
+        return log_lambda0 / np.log(10) if extreme else np.exp(log_lambda0)
+
+    visible = []
     for name, region in regions.items():
         color, line = _REGION_LOOKS[name]
-        outline = (
-            np.r_[region.beta, region.beta[::-1]],
-            np.exp(np.clip(np.r_[region.log_lower, region.log_upper[::-1]], -600, 600)),
-        )
+        beta, log_lambda0 = np.r_[region.beta, region.beta[::-1]], np.r_[region.log_lower, region.log_upper[::-1]]
         label = name.capitalize() + " (unbounded)" * (not np.isfinite(region.cut_at).all())
         face = (color, 0.2 * (name == "credible region"))
-        ax.fill(*outline, facecolor=face, edgecolor=color, linestyle=line, linewidth=1.6, label=label)
-        heights += list(outline[1][(left <= outline[0]) & (outline[0] <= right)])
-    if mle.status == "interior" and mle.lambda0 > 0:
+        ax.fill(beta, height(log_lambda0), facecolor=face, edgecolor=color, linestyle=line, linewidth=1.6, label=label)
+        visible += list(log_lambda0[(left <= beta) & (beta <= right)])
+    if mle.status == "interior":
         color = _REGION_LOOKS["confidence ellipse" if mle.likelihood == "full" else "conditional region"][0]
-        ax.plot(mle.beta, mle.lambda0, "o", color=color, label=f"MLE ({mle.likelihood})")
+        ax.plot(mle.beta, height(mle._point()[1]), "o", color=color, label=f"MLE ({mle.likelihood})")
     for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
         ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")
-    ax.set(yscale="log", xlim=(left, right), ylim=(min(heights) / 1.2, max(heights) * 1.2))
+    ax.set(
+        yscale="linear" if extreme else "log",
+        xlim=(left, right),
+        ylim=height(np.array([min(visible) - 0.2, max(visible) + 0.2])),
+    )
     ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
     unit = axis.unit(mle.data.time_unit)
     x_label = ("β" if axis.name == "beta" else axis.name) + (f" ({unit})" if unit else "")
     return style.finish(
-        ax, f"{style.percent(comparison.level)} regions: {mle.form.formula()}", x_label, f"λ₀ (1/{mle.data.time_unit})"
+        ax,
+        f"{style.percent(comparison.level)} regions: {mle.form.formula()}",
+        x_label,
+        "log₁₀ " * int(extreme) + f"λ₀ (1/{mle.data.time_unit})",
     )

@@ -15,9 +15,13 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_hazard.errors import collected_warnings
+from bayes_hazard.checks import Check
+from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
+from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.plain import form_title, number_text, probability_text, table_html
 from bayes_hazard.report.bands import curve_ages, plot_forms
+from bayes_hazard.report.checks import check_height
+from bayes_hazard.report.style import row_height
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
@@ -44,13 +48,16 @@ def render(analysis: Analysis) -> str:
             data=analysis.data,
             level=f"{100 * analysis.level:g}%",
             figure=_figure,
+            check_figure=_check_figure,
+            plot_mean_cumulative=_mean_cumulative_plot(analysis),
             parameters=_parameters,
             plot_posteriors=partial(plot_forms, [each.posterior for each in comparisons], ages, analysis.level),
             plot_mles=partial(plot_forms, [each.mle for each in comparisons], ages, analysis.level),
         )
 
 
-def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4) -> Markup:
+def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4, rows: int = 0) -> Markup:
+    height = row_height(rows) if rows else height
     figure = Figure(figsize=(6.0, height), layout="constrained")
     plot(ax=figure.add_subplot())
     image = io.BytesIO()
@@ -60,6 +67,18 @@ def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4) ->
     return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
         description, base64.b64encode(image.getvalue()).decode()
     )
+
+
+def _check_figure(check: Check, kind: str | None) -> Markup:
+    return _figure(partial(check.plot, kind), f"A plot of whether {check.assumption}", check_height(check))
+
+
+def _mean_cumulative_plot(analysis: Analysis) -> Callable[..., Axes] | None:
+    try:
+        function = mean_cumulative_function(analysis.data, analysis.level)
+    except NotApplicableError:
+        return None
+    return partial(function.plot, *(each.posterior for each in analysis.comparisons.values()))
 
 
 def _table(table: pd.DataFrame) -> Markup:

@@ -5,14 +5,16 @@ import re
 import pytest
 
 import bayes_hazard as bh
-from tests.support import VALVES_FILE, fleet, single
+from tests.support import QUADRATIC, VALVES_FILE, fleet, single
 
 
 def test_report_leads_with_the_conclusion_and_records_its_origin(valves, tmp_path):
     analysis = bh.analyze(valves, method="exact", seed=987654)
     analysis.to_html(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.search("<h1>(.*)</h1>", page)[1] == "There is evidence that the equipment is ageing."
+    assert (
+        re.search("<h1>(.*)</h1>", page)[1] == "There is evidence that the equipment is ageing. One assumption fails."
+    )
     assert "adequate for the exponential and Weibull forms" in page
     for record in (hashlib.sha256(VALVES_FILE.read_bytes()).hexdigest(), "987654", "log(1 + β) is normal", "pymc "):
         assert record in page
@@ -33,7 +35,15 @@ def test_a_constant_hazard_is_seldom_called_ageing():
 
 
 @pytest.mark.parametrize(
-    "data", [single([]), single([10]), single([7, 8, 9]), fleet({"<b>$x^{$": ([(1, 9)], [9], True)})]
+    "data",
+    [
+        single([]),
+        single([10]),
+        single([30.1], 30, 32),
+        single([1, 2], end=100),
+        single([7, 8, 9]),
+        fleet({"<b>$x^{$": ([(1, 9)], [9], True)}),
+    ],
 )
 def test_sparse_records_still_give_a_report(data):
     analysis = bh.analyze(data, method="exact", seed=1)
@@ -45,3 +55,22 @@ def test_sparse_records_still_give_a_report(data):
 def test_a_form_that_cannot_apply_is_left_out_aloud():
     with pytest.warns(bh.HazardWarning, match="Weibull form was left out.*age 0"):
         assert list(bh.analyze(single([0, 3, 5, 8]), method="exact").comparisons) == ["exponential", "linear"]
+
+
+def test_conclusion_says_which_assumptions_hold_and_what_to_do(valves):
+    text = " ".join(bh.analyze(valves, method="exact", seed=1).conclusion)
+    assert "consistent with a common β, a common λ₀, the exponential form, the linear form and the Weibull form" in text
+    assert "contradict the assumption that failures do not cluster" in text
+    assert "count the repeats as one failure" in text
+
+
+def test_cohorts_with_different_rates_are_not_called_ageing():
+    data = bh.simulate([(0, 10)] * 20 + [(10, 20)] * 20, "constant", lambda0=[0.2] * 20 + [3] * 20, seed=1)
+    analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)
+    assert analysis.comparisons["exponential"].posterior.probability_of_ageing > 0.999
+    assert "evidence that" not in analysis.conclusion[0]
+
+
+def test_a_bathtub_fits_no_form():
+    data = bh.simulate([(0, 10)] * 40, QUADRATIC, lambda0=2, beta=[-1.5, 0.01], seed=1)
+    assert bh.analyze(data, method="exact", seed=1).conclusion[0].startswith("No form tried fits")

@@ -101,7 +101,7 @@ def test_default_linear_prior_is_uniform_in_the_old_ends_share():
 @pytest.mark.parametrize("form", AGEING_FORMS)
 @pytest.mark.parametrize("failures", [[], [10]])
 def test_zero_or_one_failure_gives_a_posterior(form, likelihood, failures):
-    with pytest.warns(bh.HazardWarning, match="mostly from the prior"):
+    with pytest.warns(bh.HazardWarning, match="the prior"):
         posterior = exact(single(failures), form, likelihood)
     count = stats.gamma(0.5 + len(failures), scale=1 / 1.0001)
     assert posterior.cumulative_hazard(10).iloc[0, 1:].tolist() == close(count.ppf([0.5, 0.05, 0.95]))
@@ -164,3 +164,17 @@ def test_credible_region_holds_its_level(valves):
 def test_bad_arguments(valves, form, options, cause):
     with pytest.raises(bh.InputError, match=cause):
         exact(valves, form, **options)
+
+
+@pytest.mark.parametrize(
+    ("form", "words"), [("weibull", "can fall by a factor of 1.17"), ("linear", "rise .* by a factor of 1.17")]
+)
+def test_a_narrow_range_of_ages_warns_of_the_forms_limits(form, words):
+    with pytest.warns(bh.HazardWarning, match=words):
+        exact(single(np.linspace(31, 35, 10), 30, 35), form)
+
+
+def test_a_prior_that_fights_the_data_warns(valves):
+    assert exact(valves, "exponential").warnings == ()
+    priors = bh.Priors(bh.priors.gamma(100, 1e6), reference_age=0)
+    assert "priors pull β" in exact(valves, "exponential", priors=priors).warnings[0]

@@ -15,7 +15,7 @@ def test_valves_match_the_guides_listing(valves):
 
 
 def test_integers_name_whole_hours(write):
-    data = bh.read(write("Comp1 1 1 1000 2 212 414"))
+    data = bh.read(write("#AFW system valves\nComp1 1 1 1000 2 212 414"))
     assert (data.age_range, data.failure_age.tolist(), data.time_unit) == ((0, 1000), [211.5, 413.5], "hours")
 
 
@@ -69,7 +69,12 @@ def test_errors_name_file_line_and_component(write, record, cause, line):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("A 050101 050101 091231 0", "look like dates"), ("A 1 1 10 1 2.5", "mixed kinds"), ("A 0. 0 1e999 0", "usable")],
+    [
+        ("A 050101 050101 091231 0", "look like dates"),
+        ("A 010101 010101 051231 0\nB 010101 010230 051231 0", "look like dates"),
+        ("A 1 1 10 1 2.5", "mixed kinds"),
+        ("A 0. 0 1e999 0", "usable"),
+    ],
 )
 def test_doubtful_times_are_refused(write, text, cause):
     with pytest.raises(bh.InputError, match=cause):

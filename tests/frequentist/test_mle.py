@@ -155,3 +155,10 @@ def test_ages_far_from_zero_lose_no_digits():
 def test_bad_arguments(valves, call, cause):
     with pytest.raises(bh.InputError, match=cause):
         call(valves)
+
+
+def test_values_out_of_all_scale_come_with_a_warning():
+    with pytest.warns(bh.HazardWarning, match="error factor is above"):
+        bh.fit_mle(single([1, 2], end=100), "exponential").hazard()
+    with pytest.warns(bh.HazardWarning, match="center=True"):
+        bh.fit_mle(single([1000.5, 1001, 1002, 1002], 1000, 1010), "exponential").summary()

@@ -68,8 +68,9 @@ def test_conservative_band_and_its_region(valves):
     assert mle.lambda0_interval(0.95).iloc[0].tolist() == printed([1.60e-5, 1.17e-5, 2.13e-5])
 
 
-def test_linear_band_is_valid_above_16000_hours(valves):
-    mle = bh.fit_mle(valves, "linear", center=True)
+@pytest.mark.parametrize("center", [True, False])
+def test_linear_band_is_valid_above_16000_hours(valves, center):
+    mle = bh.fit_mle(valves, "linear", center=center)
     assert mle.valid_ages == (pytest.approx(1.6e4, abs=500), np.inf)
     with pytest.warns(bh.HazardWarning, match=r"only at ages above 1\.6e\+04"):
         mle.hazard(1000)

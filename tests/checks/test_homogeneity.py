@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_hazard as bh
+from bayes_hazard.checks import common_beta, common_rate
+from tests.support import AGEING_FORMS, OWN_EXPONENTIAL, close, fleet
+
+# The guide's appendix, in the order of the components' names.
+BETA_LEVELS = [0.48, 0.09, 0.44, 0.14, np.nan, 0.64, 0.91, 0.82, 0.87, 0.80, 0.61, 0.33, 0.21, np.nan, 0.54, 0.97]
+RATE_LEVELS = [0.09, 0.09, 0.23, 0.32, 1, 0.42, 0.15, 1, 1, 0.80, 0.90, 1, 0.45, 0.65, 1, 0.21]
+
+
+@pytest.mark.parametrize(("check", "levels"), [(common_beta, BETA_LEVELS), (common_rate, RATE_LEVELS)])
+@pytest.mark.parametrize("form", ["exponential", OWN_EXPONENTIAL])
+def test_the_guides_significance_levels(valves, check, levels, form):
+    result = check(bh.fit_mle(valves, form))
+    assert result.table["p_value"].tolist() == pytest.approx(levels, abs=0.005, nan_ok=True)
+    assert (result.p_value, result.holds) == (1, True)
+    assert len(result.plot().get_yticklabels()) == 16
+
+
+@pytest.mark.parametrize("form", AGEING_FORMS)
+def test_the_shared_scan_equals_separate_fits(valves, form):
+    fit = bh.fit_mle(valves, form)
+    for row in common_beta(fit).table.dropna().itertuples():
+        own = bh.fit_mle(valves.select(row.component), fit.form, "conditional").summary(0.95).loc["beta"]
+        others = [name for name in valves.components if name != row.component]
+        assert row.rest == close(bh.fit_mle(valves.select(others), fit.form, "conditional").beta)
+        assert row.estimate == close(own["estimate"])
+        assert np.isnan(own["lower"]) or [row.lower, row.upper] == close([own["lower"], own["upper"]])
+
+
+def test_two_groups_make_one_comparison(valves):
+    fit = bh.fit_bayes(valves, "exponential", method="exact")
+    for check in (common_beta(fit, by="plant"), common_rate(fit, by="plant")):
+        assert check.table["plant"].tolist() == ["Unit 1", "Unit 2"]
+        assert check.p_value == close(check.table["p_value"].min())
+
+
+def test_pearsons_chi_square():
+    data = fleet(
+        {"a": ([(0, 10)], [1, 2, 3, 4, 5, 6], False), "b": ([(0, 20)], [7], False), "c": ([(5, 15)], [8], False)}
+    )
+    check = common_rate(bh.fit_mle(data, "constant"))
+    assert check.tests.loc["chi-square"].tolist() == close(list(stats.chisquare([6, 1, 1], [2, 4, 2])))
+    assert check.p_value == close(3 * stats.binom.sf(5, 8, 0.25))
+
+
+def test_one_odd_component_is_named():
+    usual = bh.simulate([(0, 10)] * 8, "exponential", lambda0=3, beta=0, seed=1).to_frame()
+    odd = bh.simulate([(0, 10)], "exponential", lambda0=1, beta=0.4, seed=2).to_frame().assign(component="odd")
+    fit = bh.fit_mle(bh.read([usual, odd]), "exponential")
+    for check in (common_beta(fit, bootstrap=99, seed=1), common_rate(fit, bootstrap=99, seed=1)):
+        assert check.holds is False
+        assert "odd differs most" in check.conclusion
+
+
+@pytest.mark.parametrize("check", [common_beta, common_rate])
+def test_simulated_p_values_hold_their_level_with_sparse_weibull_records(check):
+    fits = [
+        bh.fit_mle(bh.simulate([(0, 10)] * 25, "weibull", lambda0=0.3, beta=0.5, seed=seed), "weibull")
+        for seed in range(100)
+    ]
+    rejections = sum(check(fit, bootstrap=99, seed=seed).p_value <= 0.05 for seed, fit in enumerate(fits))
+    assert rejections <= stats.binom.isf(0.01, 100, 0.05)
+
+
+def test_one_component_gives_no_test(valves):
+    fit = bh.fit_mle(valves.select("MOV-1D"), "exponential")
+    for check in (common_beta(fit), common_rate(fit)):
+        assert check.holds is None
+        assert "cannot test" in repr(check)

@@ -1,0 +1,46 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hazard as bh
+from tests.support import MIXED, close, fleet, single
+
+# One enters at another's failure, and one fails on the first day of a later window.
+AWKWARD = {**MIXED, "e": ([(7, 8), (8, 8.5), (9.5, 13)], [8, 9.5, 12.5], False)}
+
+
+def test_against_the_definition():
+    ages = sorted({age for _, failures, _ in AWKWARD.values() for age in failures})
+    failures = np.array([[each.count(age) for age in ages] for _, each, _ in AWKWARD.values()])
+    watched = np.array(
+        [[any(start < age <= end for start, end in windows) for age in ages] for windows, _, _ in AWKWARD.values()]
+    )
+    watched |= failures > 0
+    at_risk, total = watched.sum(axis=0), failures.sum(axis=0)
+    residuals = np.cumsum(watched / at_risk * (failures - total / at_risk), axis=1)
+
+    table = bh.mean_cumulative_function(fleet(AWKWARD)).table
+    assert table["at_risk"].tolist() == at_risk.tolist()
+    assert table["estimate"].tolist() == close(np.cumsum(total / at_risk))
+    assert table["se_poisson"].tolist() == close(np.sqrt(np.cumsum(total / at_risk**2)))
+    assert table["se_robust"].tolist() == close(np.sqrt((residuals**2).sum(axis=0)))
+
+
+def test_one_component_has_only_the_poisson_variance():
+    assert bh.mean_cumulative_function(single([1, 2])).variance == "poisson"
+    with pytest.raises(bh.InputError, match="several components"):
+        bh.mean_cumulative_function(single([1, 2]), variance="robust")
+
+
+def test_counts_that_line_up():
+    counts = pd.DataFrame({"start": [0, 2], "end": [2, 5], "failures": [3, 8], "exposure": [12, 12]})
+    assert bh.mean_cumulative_function(bh.read(counts)).table["estimate"].tolist() == close([3 / 6, 3 / 6 + 8 / 4])
+    with pytest.raises(bh.InputError, match="needs exact failure times"):
+        bh.mean_cumulative_function(bh.read(counts.assign(component=["a", "b"], start=[0, 1])))
+
+
+def test_fitted_curves_skip_the_ages_that_nobody_watched():
+    data = fleet({"a": ([(2, 4), (8, 10)], [3, 9], False)})
+    with pytest.warns(bh.HazardWarning, match="no component was observed"):
+        ax = bh.mean_cumulative_function(data).plot(bh.fit_mle(data, "weibull"))
+    assert [line.get_ydata()[-1] for line in ax.lines] == close([2, 2])
