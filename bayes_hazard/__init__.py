@@ -8,7 +8,9 @@ from types import ModuleType
 from bayes_hazard import checks, datasets, priors
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.comparison import Comparison, compare
-from bayes_hazard.analysis.workflow import Analysis, analyze
+from bayes_hazard.analysis.ranking import rank
+from bayes_hazard.analysis.result import Analysis
+from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
@@ -18,12 +20,15 @@ from bayes_hazard.data.reading import read
 from bayes_hazard.errors import DataWarning, HazardWarning, InputError, SamplingWarning
 from bayes_hazard.forms.custom import CustomForm
 from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.frequentist.empirical_bayes import empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.groups import NEW_GROUP
 from bayes_hazard.inference.simulation import simulate
 
 __all__ = [
     "MLE",
+    "NEW_GROUP",
     "Analysis",
     "Comparison",
     "CustomForm",
@@ -40,10 +45,12 @@ __all__ = [
     "checks",
     "compare",
     "datasets",
+    "empirical_bayes",
     "fit_bayes",
     "fit_mle",
     "mean_cumulative_function",
     "priors",
+    "rank",
     "read",
     "simulate",
 ]

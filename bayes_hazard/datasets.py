@@ -6,11 +6,14 @@ from dataclasses import replace
 from importlib import resources
 
 import numpy as np
+import pandas as pd
 
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.failure_data import FailureData, Source
 from bayes_hazard.data.reading import read
+from bayes_hazard.inference.simulation import simulate
+from bayes_hazard.options import check_count
 
-__all__ = ["valves"]
+__all__ = ["simulated_fleet", "valves"]
 
 
 def valves() -> FailureData:
@@ -25,3 +28,42 @@ def valves() -> FailureData:
         data = read(path)
     plant = [f"Unit {name.removeprefix('MOV-')[0]}" for name in data.label("component")]
     return replace(data, labels={"plant": np.array(plant, dtype=object)})
+
+
+def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int = 1) -> FailureData:
+    """Simulated pumps at several plants. These are not real records. Ages are in years.
+
+    The hazard is Weibull. At the typical plant β is 0.5, and the rate at age 12 is 0.08 a year. Between plants, the log
+    of that rate has an sd of 0.6, and log(1 + β) one of 0.2. Each plant's true values are in the labels `true_rate` and
+    `true_beta`.
+
+    >>> simulated_fleet().n_components
+    72
+    """
+    n_plants, size = (
+        check_count("n_plants", n_plants, at_least=1),
+        check_count("pumps_per_plant", pumps_per_plant, at_least=1),
+    )
+    rng, tables = np.random.default_rng(check_count("seed", seed, at_least=0)), []
+    for number in range(1, n_plants + 1):
+        rate, beta, plant = (
+            0.08 * rng.lognormal(0, 0.6),
+            1.5 * rng.lognormal(0, 0.2) - 1,
+            f"Plant {number:0{len(str(n_plants))}}",
+        )
+        # Plants are of different ages, and the records of all go back 20 years at most.
+        end = rng.uniform(8, 32) * rng.uniform(0.7, 1, size)
+        pumps = simulate(
+            np.c_[np.maximum(end - 20, 0), end],
+            "weibull",
+            lambda0=rate,
+            beta=beta,
+            t0=12,
+            seed=int(rng.integers(2**31)),
+        )
+        table = pumps.to_frame()
+        tables.append(
+            table.assign(component=f"{plant} " + table["component"], plant=plant, true_rate=rate, true_beta=beta)
+        )
+    data = read(pd.concat(tables), time_unit="years")
+    return replace(data, sources=(Source(f"a simulated fleet (seed {seed})", data.fingerprint),))

@@ -14,7 +14,7 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> Path:
-    target = Path(path).expanduser().resolve()
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.exists() and not target.is_file():

@@ -1,24 +1,27 @@
-"""The exploratory steps of the guide's analysis (section 1.3, steps 2 to 6)."""
+"""The exploratory steps of the guide's analysis (section 1.3, steps 2 to 6), and the checks of a posterior."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from bayes_hazard import checks
+from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import Values
 
 
-@dataclass(frozen=True)
+@dataclass
 class Assumptions:
     """The checks that could be made, and for each of the others the reason. A form's check is named `form: NAME`."""
 
-    checks: Mapping[str, Check]
-    not_checked: Mapping[str, str]
+    checks: dict[str, Check] = field(default_factory=dict)
+    not_checked: dict[str, str] = field(default_factory=dict)
 
     def fails(self, name: str) -> bool:
         return name in self.checks and self.checks[name].holds is False
@@ -26,32 +29,40 @@ class Assumptions:
     def rejects_form(self, form: str) -> bool:
         return self.fails(f"form: {form}")
 
+    def first_that_fits(self, forms: Iterable[str]) -> str:
+        """The form for whatever must assume just one."""
+        return min(forms, key=self.rejects_form)
 
-def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
-    data = next(iter(fits.values())).data
-    made: dict[str, Check] = {}
-    reasons: dict[str, str] = {}
-
-    def attempt(name: str, run: Callable[[], Check]) -> None:
+    def attempt(self, name: str, run: Callable[..., Check], *arguments: Any, **options: Any) -> None:
         try:
-            check = run()
+            check = run(*arguments, **options)
         except NotApplicableError as reason:
-            reasons[name] = str(reason)
+            self.not_checked[name] = str(reason)
             return
         if check.holds is None:
-            reasons[name] = check.conclusion
+            self.not_checked[name] = check.conclusion
         else:
-            made[name] = check
+            self.checks[name] = check
 
+
+def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
+    data, found = next(iter(fits.values())).data, Assumptions()
     # Either number of simulations makes the 5% level exact. The smaller only gives coarser p-values.
-    simulated: dict[str, Any] = {"bootstrap": 499 if data.n_failures <= 5000 else 99, "seed": seed}
-    attempt("calendar_time", partial(checks.calendar_time, data))
-    attempt("trend", partial(checks.trend, data))
+    simulated = {"bootstrap": 499 if data.n_failures + data.n_components <= 5000 else 99, "seed": seed}
+    found.attempt("calendar_time", checks.calendar_time, data)
+    found.attempt("trend", checks.trend, data)
     for name, fit in fits.items():
-        attempt(f"form: {name}", partial(checks.form_of_hazard, fit, **simulated))
-    # The other checks assume a form, so they get the first one that fits.
-    fit = min(fits.values(), key=lambda each: Assumptions(made, {}).rejects_form(each.form.name))
-    attempt("common_beta", partial(checks.common_beta, fit, **simulated))
-    attempt("clustering", partial(checks.clustering, fit))
-    attempt("common_rate", partial(checks.common_rate, fit, **simulated))
-    return Assumptions(made, reasons)
+        found.attempt(f"form: {name}", checks.form_of_hazard, fit, **simulated)
+    fit = fits[found.first_that_fits(fits)]
+    found.attempt("common_beta", checks.common_beta, fit, **simulated)
+    found.attempt("clustering", checks.clustering, fit)
+    found.attempt("common_rate", checks.common_rate, fit, **simulated)
+    return found
+
+
+def check_posterior(
+    found: Assumptions, posterior: Posterior, ages: ArrayLike, level: float, covariates: Values
+) -> None:
+    for feature in ("counts", "mean_cumulative", "gaps"):
+        found.attempt(f"predictive: {feature}", checks.predictive, posterior, feature, seed=posterior.seed)
+    found.attempt("prior_sensitivity", checks.prior_sensitivity, posterior, ages, level, covariates=covariates)

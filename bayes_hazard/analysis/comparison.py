@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from bayes_hazard.analysis.verdict import Verdict, judge
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.region import Region
 from bayes_hazard.plain import Displayed, plain_values
 
@@ -35,6 +36,7 @@ class Comparison(Displayed):
     posterior: Posterior
     mle: MLE
     level: float
+    covariates: Values
     table: pd.DataFrame
     verdict: Verdict
     warnings: tuple[str, ...]
@@ -43,12 +45,10 @@ class Comparison(Displayed):
     def regions(self) -> dict[str, Region]:
         """The credible region, the confidence ellipse and the conditional region: those that exist."""
         regions = {}
-        with collected_warnings():
-            other = fit_mle(self.mle.data, self.mle.form, "conditional" if self.mle.likelihood == "full" else "full")
-            for fit in (self.posterior, self.mle, other):
-                with suppress(NotApplicableError):
-                    region = fit.region(self.level)
-                    regions[region.name] = region
+        for likelihood in (None, "full", "conditional"):
+            with collected_warnings(), suppress(NotApplicableError):
+                region = (self.posterior if likelihood is None else refit(self.mle, likelihood)).region(self.level)
+                regions[region.name] = region
         return regions
 
     def plot(self, axes: Sequence[Axes] | None = None) -> list[Axes]:
@@ -73,8 +73,8 @@ class Comparison(Displayed):
     def to_dict(self) -> dict[str, Any]:
         ages = self.table["age"]
         document = {
-            "posterior": self.posterior.to_dict(ages, self.level),
-            "mle": self.mle.to_dict(ages, self.level),
+            "posterior": self.posterior.to_dict(ages, self.level, covariates=self.covariates),
+            "mle": self.mle.to_dict(ages, self.level, covariates=self.covariates),
             "comparison": self.table,
             "normal_approximation": {"adequate": self.verdict.adequate, "reasons": self.verdict.reasons},
         }
@@ -89,7 +89,9 @@ class Comparison(Displayed):
         return title, self.table, [str(self.verdict), *(f"Warning: {message}" for message in self.warnings)]
 
 
-def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level: float = 0.9) -> Comparison:
+def compare(
+    posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
+) -> Comparison:
     """Compare a posterior with a maximum-likelihood fit of the same form to the same data.
 
     Examples
@@ -101,12 +103,12 @@ def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level
     """
     _check_comparable(posterior, mle)
     with collected_warnings() as noticed:
-        credible = posterior.hazard(ages, level)
-        confidence = mle.hazard(credible["age"], level)
-        profile = mle.hazard(credible["age"], level, interval="profile")
-    at = credible["age"].to_numpy()
+        credible = posterior.hazard(ages, level, covariates=covariates)
+        confidence = mle.hazard(credible["age"], level, covariates=covariates)
+        profile = mle.hazard(credible["age"], level, covariates=covariates, interval="profile")
+    at, covariates = credible["age"].to_numpy(), {**mle._design.reference, **(covariates or {})}
     below_lower, below_upper = (
-        posterior._probability_below(at, confidence[end].to_numpy()) for end in ("lower", "upper")
+        posterior._probability_below(at, confidence[end].to_numpy(), covariates) for end in ("lower", "upper")
     )
     table = pd.concat(
         [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")],
@@ -117,12 +119,12 @@ def compare(posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level
         width_ratio=(credible["upper"] - credible["lower"]) / (confidence["upper"] - confidence["lower"]),
         probability_inside=below_upper - below_lower,
     )
-    verdict = judge(mle, posterior, level)
+    verdict = judge(mle, posterior, level, covariates)
     if verdict.adequate and (table["probability_inside"][at > 0] < 2 * level - 1).any():
         noticed.append("The bands differ although the normal approximation holds, so the priors matter here.")
     warn(noticed)
     warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
-    return Comparison(posterior, mle, level, table, verdict, warnings)
+    return Comparison(posterior, mle, level, covariates, table, verdict, warnings)
 
 
 def _check_comparable(posterior: Posterior, mle: MLE) -> None:
@@ -132,5 +134,9 @@ def _check_comparable(posterior: Posterior, mle: MLE) -> None:
         raise InputError("The two fits are of different data.")
     if (posterior.form.name, posterior.form.settings) != (mle.form.name, mle.form.settings):
         raise InputError(f"The two fits have different forms: {posterior.form!r}, and {mle.form!r}.")
-    if mle.group is not None:
-        raise InputError(f"compare needs a common λ₀, but the MLE has one for each {mle.group}.")
+    if (posterior._design.names, posterior._design.offset) != (mle._design.names, mle._design.offset):
+        raise InputError("The two fits have different covariates or offsets.")
+    if mle.group is not None or posterior._structure.modelled_levels:
+        raise InputError(
+            "compare needs fits with no groups. To cross-check groups, use plot_forest and empirical_bayes."
+        )

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison
-from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.plain import form_title, listed, number_text, probability_text
@@ -29,7 +30,15 @@ class Conclusion:
         self.data = self.first.mle.data
 
     def sentences(self) -> list[str]:
-        parts = (self._sampling(), self._ageing(), self._hazard(), self._checks(), self._approximation())
+        parts = (
+            self._sampling(),
+            self._ageing(),
+            self._hazard(),
+            self._effects(),
+            self._checks(),
+            self._criticism(),
+            self._approximation(),
+        )
         return [self._headline(), *(sentence for part in parts for sentence in part)]
 
     @cached_property
@@ -40,8 +49,10 @@ class Conclusion:
             if posterior.likelihood == "conditional" or not self.assumptions.fails("common_rate"):
                 return posterior
             with collected_warnings():
-                method = "exact" if len(posterior.form.axes) == 1 else "nuts"
-                return fit_bayes(self.data, posterior.form, "conditional", method=method, seed=posterior.seed)  # type: ignore[arg-type]
+                method: Method = "exact" if len(posterior.form.axes) == 1 else "nuts"
+                return fit_bayes(
+                    posterior._weighted_data, posterior.form, "conditional", method=method, seed=posterior.seed
+                )
 
         return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
 
@@ -103,6 +114,9 @@ class Conclusion:
         where = (
             f"At age {number_text(float(self.first.table['age'].max()))} {unit}, the" if self.data.has_ages else "The"
         )
+        where += "".join(f" (for {name} = {value})" for name, value in (self.first.covariates or {}).items()).replace(
+            ") (for", ","
+        )
         return [
             f"{where} posterior median failure rate in 1/{unit}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."
@@ -121,6 +135,30 @@ class Conclusion:
             *[f"The records are consistent with {listed(held)}."] * bool(held),
             *(f"{check.conclusion} {check.advice}" for check in made.values() if not check.holds),
             *[f"These records cannot test {listed(untested)}."] * bool(untested),
+        ]
+
+    def _criticism(self) -> list[str]:
+        failed = [
+            check
+            for name, check in self.assumptions.checks.items()
+            if name.startswith(("predictive", "prior")) and not check.holds
+        ]
+        return [f"{check.conclusion} {check.advice}" for check in failed]
+
+    def _effects(self) -> list[str]:
+        posterior = self.first.posterior
+        if not posterior._design.names:
+            return []
+        with collected_warnings():
+            ratios = np.exp(
+                posterior.summary(self.first.level).loc[list(posterior._design.names), ["estimate", "lower", "upper"]]
+            )
+        parts = [
+            "{} ({} to {}) for {}".format(*(number_text(value, 3) for value in row), name)
+            for name, row in ratios.iterrows()
+        ]
+        return [
+            f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the rate by {listed(parts)}."
         ]
 
     def _approximation(self) -> list[str]:

@@ -10,8 +10,9 @@ import numpy as np
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import default_ages
 
 LEAST_OVERLAP = 0.5
@@ -31,15 +32,15 @@ class Verdict:
         )
 
 
-def judge(mle: MLE, posterior: Posterior, level: float) -> Verdict:
-    """Judge the full-likelihood fit of `mle`'s form. Only a form with several parameters makes use of `posterior`."""
+def judge(mle: MLE, posterior: Posterior, level: float, covariates: Values) -> Verdict:
+    """Judge the full-likelihood fit of `mle`'s form. Only a model with several parameters makes use of `posterior`."""
     with collected_warnings():
-        full = mle if mle.likelihood == "full" else fit_mle(mle.data, mle.form)
+        full = refit(mle, "full")
         if mle.data.n_failures == 0:
             return Verdict(False, ("there are no failures",))
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
-        findings = [*_bounds(full, level), *_overlap(full, level), _tails(full, posterior, level)]
+        findings = [*_bounds(full, level), *_overlap(full, level), _tails(full, posterior, level, covariates)]
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
 
@@ -53,24 +54,27 @@ def _bounds(full: MLE, level: float) -> list[tuple[bool, str]]:
 def _overlap(full: MLE, level: float) -> list[tuple[bool, str]]:
     """The report's own check (section 6.4), where there is a conditional region to make it with."""
     with suppress(NotApplicableError):
-        share = full.region(level).share_inside(fit_mle(full.data, full.form, "conditional").region(level))
+        share = full.region(level).share_inside(refit(full, "conditional").region(level))
         passed = share >= LEAST_OVERLAP
         return [(passed, f"{'' if passed else 'only '}{share:.0%} of the ellipse lies in the conditional region")]
     return []
 
 
-def _tails(full: MLE, posterior: Posterior, level: float) -> tuple[bool, str]:
+def _tails(full: MLE, posterior: Posterior, level: float, covariates: Values) -> tuple[bool, str]:
     """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
     whose = "posterior"
-    if len(full.form.axes) <= 1:
+    if len(full.form.axes) <= 1 and not full._design.names:
         try:
-            posterior, whose = fit_bayes(full.data, full.form, method="exact", priors="flat"), "flat-prior posterior"
+            posterior, whose = (
+                fit_bayes(full.data, full.form, offset=full._design.offset, method="exact", priors="flat"),
+                "flat-prior posterior",
+            )
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
-    band, nominal = full.hazard(ages, level), (1 - level) / 2
-    below = posterior._probability_below(ages, band["lower"].to_numpy())
-    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy())
+    band, nominal = full.hazard(ages, level, covariates=covariates), (1 - level) / 2
+    below = posterior._probability_below(ages, band["lower"].to_numpy(), covariates)
+    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy(), covariates)
     worst = float(np.max([below, above]))
     passed = worst <= MOST_TAIL_RATIO * nominal
     amount = f"{'at most' if passed else 'up to'} {worst:.1%}"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import InputError
+from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.options import Floats
@@ -23,51 +23,93 @@ class AxisPrior(ABC):
     description: str
 
     @abstractmethod
-    def log_density(self, z: Floats) -> Floats:
+    def log_density(self, z: Any, xp: Any = np) -> Any:
         """Up to a constant."""
 
     @abstractmethod
-    def add_to_model(self, pm: Any) -> Any:
-        """Create z in the current PyMC model."""
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """Values of the parameter itself."""
 
-    @property
-    def z_name(self) -> str:
-        return f"{self.axis.name}_z"
+    def add_to_model(self, pm: Any, name: str, dims: str | None = None) -> Any:
+        """Create z in the current PyMC model."""
+        import pytensor.tensor as pt
+
+        z = pm.Flat(name, dims=dims)
+        pm.Potential(f"{name}_prior", self.log_density(z, pt).sum())
+        return z
+
+    def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
+        """The log density of a prior that spreads z this many times as far."""
+        return np.asarray(self.log_density(z / factor))
 
 
 @dataclass(frozen=True)
 class NormalZ(AxisPrior):
     sd: float
 
-    def log_density(self, z: Floats) -> Floats:
+    def log_density(self, z: Any, xp: Any = np) -> Any:
         return -((z / self.sd) ** 2) / 2
 
-    def add_to_model(self, pm: Any) -> Any:
-        return pm.Normal(self.z_name, 0.0, self.sd)
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(self.axis.value(rng.normal(0, self.sd, shape)))
+
+    def add_to_model(self, pm: Any, name: str, dims: str | None = None) -> Any:
+        return pm.Normal(name, 0.0, self.sd, dims=dims)
 
 
 @dataclass(frozen=True)
 class LogisticZ(AxisPrior):
-    def log_density(self, z: Floats) -> Floats:
-        return -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return -xp.abs(z) - 2 * xp.log1p(xp.exp(-xp.abs(z)))
 
-    def add_to_model(self, pm: Any) -> Any:
-        return pm.Logistic(self.z_name, 0.0, 1.0)
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(self.axis.value(rng.logistic(size=shape)))
+
+    def add_to_model(self, pm: Any, name: str, dims: str | None = None) -> Any:
+        return pm.Logistic(name, 0.0, 1.0, dims=dims)
+
+
+@dataclass(frozen=True)
+class HalfNormalZ(AxisPrior):
+    """For a positive parameter, whose axis's origin is the half-normal's scale."""
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return z - xp.exp(2 * z) / 2
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.abs(rng.normal(0, self.axis.origin, shape))
+
+    def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
+        return np.asarray(self.log_density(z - math.log(factor)))
 
 
 @dataclass(frozen=True)
 class Flat(AxisPrior):
     """Flat in the parameter, not in z."""
 
-    def log_density(self, z: Floats) -> Floats:
-        return np.asarray(self.axis.log_jacobian(z))
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return self.axis.log_jacobian(z, xp)
 
-    def add_to_model(self, pm: Any) -> Any:
-        import pytensor.tensor as pt
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        if self.axis.n_bounds < 2:
+            raise NotApplicableError(
+                f"The flat prior of {self.axis.name} is improper, so nothing can be drawn from it."
+            )
+        return rng.uniform(self.axis.lower, self.axis.upper, shape)
 
-        z = pm.Flat(self.z_name)
-        pm.Potential(f"{self.axis.name}_prior", self.axis.log_jacobian(z, pt))
-        return z
+
+@dataclass(frozen=True)
+class Widened(AxisPrior):
+    """Another prior, with z spread `factor` times as far."""
+
+    prior: AxisPrior
+    factor: float
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return self.prior.log_density(z / self.factor, xp)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(self.axis.value(self.factor * self.axis.coordinate(self.prior.draw(rng, shape))))
 
 
 @dataclass(frozen=True)
@@ -77,29 +119,31 @@ class PyMCPrior(AxisPrior):
     distribution: Any
     typical_z: Floats
 
-    def _graph(self, z: Any) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        return pm.logp(self.distribution, self.axis.value(z, pt)) + self.axis.log_jacobian(z, pt)
-
     @cached_property
     def _compiled(self) -> Any:
         import pytensor
         import pytensor.tensor as pt
 
         z = pt.dvector()
-        return pytensor.function([z], self._graph(z))
+        return pytensor.function([z], self.log_density(z, pt))
 
-    def log_density(self, z: Floats) -> Floats:
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        if xp is not np:
+            import pymc as pm
+
+            return pm.logp(self.distribution, self.axis.value(z, xp)) + self.axis.log_jacobian(z, xp)
         with np.errstate(all="ignore"):
             values = np.array(self._compiled(np.ascontiguousarray(z, dtype=float).ravel())).reshape(np.shape(z))
         return np.where(values < np.inf, values, -np.inf)
 
-    def add_to_model(self, pm: Any) -> Any:
-        z = pm.Flat(self.z_name)
-        pm.Potential(f"{self.axis.name}_prior", self._graph(z))
-        return z
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        import pymc as pm
+
+        kept, size = np.zeros(0), math.prod(shape)
+        while len(kept) < size:
+            values = pm.draw(self.distribution, max(size, 1000), random_seed=rng)
+            kept = np.r_[kept, values[(self.axis.lower < values) & (values < self.axis.upper)]]
+        return kept[:size].reshape(shape)
 
 
 def default_prior(form: Form, axis: Axis, data: FailureData) -> AxisPrior:

@@ -7,8 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from bayes_hazard.inference.curves import Curve
-from bayes_hazard.options import Floats
+from bayes_hazard.errors import warn
+from bayes_hazard.inference.curves import Band, Curve, Multiplier
+from bayes_hazard.options import Floats, Ints
+
+NO_MOMENT = "A posterior mean or sd is not given where the far tail decides it. Medians and intervals are sound."
 
 
 class Distribution(Protocol):
@@ -43,6 +46,9 @@ class Draws:
     beta: Floats
     log_lambda0: Floats
 
+    def at_windows(self, rows: Ints) -> tuple[Floats, Floats]:
+        return self.beta[:, rows, None], self.log_lambda0[rows, None]
+
     def log_values(self, curve: Curve) -> Floats:
         """With shape (draws, ages)."""
         return self.log_lambda0[:, None] + curve.log_shape(self.beta[..., None])
@@ -73,6 +79,34 @@ class Draws:
 
     def beta_cdf(self, value: float) -> float:
         return float((self.beta[0] <= value).mean())
+
+
+def band_of(distribution: Distribution, curve: Curve, level: float, interval: str, moments: bool) -> Band:
+    median, lower, upper, top = distribution.quantiles(curve, np.array([0.5, (1 - level) / 2, (1 + level) / 2, 0.95]))
+    if interval == "hdi":
+        lower, upper = distribution.shortest(curve, level)
+    mean = distribution.log_moment(curve, 1) if moments else np.full(len(median), np.nan)
+    warn([NO_MOMENT] * bool(moments and np.isnan(mean).any()))
+    with np.errstate(all="ignore"):
+        values = np.exp([median, lower, upper, mean])
+        return Band(values[0], values[1], values[2], values[3], np.exp(top) / values[0])
+
+
+def summarize_draws(values: Floats, level: float, interval: str) -> dict[str, float]:
+    """A row of a posterior's summary."""
+    with np.errstate(all="ignore"):
+        sizes = Draws(values[None], np.log(np.abs(values)))
+        sound = [not np.isnan(sizes.log_moment(Multiplier(), power)[0]) for power in (1, 2)]
+        mean, sd = np.where(sound, [values.mean(), values.std(ddof=1)], np.nan)
+        median, *ends = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+    lower, upper = _shortest(values[:, None], level)[:, 0] if interval == "hdi" else ends
+    warn([NO_MOMENT] * (not all(sound)))
+    return {"estimate": median, "sd": sd, "lower": lower, "upper": upper, "mean": mean}
+
+
+def log_gamma_draws(shape: Floats, rng: np.random.Generator) -> Floats:
+    """The logs of standard gamma draws, which for a small shape are themselves too small to hold."""
+    return np.asarray(np.log(rng.gamma(shape + 1)) - rng.exponential(size=shape.shape) / shape)
 
 
 def log_sum_unless_dominated(log_terms: Floats, suspects: slice | list[int], share: float) -> Floats:

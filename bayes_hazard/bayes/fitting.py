@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes import cautions
 from bayes_hazard.bayes.draws import Distribution, Draws
 from bayes_hazard.bayes.exact import Quadrature
+from bayes_hazard.bayes.pooling.ensemble import Ensemble, from_trace
+from bayes_hazard.bayes.pooling.posterior import PooledPosterior
+from bayes_hazard.bayes.pooling.structure import make_structure
+from bayes_hazard.bayes.pooling.target import PooledTarget, make_pooled_target
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import SamplerOptions
@@ -16,8 +21,13 @@ from bayes_hazard.bayes.target import Target, make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
-from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.forms.base import Form
+from bayes_hazard.inference.design import check_covariates, make_design
+from bayes_hazard.inference.groups import nest
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
+
+if TYPE_CHECKING:
+    from bayes_hazard.bayes.nuts import Run
 
 Method = Literal["nuts", "exact"]
 
@@ -27,6 +37,13 @@ def fit_bayes(
     form: FormChoice,
     likelihood: Likelihood = "full",
     *,
+    group: str | Sequence[str] | None = None,
+    pooling: Literal["partial", "none", "complete"] | None = None,
+    vary: str | Sequence[str] | None = None,
+    correlated: bool = False,
+    population: Literal["lognormal", "gamma"] | None = None,
+    covariates: str | None = None,
+    offset: str | None = None,
     method: Method = "nuts",
     priors: Priors | str = "default",
     seed: int | None = None,
@@ -42,15 +59,21 @@ def fit_bayes(
 
     Parameters
     ----------
-    form, t0, center : as in `fit_mle`.
+    form, covariates, offset, t0, center : as in `fit_mle`.
     likelihood : `full`; or `conditional`, where β comes from the conditional likelihood alone, and λ₀ given β from
         the total count.
+    group : a label such as `"plant"`, or a nesting such as `["plant", "component"]`.
+    pooling : `partial` (the default) draws the groups from one population; `none` leaves them independent; `complete`
+        makes them the same.
+    vary : `"rate"`, `"beta"`, or by default both. Under the conditional likelihood, β alone.
+    correlated : whether a group's rate and β may be correlated.
+    population : of the rates: `lognormal` (the default) or `gamma`.
     method : `nuts` samples the PyMC model. `exact` integrates numerically, for forms with at most one parameter.
     priors : `default`; `flat` in β and log λ₀; or a `Priors`.
     seed : repeats a run. Without one, a seed is chosen and recorded.
     draws, chains : the size of `idata`.
-    tune, target_accept, progress : NUTS's tuning steps (1000), its acceptance target (0.9, or 0.99 with under ten
-        failures) and its progress bar.
+    tune, target_accept, progress : NUTS's tuning steps (1000), its acceptance target (0.9, or 0.95 with groups, or
+        0.99 with under ten failures) and its progress bar.
 
     Examples
     --------
@@ -61,65 +84,79 @@ def fit_bayes(
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, ("nuts", "exact"))
+    check_covariates(covariates, likelihood)
+    shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
+    structure = make_structure(nest(data, group), shape, likelihood, pooling, vary, correlated, population)
+    unpooled = structure.pooling == "none" and structure.rate_varies
+    design = make_design(data, covariates, offset, structure.levels[0].window_group if unpooled else None)
+    is_pooled = bool(structure.modelled_levels or design.names)
+
     tuning: dict[str, Any] = {"tune": tune, "target_accept": target_accept}
     tuning = {name: value for name, value in tuning.items() if value is not None}
-    shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
-    # Few failures leave a skewed posterior with a steep side, which needs short steps.
-    defaults: dict[str, Any] = {"target_accept": 0.9 if data.n_failures >= 10 else 0.99}
-    sampler = SamplerOptions(draws, chains=chains, progress=progress, **defaults | tuning)
-    if method == "exact" and len(shape.axes) > 1:
-        raise InputError(
-            f"The exact method takes at most one parameter, and {shape.name} has {len(shape.axes)}: use nuts."
-        )
-    if method == "exact" and tuning:
-        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(tuning)}.")
-    target = make_target(data, shape, likelihood, priors)
-
-    distribution: Distribution
     if method == "exact":
-        distribution, groups, diagnostics = Quadrature(target), dict[str, Any](), None
+        _check_exact(shape, is_pooled, tuning)
+    # Few failures leave a skewed posterior with a steep side, which needs short steps.
+    tuning.setdefault("target_accept", 0.99 if data.n_failures < 10 else 0.95 if structure.modelled_levels else 0.9)
+    sampler = SamplerOptions(draws, chains=chains, progress=progress, **tuning)
+
+    distribution: Distribution | None = None
+    ensemble = run = None
+    if is_pooled:
+        pooled = make_pooled_target(data, shape, likelihood, priors, structure, design)
+        target, (ensemble, run) = pooled.base, _sample_pooled(pooled, sampler, seed)
+        notes = [*cautions.of_records(target), *cautions.of_structure(structure, target)]
     else:
-        distribution, groups, diagnostics = _sample(target, sampler, seed)
-    cautions, problems = _cautions(target, distribution), diagnostics.problems() if diagnostics else []
-    warn(cautions)
+        target = make_target(design.weighted(data), shape, likelihood, priors)
+        distribution, run = (Quadrature(target), None) if method == "exact" else _sample(target, sampler, seed)
+        notes = [*cautions.of_records(target), *cautions.of_conflict(target, distribution)]
+    problems = run.diagnostics.problems() if run else []
+    warn(notes)
     warn(problems, SamplingWarning)
-    messages = (*data.warnings, *cautions, *problems)
-    return Posterior(
-        data, shape, likelihood, method, None, messages, seed, diagnostics, target, distribution, sampler, groups
-    )
+    fields: dict[str, Any] = {
+        "data": data,
+        "form": shape,
+        "likelihood": likelihood,
+        "method": method,
+        "group": group if group is None or isinstance(group, str) else tuple(group) or None,
+        "warnings": (*data.warnings, *notes, *problems),
+        "seed": seed,
+        "diagnostics": run and run.diagnostics,
+        "_design": design,
+        "_target": target,
+        "_structure": structure,
+        "_distribution": distribution,
+        "_sampler": sampler,
+        "_sample_stats": run and run.sample_stats,
+    }
+    return Posterior(**fields) if ensemble is None else PooledPosterior(**fields, _ensemble=ensemble)
 
 
-def _cautions(target: Target, distribution: Distribution) -> list[str]:
-    form, used = target.form, target.informative_failures
-    if not form.axes:
-        return []
-    if used == 0:
-        return ["These records say nothing about β, so the hazard's shape is that of the prior."]
-    if used < 3:
-        return [f"Only {used} failure(s) bear on β, so the hazard's shape comes mostly from the prior."]
-    cautions = form.late_entry_cautions(*target.data.age_range)
-    if len(form.axes) == 1:
-        likelihood, median = target.shape_likelihood, distribution.beta_quantiles(np.array([0.5]))[0]
-        maximum = maximise(likelihood)
-        # On a bound the likelihood alone puts the median that far from its peak.
-        if maximum.status == "interior" and 2 * (likelihood.value(maximum.beta) - likelihood.value(median)) > 1:
-            cautions.append(
-                f"The priors pull β more than a standard error from its MLE, {maximum.beta[0]:.4g}, to {median[0]:.4g}."
-            )
-    return cautions
+def _check_exact(form: Form, is_pooled: bool, tuning: Mapping[str, Any]) -> None:
+    if len(form.axes) > 1:
+        raise InputError(
+            f"The exact method takes at most one parameter, and {form.name} has {len(form.axes)}: use nuts."
+        )
+    if is_pooled:
+        raise InputError("The exact method takes no covariates and no groups that differ: use nuts.")
+    if tuning:
+        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(tuning)}.")
 
 
-def _sample(target: Target, sampler: SamplerOptions, seed: int) -> tuple[Draws, dict[str, Any], Diagnostics]:
+def _sample(target: Target, sampler: SamplerOptions, seed: int) -> tuple[Distribution, Run]:
     from bayes_hazard.bayes import model as models
     from bayes_hazard.bayes import nuts
 
     model = models.build_model(target)
-    groups = nuts.sample(model, models.starting_point(target, model), sampler, seed)
-    posterior, size = groups["posterior"], sampler.chains * sampler.draws
-    beta = np.array([posterior[name].values.ravel() for name in target.form.parameter_names]).reshape(-1, size)
+    run, size = nuts.sample(model, models.starting_point(target, model), sampler, seed), sampler.chains * sampler.draws
+    beta = np.array([run.posterior[name].values.ravel() for name in target.form.parameter_names]).reshape(-1, size)
     if models.samples_rate(target):
-        log_lambda0 = posterior["log_lambda0"].values.ravel()
-    else:
-        log_lambda0 = target.rates_given(beta).quantile(np.random.default_rng(seed).random((size, 1)))[:, 0]
-    diagnostics = nuts.diagnose(posterior[[variable.name for variable in model.free_RVs]], groups["sample_stats"])
-    return Draws(beta, log_lambda0), groups, diagnostics
+        return Draws(beta, run.posterior["log_lambda0"].values.ravel()), run
+    return Draws(beta, target.rates_given(beta).quantile(np.random.default_rng(seed).random((size, 1)))[:, 0]), run
+
+
+def _sample_pooled(target: PooledTarget, sampler: SamplerOptions, seed: int) -> tuple[Ensemble, Run]:
+    from bayes_hazard.bayes import nuts
+    from bayes_hazard.bayes.pooling.model import build_pooled_model
+
+    run = nuts.sample(build_pooled_model(target), {}, sampler, seed)
+    return from_trace(target, run.posterior, seed), run

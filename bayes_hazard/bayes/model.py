@@ -24,7 +24,7 @@ def build_model(target: Target) -> Any:
     data, form = target.data, target.form
     with pm.Model(model=None) as model:
         beta = [
-            pm.Deterministic(prior.axis.name, prior.axis.value(prior.add_to_model(pm), pt))
+            pm.Deterministic(prior.axis.name, prior.axis.value(prior.add_to_model(pm, f"{prior.axis.name}_z"), pt))
             for prior in target.beta_priors
         ]
         if not samples_rate(target):
@@ -53,7 +53,7 @@ def _log_rate(prior: RatePrior) -> Any:
     if isinstance(prior, LognormalRate):
         return pm.Normal("log_rate", prior.mu, prior.sigma)
     if not isinstance(prior, GammaRate):
-        return pt.log(pm.Deterministic("rate", prior.axis.value(prior.add_to_model(pm), pt)))
+        return pt.log(pm.Deterministic("rate", prior.axis.value(prior.add_to_model(pm, "rate_z"), pt)))
     if prior.beta > 0:
         return pt.log(pm.Gamma("rate", alpha=np.float64(prior.alpha), beta=np.float64(prior.beta)))
     log_rate = pm.Flat("log_rate")

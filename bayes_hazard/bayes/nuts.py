@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,8 +17,15 @@ if TYPE_CHECKING:
     from bayes_hazard.bayes.sampler_options import SamplerOptions
 
 
-def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: int) -> dict[str, xr.Dataset]:
-    """The groups `posterior` and `sample_stats`."""
+class Run(NamedTuple):
+    """`posterior` holds the model's deterministics."""
+
+    posterior: xr.Dataset
+    sample_stats: xr.Dataset
+    diagnostics: Diagnostics
+
+
+def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: int) -> Run:
     import nutpie
 
     with warnings.catch_warnings():
@@ -46,11 +53,13 @@ def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: 
     # nutpie returns what it has when it is interrupted.
     if posterior.sizes.get("draw") != options.draws or posterior.sizes.get("chain") != options.chains:
         raise KeyboardInterrupt
-    named = [name for name in posterior.data_vars if not name.endswith("__")]
-    return {"posterior": posterior[named], "sample_stats": group(trace, "sample_stats")}
+    posterior, sample_stats = posterior[[each.name for each in model.deterministics]], group(trace, "sample_stats")
+    # These two only restate others, and can be constant or overflow.
+    judged = posterior.drop_vars(["lambda0", "log_exposure"], errors="ignore")
+    return Run(posterior, sample_stats, _diagnose(judged, sample_stats))
 
 
-def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
+def _diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
     def values(statistic: Any) -> Any:
         return np.concatenate([np.ravel(statistic[name]) for name in statistic.data_vars])
 

@@ -2,39 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_hazard.bayes.credible_region import credible_region
 from bayes_hazard.bayes.diagnostics import Diagnostics
-from bayes_hazard.bayes.draws import Distribution, Draws
+from bayes_hazard.bayes.draws import NO_MOMENT, Distribution, Draws, band_of, summarize_draws
 from bayes_hazard.bayes.exact import Quadrature
+from bayes_hazard.bayes.observations import AtWindows
+from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
-from bayes_hazard.errors import warn
+from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.conventions import Derived
-from bayes_hazard.inference.curves import Band, Curve, Hazard, Multiplier
+from bayes_hazard.inference.curves import Adjusted, Band, Curve, Hazard, Multiplier
+from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import NEW_GROUP, Group, Path, find_path
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats
+from bayes_hazard.options import Floats, Ints, check_ages, check_choice, check_level
 from bayes_hazard.plain import probability_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Fit):
-    """A posterior, from NUTS or from quadrature. `diagnostics` is None for the latter, which has no sampling error."""
+    """A posterior, from NUTS or from quadrature. `diagnostics` is None for the latter, which has no sampling error.
+
+    With groups, results are for the typical (median) group unless `group=` names one, or is `NEW_GROUP`. In a nesting,
+    `group=` takes a tuple, such as `("Unit 1", "MOV-1A")` or `("Unit 1", NEW_GROUP)`.
+    """
 
     seed: int
     diagnostics: Diagnostics | None
     _target: Target
-    _distribution: Distribution
+    _structure: Structure
+    _distribution: Distribution | None
     _sampler: SamplerOptions
-    _groups: Mapping[str, Any]
+    _sample_stats: Any
 
     @property
     def intervals(self) -> tuple[str, ...]:
@@ -48,13 +59,8 @@ class Posterior(Fit):
     @cached_property
     def probability_of_ageing(self) -> float:
         """P(β > 0). For your own form, the probability that the hazard is higher at the oldest observed age than at
-        the youngest. For the constant form, 0."""
-        if not self.form.axes:
-            return 0.0
-        if self.form.beta_is_trend:
-            return 1 - self._distribution.beta_cdf(0.0)
-        ends = Hazard(self.form, np.array(self.data.age_range)).log_shape(self._draws.beta[..., None])
-        return float((ends[:, 1] > ends[:, 0]).mean())
+        the youngest. For the constant form, 0. `by_group` has it for each group."""
+        return self._ageing(())
 
     @cached_property
     def model(self) -> Any:
@@ -65,73 +71,148 @@ class Posterior(Fit):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws, for ArviZ. With `method="exact"` they are independent draws from the quadrature."""
-        import xarray as xr
+        """The draws, for ArviZ. With `method="exact"` they are independent draws from the quadrature.
 
-        from bayes_hazard.bayes.compat import make_idata
+        One observation is one component. `log_likelihood` holds that of its whole record; `posterior_predictive` and
+        `observed_data` hold its number of failures.
+        """
+        from bayes_hazard.bayes.idata import to_idata
 
-        chains, draws = self._sampler.chains, self._sampler.draws
-        with np.errstate(over="ignore"):
-            values = dict(zip(self.form.parameter_names, self._draws.beta, strict=True))
-            values |= {"lambda0": np.exp(self._draws.log_lambda0), "log_lambda0": self._draws.log_lambda0}
-        posterior = self._groups.get("posterior", xr.Dataset(coords={"chain": range(chains), "draw": range(draws)}))
-        posterior = posterior.assign(
-            {name: (("chain", "draw"), x.reshape(chains, draws)) for name, x in values.items()}
-        )
-        return make_idata({**self._groups, "posterior": posterior})
+        return to_idata(self)
+
+    def by_group(
+        self, age: float | None = None, level: float = 0.9, *, by: str | None = None, covariates: Values = None
+    ) -> pd.DataFrame:
+        """A row for each group: its failures, its hazard at `age`, its β, and its probability of ageing.
+
+        `age` is by default `data.mid_age`. `by` chooses the level of a nesting; by default the outermost.
+        """
+        levels = {each.label: each for each in self._structure.levels}
+        if not levels:
+            raise InputError("by_group needs a fit that was made with group=.")
+        check_choice("by", by := by or next(iter(levels)), levels)
+        ages, tail = check_ages(self.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
+        curve, probabilities = self._adjusted(Hazard(self.form, ages), covariates), np.array([0.5, tail, 1 - tail])
+        failures, rows = np.bincount(levels[by].window_group, self.data.window_failures).astype(int), []
+        for key, name, count in zip(levels[by].keys, levels[by].names, failures, strict=True):
+            path = find_path(key, self._structure.levels)
+            distribution = self._distribution_at(path)
+            row = {by: name, "failures": count, "age": ages[0]}
+            row |= zip(
+                ("estimate", "lower", "upper"), np.exp(distribution.quantiles(curve, probabilities)[:, 0]), strict=True
+            )
+            for parameter, values in zip(
+                self.form.parameter_names, distribution.beta_quantiles(probabilities).T, strict=False
+            ):
+                row |= zip((parameter, f"{parameter}_lower", f"{parameter}_upper"), values, strict=True)
+            rows.append(row | ({"probability_of_ageing": self._ageing(path)} if self.form.axes else {}))
+        return pd.DataFrame(rows)
+
+    def plot_forest(
+        self, age: float | None = None, level: float = 0.9, *, covariates: Values = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw each group's hazard at one age, beside the estimate from its own count alone."""
+        from bayes_hazard.report.groups import plot_forest
+
+        return plot_forest(self, age, level, covariates, ax)
+
+    def plot_groups(
+        self, groups: list[Group] | None = None, level: float = 0.9, *, covariates: Values = None
+    ) -> list[Axes]:
+        """Draw a small band for each of these groups; by default for the 16 with the most failures."""
+        from bayes_hazard.report.groups import plot_groups
+
+        return plot_groups(self, groups, level, covariates)
+
+    @property
+    def _size(self) -> int:
+        return self._sampler.chains * self._sampler.draws
+
+    @property
+    def _has_typical_group(self) -> bool:
+        return True
+
+    @property
+    def _group_names(self) -> list[Any]:
+        return [key[0] if len(key) == 1 else key for level in self._structure.levels for key in level.keys]
+
+    def _reported_groups(self) -> list[Group]:
+        return [None, *self._group_names, NEW_GROUP] if self._structure.levels else [None]
+
+    def _distribution_at(self, path: Path) -> Distribution:
+        assert self._distribution is not None
+        return self._distribution
+
+    def _draws_at(self, path: Path) -> Draws:
+        return self._draws
 
     @cached_property
     def _draws(self) -> Draws:
         if isinstance(self._distribution, Quadrature):
-            return self._distribution.draw(self._sampler.chains * self._sampler.draws, self.seed)
+            return self._distribution.draw(self._size, self.seed)
         assert isinstance(self._distribution, Draws)
         return self._distribution
 
-    def _probability_below(self, ages: Floats, values: Floats) -> Floats:
+    def _at_windows(self, rows: Ints) -> tuple[Floats, Floats]:
+        return self._draws.at_windows(rows)
+
+    def _prior_at_windows(self, size: int, seed: int) -> AtWindows:
+        return self._target.draw_from_prior(size, seed).at_windows
+
+    def _coefficients(self) -> Floats:
+        return np.zeros(0)
+
+    def _variables(self) -> dict[str, Any]:
+        """The `posterior` group: for each name, its further dimensions and its draws."""
+        draws = self._draws_at(())
+        with np.errstate(over="ignore"):
+            values = dict(zip(self.form.parameter_names, draws.beta, strict=False))
+            values |= {"lambda0": np.exp(draws.log_lambda0), "log_lambda0": draws.log_lambda0}
+        return {name: ((), each) for name, each in values.items()}
+
+    def _ageing(self, path: Path) -> float:
+        if not self.form.axes:
+            return 0.0
+        if self.form.beta_is_trend:
+            return 1 - self._distribution_at(path).beta_cdf(0.0)
+        beta = self._draws_at(path).beta[: len(self.form.axes), :, None]
+        ends = Hazard(self.form, np.array(self.data.age_range)).log_shape(beta)
+        return float((ends[:, 1] > ends[:, 0]).mean())
+
+    def _probability_below(self, ages: Floats, values: Floats, covariates: Values = None) -> Floats:
         """The posterior probability that the hazard at each age is at most its value."""
-        known = ~np.isnan(values)
+        known, curve = ~np.isnan(values), self._adjusted(Hazard(self.form, ages), covariates)
         with np.errstate(divide="ignore"):
-            below = self._distribution.cdf(Hazard(self.form, ages), np.log(np.where(known, values, 1)))
+            below = self._distribution_at(()).cdf(curve, np.log(np.where(known, values, 1)))
         return np.where(known, np.clip(below, 0, 1), np.nan)
 
-    def _band(self, curve: Curve, level: float, interval: str, group: str | None, moments: bool) -> Band:
-        self._group_index(group)
-        if isinstance(curve, Hazard) and self.form.name == "linear":
-            vanished = self._distribution.cdf(curve, np.full(len(curve.ages), -np.inf))
+    def _band(self, curve: Curve, level: float, interval: str, group: Group, moments: bool) -> Band:
+        distribution = self._distribution_at(find_path(group, self._structure.levels))
+        if self.form.name == "linear" and np.ndim(curve.duration) == 0:
+            vanished = distribution.cdf(curve, np.full(len(curve.ages), -np.inf))
             if vanished.max() > 0.001:
+                age, chance = curve.ages[vanished.argmax()], vanished.max()
                 warn(
                     [
-                        f"At age {curve.ages[vanished.argmax()]:.6g} the linear hazard is not positive with "
-                        f"probability {vanished.max():.2g}. It counts as 0 where that is so."
+                        f"At age {age:.6g} the linear hazard is not positive with probability {chance:.2g}. It then counts as 0."
                     ]
                 )
-        probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2, 0.95])
-        median, lower, upper, top = self._distribution.quantiles(curve, probabilities)
-        if interval == "hdi":
-            lower, upper = self._distribution.shortest(curve, level)
-        mean = self._log_moment(curve, 1) if moments else np.full(len(median), np.nan)
-        with np.errstate(all="ignore"):
-            values = np.exp([median, lower, upper, mean])
-            return Band(values[0], values[1], values[2], values[3], np.exp(top) / values[0])
-
-    def _log_moment(self, curve: Curve, power: int) -> Floats:
-        values = self._distribution.log_moment(curve, power)
-        if np.isnan(values).any():
-            warn([_NO_MOMENT])
-        return values
+        return band_of(distribution, curve, level, interval, moments)
 
     def _summary(self, level: float, interval: str) -> pd.DataFrame:
-        median, lower, upper = self._distribution.beta_quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
+        return self._summary_at((), level, interval)
+
+    def _summary_at(self, path: Path, level: float, interval: str) -> pd.DataFrame:
+        distribution = self._distribution_at(path)
+        median, lower, upper = distribution.beta_quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
         if interval == "hdi":
-            lower, upper = self._distribution.beta_shortest(level)
-        mean, sd = self._distribution.beta_moments()
+            lower, upper = distribution.beta_shortest(level)
+        mean, sd = distribution.beta_moments()
         if self.form.name == "linear" and self.form.axes[0].n_bounds == 1 and self._has_heavy_tail():
-            mean, sd = mean * np.nan, sd * np.nan
-        if np.isnan(sd).any():
-            warn([_NO_MOMENT])
-        rate = self._band(Multiplier(), level, interval, None, moments=True)
+            mean[0] = sd[0] = np.nan
+        rate = band_of(distribution, Multiplier(), level, interval, moments=True)
         with np.errstate(all="ignore"):
-            rate_sd = rate.mean * np.sqrt(np.expm1(self._log_moment(Multiplier(), 2) - 2 * np.log(rate.mean)))
+            rate_sd = rate.mean * np.sqrt(np.expm1(distribution.log_moment(Multiplier(), 2) - 2 * np.log(rate.mean)))
         columns = {
             "estimate": np.r_[median, rate.estimate],
             "sd": np.r_[sd, rate_sd],
@@ -139,7 +220,8 @@ class Posterior(Fit):
             "upper": np.r_[upper, rate.upper],
             "mean": np.r_[mean, rate.mean],
         }
-        return pd.DataFrame(columns, index=[*self.form.parameter_names, "lambda0"])
+        warn([NO_MOMENT] * bool(np.isnan(columns["sd"]).any()))
+        return pd.DataFrame(columns, index=[*self._parameter_names, "lambda0"])
 
     def _has_heavy_tail(self) -> bool:
         """An uncentred linear β has no mean if λ₀ can approach 0. Draws always show one, so quadrature decides."""
@@ -148,43 +230,45 @@ class Posterior(Fit):
     def _derived(self, quantity: Derived, level: float, interval: str) -> dict[str, float]:
         """From the draws, under either method."""
         values = quantity.value(self._draws.beta, self._draws.log_lambda0)
-        mean, sd = values.mean(), values.std(ddof=1)
-        with np.errstate(all="ignore"):
-            if quantity.is_log:
-                first, second = (Draws(self._draws.beta, values).log_moment(Multiplier(), power)[0] for power in (1, 2))
-                values, mean, sd = np.exp(values), np.exp(first), np.exp(first) * np.sqrt(np.expm1(second - 2 * first))
-            own = Draws(values[None], values)
-            median, *ends = own.beta_quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))[:, 0]
-        lower, upper = own.beta_shortest(level)[:, 0] if interval == "hdi" else ends
-        if np.isnan(sd):
-            warn([_NO_MOMENT])
-        return {"estimate": median, "sd": sd, "lower": lower, "upper": upper, "mean": mean}
+        with np.errstate(over="ignore"):
+            return summarize_draws(np.exp(values) if quantity.is_log else values, level, interval)
 
-    def _point(self, group: str | None = None) -> tuple[Floats, float]:
-        """The median of β, and the λ₀ that gives the median hazard in the middle of the data."""
-        self._group_index(group)
-        half, middle = np.array([0.5]), Hazard(self.form, np.array([self.data.mid_age]))
-        beta = self._distribution.beta_quantiles(half)[0]
-        return beta, float(self._distribution.quantiles(middle, half)[0, 0] - middle.log_shape(beta)[0])
+    def _point(self, group: Group = None) -> tuple[Floats, float]:
+        """The medians of β and any coefficients, and the λ₀ that gives the median hazard in the middle of the data."""
+        distribution, half = self._distribution_at(find_path(group, self._structure.levels)), np.array([0.5])
+        middle = Adjusted(Hazard(self.form, np.array([self.data.mid_age])), self._design.center, 0.0)
+        beta = distribution.beta_quantiles(half)[0]
+        return beta, float(distribution.quantiles(middle, half)[0, 0] - middle.log_shape(beta)[0])
 
     def _region(self, level: float) -> Region:
         return credible_region(self._target, self._draws, level)
 
+    def _hazard_entries(self, ages: Any, level: float, interval: str | None, covariates: Values) -> dict[str, Any]:
+        entries = super()._hazard_entries(ages, level, interval, covariates)
+        if self._structure.levels and self.form.axes:
+            for entry, group in zip(entries["groups"].values(), self._group_names, strict=True):
+                entry["probability_of_ageing"] = self._ageing(find_path(group, self._structure.levels))
+        if self._structure.levels and "new_group" not in entries:
+            entries["new_group"] = None
+            warn(["There is no band for a new group: that needs partial pooling and the full likelihood."])
+        return entries
+
     def _details(self) -> dict[str, Any]:
         details: dict[str, Any] = {"priors": self.priors}
-        if self.form.axes:
+        if self._structure.levels:
+            details["pooling"] = self._structure.pooling
+        if self.form.axes and self._has_typical_group:
             details["probability_of_ageing"] = self.probability_of_ageing
         if self.diagnostics is not None:
             details |= {"seed": self.seed, "diagnostics": asdict(self.diagnostics)}
         return details
 
     def _notes(self) -> list[str]:
-        notes = [f"Prior of {name}: {text}." for name, text in self.priors.items()]
-        if self.form.axes:
-            notes.append(f"Probability of ageing: {probability_text(self.probability_of_ageing)}.")
+        notes = [f"Groups: {self._structure}."] * bool(self._structure.levels)
+        notes += [f"Prior of {name}: {text}." for name, text in self.priors.items()]
+        if self.form.axes and self._has_typical_group:
+            whose = " of the typical group" * bool(self._structure.modelled_levels)
+            notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing)}.")
         if self.diagnostics is not None:
             notes.append(f"Sampler: {self.diagnostics}; seed {self.seed}.")
         return notes
-
-
-_NO_MOMENT = "A posterior mean or sd is not given where the far tail decides it. Medians and intervals are sound."

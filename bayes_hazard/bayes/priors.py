@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
-from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_number
 
 
@@ -21,12 +21,18 @@ class GammaRate:
     beta: float
     description: str
 
+    def log_density(self, log_rate: Any, xp: Any = np) -> Any:
+        return self.alpha * log_rate - self.beta * xp.exp(log_rate)
+
 
 @dataclass(frozen=True)
 class LognormalRate:
     mu: float
     sigma: float
     description: str
+
+    def log_density(self, log_rate: Any, xp: Any = np) -> Any:
+        return -(((log_rate - self.mu) / self.sigma) ** 2) / 2
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,13 @@ class Priors:
     reference_age : by default `data.mid_age`.
     beta : a PyMC distribution for β in the data's units, or `"flat"`. For your own form, a mapping from parameter
         names to these.
+    coefficients : PyMC distributions for covariates' coefficients, by their names in `summary`.
+    rate_spread, beta_spread : under partial pooling, PyMC distributions for the spreads between groups.
+    population_alpha, population_beta : for a gamma population, PyMC distributions for its shape and its inverse scale,
+        in place of `rate_spread` and `rate`.
+
+    With partial pooling, `rate` and `beta` are those of the typical group, or for a gamma population the mean rate.
+    With covariates, `rate` is at their mean over the exposure.
 
     A PyMC distribution is cut to its parameter's range, and the result's `priors` say so.
     """
@@ -48,12 +61,16 @@ class Priors:
     rate: Any = None
     reference_age: float | None = None
     beta: Any | Mapping[str, Any] = None
+    _: KW_ONLY
+    coefficients: Mapping[str, Any] | None = None
+    rate_spread: Any = None
+    beta_spread: Any = None
+    population_alpha: Any = None
+    population_beta: Any = None
 
     def __post_init__(self) -> None:
         if self.reference_age is not None:
             check_number("reference_age", self.reference_age, at_least=0)
-            if self.rate is None:
-                raise InputError("reference_age says where a prior for the rate applies, but no such prior is given.")
 
 
 def gamma(alpha: float, beta: float) -> GammaRate:

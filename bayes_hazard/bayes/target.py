@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, PyMCPrior, default_prior, pymc_prior
+from bayes_hazard.bayes.draws import Draws, log_gamma_draws
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
 from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
 from bayes_hazard.data.failure_data import FailureData
@@ -24,7 +25,7 @@ from bayes_hazard.options import Floats, Likelihood, check_choice
 RatePrior = GammaRate | LognormalRate | PyMCPrior
 
 # The default prior of the rate is Jeffreys', made proper by this share of the data's exposure.
-_PRIOR_EXPOSURE = 1e-4
+PRIOR_EXPOSURE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +56,40 @@ class Target:
     def rates_given(self, betas: Floats) -> RatePosterior:
         """The posterior of λ₀ from the total count, at each column of `betas`."""
         log_exposure = self._profile.at_each(self._profile.log_exposure, betas)[:, 0]
+        offset = self._rate_offset(betas, log_exposure)
+        return self.rate_posterior(self.data.n_failures, log_exposure - offset, offset)
+
+    def _rate_offset(self, betas: Floats, log_exposure: Floats) -> Floats:
+        """The log of the rate that has the prior, less log λ₀."""
         if self.reference_age is None:
-            offset = log_exposure - math.log(self.data.exposure)
-        else:
-            offset = Hazard(self.form, np.array([self.reference_age])).log_shape(betas[..., None])[..., 0]
-        given = (self.data.n_failures, log_exposure - offset, offset + np.zeros(betas.shape[1]))
+            return log_exposure - math.log(self.data.exposure)
+        at_reference = Hazard(self.form, np.array([self.reference_age])).log_shape(betas[..., None])
+        return np.asarray(at_reference[..., 0] + 0 * log_exposure)
+
+    def rate_posterior(self, count: int, log_exposure: Floats, offset: Floats) -> RatePosterior:
         prior = self.rate_prior
         if isinstance(prior, GammaRate):
-            return Conjugate(prior.alpha, prior.beta, *given)
+            return Conjugate(prior.alpha, prior.beta, count, log_exposure, offset)
         if isinstance(prior, LognormalRate):
-            mu, sigma = prior.mu, prior.sigma
-            return Tabulated(lambda at: -(((at - mu) / sigma) ** 2) / 2, mu + sigma * np.linspace(-4, 4, 9), *given)
-        return Tabulated(self._log_prior_of_log_rate, np.log(prior.axis.value(prior.typical_z)), *given)
+            typical = prior.mu + prior.sigma * np.linspace(-4, 4, 9)
+        else:
+            typical = np.log(prior.axis.value(prior.typical_z))
+        return Tabulated(self.log_rate_prior, typical, count, log_exposure, offset)
 
-    def _log_prior_of_log_rate(self, log_rate: Floats) -> Floats:
+    def draw_from_prior(self, size: int, seed: int) -> Draws:
+        rng = np.random.default_rng(seed)
+        betas = np.array([prior.draw(rng, (size,)) for prior in self.beta_priors]).reshape(-1, size)
+        offset = self._rate_offset(betas, self._profile.at_each(self._profile.log_exposure, betas)[:, 0])
+        return Draws(betas, draw_log_rates(self.rate_prior, rng, (size,)) - offset)
+
+    @property
+    def has_improper_prior(self) -> bool:
+        return any(isinstance(each, Flat) and each.axis.n_bounds < 2 for each in self.beta_priors)
+
+    def log_rate_prior(self, log_rate: Floats) -> Floats:
         prior = self.rate_prior
-        assert isinstance(prior, PyMCPrior)
+        if not isinstance(prior, PyMCPrior):
+            return np.asarray(prior.log_density(log_rate))
         with np.errstate(all="ignore"):
             z = prior.axis.coordinate(np.exp(log_rate))
             values = prior.log_density(np.nan_to_num(z)) - prior.axis.log_jacobian(z) + log_rate
@@ -139,20 +158,37 @@ class Target:
         return {**{each.axis.name: each.description for each in self.beta_priors}, rate: self.rate_prior.description}
 
 
+def draw_log_rates(prior: RatePrior, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    if isinstance(prior, LognormalRate):
+        return rng.normal(prior.mu, prior.sigma, shape)
+    if isinstance(prior, PyMCPrior):
+        return np.log(prior.draw(rng, shape))
+    if not (prior.alpha and prior.beta):
+        raise NotApplicableError("The prior of the rate is improper, so nothing can be drawn from it.")
+    return log_gamma_draws(np.full(shape, prior.alpha), rng) - math.log(prior.beta)
+
+
 def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: Priors | str) -> Target:
     if not isinstance(priors, Priors):
         check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
         flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(form.parameter_names, "flat"))
         priors, reference_age = flat if priors == "flat" else Priors(), None
     else:
-        reference_age = None if priors.rate is None else _reference_age(priors, form, data)
+        if priors.rate is None and priors.reference_age is not None:
+            raise InputError("reference_age says where a prior for the rate applies, but no such prior is given.")
+        for option in ("coefficients", "rate_spread", "beta_spread", "population_alpha", "population_beta"):
+            if getattr(priors, option) is not None:
+                raise InputError(
+                    f"The prior {option} needs a model with {'covariates' if option == 'coefficients' else 'partial pooling'}."
+                )
+        reference_age = None if priors.rate is None else reference_age_of(priors, form, data)
     rate_prior = _rate_prior(priors.rate, data)
     target = Target(data, form, likelihood, beta_priors(priors.beta, form, data), rate_prior, reference_age)
     target.check_proper()
     return target
 
 
-def _reference_age(priors: Priors, form: Form, data: FailureData) -> float:
+def reference_age_of(priors: Priors, form: Form, data: FailureData) -> float:
     age = data.mid_age if priors.reference_age is None else float(priors.reference_age)
     for z in (-10.0, 10.0) if form.beta_is_trend else (0.0,):
         if not abs(Hazard(form, np.array([age])).log_shape(form.beta_at([z] * len(form.axes)))[0]) < 1e100:
@@ -165,7 +201,7 @@ def _reference_age(priors: Priors, form: Form, data: FailureData) -> float:
 
 def _rate_prior(rate: Any, data: FailureData) -> RatePrior:
     if rate is None:
-        worth = _PRIOR_EXPOSURE * data.exposure
+        worth = PRIOR_EXPOSURE * data.exposure
         return GammaRate(0.5, worth, f"gamma(α = 0.5, β = {worth:.4g}), which is Jeffreys' prior made proper")
     if isinstance(rate, GammaRate | LognormalRate):
         return rate

@@ -5,7 +5,9 @@ from bayes_hazard.checks.calendar_rate import calendar_time
 from bayes_hazard.checks.form import form_of_hazard
 from bayes_hazard.checks.gaps import clustering
 from bayes_hazard.checks.rate_comparison import common_rate
+from bayes_hazard.checks.replication import predictive
 from bayes_hazard.checks.result import Check
+from bayes_hazard.checks.sensitivity import prior_sensitivity
 from bayes_hazard.checks.subsets import form_by_subsets
 from bayes_hazard.checks.trend_tests import trend
 
@@ -17,5 +19,7 @@ __all__ = [
     "common_rate",
     "form_by_subsets",
     "form_of_hazard",
+    "predictive",
+    "prior_sensitivity",
     "trend",
 ]

@@ -24,7 +24,7 @@ Grouping = str | Mapping[str, Any]
 def conditional_of(fit: Fit) -> ShapeLikelihood:
     if not isinstance(fit, Fit):
         raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
-    return ShapeLikelihood.conditional(fit.form, fit.data)
+    return ShapeLikelihood.conditional(fit.form, fit._weighted_data)
 
 
 def data_of(source: FailureData | Fit) -> FailureData:

@@ -23,8 +23,7 @@ class Mixture:
     @classmethod
     def given_counts(cls, conditional: ShapeLikelihood, beta: Beta) -> Mixture:
         used = conditional.counts[conditional.stratum] > 0
-        with np.errstate(all="ignore"):
-            log_weight = (np.log(conditional.counts) - conditional.log_exposure(beta))[conditional.stratum]
+        log_weight = window_log_weights(conditional, beta)
         return cls(conditional.form, beta, conditional.start[used], conditional.end[used], log_weight[used])
 
     def cdf(self, ages: Floats) -> Floats:
@@ -38,6 +37,13 @@ class Mixture:
         piece = np.clip(np.searchsorted(self.cumulative, probabilities) - 1, 0, len(self.edges) - 2)
         share = np.minimum((probabilities - self.cumulative[piece]) / np.diff(self.cumulative)[piece], 1)
         return self.form.age_at_share(self.edges[piece], self.edges[piece + 1], share, self.beta)
+
+
+def window_log_weights(conditional: ShapeLikelihood, beta: Beta) -> Floats:
+    """What h must be multiplied by for each window to expect its share of its component's count."""
+    with np.errstate(all="ignore"):
+        by_component = np.log(conditional.counts) - conditional.log_exposure(beta)
+    return np.asarray(by_component[conditional.stratum] + conditional.log_weight)
 
 
 def _log_open_weight(ages: Floats, start: Floats, end: Floats, log_weight: Floats) -> Floats:

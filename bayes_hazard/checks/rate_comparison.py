@@ -35,7 +35,7 @@ def common_rate(
     conditional, level = common.conditional_of(fit), check_level(level)
     at, assumed = common.assumed_beta(conditional, beta)
     word, names, window_group = common.grouping(fit.data, by)
-    rates = ShapeLikelihood.profile(fit.form, fit.data, window_group)
+    rates = ShapeLikelihood.profile(fit.form, fit._weighted_data, window_group)
     counts, total, log_exposure, replaced = rates.counts, rates.n_failures, rates.log_exposure(at), all_replaced(rates)
     log_total = np.logaddexp.reduce(log_exposure)
     share = np.exp(log_exposure - log_total)

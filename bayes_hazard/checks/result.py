@@ -30,6 +30,7 @@ class Check(Displayed):
     table : the figures behind the plot.
     advice : what to do if the assumption fails.
     details : the settings used and single figures, such as `beta`.
+    decision : for a check that is no test, whether the assumption holds.
     plots : the kinds of plot on offer. The first is the default.
     """
 
@@ -43,16 +44,19 @@ class Check(Displayed):
     details: Mapping[str, Any] = field(default_factory=dict)
     finding: str = ""
     warnings: tuple[str, ...] = ()
+    decision: bool | None = None
 
     @property
     def holds(self) -> bool | None:
         """False if the test rejects at the 5% level, and None if there was no test."""
-        return None if math.isnan(self.p_value) else bool(self.p_value > SIGNIFICANCE)
+        return self.decision if math.isnan(self.p_value) else bool(self.p_value > SIGNIFICANCE)
 
     @property
     def conclusion(self) -> str:
         if self.holds is None:
             return f"These records cannot test whether {self.assumption}."
+        if self.decision is not None:
+            return f"{'It holds' if self.decision else 'It is not true'} that {self.assumption}: {self.finding}."
         p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:#.2g}"
         if self.holds:
             return f"The records are consistent with the assumption that {self.assumption} ({p_value})."
@@ -72,7 +76,7 @@ class Check(Displayed):
         document = {
             "assumption": self.assumption,
             "holds": self.holds,
-            "p_value": self.p_value,
+            "p_value": None if self.decision is not None else self.p_value,
             "conclusion": self.conclusion,
             "advice": self.advice if self.holds is False else None,
             "tests": self.tests.reset_index(),
@@ -82,7 +86,7 @@ class Check(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         tests = [
-            f"{name}: statistic {number_text(row['statistic'])}, p = {number_text(row['p_value'])}"
+            f"{name}: " + ", ".join(f"{key} {number_text(value)}" for key, value in row.items())
             for name, row in self.tests.iterrows()
         ]
         advice = [self.advice] * (self.holds is False)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_hazard.checks import common, form, uniformity
-from bayes_hazard.checks.mixture import Mixture
+from bayes_hazard.checks.mixture import Mixture, window_log_weights
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.shares import failure_shares
@@ -27,8 +27,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
     word, names, window_group = common.grouping(fit.data, by)
     group = common.component_groups(fit.data, word, window_group)
     shares = failure_shares(conditional, at)
-    with np.errstate(divide="ignore"):
-        log_weight = (np.log(conditional.counts) - conditional.log_exposure(at))[conditional.stratum]
+    log_weight = window_log_weights(conditional, at)
 
     distance, counts = np.full(len(names), np.nan), np.bincount(group, conditional.counts).astype(int)
     members = zip(

@@ -20,8 +20,8 @@ class Statistics(NamedTuple):
 
 
 def ks_distances(ordered: Floats) -> Floats:
-    rank = np.arange(1, len(ordered) + 1)
-    return np.maximum(rank / len(ordered) - ordered, ordered - (rank - 1) / len(ordered))
+    n = ordered.shape[-1]
+    return np.maximum(np.arange(1, n + 1) / n - ordered, ordered - np.arange(n) / n)
 
 
 def statistics(ordered: Floats) -> Statistics:

@@ -47,9 +47,10 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
     if arguments.report is not None:
         shared.check_output(arguments.report, arguments)
-    options = {"ages": arguments.ages, "level": arguments.level, **shared.bayes_options(arguments)}
+    options = {"ages": arguments.ages, "level": arguments.level, "at": dict(arguments.at or ())}
+    options |= shared.bayes_options(arguments) | shared.model_options(arguments)
     if arguments.method == "nuts":
-        print("Compiling and sampling. The first run on a machine takes up to a minute.", file=sys.stderr)
+        print("Compiling and sampling. The first run on a machine takes a minute or more.", file=sys.stderr)
     analysis = analyze(data, arguments.form, arguments.likelihood, **options)
     headline, *findings = analysis.conclusion
     parts = [f"{data!r}.", "", headline, *map(_bullet, findings), "", table_text(analysis._display()[1]), ""]

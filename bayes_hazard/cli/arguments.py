@@ -50,10 +50,10 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers with commas between them") from None
 
 
-def _role_and_name(text: str) -> tuple[str, str]:
+def _pair(text: str) -> tuple[str, str]:
     role, _, name = text.partition("=")
     if not name:
-        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=NAME, such as component=Valve")
+        raise argparse.ArgumentTypeError(f"{text!r} needs an equals sign and a value after it")
     return role.strip(), name
 
 
@@ -61,7 +61,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the failure records; several files are combined")
     group = parser.add_argument_group("reading")
     group.add_argument(
-        "--column", action="append", type=_role_and_name, metavar="ROLE=NAME", help="a role's header; may be repeated"
+        "--column", action="append", type=_pair, metavar="ROLE=NAME", help="a role's header; may be repeated"
     )
     group.add_argument(
         "--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated"
@@ -96,6 +96,15 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
     parser.add_argument("--ages", type=numbers, metavar="A,B,…", help="default: five ages over those observed")
     parser.add_argument("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
+    group = parser.add_argument_group("groups and covariates")
+    group.add_argument(
+        "--group", action="append", metavar="COLUMN", help="pool over this label; repeat it to nest, outermost first"
+    )
+    group.add_argument("--covariates", metavar="FORMULA", help="effects on the rate, such as 'material + log(size)'")
+    group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
+    group.add_argument(
+        "--at", action="append", type=_pair, metavar="NAME=VALUE", help="a covariate's value for the hazard"
+    )
     group = parser.add_argument_group("priors and sampling")
     group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
@@ -105,6 +114,11 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--chains", type=int, metavar="N", help="default: 4")
     group.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
     group.add_argument("--target-accept", type=float, metavar="P", help="raise it towards 1 against divergences")
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    group = arguments.group[0] if arguments.group and len(arguments.group) == 1 else arguments.group
+    return {"group": group, "covariates": arguments.covariates, "offset": arguments.offset}
 
 
 def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
@@ -122,11 +136,11 @@ def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _priors(arguments: argparse.Namespace) -> Priors | str:
-    if arguments.rate_prior is None:
-        refuse(arguments, ("reference_age",), "it needs --rate-prior")
-        return str(arguments.priors or "default")
     if arguments.priors == "flat":
-        raise InputError("--priors flat and --rate-prior each set the prior of the rate. Give one of them.")
+        refuse(arguments, ("rate_prior", "reference_age"), "--priors flat sets the prior of the rate")
+        return "flat"
+    if arguments.rate_prior is None:
+        return Priors(reference_age=arguments.reference_age)
     name, _, listed = arguments.rate_prior.partition(":")
     try:
         rate = _RATE_PRIORS[name][0](*(numbers(listed) if listed else []))

@@ -6,12 +6,16 @@ import argparse
 from typing import Any
 
 from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.pooling.structure import POOLINGS, POPULATIONS, VARYING
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.conventions import CONVENTIONS
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import group_title
 from bayes_hazard.options import check_ages, check_level
 from bayes_hazard.plain import table_text
+
+_POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
 
 
 def register(commands: Any) -> None:
@@ -37,15 +41,19 @@ def register(commands: Any) -> None:
         metavar="AGE",
         help="measure the linear or exponential form's time from this age, or from the mean age under observation",
     )
-    parser.add_argument("--group", metavar="COLUMN", help="with mle, a separate lambda0 for each value of this label")
+    group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
+    group.add_argument("--pooling", choices=POOLINGS, help="default: partial")
+    group.add_argument("--vary", action="append", choices=VARYING, help="default: both")
+    group.add_argument("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
+    group.add_argument("--population", choices=POPULATIONS, help="of the rates (default: lognormal)")
     shared.add_inference(parser)
     shared.add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     level, ages = check_level(arguments.level), None if arguments.ages is None else check_ages(arguments.ages)
-    fit = _fit(arguments)
-    document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention)
+    fit, at = _fit(arguments), dict(arguments.at or ())
+    document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, covariates=at)
     parts = [
         fit._title(),
         f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}.",
@@ -55,16 +63,20 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
-    for group, table in fit._hazard_tables(ages, level, arguments.interval).items():
-        parts += ["", "Hazard" if group is None else f"Hazard of {group}", table_text(table)]
+    for group, table in fit._hazard_tables(ages, level, arguments.interval, at).items():
+        parts += ["", "Hazard" if fit.group is None else f"Hazard: {group_title(group)}", table_text(table)]
     return shared.Output("\n".join([*parts, "", *fit._notes()]).rstrip(), document)
 
 
 def _fit(arguments: argparse.Namespace) -> Fit:
     data, form, likelihood = shared.read_data(arguments), arguments.form, arguments.likelihood
-    settings = {"t0": arguments.t0, "center": arguments.center}
+    settings = {"t0": arguments.t0, "center": arguments.center, **shared.model_options(arguments)}
     if arguments.method == "mle":
-        shared.refuse(arguments, shared.BAYES_OPTIONS, "maximum likelihood has no priors and does not sample")
-        return fit_mle(data, form, likelihood, group=arguments.group, **settings)
-    shared.refuse(arguments, ("group",), "separate rates need --method mle")
-    return fit_bayes(data, form, likelihood, **settings, **shared.bayes_options(arguments))
+        shared.refuse(
+            arguments,
+            (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS),
+            "maximum likelihood has no priors and does not sample",
+        )
+        return fit_mle(data, form, likelihood, **settings)
+    pooling = {name: getattr(arguments, name) for name in _POOLING_OPTIONS if getattr(arguments, name) is not None}
+    return fit_bayes(data, form, likelihood, **settings, **pooling, **shared.bayes_options(arguments))

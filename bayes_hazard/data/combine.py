@@ -60,6 +60,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         installed=installed,
         epoch=epoch,
         time_unit=units[0],
+        decimal=parts[0].decimal if len({part.decimal for part in parts}) == 1 else None,
         has_ages=all(part.has_ages for part in parts),
         sources=tuple(source for part in parts for source in part.sources),
     )

@@ -35,5 +35,5 @@ def read_counts(records: Records) -> FailureData:
     counts = np.where(wrong | np.isnan(count), 0, count).astype(np.intp)
     windows = Windows(places, records.component, start, end, records.row_labels(), counts, weight)
     return assemble(
-        records.names, windows, Failures.none(places), findings, time_unit=records.time_unit(*times), has_ages=has_ages
+        records.names, windows, Failures.none(places), findings, has_ages=has_ages, **records.attributes(*times)
     )

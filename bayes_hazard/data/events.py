@@ -23,11 +23,9 @@ _EVENTS = {**_NAMED_EVENTS, **dict.fromkeys(YES, FAILURE), **dict.fromkeys(set(N
 
 
 def read_events(records: Records) -> FailureData:
-    # Any further column might be the component under an unusual name.
-    if set(records.table.headers) <= {records.find("age"), records.find("event")}:
-        records.name_components_if_unnamed(by_row=False)
     (age,) = records.numbers("age")
-    event = _events(records)
+    event = event_codes(records)
+    records.name_sole_component()
     records.refuse_other_roles("start", "end", "failures", "exposure")
     component, places, findings = records.component, records.places, records.findings
     findings.reject("Negative age", places, age < 0, lambda row: f"{age[row]:.10g}")
@@ -44,11 +42,11 @@ def read_events(records: Records) -> FailureData:
         Windows(places[ends], component[ends], np.where(starts < 0, 0.0, age[starts]), age[ends], labels),
         Failures(places[failed], component[failed], age[failed], replaced[failed]),
         findings,
-        time_unit=records.time_unit("age"),
+        **records.attributes("age"),
     )
 
 
-def _events(records: Records) -> Ints:
+def event_codes(records: Records) -> Ints:
     header = records.find("event") or _event_column_by_content(records)
     if header is None:
         return np.full(len(records.component), FAILURE)

@@ -47,6 +47,7 @@ class FailureData:
         included.
     has_ages : False for counts with an exposure but no ages, whose windows are stand-ins.
     labels : other columns of the records, as text, with one value for each window.
+    decimal : the decimal mark of numbers among the labels, where it is known.
     installed : the calendar time of each component's age 0, in `time_unit`, where known.
     epoch : the date of calendar time 0, where the records were dated.
     warnings : what the reader noticed. Every result repeats them.
@@ -67,6 +68,7 @@ class FailureData:
     installed: Floats | None = None
     epoch: str | None = None
     time_unit: str = UNSTATED_UNIT
+    decimal: str | None = None
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -6,6 +6,7 @@ from bayes_hazard.data.counts import read_counts
 from bayes_hazard.data.events import read_events
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.records import Records
+from bayes_hazard.data.start_stop import read_start_stop
 from bayes_hazard.errors import InputError
 
 
@@ -13,6 +14,8 @@ def read_table(records: Records) -> FailureData:
     has_windows = records.has("exposure") or (records.has("start") and records.has("end"))
     if records.has("failures") and has_windows:
         data = read_counts(records)
+    elif records.has("start") and records.has("end") and "age" not in records.options.columns:
+        data = read_start_stop(records)
     else:
         if records.has("failures") and not records.has("event"):
             raise InputError(

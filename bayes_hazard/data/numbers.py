@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
@@ -56,3 +58,25 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))
     values = cells.astype("float64").to_numpy()
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def label_numbers(words: NDArray[Any], name: str, mark: str | None) -> Floats | None:
+    """A label's distinct values as numbers, or None if they are words. `mark` is the file's, if it showed one."""
+    cells = pd.Series(words, dtype="str")
+    by_point, by_comma = to_numbers(cells, "."), to_numbers(cells, ",")
+    if mark is None:
+        mark = "," if np.isnan(by_comma).sum() < np.isnan(by_point).sum() else "."
+        if not np.isnan([by_point, by_comma]).any() and (has_comma := cells.str.contains(",")).any():
+            raise InputError(
+                f"In {name!r}, the comma in {cells[has_comma].iloc[0]!r} could be a decimal mark or a thousands "
+                "separator. Give the decimal mark with decimal='.' or ',' (--decimal)."
+            )
+    values = by_point if mark == "." else by_comma
+    if np.isnan(values).mean() > 0.5:
+        return None
+    if np.isnan(values).any():
+        raise InputError(
+            f"The label {name!r} is mostly numbers, but has {words[np.isnan(values)][0]!r}. Correct that, or write "
+            f"C({name}) in a formula to use its values as categories."
+        )
+    return values

@@ -75,7 +75,7 @@ def _read_one(source: object, options: ReadOptions, encoding: str | None) -> Fai
 
 def _read_file(path: Path, options: ReadOptions, encoding: str | None) -> FailureData:
     try:
-        content = path.expanduser().read_bytes()
+        content = Path(os.path.expanduser(path)).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     findings = Findings()

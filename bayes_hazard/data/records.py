@@ -55,6 +55,7 @@ class Records:
     def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
         self.table, self.options, self.findings = table, options, findings
         self.used: set[str] = set()
+        self.decimal = options.decimal
 
     def has(self, role: str) -> bool:
         return role in self.options.columns or any(usual_role(header) == role for header in self.table.headers)
@@ -70,6 +71,11 @@ class Records:
             )
         self.used.add(header)
         return header
+
+    def name_sole_component(self) -> None:
+        """Call it once the other roles are read. Any further column might be the component under an unusual name."""
+        if set(self.table.headers) <= self.used:
+            self.name_components_if_unnamed(by_row=False)
 
     def name_components_if_unnamed(self, by_row: bool) -> None:
         """For a table with no component column: each row is a component, or all are one."""
@@ -115,6 +121,8 @@ class Records:
         """These columns' values. They share one decimal mark."""
         headers = [self.require(role) for role in roles]
         mark = self.options.decimal or decimal_mark(self.table, headers)
+        if mark == ",":
+            self.decimal = mark
         return [self._numbers(role, header, mark) for role, header in zip(roles, headers, strict=True)]
 
     def _numbers(self, role: str, header: str, mark: str) -> Floats:
@@ -140,7 +148,11 @@ class Records:
         )
         return codes
 
-    def time_unit(self, *roles: str) -> str:
+    def attributes(self, *time_roles: str) -> dict[str, Any]:
+        """What `FailureData` keeps of how the table was written."""
+        return {"time_unit": self._time_unit(*time_roles), "decimal": self.decimal}
+
+    def _time_unit(self, *roles: str) -> str:
         """The unit that the user or these columns' headers state."""
         units = {unit for role in roles if (unit := split_unit(self.require(role))[1])}
         if self.options.time_unit is not None:

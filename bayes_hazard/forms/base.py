@@ -10,7 +10,7 @@ import numpy as np
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.options import Floats
+from bayes_hazard.options import Floats, Ints
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
 Beta = Any
@@ -71,6 +71,10 @@ class Form(ABC):
     def total_log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
         """The sum of log h over the ages, which are the last axis."""
         return self.log_h(age, beta, xp).sum(axis=-1)
+
+    def grouped_log_h(self, age: Floats, group: Ints, beta: Beta, size: int, xp: Any) -> Any:
+        """The sum of log h over the ages, where each of `size` groups has its own β."""
+        return self.log_h(age, [each[group] for each in beta], xp).sum() if len(age) else 0.0
 
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         """The age in each window by which this share of its integral of h has passed."""
@@ -138,6 +142,9 @@ class LogLinearForm(Form):
 
     def total_log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
         return (beta[0] * self.clock(age).sum(keepdims=True)).sum(axis=-1)
+
+    def grouped_log_h(self, age: Floats, group: Ints, beta: Beta, size: int, xp: Any) -> Any:
+        return (beta[0] * np.bincount(group, self.clock(age), size)).sum()
 
     def gradient(self, age: Floats, beta: Beta) -> Floats:
         return self.clock(age)[:, None]

@@ -74,7 +74,9 @@ class Linear(Form):
 
     def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
         half, at_middle = (end - start) / 2, 1 + beta[0] * ((start + end) / 2 - self.center)
-        return (half**2 / at_middle**4 * arctanh_remainder(beta[0] * half / at_middle))[:, None, None]
+        with np.errstate(invalid="ignore"):
+            arctanh = (self.log_h(end, beta) - self.log_h(start, beta)) / 2
+        return (half**2 / at_middle**4 * arctanh_remainder(beta[0] * half / at_middle, arctanh))[:, None, None]
 
     def lognormal_ages(self, beta: float, sd: float, middle: float) -> tuple[float, float]:
         """Where sd·|t − middle|/h(t) < 0.5, so that log h is nearly linear in β (Atwood 1990, section 5.3).

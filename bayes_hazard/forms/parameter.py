@@ -84,6 +84,8 @@ class Axis:
     def value(self, z: Any, xp: Any = np) -> Any:
         if self.n_bounds == 0:
             return self.origin + self.scale * z
+        if self.n_bounds == 1 and self._sole_bound == 0:
+            return self.origin * xp.exp(self._direction * z)
         if self.n_bounds == 1:
             return self.origin + (self.origin - self._sole_bound) * xp.expm1(self._direction * z)
         return self.lower + (self.upper - self.lower) * (1 + xp.tanh((z + self._log_odds_at_origin) / 2)) / 2
@@ -97,15 +99,14 @@ class Axis:
         size = xp.abs(z + self._log_odds_at_origin)
         return math.log(self.upper - self.lower) - size - 2 * xp.log1p(xp.exp(-size))
 
-    def coordinate(self, value: Any) -> Any:
+    def coordinate(self, value: Any, xp: Any = np) -> Any:
         """The z of a value; infinite on a bound."""
-        value = np.asarray(value, dtype=float)
         with np.errstate(divide="ignore"):
             if self.n_bounds == 0:
                 return (value - self.origin) / self.scale
             if self.n_bounds == 1:
-                return self._direction * np.log((value - self._sole_bound) / (self.origin - self._sole_bound))
-            return np.log(value - self.lower) - np.log(self.upper - value) - self._log_odds_at_origin
+                return self._direction * xp.log((value - self._sole_bound) / (self.origin - self._sole_bound))
+            return xp.log(value - self.lower) - xp.log(self.upper - value) - self._log_odds_at_origin
 
     def stretch(self, step: Any) -> Floats:
         """The z at a point of a search, so that ±SEARCH_LIMIT is extreme for any kind of range."""

@@ -46,9 +46,7 @@ def tilted_uniform_quantile(x: Floats, share: Floats) -> Floats:
     return np.where(x > 0, 1 - from_heavy_end, from_heavy_end)
 
 
-def arctanh_remainder(y: Floats) -> Floats:
-    """(artanh y − y)/y³, which is infinite at ±1."""
+def arctanh_remainder(y: Floats, arctanh: Floats) -> Floats:
+    """(artanh y − y)/y³. The caller gives artanh y, because near ±1 a rounded y no longer determines it."""
     small = np.abs(y) < 0.1
-    far = np.where(small, 0.5, np.clip(y, -1, 1))
-    with np.errstate(divide="ignore"):
-        return np.where(small, polyval(y**2, 1 / np.arange(3, 19, 2)), (np.arctanh(far) - far) / far**3)
+    return np.where(small, polyval(y**2, 1 / np.arange(3, 19, 2)), (arctanh - y) / np.where(small, 1, y) ** 3)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import warn
+from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
 from bayes_hazard.frequentist.maximise import Maximum, maximise
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import check_covariates, make_design
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice
 
@@ -18,6 +19,8 @@ def fit_mle(
     likelihood: Likelihood = "full",
     *,
     group: str | None = None,
+    covariates: str | None = None,
+    offset: str | None = None,
     t0: float | None = None,
     center: float | bool = False,
 ) -> MLE:
@@ -29,6 +32,8 @@ def fit_mle(
     likelihood : `full`, with normal intervals in (β, log λ₀); or `conditional` on each component's count, with the
         score interval for β and conservative intervals for the rest.
     group : a label, or `component`, whose values each get their own λ₀. β is common to all.
+    covariates : a formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
+    offset : a label that the rate is proportional to, such as a length.
     t0 : the Weibull form's normalising age. By default, the longest window.
     center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
 
@@ -41,12 +46,17 @@ def fit_mle(
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
     shape = make_form(form, data, t0, center)
-    rates = ShapeLikelihood.profile(shape, data, None if group is None else data.grouping(group)[1])
-    maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data)
+    if group is not None and not isinstance(group, str):
+        raise InputError(f"For maximum likelihood, group must be one label; got {group!r}.")
+    check_covariates(covariates, likelihood)
+    stratum = None if group is None else data.grouping(group)[1]
+    design = make_design(data, covariates, offset, stratum)
+    rates = ShapeLikelihood.profile(shape, data, stratum, design)
+    maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data, design)
     maximum = maximise(maximised)
     cautions = _cautions(shape, maximum, rates, likelihood)
     warn(cautions)
-    return MLE(data, shape, likelihood, "mle", group, (*data.warnings, *cautions), maximum, maximised, rates)
+    return MLE(data, shape, likelihood, "mle", group, (*data.warnings, *cautions), design, maximum, maximised, rates)
 
 
 def _cautions(form: Form, maximum: Maximum, rates: ShapeLikelihood, likelihood: str) -> list[str]:
@@ -54,7 +64,7 @@ def _cautions(form: Form, maximum: Maximum, rates: ShapeLikelihood, likelihood: 
     if rates.n_failures == 0:
         limit = "" if form.axes else " The conditional likelihood gives its χ² upper limit."
         return [f"There are no failures: the MLE of λ₀ is 0, and nothing else has one.{limit} {advice}"]
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(form.parameter_names, maximum.beta, strict=True))
+    values = ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(rates.axes, maximum.beta, strict=True))
     cause = {
         "interior": "",
         "on a bound": f"The MLE is on a bound of the {form.name} form ({values})",
@@ -65,3 +75,10 @@ def _cautions(form: Form, maximum: Maximum, rates: ShapeLikelihood, likelihood: 
     if likelihood == "full" and (empty := int((rates.counts == 0).sum())):
         cautions.append(f"{empty} group(s) have no failures: their λ₀ is 0, with no normal interval.")
     return cautions
+
+
+def refit(mle: MLE, likelihood: Likelihood) -> MLE:
+    """The same model under this likelihood."""
+    if likelihood == mle.likelihood:
+        return mle
+    return fit_mle(mle.data, mle.form, likelihood, covariates=mle._design.formula, offset=mle._design.offset)

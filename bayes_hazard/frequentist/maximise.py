@@ -29,22 +29,22 @@ class Maximum:
 
 
 def maximise(likelihood: ShapeLikelihood) -> Maximum:
-    form = likelihood.form
-    origin = np.array([axis.origin for axis in form.axes])
-    if not form.axes:
+    axes = likelihood.axes
+    origin = np.array([axis.origin for axis in axes])
+    if not axes:
         return Maximum(origin, origin, "interior")
     if likelihood.n_failures == 0:
         return Maximum(origin * np.nan, origin, "not estimable")
     with np.errstate(all="ignore"):
-        if len(form.axes) > 1:
-            return _search(likelihood)
         # A concave likelihood has one peak, which Newton's method finds in a few steps if there is one.
-        peak = _newton(likelihood, origin) if form.log_linear and not likelihood.data.has_counts else None
-        return _scan(likelihood) if peak is None else Maximum(peak, peak, "interior")
+        concave = (likelihood.form.log_linear and not likelihood.data.has_counts) or not likelihood.form.axes
+        if concave and (peak := _newton(likelihood, origin)) is not None:
+            return Maximum(peak, peak, "interior")
+        return _scan(likelihood) if len(axes) == 1 else _search(likelihood)
 
 
 def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
-    lower, upper = np.array([(axis.lower, axis.upper) for axis in likelihood.form.axes]).T
+    lower, upper = np.array([(axis.lower, axis.upper) for axis in likelihood.axes]).T
     for _ in range(12):
         score, information = likelihood.derivatives(beta)
         scale = np.sqrt(np.diag(information))
@@ -62,7 +62,7 @@ def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
 
 def _scan(likelihood: ShapeLikelihood) -> Maximum:
     """One parameter: look over its whole range, since the linear form can have several peaks or none."""
-    (axis,) = likelihood.form.axes
+    (axis,) = likelihood.axes
     steps = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
     values = likelihood.at_each(likelihood.value, axis.searched(steps)[None])
     steps, values = steps[np.isfinite(values)], values[np.isfinite(values)]
@@ -91,7 +91,7 @@ def _scan(likelihood: ShapeLikelihood) -> Maximum:
 
 def _search(likelihood: ShapeLikelihood) -> Maximum:
     """Several parameters: climb from the typical point, and from one step along each axis."""
-    axes = likelihood.form.axes
+    axes = likelihood.axes
 
     def beta_at(steps: Floats) -> Floats:
         return np.array([axis.searched(step) for axis, step in zip(axes, steps, strict=True)])
@@ -99,7 +99,9 @@ def _search(likelihood: ShapeLikelihood) -> Maximum:
     def loss(steps: Floats) -> float:
         return min(-float(likelihood.value(beta_at(steps))), 1e12)
 
-    starts = np.vstack([np.zeros(len(axes)), 1.5 * np.eye(len(axes)), -1.5 * np.eye(len(axes))])
+    # Given the form's parameters, the likelihood of the covariates' coefficients has one peak.
+    moves = 1.5 * np.eye(len(axes))[: len(likelihood.form.axes)]
+    starts = np.vstack([np.zeros(len(axes)), moves, -moves])
     bounds, precision = [(-SEARCH_LIMIT, SEARCH_LIMIT)] * len(axes), {"ftol": 1e-15, "gtol": 1e-8}
     climbs = [optimize.minimize(loss, start, jac="3-point", bounds=bounds, options=precision) for start in starts]
     steps = min(climbs, key=lambda climb: climb.fun).x
@@ -110,7 +112,9 @@ def _search(likelihood: ShapeLikelihood) -> Maximum:
     if curvature[0] > _FLAT and (peak := _newton(likelihood, near)) is not None:
         return Maximum(peak, peak, "interior")
     flat = (np.abs(directions[:, curvature <= max(_FLAT, curvature[0])]) > 0.1).any(axis=1)
-    ends = np.array([axis.end(step) if abs(step) > 7 else np.nan for axis, step in zip(axes, steps, strict=True)])
+    ends = np.array(
+        [axis.end(step) if abs(axis.stretch(step)) > 7 else np.nan for axis, step in zip(axes, steps, strict=True)]
+    )
     beta = np.where(flat | (np.abs(steps) == SEARCH_LIMIT), ends, near)
     status: Status = "not estimable" if np.isnan(beta).any() else "infinite" if np.isinf(beta).any() else "on a bound"
     return Maximum(beta, near, status)

@@ -20,6 +20,7 @@ from bayes_hazard.frequentist.score import ScoreTest, score_set, score_test
 from bayes_hazard.inference.conventions import Derived
 from bayes_hazard.inference.curves import Band, Curve, Multiplier
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
 from bayes_hazard.options import Floats, check_level
@@ -48,18 +49,22 @@ class MLE(Fit):
     @property
     def beta(self) -> Any:
         """The MLE of β: a number, or an array for a form with none or several."""
-        return float(self._maximum.beta[0]) if len(self.form.axes) == 1 else self._maximum.beta.copy()
+        return (
+            float(self._maximum.beta[0])
+            if len(self.form.axes) == 1
+            else self._maximum.beta[: len(self.form.axes)].copy()
+        )
 
     @property
     def lambda0(self) -> Any:
         """The MLE of λ₀, m/V(β̂): a number, or a Series by group."""
         values = np.concatenate([self._estimate(Multiplier(), stratum) for stratum in range(len(self._rates.counts))])
-        return float(values[0]) if self.group is None else pd.Series(values, self.data.grouping(self.group)[0])
+        return float(values[0]) if self.group is None else pd.Series(values, self._group_names)
 
     @property
     def log_likelihood(self) -> float:
         """Eq. 4 or 5 at the MLE."""
-        if self.status == "infinite" and not self.form.has_limit_at_infinity and len(self._maximised.ages):
+        if self.status == "infinite" and not (self._has_limit or self._design.names) and len(self._maximised.ages):
             return math.inf if self.form.log_linear else math.nan
         return float(self._maximised.value(self._maximum.near)) + self._maximised.constant
 
@@ -82,13 +87,15 @@ class MLE(Fit):
         """Test a value of β on the conditional likelihood (eq. 12). The default tests for ageing."""
         if not self.form.axes:
             raise InputError("The constant form has no β to test.")
-        conditional = ShapeLikelihood.conditional(self.form, self.data)
+        conditional = ShapeLikelihood.conditional(self.form, self._weighted_data)
         if conditional.n_failures == 0:
             warn(["The score test needs a failure that did not end its component's record, and there is none."])
         return score_test(conditional, self.form.check_beta(beta))
 
     def lambda0_interval(self, level: float = 0.9, *, beta: Any = None) -> pd.DataFrame:
         """The χ² interval for λ₀ if β were known (eqs. 13 and 14); by default at β̂, which makes it too short."""
+        if self._design.names:
+            raise NotApplicableError("The χ² interval for λ₀ is for a fit with no covariates.")
         if beta is None and not np.isfinite(self._maximum.beta).all():
             raise InputError(f"The MLE of β is {self.status}, so give the value to assume with beta=.")
         at = self._maximum.near if beta is None else self.form.check_beta(beta)
@@ -113,10 +120,10 @@ class MLE(Fit):
         return self._normal
 
     def _rate_names(self, stem: str) -> list[str]:
-        return [stem] if self.group is None else [f"{stem}[{name}]" for name in self.data.grouping(self.group)[0]]
+        return [stem] if self.group is None else [f"{stem}[{name}]" for name in self._group_names]
 
     def _matrix(self, values: Floats) -> pd.DataFrame:
-        names = [*self.form.parameter_names, *self._rate_names("log_lambda0")]
+        names = [*self._parameter_names, *self._rate_names("log_lambda0")]
         return pd.DataFrame(values, index=names, columns=names)
 
     def _exp(self, log_values: Floats, curve: Curve, stratum: int, at_limit: bool) -> Floats:
@@ -124,7 +131,7 @@ class MLE(Fit):
         with np.errstate(all="ignore"):
             if at_limit:
                 count = max(self._rates.counts[stratum], 1)
-                floor = np.log(count / self.data.exposure * curve.duration) + _LOG_VANISHING
+                floor = np.log(count / self._weighted_data.exposure * curve.duration) + _LOG_VANISHING
                 log_values = np.where(log_values < floor, -np.inf, log_values)
             return np.exp(log_values)
 
@@ -133,14 +140,22 @@ class MLE(Fit):
         with np.errstate(all="ignore"):
             return np.asarray(np.log(self._rates.counts) - self._rates.log_exposure(self._maximum.near))
 
-    def _point(self, group: str | None = None) -> tuple[Floats, float]:
+    def _point(self, group: Group = None) -> tuple[Floats, float]:
         return self._maximum.near, float(self._log_lambda0[self._group_index(group)])
+
+    def _coefficients(self) -> Floats:
+        return self._maximum.near[len(self.form.axes) :]
+
+    @property
+    def _has_limit(self) -> bool:
+        """Whether the MLE is infinite only in a way that leaves a hazard."""
+        finite_effects = np.isfinite(self._maximum.beta[len(self.form.axes) :]).all()
+        return self.status == "infinite" and self.form.has_limit_at_infinity and bool(finite_effects)
 
     def _estimate(self, curve: Curve, stratum: int) -> Floats:
         if self._rates.counts[stratum] == 0:
             return np.zeros(len(curve.ages))
-        has_limit = self.status == "infinite" and self.form.has_limit_at_infinity
-        if not (has_limit or np.isfinite(self._maximum.beta).all()):
+        if not (self._has_limit or np.isfinite(self._maximum.beta).all()):
             return np.full(len(curve.ages), np.nan)
         log_values = self._log_lambda0[stratum] + curve.log_shape(self._maximum.near)
         return self._exp(log_values, curve, stratum, self.status != "interior")
@@ -169,7 +184,7 @@ class MLE(Fit):
     def _has_moments(self, interval: str) -> bool:
         return interval in ("normal", "log")
 
-    def _band(self, curve: Curve, level: float, interval: str, group: str | None, moments: bool) -> Band:
+    def _band(self, curve: Curve, level: float, interval: str, group: Group, moments: bool) -> Band:
         if self.status == "interior" and curve.vanishes(self._maximum.near):
             warn([f"At some ages the fitted {self.form.name} hazard is not positive. It is given as 0 there."])
         return self._stratum_band(curve, level, interval, self._group_index(group))
@@ -196,7 +211,7 @@ class MLE(Fit):
             "lower": np.r_[lower, rates[1]],
             "upper": np.r_[upper, rates[2]],
         }
-        return pd.DataFrame(columns, index=[*self.form.parameter_names, *self._rate_names("lambda0")])
+        return pd.DataFrame(columns, index=[*self._parameter_names, *self._rate_names("lambda0")])
 
     def _derived(self, quantity: Derived, level: float, interval: str) -> dict[str, float]:
         estimate = sd = np.nan

@@ -67,8 +67,8 @@ class NormalApproximation:
     def lognormal(self, curve: Curve, stratum: int) -> Pair:
         """The log of the curve's estimate, and its standard error."""
         center, sd = self.log_lambda0[stratum] + curve.log_shape(self.beta), self.log_sd(curve, stratum)
-        # Past a linear hazard's root the log has no expansion. A quantity that is 0 for every β has sd 1/√m.
-        return center, np.where(np.isinf(center) & curve.gradient(self.beta).any(axis=1), np.nan, sd)
+        # Past a linear hazard's root the log has no expansion. A quantity over no time is simply 0.
+        return center, np.where(np.isinf(center) & (curve.duration > 0), np.nan, sd)
 
     def moments(self, curve: Curve, stratum: int) -> Pair:
         """The lognormal's mean and error factor."""

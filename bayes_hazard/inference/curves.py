@@ -89,6 +89,36 @@ class CumulativeHazard:
 
 
 @dataclass(frozen=True)
+class Adjusted:
+    """A curve at some covariates. Its `beta` is the form's parameters, then the coefficients."""
+
+    curve: Curve
+    x: Floats
+    log_offset: float
+
+    @property
+    def ages(self) -> Floats:
+        return self.curve.ages
+
+    @property
+    def duration(self) -> Floats | float:
+        return self.curve.duration * np.exp(self.log_offset)
+
+    def _shape(self, beta: Beta) -> Beta:
+        return beta[: len(beta) - len(self.x)]
+
+    def vanishes(self, beta: Beta) -> bool:
+        return self.curve.vanishes(self._shape(beta))
+
+    def log_shape(self, beta: Beta) -> Floats:
+        effect = np.tensordot(self.x, np.asarray(beta)[len(beta) - len(self.x) :], 1)
+        return np.asarray(self.curve.log_shape(self._shape(beta)) + effect + self.log_offset)
+
+    def gradient(self, beta: Beta) -> Floats:
+        return np.hstack([self.curve.gradient(self._shape(beta)), np.tile(self.x, (len(self.ages), 1))])
+
+
+@dataclass(frozen=True)
 class Multiplier:
     """λ₀ itself."""
 

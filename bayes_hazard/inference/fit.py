@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms.base import Form
 from bayes_hazard.inference.conventions import Derived, parameters_of
-from bayes_hazard.inference.curves import Band, CumulativeHazard, Curve, Hazard
+from bayes_hazard.inference.curves import Adjusted, Band, CumulativeHazard, Curve, Hazard
+from bayes_hazard.inference.design import Design, Values
+from bayes_hazard.inference.groups import NEW_GROUP, Group, find_group, group_title
 from bayes_hazard.inference.region import Region
 from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level
 from bayes_hazard.plain import Displayed, plain_values
@@ -37,8 +40,9 @@ class Fit(Displayed):
     form: Form
     likelihood: Likelihood
     method: str
-    group: str | None
+    group: str | tuple[str, ...] | None
     warnings: tuple[str, ...]
+    _design: Design
 
     @property
     @abstractmethod
@@ -46,7 +50,7 @@ class Fit(Displayed):
         """The kinds of interval that this result offers. The first is the default."""
 
     @abstractmethod
-    def _band(self, curve: Curve, level: float, interval: str, group: str | None, moments: bool) -> Band: ...
+    def _band(self, curve: Curve, level: float, interval: str, group: Group, moments: bool) -> Band: ...
 
     @abstractmethod
     def _summary(self, level: float, interval: str) -> pd.DataFrame: ...
@@ -56,8 +60,8 @@ class Fit(Displayed):
         """A row like those of `summary`, for a function of β and λ₀."""
 
     @abstractmethod
-    def _point(self, group: str | None = None) -> tuple[Floats, float]:
-        """One estimate of β and log λ₀, at which a curve can be drawn."""
+    def _point(self, group: Group = None) -> tuple[Floats, float]:
+        """One estimate of β (with any coefficients) and log λ₀, at which a curve can be drawn."""
 
     @abstractmethod
     def _region(self, level: float) -> Region: ...
@@ -70,22 +74,42 @@ class Fit(Displayed):
     def _notes(self) -> list[str]:
         """This engine's own lines for the printed result."""
 
+    @property
+    def _parameter_names(self) -> list[str]:
+        return [*self.form.parameter_names, *self._design.names]
+
+    @property
+    def _group_names(self) -> list[Any]:
+        return list(self.data.grouping(self.group)[0]) if isinstance(self.group, str) else []
+
+    @cached_property
+    def _weighted_data(self) -> FailureData:
+        """The records with the covariates' estimated effects as fixed weights, for methods that take none."""
+        if not self._design.names:
+            return self._design.weighted(self.data)
+        return self._design.weighted(self.data, self._coefficients())
+
+    @abstractmethod
+    def _coefficients(self) -> Floats: ...
+
     def hazard(
         self,
         ages: ArrayLike | None = None,
         level: float = 0.9,
         *,
         interval: str | None = None,
-        group: str | None = None,
+        group: Group = None,
+        covariates: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
         """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
 
         `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `group` is a value of the
-        label that the fit was grouped by. `moments` adds the `mean` and the `error_factor`, which is the 95th
-        percentile over the median at any `level`. NaN marks what the method cannot give, and a warning says why.
+        label that the fit was grouped by. `covariates` maps the covariates and the offset to their values. `moments`
+        adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
+        what the method cannot give, and a warning says why.
         """
-        return self._table(Hazard(self.form, self._ages(ages)), level, interval, group, moments)
+        return self._table(Hazard(self.form, self._ages(ages)), level, interval, group, covariates, moments)
 
     def cumulative_hazard(
         self,
@@ -93,14 +117,15 @@ class Fit(Displayed):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        group: str | None = None,
+        group: Group = None,
+        covariates: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
         """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
         curve = CumulativeHazard(self.form, self._ages(ages))
         if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
             warn([f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}."])
-        return self._table(curve, level, interval, group, moments)
+        return self._table(curve, level, interval, group, covariates, moments)
 
     def summary(
         self, level: float = 0.9, *, interval: str | None = None, convention: str | None = None
@@ -113,15 +138,15 @@ class Fit(Displayed):
         """
         level, interval = check_level(level), self._interval(interval)
         table = self._summary(level, interval)
-        rates = table.iloc[len(self.form.axes) :]
+        rates = table[table.index.str.startswith("lambda0")]
         if (
             self.form.name == "exponential"
             and (np.isinf(rates["upper"]) | (rates["upper"] < 1e-100) | (rates["upper"] > 1e100)).any()
         ):
             warn(["λ₀ is the hazard far from the observed ages, and out of all scale. Use center=True (--center)."])
         if convention is not None:
-            if self.group is not None:
-                raise NotApplicableError("Other tools' parameters need a fit with a common λ₀.")
+            if self.group is not None or self._design.names:
+                raise NotApplicableError("Other tools' parameters need a fit with a common λ₀ and no covariates.")
             name, shift, quantity = parameters_of(convention, self.form)
             beta = table.loc["beta"] + shift * (table.columns != "sd")
             table = pd.DataFrame({name: beta, quantity.name: pd.Series(self._derived(quantity, level, interval))}).T[
@@ -131,17 +156,23 @@ class Fit(Displayed):
 
     def region(self, level: float = 0.9) -> Region:
         """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
-        if len(self.form.axes) != 1 or self.group is not None:
-            raise NotApplicableError("A joint region needs a form with one parameter, and a common λ₀.")
+        if len(self.form.axes) != 1 or self.group is not None or self._design.names:
+            raise NotApplicableError("A joint region needs a form with one parameter, a common λ₀ and no covariates.")
         return self._region(check_level(level))
 
     def plot(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, group: str | None = None, ax: Axes | None = None
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        group: Group = None,
+        covariates: Values = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """Draw the hazard and its band."""
         from bayes_hazard.report.bands import plot_fit
 
-        return plot_fit(self, ages, level, group, ax)
+        return plot_fit(self, ages, level, group, covariates, ax)
 
     def to_dict(
         self,
@@ -150,6 +181,7 @@ class Fit(Displayed):
         *,
         interval: str | None = None,
         convention: str | None = None,
+        covariates: Values = None,
     ) -> dict[str, Any]:
         """The result as plain values that strict JSON can hold."""
         with collected_warnings() as noticed:
@@ -168,20 +200,40 @@ class Fit(Displayed):
                     if convention is None
                     else {convention: self.summary(level, interval=interval, convention=convention).to_dict("index")}
                 ),
-                **self._hazard_entries(ages, level, interval),
+                **self._design_entries(covariates),
+                **self._hazard_entries(ages, level, interval, covariates),
                 **self._details(),
             }
         return plain_values(document, [*self.warnings, *noticed])
 
-    def _hazard_tables(self, ages: ArrayLike | None, level: float, interval: str | None) -> dict[Any, pd.DataFrame]:
-        """The fullest hazard table for each group, or for None where there are no groups."""
-        groups = [None] if self.group is None else list(self.data.grouping(self.group)[0])
-        moments = self._has_moments(self._interval(interval))
-        return {name: self.hazard(ages, level, interval=interval, group=name, moments=moments) for name in groups}
+    def _design_entries(self, covariates: Values) -> dict[str, Any]:
+        design = self._design
+        at = {**design.reference, **(covariates or {})}
+        return {"covariates": design.formula, "offset": design.offset, "at": at} if design else {}
 
-    def _hazard_entries(self, ages: ArrayLike | None, level: float, interval: str | None) -> dict[str, Any]:
-        entries = {name: {"hazard": table} for name, table in self._hazard_tables(ages, level, interval).items()}
-        return entries[None] if self.group is None else {"group": self.group, "groups": entries}
+    def _reported_groups(self) -> list[Group]:
+        return self._group_names or [None]
+
+    def _hazard_tables(
+        self, ages: ArrayLike | None, level: float, interval: str | None, covariates: Values
+    ) -> dict[Group, pd.DataFrame]:
+        """The fullest hazard table for each group that the fit can speak of."""
+        options: dict[str, Any] = {
+            "interval": interval,
+            "covariates": covariates,
+            "moments": self._has_moments(self._interval(interval)),
+        }
+        return {group: self.hazard(ages, level, group=group, **options) for group in self._reported_groups()}
+
+    def _hazard_entries(
+        self, ages: ArrayLike | None, level: float, interval: str | None, covariates: Values
+    ) -> dict[str, Any]:
+        tables = self._hazard_tables(ages, level, interval, covariates)
+        entries: dict[str, Any] = {"hazard": tables.pop(None)} if None in tables else {}
+        if NEW_GROUP in tables:
+            entries["new_group"] = {"hazard": tables.pop(NEW_GROUP)}
+        groups = {group_title(group): {"hazard": table} for group, table in tables.items()}
+        return entries if self.group is None else {**entries, "group": self.group, "groups": groups}
 
     def _has_moments(self, interval: str) -> bool:
         return True
@@ -195,31 +247,38 @@ class Fit(Displayed):
         check_choice("For this fit, interval", interval, self.intervals)
         return interval
 
-    def _group_index(self, group: str | None) -> int:
+    def _group_index(self, group: Group) -> int:
         if self.group is None:
             if group is not None:
                 raise InputError(f"group={group!r} needs a fit that was made with group=.")
             return 0
-        names = list(self.data.grouping(self.group)[0])
-        if str(group) not in names or group is None:
-            shown = ", ".join(names[:8]) + ", …" * (len(names) > 8)
-            raise InputError(f"This fit has a rate for each {self.group}: group must be one of {shown}; got {group!r}.")
-        return names.index(str(group))
+        return find_group(group, self._group_positions, str(self.group))
+
+    @cached_property
+    def _group_positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._group_names)}
+
+    def _adjusted(self, curve: Curve, covariates: Values) -> Curve:
+        x, log_offset = self._design.row(covariates)
+        return Adjusted(curve, x, log_offset) if self._design else curve
 
     def _table(
-        self, curve: Curve, level: float, interval: str | None, group: str | None, moments: bool
+        self, curve: Curve, level: float, interval: str | None, group: Group, covariates: Values, moments: bool
     ) -> pd.DataFrame:
         interval = self._interval(interval)
         if moments and not self._has_moments(interval):
             raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
-        band = self._band(curve, check_level(level), interval, group, moments)
+        band = self._band(self._adjusted(curve, covariates), check_level(level), interval, group, moments)
+        self._warn_of_ages(curve)
+        columns = band._asdict() if moments else dict(zip(band._fields[:3], band, strict=False))
+        return pd.DataFrame({"age": curve.ages, **columns})
+
+    def _warn_of_ages(self, curve: Curve) -> None:
         youngest, oldest = self.data.age_range
         if self.form.axes and ((curve.ages > oldest) | (curve.ages < youngest)).any():
             warn([f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."])
         if self.form.name == "weibull" and isinstance(curve, Hazard) and (curve.ages == 0).any():
             warn(["At age 0 a Weibull hazard is zero if β > 0 and infinite if β < 0."])
-        columns = band._asdict() if moments else dict(zip(band._fields[:3], band, strict=False))
-        return pd.DataFrame({"age": curve.ages, **columns})
 
     def _title(self) -> str:
         engine = "Maximum likelihood" if self.method == "mle" else f"Posterior ({self.method})"

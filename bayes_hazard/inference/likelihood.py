@@ -15,41 +15,51 @@ from scipy import special
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.inference.design import Design
 from bayes_hazard.options import Floats, Ints
 
 _CELLS_AT_ONCE = 2_000_000
 
 
 class ShapeLikelihood:
-    """Make one with `conditional` or `profile`."""
+    """Make one with `conditional` or `profile`. Its `beta` is the form's parameters, then any coefficients."""
 
-    def __init__(self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool) -> None:
+    def __init__(
+        self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool, design: Design | None
+    ) -> None:
+        design = Design.empty(data) if design is None else design
         self.form, self.data, self.with_replacements = form, data, with_replacements
-        self.axes = form.axes
+        self.axes, self._k = form.axes + design.axes, len(form.axes)
         used = slice(None) if with_replacements else ~data.is_replacement
         self.ages = data.failure_age[used]
         self.order = order = np.argsort(stratum, kind="stable")
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
         self._first = np.flatnonzero(np.diff(self.stratum, prepend=-1))
-        self._log_weight = np.log(data.window_weight[order])
+        self.log_weight, self._x = np.log(data.window_weight[order]) + design.log_offset[order], design.matrix[order]
         self._counted = np.flatnonzero(data.window_counted[order])
         self._tally = data.window_count[order][self._counted]
         self.failure_window = data.failure_window[used]
         self.failure_stratum = stratum[self.failure_window]
+        self._failure_x, self._failure_offsets = (
+            design.matrix[self.failure_window],
+            design.log_offset[self.failure_window].sum(),
+        )
         self._timed_counts = np.bincount(self.failure_stratum, minlength=len(self._first))
         self.counts = self._timed_counts + np.add.reduceat(data.window_count[order], self._first)
 
     @classmethod
-    def conditional(cls, form: Form, data: FailureData) -> ShapeLikelihood:
+    def conditional(cls, form: Form, data: FailureData, design: Design | None = None) -> ShapeLikelihood:
         """Given each component's count, or its age at replacement (eq. 5)."""
-        return cls(form, data, data.window_component, with_replacements=False)
+        return cls(form, data, data.window_component, False, design)
 
     @classmethod
-    def profile(cls, form: Form, data: FailureData, stratum: Ints | None = None) -> ShapeLikelihood:
+    def profile(
+        cls, form: Form, data: FailureData, stratum: Ints | None = None, design: Design | None = None
+    ) -> ShapeLikelihood:
         """The full likelihood (eq. 4) at the best λ₀: one for all windows, or one for each stratum."""
         if stratum is None:
             stratum = np.zeros(len(data.window_start), dtype=np.intp)
-        return cls(form, data, stratum, with_replacements=True)
+        return cls(form, data, stratum, True, design)
 
     @property
     def n_failures(self) -> int:
@@ -58,7 +68,7 @@ class ShapeLikelihood:
     @cached_property
     def constant(self) -> float:
         """What `value` lacks of eq. 4 or 5."""
-        tallies = special.gammaln(self._tally + 1).sum()
+        tallies = special.gammaln(self._tally + 1).sum() - self._failure_offsets
         if self.with_replacements:
             return float((special.xlogy(self.counts, self.counts) - self.counts).sum() - tallies)
         return float(special.gammaln(self.counts + 1).sum() - tallies)
@@ -72,7 +82,8 @@ class ShapeLikelihood:
         with np.errstate(all="ignore"):
             log_v = self._log_v(beta)
             log_exposure = self._log_sums(log_v)
-            value = self.form.total_log_h(self.ages, beta) - log_exposure @ self._timed_counts
+            own = self._effects(self._failure_x.sum(axis=0, keepdims=True), beta).sum(axis=-1)
+            value = own + self.form.total_log_h(self.ages, beta[: self._k]) - log_exposure @ self._timed_counts
             value = value + (log_v[..., self._counted] - log_exposure[..., self.stratum[self._counted]]) @ self._tally
         return np.where(value < np.inf, value, -np.inf)
 
@@ -89,12 +100,15 @@ class ShapeLikelihood:
 
     def derivatives(self, beta: Beta) -> tuple[Floats, Floats]:
         """The score (eqs. 6 to 8) and the observed information."""
-        windows = self.form.window_derivatives(self.start, self.end, beta)
-        score, curvature = self._by_stratum(beta, windows.gradient, windows.hessian)
-        own = self.form.hessian(self.ages, beta).sum(axis=0) + np.tensordot(
+        shape = beta[: self._k]
+        windows = self.form.window_derivatives(self.start, self.end, shape)
+        score, within, apart, expected = self._by_stratum(beta, windows.gradient, windows.hessian)
+        information = (expected[:, None] * apart).T @ apart
+        own = self.form.hessian(self.ages, shape).sum(axis=0) + np.tensordot(
             self._tally, windows.hessian[self._counted], 1
         )
-        return score.sum(axis=0), curvature.sum(axis=0) - own
+        information[: self._k, : self._k] += within.sum(axis=0) - own
+        return score.sum(axis=0), information
 
     def score_and_information(self, beta: Beta) -> tuple[Floats, Floats]:
         """The score and its variance given the counts (eq. 11)."""
@@ -102,10 +116,15 @@ class ShapeLikelihood:
         return score.sum(axis=0), information.sum(axis=0)
 
     def stratum_scores(self, beta: Beta) -> tuple[Floats, Floats]:
-        """Each stratum's part of `score_and_information`."""
+        """Each stratum's part of `score_and_information`. Neither takes covariates, other than as weights."""
         within = self.form.window_information(self.start, self.end, beta)
         within[self._counted] = 0
-        return self._by_stratum(beta, self.form.window_gradient(self.start, self.end, beta), within)
+        score, within, apart, expected = self._by_stratum(
+            beta, self.form.window_gradient(self.start, self.end, beta), within
+        )
+        return score, np.add.reduceat(
+            within + expected[:, None, None] * apart[:, :, None] * apart[:, None, :], self._first
+        )
 
     def stratum_values(self, beta: Beta) -> Floats:
         """Each stratum's part of `value`."""
@@ -117,11 +136,18 @@ class ShapeLikelihood:
 
     def exposure_gradient(self, beta: Beta) -> Floats:
         """V′/V for each stratum, with shape (strata, k)."""
-        gradient = self.form.window_gradient(self.start, self.end, beta)
+        gradient = np.hstack([self.form.window_gradient(self.start, self.end, beta[: self._k]), self._x])
         return np.add.reduceat(self.window_shares(beta)[:, None] * gradient, self._first)
 
     def _log_v(self, beta: Beta) -> Floats:
-        return np.asarray(self.form.log_integral(self.start, self.end, beta) + self._log_weight)
+        log_v = self.form.log_integral(self.start, self.end, beta[: self._k]) + self.log_weight
+        return np.asarray(log_v + self._effects(self._x, beta) if self._x.size else log_v)
+
+    def _effects(self, x: Floats, beta: Beta) -> Floats:
+        """x·γ for each row of x, on the last axis."""
+        return sum(
+            (column * coefficient for column, coefficient in zip(x.T, beta[self._k :], strict=True)), np.zeros(len(x))
+        )
 
     def window_shares(self, beta: Beta) -> Floats:
         """Each window's part of its stratum's V, in the order of `start`."""
@@ -134,19 +160,20 @@ class ShapeLikelihood:
         peak = np.maximum.reduceat(log_v, self._first, axis=-1)
         return peak + np.log(np.add.reduceat(np.exp(log_v - peak[..., self.stratum]), self._first, axis=-1))
 
-    def _by_stratum(self, beta: Beta, gradient: Floats, within: Floats) -> tuple[Floats, Floats]:
-        """Each stratum's score, and its spread within and between windows, summed over its failures.
+    def _by_stratum(self, beta: Beta, gradient: Floats, within: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each stratum's score; and for each window, `within` summed over its expected failures, its gradient's distance
+        from its stratum's mean, and those expected failures.
 
-        Taking both about the stratum's mean keeps their digits when the ages are far from zero.
+        Working about the stratum's mean keeps the digits when the ages are far from zero.
         """
-        share = self.window_shares(beta)
+        share, gradient = self.window_shares(beta), np.hstack([gradient, self._x])
         mean = np.add.reduceat(share[:, None] * gradient, self._first)
-        apart, expected = gradient - mean[self.stratum], (share * self.counts[self.stratum])[:, None, None]
-        spread = np.where(expected > 0, within, 0) + apart[:, :, None] * apart[:, None, :]
+        apart, expected = gradient - mean[self.stratum], share * self.counts[self.stratum]
         owner = np.r_[self.failure_stratum, self.stratum[self._counted]]
-        timed = self.form.gradient(self.ages, beta) - mean[self.failure_stratum]
-        terms = np.r_[timed, self._tally[:, None] * apart[self._counted]]
+        timed = (
+            np.hstack([self.form.gradient(self.ages, beta[: self._k]), self._failure_x]) - mean[self.failure_stratum]
+        )
         score = np.zeros(mean.shape)
-        for i, column in enumerate(terms.T):
+        for i, column in enumerate(np.r_[timed, self._tally[:, None] * apart[self._counted]].T):
             score[:, i] = np.bincount(owner, column, len(mean))
-        return score, np.add.reduceat(expected * spread, self._first)
+        return score, np.where(expected[:, None, None] > 0, within, 0) * expected[:, None, None], apart, expected

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,9 @@ from numpy.typing import ArrayLike
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit, default_ages
+from bayes_hazard.inference.groups import Group, group_title
 from bayes_hazard.options import Floats, check_ages
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
@@ -27,12 +30,19 @@ def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
 
 
 def draw_band(
-    ax: Axes, fit: Fit, ages: Floats, level: float, look: tuple[str, str], label: str, group: str | None = None
+    ax: Axes,
+    fit: Fit,
+    ages: Floats,
+    level: float,
+    look: tuple[str, str],
+    label: str,
+    group: Group = None,
+    covariates: Values = None,
 ) -> pd.DataFrame:
     """A posterior band is filled and a confidence band outlined, so that they can lie over each other."""
     color, line = look
     with collected_warnings():
-        band = fit.hazard(ages, level, group=group).replace(np.inf, np.nan)
+        band = fit.hazard(ages, level, group=group, covariates=covariates).replace(np.inf, np.nan)
     if not isinstance(fit, MLE):
         ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
     else:
@@ -49,6 +59,12 @@ def band_label(fit: Fit, level: float) -> str:
     return f"{estimate} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
 
 
+def covariate_text(fit: Fit, covariates: Values) -> str:
+    """Which covariates a band is for, to follow a title."""
+    text = ", ".join(f"{name} = {value}" for name, value in {**fit._design.reference, **(covariates or {})}.items())
+    return text and "\n" + textwrap.fill(text, 70)
+
+
 def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[pd.DataFrame]) -> Axes:
     youngest, oldest = data.age_range
     first, last = bands[0]["age"].min(), bands[0]["age"].max()
@@ -58,7 +74,7 @@ def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[
     values = pd.concat(bands)[["estimate", "lower", "upper"]]
     if values["upper"].max() > 30 * values["upper"].median():
         # Limits are set first, and kept within reason: a band of 10^300 would overflow the ticks.
-        usual = data.n_failures / data.exposure or 1 / data.exposure
+        usual = values["estimate"].median() or values["upper"].median()
         ax.set_ylim(max(values.min().min() / 1.5, usual * 1e-4), min(values.max().max() * 1.5, usual * 1e5))
         ax.set_yscale("log")
     else:
@@ -67,18 +83,26 @@ def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[
     return style.finish(ax, title, style.age_label(data), f"Failure rate (1/{data.time_unit})")
 
 
-def plot_fit(fit: Fit, ages: ArrayLike | None, level: float, group: str | None, ax: Axes | None) -> Axes:
+def plot_fit(fit: Fit, ages: ArrayLike | None, level: float, group: Group, covariates: Values, ax: Axes | None) -> Axes:
     ax = style.axes_or_new(ax)
     at = curve_ages(fit.data) if ages is None else np.sort(check_ages(ages))
-    band = draw_band(ax, fit, at, level, style.SERIES[isinstance(fit, MLE)], band_label(fit, level), group)
-    title = f"Hazard, {form_title(fit.form.name)} form" + (f": {group}" if group else "")
+    band = draw_band(ax, fit, at, level, style.SERIES[isinstance(fit, MLE)], band_label(fit, level), group, covariates)
+    title = (
+        f"Hazard, {form_title(fit.form.name)} form"
+        + (fit.group is not None) * f": {group_title(group)}"
+        + covariate_text(fit, covariates)
+    )
     return finish_hazard_plot(ax, title, fit.data, [band])
 
 
-def plot_forms(fits: Sequence[Fit], ages: Floats, level: float, ax: Axes) -> Axes:
+def plot_forms(fits: Sequence[Fit], ages: Floats, level: float, covariates: Values, ax: Axes) -> Axes:
     """One engine's bands for several forms (Atwood 1990, figure 7)."""
     bands = [
-        draw_band(ax, fit, ages, level, style.SERIES[i % len(style.SERIES)], form_title(fit.form.name))
+        draw_band(
+            ax, fit, ages, level, style.SERIES[i % len(style.SERIES)], form_title(fit.form.name), None, covariates
+        )
         for i, fit in enumerate(fits)
     ]
-    return finish_hazard_plot(ax, f"{band_label(fits[0], level)}, by form", fits[0].data, bands)
+    return finish_hazard_plot(
+        ax, f"{band_label(fits[0], level)}, by form" + covariate_text(fits[0], covariates), fits[0].data, bands
+    )

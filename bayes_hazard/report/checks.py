@@ -139,6 +139,71 @@ def _gaps(check: Check, ax: Axes) -> Axes:
     return style.finish(ax, "Gaps between successive failures", "Probability of so short a gap", "Gaps")
 
 
+def _source(check: Check) -> str:
+    return "Prior" if check.details["prior"] else "Posterior"
+
+
+def _replicated_counts(check: Check, ax: Axes) -> Axes:
+    table = style.thinned(check.table.sort_values(["median", "upper", "observed"]), 150)
+    rank = np.arange(1, len(table) + 1)
+    ax.vlines(
+        rank,
+        table["lower"],
+        table["upper"],
+        color=style.BLUE,
+        alpha=0.35,
+        linewidth=min(8, 220 / len(rank)),
+        label="90% of replicates",
+    )
+    ax.plot(rank, table["observed"], "o", color="black", markersize=3, label="Observed")
+    if table["upper"].max() > 50 * (table["observed"].max() + 1):
+        ax.set_yscale("symlog", linthresh=1)
+    ax.set_xticks([])
+    shown = f" ({len(table)} of {len(check.table):,})" * (len(table) < len(check.table))
+    return style.finish(ax, f"{_source(check)} predictive counts", f"Components{shown}, by predicted count", "Failures")
+
+
+def _replicated_curve(check: Check, ax: Axes) -> Axes:
+    table = check.table
+    ax.fill_between(
+        table.iloc[:, 0],
+        table["lower"],
+        table["upper"],
+        color=style.BLUE,
+        alpha=0.25,
+        linewidth=0,
+        label="90% of replicates",
+    )
+    ax.plot(table.iloc[:, 0], table["observed"], ".-", color="black", linewidth=1, markersize=3, label="Observed")
+    if "share" in table:
+        ax.set_yscale("symlog", linthresh=0.01)
+        return style.finish(
+            ax, f"{_source(check)} predictive gaps", "Share of gaps that are as short", "Gap, in expected failures"
+        )
+    if table["upper"].max() > 50 * table["observed"].max() > 0:
+        ax.set_yscale("log")
+    return style.finish(
+        ax,
+        f"{_source(check)} predictive mean cumulative function",
+        style.age_label(check.data),
+        "Failures per component",
+    )
+
+
+def _priors(check: Check, ax: Axes) -> Axes:
+    moved = check.tests["shift"].nlargest(len(style.SERIES) - 1).index
+    for name, (color, line) in zip([check.table["priors"][0], *moved], style.SERIES, strict=False):
+        band = check.table[check.table["priors"] == name]
+        lines = ax.plot(
+            band["age"], band[["estimate", "lower", "upper"]], color=color, linestyle=line, linewidth=1.2, marker="."
+        )
+        lines[0].set_label(style.literal(name.removeprefix("the prior of ")))
+    ax.set_yscale("log")
+    return style.finish(
+        ax, "The band under other priors", style.age_label(check.data), f"Failure rate (1/{check.data.time_unit})"
+    )
+
+
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "intervals": _intervals,
     "qq": _qq,
@@ -147,4 +212,8 @@ _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "p-values": _p_values,
     "trend": _trend,
     "gaps": _gaps,
+    "replicated counts": _replicated_counts,
+    "replicated mean_cumulative": _replicated_curve,
+    "replicated gaps": _replicated_curve,
+    "priors": _priors,
 }

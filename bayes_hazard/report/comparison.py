@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import band_label, curve_ages, draw_band, finish_hazard_plot
+from bayes_hazard.report.bands import band_label, covariate_text, curve_ages, draw_band, finish_hazard_plot
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
@@ -33,10 +33,15 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
     ax, data, level = style.axes_or_new(ax), comparison.mle.data, comparison.level
     ages = curve_ages(data, comparison.table["age"])
     bands = [
-        draw_band(ax, fit, ages, level, look, band_label(fit, level))
+        draw_band(ax, fit, ages, level, look, band_label(fit, level), None, comparison.covariates)
         for fit, look in zip((comparison.posterior, comparison.mle), style.SERIES, strict=False)
     ]
-    return finish_hazard_plot(ax, f"Hazard, {form_title(comparison.mle.form.name)} form", data, bands)
+    return finish_hazard_plot(
+        ax,
+        f"Hazard, {form_title(comparison.mle.form.name)} form" + covariate_text(comparison.mle, comparison.covariates),
+        data,
+        bands,
+    )
 
 
 def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:

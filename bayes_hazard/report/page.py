@@ -19,13 +19,14 @@ from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.plain import form_title, number_text, probability_text, table_html
+from bayes_hazard.report import groups
 from bayes_hazard.report.bands import curve_ages, plot_forms
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.style import row_height
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
-    from bayes_hazard.analysis.workflow import Analysis
+    from bayes_hazard.analysis.result import Analysis
 
 _MOST_ROWS = 200
 
@@ -51,8 +52,13 @@ def render(analysis: Analysis) -> str:
             check_figure=_check_figure,
             plot_mean_cumulative=_mean_cumulative_plot(analysis),
             parameters=_parameters,
-            plot_posteriors=partial(plot_forms, [each.posterior for each in comparisons], ages, analysis.level),
-            plot_mles=partial(plot_forms, [each.mle for each in comparisons], ages, analysis.level),
+            **_group_figures(analysis),
+            plot_posteriors=partial(
+                plot_forms, [each.posterior for each in comparisons], ages, analysis.level, comparisons[0].covariates
+            ),
+            plot_mles=partial(
+                plot_forms, [each.mle for each in comparisons], ages, analysis.level, comparisons[0].covariates
+            ),
         )
 
 
@@ -60,12 +66,16 @@ def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4, ro
     height = row_height(rows) if rows else height
     figure = Figure(figsize=(6.0, height), layout="constrained")
     plot(ax=figure.add_subplot())
+    return _image(figure, description)
+
+
+def _image(figure: Figure, description: str) -> Markup:
     image = io.BytesIO()
     # A fixed salt and no date make the page the same on every run.
     with matplotlib.rc_context({"svg.hashsalt": "bayes-hazard"}):
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
-        description, base64.b64encode(image.getvalue()).decode()
+    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}" style="max-width: {}rem">').format(
+        description, base64.b64encode(image.getvalue()).decode(), round(6 * figure.get_figwidth())
     )
 
 
@@ -78,7 +88,23 @@ def _mean_cumulative_plot(analysis: Analysis) -> Callable[..., Axes] | None:
         function = mean_cumulative_function(analysis.data, analysis.level)
     except NotApplicableError:
         return None
-    return partial(function.plot, *(each.posterior for each in analysis.comparisons.values()))
+    return partial(function.plot, *(each.posterior for each in analysis.comparisons.values() if not each.covariates))
+
+
+def _group_figures(analysis: Analysis) -> dict[str, Any]:
+    if analysis.groups is None:
+        return {}
+    posterior, level, covariates = analysis.groups.posterior, analysis.level, analysis._chosen.covariates
+    has_curves = bool(posterior.form.axes)
+    panels = Figure(figsize=groups.grid_size(len(groups.chosen_groups(posterior))), layout="constrained")
+    if has_curves:
+        groups.plot_groups(posterior, None, level, covariates, panels)
+    has_population = has_curves and analysis.groups.new_group is not None
+    return {
+        "plot_forest": partial(groups.plot_forest, posterior, analysis.groups.table["age"][0], level, covariates),
+        "plot_population": partial(groups.plot_population, posterior, level, covariates) if has_population else None,
+        "group_panels": _image(panels, "A band for each group") if has_curves else "",
+    }
 
 
 def _table(table: pd.DataFrame) -> Markup:

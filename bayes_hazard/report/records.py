@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction, observed_stretches
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import InputError
+from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.curves import CumulativeHazard
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.plain import form_title
@@ -74,6 +74,8 @@ def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] =
     for number, fit in enumerate(fits):
         if not isinstance(fit, Fit) or fit.data.fingerprint != data.fingerprint:
             raise InputError("Only fits of the same records can be drawn over their mean cumulative function.")
+        if fit._design or fit.group is not None:
+            raise NotApplicableError("A fit with groups or covariates has no single curve for all components.")
         beta, log_lambda0 = fit._point()
         # Like the estimate, the curve counts only the ages at which something was observed.
         curves = [

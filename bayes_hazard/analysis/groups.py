@@ -1,0 +1,101 @@
+"""The part of an analysis that is about groups."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_hazard import checks
+from bayes_hazard.analysis.comparison import Comparison
+from bayes_hazard.analysis.ranking import Ranking, rank
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.checks import Check
+from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
+from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.inference.groups import NEW_GROUP
+from bayes_hazard.plain import form_title, number_text, probability_text
+
+
+@dataclass(frozen=True, eq=False)
+class GroupAnalysis:
+    """Partial pooling of one form, with its cross-checks. `table` is `posterior.by_group` at the oldest age asked for.
+
+    What the records do not allow is None, and a warning says why.
+    """
+
+    posterior: Posterior
+    table: pd.DataFrame
+    new_group: pd.DataFrame | None
+    poolability: Check | None
+    empirical_bayes: EmpiricalBayes | None
+    ranking: Ranking | None
+
+    def sentences(self, level: float) -> list[str]:
+        label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
+
+        def interval(row: Any) -> str:
+            return "{} ({} to {})".format(*(number_text(float(row[end]), 3) for end in ("estimate", "lower", "upper")))
+
+        where = f" at age {number_text(float(self.table['age'][0]))}" * bool(self.posterior.form.axes)
+        low, high = (
+            self.table.loc[pick] for pick in (self.table["estimate"].idxmin(), self.table["estimate"].idxmax())
+        )
+        text = (
+            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure rate{where} in "
+            f"1/{unit} runs from {interval(low)} for {low[label]} to {interval(high)} for {high[label]}."
+        )
+        if self.new_group is not None:
+            text += f" For a new {label} it is {interval(self.new_group.loc[self.new_group['age'].idxmax()])}."
+        if (spread := f"rate_spread[{label}]") in summary.index:
+            text += f" The sd of the log rate between them is {interval(summary.loc[spread])}."
+        sentences = [text]
+        if self.posterior.form.axes:
+            sentences.append(
+                f"The probability of ageing is {probability_text(self.posterior.probability_of_ageing)} for the typical "
+                f"{label}, and 0.95 or more for {(self.table['probability_of_ageing'] >= 0.95).sum()} of {len(self.table)}."
+            )
+        if self.posterior.diagnostics and self.posterior.diagnostics.problems():
+            sentences.insert(0, "Do not rely on the pooled posterior: the sampler did not run well. See the warnings.")
+        return sentences + ([self.ranking.conclusion] if self.ranking else [])
+
+
+def without_hyperpriors(priors: Priors | str) -> Priors | str:
+    if not isinstance(priors, Priors):
+        return priors
+    return replace(priors, reference_age=priors.rate and priors.reference_age, rate_spread=None, beta_spread=None)
+
+
+def analyze_groups(
+    common: Comparison, group: str | Sequence[str], priors: Priors | str, options: Mapping[str, Any]
+) -> GroupAnalysis:
+    """`common` is the chosen form's comparison with no groups, and `options` are further arguments of `fit_bayes`."""
+    data, form, likelihood, design = common.mle.data, common.mle.form, common.mle.likelihood, common.mle._design
+    level, ages, at = common.level, common.table["age"], common.covariates
+    partial = fit_bayes(data, form, likelihood, group=group, priors=priors, **options)
+    label = partial._structure.levels[0].label
+    models = {"partial pooling": partial, "complete pooling": common.posterior}
+    estimate = ranking = poolability = None
+    try:
+        separate = fit_mle(data, form, group=label, covariates=design.formula, offset=design.offset)
+        poolability = checks.common_rate(
+            separate, label, beta=separate._maximum.near[: len(form.axes)], bootstrap=999, seed=partial.seed
+        )
+        estimate = empirical_bayes(separate, float(ages.max()), level, covariates=at)
+        models["no pooling"] = fit_bayes(
+            data, form, likelihood, group=label, pooling="none", priors=without_hyperpriors(priors), **options
+        )
+    except InputError as reason:
+        warn([f"The fits that give each {label} a separate rate are left out. {reason}"])
+    with suppress(NotApplicableError):
+        ranking = rank(models)
+    new_group = partial.hazard(ages, level, group=NEW_GROUP, covariates=at) if likelihood == "full" else None
+    return GroupAnalysis(
+        partial, partial.by_group(float(ages.max()), level, covariates=at), new_group, poolability, estimate, ranking
+    )

@@ -1,0 +1,152 @@
+"""The result of `analyze`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import metadata
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+
+from bayes_hazard._version import __version__
+from bayes_hazard.analysis.assumptions import Assumptions
+from bayes_hazard.analysis.comparison import Comparison, compare
+from bayes_hazard.analysis.conclusion import Conclusion
+from bayes_hazard.analysis.groups import GroupAnalysis
+from bayes_hazard.analysis.ranking import Ranking
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.checks import Check
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import collected_warnings
+from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.frequentist.fitting import fit_mle, refit
+from bayes_hazard.plain import Displayed, form_title, plain_values
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Displayed):
+    """`comparisons` holds both fits of each form, by the form's name, and `ranking` ranks those forms."""
+
+    data: FailureData
+    comparisons: Mapping[str, Comparison]
+    groups: GroupAnalysis | None
+    ranking: Ranking | None
+    level: float
+    seed: int
+    warnings: tuple[str, ...]
+    _assumptions: Assumptions
+
+    @property
+    def checks(self) -> Mapping[str, Check]:
+        """The checks by their functions' names. Those of the forms are named like `form: weibull`."""
+        return self._assumptions.checks
+
+    @property
+    def not_checked(self) -> Mapping[str, str]:
+        """Why each of the other checks could not be made."""
+        return self._assumptions.not_checked
+
+    @cached_property
+    def conclusion(self) -> list[str]:
+        """The answer in one sentence, then the findings behind it."""
+        with collected_warnings():
+            about_groups = self.groups.sentences(self.level) if self.groups else []
+            about_forms = [self.ranking.conclusion] if self.ranking else []
+            return [*Conclusion(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
+
+    @property
+    def versions(self) -> dict[str, str]:
+        installed = {name: metadata.version(name) for name in _LIBRARIES}
+        return {"bayes-hazard": __version__, "python": python_version(), **installed}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The comparison tables of all forms."""
+        tables = {name: each.table for name, each in self.comparisons.items()}
+        return pd.concat(tables, names=["form"]).reset_index("form").reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {
+            "conclusion": self.conclusion,
+            "data": self.data.to_dict(),
+            "level": self.level,
+            "time_unit": self.data.time_unit,
+            "forms": {name: each.to_dict() for name, each in self.comparisons.items()},
+            "conservative_bands": self._conservative_bands,
+            "checks": {name: check.to_dict() for name, check in self.checks.items()},
+            "ranking": self.ranking and {**self.ranking.to_dict(), "hazard": self._averaged_band},
+            **self._group_entries(),
+            "not_checked": self.not_checked,
+            "seed": self.seed,
+            "versions": self.versions,
+        }
+        return plain_values(document, self.warnings)
+
+    def to_html(self, path: PathLike | None = None) -> str | None:
+        """Write the report as one self-contained page, or with no path return it."""
+        from bayes_hazard.report.page import render
+
+        if path is None:
+            return render(self)
+        write_text(path, render(self))
+        return None
+
+    def _group_entries(self) -> dict[str, Any]:
+        if self.groups is None:
+            return {}
+        pooled = self.groups.posterior.to_dict(
+            self._chosen.table["age"], self.level, covariates=self._chosen.covariates
+        )
+        parts = {name: getattr(self.groups, name) for name in ("poolability", "empirical_bayes", "ranking")}
+        pooling = {"posterior": pooled, **{name: part and part.to_dict() for name, part in parts.items()}}
+        return {"groups": pooled.pop("groups"), "new_group": pooled.pop("new_group"), "pooling": pooling}
+
+    @property
+    def _chosen(self) -> Comparison:
+        return self.comparisons[self._assumptions.first_that_fits(self.comparisons)]
+
+    @cached_property
+    def _averaged_band(self) -> pd.DataFrame | None:
+        with collected_warnings():
+            chosen = self._chosen
+            return (
+                self.ranking.hazard(chosen.table["age"], self.level, covariates=chosen.covariates)
+                if self.ranking
+                else None
+            )
+
+    @cached_property
+    def _uncentred_linear(self) -> Comparison | None:
+        """For the report's figure 6: what centring does to the linear form's regions."""
+        if "linear" not in self.comparisons or self.data.n_failures == 0 or self._chosen.covariates:
+            return None
+        with collected_warnings():
+            posterior = fit_bayes(self.data, "linear", method="exact", seed=self.seed)
+            return compare(posterior, fit_mle(self.data, "linear"), level=self.level)
+
+    @cached_property
+    def _conservative_bands(self) -> dict[str, pd.DataFrame]:
+        """The guide's step 10 for the forms whose normal approximation fails, where such a band exists."""
+        with collected_warnings():
+            bands = {
+                name: refit(each.mle, "conditional").hazard(each.table["age"], self.level, covariates=each.covariates)
+                for name, each in self.comparisons.items()
+                if not each.verdict.adequate and each.mle.likelihood == "full" and not each.mle._design.names
+            }
+        return {name: band for name, band in bands.items() if band["upper"].notna().any()}
+
+    def _settings(self) -> list[str]:
+        priors = [
+            f"Priors, {form_title(name)}. {'; '.join(f'{key}: {text}' for key, text in each.posterior.priors.items())}."
+            for name, each in self.comparisons.items()
+        ]
+        return [*priors, f"Seed: {self.seed}."]
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        headline, *findings = self.conclusion
+        table = self.to_frame().drop(columns=["profile_lower", "profile_upper", "width_ratio", "probability_inside"])
+        return headline, table, [*findings, *self._settings(), *(f"Warning: {message}" for message in self.warnings)]

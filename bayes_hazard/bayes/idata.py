@@ -1,0 +1,56 @@
+"""A posterior's groups for ArviZ."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_hazard.bayes import observations
+from bayes_hazard.bayes.compat import make_idata
+from bayes_hazard.errors import warn
+
+if TYPE_CHECKING:
+    from bayes_hazard.bayes.posterior import Posterior
+
+MOST_POINTWISE_VALUES = 10**8
+
+
+def to_idata(posterior: Posterior) -> Any:
+    data, sampler, rows = posterior._target.data, posterior._sampler, np.arange(posterior._size)
+    sample_coords = {"chain": np.arange(sampler.chains), "draw": np.arange(sampler.draws)}
+    coords = {level.dimension: level.names for level in posterior._structure.modelled_levels}
+    coords |= {"covariate": list(posterior._design.names)} if posterior._design.names else {}
+
+    def dataset(variables: dict[str, Any], **more: Any) -> xr.Dataset:
+        shaped = {
+            name: (("chain", "draw", *dims), values.reshape(sampler.chains, sampler.draws, *values.shape[1:]))
+            for name, (dims, values) in variables.items()
+        }
+        return xr.Dataset(shaped, sample_coords | more)
+
+    names = data.components.astype(str)
+    groups = {
+        "posterior": dataset(posterior._variables(), **coords),
+        **({} if posterior._sample_stats is None else {"sample_stats": posterior._sample_stats}),
+        "observed_data": xr.Dataset(
+            {"failures": ("component", data.describe()["failures"].to_numpy())}, {"component": names}
+        ),
+    }
+    if len(rows) * data.n_components > MOST_POINTWISE_VALUES:
+        warn(
+            [
+                f"With {data.n_components:,} components, idata has no pointwise groups: they need fewer draws to fit in memory."
+            ]
+        )
+        return make_idata(groups)
+    rng = np.random.default_rng([posterior.seed, 1])
+    counts = observations.replicated_counts(posterior.form, data, posterior._at_windows, rows, rng)
+    values = observations.pointwise_log_likelihood(
+        posterior.form, data, posterior.likelihood, posterior._at_windows, rows
+    )
+    informative = names[observations.informative_components(data, posterior.likelihood)]
+    groups["posterior_predictive"] = dataset({"failures": (("component",), counts)}, component=names)
+    groups["log_likelihood"] = dataset({"failures": (("component",), values)}, component=informative)
+    return make_idata(groups)

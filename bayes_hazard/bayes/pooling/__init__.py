@@ -1,0 +1,1 @@
+"""Models with groups or covariates: their structure, priors, PyMC model and draws."""

@@ -1,0 +1,187 @@
+"""Predictive checks: could the model have made these records?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.bayes import observations
+from bayes_hazard.bayes.observations import AtWindows
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.checks import uniformity
+from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
+from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms.base import Form
+from bayes_hazard.options import Floats, Ints, check_choice, check_count, resolve_seed
+
+_BINS, _POINTS = 20, 200
+_ADVICE = {
+    "counts": "The components differ more than the model allows. Let rates vary (`group=`), or add covariates.",
+    "mean_cumulative": "The form misses some ages. See the plot for which, and try another form.",
+    "gaps": "Failures are not spaced as in a Poisson process. Look for repeats after repairs, or for missing groups.",
+}
+_PRIOR_ADVICE = "The priors conflict with the records. Check their units and their source."
+
+
+class _Model(NamedTuple):
+    form: Form
+    data: FailureData
+    at_windows: AtWindows
+    rows: Ints
+    rng: np.random.Generator
+
+    def parameters(self) -> Iterator[tuple[Floats, Floats]]:
+        return map(self.at_windows, observations.batches(self.data, self.rows))
+
+
+class _Outcome(NamedTuple):
+    """For each statistic, the records' value and the replicates'. The first statistic decides."""
+
+    subject: str
+    statistics: dict[str, tuple[Any, Floats]]
+    table: pd.DataFrame
+
+
+def predictive(
+    posterior: Posterior, feature: str = "counts", *, prior: bool = False, draws: int = 500, seed: int | None = None
+) -> Check:
+    """Compare the records with replicates from the posterior, or with `prior=True` from the priors.
+
+    | `feature` | Statistic |
+    |---|---|
+    | `counts` | The dispersion of the components' counts about their exposures; their total; how many are zero |
+    | `mean_cumulative` | The largest standardised gap between the mean cumulative function and the replicates' mean |
+    | `gaps` | The Kolmogorov-Smirnov distance from exponential of the gaps between failures, in expected failures |
+
+    The Bayesian p-value is the probability that a replicate's statistic exceeds the records'. For the counts, either
+    tail counts against the model, and under the priors the total decides. Posterior p-values lean towards 0.5, so a
+    small one is strong evidence.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError(f"A predictive check takes the result of fit_bayes; got {type(posterior).__name__}.")
+    check_choice("feature", feature, _FEATURES)
+    draws, seed = check_count("draws", draws, at_least=100), resolve_seed(seed)
+    rng = np.random.default_rng(seed)
+    at_windows = posterior._prior_at_windows(draws, seed) if prior else posterior._at_windows
+    rows = np.arange(draws) if prior else rng.integers(posterior._size, size=draws)
+    with np.errstate(all="ignore"):
+        outcome = _FEATURES[feature](
+            _Model(posterior.form, posterior._target.data, at_windows, rows, rng), posterior.data
+        )
+    tests = {
+        name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in outcome.statistics.items()
+    }
+    by_total = feature == "counts" and (prior or posterior.data.n_components == 1)
+    p_value = tests["total"][1] if by_total else next(iter(tests.values()))[1]
+    return Check(
+        posterior.data,
+        f"the {'priors allow' if prior else 'fitted model reproduces'} {outcome.subject}",
+        2 * min(p_value, 1 - p_value) if feature == "counts" else p_value,
+        tests_table(tests),
+        outcome.table,
+        _PRIOR_ADVICE if prior else _ADVICE[feature],
+        (f"replicated {feature}",),
+        {"form": posterior.form.name, "prior": prior, "draws": draws, "seed": seed},
+    )
+
+
+def _exceeding(seen: Any, replicated: Floats) -> float:
+    """Ties count half, and so do the records themselves, which keeps the result off 0 and 1."""
+    return float((np.sum(replicated > seen) + np.sum(replicated == seen) / 2 + 0.5) / (len(replicated) + 1))
+
+
+def _beside(seen: Floats, replicated: Floats) -> dict[str, Floats]:
+    median, lower, upper = np.quantile(replicated, [0.5, 0.05, 0.95], axis=0)
+    return {"observed": seen, "median": median, "lower": lower, "upper": upper}
+
+
+def _counts(model: _Model, records: FailureData) -> _Outcome:
+    table = model.data.describe()
+    seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
+    replicated = observations.replicated_counts(*model).astype(float)
+
+    def dispersion(counts: Floats) -> Any:
+        # Freeman and Tukey's roots, unlike Pearson's χ², are not ruled by one failure of a briefly watched component.
+        return ((np.sqrt(counts) - np.sqrt(counts.sum(axis=-1, keepdims=True) * share)) ** 2).sum(axis=-1)
+
+    statistics = {
+        "dispersion": (dispersion(seen), dispersion(replicated)),
+        "total": (seen.sum(), replicated.sum(axis=1)),
+        "without failures": ((seen == 0).sum(), (replicated == 0).sum(axis=1)),
+    }
+    return _Outcome("the components' counts", statistics, table[["component"]].assign(**_beside(seen, replicated)))
+
+
+def _mean_cumulative(model: _Model, records: FailureData) -> _Outcome:
+    """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
+    data = model.data
+    data.require_ages("The mean cumulative function")
+    edges = np.linspace(data.age_range[0], data.age_range[1], _BINS + 1)
+    if data.has_counts:
+        mean_cumulative_function(records)  # refuses intervals that do not line up
+        edges = np.unique(
+            np.r_[data.age_range, data.window_start[data.window_counted], data.window_end[data.window_counted]]
+        )
+    middles = (data.window_start + data.window_end) / 2
+    seen = np.histogram(data.failure_age, edges)[0] + np.histogram(middles, edges, weights=data.window_count)[0]
+    pieces = [
+        (np.clip(data.window_start, low, high), np.clip(data.window_end, low, high)) for low, high in pairwise(edges)
+    ]
+    exposure = np.array([(end - start) @ records.window_weight for start, end in pieces])
+
+    def log_means(beta: Floats, log_lambda0: Floats) -> Floats:
+        log_rate = log_lambda0 + np.log(data.window_weight)
+        parts = (
+            np.where(end > start, log_rate + model.form.log_integral(start, end, beta), -np.inf)
+            for start, end in pieces
+        )
+        return np.array([np.logaddexp.reduce(part, axis=1) for part in parts]).T
+
+    counts = observations.poisson(np.concatenate([log_means(*each) for each in model.parameters()]), model.rng)
+    curves = np.cumsum(np.vstack([seen, counts]) * np.where(exposure > 0, np.diff(edges) / exposure, 0), axis=1)
+    roots = np.sqrt(curves)
+    distance = np.nan_to_num(np.abs(roots - roots.mean(axis=0)) / roots.std(axis=0)).max(axis=1)
+    table = pd.DataFrame({"age": edges[1:], **_beside(curves[0], curves[1:])})
+    return _Outcome("the mean cumulative function", {"largest deviation": (distance[0], distance[1:])}, table)
+
+
+def _gaps(model: _Model, records: FailureData) -> _Outcome:
+    """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
+    data, form, window = model.data, model.form, model.data.failure_window
+    data.require_exact_times("The check of rescaled gaps")
+    if data.n_failures < 3:
+        raise NotApplicableError("The check of rescaled gaps needs three failures.")
+    shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
+    distances, quantiles = [], []
+    for beta, log_lambda0 in model.parameters():
+        log_mean = observations.log_expected(form, data, beta, log_lambda0)
+        mean, own = (
+            np.exp(log_mean - log_mean.max(axis=1, keepdims=True)),
+            beta[..., window] if beta.shape[-1] > 1 else beta,
+        )
+        start, end = data.window_start[window], data.window_end[window]
+        share = np.nan_to_num(
+            np.exp(form.log_integral(start, data.failure_age, own) - form.log_integral(start, end, own))
+        )
+        seen = np.diff((np.cumsum(mean, axis=1) - mean)[:, window] + mean[:, window] * share, prepend=0)
+        # Scaling to mean 1 leaves the spacing alone to be judged. The counts have their own check.
+        both = np.sort([seen, model.rng.exponential(size=seen.shape)])
+        both = np.nan_to_num(both / both.mean(axis=-1, keepdims=True))
+        distances.append(uniformity.ks_distances(-np.expm1(-both)).max(axis=-1))
+        quantiles.append(both[..., shown])
+    (seen, replicated), gaps = np.concatenate(distances, axis=1), np.concatenate(quantiles, axis=1)
+    table = pd.DataFrame({"share": (shown + 1) / data.n_failures, **_beside(np.median(gaps[0], axis=0), gaps[1])})
+    return _Outcome("the gaps between failures", {uniformity.KS: (seen, replicated)}, table)
+
+
+_FEATURES: dict[str, Callable[[_Model, FailureData], _Outcome]] = {
+    "counts": _counts,
+    "mean_cumulative": _mean_cumulative,
+    "gaps": _gaps,
+}

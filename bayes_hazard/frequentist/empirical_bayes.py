@@ -1,0 +1,114 @@
+"""Empirical Bayes: a gamma population of rates, fitted by maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.curves import Hazard
+from bayes_hazard.inference.design import Values
+from bayes_hazard.options import Floats, check_ages, check_level
+from bayes_hazard.plain import Displayed, plain_values
+
+_LOG_ALPHAS = np.linspace(-7, 12, 39)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EmpiricalBayes(Displayed):
+    """The population gamma(`alpha`, `beta`) of the groups' rates at `age`. Both are infinite if rates do not differ.
+
+    `table` has each group's `mle`, and its gamma posterior's `alpha`, `beta`, `mean`, `lower` and `upper`. `population`
+    has the last three for a new group. They treat the population and the hazard's shape as known, so are too narrow.
+    """
+
+    alpha: float
+    beta: float
+    age: float
+    level: float
+    population: dict[str, float]
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {name: getattr(self, name) for name in ("alpha", "beta", "age", "level", "population", "table")}
+        return plain_values(document, self.warnings)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = f"Empirical Bayes: rates at age {self.age:.6g} follow gamma(α = {self.alpha:.4g}, β = {self.beta:.4g})"
+        return title, self.table, [f"Warning: {message}" for message in self.warnings]
+
+
+def empirical_bayes(
+    mle: MLE, age: float | None = None, level: float = 0.9, *, covariates: Values = None
+) -> EmpiricalBayes:
+    """Fit a gamma population to the groups of `fit_mle(…, group=…)`, as a cross-check of partial pooling.
+
+    The hazard's shape is taken from `mle`. `age` is by default `data.mid_age`.
+    """
+    if not isinstance(mle, MLE) or len(mle._group_names) < 2:
+        raise InputError("empirical_bayes takes the result of fit_mle(…, group=…), with two groups or more.")
+    if mle.data.n_failures == 0 or not (mle._has_limit or np.isfinite(mle._maximum.beta).all()):
+        raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")
+    ages, tail = check_ages(mle.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
+    at, counts = mle._maximum.near, mle._rates.counts.astype(float)
+    log_shape = mle._adjusted(Hazard(mle.form, ages), covariates).log_shape(at)
+    if not abs(log_shape[0]) < 1e100:
+        raise NotApplicableError(f"At age {ages[0]:g} the fitted hazard is zero or infinite. Choose another age.")
+    exposure = np.exp(mle._rates.log_exposure(at) - log_shape)
+    alpha, mean = _fit_population(counts, exposure)
+
+    def summarize(shape: Any, average: Any) -> dict[str, Any]:
+        ends = [special.gammaincinv(shape, p) / shape if math.isfinite(alpha) else np.nan for p in (tail, 1 - tail)]
+        return {"mean": average, "lower": average * ends[0], "upper": average * ends[1]}
+
+    means = mean * (1 + counts / alpha) / (1 + mean * exposure / alpha)
+    table = pd.DataFrame(
+        {
+            str(mle.group): mle._group_names,
+            "failures": counts.astype(int),
+            "mle": counts / exposure,
+            "alpha": alpha + counts,
+            "beta": alpha / mean + exposure,
+            **summarize(alpha + counts, means),
+        }
+    )
+    cautions = [
+        "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
+    ] * math.isinf(alpha)
+    warn(cautions)
+    return EmpiricalBayes(alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, tuple(cautions))
+
+
+def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:
+    """The shape and mean that maximise the negative binomial likelihood of the counts."""
+    pooled = counts.sum() / exposure.sum()
+
+    def best_mean(alpha: float) -> float:
+        def score(log_mean: float) -> float:
+            expected = pooled * math.exp(log_mean) * exposure
+            return float(((counts - expected) / (1 + expected / alpha)).sum())
+
+        return float(pooled * math.exp(optimize.brentq(score, -50, 50, xtol=1e-13)))
+
+    def loss(log_alpha: float) -> float:
+        alpha = math.exp(log_alpha)
+        ratio = best_mean(alpha) * exposure / alpha
+        terms = special.gammaln(alpha + counts) - special.gammaln(alpha) + counts * np.log(ratio)
+        return -float((terms - (alpha + counts) * np.log1p(ratio)).sum())
+
+    best = int(np.argmin([loss(each) for each in _LOG_ALPHAS]))
+    if best == len(_LOG_ALPHAS) - 1:
+        return math.inf, float(pooled)
+    bounds = _LOG_ALPHAS[best] - 0.5, _LOG_ALPHAS[best] + 0.5
+    alpha = math.exp(optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-9}).x)
+    return alpha, best_mean(alpha)

@@ -1,0 +1,112 @@
+"""Reading a covariate formula. Its terms run as Python, so only arithmetic and a few functions get through."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from bayes_hazard.errors import InputError
+
+FUNCTIONS = ("log", "log10", "log2", "exp", "center", "scale", "I", "C", "Treatment")
+_MOST_CHARACTERS, _MOST_PRODUCTS, _HIGHEST_POWER = 1000, 8, 4
+
+
+class ParsedFormula(NamedTuple):
+    formula: Any
+    columns: list[str]
+    categorical: set[str]
+
+
+def parse_formula(text: str, labels: Collection[str]) -> ParsedFormula:
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    if not isinstance(text, str) or len(text) > _MOST_CHARACTERS:
+        raise InputError(
+            f"covariates must be a formula such as 'material + log(size)', of at most {_MOST_CHARACTERS} characters."
+        )
+    powers = re.findall(r"(?:\*\*|\^)[\s(]*(\d+)", text)
+    # Each product doubles the number of terms.
+    if (
+        len(re.findall(r"[*^]+", text)) > _MOST_PRODUCTS
+        or len(powers) > 3
+        or any(int(n) > _HIGHEST_POWER for n in powers)
+    ):
+        raise InputError(f"A formula may have {_MOST_PRODUCTS} products, and 3 powers no higher than {_HIGHEST_POWER}.")
+    try:
+        formula = Formula(text)
+    except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+        raise InputError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}") from None
+    if not isinstance(formula, SimpleFormula) or "1" not in map(str, formula):
+        raise InputError(f"The formula {text!r} must have only a right-hand side, and keep its intercept, which is λ₀.")
+
+    used: list[str] = []
+    categorical: set[str] = set()
+    for factor in (factor for term in formula for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            used.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            _Term(factor.expr, used, categorical).check()
+    if unknown := [name for name in used if name not in labels]:
+        raise InputError(
+            f"The formula uses {unknown[0]!r}, but the records' labels are: {', '.join(labels) or 'none'}."
+        )
+    if not used:
+        raise InputError(f"The formula {text!r} has no covariate.")
+    return ParsedFormula(formula, list(dict.fromkeys(used)), categorical)
+
+
+class _Term:
+    """Checks one term that will be evaluated, and notes the columns in it."""
+
+    def __init__(self, expression: str, used: list[str], categorical: set[str]) -> None:
+        self.expression, self.used, self.categorical = expression, used, categorical
+        self.quoted = {f"quoted_{i}_": name for i, name in enumerate(re.findall(r"`([^`]*)`", expression))}
+
+    def check(self) -> None:
+        # A backtick or backslash inside a string could make the formula library see other code than is seen here.
+        if re.search(r"[\\#]", self.expression) or any(re.search("['\"]", name) for name in self.quoted.values()):
+            raise self._refusal()
+        aliases = iter(self.quoted)
+        try:
+            tree = ast.parse(re.sub(r"`[^`]*`", lambda _: next(aliases), self.expression), mode="eval")
+        except SyntaxError:
+            raise self._refusal() from None
+        self._visit(tree.body)
+
+    def _visit(self, node: ast.expr) -> None:
+        match node:
+            case ast.Name(name):
+                self.used.append(self.quoted.get(name, name))
+            case ast.Constant(int() | float()):
+                pass
+            case ast.UnaryOp(ast.USub() | ast.UAdd(), operand) | ast.BinOp(
+                operand, ast.Pow(), ast.Constant(int() | float())
+            ):
+                self._visit(operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() | ast.Div(), right):
+                self._visit(left)
+                self._visit(right)
+            case ast.Call(
+                ast.Name("C"),
+                [ast.Name() as column]
+                | [ast.Name() as column, ast.Call(ast.Name("Treatment"), [ast.Constant(str())], [])],
+                [],
+            ):
+                self._visit(column)
+                self.categorical.add(self.used[-1])
+            case ast.Call(
+                ast.Name(function) | ast.Attribute(ast.Name("np"), ("log" | "log10" | "log2" | "exp") as function),
+                [argument],
+                [],
+            ) if function in FUNCTIONS[:-2]:
+                self._visit(argument)
+            case _:
+                raise self._refusal()
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            f"The term {self.expression!r} is not allowed. Use labels, numbers, arithmetic and {', '.join(FUNCTIONS)}."
+        )
