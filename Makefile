@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test lint test-pymc
+.PHONY: demo test lint test-pymc validate
 
 demo: $(INSTALLED)
 	$(BIN)/bayes-hazard demo
@@ -16,6 +16,11 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy -p validation
+
+# Recomputes the published figures. ARGS passes options, such as ARGS='--data FOLDER --all'.
+validate: $(INSTALLED)
+	$(BIN)/python -m validation $(ARGS)
 
 # The tests that depend on the PyMC generation; choose it with PYTHON and VENV.
 test-pymc: $(INSTALLED)

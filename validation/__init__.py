@@ -1,0 +1,1 @@
+"""Published results, recomputed through the public interface. Run `python -m validation`."""

@@ -1,0 +1,36 @@
+"""One module for each source. Its `results` yields that source's figures beside ours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from validation.figures import Result
+from validation.sources import (
+    amsaa_vehicles,
+    crow,
+    guide,
+    halfbeak,
+    helicopter,
+    lecture,
+    proschan,
+    report,
+    valve_seats,
+    valves_recomputed,
+)
+
+SELF_CONTAINED: dict[str, Callable[[], Iterator[Result]]] = {
+    "Guide": guide.results,
+    "Report": report.results,
+    "Valves, recomputed": valves_recomputed.results,
+    "Lecture": lecture.results,
+    "Lecture, recomputed": lecture.recomputed,
+}
+NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
+    "Valve seats": valve_seats.results,
+    "Halfbeak": halfbeak.results,
+    "Crow": crow.results,
+    "Helicopter": helicopter.results,
+    "Proschan": proschan.results,
+    "AMSAA vehicles": amsaa_vehicles.results,
+}
