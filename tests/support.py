@@ -1,6 +1,8 @@
 """Small data sets, and likelihoods by loops and quadrature that share no code with the package."""
 
 import math
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +87,20 @@ def conditional_by_hand(components, h, beta):
         ages = sorted(failures)[: len(failures) - replaced]
         total += sum(math.log(h(age, beta) / exposure(h, beta, windows)) for age in ages) + math.lgamma(len(ages) + 1)
     return total
+
+
+@cache
+def pipes():
+    """Forty pipes at four plants, whose rate is 0.1·length·√size, and a third of that for steel."""
+    rng = np.random.default_rng(3)
+    labels = {
+        "material": np.resize(["iron", "steel"], 40),
+        "size": rng.integers(1, 5, 40),
+        "length": rng.integers(1, 6, 40),
+        "plant": np.repeat(list("wxyz"), 10),
+    }
+    rate = 0.1 * labels["length"] * np.sqrt(labels["size"]) / np.where(labels["material"] == "steel", 3, 1)
+    data = bh.simulate(
+        np.c_[rng.choice([0, 2], 40), rng.uniform(6, 10, 40)], "exponential", lambda0=rate, beta=0.08, seed=1
+    )
+    return replace(data, labels={name: values.astype(str).astype(object) for name, values in labels.items()})

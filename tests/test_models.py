@@ -24,6 +24,11 @@ def test_plain_models_agree_with_the_package(valves, form, capsys):
         assert printed == pytest.approx(row[["lower", "estimate", "upper"]].tolist(), abs=0.25 * row["sd"])
 
 
+def test_hierarchical_model_finds_the_fleets_typical_beta(capsys):
+    for lower, _, upper in run_model("hierarchical", capsys):
+        assert 0 < lower < 0.5 < upper < 1.2
+
+
 def test_bathtub_model_finds_the_valves_wear(capsys):
     for _, median, _ in run_model("bathtub", capsys):
         # The other forms have the hazard rising about fourfold over these ages.

@@ -3,11 +3,16 @@ import shutil
 from decimal import Decimal
 
 import mpmath as mp
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import optimize, special, stats
 
 from validation import command, sources
+from validation.command import DEFAULT_DATA
 from validation.figures import Erratum, exact, number, numbers
 from validation.sources import guide, guide_listings, lecture
+from validation.sources.scrams import CALLAWAY
 
 
 @pytest.fixture
@@ -106,3 +111,18 @@ def test_the_lectures_corrected_figures():
         "Log 95% interval for λ, upper": rate * mp.exp(z * sd_rate / rate),
     }
     assert [name for name, (_, text) in lecture.HAND_ROUNDED.items() if not rounds_to(right[name], text)] == []
+
+
+@pytest.mark.skipif(not DEFAULT_DATA.is_dir(), reason="The scram counts are not distributed with the package.")
+def test_callaways_corrected_values_by_quadrature():
+    table = pd.read_csv(DEFAULT_DATA / "scrams_1984_66_plants.csv", index_col="unit")
+    alpha, beta = (grid.ravel() for grid in np.meshgrid(np.linspace(0.3, 4.5, 120), np.linspace(0.2, 5, 120)))
+    log_weight = stats.expon.logpdf(alpha) + stats.gamma.logpdf(beta, 0.0625, scale=16)
+    weight = special.softmax(
+        log_weight + sum(stats.nbinom.logpmf(n, alpha, beta / (beta + t)) for n, t in table.to_numpy())
+    )
+    count, time = table.loc["Callaway"]
+    top = optimize.brentq(lambda rate: weight @ stats.gamma.cdf(rate * (beta + time), alpha + count) - 0.95, 0, 20)
+    assert [f"{weight @ ((alpha + count) / (beta + time)):.3f}", f"{top:.3f}"] == [
+        each.corrected for each in CALLAWAY.values()
+    ]

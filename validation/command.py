@@ -67,7 +67,8 @@ def _lines(
 
 def _check_page(results: Results, update: bool) -> bool:
     old = PAGE.read_text("utf-8")
-    new = page.with_table(old, _lines(results, table.condensed))
+    lines = _lines(results, table.condensed)
+    new = page.with_table(old, lines if update else lines | {name: None for name in lines if name in sources.SAMPLED})
     if new == old:
         return True
     if update:

@@ -158,7 +158,8 @@ class Conclusion:
             for name, row in ratios.iterrows()
         ]
         return [
-            f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the rate by {listed(parts)}."
+            f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the rate by "
+            f"{listed(parts)}."
         ]
 
     def _approximation(self) -> list[str]:

@@ -111,7 +111,8 @@ def rank(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> Ranking:
         "high_k": (k > HIGH_K).sum(axis=1),
     }
     cautions = [
-        f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {HIGH_K}: each decides too much of "
+        f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {HIGH_K}: each decides too "
+        f"much of "
         "the fit to be left out by reweighting, so that model probably looks better than it is."
         for name, count in zip(named, (k > HIGH_K).sum(axis=1), strict=True)
         if count
@@ -146,7 +147,8 @@ def _named(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> dict[st
     if isinstance(posteriors, Mapping):
         return {str(name): fit for name, fit in posteriors.items()}
     names = [
-        ", ".join(filter(None, [fit.form.name, str(fit._structure) if fit.group else "", fit._design.formula])) for fit in fits
+        ", ".join(filter(None, [fit.form.name, str(fit._structure) if fit.group else "", fit._design.formula]))
+        for fit in fits
     ]
     if len(set(names)) < len(names):
         raise InputError("Some of these models would have the same name. Give a mapping from names to posteriors.")

@@ -41,7 +41,8 @@ def to_idata(posterior: Posterior) -> Any:
     if len(rows) * data.n_components > MOST_POINTWISE_VALUES:
         warn(
             [
-                f"With {data.n_components:,} components, idata has no pointwise groups: they need fewer draws to fit in memory."
+                f"With {data.n_components:,} components, idata has no pointwise groups: they need fewer draws to fit "
+                f"in memory."
             ]
         )
         return make_idata(groups)

@@ -194,7 +194,8 @@ class Posterior(Fit):
                 age, chance = curve.ages[vanished.argmax()], vanished.max()
                 warn(
                     [
-                        f"At age {age:.6g} the linear hazard is not positive with probability {chance:.2g}. It then counts as 0."
+                        f"At age {age:.6g} the linear hazard is not positive with probability {chance:.2g}. It then "
+                        f"counts as 0."
                     ]
                 )
         return band_of(distribution, curve, level, interval, moments)

@@ -179,7 +179,8 @@ def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: P
         for option in ("coefficients", "rate_spread", "beta_spread", "population_alpha", "population_beta"):
             if getattr(priors, option) is not None:
                 raise InputError(
-                    f"The prior {option} needs a model with {'covariates' if option == 'coefficients' else 'partial pooling'}."
+                    f"The prior {option} needs a model with "
+                    f"{'covariates' if option == 'coefficients' else 'partial pooling'}."
                 )
         reference_age = None if priors.rate is None else reference_age_of(priors, form, data)
     rate_prior = _rate_prior(priors.rate, data)

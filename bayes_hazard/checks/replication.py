@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.observations import AtWindows
@@ -56,7 +57,7 @@ def predictive(
     | `feature` | Statistic |
     |---|---|
     | `counts` | The dispersion of the components' counts about their exposures; their total; how many are zero |
-    | `mean_cumulative` | The largest standardised gap between the mean cumulative function and the replicates' mean |
+    | `mean_cumulative` | The largest gap in shape from the expected function; under the priors, its extreme rank |
     | `gaps` | The Kolmogorov-Smirnov distance from exponential of the gaps between failures, in expected failures |
 
     The Bayesian p-value is the probability that a replicate's statistic exceeds the records'. For the counts, either
@@ -72,7 +73,7 @@ def predictive(
     rows = np.arange(draws) if prior else rng.integers(posterior._size, size=draws)
     with np.errstate(all="ignore"):
         outcome = _FEATURES[feature](
-            _Model(posterior.form, posterior._target.data, at_windows, rows, rng), posterior.data
+            _Model(posterior.form, posterior._target.data, at_windows, rows, rng), posterior.data, prior
         )
     tests = {
         name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in outcome.statistics.items()
@@ -101,7 +102,7 @@ def _beside(seen: Floats, replicated: Floats) -> dict[str, Floats]:
     return {"observed": seen, "median": median, "lower": lower, "upper": upper}
 
 
-def _counts(model: _Model, records: FailureData) -> _Outcome:
+def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     table = model.data.describe()
     seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
     replicated = observations.replicated_counts(*model).astype(float)
@@ -118,7 +119,7 @@ def _counts(model: _Model, records: FailureData) -> _Outcome:
     return _Outcome("the components' counts", statistics, table[["component"]].assign(**_beside(seen, replicated)))
 
 
-def _mean_cumulative(model: _Model, records: FailureData) -> _Outcome:
+def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
     data = model.data
     data.require_ages("The mean cumulative function")
@@ -143,15 +144,24 @@ def _mean_cumulative(model: _Model, records: FailureData) -> _Outcome:
         )
         return np.array([np.logaddexp.reduce(part, axis=1) for part in parts]).T
 
-    counts = observations.poisson(np.concatenate([log_means(*each) for each in model.parameters()]), model.rng)
-    curves = np.cumsum(np.vstack([seen, counts]) * np.where(exposure > 0, np.diff(edges) / exposure, 0), axis=1)
-    roots = np.sqrt(curves)
-    distance = np.nan_to_num(np.abs(roots - roots.mean(axis=0)) / roots.std(axis=0)).max(axis=1)
+    log_expected = np.concatenate([log_means(*each) for each in model.parameters()])
+    scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
+    curves = np.cumsum(np.vstack([seen, observations.poisson(log_expected, model.rng)]) * scale, axis=1)
+    if is_prior:
+        depth = np.abs(stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
+        statistics: dict[str, Any] = {"most extreme rank": (depth[0], depth[1:])}
+    else:
+        # A fitted model always matches the total, whose noise would hide a wrong shape.
+        shapes, expected = curves / curves[:, -1:], np.cumsum(np.exp(log_expected) * scale, axis=1)
+        distances = (
+            np.nan_to_num(np.abs(each - expected / expected[:, -1:]).max(axis=1)) for each in (shapes[0], shapes[1:])
+        )
+        statistics = {"largest deviation in shape": tuple(distances)}
     table = pd.DataFrame({"age": edges[1:], **_beside(curves[0], curves[1:])})
-    return _Outcome("the mean cumulative function", {"largest deviation": (distance[0], distance[1:])}, table)
+    return _Outcome("the mean cumulative function", statistics, table)
 
 
-def _gaps(model: _Model, records: FailureData) -> _Outcome:
+def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
     data, form, window = model.data, model.form, model.data.failure_window
     data.require_exact_times("The check of rescaled gaps")
@@ -180,7 +190,7 @@ def _gaps(model: _Model, records: FailureData) -> _Outcome:
     return _Outcome("the gaps between failures", {uniformity.KS: (seen, replicated)}, table)
 
 
-_FEATURES: dict[str, Callable[[_Model, FailureData], _Outcome]] = {
+_FEATURES: dict[str, Callable[[_Model, FailureData, bool], _Outcome]] = {
     "counts": _counts,
     "mean_cumulative": _mean_cumulative,
     "gaps": _gaps,

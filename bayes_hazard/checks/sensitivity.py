@@ -42,8 +42,8 @@ def prior_sensitivity(
 
     A posterior with at most one β and no groups or covariates is integrated anew, also with the default and the flat
     priors. Others are reweighted, and a change too large for that counts as mattering. `shift` is the largest move of
-    the median or a limit, as a share of the band's width, on the log scale. The priors matter if it passes 0.2. There is
-    no p-value.
+    the median or a limit, as a share of the band's width, on the log scale. The priors matter if it passes 0.2. There
+    is no p-value.
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")

@@ -161,8 +161,8 @@ class ShapeLikelihood:
         return peak + np.log(np.add.reduceat(np.exp(log_v - peak[..., self.stratum]), self._first, axis=-1))
 
     def _by_stratum(self, beta: Beta, gradient: Floats, within: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each stratum's score; and for each window, `within` summed over its expected failures, its gradient's distance
-        from its stratum's mean, and those expected failures.
+        """Each stratum's score; and for each window, `within` summed over its expected failures, its gradient's
+        distance from its stratum's mean, and those expected failures.
 
         Working about the stratum's mean keeps the digits when the ages are far from zero.
         """

@@ -63,13 +63,7 @@ CASES = [
 STEEP_LINEAR = [
     pytest.param(FORMS["linear"][0], *WINDOWS["late"], 1e6, id="linear-late-1e6"),
     pytest.param(FORMS["linear"][0], *WINDOWS["short"], 1e6, id="linear-short-1e6"),
-    pytest.param(
-        FORMS["linear"][0],
-        *WINDOWS["from-new"],
-        1e6,
-        id="linear-from-new-1e6",
-        marks=pytest.mark.xfail(strict=True, reason="The information takes artanh of a rounded number near 1."),
-    ),
+    pytest.param(FORMS["linear"][0], *WINDOWS["from-new"], 1e6, id="linear-from-new-1e6"),
 ]
 
 

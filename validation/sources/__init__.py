@@ -8,13 +8,16 @@ from pathlib import Path
 from validation.figures import Result
 from validation.sources import (
     amsaa_vehicles,
+    cgd,
     crow,
+    farley_pumps,
     guide,
     halfbeak,
     helicopter,
     lecture,
     proschan,
     report,
+    scrams,
     valve_seats,
     valves_recomputed,
 )
@@ -33,4 +36,9 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Helicopter": helicopter.results,
     "Proschan": proschan.results,
     "AMSAA vehicles": amsaa_vehicles.results,
+    "Farley pumps": farley_pumps.results,
+    "Scrams": scrams.results,
+    "CGD trial": cgd.results,
 }
+# The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
+SAMPLED = ("Farley pumps", "Scrams", "CGD trial")

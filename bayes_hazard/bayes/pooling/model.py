@@ -107,7 +107,7 @@ class _Builder:
         return self._record(index, values)
 
     def _shape_terms(self, beta: list[Any]) -> tuple[Any, Any]:
-        """The part of the likelihood with no rate in it, and the log of the exposure that each leaf's rate multiplies."""
+        """The likelihood's terms with no rate in them, and the log exposure that each leaf's rate multiplies."""
         data, form, leaf, design = self.data, self.form, self.target.window_leaf, self.target.design
         reference = np.full(self.size, self.target.reference_age)
         log_v = form.log_integral(data.window_start, data.window_end, [each[leaf] for each in beta], pt)
@@ -166,7 +166,8 @@ class _Builder:
         base, counts, dimension = self.target.base, self.target.leaf_counts, self.structure.levels[0].dimension
         prior = base.rate_prior
         if isinstance(prior, GammaRate):
-            # The rates integrate out. The default prior is on each group's average rate, so it scales with its exposure.
+            # The rates integrate out. The default prior is on each group's average rate, so it scales with its
+            # exposure.
             if base.reference_age is None:
                 return -(counts * (log_exposure + math.log1p(PRIOR_EXPOSURE))).sum()
             return -((prior.alpha + counts) * pt.log(prior.beta + pt.exp(log_exposure))).sum()
