@@ -25,6 +25,7 @@ from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.groups import NEW_GROUP
 from bayes_hazard.inference.simulation import simulate
+from bayes_hazard.storage import load
 
 __all__ = [
     "MLE",
@@ -48,6 +49,7 @@ __all__ = [
     "empirical_bayes",
     "fit_bayes",
     "fit_mle",
+    "load",
     "mean_cumulative_function",
     "priors",
     "rank",

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import pandas as pd
 
 from bayes_hazard.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_NUMBER = re.compile(r"[+-]?[0-9]*[.]?[0-9]+([eE][+-]?[0-9]+)?")
 
 
 def check_writable(path: PathLike) -> Path:
@@ -31,6 +35,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
         temporary.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
@@ -41,3 +47,29 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: PathLike, table: pd.DataFrame) -> None:
+    write_text(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe before it."""
+
+    def inert(value: object) -> object:
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula and not _NUMBER.fullmatch(str(value)) else value
+
+    return str(table.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+
+
+def check_not_input(path: PathLike, inputs: Iterable[object]) -> None:
+    target = check_writable(path)
+    for source in inputs:
+        if (
+            isinstance(source, str | os.PathLike)
+            and target.exists()
+            and os.path.exists(name := os.path.expanduser(source))
+            and target.samefile(name)
+        ):
+            raise InputError(f"{path} is an input file, and would be overwritten.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -23,7 +24,7 @@ class Displayed(ABC):
 
     def __repr__(self) -> str:
         title, table, notes = self._display()
-        return "\n".join([title, table_text(table, _ROWS_SHOWN), *notes])
+        return printable("\n".join([title, table_text(table, _ROWS_SHOWN), *notes]))
 
     def _repr_html_(self) -> str:
         title, table, notes = self._display()
@@ -53,6 +54,11 @@ def plain_values(document: Mapping[str, Any], warnings: Iterable[str]) -> dict[s
     more = f" and {len(lost) - 6} more" if len(lost) > 6 else ""
     nulls = [f"{NULLS} {', '.join(lost[:6])}{more}."] if lost else []
     return {**converted, "warnings": list(dict.fromkeys([*warnings, *nulls]))}
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot command a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def number_text(value: Any, digits: int = 4) -> str:

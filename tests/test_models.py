@@ -25,8 +25,10 @@ def test_plain_models_agree_with_the_package(valves, form, capsys):
 
 
 def test_hierarchical_model_finds_the_fleets_typical_beta(capsys):
-    for lower, _, upper in run_model("hierarchical", capsys):
-        assert 0 < lower < 0.5 < upper < 1.2
+    mle = bh.fit_mle(bh.datasets.simulated_fleet(), "weibull", group="plant").summary().loc["beta"]
+    for lower, median, upper in run_model("hierarchical", capsys):
+        assert lower < 0.5 < upper
+        assert median == pytest.approx(mle["estimate"], abs=2 * mle["sd"])
 
 
 def test_bathtub_model_finds_the_valves_wear(capsys):

@@ -49,11 +49,11 @@ def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
     data, found = next(iter(fits.values())).data, Assumptions()
     # Either number of simulations makes the 5% level exact. The smaller only gives coarser p-values.
     simulated = {"bootstrap": 499 if data.n_failures + data.n_components <= 5000 else 99, "seed": seed}
-    found.attempt("calendar_time", checks.calendar_time, data)
-    found.attempt("trend", checks.trend, data)
     for name, fit in fits.items():
         found.attempt(f"form: {name}", checks.form_of_hazard, fit, **simulated)
     fit = fits[found.first_that_fits(fits)]
+    found.attempt("calendar_time", checks.calendar_time, fit)
+    found.attempt("trend", checks.trend, fit)
     found.attempt("common_beta", checks.common_beta, fit, **simulated)
     found.attempt("clustering", checks.clustering, fit)
     found.attempt("common_rate", checks.common_rate, fit, **simulated)

@@ -28,8 +28,8 @@ class Quadrature:
     midpoint rule on such a grid converges faster than any power of the step.
     """
 
-    def __init__(self, target: Target) -> None:
-        self.target = target
+    def __init__(self, target: Target, saved_draws: Draws | None = None) -> None:
+        self.target, self.saved_draws = target, saved_draws
         z, self.weight = np.zeros((0, 1)), np.ones(1)
         if target.beta_priors:
             self.mode, self.width, ends = _locate(target)
@@ -106,6 +106,8 @@ class Quadrature:
         return float(min(np.interp(np.arcsinh((z - self.mode) / self.width), self.edges, self.cumulative), 1))
 
     def draw(self, size: int, seed: int) -> Draws:
+        if self.saved_draws is not None:
+            return self.saved_draws
         rng = np.random.default_rng(seed)
         beta = self.beta_quantiles(rng.random(size)).T
         return Draws(beta, self.target.rates_given(beta).quantile(rng.random((size, 1)))[:, 0])

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from bayes_hazard.bayes import observations
-from bayes_hazard.bayes.compat import make_idata
 from bayes_hazard.errors import warn
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 MOST_POINTWISE_VALUES = 10**8
 
 
-def to_idata(posterior: Posterior) -> Any:
+def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     data, sampler, rows = posterior._target.data, posterior._sampler, np.arange(posterior._size)
     sample_coords = {"chain": np.arange(sampler.chains), "draw": np.arange(sampler.draws)}
     coords = {level.dimension: level.names for level in posterior._structure.modelled_levels}
@@ -45,7 +44,7 @@ def to_idata(posterior: Posterior) -> Any:
                 f"in memory."
             ]
         )
-        return make_idata(groups)
+        return groups
     rng = np.random.default_rng([posterior.seed, 1])
     counts = observations.replicated_counts(posterior.form, data, posterior._at_windows, rows, rng)
     values = observations.pointwise_log_likelihood(
@@ -54,4 +53,4 @@ def to_idata(posterior: Posterior) -> Any:
     informative = names[observations.informative_components(data, posterior.likelihood)]
     groups["posterior_predictive"] = dataset({"failures": (("component",), counts)}, component=names)
     groups["log_likelihood"] = dataset({"failures": (("component",), values)}, component=informative)
-    return make_idata(groups)
+    return groups

@@ -54,6 +54,11 @@ def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: 
     if posterior.sizes.get("draw") != options.draws or posterior.sizes.get("chain") != options.chains:
         raise KeyboardInterrupt
     posterior, sample_stats = posterior[[each.name for each in model.deterministics]], group(trace, "sample_stats")
+    # nutpie's own attributes and its notes on divergences are of kinds that netCDF cannot hold.
+    plain = [
+        name for name, values in sample_stats.data_vars.items() if values.ndim == 2 and values.dtype.kind in "fiub"
+    ]
+    sample_stats = sample_stats[plain].drop_attrs()
     # These two only restate others, and can be constant or overflow.
     judged = posterior.drop_vars(["lambda0", "log_exposure"], errors="ignore")
     return Run(posterior, sample_stats, _diagnose(judged, sample_stats))

@@ -76,9 +76,10 @@ class Posterior(Fit):
         One observation is one component. `log_likelihood` holds that of its whole record; `posterior_predictive` and
         `observed_data` hold its number of failures.
         """
-        from bayes_hazard.bayes.idata import to_idata
+        from bayes_hazard.bayes.compat import make_idata
+        from bayes_hazard.bayes.idata import arviz_groups
 
-        return to_idata(self)
+        return make_idata(arviz_groups(self))
 
     def by_group(
         self, age: float | None = None, level: float = 0.9, *, by: str | None = None, covariates: Values = None
@@ -130,6 +131,11 @@ class Posterior(Fit):
 
     @property
     def _has_typical_group(self) -> bool:
+        return True
+
+    @property
+    def _has_one_beta(self) -> bool:
+        """Whether some β, common or typical, speaks for all groups."""
         return True
 
     @property
@@ -258,7 +264,7 @@ class Posterior(Fit):
         details: dict[str, Any] = {"priors": self.priors}
         if self._structure.levels:
             details["pooling"] = self._structure.pooling
-        if self.form.axes and self._has_typical_group:
+        if self.form.axes and self._has_one_beta:
             details["probability_of_ageing"] = self.probability_of_ageing
         if self.diagnostics is not None:
             details |= {"seed": self.seed, "diagnostics": asdict(self.diagnostics)}
@@ -267,8 +273,8 @@ class Posterior(Fit):
     def _notes(self) -> list[str]:
         notes = [f"Groups: {self._structure}."] * bool(self._structure.levels)
         notes += [f"Prior of {name}: {text}." for name, text in self.priors.items()]
-        if self.form.axes and self._has_typical_group:
-            whose = " of the typical group" * bool(self._structure.modelled_levels)
+        if self.form.axes and self._has_one_beta:
+            whose = " of the typical group" * bool(self._structure.population_levels)
             notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing)}.")
         if self.diagnostics is not None:
             notes.append(f"Sampler: {self.diagnostics}; seed {self.seed}.")

@@ -28,20 +28,44 @@ def conditional_of(fit: Fit) -> ShapeLikelihood:
 
 
 def data_of(source: FailureData | Fit) -> FailureData:
+    """Of a fit, the records with its offset and covariates as weights."""
     if not isinstance(source, FailureData | Fit):
         raise InputError(f"This takes records from read, or a fit of them; got {type(source).__name__}.")
-    return source.data if isinstance(source, Fit) else source
+    return source._weighted_data if isinstance(source, Fit) else source
 
 
 def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Floats]:
-    """The user's β or the conditional MLE: a point to compute at, and the value to report, which may be infinite."""
+    """The user's β or this likelihood's MLE: a point to compute at, and the value to report, which may be infinite."""
     if beta is not None:
         return conditional.form.check_beta(beta), conditional.form.check_beta(beta)
     maximum = maximise(conditional)
     has_limit = maximum.status == "infinite" and conditional.form.has_limit_at_infinity
     if not (has_limit or np.isfinite(maximum.beta).all()):
-        raise NotApplicableError(f"The conditional MLE of β is {maximum.status}, so the check has no β to assume.")
+        raise NotApplicableError(f"The MLE of β is {maximum.status}, so the check has no β to assume.")
     return maximum.near, maximum.beta
+
+
+def counts_are_designed(data: FailureData) -> bool:
+    """A record that ends at a failure has a fixed count and a random length. A few of those do no harm."""
+    return bool(data.failure_censored.sum() > 0.1 * data.n_failures)
+
+
+def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
+    """Ages rounded so coarsely that many tie would look clustered and misfitted, so they are spread over their step."""
+    free = np.flatnonzero(~data.is_replacement)
+    steps = np.diff(np.unique(data.failure_age[free]))
+    if not 2 <= len(steps) < 0.75 * len(free) or not np.allclose(steps / steps.min(), np.round(steps / steps.min())):
+        return data, ()
+    step, ages, window = steps.min(), data.failure_age.copy(), data.failure_window[free]
+    low, high = (
+        np.maximum(ages[free] - step / 2, data.window_start[window]),
+        np.minimum(ages[free] + step / 2, data.window_end[window]),
+    )
+    ages[free] = np.random.default_rng(0).uniform(low, high)
+    caution = (
+        f"The ages are rounded to steps of {step:.4g}. For this check they were spread at random within their steps."
+    )
+    return replace(data, failure_age=ages[np.lexsort((ages, data.failure_window))]), (caution,)
 
 
 def reported(beta: Floats) -> Any:

@@ -35,7 +35,7 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
     >>> round(form_of_hazard(fit_mle(datasets.valves(), "exponential")).p_value, 3)
     0.838
     """
-    conditional = timed_failures(fit, "The test of the form")
+    conditional, rounding = timed_failures(fit, "The test of the form")
     at, assumed = common.assumed_beta(conditional, beta)
     table, tests, details, cautions = compare_with(Mixture.given_counts(conditional, at), conditional.ages, "age")
     details |= {"form": fit.form.name, "beta": common.reported(assumed)}
@@ -57,7 +57,7 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
         ("qq", "cdf"),
         details,
         "",
-        cautions,
+        rounding + cautions,
     )
 
 
@@ -65,12 +65,14 @@ def assumption(fit: Fit, beta: Any) -> str:
     return f"the hazard has the {form_title(fit.form.name)} form" + ("" if beta is None else f" with β = {beta}")
 
 
-def timed_failures(fit: Fit, method: str) -> ShapeLikelihood:
+def timed_failures(fit: Fit, method: str) -> tuple[ShapeLikelihood, tuple[str, ...]]:
+    """The conditional likelihood of exactly timed failures, and a warning if their ages had to be unrounded."""
     conditional = common.conditional_of(fit)
     fit.data.require_exact_times(method)
     if conditional.n_failures == 0:
         raise NotApplicableError(f"{method} needs a failure that did not end its component's record.")
-    return conditional
+    data, rounding = common.unrounded(conditional.data)
+    return ShapeLikelihood.conditional(fit.form, data), rounding
 
 
 def compare_with(

@@ -24,7 +24,7 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
     gaps decides; it is slightly too large, as one short gap makes the others longer. β is the conditional MLE unless
     given.
     """
-    conditional = form.timed_failures(fit, "The test for clustering")
+    conditional, rounding = form.timed_failures(fit, "The test for clustering")
     at, assumed = common.assumed_beta(conditional, beta)
     data, shares = fit.data, np.ones(fit.data.n_failures)
     shares[~data.is_replacement] = failure_shares(conditional, at)
@@ -55,4 +55,5 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
         ("gaps",),
         {"form": fit.form.name, "beta": common.reported(assumed), "gaps": len(later), "short_gaps": short},
         f"{short} of {len(later)} gaps between failures are very short, where {SHORT * len(later):.1f} were expected",
+        rounding,
     )

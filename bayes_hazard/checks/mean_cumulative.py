@@ -18,6 +18,8 @@ from bayes_hazard.plain import Displayed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FEWEST_AT_RISK = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeanCumulativeFunction(Displayed):
@@ -50,7 +52,7 @@ def mean_cumulative_function(
     """The sum, over failure ages, of the failures at that age over the components then under observation.
 
     `variance` is `poisson`, or `robust` (Lawless and Nadeau 1995), which holds even if failures cluster or components
-    differ. The default is `robust` where there are several components to estimate it from. Counted failures fall at
+    differ. The default is `robust` where five or more components are usually at risk. Counted failures fall at
     the ends of their intervals, which must line up.
 
     Examples
@@ -62,8 +64,7 @@ def mean_cumulative_function(
     data.require_ages("The mean cumulative function")
     reach = special.ndtri((1 + check_level(level)) / 2)
     has_robust = data.n_components > 1 and np.allclose(data.window_weight, 1)
-    variance = variance or ("robust" if has_robust else "poisson")
-    check_choice("variance", variance, ("robust", "poisson"))
+    check_choice("variance", variance or "robust", ("robust", "poisson"))
     if variance == "robust" and not has_robust:
         raise NotApplicableError("The robust variance needs the separate records of several components.")
 
@@ -80,7 +81,11 @@ def mean_cumulative_function(
     errors = {"poisson": np.sqrt(np.cumsum(failures / at_risk**2)), "robust": estimate * np.nan}
     if has_robust:
         errors["robust"] = np.sqrt(_robust_variance(data, window, step, count, first, stop, at_risk, failures))
-    factor = np.exp(reach * errors[variance] / estimate)
+    variance = variance or (
+        "robust" if has_robust and len(ages) and np.median(at_risk) >= _FEWEST_AT_RISK else "poisson"
+    )
+    degenerate = errors[variance] < 1e-6 * errors["poisson"]
+    factor = np.where(degenerate, np.nan, np.exp(reach * errors[variance] / estimate))
     columns = {"age": ages, "at_risk": at_risk, "failures": failures.astype(int), "estimate": estimate}
     columns |= {f"se_{name}": values for name, values in errors.items()}
     table = pd.DataFrame({**columns, "lower": estimate / factor, "upper": estimate * factor})
@@ -88,6 +93,9 @@ def mean_cumulative_function(
     starts, _ = observed_stretches(data)
     cautions = ["At some ages no component was observed. The function leaves out their failures."] * bool(
         starts[-1] > 0
+    )
+    cautions += ["At some ages the components are all alike so far, so the robust variance gives no limits."] * bool(
+        degenerate.any()
     )
     warn(cautions)
     return MeanCumulativeFunction(data, level, variance, table, tuple(cautions))

@@ -11,6 +11,7 @@ from scipy import special, stats
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
+from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Bools, Floats, Ints, check_level, resolve_seed
@@ -27,13 +28,18 @@ def common_rate(
 ) -> Check:
     """Test that all components, or all groups of a label, have the same λ₀, taking β as known.
 
-    β is the conditional MLE unless given. `table` has each group's MLE and χ² interval, the MLE of the `rest`, and the
-    p-value of their difference. Bonferroni's bound on those p-values decides, as in PHAZE. It finds one odd group,
-    whereas Pearson's χ² finds many small differences, but needs large counts. `bootstrap` simulates χ² that many times,
-    and twice the smaller of the two p-values then decides.
+    `table` has each group's MLE and χ² interval, the MLE of the `rest`, and the p-value of their difference.
+
+    By default this is PHAZE's test: β is the conditional MLE, and Bonferroni's bound on those p-values decides. It
+    rejects too often where components were watched at very different ages, since that β is then far from known.
+
+    With `bootstrap`, β is the MLE under a common λ₀, and three times the least of three p-values decides: Bonferroni's,
+    for one odd group; Pearson's χ², simulated that many times, for many small differences; and that of the conditional
+    likelihood against this β, for rates that differ with the components' ages and so pass for ageing.
     """
     conditional, level = common.conditional_of(fit), check_level(level)
-    at, assumed = common.assumed_beta(conditional, beta)
+    pooled = ShapeLikelihood.profile(fit.form, fit._weighted_data)
+    at, assumed = common.assumed_beta(pooled if common.check_bootstrap(bootstrap) else conditional, beta)
     word, names, window_group = common.grouping(fit.data, by)
     rates = ShapeLikelihood.profile(fit.form, fit._weighted_data, window_group)
     counts, total, log_exposure, replaced = rates.counts, rates.n_failures, rates.log_exposure(at), all_replaced(rates)
@@ -69,15 +75,23 @@ def common_rate(
         "overall": {"estimate": total * overall_scale, "lower": low, "upper": high},
     }
     p_value, cautions = tests["Bonferroni"][1], []
-    if common.check_bootstrap(bootstrap):
+    if common.counts_are_designed(fit.data):
+        cautions.append("Many failures ended their component's record, which fixes the counts, so χ² does not apply.")
+        del tests["chi-square"]
+    elif bootstrap:
         details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
         rng = np.random.default_rng(seed)
         draws = (rng.multinomial(total, share / share.sum()) for _ in range(bootstrap))
         simulated = common.simulated_p(statistic, np.array([_pearson(draw, total * share) for draw in draws]))
         tests["chi-square, simulated"] = statistic, simulated
-        p_value = float(np.minimum(2 * np.minimum(p_value, simulated), 1))
     elif total and (total * share).min() < 1:
         cautions.append("Some expected counts are below 1, so the χ² p-value is rough. bootstrap= simulates it.")
+    if bootstrap and not np.isnan(p_value):
+        if beta is None and fit.form.axes:
+            tests["ageing within components against between"] = _cohort_test(conditional, at)
+        p_value = min(3 * min(p for name, (_, p) in tests.items() if name != "chi-square"), 1.0)
+    elif beta is None and fit.form.axes and _is_far_from_known(conditional, pooled, at):
+        cautions.append("The conditional β is far from known here, so this test rejects too often. Use bootstrap=.")
     return Check(
         fit.data,
         f"every {word} has the same λ₀",
@@ -91,6 +105,18 @@ def common_rate(
         f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",
         tuple(cautions),
     )
+
+
+def _cohort_test(conditional: ShapeLikelihood, pooled_beta: Floats) -> tuple[float, float]:
+    """The conditional deviance of the common-rate β. Both estimates use the same ages, so it errs safely."""
+    deviance = max(2 * float(conditional.value(maximise(conditional).near) - conditional.value(pooled_beta)), 0.0)
+    return deviance, float(special.chdtrc(len(pooled_beta), deviance))
+
+
+def _is_far_from_known(conditional: ShapeLikelihood, pooled: ShapeLikelihood, beta: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        within, whole = (np.diag(each.score_and_information(beta)[1]) for each in (conditional, pooled))
+    return bool((within < 0.4 * whole).any())
 
 
 def _pearson(counts: Ints, expected: Floats) -> float:

@@ -8,17 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.observations import AtWindows
 from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.checks import uniformity
+from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.constant import Constant
+from bayes_hazard.inference.simulation import draw_ages
 from bayes_hazard.options import Floats, Ints, check_choice, check_count, resolve_seed
 
 _BINS, _POINTS = 20, 200
@@ -27,6 +29,7 @@ _ADVICE = {
     "mean_cumulative": "The form misses some ages. See the plot for which, and try another form.",
     "gaps": "Failures are not spaced as in a Poisson process. Look for repeats after repairs, or for missing groups.",
 }
+_TOO_EVEN = "The counts are more even than chance allows. Look for scheduled work recorded as failures."
 _PRIOR_ADVICE = "The priors conflict with the records. Check their units and their source."
 
 
@@ -86,7 +89,7 @@ def predictive(
         2 * min(p_value, 1 - p_value) if feature == "counts" else p_value,
         tests_table(tests),
         outcome.table,
-        _PRIOR_ADVICE if prior else _ADVICE[feature],
+        _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature],
         (f"replicated {feature}",),
         {"form": posterior.form.name, "prior": prior, "draws": draws, "seed": seed},
     )
@@ -103,6 +106,10 @@ def _beside(seen: Floats, replicated: Floats) -> dict[str, Floats]:
 
 
 def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
+    if common.counts_are_designed(records):
+        raise NotApplicableError(
+            "Many failures ended their component's record, which fixes the counts. Check the gaps."
+        )
     table = model.data.describe()
     seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
     replicated = observations.replicated_counts(*model).astype(float)
@@ -170,24 +177,48 @@ def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
     distances, quantiles = [], []
     for beta, log_lambda0 in model.parameters():
-        log_mean = observations.log_expected(form, data, beta, log_lambda0)
-        mean, own = (
-            np.exp(log_mean - log_mean.max(axis=1, keepdims=True)),
-            beta[..., window] if beta.shape[-1] > 1 else beta,
-        )
-        start, end = data.window_start[window], data.window_end[window]
-        share = np.nan_to_num(
-            np.exp(form.log_integral(start, data.failure_age, own) - form.log_integral(start, end, own))
-        )
-        seen = np.diff((np.cumsum(mean, axis=1) - mean)[:, window] + mean[:, window] * share, prepend=0)
+        if is_prior:
+            # No one draw from a prior need fit, so records and replicates are both measured in exposure.
+            flat = (Constant(), data, np.zeros((0, 1, 1)), np.zeros((1, 1)))
+            copies = [
+                _rescaled_gaps(*flat, *_redraw(model, beta[:, [i]], log_lambda0[[i]]))[0]
+                for i in range(len(log_lambda0))
+            ]
+            pair = np.broadcast_arrays(_rescaled_gaps(*flat, window, data.failure_age), np.array(copies))
+        else:
+            own = _rescaled_gaps(form, data, beta, log_lambda0, window, data.failure_age)
+            pair = (own, model.rng.exponential(size=own.shape))
         # Scaling to mean 1 leaves the spacing alone to be judged. The counts have their own check.
-        both = np.sort([seen, model.rng.exponential(size=seen.shape)])
+        both = np.sort(pair)
         both = np.nan_to_num(both / both.mean(axis=-1, keepdims=True))
         distances.append(uniformity.ks_distances(-np.expm1(-both)).max(axis=-1))
         quantiles.append(both[..., shown])
     (seen, replicated), gaps = np.concatenate(distances, axis=1), np.concatenate(quantiles, axis=1)
     table = pd.DataFrame({"share": (shown + 1) / data.n_failures, **_beside(np.median(gaps[0], axis=0), gaps[1])})
     return _Outcome("the gaps between failures", {uniformity.KS: (seen, replicated)}, table)
+
+
+def _rescaled_gaps(
+    form: Form, data: FailureData, beta: Floats, log_lambda0: Floats, window: Ints, ages: Floats
+) -> Floats:
+    log_mean = observations.log_expected(form, data, beta, log_lambda0)
+    mean, own = (
+        np.exp(log_mean - log_mean.max(axis=1, keepdims=True)),
+        beta[..., window] if beta.shape[-1] > 1 else beta,
+    )
+    start, end = data.window_start[window], data.window_end[window]
+    share = np.nan_to_num(np.exp(form.log_integral(start, ages, own) - form.log_integral(start, end, own)))
+    return np.diff((np.cumsum(mean, axis=1) - mean)[:, window] + mean[:, window] * share, prepend=0)
+
+
+def _redraw(model: _Model, beta: Floats, log_lambda0: Floats) -> tuple[Ints, Floats]:
+    """The windows and ages of as many failures as the records have, under one draw."""
+    data, log_mean = model.data, observations.log_expected(model.form, model.data, beta, log_lambda0)[0]
+    window = np.repeat(
+        np.arange(len(log_mean)), model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
+    )
+    ages = draw_ages(model.form, beta[:, 0, window] if beta.shape[-1] > 1 else beta[:, 0, 0], data, window, model.rng)
+    return window, ages[np.lexsort((ages, window))]
 
 
 _FEATURES: dict[str, Callable[[_Model, FailureData, bool], _Outcome]] = {

@@ -145,7 +145,7 @@ def _parameters(posterior: Posterior) -> list[tuple[AxisPrior, Floats]]:
         return list(zip(priors, posterior._draws.beta, strict=True))
     ensemble = posterior._ensemble
     if ensemble.target.structure.pooling == "none":
-        raise NotApplicableError("With no pooling each group has its own priors: fit that group alone, and check it.")
+        raise NotApplicableError("With no pooling, every group has priors of its own: too many to vary by reweighting.")
     named = ensemble.hyperparameters()
     hyperpriors = [*ensemble.target.spreads.values(), *filter(None, (ensemble.target.alpha, ensemble.target.beta))]
     pairs = zip((*priors, *ensemble.target.coefficients), ensemble.at(()).beta, strict=True)

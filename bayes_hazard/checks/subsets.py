@@ -22,7 +22,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
     `by` is a label, or a mapping from each component to its subset. β is the conditional MLE of all the records unless
     given, and counts as known.
     """
-    conditional = form.timed_failures(fit, "The test of the form by subsets")
+    conditional, rounding = form.timed_failures(fit, "The test of the form by subsets")
     at, assumed = common.assumed_beta(conditional, beta)
     word, names, window_group = common.grouping(fit.data, by)
     group = common.component_groups(fit.data, word, window_group)
@@ -67,7 +67,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
         ("p-values",),
         {"form": fit.form.name, "beta": common.reported(assumed)},
         f"{names[np.nanargmin(p_values)]} fits worst",
-        tuple(cautions) if on_edge.any() else (),
+        rounding + (tuple(cautions) if on_edge.any() else ()),
     )
 
 

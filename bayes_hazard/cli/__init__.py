@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from bayes_hazard._version import __version__
 from bayes_hazard.cli import analyze, describe, fit, phaze
 from bayes_hazard.errors import InputError, collected_warnings
-from bayes_hazard.plain import NULLS
+from bayes_hazard.plain import NULLS, printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(arguments.interpret())
         _run(arguments)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
@@ -56,5 +56,7 @@ def _run(arguments: argparse.Namespace) -> None:
         output = arguments.run(arguments)
     for message in output.document["warnings"]:
         if arguments.json or not message.startswith(NULLS):
-            print(f"Warning: {message}", file=sys.stderr)
-    print(json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else output.text, flush=True)
+            print(printable(f"Warning: {message}"), file=sys.stderr)
+    print(
+        json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else printable(output.text), flush=True
+    )

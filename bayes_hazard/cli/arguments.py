@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_hazard import priors
 from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.data.columns import SYNONYMS
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.options import DATE_ORDERS
 from bayes_hazard.data.reading import read
 from bayes_hazard.errors import InputError
-from bayes_hazard.files import check_writable
+from bayes_hazard.files import check_not_input
 from bayes_hazard.options import LIKELIHOODS
 
 _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -59,42 +60,68 @@ def _pair(text: str) -> tuple[str, str]:
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the failure records; several files are combined")
-    group = parser.add_argument_group("reading")
-    group.add_argument(
-        "--column", action="append", type=_pair, metavar="ROLE=NAME", help="a role's header; may be repeated"
+    add = parser.add_argument_group("reading").add_argument
+    add("--register", metavar="FILE", help="for a dated log, the components and their installation dates")
+    add(
+        "--column",
+        action="append",
+        type=_pair,
+        metavar="ROLE=NAME",
+        help=f"a role's header; roles: {', '.join(SYNONYMS)}",
     )
-    group.add_argument(
-        "--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated"
+    add("--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated")
+    add("--sheet", metavar="NAME", help="the workbook's sheet of failures")
+    add("--register-sheet", metavar="NAME", help="the sheet of the register")
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="the unit of the ages; for a dated log, hours (default), days, weeks, months or years",
     )
-    group.add_argument("--time-unit", metavar="UNIT", help="the unit of the ages, if no header states it")
-    group.add_argument(
-        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if the file leaves it open"
+    add("--gaps", action="store_true", help="the times are those between failures")
+    add(
+        "--observed-from", metavar="WHEN", help="the common start of observation: a date, or for undated records an age"
     )
-    group.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
+    add("--observed-to", metavar="WHEN", help="the common end of observation")
+    add("--outage", action="append", nargs=2, metavar=("FIRST", "LAST"), help="a stretch to leave out; may be repeated")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if the file leaves it open")
+    add("--date-order", choices=DATE_ORDERS, help="the order of day, month and year, if the file leaves it open")
+    add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
+    add("--set-aside", metavar="PATH", help="go on without bad rows, and write them to this CSV file with reasons")
 
 
 def read_data(arguments: argparse.Namespace) -> FailureData:
+    same = (
+        "sheet",
+        "register_sheet",
+        "time_unit",
+        "gaps",
+        "observed_from",
+        "observed_to",
+        "decimal",
+        "date_order",
+        "encoding",
+        "set_aside",
+    )
     return read(
         arguments.files,
+        arguments.register,
         columns=dict(arguments.column or ()),
         labels=arguments.label,
-        time_unit=arguments.time_unit,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
+        outages=arguments.outage or (),
+        **{name: getattr(arguments, name) for name in same},
     )
 
 
 def check_output(path: str, arguments: argparse.Namespace) -> None:
-    """Before any long computation: the path can be written, and is not the input."""
-    target, sources = check_writable(path), [Path(name).expanduser() for name in getattr(arguments, "files", ())]
-    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
-        raise InputError(f"{path} is the input file, and would be overwritten.")
+    """Before any long computation: the path can be written, and is no other file of this run."""
+    others = [getattr(arguments, name, None) for name in ("register", "set_aside")]
+    check_not_input(path, [*getattr(arguments, "files", ()), *others])
 
 
-def add_inference(parser: argparse.ArgumentParser) -> None:
+def add_inference(parser: argparse.ArgumentParser, ages_help: str = "default: five ages over those observed") -> None:
     parser.add_argument("--likelihood", choices=LIKELIHOODS, default="full", help="default: full")
     parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
-    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help="default: five ages over those observed")
+    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
     parser.add_argument("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
     group = parser.add_argument_group("groups and covariates")
     group.add_argument(

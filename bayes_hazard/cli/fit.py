@@ -41,6 +41,7 @@ def register(commands: Any) -> None:
         metavar="AGE",
         help="measure the linear or exponential form's time from this age, or from the mean age under observation",
     )
+    parser.add_argument("--save", metavar="PATH", help="write the result as netCDF, for bh.load and ArviZ")
     group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
     group.add_argument("--pooling", choices=POOLINGS, help="default: partial")
     group.add_argument("--vary", action="append", choices=VARYING, help="default: both")
@@ -52,7 +53,11 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     level, ages = check_level(arguments.level), None if arguments.ages is None else check_ages(arguments.ages)
+    if arguments.save:
+        shared.check_output(arguments.save, arguments)
     fit, at = _fit(arguments), dict(arguments.at or ())
+    if arguments.save:
+        fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, covariates=at)
     parts = [
         fit._title(),

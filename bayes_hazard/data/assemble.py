@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.ordering import order_by
+from bayes_hazard.data.period import Period, late_beginning
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Floats, Ints
@@ -52,28 +54,48 @@ class Failures:
 
 
 def assemble(
-    components: NDArray[Any], windows: Windows, failures: Failures, findings: Findings, **attributes: Any
+    components: NDArray[Any],
+    windows: Windows,
+    failures: Failures,
+    findings: Findings,
+    period: Period | None = None,
+    installed: Floats | None = None,
+    **attributes: Any,
 ) -> FailureData:
     """Check the records and join them. `components` holds the sorted names that both kinds of record index."""
-    order = np.lexsort((windows.start, windows.component))
-    component, start, end = windows.component[order], windows.start[order], windows.end[order]
-    unsound = _check_windows(windows.places[order], component, start, end, findings)
-    # A component whose windows are wrong would make all its failures look wrong too.
-    checkable = np.bincount(component[unsound], minlength=len(components)) == 0
-    count = np.full(len(order), -1) if windows.count is None else windows.count[order]
-    timed = np.flatnonzero(checkable[component] & (count < 0))
-    checkable &= np.bincount(component[timed], minlength=len(components)) > 0
+    period, shift = period or Period(), np.zeros(len(components)) if installed is None else installed
+    rows = order_by(windows.component, windows.start)
+    _check_windows(windows.places[rows], windows.component[rows], windows.start[rows], windows.end[rows], findings)
+    # A component whose record is wrong would make all its failures look wrong too.
+    usable = findings.checkable(components)
+    rows = rows[usable[windows.component[rows]]]
+    rows, start, end = _within_period(windows, rows, period, shift, findings)
+    count = np.full(len(rows), -1) if windows.count is None else windows.count[rows]
+    component, timed = windows.component[rows], np.flatnonzero(count < 0)
+
     last_age = np.zeros(len(components))
     last_age[component] = end
-    window = _locate(failures, checkable, component[timed], start[timed], end[timed], last_age, findings)
+    window = _locate(failures, usable, component[timed], start[timed], end[timed], last_age, findings)
+    kept = np.flatnonzero(window >= 0)
+    kept = kept[order_by(window[kept], failures.age[kept])]
+    window, age = timed[window[kept]], failures.age[kept]
+    tied = np.r_[False, (np.diff(window) == 0) & (np.diff(age) == 0)][: len(kept)]
+    findings.warn(
+        "Failures of one component at the same time are all kept; make sure they are no duplicates",
+        failures.places[kept],
+        tied,
+    )
+    if not (count >= 0).any():
+        _warn_of_late_beginning(
+            period, start + shift[component], end + shift[component], age + shift[component[window]], findings
+        )
     findings.raise_problems()
-    if not len(start):
-        raise InputError(f"{windows.places.source} holds no records.")
+    if not len(rows):
+        raise InputError(f"{windows.places.source} holds no usable records.")
 
     failure_censored = np.zeros(len(components), dtype=bool)
-    failure_censored[failures.component[failures.replaced]] = True
-    by_age = np.lexsort((failures.age, window))
-    return FailureData(
+    failure_censored[failures.component[kept[failures.replaced[kept]]]] = True
+    data = FailureData(
         components=components,
         failure_censored=failure_censored,
         window_component=component,
@@ -81,59 +103,89 @@ def assemble(
         window_end=end,
         window_counted=count >= 0,
         window_count=np.maximum(count, 0),
-        window_weight=np.ones(len(order)) if windows.weight is None else windows.weight[order],
-        failure_window=timed[window[by_age]],
-        failure_age=failures.age[by_age],
-        labels={name: values[order] for name, values in windows.labels.items()},
+        window_weight=np.ones(len(rows)) if windows.weight is None else windows.weight[rows],
+        failure_window=window,
+        failure_age=age,
+        labels={name: values[rows] for name, values in windows.labels.items()},
+        installed=installed,
         warnings=tuple(findings.warnings),
         **attributes,
     )
+    sound = ~findings.condemned(components)[component]
+    if not sound.any():
+        raise InputError(f"{windows.places.source} holds no usable records.")
+    return (
+        data if sound.all() and np.bincount(component, minlength=len(components)).all() else data._with_windows(sound)
+    )
 
 
-def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, findings: Findings) -> Bools:
+def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, findings: Findings) -> None:
     def ages(row: int) -> str:
         return f"from age {start[row]:.10g} to {end[row]:.10g}"
 
-    negative, empty = start < 0, end <= start
+    empty = end <= start
     overlapping = np.zeros(len(start), dtype=bool)
     overlapping[1:] = (np.diff(component) == 0) & (start[1:] < end[:-1]) & ~empty[1:]
-    findings.reject("Observation that starts at a negative age, before installation", places, negative, ages)
+    findings.reject("Observation that starts at a negative age, before installation", places, start < 0, ages)
     findings.reject("Observation that does not end after it starts", places, empty, ages)
     findings.reject("Overlapping windows", places, overlapping, lambda row: f"{ages(row)}, and {ages(row - 1)}")
-    return negative | empty | overlapping | np.isnan(start) | np.isnan(end)
+
+
+def _within_period(
+    windows: Windows, rows: Ints, period: Period, shift: Floats, findings: Findings
+) -> tuple[Ints, Floats, Floats]:
+    start, end, places = windows.start[rows], windows.end[rows], windows.places[rows]
+    if period.stretches == Period().stretches:
+        return rows, start, end
+    piece, low, high = period.cut(start, end, shift[windows.component[rows]])
+    left = np.bincount(piece, high - low, len(rows))
+    counted = np.zeros(len(rows), dtype=bool) if windows.count is None else windows.count[rows] >= 0
+    split = counted & (left > 0) & (left < end - start)
+    findings.reject("A count whose interval is only partly observed", places, split, lambda row: "it cannot be divided")
+    findings.warn("Windows wholly outside the period of observation are left out", places, left == 0)
+    return rows[piece], low, high
 
 
 def _locate(
-    failures: Failures,
-    checkable: Bools,
-    component: Ints,
-    start: Floats,
-    end: Floats,
-    last_age: Floats,
-    findings: Findings,
+    failures: Failures, usable: Bools, component: Ints, start: Floats, end: Floats, last_age: Floats, findings: Findings
 ) -> Ints:
-    """Each failure's window. One on the border of two windows belongs to the earlier."""
-    age = np.nan_to_num(failures.age)
-    findings.reject("Failure at a negative age, before installation", failures.places, age < 0, failures.shown)
-    checked = checkable[failures.component] & (failures.age >= 0)
-    if not checked.any():
-        return np.zeros(len(age), dtype=np.intp)
-    # Complex numbers sort by real part, then imaginary: one search serves all components.
-    window = np.searchsorted(component + 1j * end, failures.component + 1j * age)
-    last_window = np.searchsorted(component, failures.component, side="right") - 1
-    window = np.minimum(window, last_window)
+    """Each failure's window, or −1 if it has none. One on the border of two windows belongs to the earlier."""
+    age, places = np.nan_to_num(failures.age), failures.places
+    findings.reject("Failure at a negative age, before installation", places, age < 0, failures.shown, alone=True)
+    checked = usable[failures.component] & (failures.age >= 0)
+    n_windows = np.bincount(component, minlength=len(usable))
+    watched, window = n_windows[failures.component] > 0, np.cumsum(n_windows)[failures.component] - 1
+    # Complex numbers sort by real part, then imaginary: one search serves all components with several windows.
+    several = np.flatnonzero(n_windows[failures.component] > 1)
+    found = np.searchsorted(component + 1j * end, failures.component[several] + 1j * age[several])
+    window[several] = np.minimum(found, window[several])
+    inside = watched.copy()
+    inside[watched] = (age[watched] >= start[window[watched]]) & (age[watched] <= end[window[watched]])
 
     def beside_window(row: int) -> str:
-        return (
-            f"{failures.shown(row)}, but it was observed from age {start[window[row]]:.10g} to {end[window[row]]:.10g}"
+        seen = (
+            f"observed from age {start[window[row]]:.10g} to {end[window[row]]:.10g}"
+            if watched[row]
+            else "not observed"
         )
+        return f"{failures.shown(row)}, but it was {seen}"
 
-    outside = checked & ((age < start[window]) | (age > end[window]))
-    findings.reject("Failure outside its component's windows", failures.places, outside, beside_window)
+    findings.reject("Failure outside its component's windows", places, checked & ~inside, beside_window, alone=True)
     findings.reject(
         "Replacement that does not end its component's record (a new component needs its own name)",
-        failures.places,
-        checked & ~outside & failures.replaced & (age < last_age[failures.component]),
+        places,
+        checked & inside & failures.replaced & (age < last_age[failures.component]),
         lambda row: f"{failures.shown(row)}, but it was observed until age {last_age[failures.component[row]]:.10g}",
     )
-    return window
+    return np.where(checked & inside, window, -1)
+
+
+def _warn_of_late_beginning(period: Period, start: Floats, end: Floats, failures: Floats, findings: Findings) -> None:
+    if (beginning := late_beginning(start, end, failures)) is not None:
+        declared, real = period.text(start.min()), period.text(beginning)
+        findings.warnings.append(
+            f"Observation is declared from {declared}, but failures are all but absent before {real}. If recording "
+            f"began "
+            f"only then, the silent stretch will look like ageing: say so with observed_from= (--observed-from {real})."
+        )
+        findings.suggestions.append(f"--observed-from {real}")

@@ -20,6 +20,23 @@ SYNONYMS = {
     "failures": ("events", "count", "n", "n_failures", "n_events", "number_of_failures", "failure_count"),
     "exposure": ("operating_time", "time_at_risk", "time_observed"),
     "event": ("status", "event_type", "failure", "failed"),
+    "censored": ("censor", "cens", "censoring", "is_censored", "suspended", "suspension"),
+    "gap": ("tbf", "time_between_failures", "interarrival", "interarrival_time"),
+    "date": (
+        *("failure_date", "event_date", "incident_date", "break_date", "date_of_failure"),
+        *("failed_on", "timestamp", "datetime"),
+    ),
+    "replaced": ("replacement", "is_replaced"),
+    "register_component": (),
+    "installed": (
+        *("installation", "installation_date", "install_date", "date_installed", "installed_on"),
+        *("commissioned", "commissioning_date", "in_service", "in_service_date"),
+    ),
+    "observed_from": ("observation_start", "obs_start", "start_date", "from_date", "observed_since"),
+    "observed_to": (
+        *("observation_end", "obs_end", "end_date", "to_date", "observed_until"),
+        *("removed", "removal_date", "retired", "retirement_date", "decommissioned"),
+    ),
 }
 _UNIT_WORDS = {
     "seconds": ("s", "sec", "second"),
@@ -73,11 +90,12 @@ def usual_role(header: str) -> str | None:
 def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], source: str) -> str | None:
     """The header that plays `role`: the one that the user named, or else a usual one."""
     if role in named:
-        found = [header for header in headers if plain(header) == plain(named[role])]
+        found = [header for header in headers if header == named[role]]
+        found = found or [header for header in headers if plain(header) == plain(str(named[role]))]
         if not found:
             raise InputError(f"{source} has no column {named[role]!r}. Its columns are: {', '.join(headers)}.")
     else:
-        taken = {plain(header) for header in named.values()}
+        taken = {plain(str(header)) for header in named.values()}
         found = [header for header in headers if usual_role(header) == role and plain(header) not in taken]
         # Beside `time`, a column `age` is as often a covariate as the clock.
         if role != "age":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
 
     def placed(names: Any, count: Any) -> Places:
         source = np.repeat(np.arange(1, len(parts) + 1), [count(part) for part in parts])
-        return Places("the combined records", source, names, "source")
+        return Places.named("the combined records", source, names, "source")
 
     window_names = joined(lambda part: part.label("component"))
     failure_names = joined(lambda part: part.components[part.failure_component])
@@ -49,14 +50,12 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         joined(lambda part: part.failure_age),
         joined(lambda part: part.is_replacement),
     )
-    findings = Findings()
-    findings.warnings = [message for part in parts for message in part.warnings]
     installed, epoch = _calendar(parts, components)
-    return assemble(
+    data = assemble(
         components,
         windows,
         failures,
-        findings,
+        Findings(),
         installed=installed,
         epoch=epoch,
         time_unit=units[0],
@@ -64,6 +63,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         has_ages=all(part.has_ages for part in parts),
         sources=tuple(source for part in parts for source in part.sources),
     )
+    return replace(data, warnings=tuple(message for part in parts for message in part.warnings))
 
 
 def _calendar(parts: Sequence[FailureData], components: Any) -> tuple[Any, str | None]:

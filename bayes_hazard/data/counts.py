@@ -15,6 +15,8 @@ _MOST_FAILURES = 1e12
 def read_counts(records: Records) -> FailureData:
     has_ages = bool(records.find("start") or records.find("end") or not records.find("exposure"))
     times = [*(("start", "end") if has_ages else ()), *(("exposure",) if records.find("exposure") else ())]
+    if not has_ages:
+        records.options.refuse("counts with no ages", "observed_from", "observed_to", "outages")
     # Rows with ages are one component's history. Rows without are each a component.
     records.name_components_if_unnamed(by_row=not has_ages)
     values = dict(zip(["failures", *times], records.numbers("failures", *times), strict=True))

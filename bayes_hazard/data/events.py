@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import how_to_name
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.ordering import order_by
 from bayes_hazard.data.records import NO, YES, Records
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Floats, Ints
@@ -20,33 +22,62 @@ _NAMED_EVENTS = {
 }
 # A lone F is left out: it stands for "failure" as often as for "false".
 _EVENTS = {**_NAMED_EVENTS, **dict.fromkeys(YES, FAILURE), **dict.fromkeys(set(NO) - {"f"}, END)}
+_CENSORED = {**dict.fromkeys(YES, END), **dict.fromkeys(NO, FAILURE)}
 
 
 def read_events(records: Records) -> FailureData:
-    (age,) = records.numbers("age")
+    gaps, findings = records.options.gaps, records.findings
+    if records.has("gap") and not (gaps or records.has("age")):
+        raise InputError(
+            f"{records.table.source}: if {records.find('gap')!r} holds times between failures, say so with gaps=True "
+            f"(--gaps)."
+        )
+    clock = "gap" if gaps and records.has("gap") and "age" not in records.options.columns else "age"
+    records.require(clock)
     event = event_codes(records)
     records.name_sole_component()
-    records.refuse_other_roles("start", "end", "failures", "exposure")
-    component, places, findings = records.component, records.places, records.findings
-    findings.reject("Negative age", places, age < 0, lambda row: f"{age[row]:.10g}")
-    age = np.where(age < 0, np.nan, age)
+    records.refuse_other_roles("start", "end", "failures", "exposure", "replaced")
+    # A failure's row can go alone, unless later ages are counted from it.
+    alone, component, places = (event == FAILURE) & (not gaps), records.component, records.places
+    (time,) = records.numbers(clock, alone=alone)
+    for rows, single in ((~alone, False), (alone, True)):
+        findings.reject(
+            "Negative age" + " at a failure" * single,
+            places,
+            (time < 0) & rows,
+            lambda row: f"{time[row]:.10g}",
+            single,
+        )
+    age = np.where(time < 0, np.nan, pd.Series(time).groupby(component).cumsum() if gaps else time)
 
-    # Without one of its rows a component's windows cannot be known, and that row is already reported.
-    unreadable = (np.isnan(age) & (event != FAILURE)) | (event < 0)
-    readable = np.bincount(component[unreadable], minlength=len(records.names)) == 0
-    starts, ends, replaced = _window_rows(records, age, event, readable & (records.names != ""))
+    attributes = records.attributes(clock)
+    starts, ends, replaced = _window_rows(
+        records, age, event, findings.checkable(records.names), attributes["period"].end
+    )
+    # A window with no end row runs to the common end, where there is one.
+    end = np.where((event[ends] == END) | replaced[ends], age[ends], np.maximum(age[ends], attributes["period"].end))
     labels = {name: values[component[ends]] for name, values in records.component_labels().items()}
     failed = (event == FAILURE) | (event == REPLACED)
     return assemble(
         records.names,
-        Windows(places[ends], component[ends], np.where(starts < 0, 0.0, age[starts]), age[ends], labels),
+        Windows(places[ends], component[ends], np.where(starts < 0, 0.0, age[starts]), end, labels),
         Failures(places[failed], component[failed], age[failed], replaced[failed]),
         findings,
-        **records.attributes("age"),
+        **attributes,
     )
 
 
 def event_codes(records: Records) -> Ints:
+    if "censored" in records.options.columns:
+        return records.words(records.require("censored"), _CENSORED, "yes (the end) or no (a failure)")
+    if (unclear := records.find("censored")) and not records.find("event"):
+        raise InputError(
+            f"{records.table.source}: programs differ on what 1 means in a column like {unclear!r}. If it means that "
+            f"the "
+            f"record ends with no failure, give columns={{'censored': {unclear!r}}} (--column censored={unclear}). If "
+            f"it "
+            f"means a failure, give columns={{'event': {unclear!r}}} (--column event={unclear})."
+        )
     header = records.find("event") or _event_column_by_content(records)
     if header is None:
         return np.full(len(records.component), FAILURE)
@@ -56,7 +87,7 @@ def event_codes(records: Records) -> Ints:
 def _event_column_by_content(records: Records) -> str | None:
     """A column of event words under another name. With none, every row is a failure."""
     table = records.table
-    others = [header for header in table.headers if header not in {records.find("age"), records.find("component")}]
+    others = [header for header in table.headers if header not in {*records.used, records.find("component")}]
     words = {header: set(table.text(header).str.lower().unique()) - {""} for header in others}
     named = [header for header in others if words[header] and words[header] <= set(_NAMED_EVENTS)]
     if len(named) == 1:
@@ -71,11 +102,13 @@ def _event_column_by_content(records: Records) -> str | None:
     return None
 
 
-def _window_rows(records: Records, age: Floats, event: Ints, usable: Bools) -> tuple[Ints, Ints, Bools]:
+def _window_rows(
+    records: Records, age: Floats, event: Ints, usable: Bools, common_end: float
+) -> tuple[Ints, Ints, Bools]:
     """The rows that start and end each window (-1 for a start at age 0), and the failures that end a record."""
     component, places, findings = records.component, records.places, records.findings
     rows = np.flatnonzero(usable[component] & ~np.isnan(age))
-    rows = rows[np.lexsort((event[rows], age[rows], component[rows]))]
+    rows = rows[order_by(component[rows], age[rows], event[rows])]
     is_start, is_end = event == START, (event == END) | (event == REPLACED)
     last = rows[np.diff(component[rows], append=-1) != 0]
     # `replaced` and `end` at one age say the same thing twice.
@@ -87,8 +120,20 @@ def _window_rows(records: Records, age: Floats, event: Ints, usable: Bools) -> t
     n_ends = np.bincount(component[rows], is_end[rows], len(usable))
     n_windows = np.maximum(n_starts, 1)
     open_ended = np.zeros(len(age), dtype=bool)
-    open_ended[last] = (event[last] == FAILURE) & (n_ends == n_windows - 1)[component[last]]
-    findings.warn("With no end row, a component's window ends at its last failure", places, open_ended)
+    has_end = np.isfinite(common_end)
+    open_ended[last] = ((event[last] == FAILURE) | (has_end & is_start[last])) & (n_ends == n_windows - 1)[
+        component[last]
+    ]
+    if not has_end:
+        findings.warn(
+            "With no end row or observed_to, a component's window ends at its last failure", places, open_ended
+        )
+        shuffled = np.r_[False, (np.diff(component) == 0) & (np.diff(age) < 0)] & (n_ends == 0)[component]
+        findings.warn(
+            "Some times fall from one row to the next; if they are times between failures, give gaps=True (--gaps)",
+            places,
+            shuffled,
+        )
 
     paired = usable & (n_ends + np.bincount(component, open_ended, len(usable)) == n_windows)
     unpaired = (usable & ~paired)[component]
@@ -104,4 +149,4 @@ def _window_rows(records: Records, age: Floats, event: Ints, usable: Bools) -> t
     ends = rows[(is_end | open_ended)[rows]]
     starts = np.full(len(ends), -1)
     starts[n_starts[component[ends]] > 0] = rows[is_start[rows]]
-    return starts, ends, (event == REPLACED) | open_ended
+    return starts, ends, (event == REPLACED) | (open_ended & (not has_end))

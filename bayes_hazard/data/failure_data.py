@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.files import PathLike
 from bayes_hazard.options import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -182,7 +183,8 @@ class FailureData:
 
     def _with_windows(self, keep: Bools) -> FailureData:
         kept, window_component = np.unique(self.window_component[keep], return_inverse=True)
-        keeps_last_window = keep[np.diff(self.window_component, append=-1) != 0]
+        is_last = np.diff(self.window_component, append=-1) != 0
+        keeps_last_window = np.bincount(self.window_component, keep & is_last, self.n_components) > 0
         failures = keep[self.failure_window]
         return replace(
             self,
@@ -221,6 +223,12 @@ class FailureData:
         from bayes_hazard.report.records import plot_events
 
         return plot_events(self, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        from bayes_hazard.storage import save
+
+        save(self, path)
 
     def to_frame(self) -> pd.DataFrame:
         """The records as an events table or a counts table, which `read` accepts."""

@@ -1,28 +1,111 @@
-"""Which layout a table has."""
+"""Which layout some content has."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from bayes_hazard.data.counts import read_counts
 from bayes_hazard.data.events import read_events
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.log import read_log
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.phaze import read_phaze
+from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.records import Records
+from bayes_hazard.data.sources import Content
 from bayes_hazard.data.start_stop import read_start_stop
+from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
 
+_REGISTER_ROLES = ("register_component", "installed", "observed_from", "observed_to")
 
-def read_table(records: Records) -> FailureData:
-    has_windows = records.has("exposure") or (records.has("start") and records.has("end"))
-    if records.has("failures") and has_windows:
-        data = read_counts(records)
-    elif records.has("start") and records.has("end") and "age" not in records.options.columns:
-        data = read_start_stop(records)
+
+def read_content(content: Content, register: Content | None, options: ReadOptions, findings: Findings) -> FailureData:
+    given = [content] if register is None else [content, register]
+    findings.warnings += [message for each in given for message in each.warnings]
+    if all(each.text is None for each in given):
+        options.refuse("anything but a text file", "encoding")
+    if register is None and content.text is not None and not content.tables:
+        data = read_phaze(content.text, content.name, options, findings)
     else:
-        if records.has("failures") and not records.has("event"):
+        data = _read_tables(*_tables(content, register, options), options, findings)
+    return replace(data, sources=tuple(dict.fromkeys(source for each in given for source in each.sources)))
+
+
+def _tables(content: Content, register: Content | None, options: ReadOptions) -> tuple[Table, Table | None]:
+    """The table of failures, and the register if there is one. A workbook may hold both."""
+    if register is not None:
+        return content.pick(options.sheet, "sheet"), register.pick(options.register_sheet, "register_sheet")
+
+    def having(role: str) -> dict[str | None, Table]:
+        return {
+            name: table for name, table in content.tables.items() if Records(table, options, Findings()).find_any(role)
+        }
+
+    logs = having("date")
+    registers = {name: table for name, table in having("installed").items() if name not in logs}
+    if options.register_sheet is not None:
+        logs = {
+            name: table
+            for name, table in content.tables.items()
+            if str(name).casefold() != options.register_sheet.casefold()
+        }
+        return content._replace(tables=logs).pick(options.sheet, "sheet"), content.pick(
+            options.register_sheet, "register_sheet"
+        )
+    if not (logs and registers):
+        return content.pick(options.sheet, "sheet"), None
+    others = {name: table for name, table in content.tables.items() if name not in registers}
+    table = content._replace(tables=others).pick(options.sheet, "sheet")
+    is_log = any(table is log for log in logs.values())
+    return table, content._replace(tables=registers).pick(None, "register_sheet") if is_log else None
+
+
+def _read_tables(table: Table, register: Table | None, options: ReadOptions, findings: Findings) -> FailureData:
+    if register is None:
+        readers = [Records(table, options, findings)]
+        data = _read_table(readers[0])
+    else:
+        columns = options.columns
+        of_register = {role: name for role, name in columns.items() if role in _REGISTER_ROLES}
+        of_log = {role: name for role, name in columns.items() if role not in _REGISTER_ROLES}
+        named_alike = "component" in columns and Records(register, options, Findings()).find_any("component")
+        of_register |= (
+            {"component": columns["component"]} if named_alike and "register_component" not in columns else {}
+        )
+        readers = [
+            Records(each, replace(options, columns=own), findings)
+            for each, own in ((table, of_log), (register, of_register))
+        ]
+        data = read_log(*readers)
+    for records in readers:
+        if unused := [role for role in records.options.columns if records.find(role) not in records.used]:
             raise InputError(
-                f"{records.table.source} has a column of counts, {records.find('failures')!r}, but neither start and "
-                "end nor exposure. If it marks events, name it with columns={'event': NAME} (--column event=NAME)."
+                f"A column is named as the {unused[0]}, but the layout of {records.table.source} has no such role."
             )
-        data = read_events(records)
-    if unused := [role for role in records.options.columns if records.find(role) not in records.used]:
-        raise InputError(f"A column is named as the {unused[0]}, but this table's layout has no such role.")
     return data
+
+
+def _read_table(records: Records) -> FailureData:
+    source, options = records.table.source, records.options
+    has_windows = records.has("start") and records.has("end")
+    if (records.has("date") or records.has("installed")) and not any(
+        map(records.has, ("age", "gap", "start", "exposure"))
+    ):
+        raise InputError(
+            f"{source} is dated, so it needs both a log of failures and a register of all components, with those that "
+            "never failed. Give the register with register= (--register)."
+        )
+    options.refuse("records with no dates", "date_order")
+    if records.has("failures") and (has_windows or records.has("exposure")):
+        options.refuse("counts", "gaps")
+        return read_counts(records)
+    if has_windows and "age" not in options.columns:
+        options.refuse("a start-stop table", "gaps")
+        return read_start_stop(records)
+    if records.has("failures") and not records.has("event"):
+        raise InputError(
+            f"{source} has a column of counts, {records.find('failures')!r}, but neither start and end nor exposure. "
+            "If it marks events, name it with columns={'event': NAME} (--column event=NAME)."
+        )
+    return read_events(records)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from numpy.typing import NDArray
 
 from bayes_hazard.data.table import Table
@@ -53,6 +55,10 @@ def _fits(cells: pd.Series, mark: str) -> Bools:
 
 def to_numbers(cells: pd.Series, mark: str) -> Floats:
     """The values, with NaN for a cell that is not a finite number."""
+    if not pd.api.types.is_numeric_dtype(cells) and mark == ".":
+        # Most columns are plain numbers, which Arrow reads in one fast step.
+        with suppress(pyarrow.ArrowInvalid):
+            cells = pd.Series(pyarrow.array(cells).cast(pyarrow.float64()).to_numpy())
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))

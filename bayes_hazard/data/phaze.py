@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import re
 from collections import defaultdict
@@ -11,9 +10,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.dates import EPOCH, calendar_day
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
 
@@ -23,7 +26,6 @@ _SEPARATORS = re.compile(r"[\s,=]+")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,15}")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
 _FIRST_DATE = 500101
-_EPOCH = datetime.date(1970, 1, 1)
 # A date or an integer names a whole day or hour; a float names an instant.
 _HOURS_NAMED = {"dates": 24.0, "integers": 1.0, "floats": 0.0}
 
@@ -55,14 +57,20 @@ class _RecordProblem(Exception):
 
 def looks_like_phaze(text: str) -> bool:
     """Whether an early line is a name followed by three numbers or more."""
-    lines = (line for line in text[:100_000].split("\n") if not line.lstrip().startswith("#"))
+    lines = (line for line in text[:100_000].split("\n")[:100] if not line.lstrip().startswith("#"))
     rows = (_words(line)[1:4] for line in lines)
     return any(len(words) == 3 and all(map(_NUMBER.fullmatch, words)) for words in rows)
 
 
-def read_phaze(text: str, source: str, findings: Findings) -> FailureData:
+def read_phaze(text: str, source: str, options: ReadOptions, findings: Findings) -> FailureData:
     """Read a PHAZE file's text. Ages are in hours."""
-    records = list(_records(text))
+    options.refuse(f"{source}, a PHAZE file", "columns", "labels", "sheet", "register_sheet", "gaps", "decimal")
+    if options.unit not in (None, "hours"):
+        raise InputError(f"{source} is a PHAZE file, whose times are hours, not {options.time_unit}.")
+    records, written = list(_records(text)), text.split("\n")
+    used = {line: record.name for record in records for line in (record.line, *record.word_lines)}
+    places = Places.named(source, np.array(list(used), dtype=np.intp), np.array(list(used.values()), dtype=object))
+    findings.originals.append((places, pd.DataFrame({"text": [written[line - 1] for line in used]})))
     timed = [record for record in records if record.words and _NUMBER.fullmatch(record.words[0])]
     if not timed:
         raise InputError(f"{source} holds no records.")
@@ -77,9 +85,10 @@ def read_phaze(text: str, source: str, findings: Findings) -> FailureData:
             problems[problem.kind].append((problem.line, record.name, problem.detail))
     for kind, found in problems.items():
         lines, names, details = zip(*found, strict=True)
-        places = Places(source, np.array(lines), np.array(names, dtype=object))
+        places = Places.named(source, np.array(lines), np.array(names, dtype=object))
         findings.reject(kind, places, np.ones(len(found), dtype=bool), details.__getitem__)
-    return _assemble(components, clock, n_times, source, findings)
+    period = make_period(options, "hours") if clock == "dates" else make_period(options, whole=_HOURS_NAMED[clock])
+    return _assemble(components, clock, n_times, source, findings, period)
 
 
 def _words(line: str) -> list[str]:
@@ -120,7 +129,7 @@ def _clock(records: list[_Record], source: str) -> Clock:
         return "floats"
     if int(first.words[0]) >= _FIRST_DATE:
         return "dates"
-    if np.mean([_date(word) is not None for record in records for word in record.words[:3]]) > 0.5:
+    if np.mean([not math.isnan(_day(word)) for record in records for word in record.words[:3]]) > 0.5:
         raise InputError(
             f"{source}, line {first.line}, component {first.name}: the times look like dates, but the first, "
             f"{first.words[0]}, is below {_FIRST_DATE}, which in this format means hours. Write dates from 2000 on "
@@ -134,25 +143,17 @@ def _has_installation_date(record: _Record) -> bool:
     return len(record.words) > 2 and len(record.words[2]) >= 5
 
 
-def _date(word: str) -> datetime.date | None:
-    if not re.fullmatch(r"[0-9]{6}|[0-9]{8}", word):
-        return None
-    year = int(word[:-4])
-    if len(word) == 6:
-        year += 1900 if year >= 50 else 2000
-    try:
-        return datetime.date(year, int(word[-4:-2]), int(word[-2:]))
-    except ValueError:
-        return None
+def _day(word: str) -> float:
+    is_date = re.fullmatch(r"[0-9]{6}|[0-9]{8}", word)
+    return calendar_day(word[:-4], int(word[-4:-2]), int(word[-2:])) if is_date else math.nan
 
 
 def _hours(word: str, line: int, clock: Clock) -> float:
     """The calendar hour at which the day, hour or instant begins."""
     if clock == "dates":
-        date = _date(word)
-        if date is None:
+        if math.isnan(day := _day(word)):
             raise _RecordProblem("Impossible date", line, f"{word!r} is not a date written yymmdd or yyyymmdd")
-        return 24.0 * (date - _EPOCH).days
+        return 24.0 * day
     if clock == "integers" and _NUMBER.fullmatch(word) and not _INTEGER.fullmatch(word):
         detail = f"{word} is not an integer, but the file's first time is; give that one a decimal point"
         raise _RecordProblem("Times of mixed kinds", line, detail)
@@ -187,9 +188,11 @@ def _parse(record: _Record, clock: Clock, n_times: int) -> _Component:
     return _Component(record, times[0], times[-2], times[-1] + named, failures)
 
 
-def _assemble(parsed: list[_Component], clock: Clock, n_times: int, source: str, findings: Findings) -> FailureData:
+def _assemble(
+    parsed: list[_Component], clock: Clock, n_times: int, source: str, findings: Findings, period: Period
+) -> FailureData:
     names = np.array([each.record.name for each in parsed], dtype=object)
-    places = Places(source, np.array([each.record.line for each in parsed], dtype=np.intp), names)
+    places = Places.named(source, np.array([each.record.line for each in parsed], dtype=np.intp), names)
     components, first, component = np.unique(names, return_index=True, return_inverse=True)
     installed, start, end = np.array([(each.installed, each.start, each.end) for each in parsed]).reshape(-1, 3).T
     reused = installed != installed[first][component]
@@ -210,14 +213,15 @@ def _assemble(parsed: list[_Component], clock: Clock, n_times: int, source: str,
         components,
         Windows(places, component, start - installed, end - installed),
         Failures(
-            Places(source, lines, names[owner]),
+            Places.named(source, lines, names[owner]),
             component[owner],
             time - installed[owner],
             replaced,
             written.__getitem__,
         ),
         findings,
-        installed=installed[first],
-        epoch=_EPOCH.isoformat() if clock == "dates" else None,
+        period,
+        installed[first],
+        epoch=EPOCH.isoformat() if clock == "dates" else None,
         time_unit="hours",
     )

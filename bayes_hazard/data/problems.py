@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_hazard.errors import InputError
@@ -17,69 +18,101 @@ EXAMPLES_SHOWN = 3
 
 @dataclass(frozen=True)
 class Places:
-    """Where each of some records stands: its file, its line and its component's name."""
+    """Where each of some records stands: its file, its line, and its component as an index into `names`."""
 
     source: str
     line: Ints
-    component: NDArray[Any]
+    names: NDArray[Any]
+    name_index: Ints
     line_word: str = "line"
 
+    @classmethod
+    def named(cls, source: str, line: Ints, component: NDArray[Any], line_word: str = "line") -> Places:
+        return cls(source, line, component, np.arange(len(line)), line_word)
+
+    @property
+    def component(self) -> NDArray[Any]:
+        return self.names[self.name_index]
+
     def __getitem__(self, rows: Ints | Bools) -> Places:
-        return Places(self.source, self.line[rows], self.component[rows], self.line_word)
+        return Places(self.source, self.line[rows], self.names, self.name_index[rows], self.line_word)
 
     def describe(self, row: int) -> str:
-        name = self.component[row]
+        name = self.names[self.name_index[row]]
         return f"{self.source}, {self.line_word} {self.line[row]}" + (f", component {name}" if name else "")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """All the records that are wrong in one way."""
+    """All the records that are wrong in one way.
+
+    Unless they can be set aside `alone`, their components go with them. `hides_windows` means that those components'
+    failures cannot even be checked.
+    """
 
     kind: str
     places: Places
-    examples: tuple[str, ...]
+    rows: Ints
+    detail: Callable[[int], str]
+    alone: bool
+    hides_windows: bool
 
     def __str__(self) -> str:
-        more = len(self.places.line) - len(self.examples)
-        lines = [f"{self.kind} ({len(self.places.line):,}):", *self.examples, *([f"and {more:,} more"] if more else [])]
-        return "\n  ".join(lines)
-
-
-class RecordError(InputError):
-    """Some records cannot be used."""
-
-    def __init__(self, problems: list[Problem]) -> None:
-        super().__init__(problems)
-        self.problems = problems
-
-    def __str__(self) -> str:
-        return "\n".join(["The records cannot be used as they are.", *map(str, self.problems)])
+        first = self.rows[np.argsort(self.places.line[self.rows], kind="stable")[:EXAMPLES_SHOWN]]
+        examples = [f"{self.places.describe(row)}: {self.detail(row)}" for row in first]
+        more = len(self.rows) - len(examples)
+        return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples, *[f"and {more:,} more"] * bool(more)])
 
 
 class Findings:
-    """The problems and warnings of one reading."""
+    """The problems and warnings of one reading. With `sets_aside`, problems do not stop it.
 
-    def __init__(self) -> None:
+    `originals` holds each source's rows as they were written, with their places.
+    """
+
+    def __init__(self, sets_aside: bool | None = None) -> None:
+        """None is for records that no option could set aside."""
+        self.sets_aside = sets_aside
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
+        self.suggestions: list[str] = []
+        self.originals: list[tuple[Places, pd.DataFrame]] = []
 
-    def reject(self, kind: str, places: Places, bad: Bools, detail: Callable[[int], str]) -> None:
-        """Record the rows where `bad` holds. `detail(row)` says what is wrong with one, and is called for few."""
+    def reject(
+        self,
+        kind: str,
+        places: Places,
+        bad: Bools,
+        detail: Callable[[int], str],
+        alone: bool = False,
+        hides_windows: bool = True,
+    ) -> None:
+        """Record the rows where `bad` holds. `detail(row)` says what is wrong with one."""
         if bad.any():
-            self.problems.append(Problem(kind, places[bad], _examples(places, bad, detail)))
+            self.problems.append(Problem(kind, places, np.flatnonzero(bad), detail, alone, hides_windows and not alone))
 
     def warn(self, message: str, places: Places, rows: Bools) -> None:
         if rows.any():
             first = places.describe(int(np.flatnonzero(rows)[np.argmin(places.line[rows])]))
             self.warnings.append(f"{message} ({int(rows.sum()):,} in all; the first is {first}).")
 
+    def condemned(self, names: NDArray[Any]) -> Bools:
+        """Which of these components have a record that cannot be trusted as a whole."""
+        return self._concern(names, [problem for problem in self.problems if not problem.alone])
+
+    def checkable(self, names: NDArray[Any]) -> Bools:
+        return ~self._concern(names, [problem for problem in self.problems if problem.hides_windows])
+
+    def _concern(self, names: NDArray[Any], problems: list[Problem]) -> Bools:
+        bad = [problem.places[problem.rows].component for problem in problems]
+        return np.asarray(pd.Index(names).isin(np.concatenate(bad))) if bad else np.zeros(len(names), dtype=bool)
+
     def raise_problems(self) -> None:
-        if self.problems:
-            raise RecordError(self.problems)
-
-
-def _examples(places: Places, bad: Bools, detail: Callable[[int], str]) -> tuple[str, ...]:
-    rows = np.flatnonzero(bad)
-    first = rows[np.argsort(places.line[rows], kind="stable")[:EXAMPLES_SHOWN]]
-    return tuple(f"{places.describe(row)}: {detail(row)}" for row in first)
+        if not self.problems or self.sets_aside:
+            return
+        lines: Sequence[str] = ["The records cannot be used as they are.", *map(str, self.problems)]
+        if self.sets_aside is not None:
+            options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
+            advice = f"Correct them, or go on without those rows, which set_aside= writes out with reasons: {options}"
+            lines = [*lines, *(f"Also: {message}" for message in self.warnings), advice]
+        raise InputError("\n".join(lines))

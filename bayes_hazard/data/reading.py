@@ -1,49 +1,60 @@
-"""`read`: from a file or a DataFrame to `FailureData`."""
+"""`read`: from files or DataFrames to `FailureData`."""
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from bayes_hazard.data.columns import how_to_name, standard_unit
 from bayes_hazard.data.combine import combine
-from bayes_hazard.data.failure_data import FailureData, Source
-from bayes_hazard.data.layouts import read_table
-from bayes_hazard.data.phaze import looks_like_phaze, read_phaze
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.layouts import read_content
+from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
-from bayes_hazard.data.records import ReadOptions, Records
-from bayes_hazard.data.table import from_frame, from_text
-from bayes_hazard.data.text import decode
+from bayes_hazard.data.set_aside import write_set_aside
+from bayes_hazard.data.sources import load_content
 from bayes_hazard.errors import DataWarning, InputError, warn
+from bayes_hazard.files import PathLike, check_not_input
 
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | FailureData
 
 
 def read(
     source: Readable | Sequence[Readable],
+    register: PathLike | pd.DataFrame | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     labels: Sequence[str] | None = None,
+    sheet: str | None = None,
+    register_sheet: str | None = None,
     time_unit: str | None = None,
+    gaps: bool = False,
+    observed_from: Any = None,
+    observed_to: Any = None,
+    outages: Sequence[tuple[Any, Any]] = (),
     decimal: str | None = None,
+    date_order: str | None = None,
     encoding: str | None = None,
+    set_aside: PathLike | None = None,
 ) -> FailureData:
-    """Read failure records. The layout is recognised from the content.
+    """Read failure records. The kind of file and the layout are recognised from the content.
 
     Parameters
     ----------
     source : a path or a DataFrame. A list of these, or of data already read, is combined into one set of records.
+    register : for a dated log, the table of components and their installation dates.
     columns : the header for a role, where it is not a usual one, such as `{"component": "Valve"}`.
     labels : the other columns to keep. By default, all of them.
-    time_unit : the unit of the ages, where the header does not state it.
-    decimal : the decimal mark, `.` or `,`, where the file leaves it open.
-    encoding : the code page of a text file that is not Unicode.
+    sheet, register_sheet : which sheets of a workbook, where that is not plain.
+    time_unit : the unit of the ages, where no header states it. For a dated log, the unit to give them in (hours).
+    gaps : the times are those between failures, in the order of the rows.
+    observed_from, observed_to, outages : a common period of observation, and (first, last) pairs to leave out of it.
+        They are dates for dated records, and otherwise ages.
+    decimal, date_order, encoding : settle what a file leaves open: `.` or `,`; `dmy`, `mdy` or `ymd`; its code page.
+    set_aside : go on without bad rows, and write them to this CSV file with their reasons.
 
     Examples
     --------
@@ -51,52 +62,38 @@ def read(
     >>> read(events, time_unit="days")
     1 component(s), 2 failure(s), 20 days observed between ages 0 and 20
     """
-    options = ReadOptions(columns or {}, [labels] if isinstance(labels, str) else labels, time_unit, decimal)
+    options = ReadOptions(
+        columns=columns or {},
+        labels=[labels] if isinstance(labels, str) else labels,
+        sheet=sheet,
+        register_sheet=register_sheet,
+        time_unit=time_unit,
+        gaps=gaps,
+        observed_from=observed_from,
+        observed_to=observed_to,
+        outages=tuple(outages),
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
-    parts = [_read_one(each, options, encoding) for each in sources]
+    if register is not None and (len(sources) > 1 or isinstance(sources[0], FailureData)):
+        raise InputError("A register goes with one log. Read them first, and combine the result with other records.")
+    if set_aside is not None:
+        check_not_input(set_aside, [*sources, register])
+    listed = None if register is None else load_content(register, options, "the register")
+
+    parts, readings = [], [Findings(set_aside is not None) for _ in sources]
+    for each, findings in zip(sources, readings, strict=True):
+        if isinstance(each, FailureData):
+            options.refuse("data that are already read")
+        parts.append(
+            each
+            if isinstance(each, FailureData)
+            else read_content(load_content(each, options), listed, options, findings)
+        )
     data = parts[0] if len(parts) == 1 else combine(parts)
+    if set_aside is not None:
+        data = replace(data, warnings=(*write_set_aside(set_aside, readings), *data.warnings))
     warn(data.warnings, DataWarning)
     return data
-
-
-def _read_one(source: object, options: ReadOptions, encoding: str | None) -> FailureData:
-    if isinstance(source, str | os.PathLike):
-        return _read_file(Path(source), options, encoding)
-    if isinstance(source, FailureData):
-        if options != ReadOptions() or encoding is not None:
-            raise InputError("Reading options do not apply to data that are already read.")
-        return source
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
-    if encoding is not None:
-        raise InputError("encoding applies to a text file, not to a DataFrame.")
-    return read_table(Records(from_frame(source), options, Findings()))
-
-
-def _read_file(path: Path, options: ReadOptions, encoding: str | None) -> FailureData:
-    try:
-        content = Path(os.path.expanduser(path)).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    findings = Findings()
-    text, findings.warnings = decode(content, path.name, encoding)
-    if table := from_text(text, path.name, options.columns.values(), "#" if looks_like_phaze(text) else "# "):
-        data = read_table(Records(table, options, findings))
-    elif looks_like_phaze(text):
-        _refuse_table_options(options, path.name)
-        data = read_phaze(text, path.name, findings)
-    elif text.strip():
-        raise InputError(
-            f"{path.name} is not a PHAZE file, and has no header with columns such as component, age and event. "
-            f"{how_to_name('age')}"
-        )
-    else:
-        raise InputError(f"{path.name} holds no records.")
-    return replace(data, sources=(Source(path.name, hashlib.sha256(content).hexdigest()),))
-
-
-def _refuse_table_options(options: ReadOptions, name: str) -> None:
-    if options.columns or options.labels or options.decimal:
-        raise InputError(f"{name} has no such header. As a PHAZE file, it takes no columns, labels or decimal mark.")
-    if standard_unit(options.time_unit or "hours") != "hours":
-        raise InputError(f"{name} is a PHAZE file, whose times are hours, not {options.time_unit}.")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,41 +11,43 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_hazard.data.columns import (
-    SYNONYMS,
     find_column,
     how_to_name,
     is_unit,
     plain,
     split_unit,
-    standard_unit,
     usual_role,
 )
+from bayes_hazard.data.dates import TIME_OF_DAY, to_days
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.data.numbers import decimal_mark, to_numbers
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.period import make_period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats, Ints, check_choice
+from bayes_hazard.options import Bools, Floats, Ints
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user said about a table. See `read`."""
+def _differ_only_in_case(names: NDArray[Any]) -> Bools:
+    spelled = pd.Series(names, dtype="str")
+    lowered = spelled.str.lower()
+    if lowered.equals(spelled) or spelled.str.upper().equals(spelled):
+        return np.zeros(len(names), dtype=bool)
+    index = pd.factorize(lowered)[0]
+    return np.asarray(np.bincount(index)[index] > 1)
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    labels: Sequence[str] | None = None
-    time_unit: str | None = None
-    decimal: str | None = None
 
-    def __post_init__(self) -> None:
-        for role in self.columns:
-            check_choice("A column's role", role, SYNONYMS)
-        if self.decimal is not None:
-            check_choice("decimal", self.decimal, (".", ","))
+def _quoted(cells: pd.Series, row: int) -> str:
+    return repr(cells[row])
+
+
+def is_meant_as_label(header: str, options: ReadOptions) -> bool:
+    return plain(header) in (_USUAL_LABELS if options.labels is None else map(plain, options.labels))
 
 
 class Records:
@@ -55,13 +56,19 @@ class Records:
     def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
         self.table, self.options, self.findings = table, options, findings
         self.used: set[str] = set()
-        self.decimal = options.decimal
+        self.decimal, self.had_times = options.decimal, False
+        self.key_role, self.inferred = "component", dict[str, str]()
 
     def has(self, role: str) -> bool:
         return role in self.options.columns or any(usual_role(header) == role for header in self.table.headers)
 
     def find(self, role: str) -> str | None:
-        return find_column(role, self.table.headers, self.options.columns, self.table.source)
+        return find_column(role, self.table.headers, {**self.options.columns, **self.inferred}, self.table.source)
+
+    def find_any(self, role: str) -> bool:
+        """Like `has`, but a column that the user named must be in this very table."""
+        named = self.options.columns.get(role)
+        return self.has(role) if named is None else plain(named) in map(plain, self.table.headers)
 
     def require(self, role: str) -> str:
         header = self.find(role)
@@ -86,7 +93,7 @@ class Records:
 
     @cached_property
     def _components(self) -> tuple[Ints, NDArray[Any]]:
-        index, names = pd.factorize(self.table.text(header := self.require("component")), sort=True)
+        index, names = pd.factorize(self.table.text(header := self.require(self.key_role)), sort=True)
         if (
             len(names) == 1
             and is_unit(names[0])
@@ -106,34 +113,69 @@ class Records:
 
     @cached_property
     def places(self) -> Places:
-        places = Places(self.table.source, self.table.line, self.names[self.component], self.table.line_word)
+        places = Places(self.table.source, self.table.line, self.names, self.component, self.table.line_word)
+        self.findings.originals.append((places, self.table.cells))
         unnamed = (self.names == "")[self.component]
         self.findings.reject("Missing component", places, unnamed, lambda row: "the cell is empty")
         first_cells = self.table.text(self.table.headers[0])
         commented = first_cells.str.startswith("# ").to_numpy(dtype=bool)
         self.findings.reject("A comment among the records; remove it", places, commented, first_cells.__getitem__)
-        spellings = pd.Series(self.names, dtype="str").str.lower().duplicated(keep=False).to_numpy()
+        spellings = _differ_only_in_case(self.names)
         message = "Names that differ only in letter case count as different components"
         self.findings.warn(message, places, spellings[self.component])
         return places
 
-    def numbers(self, *roles: str) -> list[Floats]:
-        """These columns' values. They share one decimal mark."""
+    def numbers(self, *roles: str, alone: Bools | None = None) -> list[Floats]:
+        """These columns' values. They share one decimal mark. In a row marked `alone`, a bad cell spoils no more."""
         headers = [self.require(role) for role in roles]
         mark = self.options.decimal or decimal_mark(self.table, headers)
         if mark == ",":
             self.decimal = mark
-        return [self._numbers(role, header, mark) for role, header in zip(roles, headers, strict=True)]
+        return [self._numbers(role, header, mark, alone) for role, header in zip(roles, headers, strict=True)]
 
-    def _numbers(self, role: str, header: str, mark: str) -> Floats:
+    def _numbers(self, role: str, header: str, mark: str, alone: Bools | None) -> Floats:
         values = to_numbers(self.table.cells[header], mark)
+
+        def detail(row: int) -> str:
+            return f"{self.table.text(header)[row]!r} is not a finite number"
+
+        single = np.zeros(len(values), dtype=bool) if alone is None else alone
+        self.findings.reject(f"Missing or unreadable {role}", self.places, np.isnan(values) & ~single, detail)
         self.findings.reject(
-            f"Missing or unreadable {role}",
-            self.places,
-            np.isnan(values),
-            lambda row: f"{self.table.text(header)[row]!r} is not a finite number",
+            f"Failure with a missing or unreadable {role}", self.places, np.isnan(values) & single, detail, alone=True
         )
         return values
+
+    def days(self, required: Mapping[str, bool], alone: bool = False) -> dict[str, Floats]:
+        """These roles' dates, as day numbers. They share one order of day and month. Optional ones may be NaN."""
+        size, found = (
+            len(self.table.line),
+            {role: self.require(role) for role, needed in required.items() if needed or self.find(role)},
+        )
+        index, texts = pd.factorize(pd.concat([self.table.text(header) for header in found.values()]))
+        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True))
+        self.had_times = bool(texts.str.contains(r"[1-9]0?:[0-9]{2}").any())
+        days = to_days(bare.tolist(), self.options.date_order, self.table.source)[bare_index]
+        if (texts[~np.isnan(days)].str.contains(r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)")).any():
+            self.findings.warnings.append(f"{self.table.source} has two-digit years. They are taken as 1950 to 2049.")
+        result = {role: np.full(size, np.nan) for role in required}
+        for (role, header), own in zip(found.items(), index.reshape(-1, size), strict=True):
+            result[role], empty, shown = days[own], (texts == "")[own], partial(_quoted, self.table.text(header))
+            self.findings.reject(
+                f"Missing date in column {header!r}",
+                self.places,
+                empty & required[role],
+                lambda row: "the cell is empty",
+                alone,
+            )
+            self.findings.reject(
+                f"Impossible or unreadable date in column {header!r}",
+                self.places,
+                np.isnan(result[role]) & ~empty,
+                shown,
+                alone,
+            )
+        return result
 
     def words(self, header: str, meanings: Mapping[str, int], expected: str) -> Ints:
         """What each cell means, whatever its letter case; -1 for an unknown word."""
@@ -149,14 +191,14 @@ class Records:
         return codes
 
     def attributes(self, *time_roles: str) -> dict[str, Any]:
-        """What `FailureData` keeps of how the table was written."""
-        return {"time_unit": self._time_unit(*time_roles), "decimal": self.decimal}
+        """The further arguments of `assemble`, for a table of ages."""
+        return {"time_unit": self._time_unit(*time_roles), "decimal": self.decimal, "period": make_period(self.options)}
 
     def _time_unit(self, *roles: str) -> str:
         """The unit that the user or these columns' headers state."""
         units = {unit for role in roles if (unit := split_unit(self.require(role))[1])}
-        if self.options.time_unit is not None:
-            units.add(standard_unit(self.options.time_unit))
+        if self.options.unit:
+            units.add(self.options.unit)
         if len(units) > 1:
             raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
         return units.pop() if units else UNSTATED_UNIT
@@ -196,8 +238,7 @@ class Records:
         differs = (values != "")[index] & (index != first[self.component])
         n_varying = len(np.unique(self.component[differs]))
         n_repeated = int((np.bincount(self.component[rows]) > 1).sum())
-        meant_as_label = self.options.labels is not None or plain(header) in _USUAL_LABELS
-        if 2 * n_varying > n_repeated and not meant_as_label:
+        if 2 * n_varying > n_repeated and not is_meant_as_label(header, self.options):
             self.findings.warnings.append(
                 f"{self.table.source}: column {header!r} changes from row to row within components, so it is not "
                 "kept as a label."
@@ -208,5 +249,6 @@ class Records:
             self.places,
             differs,
             lambda row: f"{values[index[row]]!r}, but {values[first[self.component[row]]]!r} on an earlier row",
+            hides_windows=False,
         )
         return values[first]

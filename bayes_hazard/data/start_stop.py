@@ -12,7 +12,8 @@ from bayes_hazard.data.records import Records
 
 def read_start_stop(records: Records) -> FailureData:
     start, end = records.numbers("start", "end")
-    records.require("event")
+    if not records.has("censored"):
+        records.require("event")
     event = event_codes(records)
     records.name_sole_component()
     records.refuse_other_roles("failures", "exposure")

@@ -10,7 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.csv
 
+from bayes_hazard.data import limits
 from bayes_hazard.data.columns import plain, usual_role
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Ints
@@ -43,9 +46,25 @@ class Table:
 
 def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     """Rows are counted from 0, as `iloc` counts them."""
+    limits.check_shape(source, *frame.shape)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     return _tidy(source, [str(name) for name in frame.columns], frame, np.arange(len(frame)), "row", None)
+
+
+def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Table | None:
+    """The table on a sheet, or None if no row looks like its header or nothing stands below it."""
+    scores = [_header_score(row, {plain(name) for name in named}) for row in rows[:_HEADER_SEARCH_LINES]]
+    if not any(scores):
+        return None
+    top = int(np.argmax(scores))
+    limits.check_shape(source, len(rows), len(rows[top]))
+    _refuse_records_above(rows[:top], rows[top], source, "row")
+    if not any(cell.strip() for row in rows[top + 1 :] for cell in row):
+        return None
+    return _tidy(
+        source, rows[top], pd.DataFrame(rows[top + 1 :], dtype="str"), np.arange(top + 2, len(rows) + 1), "row", None
+    )
 
 
 def from_text(text: str, source: str, named: Collection[str], comment: str) -> Table | None:
@@ -66,12 +85,15 @@ def from_text(text: str, source: str, named: Collection[str], comment: str) -> T
     if score == 0:
         return None
     title_lines, delimiter = -number, _DELIMITERS[-rank]
-    if any(_is_data(line, delimiter, len(headers)) for line in head[:title_lines]):
-        raise InputError(f"{source}: there are records above the header on line {title_lines + 1}.")
+    n_lines = text.count("\n") - title_lines
+    limits.check_shape(source, n_lines, len(headers))
+    _refuse_records_above(
+        [_split(line, delimiter) for line in head[:title_lines] if not line.startswith("#")], headers, source, "line"
+    )
     body = "".join(text.split("\n", title_lines + 1)[title_lines + 1 :])
     frame = _parse(body, delimiter, len(headers), source, title_lines + 1)
     line = title_lines + 2 + np.arange(len(frame))
-    if len(frame) != body.count("\n") + 1 and len(frame):
+    if len(frame) != n_lines and len(frame):
         inner = sum(frame[column].str.count("\n").fillna(0).to_numpy(dtype=int) for column in frame)
         line += np.cumsum(inner) - inner
     return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], frame, line, "line", delimiter)
@@ -95,14 +117,33 @@ def _is_number(cell: str) -> bool:
     return re.fullmatch(r"[+-]?\d+([.,]\d*)?", cell.strip()) is not None
 
 
-def _is_data(line: str, delimiter: str, width: int) -> bool:
-    cells = [cell for cell in _split(line, delimiter) if cell.strip()]
-    return len(cells) == width and any(map(_is_number, cells)) and not line.startswith("#")
+def _refuse_records_above(rows: list[list[str]], headers: list[str], source: str, line_word: str) -> None:
+    width = sum(bool(header.strip()) for header in headers)
+    for row in rows:
+        if sum(bool(cell.strip()) for cell in row) == width and any(map(_is_number, row)):
+            raise InputError(f"{source}: a {line_word} above the header looks like a record: {', '.join(row)}.")
+
+
+def _parse_regular(body: str, delimiter: str, width: int) -> pd.DataFrame | None:
+    """Arrow is several times faster than pandas, but takes only rows of equal width. None if they are not."""
+    names = [str(position) for position in range(width)]
+    try:
+        return pyarrow.csv.read_csv(
+            io.BytesIO(body.encode()),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        ).to_pandas()
+    except pyarrow.ArrowInvalid:
+        return None
 
 
 def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int) -> pd.DataFrame:
+    if delimiter != " " and '"' not in body and (frame := _parse_regular(body, delimiter, width)) is not None:
+        return frame
     # The blank first row fixes the width. Without it pandas would turn surplus cells into an index.
     width = max(width, len(_split(body[:100_000].split("\n", 1)[0], delimiter))) + 1
+    limits.check_shape(source, body.count("\n") + 1, width - 1)
     try:
         return pd.read_csv(
             io.StringIO(delimiter.join(['""'] * width) + "\n" + body),
@@ -133,11 +174,18 @@ def _tidy(
         if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
             present = column.notna().to_numpy()
         else:
-            column = column.astype("str").fillna("").str.strip()
+            if delimiter is None or column.hasnans:
+                column = column.astype("str").fillna("").str.replace("\u00a0", " ")
+            column = column.str.strip()
             present = (column != "").to_numpy()
         if not header and not present.any():
             continue
-        if not header and position == 0 and column[present].is_unique and column[present].str.isdigit().all():
+        if (
+            not header
+            and position == 0
+            and column[present].is_unique
+            and column[present].astype("str").str.isdigit().all()
+        ):
             continue  # the row numbers that pandas and R write
         if not header:
             row = int(np.argmax(present))
@@ -151,4 +199,7 @@ def _tidy(
         filled |= present
     if not filled.any():
         raise InputError(f"{source} holds no records.")
-    return Table(source, pd.DataFrame(columns)[filled].reset_index(drop=True), line[filled], line_word, delimiter)
+    cells = pd.DataFrame(columns)
+    return Table(
+        source, cells if filled.all() else cells[filled].reset_index(drop=True), line[filled], line_word, delimiter
+    )

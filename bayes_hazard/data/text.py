@@ -40,7 +40,9 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, list[s
         raise InputError(f"{name} is not {encoding} text ({error}). Set encoding= (--encoding).") from None
     if "\0" in text:
         raise InputError(f"{name} is not a text file.")
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removeprefix("\ufeff").replace("\u00a0", " ")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip(_DOS_END_OF_FILE + "\n"), warnings
 
 

@@ -66,7 +66,7 @@ class Custom(Form):
     beta_is_trend = False
 
     def __init__(self, definition: CustomForm, age_range: tuple[float, float]) -> None:
-        self.definition, self.name = definition, definition.name
+        self.definition, self.name, self.age_range = definition, definition.name, age_range
         self.axes = tuple(each.axis(age_range[1] - age_range[0]) for each in definition.parameters)
         self._check_integral(age_range[1])
 

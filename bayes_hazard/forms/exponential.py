@@ -19,7 +19,7 @@ class Exponential(LogLinearForm):
     name = "exponential"
 
     def __init__(self, age_range: tuple[float, float], center: float) -> None:
-        self.center = center
+        self.age_range, self.center = age_range, center
         self.axes = (Axis("beta", -math.inf, math.inf, scale=1 / (age_range[1] - age_range[0]), time_power=-1),)
 
     @property

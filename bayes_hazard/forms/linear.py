@@ -23,7 +23,7 @@ class Linear(Form):
     has_limit_at_infinity = True
 
     def __init__(self, age_range: tuple[float, float], center: float) -> None:
-        self.center = center
+        self.age_range, self.center = age_range, center
         self.ends = young, old = min(age_range[0], center), max(age_range[1], center)
         lower = -1 / (old - center) if old > center else -math.inf
         upper = 1 / (center - young) if young < center else math.inf

@@ -64,7 +64,10 @@ def empirical_bayes(
     log_shape = mle._adjusted(Hazard(mle.form, ages), covariates).log_shape(at)
     if not abs(log_shape[0]) < 1e100:
         raise NotApplicableError(f"At age {ages[0]:g} the fitted hazard is zero or infinite. Choose another age.")
-    exposure = np.exp(mle._rates.log_exposure(at) - log_shape)
+    log_exposure = mle._rates.log_exposure(at) - log_shape
+    if np.abs(log_exposure).max() > 100:
+        raise NotApplicableError(f"The fitted hazard is too steep to compare the groups at age {ages[0]:g}.")
+    exposure = np.exp(log_exposure)
     alpha, mean = _fit_population(counts, exposure)
 
     def summarize(shape: Any, average: Any) -> dict[str, Any]:
@@ -93,12 +96,14 @@ def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:
     """The shape and mean that maximise the negative binomial likelihood of the counts."""
     pooled = counts.sum() / exposure.sum()
 
+    reach = 20 + float(np.ptp(np.log(exposure)))
+
     def best_mean(alpha: float) -> float:
         def score(log_mean: float) -> float:
             expected = pooled * math.exp(log_mean) * exposure
             return float(((counts - expected) / (1 + expected / alpha)).sum())
 
-        return float(pooled * math.exp(optimize.brentq(score, -50, 50, xtol=1e-13)))
+        return float(pooled * math.exp(optimize.brentq(score, -reach, reach, xtol=1e-13)))
 
     def loss(log_alpha: float) -> float:
         alpha = math.exp(log_alpha)

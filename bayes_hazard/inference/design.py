@@ -55,7 +55,7 @@ class Design:
 
     def weighted(self, data: FailureData, coefficients: Floats | None = None) -> FailureData:
         """The records with the offset, and these coefficients' effects about the center, in their windows' weights."""
-        effect = 0.0 if coefficients is None else (self.matrix - self.center) @ coefficients
+        effect = 0.0 if coefficients is None else np.clip((self.matrix - self.center) @ coefficients, -100, 100)
         return replace(data, window_weight=data.window_weight * np.exp(self.log_offset + effect)) if self else data
 
     def row(self, values: Values) -> tuple[Floats, float]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
 from bayes_hazard.inference.conventions import Derived, parameters_of
 from bayes_hazard.inference.curves import Adjusted, Band, CumulativeHazard, Curve, Hazard
@@ -173,6 +174,12 @@ class Fit(Displayed):
         from bayes_hazard.report.bands import plot_fit
 
         return plot_fit(self, ages, level, group, covariates, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        from bayes_hazard.storage import save
+
+        save(self, path)
 
     def to_dict(
         self,

@@ -100,7 +100,7 @@ def _unfailed(windows: ArrayLike) -> FailureData:
         raise InputError("windows must be a list of (start, end) pairs of finite ages.")
     rows = np.arange(len(pairs))
     names = np.array([f"C{row + 1:0{len(str(len(pairs)))}}" for row in rows], dtype=object)
-    places = Places("windows", rows, names, "row")
+    places = Places.named("windows", rows, names, "row")
     return assemble(names, Windows(places, rows, pairs[:, 0], pairs[:, 1]), Failures.none(places), Findings())
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.plain import printable
 
 # From Okabe and Ito's palette, which readers with any colour vision can tell apart. Line styles differ too.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555"
@@ -19,7 +20,7 @@ SERIES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE,
 
 def literal(text: object) -> str:
     """Users' text, safe from matplotlib's reading of `$` as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(str(text)).replace("$", r"\$")
 
 
 def new_axes(count: int = 1, height: float = 4.2) -> list[Axes]:

@@ -71,3 +71,21 @@ def test_one_component_gives_no_test(valves):
     for check in (common_beta(fit), common_rate(fit)):
         assert check.holds is None
         assert "cannot test" in repr(check)
+
+
+@pytest.mark.parametrize(
+    ("windows", "replace_after"),
+    [([(start, start + 5) for start in np.linspace(0, 35, 30)], None), ([(0, 100)] * 40, 1), ([(0, 100)] * 40, 3)],
+)
+def test_common_rate_holds_its_level_with_staggered_entry_and_with_replacements(windows, replace_after):
+    fleets = (
+        bh.simulate(windows, "exponential", lambda0=0.2, beta=0.05, seed=seed, replace_after=replace_after)
+        for seed in range(100)
+    )
+    rejections = sum(not common_rate(bh.fit_mle(data, "exponential"), bootstrap=99, seed=1).holds for data in fleets)
+    assert rejections <= stats.binom.isf(0.01, 100, 0.05)
+
+
+def test_phazes_test_warns_when_beta_is_far_from_known():
+    data = bh.simulate([(start, start + 5) for start in range(30)], "exponential", lambda0=0.2, beta=0.05, seed=0)
+    assert "rejects too often" in common_rate(bh.fit_mle(data, "exponential")).warnings[-1]

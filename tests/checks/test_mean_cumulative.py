@@ -32,6 +32,12 @@ def test_one_component_has_only_the_poisson_variance():
         bh.mean_cumulative_function(single([1, 2]), variance="robust")
 
 
+def test_a_band_never_has_no_width():
+    data = fleet({"a": ([(0, 9)], [1, 2], False), "b": ([(20, 30)], [], False)})
+    assert (bh.mean_cumulative_function(data).table.eval("upper / lower") > 2).all()
+    assert bh.mean_cumulative_function(data, variance="robust").table["upper"].isna().all()
+
+
 def test_counts_that_line_up():
     counts = pd.DataFrame({"start": [0, 2], "end": [2, 5], "failures": [3, 8], "exposure": [12, 12]})
     assert bh.mean_cumulative_function(bh.read(counts)).table["estimate"].tolist() == close([3 / 6, 3 / 6 + 8 / 4])

@@ -34,6 +34,9 @@ def test_prior_checks_find_a_prior_in_the_wrong_units(valves):
     for mean, holds in ((5e-5, True), (0.4, False)):
         posterior = exact(valves, priors=bh.Priors(bh.priors.lognormal(mean, 3)))
         assert [predictive(posterior, feature, prior=True, seed=1).holds for feature in FEATURES[:2]] == [holds] * 2
+    assert predictive(
+        exact(bh.simulate([(0, 10)] * 40, "constant", lambda0=1, seed=1)), "gaps", prior=True, seed=1
+    ).holds
     with pytest.raises(bh.InputError, match="improper"):
         predictive(exact(valves, priors="flat"), prior=True)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import bayes_hazard as bh
@@ -47,3 +48,16 @@ def test_gap_probabilities_are_uniform_under_the_model():
     check = clustering(bh.fit_mle(data, "weibull"))
     assert stats.kstest(check.table["probability"], "uniform").pvalue > 0.05
     assert check.holds
+
+
+def test_rounded_ages_are_not_called_clustered():
+    fleets = (bh.simulate([(0, 20)] * 20, "constant", lambda0=0.3, seed=seed).to_frame() for seed in range(30))
+    checks = [clustering(bh.fit_mle(bh.read(table.assign(age=np.ceil(table["age"]))), "constant")) for table in fleets]
+    assert sum(not check.holds for check in checks) <= 5
+    assert "rounded to steps of 1" in checks[0].warnings[0]
+
+
+def test_a_change_of_duty_is_no_trend_once_it_is_the_offset():
+    rows = pd.DataFrame({"start": [0, 10], "end": [10, 20], "failures": [50, 200], "duty": [1, 4]})
+    assert trend(bh.read(rows)).holds is False
+    assert trend(bh.fit_mle(bh.read(rows), "constant", offset="duty")).p_value == close(1)

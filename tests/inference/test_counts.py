@@ -126,7 +126,7 @@ def test_methods_that_need_exact_times_say_so(mixed, check):
 
 def test_analysis_of_counts_says_what_it_could_not_check(mixed):
     analysis = bh.analyze(mixed, method="exact", seed=1)
-    assert {"common_rate", "common_beta", "trend"} == set(analysis.checks)
+    assert {"common_rate", "common_beta", "trend", "prior_sensitivity", "predictive: counts"} == set(analysis.checks)
     assert "needs exact failure times" in analysis.to_html()
 
 

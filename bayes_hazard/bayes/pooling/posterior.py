@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_hazard.bayes.draws import Draws, summarize_draws
 from bayes_hazard.bayes.pooling.ensemble import Ensemble, from_prior
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.inference.groups import NEW_GROUP, Group, Path
 from bayes_hazard.options import Floats, Ints
 
@@ -35,6 +36,13 @@ class PooledPosterior(Posterior):
     def _has_typical_group(self) -> bool:
         return self._structure.pooling != "none"
 
+    @property
+    def _has_one_beta(self) -> bool:
+        return self._has_typical_group or self._structure.varying == (self._structure.rate_index,)
+
+    def _ageing(self, path: Path) -> float:
+        return super()._ageing((0,) if not path and self._has_one_beta and not self._has_typical_group else path)
+
     def _distribution_at(self, path: Path) -> Draws:
         return self._ensemble.at(path)
 
@@ -45,6 +53,12 @@ class PooledPosterior(Posterior):
         return self._ensemble.at_windows(rows)
 
     def _prior_at_windows(self, size: int, seed: int) -> Any:
+        target = self._ensemble.target
+        if target.rates_stand_alone and target.base.reference_age is None:
+            raise NotApplicableError(
+                "Each group's rate has a noninformative prior of its own, which is not meant to predict a fleet. "
+                "Give a prior for the rate, or pool partially."
+            )
         return from_prior(self._ensemble.target, size, seed).at_windows
 
     def _coefficients(self) -> Floats:

@@ -61,16 +61,15 @@ class PooledTarget:
         )
 
     def describe_priors(self) -> dict[str, str]:
-        structure, priors = self.structure, self.base.describe_priors()
-        if self.beta is not None:
-            priors.popitem()
-        whose = {"partial": "typical ", "none": "each group's ", "complete": ""}[structure.pooling]
-        if structure.population == "gamma":
-            priors = {name.replace("rate at", "(mean) rate at"): text for name, text in priors.items()}
-        priors = {whose + name: text for name, text in priors.items()}
-        if self.base.likelihood == "conditional":
-            name, text = priors.popitem()
-            priors[f"each group's {name.removeprefix(whose)}"] = text
+        structure, priors = self.structure, {}
+        for index, (name, text) in enumerate(self.base.describe_priors().items()):
+            is_rate = index == structure.rate_index
+            if (is_rate and self.rates_stand_alone) or (index in structure.varying and structure.pooling == "none"):
+                priors[f"each group's {name}"] = text
+            elif index not in structure.varying:
+                priors[name] = text
+            elif not (is_rate and self.beta):
+                priors[f"{'mean' if is_rate and structure.population == 'gamma' else 'typical'} {name}"] = text
         others = [*self.spreads.values(), *self.coefficients, *filter(None, (self.alpha, self.beta))]
         priors |= {prior.axis.name: prior.description for prior in others}
         return priors | ({"correlations": "LKJ(2)"} if structure.correlated else {})

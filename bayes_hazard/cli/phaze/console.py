@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from typing import TextIO
 
+from bayes_hazard.plain import printable
+
 PROMPT = "-> "
 # Editors on Windows may begin a file with a byte-order mark, and those on DOS ended it with Ctrl-Z.
 _FILE_MARKS = "\ufeff\x1a"
@@ -68,7 +70,7 @@ class Console:
                 file.close()
 
     def _show(self, text: str, stream: TextIO) -> None:
-        print(text, file=stream, flush=True)
+        print(printable(text), file=stream, flush=True)
         self._copy(text)
 
     def _copy(self, text: str) -> None:

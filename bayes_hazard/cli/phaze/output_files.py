@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_hazard.cli.phaze.session import Session
 from bayes_hazard.cli.phaze.syntax import Arguments
 from bayes_hazard.errors import InputError
-from bayes_hazard.files import check_writable, write_text
+from bayes_hazard.files import check_writable, csv_text, write_text
 
 Mode = Literal["x", "a", "w"]
 
@@ -43,7 +43,7 @@ def offer_plot_file(session: Session, plot: str, figures: pd.DataFrame) -> None:
         return
     # Asked before the name can be refused, so that a script's identifier is never read as a command.
     console.say(f"Give a line of text to head {name}.")
-    text = console.read() + "\n" + figures.to_csv(index=False, lineterminator="\n")
+    text = console.read() + "\n" + csv_text(figures)
     try:
         if claim := _claim(session, name):
             _write(*claim, text)

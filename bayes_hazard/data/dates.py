@@ -1,0 +1,113 @@
+"""Dates as people and programs write them. Each names a whole day: a time of day or a zone after it is passed over."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.data.options import DATE_ORDERS
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import Floats
+
+EPOCH = datetime.date(1970, 1, 1)
+HOURS_IN = {"hours": 1.0, "days": 24.0, "weeks": 168.0, "months": 730.5, "years": 8766.0}
+
+TIME_OF_DAY = (
+    r"(?i)(?:T|,?\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?"
+    r"\s*(?:[ap]\.?m\.?)?\s*(?:Z|[A-Z]{3,4})?(?:[+-]\d{1,2}(?::?\d{2})?)?$"
+)
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?", re.ASCII)
+_SPREADSHEET_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
+_HOW_TO_SETTLE = "Give the order with date_order='dmy', 'mdy' or 'ymd' (--date-order)."
+
+
+def calendar_day(year: str, month: int, day: int) -> float:
+    """Days since `EPOCH`, or NaN. Years 00 to 49 are 2000 to 2049."""
+    number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 50 else 2000)
+    try:
+        return (
+            float((datetime.date(number, month, day) - EPOCH).days) if len(year) in (2, 4) and number > 1700 else np.nan
+        )
+    except ValueError:
+        return np.nan
+
+
+def day_text(day: float) -> str:
+    return (EPOCH + datetime.timedelta(days=int(np.floor(day + 1e-9)))).isoformat()
+
+
+def to_days(texts: Sequence[str], order: str | None, source: str) -> Floats:
+    """Each text's day, or NaN. All share one order of day and month: `order`, or the only one that fits."""
+    if order is not None or all(text[4:5] == "-" and text[:4].isdigit() for text in texts if text):
+        return np.array([_day(text, order or "ymd", declared=True) for text in texts])
+    readings = np.array([[_day(text, each, declared=False) for text in texts] for each in DATE_ORDERS]).reshape(3, -1)
+    known = ~np.isnan(readings)
+    best = readings[known.sum(axis=1) == known.sum(axis=1).max()]
+    if (differs := (np.nan_to_num(best) != np.nan_to_num(best[0])).any(axis=0)).any():
+        raise InputError(
+            f"{source}: it is not clear whether the day or the month comes first in {texts[differs.argmax()]!r}. "
+            f"{_HOW_TO_SETTLE}"
+        )
+    if (other := np.isnan(best[0]) & known[:2].any(axis=0)).any():
+        raise InputError(
+            f"{source}: {texts[other.argmax()]!r} has its day and month in another order than most dates. "
+            f"{_HOW_TO_SETTLE}"
+        )
+    return np.asarray(best[0])
+
+
+def option_day(value: Any, name: str, order: str | None) -> float:
+    (day,) = to_days(pd.Series([str(value).strip()]).str.replace(TIME_OF_DAY, "", regex=True).tolist(), order, name)
+    if np.isnan(day) or re.fullmatch(r"[\d.]{1,7}", str(value)):
+        raise InputError(f"These records are dated, so {name} must be a date such as 1997-01-31; got {value!r}.")
+    return float(day)
+
+
+def _day(text: str, order: str, declared: bool) -> float:
+    text = _WEEKDAY.sub("", text.casefold())
+    if numbers := _THREE_NUMBERS.fullmatch(text):
+        first, separator, second, third = numbers.groups()
+        if len(first) == 4:
+            return calendar_day(first, int(second), int(third))
+        if order == "ymd":
+            # With slashes or points, a two-digit year first is too rare to make every 15/03/19 ambiguous.
+            plausible = (declared or separator == "-") and len(third) <= 2
+            return calendar_day(first, int(second), int(third)) if plausible else np.nan
+        day, month = (first, second) if order == "dmy" else (second, first)
+        return calendar_day(third, int(month), int(day))
+    if re.fullmatch(r"[0-9]{8}", text) or (declared and order == "ymd" and re.fullmatch(r"[0-9]{6}", text)):
+        return calendar_day(text[:-4], int(text[-4:-2]), int(text[-2:]))
+    if serial := re.fullmatch(r"([1-7][0-9]{4})([.,][0-9]+)?", text):
+        return float(int(serial[1]) + _SPREADSHEET_EPOCH)
+    return _day_with_month_name(text, declared and order == "ymd")
+
+
+def _day_with_month_name(text: str, year_first: bool) -> float:
+    words, numbers = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)), re.findall(r"[0-9]+", text)
+    months = [
+        i for i, name in enumerate(_MONTHS, 1) if len(words) == 1 and len(words[0]) >= 3 and name.startswith(words[0])
+    ]
+    if not months or len(numbers) != 2 or max(map(len, numbers)) > 4:
+        return np.nan
+    year, day = numbers if len(numbers[0]) == 4 or (year_first and len(numbers[1]) < 4) else numbers[::-1]
+    return calendar_day(year, months[0], int(day))

@@ -1,0 +1,50 @@
+"""What a user can say about records. `read` describes each option."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bayes_hazard.data.columns import SYNONYMS, standard_unit
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import check_choice
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    labels: Sequence[str] | None = None
+    sheet: str | None = None
+    register_sheet: str | None = None
+    time_unit: str | None = None
+    gaps: bool = False
+    observed_from: Any = None
+    observed_to: Any = None
+    outages: Sequence[tuple[Any, Any]] = ()
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            check_choice("A column's role", role, SYNONYMS)
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        if self.date_order is not None:
+            check_choice("date_order", self.date_order, DATE_ORDERS)
+        if not all(isinstance(outage, list | tuple) and len(outage) == 2 for outage in self.outages):
+            raise InputError(f"outages must be a list of (first, last) pairs; got {self.outages!r}.")
+
+    @property
+    def unit(self) -> str | None:
+        return self.time_unit and standard_unit(self.time_unit)
+
+    def refuse(self, subject: str, *names: str) -> None:
+        """Stop if any of these options, or with no names any option at all, was given."""
+        default = ReadOptions()
+        for name in names or [each.name for each in fields(self)]:
+            if getattr(self, name) != getattr(default, name):
+                raise InputError(f"The option {name} does not apply to {subject}.")

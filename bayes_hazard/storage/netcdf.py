@@ -1,0 +1,101 @@
+"""The container: a JSON manifest and groups of arrays, with a version and a checksum."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from bayes_hazard._version import __version__
+from bayes_hazard.errors import InputError
+from bayes_hazard.files import PathLike, replacing
+
+FORMAT, FORMAT_VERSION = "bayes-hazard", 1
+
+Manifest = dict[str, Any]
+Groups = dict[str, xr.Dataset]
+
+
+def write(path: PathLike, manifest: Manifest, groups: Groups) -> None:
+    text = json.dumps(manifest, default=lambda value: value.tolist())
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"bayes-hazard {__version__}",
+        "manifest": text,
+        "sha256": _checksum(text, groups),
+    }
+    encoding = {
+        f"/{name}": {
+            key: {"zlib": True, "complevel": 1}
+            for key, array in group.data_vars.items()
+            if array.size > 1000 and array.dtype.kind in "fib"
+        }
+        for name, group in groups.items()
+    }
+    # Built in memory, because HDF5 does not recover cleanly from a full disk.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def read(path: PathLike) -> tuple[Manifest, Groups]:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            if file.read(4) != b"\x89HDF":
+                raise InputError(f"{path} is not a file saved by bayes-hazard. Records are opened with bh.read.")
+            content = b"\x89HDF" + file.read()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    damaged = f"{path} is damaged or was changed after it was saved"
+    try:
+        with h5py.File(io.BytesIO(content)) as container:
+            attributes = dict(container.attrs)
+        _check_version(path, attributes)
+        with xr.open_datatree(
+            io.BytesIO(content), engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as tree:
+            text, expected = tree.attrs["manifest"], tree.attrs["sha256"]
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except InputError:
+        raise
+    except Exception as error:  # Damage can surface as nearly any exception of HDF5, h5netcdf or xarray.
+        raise InputError(f"{damaged}: {error}") from None
+    if _checksum(text, groups) != expected:
+        raise InputError(f"{damaged}: its checksum does not match.")
+    return json.loads(text), groups
+
+
+def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:
+    def text(name: str) -> str:
+        value = attributes.get(name, "")
+        return value.decode() if isinstance(value, bytes) else str(value)
+
+    if text("format") != FORMAT:
+        raise InputError(f"{path} is a netCDF file, but bayes-hazard did not save it.")
+    if (version := int(np.ravel(attributes["format_version"])[0])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from {text('written_by')}. This is bayes-hazard {__version__}, "
+            f"which "
+            f"reads versions up to {FORMAT_VERSION}: upgrade it."
+        )
+
+
+def _checksum(manifest: str, groups: Groups) -> str:
+    digest = hashlib.sha256(manifest.encode())
+    for name in sorted(groups):
+        for key in sorted(map(str, groups[name].variables)):
+            values = groups[name][key].values
+            digest.update(f"{name}/{key}{values.shape}".encode())
+            digest.update(
+                values.astype("<f8").tobytes() if values.dtype.kind in "fiub" else "\0".join(values.ravel()).encode()
+            )
+    return digest.hexdigest()

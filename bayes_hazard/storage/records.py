@@ -1,0 +1,48 @@
+"""`FailureData` in a saved file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_hazard.data.failure_data import FailureData, Source
+from bayes_hazard.storage.netcdf import Groups, Manifest
+
+_GROUP = "bayes_hazard_records"
+_ARRAYS: dict[str, tuple[str, Any]] = {
+    "components": ("component", object),
+    "failure_censored": ("component", bool),
+    "installed": ("component", float),
+    "window_component": ("window", np.intp),
+    "window_start": ("window", float),
+    "window_end": ("window", float),
+    "window_counted": ("window", bool),
+    "window_count": ("window", np.intp),
+    "window_weight": ("window", float),
+    "failure_window": ("failure", np.intp),
+    "failure_age": ("failure", float),
+}
+_VALUES = ("has_ages", "epoch", "time_unit", "decimal")
+
+
+def pack(data: FailureData) -> tuple[Manifest, Groups]:
+    arrays = {name: (dim, getattr(data, name)) for name, (dim, _) in _ARRAYS.items() if getattr(data, name) is not None}
+    # A label's own name may be one that netCDF does not allow.
+    arrays |= {f"label_{i}": ("window", values) for i, values in enumerate(data.labels.values())}
+    described = {name: getattr(data, name) for name in _VALUES}
+    described |= {"labels": list(data.labels), "sources": list(map(asdict, data.sources)), "warnings": data.warnings}
+    return {"records": described}, {_GROUP: xr.Dataset(arrays)}
+
+
+def unpack(manifest: Manifest, groups: Groups) -> FailureData:
+    described, arrays = manifest["records"], groups[_GROUP]
+    return FailureData(
+        **{name: arrays[name].values.astype(kind) for name, (_, kind) in _ARRAYS.items() if name in arrays},
+        **{name: described[name] for name in _VALUES},
+        labels={name: arrays[f"label_{i}"].values.astype(object) for i, name in enumerate(described["labels"])},
+        sources=tuple(Source(**source) for source in described["sources"]),
+        warnings=tuple(described["warnings"]),
+    )

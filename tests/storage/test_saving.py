@@ -1,0 +1,134 @@
+import errno
+import json
+import pathlib
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hazard as bh
+from tests.support import LIKELIHOODS, MIXED, OWN_EXPONENTIAL, close, events, pipes, single
+
+FIXTURES = pathlib.Path(__file__).parent / "version_1"
+
+
+@pytest.fixture
+def again(tmp_path):
+    def again(saved, **options):
+        saved.save(tmp_path / "saved.nc")
+        return bh.load(tmp_path / "saved.nc", **options)
+
+    return again
+
+
+def test_records(valves, again):
+    counts = pd.DataFrame({"id": ["é/1"], "start": 0, "end": 5, "failures": 2, "exposure": 20, "a/b": "NA"})
+    for data in (valves, single([]), bh.read([events(MIXED), counts])):
+        loaded = again(data)
+        assert loaded.to_dict() == data.to_dict()
+        assert all(np.array_equal(loaded.labels[name], values) for name, values in data.labels.items())
+        assert (loaded.epoch, np.array_equal(loaded.installed, data.installed)) == (data.epoch, True)
+
+
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
+@pytest.mark.parametrize(
+    ("form", "settings"), [("constant", {}), ("exponential", {}), ("linear", {"center": True}), ("weibull", {"t0": 5})]
+)
+def test_fits_give_the_same_results(valves, again, form, settings, likelihood):
+    priors = bh.Priors(bh.priors.lognormal(1e-5, 3), 5e4) if form == "weibull" else "default"
+    posterior = bh.fit_bayes(valves, form, likelihood, method="exact", priors=priors, draws=50, **settings)
+    for fit in (bh.fit_mle(valves, form, likelihood, **settings), posterior):
+        assert again(fit).to_dict() == fit.to_dict()
+
+
+def test_groups_covariates_and_an_infinite_mle(again):
+    for fit in (
+        bh.fit_mle(pipes(), "weibull", group="plant", covariates="material + center(size)", offset="length"),
+        bh.fit_mle(single([7, 8, 9]), "linear"),
+    ):
+        assert again(fit).to_dict() == fit.to_dict()
+
+
+def test_an_own_form_must_be_given_again(valves, again):
+    fit = bh.fit_mle(valves, OWN_EXPONENTIAL)
+    assert again(fit, form=OWN_EXPONENTIAL).to_dict() == fit.to_dict()
+    other = bh.CustomForm(
+        "own",
+        lambda t, beta, xp: 2 * beta[0] * t,
+        lambda t, beta, xp: xp.expm1(2 * beta[0] * t) / (2 * beta[0]),
+        OWN_EXPONENTIAL.parameters,
+    )
+    for form, cause in ((None, "give it again with form="), (other, "not the one that was saved")):
+        with pytest.raises(bh.InputError, match=cause):
+            again(fit, form=form)
+
+
+@pytest.mark.pymc
+def test_a_pymc_prior_is_kept_as_a_table(valves, again):
+    import pymc as pm
+
+    priors = bh.Priors(pm.Uniform.dist(1e-5, 5e-5), beta=pm.Normal.dist(0.2, 0.3))
+    fit = bh.fit_bayes(valves, "weibull", method="exact", priors=priors, draws=50)
+    loaded = again(again(fit))
+    assert loaded.hazard().to_numpy() == close(fit.hazard().to_numpy(), 1e-5)
+    assert loaded.priors == fit.priors
+
+
+@pytest.mark.pymc
+def test_nuts_is_not_run_again_and_arviz_opens_the_file(valves, again, tmp_path, monkeypatch):
+    import arviz as az
+
+    fit = bh.fit_bayes(valves, "weibull", seed=1)
+    monkeypatch.delattr("bayes_hazard.bayes.nuts.sample")
+    loaded = again(fit)
+    assert loaded.to_dict() == fit.to_dict()
+    for idata in (az.from_netcdf(tmp_path / "saved.nc"), loaded.idata):
+        assert np.array_equal(idata.posterior["beta"], fit.idata.posterior["beta"])
+        assert idata.sample_stats["diverging"].sum() == 0
+        assert np.array_equal(az.loo(idata, pointwise=True).pareto_k, az.loo(fit.idata, pointwise=True).pareto_k)
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.nc")), ids=lambda path: path.stem)
+def test_version_1_files_give_what_they_gave_when_saved(path):
+    expected, loaded = json.loads(path.with_suffix(".json").read_text("utf-8")), bh.load(path)
+    assert loaded.data.fingerprint == expected["fingerprint"]
+    assert loaded.hazard().to_numpy() == close(np.array(expected["hazard"]), 1e-9)
+    if "new_group" in expected:
+        assert loaded.hazard(group=bh.NEW_GROUP).to_numpy() == close(np.array(expected["new_group"]), 1e-9)
+        assert loaded.idata.posterior["rate_by_plant"].shape == (2, 40, 4)
+
+
+@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file_whole(valves, tmp_path, monkeypatch, failure):
+    valves.save(path := tmp_path / "saved.nc")
+    write = pathlib.Path.write_bytes
+
+    def write_half(self, content):
+        write(self, content[:1000])
+        raise failure
+
+    monkeypatch.setattr(pathlib.Path, "write_bytes", write_half)
+    with pytest.raises(bh.InputError if isinstance(failure, OSError) else KeyboardInterrupt):
+        single([1]).save(path)
+    assert bh.load(path).fingerprint == valves.fingerprint
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_newer_damaged_and_foreign_files(valves, tmp_path, write):
+    valves.save(path := tmp_path / "saved.nc")
+    content, age = path.read_bytes(), np.float64(74916).tobytes()
+    for changed, cause in (
+        (content[:5000], "damaged"),
+        (content.replace(age, np.float64(74917).tobytes()), "checksum"),
+        (b"id,age", "not a file saved"),
+    ):
+        with pytest.raises(bh.InputError, match=cause):
+            bh.load(write(changed))
+    with pytest.raises(bh.InputError, match=r"bh\.load"):
+        bh.read(path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(bh.InputError, match=r"format version 2.*upgrade"):
+        bh.load(path)
