@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
-from bayes_hazard import checks, datasets, priors
+from bayes_hazard import checks, datasets, priors, risk
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.ranking import rank
@@ -54,6 +54,7 @@ __all__ = [
     "priors",
     "rank",
     "read",
+    "risk",
     "simulate",
 ]
 

@@ -1,0 +1,36 @@
+"""Decisions from a fit, each with its uncertainty: forecasts, systems, maintenance, and export to PRA codes."""
+
+from bayes_hazard.risk.components import Component
+from bayes_hazard.risk.counts import Forecast, forecast
+from bayes_hazard.risk.crews import crew_availability
+from bayes_hazard.risk.downtime import availability, standby_unavailability
+from bayes_hazard.risk.overhauls import Overhaul, overhaul
+from bayes_hazard.risk.policies import replacement
+from bayes_hazard.risk.rates import Export, export
+from bayes_hazard.risk.result import Estimate
+from bayes_hazard.risk.system import System, from_cuts, from_paths, k_out_of_n, parallel, series
+from bayes_hazard.risk.times import mission, threshold_age, time_to_failure
+
+__all__ = [
+    "Component",
+    "Estimate",
+    "Export",
+    "Forecast",
+    "Overhaul",
+    "System",
+    "availability",
+    "crew_availability",
+    "export",
+    "forecast",
+    "from_cuts",
+    "from_paths",
+    "k_out_of_n",
+    "mission",
+    "overhaul",
+    "parallel",
+    "replacement",
+    "series",
+    "standby_unavailability",
+    "threshold_age",
+    "time_to_failure",
+]

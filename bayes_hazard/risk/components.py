@@ -1,0 +1,127 @@
+"""What a component can be: a number, a lifetime distribution, or a fit at an age."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group
+from bayes_hazard.options import Floats, check_number
+from bayes_hazard.risk.draws import HazardDraws, joint_draws
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A fit, or a lifetime distribution such as a frozen one of `scipy.stats`, that is working now at `age`."""
+
+    model: Any
+    age: float
+    _: KW_ONLY
+    group: Group = None
+    covariates: Values = None
+
+    def __post_init__(self) -> None:
+        check_number("age", self.age, at_least=0)
+        if not isinstance(self.model, Fit):
+            LifetimeHazard(self.model, "A component's model", self.group, self.covariates)
+
+
+class LifetimeHazard:
+    """A lifetime distribution in the shape of `HazardDraws`, with one draw."""
+
+    def __init__(self, lifetime: Any, name: str, group: Group = None, covariates: Values = None) -> None:
+        if not all(callable(getattr(lifetime, method, None)) for method in ("sf", "mean")) or callable(lifetime):
+            raise InputError(
+                f"{name} must be a fit or a lifetime distribution, such as scipy.stats.expon(scale=1000); "
+                f"got {lifetime!r}."
+            )
+        if group is not None or covariates:
+            raise InputError("group and covariates apply to a fit, not to a lifetime distribution.")
+        if not lifetime.sf(0.0) > 1 - 1e-9:
+            raise InputError(f"{name} must be positive, but its chance of exceeding 0 is {lifetime.sf(0.0):.6g}.")
+        self.lifetime = lifetime
+
+    def __len__(self) -> int:
+        return 1
+
+    def _log_sf(self, ages: Floats | float) -> Floats:
+        with np.errstate(all="ignore"):
+            lifetime = self.lifetime
+            return np.asarray(lifetime.logsf(ages) if hasattr(lifetime, "logsf") else np.log(lifetime.sf(ages)))
+
+    def expected(self, start: Floats | float, end: Floats) -> Floats:
+        if np.isneginf(at_start := self._log_sf(start)).any():
+            raise InputError(f"The lifetime distribution gives no chance of reaching age {np.max(start):g}.")
+        return np.atleast_2d(at_start - self._log_sf(end))
+
+    def flag(self, *ages: Any) -> None:
+        """A distribution that is given has no observed ages to go beyond."""
+
+
+def hazard_of(model: Any, name: str, group: Group = None, covariates: Values = None) -> HazardDraws | LifetimeHazard:
+    if isinstance(model, Fit):
+        return joint_draws(model, group, covariates)
+    return LifetimeHazard(model, name, group, covariates)
+
+
+def chances(names: Sequence[str], components: Mapping[str, Any], period: float | None) -> tuple[Floats, Floats]:
+    """Each component's chance of lasting the period, and of failing in it, with shape (components, draws)."""
+    check_names(names, components)
+    given = [_as_component(name, components[name]) for name in names]
+    timed = [each for each in given if isinstance(each, Component)]
+    if bool(timed) != (period is not None):
+        raise InputError(
+            "period is needed, because some components are fits or lifetime distributions."
+            if timed
+            else "period does not apply: every component is a number, which is already its reliability."
+        )
+    period = 0.0 if period is None else check_number("period", period, above=0)
+    fits = list({id(each.model): each.model for each in timed if isinstance(each.model, Fit)}.values())
+    if len(units := sorted({fit.data.time_unit for fit in fits})) > 1:
+        raise InputError(f"The components' fits are in different time units: {', '.join(units)}.")
+    if len({fit.data.fingerprint for fit in fits}) < len(fits):
+        warn(["Separate fits of the same records count as independent, which can understate the risk. Use one fit."])
+
+    pairs = []
+    for name, each in zip(names, given, strict=True):
+        if not isinstance(each, Component):
+            pairs.append(np.array([[each], [1 - each]]))
+            continue
+        hazard = hazard_of(each.model, f"Component {name!r}", each.group, each.covariates)
+        hazard.flag(each.age, each.age + period)
+        expected = hazard.expected(float(each.age), np.array([each.age + period]))[:, 0]
+        if isinstance(each.model, Fit) and (index := fits.index(each.model)):
+            # Two fits made with one seed have correlated draws, although their records are independent.
+            expected = expected[np.random.default_rng(index).permutation(len(expected))]
+        pairs.append(np.array([np.exp(-expected), -np.expm1(-expected)]))
+    size = max(pair.shape[1] for pair in pairs)
+    works, fails = np.stack([pair[:, np.arange(size) % pair.shape[1]] for pair in pairs], axis=1)
+    return works, fails
+
+
+def check_names(names: Sequence[str], values: Mapping[str, Any]) -> None:
+    if not isinstance(values, Mapping):
+        raise InputError(f"Give a mapping with an entry for each component: {', '.join(names)}.")
+    if missing := [name for name in names if name not in values]:
+        raise InputError(f"Nothing is given for the component {missing[0]!r}.")
+    if unknown := [name for name in values if name not in names]:
+        raise InputError(f"The system has no component {unknown[0]!r}.")
+
+
+def _as_component(name: str, value: Any) -> Component | float:
+    if isinstance(value, Component):
+        return value
+    if isinstance(value, Fit):
+        raise InputError(f"Component {name!r} is a fit, and needs its age: give Component(fit, age).")
+    if isinstance(value, numbers.Real):
+        if not 0 <= float(value) <= 1:
+            raise InputError(f"The reliability of {name!r} must lie between 0 and 1; got {value!r}.")
+        return float(value)
+    return Component(LifetimeHazard(value, f"Component {name!r}").lifetime, 0.0)

@@ -1,0 +1,165 @@
+"""The availability of one component: repaired at once (the tutorial's section 6.3), or in standby between tests."""
+
+from __future__ import annotations
+
+import numbers
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group
+from bayes_hazard.options import Floats, check_ages, check_level, check_number
+from bayes_hazard.risk import renewal
+from bayes_hazard.risk.components import LifetimeHazard, hazard_of
+from bayes_hazard.risk.draws import HazardDraws, joint_draws, provenance
+from bayes_hazard.risk.normal_draws import SIZE, stratified
+from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
+
+
+def availability(
+    failure: Any,
+    repair: Any,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    group: Group = None,
+    covariates: Values = None,
+) -> Estimate:
+    """The chance that a component is up: in the steady state, MTTF/(MTTF + MTTR), or at each age if it starts up at 0.
+
+    `failure` and `repair` are times in one unit. Each is a distribution, a mean, or a list of observed, uncensored
+    times. The last two are taken as exponential, and a list's mean is uncertain (Jeffreys' prior). Repair makes the
+    component new.
+
+    `failure` may also be a fit. Repair is then minimal, the component ages while it is down, and only the constant
+    form has a steady state.
+    """
+    level, ages = check_level(level), None if ages is None else check_ages(ages)
+    down = _Times(repair, "repair", 1)
+    with kept_warnings() as warnings:
+        if isinstance(failure, Fit):
+            values = _of_fit(joint_draws(failure, group, covariates), down, ages)
+            notes = [*provenance(failure, group, covariates), down.note]
+        elif group is not None or covariates:
+            raise InputError("group and covariates apply only when failure is a fit.")
+        else:
+            up = _Times(failure, "failure", 0)
+            values, notes = _of_times(up, down, ages), [up.note, down.note]
+        key, rows = ("quantity", ["availability"]) if ages is None else ("age", list(ages))
+        values = np.clip(values, 0, 1)
+        table, draws = tabulate(key, rows, 1 - values, level, bounded=True)
+        table["mean_unavailability"] = values.mean(axis=0)
+    title = "Steady-state availability" if ages is None else "Point availability"
+    return Estimate(title, table, draws, level, tuple(notes), tuple(warnings))
+
+
+def standby_unavailability(
+    failure: Any,
+    interval: float,
+    ages: ArrayLike,
+    level: float = 0.9,
+    *,
+    group: Group = None,
+    covariates: Values = None,
+) -> Estimate:
+    """The mean chance of a hidden failure between a test at each age a and the next one, `interval` later.
+
+    That is the mean of 1 − exp(Λ(a) − Λ(t)) over the interval: about λ·interval/2. `failure` is a fit or a lifetime
+    distribution, and times are in its unit. A test finds any failure, takes no time, and leaves the age as it was.
+    """
+    interval, ages, level = check_number("interval", interval, above=0), check_ages(ages), check_level(level)
+    with kept_warnings() as warnings:
+        hazard = hazard_of(failure, "failure", group, covariates)
+        hazard.flag(ages, ages + interval)
+        means = [-np.expm1(-hazard.expected(age, age + interval * renewal.NODES)) @ renewal.WEIGHTS for age in ages]
+        tables = tabulate("age", ages, np.array(means).T, level, bounded=True)
+    notes = ["Downtime for tests and repairs, and failures on demand, are not included."]
+    notes += provenance(failure, group, covariates) if isinstance(failure, Fit) else ()
+    title = f"Mean unavailability with tests at intervals of {interval:.7g}"
+    return Estimate(title, *tables, level, tuple(notes), tuple(warnings))
+
+
+class _Times:
+    """Times to failure or to repair. `mean` has shape (draws, 1), and `lifetime` is None for exponential times."""
+
+    def __init__(self, given: Any, name: str, stream: int) -> None:
+        self.lifetime, self.name = None, name
+        if isinstance(given, numbers.Real):
+            self.mean = np.array([[check_number(name, given, above=0)]])
+            self.note = f"Times to {name} are exponential with mean {given:.6g}."
+        elif np.ndim(given):
+            times = check_ages(given, f"Times to {name}")
+            total = check_number(f"The sum of the times to {name}", times.sum(), above=0)
+            self.mean = total / special.gammaincinv(len(times), stratified(2, stream))[:, None]
+            self.note = f"Times to {name} are taken as exponential, with a mean estimated from {len(times)} of them."
+        elif isinstance(given, Fit):
+            raise InputError(f"{name} must be a distribution, a mean or a list of times, not a fit.")
+        else:
+            self.lifetime = LifetimeHazard(given, name).lifetime
+            self.mean = np.array([[check_number(f"The mean time to {name}", float(given.mean()), above=0)]])
+            self.note = f"Times to {name} follow the given distribution, with mean {self.mean[0, 0]:.6g}."
+
+    def sf(self, times: Floats) -> Floats:
+        if len(self.mean) > 1:
+            raise NotApplicableError(
+                f"Point availability from observed times to {self.name} needs the other times to be exponential too: "
+                "a mean, a list or a constant fit. Otherwise give a distribution for them."
+            )
+        return np.exp(-times / self.mean) if self.lifetime is None else np.atleast_2d(self.lifetime.sf(times))
+
+    def cdf(self, times: Floats) -> Floats:
+        return 1 - self.sf(times)
+
+
+def _exponential(up: Floats, down: Floats, ages: Floats | None) -> Floats:
+    """Unavailability from the two mean times. The steady state holds for any distributions."""
+    if min(len(up), len(down)) > 1:
+        up = up[np.arange(max(len(up), SIZE)) % len(up)]
+        down = down[np.arange(len(up)) % len(down)]
+    steady = down / (up + down)
+    return steady if ages is None else -steady * np.expm1(-ages * (1 / up + 1 / down))
+
+
+def _of_times(up: _Times, down: _Times, ages: Floats | None) -> Floats:
+    if ages is None or (up.lifetime is None and down.lifetime is None):
+        return _exponential(up.mean, down.mean, ages)
+
+    def unavailability(age: float, cells: int) -> Floats:
+        """Down at this age means a failure before it whose repair has not ended."""
+        cycle = renewal.convolve(renewal.masses_of(up.cdf, age, cells), renewal.masses_of(down.cdf, age, cells))
+        failures = renewal.solve(np.diff(up.cdf(np.linspace(0, age, cells + 1))), cycle)
+        return np.asarray(failures @ renewal.cell_means(down.sf, age, cells)[0, ::-1, None])
+
+    return np.hstack([renewal.refined(partial(unavailability, age)) if age else np.zeros((1, 1)) for age in ages])
+
+
+def _of_fit(draws: HazardDraws, down: _Times, ages: Floats | None) -> Floats:
+    if not draws.fit.form.axes and (ages is None or down.lifetime is None):
+        return _exponential(1 / draws.hazard(np.zeros(1)), down.mean, ages)
+    if ages is None:
+        raise NotApplicableError("A hazard that changes with age has no steady state. Give ages.")
+    draws.flag(ages)
+    # The state is forgotten within a few of the longest repairs, so the solution need not start at age 0.
+    lengths = down.mean[0, 0] * 2.0 ** np.arange(60)
+    memory = 4 * lengths[np.argmax(down.sf(lengths)[0] < 1e-8)]
+
+    def unavailability(age: float, cells: int) -> Floats:
+        """U(t) = ∫ λ(u)·(1 − U(u))·P(repair > t − u) du, a cell at a time."""
+        grid = np.linspace(max(age - memory, 0), age, cells + 1)
+        expected = np.minimum(draws.expected(grid[:-1], grid[1:]).T, 1e100)
+        still_down = renewal.cell_means(down.sf, age - grid[0], cells)[0]
+        failures, now = np.zeros(expected.shape), np.zeros(len(draws))
+        for i in range(cells):
+            earlier = still_down[i:0:-1].copy() @ failures[:i]
+            failures[i] = expected[i] * (1 - (now + earlier) / 2) / (1 + expected[i] * still_down[0] / 2)
+            now = earlier + still_down[0] * failures[i]
+        return now[:, None]
+
+    at_start = np.zeros((len(draws), 1))
+    return np.hstack([renewal.refined(partial(unavailability, age)) if age else at_start for age in ages])

@@ -1,0 +1,148 @@
+"""The components that a forecast is for: given ages, or those of the records that are still in service."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group, find_path
+from bayes_hazard.options import Bools, Floats, Ints, check_ages
+from bayes_hazard.risk.draws import HazardDraws, check_fit, joint_draws, provenance
+from bayes_hazard.risk.normal_draws import SIZE, NormalDraws
+
+_MOST_VALUES = 2_000_000
+# A dated record that stops more than this share of the calendar span before the last one is taken as closed.
+_CLOSED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """`blocks` yields the draws a few at a time, because a large fleet's would not fit in memory together."""
+
+    names: list[str]
+    ages: Floats
+    blocks: Callable[[], Iterator[HazardDraws]]
+    notes: tuple[str, ...]
+
+    def expected(self, period: float) -> tuple[Floats, Floats]:
+        """The failures expected over the period: each draw's total, and each component's mean."""
+        totals, sums = [], np.zeros(len(self.ages))
+        for block in self.blocks():
+            values = block.expected(self.ages, self.ages + period)
+            with np.errstate(over="ignore"):
+                totals.append(values.sum(axis=1))
+                sums += values.sum(axis=0)
+        return np.concatenate(totals), sums / sum(map(len, totals))
+
+    def flag(self, period: float) -> None:
+        next(self.blocks()).flag(self.ages, self.ages + period)
+
+
+def make_fleet(
+    fit: Fit, ages: ArrayLike | None, components: str | Sequence[str] | None, group: Group, covariates: Values
+) -> Fleet:
+    if ages is not None:
+        if components is not None:
+            raise InputError("Give ages or components, not both: a component of the records has its own age.")
+        ages, draws = check_ages(ages), joint_draws(fit, group, covariates)
+        parts = _slices(len(draws), len(ages))
+        names = [str(number + 1) for number in range(len(ages))]
+        return Fleet(names, ages, lambda: map(draws.rows, parts), provenance(fit, group, covariates))
+    fit = check_fit(fit)
+    if covariates:
+        raise InputError("Values of covariates need ages= (--ages): the components of the records have their own.")
+    data = fit.data
+    if not data.has_ages or (data.window_weight != 1).any():
+        raise NotApplicableError(
+            "These records give exposures, and do not say what is in service. Give ages= (--ages), one age for each "
+            "component."
+        )
+    last = np.flatnonzero(np.diff(data.window_component, append=-1))
+    chosen = _in_group(fit, group)[last]
+    windows = last[_in_service(data, last, chosen) if components is None else _named(data, components, chosen)]
+    _, *priors = provenance(fit)
+    whose = "Each component has its own group and covariates, and its age at the end of its record."
+    notes = f"{fit._title()}.", whose, *priors
+    return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows), notes)
+
+
+def _slices(size: int, width: int) -> list[slice]:
+    step = max(_MOST_VALUES // width, 1)
+    return [slice(first, first + step) for first in range(0, size, step)]
+
+
+def _blocks(fit: MLE | Posterior, windows: Ints) -> Callable[[], Iterator[HazardDraws]]:
+    design, k = fit._design, len(fit.form.axes)
+    if isinstance(fit, Posterior):
+        width = len(fit.data.window_end)
+
+        def from_posterior() -> Iterator[HazardDraws]:
+            for rows in _slices(fit._size, width):
+                beta, log_rate = fit._at_windows(np.arange(fit._size)[rows])
+                log_rate = np.broadcast_to(log_rate, (len(log_rate), width))[:, windows] + design.log_offset[windows]
+                yield HazardDraws(fit, beta[..., windows] if beta.shape[-1] > 1 else beta, log_rate)
+
+        return from_posterior
+    normal = NormalDraws(fit)
+    strata, own = np.unique(_strata(fit)[windows], return_inverse=True)
+    log_lambda0 = np.array([normal.of_stratum(stratum).log_lambda0 for stratum in strata]).T
+
+    def from_mle() -> Iterator[HazardDraws]:
+        for rows in _slices(SIZE, len(windows)):
+            effects = normal.beta[k:, rows].T @ design.matrix[windows].T + design.log_offset[windows]
+            yield HazardDraws(fit, normal.beta[:k, rows, None], log_lambda0[rows][:, own] + effects)
+
+    return from_mle
+
+
+def _strata(fit: MLE) -> Ints:
+    return 0 * fit.data.window_component if fit.group is None else fit.data.grouping(str(fit.group))[1]
+
+
+def _in_group(fit: MLE | Posterior, group: Group) -> Bools:
+    if group is None:
+        return np.ones(len(fit.data.window_end), dtype=bool)
+    if isinstance(fit, MLE):
+        return np.asarray(_strata(fit) == fit._group_index(group))
+    path = find_path(group, fit._structure.levels)
+    if not path or None in path:
+        raise InputError("A new group has no components in the records: give their ages with ages= (--ages).")
+    return np.asarray(fit._structure.levels[len(path) - 1].window_group == path[-1])
+
+
+def _named(data: FailureData, components: str | Sequence[str], in_group: Bools) -> Bools:
+    names = [str(name) for name in np.atleast_1d(components)]
+    known = set(data.components[in_group])
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(
+            f"There is no component {unknown[0]!r} in {'the records' if in_group.all() else 'this group'}."
+        )
+    if not names or len(set(names)) < len(names):
+        raise InputError("components must name one or more components, each once.")
+    return np.isin(data.components, names)
+
+
+def _in_service(data: FailureData, last: Ints, in_group: Bools) -> Bools:
+    closed = data.failure_censored.copy()
+    if data.installed is not None:
+        ends = data.installed + data.window_end[last]
+        span = np.nanmax(ends) - np.nanmin(data.installed[data.window_component] + data.window_start)
+        closed |= ends < np.nanmax(ends) - _CLOSED * span
+    else:
+        warn(["The records have no dates, so every component that was not replaced is taken to be in service."])
+    advice = "To choose for yourself, give components= (--component) or ages= (--ages)."
+    if not (in_group & ~closed).any():
+        raise NotApplicableError(f"No component is in service: each was replaced, or its record ends early. {advice}")
+    if len(left_out := data.components[in_group & closed]):
+        shown = ", ".join(left_out[:5]) + ", …" * (len(left_out) > 5)
+        warn([f"Left out {len(left_out)} component(s), replaced or with a record that ends early: {shown}. {advice}"])
+    return np.asarray(in_group & ~closed)

@@ -1,0 +1,137 @@
+"""The best age for an overhaul, when failures in between get minimal repair."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group
+from bayes_hazard.options import Floats, check_ages, check_level, check_number
+from bayes_hazard.plain import number_text
+from bayes_hazard.risk.draws import joint_draws, provenance
+from bayes_hazard.risk.result import Estimate, band, kept_warnings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_REACH = 1e9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Overhaul(Estimate):
+    """Costs are per unit of time. `curve` is their band by overhaul age.
+
+    `age` minimises the mean cost, which is then `cost`; it is infinite if never overhauling is cheapest.
+    `cost_of_uncertainty` is what knowing the hazard exactly would save. `draws` holds each draw's own best age and
+    cost, and `table` the interval of that age.
+    """
+
+    age: float
+    cost: float
+    cost_of_uncertainty: float
+    probability_no_overhaul_pays: float
+    curve: pd.DataFrame
+    time_unit: str
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the cost curve's band and the best age."""
+        from bayes_hazard.report.decisions import plot_overhaul
+
+        return plot_overhaul(self, ax)
+
+    def _entries(self) -> dict[str, Any]:
+        return {**self.table.to_dict("records")[0], "time_unit": self.time_unit, "curve": self.curve}
+
+
+def overhaul(
+    fit: Fit,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    overhaul_cost: float,
+    repair_cost: float,
+    max_age: float | None = None,
+    group: Group = None,
+    covariates: Values = None,
+) -> Overhaul:
+    """Minimise the long-run cost C(T) = (overhaul_cost + repair_cost·Λ(T))/T, averaged over the draws.
+
+    An overhaul at age T makes the component new. `max_age` is an age at which it is renewed in any case; "no overhaul
+    pays" then means none before that age. `ages` are those of the cost curve. Times are in the data's unit.
+    """
+    log_overhaul = math.log(check_number("overhaul_cost", overhaul_cost, above=0))
+    log_repair, level = math.log(check_number("repair_cost", repair_cost, above=0)), check_level(level)
+    if ages is not None and ((ages := check_ages(ages)) == 0).any():
+        raise InputError("ages of an overhaul must be above 0; got 0.")
+    with kept_warnings() as warnings:
+        draws, oldest = joint_draws(fit, group, covariates), fit.data.age_range[1]
+        last = oldest * _REACH if max_age is None else check_number("max_age", max_age, above=0)
+        grid = np.geomspace(min(oldest, last) / _REACH, last, 400)
+
+        def log_cost(age: Floats) -> Floats:
+            return np.asarray(np.logaddexp(log_overhaul, log_repair + draws.log_expected(0.0, age)) - np.log(age))
+
+        def log_mean_cost(age: Floats) -> Floats:
+            return np.asarray(special.logsumexp(log_cost(age), axis=0, keepdims=True) - math.log(len(draws)))
+
+        own_age, best = least(log_cost, grid), least(log_mean_cost, grid)
+        own_cost, cost = np.exp(log_cost(own_age))[:, 0], float(np.exp(log_mean_cost(best))[0, 0])
+        never, at_end = own_age[:, 0] > 0.999999 * last, last if max_age is not None else math.inf
+        if max_age is None and fit.form.beta_is_trend:
+            never = draws.beta[0, :, 0] <= 0 if fit.form.axes else np.ones(len(draws), dtype=bool)
+            # A falling hazard's cost tends to 0, but too slowly for any search to get there.
+            own_cost[(draws.beta[:1, :, 0] < 0).any(axis=0)] = 0
+            cost = float(own_cost.mean()) if never.all() else cost
+        own_age, age = np.where(never, at_end, own_age[:, 0]), float(best[0, 0])
+        age = at_end if age > 0.999999 * last or never.all() else age
+        if ages is None:
+            top = min(3 * age, last) if math.isfinite(age) else oldest
+            ages = np.linspace(top / 15, top, 57)
+        with np.errstate(over="ignore"):
+            curve = pd.DataFrame({"age": ages, **band(np.exp(log_cost(np.asarray(ages))), level)})
+        lower, upper = np.quantile(own_age, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+        draws.flag(0.0, ages, min(age, last), min(upper, last))
+        if never.mean() > 0.5 and age != at_end:
+            warn(["Most likely no overhaul pays. The best age only guards against the draws that age fast."])
+    # No draw can do worse at its own best age, so a negative difference is rounding.
+    regret, chance = max(cost - float(own_cost.mean()), 0.0), float(never.mean())
+    row = {"age": age, "lower": lower, "upper": upper, "cost": cost}
+    row |= {"cost_of_uncertainty": regret, "probability_no_overhaul_pays": chance}
+    return Overhaul(
+        f"Overhaul at a cost of {number_text(float(overhaul_cost))}, with repairs at {number_text(float(repair_cost))}",
+        pd.DataFrame([row]),
+        pd.DataFrame({"age": own_age, "cost": own_cost}),
+        level,
+        (
+            "The interval is for the age that would be best if the hazard were known.",
+            *provenance(fit, group, covariates),
+        ),
+        tuple(warnings),
+        age,
+        cost,
+        regret,
+        chance,
+        curve,
+        fit.data.time_unit,
+    )
+
+
+def least(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
+    """Where each row of a function is least, with shape (rows, 1): the best grid point, refined between neighbours."""
+    nearest = function(grid).argmin(axis=1)[:, None]
+    low, high = grid[np.maximum(nearest - 1, 0)], grid[np.minimum(nearest + 1, len(grid) - 1)]
+    for _ in range(30):
+        left, right = low + 0.45 * (high - low), low + 0.55 * (high - low)
+        rising = function(left) < function(right)
+        low, high = np.where(rising, low, left), np.where(rising, right, high)
+    return (low + high) / 2

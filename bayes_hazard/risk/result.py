@@ -1,0 +1,82 @@
+"""What every answer has: a table, the draws behind it, and its warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.bayes.draws import log_sum_unless_dominated
+from bayes_hazard.errors import collected_warnings, warn
+from bayes_hazard.options import Floats
+from bayes_hazard.plain import Displayed, plain_values
+
+NO_MEAN = "A mean is not given where the far tail decides it. Medians and intervals are sound."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Displayed):
+    """`table` has a row for each quantity: its `mean`, its median as `estimate`, and `lower` and `upper` at `level`.
+
+    For a probability, the `mean` is the chance of the event with all uncertainty counted. `draws` has a row for each
+    joint draw. Inputs that are known exactly give one draw, and an interval of no width.
+    """
+
+    title: str
+    table: pd.DataFrame
+    draws: pd.DataFrame
+    level: float
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result without its draws, as plain values that strict JSON can hold."""
+        document = {"title": self.title, "level": self.level, **self._entries(), "notes": self.notes}
+        return plain_values(document, self.warnings)
+
+    def _entries(self) -> dict[str, Any]:
+        return {"table": self.table}
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        intervals = [f"Intervals: {100 * self.level:g}%."] * (len(self.draws) > 1)
+        return self.title, self.table, [*intervals, *self.notes, *(f"Warning: {each}" for each in self.warnings)]
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Issue the block's warnings once each, and keep them for its result."""
+    with collected_warnings() as messages:
+        yield messages
+    warn(messages)
+
+
+def sound_mean(values: Floats) -> Floats:
+    """The mean of each column of draws that are not negative. NaN where one draw makes up over 5% of it."""
+    if len(values) == 1:
+        return values[0]
+    with np.errstate(all="ignore"):
+        mean = values.mean(axis=0)
+        unsound = np.isnan(log_sum_unless_dominated(np.log(values), slice(None), 0.05)) | np.isinf(mean)
+    return np.where(unsound, np.nan, mean)
+
+
+def band(values: Floats, level: float, *, bounded: bool = False) -> dict[str, Floats]:
+    """The summary of each column of draws. A `bounded` quantity, such as a probability, always has a mean."""
+    mean = sound_mean(values)
+    if np.isnan(mean).any():
+        warn(["A mean rests on a few extreme draws, so it is only rough." if bounded else NO_MEAN])
+    # No interpolation: a neighbour may be infinite.
+    median, lower, upper = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+    return {"mean": values.mean(axis=0) if bounded else mean, "estimate": median, "lower": lower, "upper": upper}
+
+
+def tabulate(key: str, rows: Any, values: Floats, level: float, *, bounded: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `table` and the `draws` of an `Estimate`."""
+    return pd.DataFrame({key: rows, **band(values, level, bounded=bounded)}), pd.DataFrame(values, columns=rows)

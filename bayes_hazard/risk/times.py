@@ -1,0 +1,102 @@
+"""A failure-free mission, the time to the next failure, and the age at which the hazard passes a threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import Group
+from bayes_hazard.options import check_ages, check_level, check_number
+from bayes_hazard.risk.draws import joint_draws, provenance
+from bayes_hazard.risk.fleet import make_fleet
+from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
+
+# A search covers this factor either side of the oldest observed age. Anything later is "never".
+_REACH = 1e9
+
+
+def mission(
+    fit: Fit, period: float, ages: ArrayLike, level: float = 0.9, *, group: Group = None, covariates: Values = None
+) -> Estimate:
+    """The chance exp(−∫λ) that one component of each age runs for `period`, in the data's unit, with no failure."""
+    period, ages, level = check_number("period", period, above=0), check_ages(ages), check_level(level)
+    with kept_warnings() as warnings:
+        draws = joint_draws(fit, group, covariates)
+        draws.flag(ages, ages + period)
+        expected = draws.expected(ages, ages + period)
+        table, chances = tabulate("age", ages, np.exp(-expected), level, bounded=True)
+        table["failure_probability"] = -np.expm1(-expected).mean(axis=0)
+    title = f"Chance of no failure in {period:.7g} {fit.data.time_unit}"
+    return Estimate(title, table, chances, level, provenance(fit, group, covariates), tuple(warnings))
+
+
+def time_to_failure(
+    fit: Fit,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    group: Group = None,
+    covariates: Values = None,
+    components: str | Sequence[str] | None = None,
+) -> Estimate:
+    """The median and the prediction interval of the wait for the next failure among the components of `forecast`.
+
+    P(wait > t) is the mean of exp(−Σ ∫λ) over the draws. A falling hazard may never give a failure, so a limit can be
+    infinite and no mean is given. `draws` holds each draw's chance of a failure by the three times.
+    """
+    level = check_level(level)
+    with kept_warnings() as warnings:
+        fleet = make_fleet(fit, ages, components, group, covariates)
+        scale = math.log(fit.data.age_range[1])
+        first, last = scale - 2 * math.log(_REACH), scale + math.log(_REACH)
+
+        def quantile(probability: float) -> float:
+            def excess(log_time: float) -> float:
+                return float(-np.expm1(-fleet.expected(math.exp(log_time))[0]).mean() - probability)
+
+            if excess(first) >= 0:
+                return 0.0
+            return math.inf if excess(last) < 0 else math.exp(optimize.brentq(excess, first, last, xtol=1e-9))
+
+        row = {"estimate": quantile(0.5), "lower": quantile((1 - level) / 2), "upper": quantile((1 + level) / 2)}
+        times = {name: min(time, math.exp(last)) for name, time in row.items()}
+        fleet.flag(times["upper"])
+        draws = pd.DataFrame({name: -np.expm1(-fleet.expected(time)[0]) for name, time in times.items()})
+    title = f"Time to the next failure among {len(fleet.ages):,} component(s), in {fit.data.time_unit}"
+    return Estimate(title, pd.DataFrame([row]), draws, level, fleet.notes, tuple(warnings))
+
+
+def threshold_age(
+    fit: Fit, rate: float, level: float = 0.9, *, age: float = 0.0, group: Group = None, covariates: Values = None
+) -> Estimate:
+    """The first age, from `age` on, at which the hazard is at least `rate`, which is per the data's time unit.
+
+    It is infinite for a draw that never gets there. `probability_never` and `probability_already` are the shares of
+    the draws that never do, and that are there at `age`.
+    """
+    rate, age = check_number("rate", rate, above=0), check_number("age", age, at_least=0)
+    level = check_level(level)
+    with kept_warnings() as warnings:
+        draws = joint_draws(fit, group, covariates)
+        grid = age + np.r_[0, fit.data.age_range[1] * np.geomspace(1 / _REACH, _REACH, 1000)]
+        above = draws.hazard(grid) >= rate
+        first = above.argmax(axis=1)[:, None]
+        low, high = grid[np.maximum(first - 1, 0)], grid[first]
+        for _ in range(40):
+            middle = (low + high) / 2
+            passed = draws.hazard(middle) >= rate
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        found = np.where(above.any(axis=1), high[:, 0], np.inf)
+        limits = np.quantile(found, [0.5, (1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+        draws.flag(np.minimum(limits, grid[-1]))
+    row = {"rate": rate, **dict(zip(("estimate", "lower", "upper"), limits, strict=True))}
+    row |= {"probability_never": np.isinf(found).mean(), "probability_already": above[:, 0].mean()}
+    title, notes = f"Age at which the hazard reaches {rate:.4g}", provenance(fit, group, covariates)
+    return Estimate(title, pd.DataFrame([row]), pd.DataFrame({"age": found}), level, notes, tuple(warnings))
