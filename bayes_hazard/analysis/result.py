@@ -20,10 +20,12 @@ from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.checks import Check
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import collected_warnings
+from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.frequentist.fitting import fit_mle, refit
 from bayes_hazard.plain import Displayed, form_title, plain_values
+from bayes_hazard.risk.counts import Forecast, forecast
+from bayes_hazard.risk.open_psa import HOURS_IN
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
 
@@ -80,6 +82,7 @@ class Analysis(Displayed):
             "checks": {name: check.to_dict() for name, check in self.checks.items()},
             "ranking": self.ranking and {**self.ranking.to_dict(), "hazard": self._averaged_band},
             **self._group_entries(),
+            **self._forecast_entries(),
             "not_checked": self.not_checked,
             "seed": self.seed,
             "versions": self.versions,
@@ -94,6 +97,22 @@ class Analysis(Displayed):
             return render(self)
         write_text(path, render(self))
         return None
+
+    @cached_property
+    def _forecast(self) -> Forecast | str:
+        """The fleet's next year, or a tenth of the oldest age if the unit is no time. Else why there is none."""
+        unit, posterior = self.data.time_unit, (self.groups or self._chosen).posterior
+        period = HOURS_IN["years"] / HOURS_IN[unit] if unit in HOURS_IN else float(f"{self.data.age_range[1] / 10:.1g}")
+        with collected_warnings():
+            try:
+                return forecast(posterior, period, level=self.level)
+            except NotApplicableError as reason:
+                return str(reason)
+
+    def _forecast_entries(self) -> dict[str, Any]:
+        if isinstance(self._forecast, str):
+            return {"forecast": None, "no_forecast": self._forecast}
+        return {"forecast": self._forecast.to_dict()}
 
     def _group_entries(self) -> dict[str, Any]:
         if self.groups is None:

@@ -8,6 +8,7 @@ from typing import Any
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.pooling.structure import POOLINGS, POPULATIONS, VARYING
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.conventions import CONVENTIONS
 from bayes_hazard.inference.fit import Fit
@@ -20,10 +21,8 @@ _POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
 
 def register(commands: Any) -> None:
     parser = shared.add_command(commands, "fit", "fit one form with one method", run)
-    parser.add_argument(
-        "--form", required=True, help="constant, exponential (log-linear), linear or weibull (power-law)"
-    )
-    parser.add_argument("--method", choices=("mle", "nuts", "exact"), default="nuts", help="default: nuts")
+    add_model(parser)
+    parser.add_argument("--save", metavar="PATH", help="write the result as netCDF, for bh.load and ArviZ")
     parser.add_argument(
         "--interval",
         metavar="KIND",
@@ -31,6 +30,15 @@ def register(commands: Any) -> None:
         "and with the conditional likelihood score or profile (default: the first)",
     )
     parser.add_argument("--convention", choices=CONVENTIONS, help="also give the parameters that other tools print")
+    shared.add_inference(parser)
+    shared.add_reading(parser)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--form", required=True, help="constant, exponential (log-linear), linear or weibull (power-law)"
+    )
+    parser.add_argument("--method", choices=("mle", "nuts", "exact"), default="nuts", help="default: nuts")
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--center",
@@ -41,21 +49,18 @@ def register(commands: Any) -> None:
         metavar="AGE",
         help="measure the linear or exponential form's time from this age, or from the mean age under observation",
     )
-    parser.add_argument("--save", metavar="PATH", help="write the result as netCDF, for bh.load and ArviZ")
     group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
     group.add_argument("--pooling", choices=POOLINGS, help="default: partial")
     group.add_argument("--vary", action="append", choices=VARYING, help="default: both")
     group.add_argument("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
     group.add_argument("--population", choices=POPULATIONS, help="of the rates (default: lognormal)")
-    shared.add_inference(parser)
-    shared.add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     level, ages = check_level(arguments.level), None if arguments.ages is None else check_ages(arguments.ages)
     if arguments.save:
         shared.check_output(arguments.save, arguments)
-    fit, at = _fit(arguments), dict(arguments.at or ())
+    fit, at = fit_model(arguments, shared.read_data(arguments)), dict(arguments.at or ())
     if arguments.save:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, covariates=at)
@@ -73,8 +78,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     return shared.Output("\n".join([*parts, "", *fit._notes()]).rstrip(), document)
 
 
-def _fit(arguments: argparse.Namespace) -> Fit:
-    data, form, likelihood = shared.read_data(arguments), arguments.form, arguments.likelihood
+def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
+    form, likelihood = arguments.form, arguments.likelihood
     settings = {"t0": arguments.t0, "center": arguments.center, **shared.model_options(arguments)}
     if arguments.method == "mle":
         shared.refuse(

@@ -51,6 +51,7 @@ def render(analysis: Analysis) -> str:
             figure=_figure,
             check_figure=_check_figure,
             plot_mean_cumulative=_mean_cumulative_plot(analysis),
+            forecast=analysis._forecast,
             parameters=_parameters,
             **_group_figures(analysis),
             plot_posteriors=partial(

@@ -1,0 +1,102 @@
+"""`bayes-hazard forecast` and `export`, which fit as `fit` does and then use the result."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bayes_hazard import risk
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.fit import add_model, fit_model
+from bayes_hazard.errors import InputError
+from bayes_hazard.files import check_writable
+from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.groups import NEW_GROUP, Group
+from bayes_hazard.options import check_ages, check_level, check_number
+from bayes_hazard.plain import table_text
+from bayes_hazard.risk.open_psa import check_name, hours_in
+from bayes_hazard.risk.rates import DISTRIBUTIONS
+
+
+def register(commands: Any) -> None:
+    parser = shared.add_command(commands, "forecast", "predict the failures of a coming period", run_forecast)
+    parser.add_argument("--period", type=float, required=True, metavar="TIME", help="in the unit of the ages")
+    parser.add_argument("--component", action="append", metavar="NAME", help="only this one; may be repeated")
+    _add_fitting(parser, "the present age of each component (default: those in service in the records)")
+
+    parser = shared.add_command(commands, "export", "write the hazard as a distribution for a PRA code", run_export)
+    parser.add_argument("--format", choices=("csv", "open-psa"), default="csv", help="default: csv")
+    parser.add_argument("--output", required=True, metavar="PATH", help="the file to write")
+    parser.add_argument("--distribution", choices=DISTRIBUTIONS, default="lognormal", help="default: lognormal")
+    parser.add_argument("--average", action="store_true", help="average the hazard from each age to the next")
+    parser.add_argument("--name", help="how the Open-PSA parameters' names start (default: rate)")
+    parser.add_argument("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
+    _add_fitting(parser, None)
+
+
+def _add_fitting(parser: argparse.ArgumentParser, ages_help: str | None) -> None:
+    parser.add_argument(
+        "--for", dest="chosen", action="append", metavar="LABEL", help="with --group, which one; repeat it in a nesting"
+    )
+    parser.add_argument("--new-group", action="store_true", help="with --group, one that is not in the records")
+    add_model(parser)
+    shared.add_inference(parser)
+    shared.add_reading(parser)
+    if ages_help:
+        parser._option_string_actions["--ages"].help = ages_help
+
+
+def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that both commands pass on, checked before the fit, which may be slow."""
+    path = (*(arguments.chosen or ()), *[NEW_GROUP] * arguments.new_group)
+    if len(path) > len(arguments.group or ()):
+        raise InputError("Each --for and --new-group needs a --group COLUMN to choose from.")
+    group: Group = path[0] if len(path) == 1 else path or None
+    if arguments.ages is not None:
+        check_ages(arguments.ages)
+    return {"level": check_level(arguments.level), "group": group, "covariates": dict(arguments.at or ())}
+
+
+def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
+    return {"form": fit.form.name, "method": fit.method, "likelihood": fit.likelihood, **result.to_dict()}
+
+
+def _text(result: risk.Estimate, *more: str) -> str:
+    intervals = f"{100 * result.level:g}% intervals."
+    return "\n".join([result.title, intervals, "", table_text(result.table), "", *more, *result.notes])
+
+
+def run_forecast(arguments: argparse.Namespace) -> shared.Output:
+    options, period = _subject(arguments), check_number("--period", arguments.period, above=0)
+    fit = fit_model(arguments, shared.read_data(arguments))
+    result = risk.forecast(fit, period, arguments.ages, components=arguments.component, **options)
+    return shared.Output(_text(result, table_text(result.components, 60), ""), _document(fit, result))
+
+
+def run_export(arguments: argparse.Namespace) -> shared.Output:
+    options, name = _subject(arguments), "rate" if arguments.name is None else arguments.name
+    paths = [path for path in (arguments.output, arguments.draws_output) if path is not None]
+    for path in paths:
+        shared.check_output(path, arguments)
+    if len(set(map(check_writable, paths))) < len(paths):
+        raise InputError("--output and --draws-output must be different files.")
+    data = shared.read_data(arguments)
+    if arguments.format == "csv":
+        shared.refuse(arguments, ("name",), "a CSV file has no named parameters")
+        hours = 1.0
+    else:
+        check_name(name)
+        hours = hours_in(data.time_unit)
+    fit = fit_model(arguments, data)
+    result = risk.export(
+        fit, fit._ages(arguments.ages), distribution=arguments.distribution, average=arguments.average, **options
+    )
+    if arguments.format == "csv":
+        result.to_csv(arguments.output)
+    else:
+        result.to_open_psa(arguments.output, name)
+    if arguments.draws_output is not None:
+        result.draws_to_csv(arguments.draws_output)
+    converted = [f"In the Open-PSA file rates are per hour: those above divided by {hours:.6g}."] * (hours != 1)
+    files = {"format": arguments.format, "output": arguments.output, "draws_output": arguments.draws_output}
+    return shared.Output(_text(result, f"Wrote {' and '.join(paths)}", *converted), files | _document(fit, result))
