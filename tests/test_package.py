@@ -7,7 +7,19 @@ import pytest
 
 from tests.support import ROOT, VALVES_FILE
 
-LAYERS = ["data", "forms", "inference", "frequentist", "bayes", "checks", "storage", "risk", "report", "analysis", "cli"]
+LAYERS = [
+    "data",
+    "forms",
+    "inference",
+    "frequentist",
+    "bayes",
+    "checks",
+    "storage",
+    "risk",
+    "report",
+    "analysis",
+    "cli",
+]
 
 
 def test_the_fast_paths_load_neither_pymc_nor_matplotlib():

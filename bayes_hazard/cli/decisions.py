@@ -31,19 +31,17 @@ def register(commands: Any) -> None:
     parser.add_argument("--average", action="store_true", help="average the hazard from each age to the next")
     parser.add_argument("--name", help="how the Open-PSA parameters' names start (default: rate)")
     parser.add_argument("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
-    _add_fitting(parser, None)
+    _add_fitting(parser, "the ages to export (default: five over those observed)")
 
 
-def _add_fitting(parser: argparse.ArgumentParser, ages_help: str | None) -> None:
+def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
     parser.add_argument(
         "--for", dest="chosen", action="append", metavar="LABEL", help="with --group, which one; repeat it in a nesting"
     )
     parser.add_argument("--new-group", action="store_true", help="with --group, one that is not in the records")
     add_model(parser)
-    shared.add_inference(parser)
+    shared.add_inference(parser, ages_help)
     shared.add_reading(parser)
-    if ages_help:
-        parser._option_string_actions["--ages"].help = ages_help
 
 
 def _subject(arguments: argparse.Namespace) -> dict[str, Any]:

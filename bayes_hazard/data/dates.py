@@ -15,6 +15,7 @@ from bayes_hazard.errors import InputError
 from bayes_hazard.options import Floats
 
 EPOCH = datetime.date(1970, 1, 1)
+# A year is 365.25 days, and a month a twelfth of that.
 HOURS_IN = {"hours": 1.0, "days": 24.0, "weeks": 168.0, "months": 730.5, "years": 8766.0}
 
 TIME_OF_DAY = (

@@ -6,22 +6,14 @@ import re
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
+from bayes_hazard.data import dates
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_hazard.risk.rates import Export
 
-# A year is 365.25 days, and a month a twelfth of that.
-HOURS_IN = {
-    "seconds": 1 / 3600,
-    "minutes": 1 / 60,
-    "hours": 1,
-    "days": 24,
-    "weeks": 168,
-    "months": 730.5,
-    "years": 8766,
-}
+HOURS_IN = {"seconds": 1 / 3600, "minutes": 1 / 60, **dates.HOURS_IN}
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
 
 

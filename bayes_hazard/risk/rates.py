@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.errors import InputError, NotApplicableError, warn
-from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.files import PathLike, write_csv, write_text
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, group_title
@@ -41,13 +41,11 @@ class Export(Estimate):
     def to_csv(self, path: PathLike) -> None:
         """Write the table. Rates are per `time_unit`, which is a column."""
         text = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
-        table = self.table.assign(level=self.level, **{name: _as_text(value) for name, value in text.items()})
-        write_text(path, table.to_csv(index=False, lineterminator="\n"))
+        write_csv(path, self.table.assign(level=self.level, **text))
 
     def draws_to_csv(self, path: PathLike) -> None:
         """Write the joint draws, one to a row. They keep the dependence between ages, which the table loses."""
-        table = self.draws.assign(time_unit=_as_text(self.time_unit))
-        write_text(path, table.to_csv(index_label="draw", lineterminator="\n"))
+        write_csv(path, self.draws.assign(time_unit=self.time_unit).rename_axis("draw").reset_index())
 
     def to_open_psa(self, path: PathLike, name: str = "rate") -> None:
         """Write Open-PSA parameters such as `rate-at-50000`. Rates are converted to 1/hours, the format's own unit."""
@@ -134,8 +132,3 @@ def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> d
         parameters, own_top = {"alpha": alpha, "beta": alpha / mean}, special.gammaincinv(alpha, 0.95) * mean / alpha
     steps = (np.arange(len(values))[:, None] + 0.5) / len(values)
     return parameters | {"distance": np.abs(below - steps).max(axis=0) + 0.5 / len(values), "p95_ratio": own_top / top}
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -34,10 +34,14 @@ def test_every_layout_gives_the_same_estimates(valves, paths, likelihood):
         )
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+# Given a Path, pandas writes xlsx whatever the suffix.
+ENGINES = {"xlsx": "openpyxl", "ods": "odf"}
+
+
+@pytest.mark.parametrize("suffix", ENGINES)
 def test_log_and_register_as_two_sheets(valves, tmp_path, suffix):
     log, register = dated_tables()
-    with pd.ExcelWriter(tmp_path / f"book.{suffix}") as book:
+    with pd.ExcelWriter(tmp_path / f"book.{suffix}", engine=ENGINES[suffix]) as book:
         pd.DataFrame({"Notes": ["from the plant"]}).to_excel(book, sheet_name="About", index=False)
         register.to_excel(book, sheet_name="Assets", index=False, startcol=1)
         log.to_excel(book, sheet_name="Work", index=False, startrow=2)
@@ -188,7 +192,7 @@ def rewritten(path, member, old, new):
     ],
 )
 def test_a_small_workbook_with_a_vast_sheet_is_refused(tmp_path, write, suffix, member, old, new):
-    pd.read_csv(EVENTS).to_excel(path := tmp_path / f"book.{suffix}", index=False)
+    pd.read_csv(EVENTS).to_excel(path := tmp_path / f"book.{suffix}", index=False, engine=ENGINES[suffix])
     with pytest.raises(bh.InputError, match="50,000,000 cells"):
         bh.read(write(rewritten(path, member, old, new)))
     with pytest.raises(bh.InputError, match="not a readable workbook"):
