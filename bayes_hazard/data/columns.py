@@ -36,6 +36,7 @@ SYNONYMS = {
     "observed_to": (
         *("observation_end", "obs_end", "end_date", "to_date", "observed_until"),
         *("removed", "removal_date", "retired", "retirement_date", "decommissioned"),
+        *("date_removed", "date_retired", "out_of_service"),
     ),
 }
 _UNIT_WORDS = {

@@ -55,7 +55,7 @@ def read_events(records: Records) -> FailureData:
         records, age, event, findings.checkable(records.names), attributes["period"].end
     )
     # A window with no end row runs to the common end, where there is one.
-    end = np.where((event[ends] == END) | replaced[ends], age[ends], np.maximum(age[ends], attributes["period"].end))
+    end = np.where((event[ends] == END) | replaced[ends], age[ends], np.fmax(age[ends], attributes["period"].end))
     labels = {name: values[component[ends]] for name, values in records.component_labels().items()}
     failed = (event == FAILURE) | (event == REPLACED)
     return assemble(
@@ -149,4 +149,9 @@ def _window_rows(
     ends = rows[(is_end | open_ended)[rows]]
     starts = np.full(len(ends), -1)
     starts[n_starts[component[ends]] > 0] = rows[is_start[rows]]
+    if has_end:
+        # A component whose failures are all unreadable was still observed.
+        first = np.unique(component, return_index=True)[1] if np.isnan(age).any() else ends[:0]
+        bare = first[(usable & (np.bincount(component, ~np.isnan(age), len(usable)) == 0))[component[first]]]
+        starts, ends = np.r_[starts, np.full(len(bare), -1)], np.r_[ends, bare]
     return starts, ends, (event == REPLACED) | (open_ended & (not has_end))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from bayes_hazard.data.columns import plain
 from bayes_hazard.data.counts import read_counts
 from bayes_hazard.data.events import read_events
 from bayes_hazard.data.failure_data import FailureData
@@ -107,5 +108,11 @@ def _read_table(records: Records) -> FailureData:
         raise InputError(
             f"{source} has a column of counts, {records.find('failures')!r}, but neither start and end nor exposure. "
             "If it marks events, name it with columns={'event': NAME} (--column event=NAME)."
+        )
+    clock = records.find("age") if records.has("date") and "age" not in options.columns else None
+    if clock and "age" not in plain(clock):
+        raise InputError(
+            f"{source} has dates, so {clock!r} may be a time of day or a duration. If it is the component's age, give "
+            f"columns={{'age': {clock!r}}} (--column 'age={clock}'). If not, give register= (--register)."
         )
     return read_events(records)

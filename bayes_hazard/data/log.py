@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -12,13 +13,12 @@ from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import plain
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.log_columns import not_one_failure, refuse_unused_dates, replacements
 from bayes_hazard.data.period import Period, make_period
-from bayes_hazard.data.records import NO, YES, Records, is_meant_as_label
+from bayes_hazard.data.records import Records, is_meant_as_label
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Floats, Ints, check_choice
 
-_REPLACED = {**dict.fromkeys((*NO, "", "repaired", "repair"), 0), **dict.fromkeys((*YES, "r", "x", "replaced"), 1)}
-_CANCELLED = ("cancelled", "canceled", "void", "voided", "deleted", "duplicate")
 _SHORT_DAYS = 100
 
 
@@ -29,6 +29,8 @@ def read_log(log: Records, register: Records) -> FailureData:
     _find_key(log, register)
     date = log.days({"date": True}, alone=True)["date"]
     dates = register.days({"installed": True, "observed_from": False, "observed_to": False})
+    refuse_unused_dates(register)
+    _refuse_future_ends(dates["observed_to"], register, period)
 
     names, findings = register.names, log.findings
     owner = pd.Index(names).get_indexer(log.names)[log.component]
@@ -36,12 +38,10 @@ def read_log(log: Records, register: Records) -> FailureData:
     findings.reject(
         "Failure of a component that is not in the register", log.places, unknown, _near_miss(log, register), alone=True
     )
-    replaced = (
-        log.words(header, _REPLACED, "yes or no") > 0
-        if (header := log.find("replaced"))
-        else np.zeros(len(date), dtype=bool)
-    )
-    rows = np.flatnonzero((owner >= 0) & ~np.isnan(date) & ~_cancelled(log))
+    replaced = replacements(log)
+    undated = "Replacement with no date, so that the end of observation is unknown"
+    findings.reject(undated, log.places, replaced & np.isnan(date), lambda row: "it has no readable date")
+    rows = np.flatnonzero((owner >= 0) & ~np.isnan(date) & ~not_one_failure(log, register))
     _check_labels(log, register, rows, owner)
 
     installed = np.full(len(names), np.nan)
@@ -109,19 +109,6 @@ def _near_miss(log: Records, register: Records) -> Callable[[int], str]:
     return detail
 
 
-def _cancelled(log: Records) -> Bools:
-    cancelled = np.zeros(len(log.component), dtype=bool)
-    for header in log.table.headers:
-        if "status" in plain(header) or plain(header) == "state":
-            cells = log.table.text(header)
-            flagged = cells.str.lower().isin(_CANCELLED).to_numpy()
-            log.findings.reject(
-                f"Record that column {header!r} marks as cancelled", log.places, flagged, cells.__getitem__, alone=True
-            )
-            cancelled |= flagged
-    return cancelled
-
-
 def _check_labels(log: Records, register: Records, rows: Ints, owner: Ints) -> None:
     """Labels come from the register, which has every component. The log must not contradict them."""
     in_log = {plain(header): header for header in log.table.headers}
@@ -147,6 +134,18 @@ def _conflict(logged: Floats, expected: Floats, row: int) -> str:
     return f"{logged[row]!r}, but {expected[row]!r} in the register"
 
 
+def _refuse_future_ends(stated: Floats, register: Records, period: Period) -> None:
+    """Registers mark what is still in service with dates such as 9999-12-31, which would be counted as exposure."""
+    # One day more allows for time zones.
+    future = stated > (datetime.date.today() - EPOCH).days + 1
+    if future.any() and not np.isfinite(period.end):
+        row = int(np.argmax(future))
+        raise InputError(
+            f"{register.places.describe(row)}: observation cannot have ended on {day_text(stated[row])}, which is in "
+            "the future. Give the last day that the log covers with observed_to= (--observed-to)."
+        )
+
+
 def _last_days(
     stated: Floats, register: Records, period: Period, owner: Ints, date: Floats, replaced: Bools, first: Floats
 ) -> Floats:
@@ -165,7 +164,7 @@ def _last_days(
     end = day_text(latest := np.nanmax(np.r_[date, first]))
     register.findings.warn(
         f"With no end of observation, it is taken as the latest date in the records, {end}; observed_to= "
-        f"(--observed-to) sets it",
+        f"(--observed-to) sets it, and the last failure is on {day_text(date.max())}",
         register.places,
         np.isnan(last),
     )

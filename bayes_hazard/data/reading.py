@@ -71,7 +71,7 @@ def read(
         gaps=gaps,
         observed_from=observed_from,
         observed_to=observed_to,
-        outages=tuple(outages),
+        outages=() if outages is None else tuple(outages),
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,

@@ -30,6 +30,12 @@ from bayes_hazard.options import Bools, Floats, Ints
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
+_TOTALS = [
+    case(word) + colon
+    for word in ("total", "totals", "subtotal", "grand total", "sum")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+    for colon in ("", ":")
+]
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 
 
@@ -120,6 +126,8 @@ class Records:
         first_cells = self.table.text(self.table.headers[0])
         commented = first_cells.str.startswith("# ").to_numpy(dtype=bool)
         self.findings.reject("A comment among the records; remove it", places, commented, first_cells.__getitem__)
+        totals = first_cells.isin(_TOTALS).to_numpy() | pd.Index(self.names).isin(_TOTALS)[self.component]
+        self.findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
         spellings = _differ_only_in_case(self.names)
         message = "Names that differ only in letter case count as different components"
         self.findings.warn(message, places, spellings[self.component])

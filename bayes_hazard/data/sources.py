@@ -59,12 +59,15 @@ def load_content(source: object, options: ReadOptions, frame_name: str = "the Da
     if workbook.is_parquet(content):
         return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)}, None, origin, [])
     if workbook.is_workbook(content):
-        found = {
-            sheet: from_rows(rows, f"{name}, sheet {sheet}", named) for sheet, rows in workbook.sheets(content, name)
-        }
-        tables: dict[str | None, Table] = {sheet: table for sheet, table in found.items() if table}
+        tables: dict[str | None, Table] = {}
+        unread = []
+        for sheet, rows in workbook.sheets(content, name):
+            if table := from_rows(rows, f"{name}, sheet {sheet}", named):
+                tables[sheet] = table
+            elif options.sheet is None and sum(sum(map(bool, row)) > 1 for row in rows) > 1:
+                unread.append(f"{name}, sheet {sheet} is not read: it has no header such as component, age, event.")
         if tables:
-            return Content(name, tables, None, origin, [])
+            return Content(name, tables, None, origin, unread)
         raise InputError(f"{name} has no sheet with a header such as component, age, event. {how_to_name('age')}")
 
     text, warnings = decode(content, name, options.encoding)

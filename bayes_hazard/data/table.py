@@ -96,6 +96,7 @@ def from_text(text: str, source: str, named: Collection[str], comment: str) -> T
     if len(frame) != n_lines and len(frame):
         inner = sum(frame[column].str.count("\n").fillna(0).to_numpy(dtype=int) for column in frame)
         line += np.cumsum(inner) - inner
+        _refuse_swallowed_records(frame, text.split("\n"), line, np.asarray(inner), delimiter, source)
     return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], frame, line, "line", delimiter)
 
 
@@ -122,6 +123,23 @@ def _refuse_records_above(rows: list[list[str]], headers: list[str], source: str
     for row in rows:
         if sum(bool(cell.strip()) for cell in row) == width and any(map(_is_number, row)):
             raise InputError(f"{source}: a {line_word} above the header looks like a record: {', '.join(row)}.")
+
+
+def _refuse_swallowed_records(
+    frame: pd.DataFrame, lines: list[str], line: Ints, inner: Ints, delimiter: str, source: str
+) -> None:
+    """Two stray quotation marks, such as ditto or inch marks, make one cell of all the lines between them."""
+    numeric = [
+        i for i, column in enumerate(frame) if frame[column].head(1000).str.match(r"[^\n]*\d[^\n]*$").mean() > 0.5
+    ]
+    for row in np.flatnonzero(inner) if numeric else ():
+        for number in range(line[row] + 1, line[row] + inner[row] + 1):
+            cells = lines[number - 1].split(delimiter.strip(" ") or None)
+            if len(cells) > max(*numeric, 1) and all(re.search(r"\d", cells[i]) for i in numeric):
+                raise InputError(
+                    f"{source}, line {number} looks like a record, but a quotation mark on line {line[row]} makes it "
+                    "part of a cell. Remove the mark, or else the line break."
+                )
 
 
 def _parse_regular(body: str, delimiter: str, width: int) -> pd.DataFrame | None:

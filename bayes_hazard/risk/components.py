@@ -45,7 +45,9 @@ class LifetimeHazard:
         if group is not None or covariates:
             raise InputError("group and covariates apply to a fit, not to a lifetime distribution.")
         if not lifetime.sf(0.0) > 1 - 1e-9:
-            raise InputError(f"{name} must be positive, but its chance of exceeding 0 is {lifetime.sf(0.0):.6g}.")
+            raise InputError(
+                f"{name} must be positive, but has a chance of {1 - lifetime.sf(0.0):.2g} of being negative."
+            )
         self.lifetime = lifetime
 
     def __len__(self) -> int:

@@ -69,6 +69,8 @@ def make_fleet(
     last = np.flatnonzero(np.diff(data.window_component, append=-1))
     chosen = _in_group(fit, group)[last]
     windows = last[_in_service(data, last, chosen) if components is None else _named(data, components, chosen)]
+    if components is not None and len(gone := data.components[data.failure_censored & np.isin(last, windows)]):
+        warn([f"Forecast as if still in service, although the record ends at a failure: {', '.join(gone)}."])
     _, *priors = provenance(fit)
     whose = "Each component has its own group and covariates, and its age at the end of its record."
     notes = f"{fit._title()}.", whose, *priors

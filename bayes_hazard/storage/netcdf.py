@@ -18,6 +18,8 @@ from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, replacing
 
 FORMAT, FORMAT_VERSION = "bayes-hazard", 1
+# HDF5 passes over bytes after its own end. It can hang on a damaged file, so this digest is checked before it parses.
+_TRAILER, _DIGEST_BYTES = b"\nbayes-hazard sha256 ", 64
 
 Manifest = dict[str, Any]
 Groups = dict[str, xr.Dataset]
@@ -44,7 +46,7 @@ def write(path: PathLike, manifest: Manifest, groups: Groups) -> None:
     # Built in memory, because HDF5 does not recover cleanly from a full disk.
     content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
     with replacing(path) as temporary:
-        temporary.write_bytes(content)
+        temporary.write_bytes(bytes(content) + _trailer(content))
 
 
 def read(path: PathLike) -> tuple[Manifest, Groups]:
@@ -56,6 +58,9 @@ def read(path: PathLike) -> tuple[Manifest, Groups]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     damaged = f"{path} is damaged or was changed after it was saved"
+    body, trailer = content[: (end := -len(_TRAILER) - _DIGEST_BYTES)], content[end:]
+    if trailer.startswith(_TRAILER) and trailer != _trailer(body):
+        raise InputError(f"{damaged}: its checksum does not match.")
     try:
         with h5py.File(io.BytesIO(content)) as container:
             attributes = dict(container.attrs)
@@ -65,13 +70,18 @@ def read(path: PathLike) -> tuple[Manifest, Groups]:
         ) as tree:
             text, expected = tree.attrs["manifest"], tree.attrs["sha256"]
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        found = _checksum(text, groups)
     except InputError:
         raise
     except Exception as error:  # Damage can surface as nearly any exception of HDF5, h5netcdf or xarray.
         raise InputError(f"{damaged}: {error}") from None
-    if _checksum(text, groups) != expected:
+    if found != expected:
         raise InputError(f"{damaged}: its checksum does not match.")
     return json.loads(text), groups
+
+
+def _trailer(content: bytes | memoryview) -> bytes:
+    return _TRAILER + hashlib.sha256(content).hexdigest().encode()
 
 
 def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:

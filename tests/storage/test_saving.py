@@ -116,12 +116,23 @@ def test_a_failed_write_leaves_the_old_file_whole(valves, tmp_path, monkeypatch,
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_any_changed_byte_is_found_before_hdf5_meets_it(valves, tmp_path, write):
+    valves.save(path := tmp_path / "saved.nc")
+    content = path.read_bytes()
+    for position in np.random.default_rng(1).integers(4, len(content) - 85, 100):
+        changed = bytearray(content)
+        changed[position] ^= 0xFF
+        with pytest.raises(bh.InputError, match="checksum"):
+            bh.load(write(bytes(changed)))
+
+
 def test_newer_damaged_and_foreign_files(valves, tmp_path, write):
     valves.save(path := tmp_path / "saved.nc")
     content, age = path.read_bytes(), np.float64(74916).tobytes()
     for changed, cause in (
         (content[:5000], "damaged"),
         (content.replace(age, np.float64(74917).tobytes()), "checksum"),
+        (content.replace(age, np.float64(74917).tobytes())[:-85], "checksum"),
         (b"id,age", "not a file saved"),
     ):
         with pytest.raises(bh.InputError, match=cause):
