@@ -114,13 +114,14 @@ class Conclusion:
         where = (
             f"At age {number_text(float(self.first.table['age'].max()))} {unit}, the" if self.data.has_ages else "The"
         )
-        where += "".join(f" (for {name} = {value})" for name, value in (self.first.covariates or {}).items()).replace(
-            ") (for", ","
-        )
-        return [
-            f"{where} posterior median failure rate in 1/{unit}, "
+        values = ", ".join(f"{name} = {value}" for name, value in (self.first.covariates or {}).items())
+        sentence = (
+            f"{where} posterior median failure rate in 1/{unit}{f' for {values}' * bool(values)}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."
-        ]
+        )
+        if self.assumptions.fails("common_rate"):
+            sentence += " Because rates differ, this describes the mix of components observed, and no single one."
+        return [sentence]
 
     def _checks(self) -> list[str]:
         names = {**_ASSUMPTIONS, **{f"form: {name}": f"the {form_title(name)} form" for name in self.all}}
@@ -165,8 +166,14 @@ class Conclusion:
     def _approximation(self) -> list[str]:
         good = [form_title(name) for name, each in self.quoted.items() if each.verdict.adequate]
         adequate = f"The normal approximation is adequate for the {listed(good)} form{'s' * (len(good) > 1)}."
+        # Rates that differ mislead the posterior as much as the normal approximation.
+        advice = (
+            "trust neither band with a common rate"
+            if self.assumptions.fails("common_rate")
+            else "use the posterior band"
+        )
         return [adequate] * bool(good) + [
-            f"For the {form_title(name)} form, use the posterior band. {each.verdict}"
+            f"For the {form_title(name)} form, {advice}. {each.verdict}"
             for name, each in self.quoted.items()
             if not each.verdict.adequate
         ]

@@ -55,6 +55,8 @@ class GroupAnalysis:
             text += f" For a new {label} it is {interval(self.new_group.loc[self.new_group['age'].idxmax()])}."
         if (spread := f"rate_spread[{label}]") in summary.index:
             text += f" The sd of the log rate between them is {interval(summary.loc[spread])}."
+        if where and (beyond := int((self.table["age"] > self.table["oldest_age"]).sum())):
+            text += f" For {beyond} of {len(self.table)} this extrapolates: their own records end at a younger age."
         sentences = [text]
         if self.posterior.form.axes:
             sentences.append(

@@ -48,7 +48,7 @@ class Ranking(Displayed):
         doubt = " Some of these figures are unreliable: see the warnings." * bool(self.table["high_k"].any())
         if len(tied) == 1:
             return f"The best model is {tied[0]}{rest}.{doubt}"
-        return f"The records cannot tell {listed(tied)} apart{rest}. The averaged band allows for that.{doubt}"
+        return f"The records cannot tell {listed(tied)} apart{rest}. A band averaged over them allows for that.{doubt}"
 
     def hazard(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, group: Group = None, covariates: Values = None

@@ -56,7 +56,8 @@ def _overlap(full: MLE, level: float) -> list[tuple[bool, str]]:
     with suppress(NotApplicableError):
         share = full.region(level).share_inside(refit(full, "conditional").region(level))
         passed = share >= LEAST_OVERLAP
-        return [(passed, f"{'' if passed else 'only '}{share:.0%} of the ellipse lies in the conditional region")]
+        part = f"{'' if passed else 'only '}{share:.0%}" if share >= 0.005 else "next to none"
+        return [(passed, f"{part} of the ellipse lies in the conditional region")]
     return []
 
 

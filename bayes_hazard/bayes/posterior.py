@@ -84,7 +84,8 @@ class Posterior(Fit):
     def by_group(
         self, age: float | None = None, level: float = 0.9, *, by: str | None = None, covariates: Values = None
     ) -> pd.DataFrame:
-        """A row for each group: its failures, its hazard at `age`, its β, and its probability of ageing.
+        """A row for each group: its failures, its oldest observed age, its hazard at `age`, its β, and its probability
+        of ageing.
 
         `age` is by default `data.mid_age`. `by` chooses the level of a nesting; by default the outermost.
         """
@@ -95,10 +96,11 @@ class Posterior(Fit):
         ages, tail = check_ages(self.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
         curve, probabilities = self._adjusted(Hazard(self.form, ages), covariates), np.array([0.5, tail, 1 - tail])
         failures, rows = np.bincount(levels[by].window_group, self.data.window_failures).astype(int), []
-        for key, name, count in zip(levels[by].keys, levels[by].names, failures, strict=True):
+        oldest = pd.Series(self.data.window_end).groupby(levels[by].window_group).max()
+        for key, name, count, last in zip(levels[by].keys, levels[by].names, failures, oldest, strict=True):
             path = find_path(key, self._structure.levels)
             distribution = self._distribution_at(path)
-            row = {by: name, "failures": count, "age": ages[0]}
+            row = {by: name, "failures": count, "oldest_age": last, "age": ages[0]}
             row |= zip(
                 ("estimate", "lower", "upper"), np.exp(distribution.quantiles(curve, probabilities)[:, 0]), strict=True
             )

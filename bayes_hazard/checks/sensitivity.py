@@ -84,7 +84,7 @@ def prior_sensitivity(
     moved = "too far to follow by reweighting" if np.isnan(shift) else f"by {shift:.0%} of its width"
     return Check(
         posterior.data,
-        "the band does not depend much on the priors",
+        "the band is robust to the priors",
         np.nan,
         tests_table({name: (value, np.nan) for name, value in shifts.items()})
         .rename(columns={"statistic": "shift"})

@@ -69,6 +69,8 @@ def test_cohorts_with_different_rates_are_not_called_ageing():
     analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)
     assert analysis.comparisons["exponential"].posterior.probability_of_ageing > 0.999
     assert "evidence that" not in analysis.conclusion[0]
+    assert "trust neither band" in (text := " ".join(analysis.conclusion))
+    assert "use the posterior band" not in text
 
 
 def test_a_bathtub_fits_no_form():
