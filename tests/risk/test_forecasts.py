@@ -39,6 +39,7 @@ def test_the_fleet_is_the_valves_in_service(valves, posterior, weibull_draws):
     assert any("MOV-2E" in each for each in result.warnings)
     assert any("extrapolates" in each for each in result.warnings)
     assert not risk.forecast(posterior, YEAR, components="MOV-1F(R)").warnings
+    assert "as if still in service" in risk.forecast(posterior, YEAR, components="MOV-1E").warnings[0]
 
 
 def test_threshold_age_inverts_the_power_law(posterior, weibull_draws, constant):
