@@ -1,6 +1,8 @@
 import runpy
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import bayes_hazard as bh
 from tests.support import LIKELIHOODS, ROOT
@@ -24,11 +26,28 @@ def test_plain_models_agree_with_the_package(valves, form, capsys):
         assert printed == pytest.approx(row[["lower", "estimate", "upper"]].tolist(), abs=0.25 * row["sd"])
 
 
+def typical_log_shape_by_quadrature(data):
+    """The 5%, 50% and 95% points under the conditional likelihood, with each plant's shape integrated out."""
+    own, typical, spreads = np.linspace(-3, 5, 801), np.linspace(-1, 2, 301), np.arange(0.01, 2, 0.02)
+    shape, likelihoods = np.exp(own)[:, None], []
+    for name in set(data.label("plant")):
+        plant = data.select(name, "plant")
+        v = ((plant.window_end / 12) ** shape - (plant.window_start / 12) ** shape) / shape
+        log = ((shape - 1) * np.log(plant.failure_age / 12)).sum(1) - np.log(v) @ plant.window_failures
+        likelihoods.append(np.exp(log - log.max()))
+    density = stats.norm.pdf(typical) * sum(
+        stats.norm.pdf(spread, 0, 0.5) * (likelihoods @ stats.norm.pdf(own[:, None], typical, spread)).prod(0)
+        for spread in spreads
+    )
+    return np.interp([0.05, 0.5, 0.95], (np.cumsum(density) - density / 2) / density.sum(), typical)
+
+
 def test_hierarchical_model_finds_the_fleets_typical_beta(capsys):
-    mle = bh.fit_mle(bh.datasets.simulated_fleet(), "weibull", group="plant").summary().loc["beta"]
-    for lower, median, upper in run_model("hierarchical", capsys):
-        assert lower < 0.5 < upper
-        assert median == pytest.approx(mle["estimate"], abs=2 * mle["sd"])
+    full, conditional = run_model("hierarchical", capsys)
+    assert full[0] < 0.5 < full[2]
+    points = typical_log_shape_by_quadrature(bh.datasets.simulated_fleet())
+    # A quarter of the posterior's sd, as above.
+    assert np.log1p(conditional) == pytest.approx(points, abs=0.25 * (points[2] - points[0]) / 3.29)
 
 
 def test_bathtub_model_finds_the_valves_wear(capsys):

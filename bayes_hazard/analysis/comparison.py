@@ -96,7 +96,7 @@ def compare(
 
     Examples
     --------
-    >>> from bayes_hazard import datasets, fit_bayes
+    >>> from bayes_hazard import datasets, fit_bayes, fit_mle
     >>> data = datasets.valves()
     >>> compare(fit_bayes(data, "weibull", method="exact"), fit_mle(data, "weibull")).verdict.adequate
     True

@@ -392,7 +392,7 @@ def test_limits_that_are_not_numbers_are_said_in_words(phaze):
 
 
 def test_an_infinite_mle_as_beta0(phaze):
-    Path("late.dat").write_text("a 0. 0. 10. 3 8 9 9.5\n")
+    Path("late.dat").write_text("a 0. 0. 10. 3 8 9.137 9.571\n")
     run = phaze("gd late.dat", "sm l", "ml b", "ks", "te", status=2)
     assert "likelihood: infinity" in run.out
     # In the limit the c.d.f. is (t/10)², and the first failure is the farthest.

@@ -49,8 +49,9 @@ def _show(session: Session, check: checks.Check, name: str, basis: str) -> pd.Da
         "",
         "A component's significance level is that of its difference from the rest.",
         f"Overall significance level for a common {name} (Bonferroni): {text.significance(check.p_value)}",
-        f"By the chi-square test: {text.significance(check.tests.loc['chi-square', 'p_value'])}",
     )
+    if "chi-square" in check.tests.index:
+        session.console.say(f"By the chi-square test: {text.significance(check.tests.loc['chi-square', 'p_value'])}")
     return rows
 
 
