@@ -26,12 +26,10 @@ def test_one_observation_is_one_components_record(likelihood):
 
 def test_arviz_works_directly_on_idata(valves):
     fits = {form: exact(valves, form) for form in ("constant", "weibull")}
-    theirs, ours = az.compare({form: fit.idata for form, fit in fits.items()}), bh.rank(fits).table
+    unrounded = {} if az.__version__.startswith("0.") else {"round_to": "none"}
+    theirs, ours = az.compare({form: fit.idata for form, fit in fits.items()}, **unrounded), bh.rank(fits).table
     assert theirs.index.tolist() == ours["model"].tolist()
-    # ArviZ 1 rounds its table.
-    assert theirs.filter(regex="^elpd(_loo)?$").iloc[:, 0].tolist() == pytest.approx(
-        ours["elpd"].tolist(), abs=0.5 if "elpd_loo" in theirs else 5
-    )
+    assert theirs.filter(regex="^elpd(_loo)?$").iloc[:, 0].tolist() == pytest.approx(ours["elpd"].tolist(), abs=0.5)
     assert float(fits["weibull"].idata.posterior_predictive["failures"].sum("component").mean()) == close(47.5, 0.01)
     assert (az.plot_ppc if hasattr(az, "plot_ppc") else az.plot_ppc_rootogram)(fits["weibull"].idata) is not None
 
