@@ -1,5 +1,6 @@
 """The session in the appendix of Atwood's User's Guide to PHAZE (1990), against the numbers printed there."""
 
+import io
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from tests.support import ROOT, VALVES_FILE, close
+from validation.sources import guide_listings as listings
 
 # Every command and answer, in order. The comments are ours, and name the output that follows.
 SESSION = """\
@@ -84,92 +86,21 @@ st
 q
 """
 
-# Lower limit, MLE, upper limit, MLE of the rest, significance level.
-COMMON_BETA = """
-    MOV-1A     -1.10E-04 -1.72E-05 6.48E-05 1.42E-05 0.48
-    MOV-1B     -4.85E-04 -1.32E-04 2.55E-05 1.54E-05 0.09
-    MOV-1C     -1.77E-05  4.09E-05 1.08E-04 1.21E-05 0.44
-    MOV-1D      4.06E-06  3.90E-05 7.52E-05 8.57E-06 0.14
-    MOV-1E(R)  -5.41E-05 -4.31E-07 5.32E-05 1.41E-05 0.64
-    MOV-1F     -6.39E-05  1.88E-05 1.03E-04 1.33E-05 0.91
-    MOV-1F(R)  -1.67E-04 -3.35E-06 1.59E-04 1.35E-05 0.82
-    MOV-2A     -2.04E-05  1.67E-05 5.46E-05 1.30E-05 0.87
-    MOV-2B     -2.35E-05  9.12E-06 4.20E-05 1.40E-05 0.80
-    MOV-2C     -8.71E-05  7.48E-05 3.04E-04 1.29E-05 0.61
-    MOV-2C(R)  -7.88E-05  1.91E-04 6.82E-04 1.28E-05 0.33
-    MOV-2D     -3.47E-05 -4.86E-06 2.49E-05 1.71E-05 0.21
-    MOV-2E(R)  -3.18E-05  3.99E-05 1.19E-04 1.26E-05 0.54
-    MOV-2F     -1.55E-05  1.29E-05 4.16E-05 1.35E-05 0.97
-    OVERALL     5.32E-07  1.34E-05 2.62E-05
-"""
+
+def printed_rows(listing, without=None):
+    """A listing's complete rows. Zeros become bare, so that `assert_printed` takes them as exact."""
+    table = pd.read_csv(io.StringIO(listing), sep=r"\s+", dtype=str).drop(columns=without or [])
+    table = table[(table != "-").all(axis=1)].replace({"0.00": "0", "0.0000E-01": "0"})
+    return "".join(" ".join(row) + "\n" for row in table.to_numpy())
+
+
+COMMON_BETA = printed_rows(listings.COMPARISON_OF_BETA) + "OVERALL 5.32E-07 1.34E-05 2.62E-05"
 # PHAZE's search for MOV-2C(R)'s upper limit stopped where exp(βt) overflows single precision.
 ERRATUM = ("6.82E-04", "7.07E-04")
-COMMON_RATE = """
-    MOV-1A     8.58E-08 3.39E-06 1.89E-05 1.74E-05 0.09
-    MOV-1B     8.58E-08 3.39E-06 1.89E-05 1.74E-05 0.09
-    MOV-1C     8.20E-07 6.78E-06 2.45E-05 1.70E-05 0.23
-    MOV-1D     9.54E-06 2.37E-05 4.89E-05 1.51E-05 0.32
-    MOV-1E     5.74E-07 2.27E-05 8.36E-05 1.59E-05 1.00
-    MOV-1E(R)  5.75E-06 2.78E-05 8.14E-05 1.55E-05 0.42
-    MOV-1F     1.06E-05 3.88E-05 8.51E-05 1.52E-05 0.15
-    MOV-1F(R)  4.11E-07 1.62E-05 9.03E-05 1.60E-05 1.00
-    MOV-2A     3.88E-06 1.42E-05 3.64E-05 1.62E-05 1.00
-    MOV-2B     5.78E-06 1.78E-05 4.15E-05 1.58E-05 0.80
-    MOV-2C     2.07E-06 1.71E-05 4.76E-05 1.59E-05 0.90
-    MOV-2C(R)  4.97E-07 1.96E-05 1.09E-04 1.59E-05 1.00
-    MOV-2D     7.83E-06 2.13E-05 4.64E-05 1.54E-05 0.45
-    MOV-2E     0        0        8.43E-05 1.62E-05 0.65
-    MOV-2E(R)  2.29E-06 1.89E-05 6.82E-05 1.59E-05 1.00
-    MOV-2F     1.00E-05 2.49E-05 5.13E-05 1.50E-05 0.21
-    OVERALL    1.17E-05 1.60E-05 2.13E-05
-"""
-REGION = """
-    2.62E-05 3.78E-06 6.84E-06   2.49E-05 4.26E-06 7.70E-06   2.36E-05 4.79E-06 8.67E-06
-    2.24E-05 5.38E-06 9.75E-06   2.11E-05 6.04E-06 1.09E-05   1.98E-05 6.78E-06 1.23E-05
-    1.85E-05 7.59E-06 1.37E-05   1.72E-05 8.48E-06 1.53E-05   1.59E-05 9.46E-06 1.71E-05
-    1.47E-05 1.05E-05 1.91E-05   1.34E-05 1.17E-05 2.12E-05   1.21E-05 1.30E-05 2.36E-05
-    1.08E-05 1.45E-05 2.62E-05   9.52E-06 1.60E-05 2.90E-05   8.24E-06 1.77E-05 3.21E-05
-    6.95E-06 1.96E-05 3.54E-05   5.67E-06 2.16E-05 3.90E-05   4.38E-06 2.37E-05 4.29E-05
-    3.10E-06 2.61E-05 4.72E-05   1.82E-06 2.86E-05 5.17E-05   5.32E-07 3.13E-05 5.67E-05
-"""
-# Age, lower limit, MLE, upper limit, error factor.
-LOGNORMAL_BAND = """
-    0          1.02E-05 1.98E-05 3.86E-05 1.94
-    3.2508E+04 1.81E-05 2.81E-05 4.36E-05 1.55
-    6.5016E+04 3.05E-05 3.98E-05 5.20E-05 1.31
-    9.7524E+04 4.28E-05 5.64E-05 7.43E-05 1.32
-    1.3003E+05 5.07E-05 7.99E-05 1.26E-04 1.58
-"""
-CONSERVATIVE_BAND = """
-    0          3.78E-06 1.60E-05 5.67E-05
-    3.2508E+04 8.86E-06 2.47E-05 5.76E-05
-    6.5016E+04 2.08E-05 3.81E-05 5.86E-05
-    9.7524E+04 3.30E-05 5.89E-05 8.81E-05
-    1.3003E+05 3.35E-05 9.09E-05 2.07E-04
-"""
-# The Q-Q lists, in thousands of hours.
-OBSERVED_AGES = """
-    11.5 21.9 26.8 33.6 43.3 46 46.1 47.8 48.3 49 61.4 61.6 61.7 62.1 64.2 65.9 72.9 74.9 75.4 77.4 84.4 84.4
-    84.4 87.5 90.3 90.8 91.1 91.7 96 101 106 106 106 107 107 107 110 111 115 115 116 119 125 125
-"""
-EXPECTED_AT_ZERO = """
-    7.93 15.9 23.8 31.7 38.4 41.1 42.9 44.7 46.5 48.3 50.1 51.9 53.8 55.6 57.4 59.2 61 62.9 64.7 66.6 68.7
-    70.8 72.9 75.1 77.2 79.3 81.4 83.5 85.8 88.2 90.8 93.5 96.1 98.7 101 104 107 109 112 114 117 120 122 125
-"""
-EXPECTED_AT_MLE = """
-    11 20.6 29.1 36.7 41 43.7 46.2 48.8 51.3 53.7 56.1 58.4 60.6 62.7 64.9 67 69.5 72 74.5 76.8 79 81.3 83.3
-    85.5 88 90.5 93.1 95.5 97.8 100 102 104 106 108 110 112 114 116 118 119 121 123 125 126
-"""
-OBSERVED_TIMES = """
-    5.44 6.85 7.6 10 21.8 23.7 23.8 24.3 26.4 28 31.4 33.3 33.5 36 37.6 43.6 46.6 46.6 46.6 48.7 49.4 49.6
-    49.7 49.7 50.3 52.5 58.2 59.8 65.5 68.6 68.6 68.6 68.6 68.7 68.7 68.7 68.8 69.9 71.7 73.9 74 77.9 81.3
-    83.2 83.4 83.5 83.5
-"""
-EXPECTED_TIMES = """
-    1.85 3.69 5.54 7.38 9.23 11.1 12.9 14.8 16.6 18.5 20.3 22.1 24 25.8 27.7 29.5 31.4 33.2 35.1 36.9 38.8
-    40.6 42.4 44.3 46.1 48 49.8 51.7 53.5 55.4 57.2 59.1 60.9 62.7 64.6 66.4 68.3 70.1 72 73.8 75.7 77.5 79.4
-    81.2 83 84.9 86.7
-"""
+COMMON_RATE = printed_rows(listings.COMPARISON_OF_LAMBDA0) + "OVERALL 1.17E-05 1.60E-05 2.13E-05"
+REGION = printed_rows(listings.REGION)
+LOGNORMAL_BAND = printed_rows(listings.NORMAL_BAND, without="mean")
+CONSERVATIVE_BAND = printed_rows(listings.CONSERVATIVE_BAND)
 
 NUMBER = r"(?<![\w.-])-?\d+(?:\.\d+)?(?:E[+-]\d+)?(?![\w%])"
 
@@ -217,8 +148,8 @@ def assert_printed(ours, printed):
         assert abs(our - Decimal(their)) <= unit, f"{our} is printed as {their}"
 
 
-def thousands(text):
-    return close([1000 * float(value) for value in text.split()], rel=0.005)
+def hours(text):
+    return close([float(value) for value in text.split()], rel=0.005)
 
 
 def test_every_line_is_understood(replay):
@@ -270,17 +201,17 @@ def test_sd(shown, component, printed):
 def test_qq_at_zero_gives_both_lists(shown):
     assert not rows(shown["no model"])
     expected, observed = ([float(value) for value in column] for column in zip(*rows(shown["qq at 0"]), strict=True))
-    assert expected == thousands(EXPECTED_AT_ZERO + EXPECTED_TIMES)
-    assert observed == thousands(OBSERVED_AGES + OBSERVED_TIMES)
+    assert expected == hours(listings.QQ_AGES_AT_ZERO + listings.QQ_TIMES_AT_ZERO)
+    assert observed == hours(listings.QQ_OBSERVED_AGES + listings.QQ_OBSERVED_TIMES)
 
 
 def test_qq_at_the_mle_and_its_plot_file(shown, folder):
-    assert [float(expected) for expected, _ in rows(shown["qq at the MLE"])] == thousands(EXPECTED_AT_MLE)
+    assert [float(expected) for expected, _ in rows(shown["qq at the MLE"])] == hours(listings.QQ_AGES_AT_MLE)
     path = folder / "qqdemo.out"
     assert path.read_text().startswith("Q-Q plot info, exponential model, data from movdemo.dat\n")
     written = pd.read_csv(path, skiprows=1)
-    assert list(written["expected"]) == thousands(EXPECTED_AT_MLE)
-    assert list(written["observed"]) == thousands(OBSERVED_AGES)
+    assert list(written["expected"]) == hours(listings.QQ_AGES_AT_MLE)
+    assert list(written["observed"]) == hours(listings.QQ_OBSERVED_AGES)
 
 
 @pytest.mark.parametrize(
