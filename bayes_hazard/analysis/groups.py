@@ -61,9 +61,8 @@ class GroupAnalysis:
         if self.posterior.form.axes:
             sentences.append(
                 f"The probability of ageing is {probability_text(self.posterior.probability_of_ageing)} for the "
-                f"typical "
-                f"{label}, and 0.95 or more for {(self.table['probability_of_ageing'] >= 0.95).sum()} of "
-                f"{len(self.table)}."
+                f"typical {label}, and 0.95 or more for {(self.table['probability_of_ageing'] >= 0.95).sum()} "
+                f"of {len(self.table)}."
             )
         if self.posterior.diagnostics and self.posterior.diagnostics.problems():
             sentences.insert(0, "Do not rely on the pooled posterior: the sampler did not run well. See the warnings.")

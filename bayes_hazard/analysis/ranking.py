@@ -112,8 +112,7 @@ def rank(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> Ranking:
     }
     cautions = [
         f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {HIGH_K}: each decides too "
-        f"much of "
-        "the fit to be left out by reweighting, so that model probably looks better than it is."
+        "much of the fit to be left out by reweighting, so that model probably looks better than it is."
         for name, count in zip(named, (k > HIGH_K).sum(axis=1), strict=True)
         if count
     ]

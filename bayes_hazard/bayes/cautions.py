@@ -37,8 +37,7 @@ def of_conflict(target: Target, distribution: Distribution) -> list[str]:
 def of_structure(structure: Structure, target: Target) -> list[str]:
     cautions = [
         f"With only {len(level.keys)} values of {level.label}, their spread and the band of a new one come largely "
-        f"from "
-        "the prior."
+        "from the prior."
         for level in structure.population_levels
         if len(level.keys) < _FEW_GROUPS
     ]

@@ -185,7 +185,7 @@ def _warn_of_late_beginning(period: Period, start: Floats, end: Floats, failures
         declared, real = period.text(start.min()), period.text(beginning)
         findings.warnings.append(
             f"Observation is declared from {declared}, but failures are all but absent before {real}. If recording "
-            f"began "
-            f"only then, the silent stretch will look like ageing: say so with observed_from= (--observed-from {real})."
+            "began only then, the silent stretch will look like ageing: say so with observed_from= "
+            f"(--observed-from {real})."
         )
         findings.suggestions.append(f"--observed-from {real}")

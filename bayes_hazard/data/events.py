@@ -73,10 +73,8 @@ def event_codes(records: Records) -> Ints:
     if (unclear := records.find("censored")) and not records.find("event"):
         raise InputError(
             f"{records.table.source}: programs differ on what 1 means in a column like {unclear!r}. If it means that "
-            f"the "
-            f"record ends with no failure, give columns={{'censored': {unclear!r}}} (--column censored={unclear}). If "
-            f"it "
-            f"means a failure, give columns={{'event': {unclear!r}}} (--column event={unclear})."
+            f"the record ends with no failure, give columns={{'censored': {unclear!r}}} (--column censored={unclear}). "
+            f"If it means a failure, give columns={{'event': {unclear!r}}} (--column event={unclear})."
         )
     header = records.find("event") or _event_column_by_content(records)
     if header is None:

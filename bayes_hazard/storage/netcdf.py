@@ -94,8 +94,7 @@ def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:
     if (version := int(np.ravel(attributes["format_version"])[0])) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from {text('written_by')}. This is bayes-hazard {__version__}, "
-            f"which "
-            f"reads versions up to {FORMAT_VERSION}: upgrade it."
+            f"which reads versions up to {FORMAT_VERSION}: upgrade it."
         )
 
 
