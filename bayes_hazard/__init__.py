@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
-from bayes_hazard import checks, datasets, priors, risk
+from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.ranking import rank
@@ -49,6 +49,7 @@ __all__ = [
     "empirical_bayes",
     "fit_bayes",
     "fit_mle",
+    "lifetimes",
     "load",
     "mean_cumulative_function",
     "priors",

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bayes_hazard import lifetimes
 from bayes_hazard.data.failure_data import FailureData, Source
 from bayes_hazard.data.reading import read
 from bayes_hazard.inference.simulation import simulate
 from bayes_hazard.options import check_count
 
-__all__ = ["simulated_fleet", "valves"]
+__all__ = ["ball_bearings", "leukemia", "light_bulbs", "motorettes", "simulated_fleet", "switches", "valves"]
 
 
 def valves() -> FailureData:
@@ -24,8 +27,7 @@ def valves() -> FailureData:
     >>> valves().n_failures
     47
     """
-    with resources.as_file(resources.files("bayes_hazard.data") / "examples" / "valves.dat") as path:
-        data = read(path)
+    data = _example("valves.dat", read)
     plant = [f"Unit {name.removeprefix('MOV-')[0]}" for name in data.label("component")]
     return replace(data, labels={"plant": np.array(plant, dtype=object)})
 
@@ -67,3 +69,36 @@ def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int =
         )
     data = read(pd.concat(tables), time_unit="years")
     return replace(data, sources=(Source(f"a simulated fleet (seed {seed})", data.fingerprint),))
+
+
+def ball_bearings() -> FailureData:
+    """The lifetimes of 23 ball bearings, in millions of revolutions (Leemis 2000, example 8.1)."""
+    return _example("ball_bearings.csv", lifetimes.read)
+
+
+def switches() -> FailureData:
+    """The lifetimes of 15 switches in cycles, in a test that ended at the fifth failure (Leemis 2000, example 8.2)."""
+    return _example("switches.csv", lifetimes.read)
+
+
+def leukemia() -> FailureData:
+    """Weeks of remission of 42 patients, with the label `group`: `6-MP` or `control` (Leemis 2000, example 8.3)."""
+    return _example("leukemia.csv", lifetimes.read)
+
+
+def motorettes() -> FailureData:
+    """The lifetimes of 40 motorettes in hours, with the label `temperature` in °C (Leemis 2000, example 8.4).
+
+    The source prints nine of the ten times at 150 °C. All ten are censored at 8064 hours.
+    """
+    return _example("motorettes.csv", lifetimes.read)
+
+
+def light_bulbs() -> FailureData:
+    """The lifetimes of three light bulbs, with the label `watts` (Leemis 2000, example 9.2)."""
+    return _example("light_bulbs.csv", lifetimes.read)
+
+
+def _example(name: str, reader: Callable[[Path], FailureData]) -> FailureData:
+    with resources.as_file(resources.files("bayes_hazard.data") / "examples" / name) as path:
+        return reader(path)

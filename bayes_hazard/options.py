@@ -61,6 +61,13 @@ def check_ages(ages: ArrayLike, name: str = "ages") -> Floats:
     return values
 
 
+def check_probabilities(probabilities: ArrayLike) -> Floats:
+    values = check_ages(probabilities, "probabilities")
+    if (bad := values[(values == 0) | (values >= 1)]).size:
+        raise InputError(f"probabilities must lie between 0 and 1, such as 0.1; got {bad[0]:g}.")
+    return values
+
+
 def resolve_seed(seed: int | None) -> int:
     """The seed as given, or a fresh one, so that every result can state the seed that repeats it."""
     return secrets.randbelow(2**31) if seed is None else check_count("seed", seed, at_least=0)

@@ -14,6 +14,13 @@ import pandas as pd
 
 NULLS = "Values that are not finite are given as null:"
 _ROWS_SHOWN = 60
+_TITLES = {
+    **{name: name.title() for name in ("weibull", "muth", "pareto", "gompertz", "makeham")},
+    "idb": "IDB",
+    "inverse-gaussian": "inverse Gaussian",
+    "exponential-power": "exponential power",
+    "generalized-pareto": "generalized Pareto",
+}
 
 
 class Displayed(ABC):
@@ -96,7 +103,8 @@ def probability_text(probability: float) -> str:
 
 
 def form_title(name: str) -> str:
-    return "Weibull" if name == "weibull" else name
+    """The name of a form or a lifetime distribution, as it is written in a sentence."""
+    return _TITLES.get(name, name)
 
 
 def listed(names: list[str]) -> str:

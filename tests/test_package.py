@@ -14,6 +14,7 @@ LAYERS = [
     "frequentist",
     "bayes",
     "checks",
+    "lifetimes",
     "storage",
     "risk",
     "report",

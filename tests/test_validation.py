@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 from validation import command, sources
 from validation.command import DEFAULT_DATA
 from validation.figures import Erratum, exact, number, numbers
-from validation.sources import guide, guide_listings, lecture
+from validation.sources import guide, guide_listings, lecture, tutorial
 from validation.sources.scrams import CALLAWAY
 
 
@@ -126,3 +126,15 @@ def test_callaways_corrected_values_by_quadrature():
     assert [f"{weight @ ((alpha + count) / (beta + time)):.3f}", f"{top:.3f}"] == [
         each.corrected for each in CALLAWAY.values()
     ]
+
+
+@pytest.mark.parametrize(("level", "n"), tutorial.EXACT)
+def test_the_corrections_of_table_11_1(level, n):
+    def tail(d):
+        """Twice the one-sided tail. This far out, crossing on both sides is all but impossible."""
+        terms = (
+            math.comb(n, j) * (1 - d - j / n) ** (n - j) * (d + j / n) ** (j - 1) for j in range(int(n * (1 - d)) + 1)
+        )
+        return 2 * d * sum(terms)
+
+    assert f"{optimize.brentq(lambda d: tail(d) - 1 + float(level), 0.3, 0.9):.3f}" == tutorial.EXACT[level, n]

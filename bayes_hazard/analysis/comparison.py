@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -17,15 +17,21 @@ from bayes_hazard.errors import InputError, NotApplicableError, collected_warnin
 from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.region import Region
+from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.plain import Displayed, plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_Posterior = TypeVar("_Posterior", bound=Posterior | LifetimePosterior)
+_MLE = TypeVar("_MLE", bound=MLE | LifetimeMLE)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayed):
+class Comparison(Displayed, Generic[_Posterior, _MLE]):
     """Two engines' answers for one form.
 
     `table` has a row for each age: both estimates and intervals; the profile-likelihood interval; `width_ratio`, the
@@ -33,8 +39,8 @@ class Comparison(Displayed):
     of the confidence interval.
     """
 
-    posterior: Posterior
-    mle: MLE
+    posterior: _Posterior
+    mle: _MLE
     level: float
     covariates: Values
     table: pd.DataFrame
@@ -43,12 +49,18 @@ class Comparison(Displayed):
 
     @cached_property
     def regions(self) -> dict[str, Region]:
-        """The credible region, the confidence ellipse and the conditional region: those that exist."""
+        """The credible region, then the ellipse and the conditional region, or for a lifetime the likelihood-ratio
+        region: those that exist."""
         regions = {}
-        for likelihood in (None, "full", "conditional"):
-            with collected_warnings(), suppress(NotApplicableError):
-                region = (self.posterior if likelihood is None else refit(self.mle, likelihood)).region(self.level)
-                regions[region.name] = region
+        with collected_warnings():
+            fits: list[Fitted] = [self.posterior]
+            for likelihood in ("full", "conditional") if isinstance(self.mle, MLE) else ("full",):
+                with suppress(NotApplicableError):
+                    fits.append(refit(self.mle, likelihood) if isinstance(self.mle, MLE) else self.mle)
+            for fit in fits:
+                with suppress(NotApplicableError):
+                    region = fit.region(self.level)
+                    regions[region.name] = region
         return regions
 
     def plot(self, axes: Sequence[Axes] | None = None) -> list[Axes]:
@@ -90,9 +102,9 @@ class Comparison(Displayed):
 
 
 def compare(
-    posterior: Posterior, mle: MLE, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
-) -> Comparison:
-    """Compare a posterior with a maximum-likelihood fit of the same form to the same data.
+    posterior: _Posterior, mle: _MLE, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
+) -> Comparison[_Posterior, _MLE]:
+    """Compare a posterior with a maximum-likelihood fit of the same form, or lifetime, to the same data.
 
     Examples
     --------
@@ -127,16 +139,22 @@ def compare(
     return Comparison(posterior, mle, level, covariates, table, verdict, warnings)
 
 
-def _check_comparable(posterior: Posterior, mle: MLE) -> None:
-    if not isinstance(posterior, Posterior) or not isinstance(mle, MLE):
-        raise InputError("compare takes the result of fit_bayes, then the result of fit_mle.")
+def _check_comparable(posterior: Fitted, mle: Fitted) -> None:
+    if not isinstance(posterior, Posterior | LifetimePosterior) or not isinstance(mle, MLE | LifetimeMLE):
+        raise InputError("compare takes a posterior, such as the result of fit_bayes, then a maximum-likelihood fit.")
     if posterior.data.fingerprint != mle.data.fingerprint:
         raise InputError("The two fits are of different data.")
     if (posterior.form.name, posterior.form.settings) != (mle.form.name, mle.form.settings):
         raise InputError(f"The two fits have different forms: {posterior.form!r}, and {mle.form!r}.")
     if (posterior._design.names, posterior._design.offset) != (mle._design.names, mle._design.offset):
         raise InputError("The two fits have different covariates or offsets.")
-    if mle.group is not None or posterior._structure.modelled_levels:
+    if (
+        isinstance(mle, LifetimeMLE)
+        and isinstance(posterior, LifetimePosterior)
+        and mle._model.effect != posterior._model.effect
+    ):
+        raise InputError("The two fits' covariates have different effects.")
+    if mle.group is not None or (isinstance(posterior, Posterior) and posterior._structure.modelled_levels):
         raise InputError(
             "compare needs fits with no groups. To cross-check groups, use plot_forest and empirical_bayes."
         )

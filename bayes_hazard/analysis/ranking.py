@@ -1,4 +1,4 @@
-"""Which model predicts best, by leaving out one component at a time."""
+"""Which model predicts best, by leaving out one component at a time, or for lifetimes also by AIC."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import Group, find_path
+from bayes_hazard.inference.groups import Group
+from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.options import Floats, check_level
 from bayes_hazard.plain import Displayed, form_title, listed, plain_values
+
+Ranked = Posterior | LifetimePosterior | LifetimeMLE
 
 HIGH_K = 0.7
 # A lead below this, or below two standard errors, tells no models apart.
@@ -33,9 +36,12 @@ class Ranking(Displayed):
     `table` has each one's expected log predictive density `elpd` and its `se`; its `difference` from the best and that
     difference's `difference_se`; whether it is `worse` beyond doubt; its `weight` in the averaged band; and how many
     components have a Pareto k above 0.7 (`high_k`), which makes its figures unreliable.
+
+    For maximum-likelihood fits it has `log_likelihood`, `parameters` and `aic`; the `difference` in AIC; `worse` if
+    that is above 8; and Akaike's `weight`.
     """
 
-    posteriors: Mapping[str, Posterior]
+    fits: Mapping[str, Ranked]
     table: pd.DataFrame
     warnings: tuple[str, ...]
 
@@ -45,10 +51,11 @@ class Ranking(Displayed):
             list(map(form_title, self.table["model"][self.table["worse"] == flag])) for flag in (False, True)
         )
         rest = f"; {listed(worse)} predict{'s' * (len(worse) == 1)} worse" if worse else ""
-        doubt = " Some of these figures are unreliable: see the warnings." * bool(self.table["high_k"].any())
+        doubt = " Some of these figures are unreliable: see the warnings." * bool(self.warnings)
         if len(tied) == 1:
             return f"The best model is {tied[0]}{rest}.{doubt}"
-        return f"The records cannot tell {listed(tied)} apart{rest}. A band averaged over them allows for that.{doubt}"
+        remedy = " A band averaged over them allows for that." * ("elpd" in self.table)
+        return f"The records cannot tell {listed(tied)} apart{rest}.{remedy}{doubt}"
 
     def hazard(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, group: Group = None, covariates: Values = None
@@ -57,18 +64,19 @@ class Ranking(Displayed):
 
         Each model takes what it has of `group` and `covariates`.
         """
-        at, tail = next(iter(self.posteriors.values()))._ages(ages), (1 - check_level(level)) / 2
-        known = {name for each in self.posteriors.values() for name in each._design.reference}
+        at, tail = next(iter(self.fits.values()))._ages(ages), (1 - check_level(level)) / 2
+        known = {name for each in self.fits.values() for name in each._design.reference}
         if unknown := [name for name in covariates or {} if name not in known]:
             raise InputError(f"No model has the covariate {unknown[0]!r}.")
-        if group is not None and all(each.group is None for each in self.posteriors.values()):
+        if group is not None and all(each.group is None for each in self.fits.values()):
             raise InputError(f"group={group!r} does not apply: no model has groups.")
         values, weights = [], []
         for name, weight in zip(self.table["model"], self.table["weight"], strict=True):
-            posterior = self.posteriors[name]
+            posterior = self.fits[name]
+            if isinstance(posterior, LifetimeMLE):
+                raise NotApplicableError("An averaged band needs posteriors, and these are maximum-likelihood fits.")
             own = {key: value for key, value in (covariates or {}).items() if key in posterior._design.reference}
-            draws = posterior._draws_at(find_path(posterior.group and group, posterior._structure.levels))
-            values.append(draws.log_values(posterior._adjusted(Hazard(posterior.form, at), own)))
+            values.append(posterior._log_hazards(at, posterior.group and group, own))
             weights.append(np.full(len(values[-1]), weight / len(values[-1])))
         posterior._warn_of_ages(Hazard(posterior.form, at))
         found = np.quantile(
@@ -87,12 +95,41 @@ class Ranking(Displayed):
         return self.conclusion, self.table, [f"Warning: {message}" for message in self.warnings]
 
 
-def rank(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> Ranking:
+def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
     """Rank posteriors of the same records by PSIS leave-one-out cross-validation. One observation is one component.
 
     A mapping gives the models their names. Weights are pseudo-BMA with a Bayesian bootstrap (Yao and others 2018).
+    Maximum-likelihood fits of lifetimes are ranked by AIC.
     """
-    named = _named(posteriors)
+    named = _named(fits)
+    table, cautions = (_by_aic if next(iter(named.values())).method == "mle" else _by_loo)(named)
+    warn(cautions)
+    return Ranking(named, table, tuple(cautions))
+
+
+def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+    # A likelihood that rises without end is no good fit, but no fit.
+    rows = [
+        (name, fit.log_likelihood, len(fit._model.axes), fit.aic if np.isfinite(fit.aic) else np.nan)
+        for name, fit in named.items()
+    ]
+    table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic"]).sort_values(
+        "aic", ignore_index=True
+    )
+    if table["aic"].isna().all() or not next(iter(named.values())).data.n_failures:
+        raise NotApplicableError("None of these likelihoods has a maximum, so they cannot be ranked.")
+    difference = table["aic"] - table["aic"][0]
+    weight = special.softmax(-difference.fillna(np.inf) / 2)
+    cautions = [
+        f"For {form_title(name)} the MLE is {fit.status}, so "
+        + ("its AIC is only rough." if np.isfinite(fit.aic) else "it has no AIC, and comes last.")
+        for name, fit in named.items()
+        if fit.status != "interior"
+    ]
+    return table.assign(difference=difference, worse=~(difference <= 2 * _LEAST_LEAD), weight=weight), cautions
+
+
+def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     found = {name: _leave_one_out(posterior) for name, posterior in named.items()}
     pointwise, k = (np.array([each[i] for each in found.values()]) for i in (0, 1))
     size, elpd = pointwise.shape[1], pointwise.sum(axis=1)
@@ -121,43 +158,41 @@ def rank(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> Ranking:
         for name, each in named.items()
         if each.diagnostics and each.diagnostics.problems()
     ]
-    warn(cautions)
-    return Ranking(
-        named, pd.DataFrame(columns).sort_values("elpd", ascending=False, ignore_index=True), tuple(cautions)
-    )
+    return pd.DataFrame(columns).sort_values("elpd", ascending=False, ignore_index=True), cautions
 
 
-def _named(posteriors: Mapping[str, Posterior] | Sequence[Posterior]) -> dict[str, Posterior]:
-    fits = list(
-        posteriors.values()
-        if isinstance(posteriors, Mapping)
-        else posteriors
-        if isinstance(posteriors, Sequence)
-        else ()
-    )
-    if len(fits) < 2 or not all(isinstance(fit, Posterior) for fit in fits):
-        raise InputError("rank takes a list, or a mapping from names, of two or more results of fit_bayes.")
+def _named(given: Mapping[str, Ranked] | Sequence[Ranked]) -> dict[str, Ranked]:
+    fits = list(given.values() if isinstance(given, Mapping) else given if isinstance(given, Sequence) else ())
+    if len(fits) < 2 or not all(isinstance(fit, Ranked) for fit in fits):
+        raise InputError(
+            "rank takes a list, or a mapping from names, of two or more results of fit_bayes or of lifetimes.fit."
+        )
+    if len({fit.method == "mle" for fit in fits}) > 1:
+        raise InputError("A posterior cannot be ranked against a maximum-likelihood fit.")
     if len({fit.likelihood for fit in fits}) > 1:
         raise InputError(
             "A conditional likelihood cannot be ranked against a full one: it does not predict the counts."
         )
     if len({fit.data.fingerprint for fit in fits}) > 1:
         raise InputError("Only fits of the same records can be ranked.")
-    if isinstance(posteriors, Mapping):
-        return {str(name): fit for name, fit in posteriors.items()}
-    names = [
-        ", ".join(filter(None, [fit.form.name, str(fit._structure) if fit.group else "", fit._design.formula]))
-        for fit in fits
-    ]
+    if isinstance(given, Mapping):
+        return {str(name): fit for name, fit in given.items()}
+    names = [", ".join(filter(None, _description(fit))) for fit in fits]
     if len(set(names)) < len(names):
-        raise InputError("Some of these models would have the same name. Give a mapping from names to posteriors.")
+        raise InputError("Some of these models would have the same name. Give a mapping from names to fits.")
     return dict(zip(names, fits, strict=True))
 
 
-def _leave_one_out(posterior: Posterior) -> tuple[Floats, Floats]:
+def _description(fit: Ranked) -> list[str | None]:
+    if isinstance(fit, Posterior):
+        return [fit.form.name, str(fit._structure) if fit.group else "", fit._design.formula]
+    return [fit.distribution, fit._design.formula, fit._model.effect]
+
+
+def _leave_one_out(posterior: Posterior | LifetimePosterior) -> tuple[Floats, Floats]:
     from bayes_hazard.bayes.compat import loo
 
-    data, sampler = posterior._target.data, posterior._sampler
+    data, sampler = posterior.data, posterior._sampler
     size = int(observations.informative_components(data, posterior.likelihood).sum())
     if size < _FEWEST_COMPONENTS:
         raise NotApplicableError(
@@ -169,7 +204,4 @@ def _leave_one_out(posterior: Posterior) -> tuple[Floats, Floats]:
         raise NotApplicableError(
             f"Leaving out {size:,} components needs {_FEWEST_DRAWS} draws of each, which there are not."
         )
-    values = observations.pointwise_log_likelihood(
-        posterior.form, data, posterior.likelihood, posterior._at_windows, rows.ravel()
-    )
-    return loo(values.reshape(*rows.shape, size))
+    return loo(posterior._pointwise(rows.ravel()).reshape(*rows.shape, size))

@@ -13,7 +13,8 @@ from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import default_ages
+from bayes_hazard.inference.fitted import default_ages
+from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 
 LEAST_OVERLAP = 0.5
 MOST_TAIL_RATIO = 2.0
@@ -32,15 +33,18 @@ class Verdict:
         )
 
 
-def judge(mle: MLE, posterior: Posterior, level: float, covariates: Values) -> Verdict:
-    """Judge the full-likelihood fit of `mle`'s form. Only a model with several parameters makes use of `posterior`."""
+def judge(
+    mle: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, covariates: Values
+) -> Verdict:
+    """Judge the full-likelihood fit of `mle`'s form. Only a lifetime, or several parameters, needs `posterior`."""
     with collected_warnings():
-        full = refit(mle, "full")
+        full = refit(mle, "full") if isinstance(mle, MLE) else mle
         if mle.data.n_failures == 0:
             return Verdict(False, ("there are no failures",))
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
-        findings = [*_bounds(full, level), *_overlap(full, level), _tails(full, posterior, level, covariates)]
+        findings = [*_bounds(full, level), *_overlap(full, level)] if isinstance(full, MLE) else []
+        findings.append(_tails(full, posterior, level, covariates))
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
 
@@ -61,10 +65,12 @@ def _overlap(full: MLE, level: float) -> list[tuple[bool, str]]:
     return []
 
 
-def _tails(full: MLE, posterior: Posterior, level: float, covariates: Values) -> tuple[bool, str]:
+def _tails(
+    full: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, covariates: Values
+) -> tuple[bool, str]:
     """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
     whose = "posterior"
-    if len(full.form.axes) <= 1 and not full._design.names:
+    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not full._design.names:
         try:
             posterior, whose = (
                 fit_bayes(full.data, full.form, offset=full._design.offset, method="exact", priors="flat"),
@@ -73,7 +79,7 @@ def _tails(full: MLE, posterior: Posterior, level: float, covariates: Values) ->
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
-    band, nominal = full.hazard(ages, level, covariates=covariates), (1 - level) / 2
+    band, nominal = full.hazard(ages, level, interval="normal", covariates=covariates), (1 - level) / 2
     below = posterior._probability_below(ages, band["lower"].to_numpy(), covariates)
     above = 1 - posterior._probability_below(ages, band["upper"].to_numpy(), covariates)
     worst = float(np.max([below, above]))

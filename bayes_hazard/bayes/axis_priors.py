@@ -84,6 +84,20 @@ class HalfNormalZ(AxisPrior):
 
 
 @dataclass(frozen=True)
+class LogGammaZ(AxisPrior):
+    """exp(z) is gamma, with shape `alpha` and inverse scale `beta`."""
+
+    alpha: float
+    beta: float
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return self.alpha * z - self.beta * xp.exp(z)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(self.axis.value(np.log(rng.gamma(self.alpha, 1 / self.beta, shape))))
+
+
+@dataclass(frozen=True)
 class Flat(AxisPrior):
     """Flat in the parameter, not in z."""
 
@@ -164,6 +178,10 @@ def default_prior(form: Form, axis: Axis, data: FailureData) -> AxisPrior:
     if axis.n_bounds == 1:
         return NormalZ(axis, f"its distance from its bound is lognormal with σ = 2; median {axis.origin:g}", 2.0)
     return LogisticZ(axis, f"its log odds between its bounds are logistic with scale 1; median {axis.origin:g}")
+
+
+def coefficient_prior(axis: Axis, sd: float = 2.5) -> AxisPrior:
+    return NormalZ(axis, f"normal(0, {sd * axis.scale:.3g})", sd)
 
 
 def pymc_prior(distribution: Any, axis: Axis, what: str) -> PyMCPrior:

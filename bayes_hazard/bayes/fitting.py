@@ -109,6 +109,7 @@ def fit_bayes(
         target = make_target(design.weighted(data), shape, likelihood, priors)
         distribution, run = (Quadrature(target), None) if method == "exact" else _sample(target, sampler, seed)
         notes = [*cautions.of_records(target), *cautions.of_conflict(target, distribution)]
+    notes += shape.record_cautions(data)
     problems = run.diagnostics.problems() if run else []
     warn(notes)
     warn(problems, SamplingWarning)

@@ -13,7 +13,7 @@ from bayes_hazard.bayes.credible_region import credible_region
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.bayes.draws import NO_MOMENT, Distribution, Draws, band_of, summarize_draws
 from bayes_hazard.bayes.exact import Quadrature
-from bayes_hazard.bayes.observations import AtWindows
+from bayes_hazard.bayes.observations import AtWindows, pointwise_log_likelihood
 from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
@@ -163,6 +163,13 @@ class Posterior(Fit):
 
     def _at_windows(self, rows: Ints) -> tuple[Floats, Floats]:
         return self._draws.at_windows(rows)
+
+    def _pointwise(self, rows: Ints) -> Floats:
+        return pointwise_log_likelihood(self.form, self._target.data, self.likelihood, self._at_windows, rows)
+
+    def _log_hazards(self, ages: Floats, group: Group, covariates: Values) -> Floats:
+        draws = self._draws_at(find_path(group, self._structure.levels))
+        return draws.log_values(self._adjusted(Hazard(self.form, ages), covariates))
 
     def _prior_at_windows(self, size: int, seed: int) -> AtWindows:
         return self._target.draw_from_prior(size, seed).at_windows

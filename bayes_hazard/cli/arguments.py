@@ -22,8 +22,8 @@ _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
     "jeffreys": (priors.jeffreys, "jeffreys"),
     "cni": (priors.constrained_noninformative, "cni:MEAN"),
 }
-_SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
-BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *_SAMPLER_OPTIONS)
+SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
+BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *SAMPLER_OPTIONS)
 
 
 class Output(NamedTuple):
@@ -51,7 +51,7 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers with commas between them") from None
 
 
-def _pair(text: str) -> tuple[str, str]:
+def pair(text: str) -> tuple[str, str]:
     role, _, name = text.partition("=")
     if not name:
         raise argparse.ArgumentTypeError(f"{text!r} needs an equals sign and a value after it")
@@ -65,7 +65,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add(
         "--column",
         action="append",
-        type=_pair,
+        type=pair,
         metavar="ROLE=NAME",
         help=f"a role's header; roles: {', '.join(SYNONYMS)}",
     )
@@ -130,13 +130,17 @@ def add_inference(parser: argparse.ArgumentParser, ages_help: str = "default: fi
     group.add_argument("--covariates", metavar="FORMULA", help="effects on the rate, such as 'material + log(size)'")
     group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
     group.add_argument(
-        "--at", action="append", type=_pair, metavar="NAME=VALUE", help="a covariate's value for the hazard"
+        "--at", action="append", type=pair, metavar="NAME=VALUE", help="a covariate's value for the hazard"
     )
     group = parser.add_argument_group("priors and sampling")
     group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
     group.add_argument("--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage}")
     group.add_argument("--reference-age", type=float, metavar="AGE", help="default: the mean age under observation")
+    add_sampling(group)
+
+
+def add_sampling(group: Any) -> None:
     group.add_argument("--draws", type=int, metavar="N", help="in each chain (default: 2000)")
     group.add_argument("--chains", type=int, metavar="N", help="default: 4")
     group.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
@@ -154,11 +158,15 @@ def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -
         raise InputError(f"{' and '.join(given)} cannot be used here: {reason}.")
 
 
+def sampler_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in SAMPLER_OPTIONS if getattr(arguments, name) is not None}
+
+
 def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `fit_bayes` and `analyze` that the command line gave."""
     if arguments.method == "exact":
-        refuse(arguments, _SAMPLER_OPTIONS, "the exact method does not sample")
-    sampler = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS if getattr(arguments, name) is not None}
+        refuse(arguments, SAMPLER_OPTIONS, "the exact method does not sample")
+    sampler = sampler_options(arguments)
     return {"method": arguments.method, "priors": _priors(arguments), "seed": arguments.seed, **sampler}
 
 

@@ -60,6 +60,7 @@ def assemble(
     findings: Findings,
     period: Period | None = None,
     installed: Floats | None = None,
+    repaired: bool = True,
     **attributes: Any,
 ) -> FailureData:
     """Check the records and join them. `components` holds the sorted names that both kinds of record index."""
@@ -85,7 +86,8 @@ def assemble(
         failures.places[kept],
         tied,
     )
-    if not (count >= 0).any():
+    # Items that wear out rightly have no early failures.
+    if repaired and not (count >= 0).any():
         _warn_of_late_beginning(
             period, start + shift[component], end + shift[component], age + shift[component[window]], findings
         )

@@ -25,6 +25,8 @@ def form_name(form: FormChoice) -> str:
         raise InputError(f"Your own form cannot have the name of the built-in form {form.name!r}.")
     if isinstance(form, CustomForm | Form):
         return form.name
+    if hasattr(form, "mean_residual_life"):
+        raise InputError("A lifetime distribution is no hazard form. For items that fail once, use lifetimes.fit.")
     name = form.casefold() if isinstance(form, str) else form
     check_choice("form", name, _NAMES)
     return _ALIASES.get(name, name)

@@ -11,6 +11,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.options import Floats, Ints
+from bayes_hazard.plain import form_title
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
 Beta = Any
@@ -94,8 +95,16 @@ class Form(ABC):
         """What the form's bounds rule out over a narrow range of ages. A posterior does not show that by itself."""
         return []
 
+    def record_cautions(self, data: FailureData) -> list[str]:
+        """Why this form may not be the one that was meant for these records."""
+        return []
+
     def check_failures(self, data: FailureData) -> None:  # noqa: B027
         """Refuse failures that have no likelihood under this form."""
+
+    @property
+    def title(self) -> str:
+        return f"{form_title(self.name)} form"
 
     @property
     def settings(self) -> dict[str, float]:

@@ -13,15 +13,11 @@ from scipy import special
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
 from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.forms.special import TANH_SINH_NODES, TANH_SINH_WEIGHTS
 from bayes_hazard.options import Floats
 
 _RESERVED_NAMES = ("lambda0", "log_lambda0", "rate", "log_rate", "chain", "draw", "likelihood")
 _STEP = 1e-3
-
-# A tanh-sinh rule on (0, 1). It copes with a hazard that is infinite at age 0.
-_GRID = np.arange(-72, 73) / 16
-_NODES = special.expit(np.pi * np.sinh(_GRID))
-_WEIGHTS = np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 16
 
 
 @dataclass(frozen=True)
@@ -98,7 +94,7 @@ class Custom(Form):
         # Quadrature is dear, and fleets often share their windows.
         distinct, index = np.unique(start + 1j * end, return_inverse=True)
         ages = _quadrature_ages(distinct.real, distinct.imag)
-        weight = special.softmax(self.log_h(ages, beta) + np.log(_WEIGHTS), axis=-1)
+        weight = special.softmax(self.log_h(ages, beta) + np.log(TANH_SINH_WEIGHTS), axis=-1)
         slope = self.gradient(ages, beta)
         slope -= np.einsum("wn,wnk->wk", weight, slope)[:, None]
         return np.einsum("wn,wnk,wnl->wkl", weight, slope, slope)[index]
@@ -119,7 +115,7 @@ class Custom(Form):
         for z in (np.zeros(len(self.axes)), 0.3 * np.cos(np.arange(len(self.axes)))):
             beta = self.beta_at(z)
             with np.errstate(all="ignore"):
-                summed = end * (np.exp(self.log_h(_quadrature_ages(0 * end, end), beta)) @ _WEIGHTS)
+                summed = end * (np.exp(self.log_h(_quadrature_ages(0 * end, end), beta)) @ TANH_SINH_WEIGHTS)
                 stated = np.broadcast_to(self.definition.integral(end, beta, np), end.shape)
             wrong = ~np.isclose(stated, summed, rtol=0.01, atol=0)
             if wrong.any():
@@ -132,4 +128,4 @@ class Custom(Form):
 
 
 def _quadrature_ages(start: Floats, end: Floats) -> Floats:
-    return start[:, None] + (end - start)[:, None] * _NODES
+    return start[:, None] + (end - start)[:, None] * TANH_SINH_NODES

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_exprel, tilted_uniform, tilted_uniform_quantile
@@ -28,6 +29,14 @@ class Exponential(LogLinearForm):
 
     def formula(self) -> str:
         return f"λ(t) = λ₀·exp(β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·exp(β·t)"
+
+    def record_cautions(self, data: FailureData) -> list[str]:
+        if data.n_failures < 3 or not data.is_replacement.all() or data.has_counts:
+            return []
+        return [
+            "No component was repaired, so these are lifetimes. The exponential form, exp(β·t), gives a Gompertz "
+            "lifetime. For the exponential lifetime, whose hazard is constant, use lifetimes.fit or the constant form."
+        ]
 
     def clock(self, age: Floats) -> Floats:
         return age - self.center

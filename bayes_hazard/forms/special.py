@@ -14,6 +14,11 @@ from bayes_hazard.options import Floats
 _ORDERS = np.arange(2, 24, 2)
 _BERNOULLI_TERMS = special.bernoulli(22)[2::2] / special.factorial(_ORDERS)
 
+# A rule on (0, 1). It copes with a hazard that is infinite at age 0.
+_GRID = np.arange(-72, 73) / 16
+TANH_SINH_NODES = special.expit(np.pi * np.sinh(_GRID))
+TANH_SINH_WEIGHTS = np.pi * np.cosh(_GRID) * TANH_SINH_NODES * TANH_SINH_NODES[::-1] / 16
+
 
 def log_exprel(x: Any, xp: Any) -> Any:
     """log((eˣ − 1)/x), in NumPy or PyTensor, with the right gradient at 0."""

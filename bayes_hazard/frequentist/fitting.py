@@ -54,7 +54,7 @@ def fit_mle(
     rates = ShapeLikelihood.profile(shape, data, stratum, design)
     maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data, design)
     maximum = maximise(maximised)
-    cautions = _cautions(shape, maximum, rates, likelihood)
+    cautions = [*_cautions(shape, maximum, rates, likelihood), *shape.record_cautions(data)]
     warn(cautions)
     return MLE(data, shape, likelihood, "mle", group, (*data.warnings, *cautions), design, maximum, maximised, rates)
 

@@ -16,7 +16,7 @@ from bayes_hazard.options import Floats
 Status = Literal["interior", "on a bound", "infinite", "not estimable"]
 
 # Less curvature than this in z, a standard error above 30, is a plateau and no peak.
-_FLAT = 1e-3
+FLAT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,9 @@ def _search(likelihood: ShapeLikelihood) -> Maximum:
 
     slopes = np.exp([axis.log_jacobian(axis.stretch(step)) for axis, step in zip(axes, steps, strict=True)])
     curvature, directions = np.linalg.eigh(np.nan_to_num(likelihood.derivatives(near)[1] * np.outer(slopes, slopes)))
-    if curvature[0] > _FLAT and (peak := _newton(likelihood, near)) is not None:
+    if curvature[0] > FLAT and (peak := _newton(likelihood, near)) is not None:
         return Maximum(peak, peak, "interior")
-    flat = (np.abs(directions[:, curvature <= max(_FLAT, curvature[0])]) > 0.1).any(axis=1)
+    flat = (np.abs(directions[:, curvature <= max(FLAT, curvature[0])]) > 0.1).any(axis=1)
     ends = np.array(
         [axis.end(step) if abs(axis.stretch(step)) > 7 else np.nan for axis, step in zip(axes, steps, strict=True)]
     )

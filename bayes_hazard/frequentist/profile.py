@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import optimize, special
@@ -16,6 +16,7 @@ from bayes_hazard.inference.curves import Curve
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats
 
+NO_PROFILE_LIMIT = "The likelihood does not fall far enough in some direction, so some profile limits are not given."
 _FARTHEST = 60.0
 
 
@@ -104,23 +105,57 @@ class SearchedProfileLimits:
             drop = self.peak - self.rates.value(self._beta(self.center + self.spread @ point[:-1]))
             return float(max(self.critical - 2 * (drop + count * (np.expm1(shift) - shift)), -1e8))
 
-        origin = np.zeros(len(self.center) + 1)
-        with np.errstate(all="ignore"):
-            if not abs(value(origin)) < 1e100:
-                return np.full(2, np.nan)
-            slope = optimize.approx_fprime(origin, value, 1e-6)
-            size, found = np.linalg.norm(slope), []
-            for side in (-1, 1):
-                search = optimize.minimize(
-                    lambda point, side=side: -side * (value(point) - value(origin)) / size,
-                    side * np.sqrt(self.critical) * slope / size,
-                    method="SLSQP",
-                    jac="3-point",
-                    bounds=[(-_FARTHEST, _FARTHEST)] * len(origin),
-                    constraints={"type": "ineq", "fun": spare},
-                    options={"ftol": 1e-9, "maxiter": 200},
-                )
-                found.append(value(search.x) if search.success and abs(spare(search.x)) < 1e-4 else np.nan)
-        if np.isnan(found).any():
-            warn(["The likelihood does not fall far enough in some direction, so some profile limits are not given."])
-        return np.array(found)
+        found = searched_extremes(value, spare, len(self.center) + 1, self.critical)
+        warn(
+            [NO_PROFILE_LIMIT]
+            * bool(abs(value(np.zeros(len(self.center) + 1))) < 1e100 and not np.isfinite(found).all())
+        )
+        return np.where(np.isinf(found), np.nan, found)
+
+
+def searched_extremes(
+    value: Callable[[Floats], float], spare: Callable[[Floats], float], size: int, critical: float
+) -> Floats:
+    """The least and greatest `value` where `spare` is not negative. Points are in standard errors from the estimate.
+
+    A limit is infinite if the search left its range with likelihood to spare, and NaN if it failed.
+    """
+    origin, found = np.zeros(size), []
+    with np.errstate(all="ignore"):
+        if not abs(middle := value(origin)) < 1e100:
+            return np.full(2, np.nan)
+        slope = optimize.approx_fprime(origin, value, 1e-6)
+        if not (length := np.linalg.norm(slope)) > 0:
+            return np.full(2, np.nan)
+
+        def gain(side: int, point: Floats) -> float:
+            return float(side * (value(point) - middle) / length)
+
+        for side in (-1, 1):
+            start = side * np.sqrt(critical) * slope / length
+            # From far outside the region, the first linearisation would be useless.
+            start = next((start * share for share in 0.7 ** np.arange(20) if spare(start * share) > -critical), origin)
+            found.append(middle + side * length * _greatest(partial(gain, side), spare, start))
+    return np.array(found)
+
+
+def _greatest(gain: Callable[[Floats], float], spare: Callable[[Floats], float], point: Floats) -> float:
+    previous = np.nan
+    for _ in range(3):
+        search = optimize.minimize(
+            lambda at: -gain(at),
+            point,
+            method="SLSQP",
+            jac="3-point",
+            bounds=[(-_FARTHEST, _FARTHEST)] * len(point),
+            constraints={"type": "ineq", "fun": spare},
+            options={"ftol": 1e-8, "maxiter": 200},
+        )
+        point, best, left = search.x, gain(search.x), spare(search.x)
+        if left > 1e-4 and best > 10:
+            return np.inf
+        # Rounding can stall the search at the answer. A fresh start that gets no further confirms it.
+        if left > -1e-4 and (search.success or abs(best - previous) < 1e-6):
+            return best
+        previous = best
+    return np.nan

@@ -12,7 +12,10 @@ from bayes_hazard.options import Floats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """An interval of log λ₀ at each of several rising values of β. `cut_at` holds the bounds of β that it reaches."""
+    """An interval of log λ₀ at each of several rising values of β. `cut_at` holds the bounds of β that it reaches.
+
+    `names` are those of the two parameters. A lifetime has others in their place, such as `shape` and `rate`.
+    """
 
     name: str
     level: float
@@ -20,11 +23,14 @@ class Region:
     log_lower: Floats
     log_upper: Floats
     cut_at: tuple[float, ...] = ()
+    names: tuple[str, str] = ("beta", "lambda0")
 
     def to_frame(self) -> pd.DataFrame:
-        """Columns `beta`, and `lower` and `upper` for λ₀."""
+        """A column for the first of `names`, and `lower` and `upper` for the second."""
         with np.errstate(over="ignore"):
-            return pd.DataFrame({"beta": self.beta, "lower": np.exp(self.log_lower), "upper": np.exp(self.log_upper)})
+            return pd.DataFrame(
+                {self.names[0]: self.beta, "lower": np.exp(self.log_lower), "upper": np.exp(self.log_upper)}
+            )
 
     def share_inside(self, other: Region) -> float:
         """The share of this region's area, in (β, log λ₀), that the other covers."""
@@ -34,5 +40,6 @@ class Region:
         return float(np.trapezoid(common, self.beta) / np.trapezoid(self.log_upper - self.log_lower, self.beta))
 
     def __repr__(self) -> str:
-        cut = "".join(f", cut off at β = {bound:.4g}" for bound in self.cut_at)
-        return f"{100 * self.level:g}% {self.name}: β from {self.beta[0]:.4g} to {self.beta[-1]:.4g}{cut}"
+        first = self.names[0].replace("beta", "β")
+        cut = "".join(f", cut off at {first} = {bound:.4g}" for bound in self.cut_at)
+        return f"{100 * self.level:g}% {self.name}: {first} from {self.beta[0]:.4g} to {self.beta[-1]:.4g}{cut}"

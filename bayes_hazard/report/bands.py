@@ -14,13 +14,18 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit, default_ages
+from bayes_hazard.inference.fitted import Fitted, default_ages
 from bayes_hazard.inference.groups import Group, group_title
 from bayes_hazard.options import Floats, check_ages
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
 
-_BAND_NAMES = {"normal": "lognormal band", "score": "conservative band", "equal-tailed": "credible band"}
+_BAND_NAMES = {
+    "normal": "lognormal band",
+    "score": "conservative band",
+    "chi-square": "χ² band",
+    "equal-tailed": "credible band",
+}
 
 
 def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
@@ -31,7 +36,7 @@ def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
 
 def draw_band(
     ax: Axes,
-    fit: Fit,
+    fit: Fitted,
     ages: Floats,
     level: float,
     look: tuple[str, str],
@@ -43,10 +48,12 @@ def draw_band(
     color, line = look
     with collected_warnings():
         band = fit.hazard(ages, level, group=group, covariates=covariates).replace(np.inf, np.nan)
-    if not isinstance(fit, MLE):
+    if fit.method != "mle":
         ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
     else:
-        first, last = fit.valid_ages if fit._normal and fit.likelihood == "full" else (0, np.inf)
+        first, last = (
+            fit.valid_ages if isinstance(fit, MLE) and fit._normal and fit.likelihood == "full" else (0, np.inf)
+        )
         band.loc[(ages < first) | (ages > last), ["lower", "upper"]] = np.nan
         ax.plot(ages, band[["lower", "upper"]], color=color, linestyle=line, linewidth=1)
     label += " (none exists)" * bool(band["upper"].isna().all())
@@ -54,12 +61,12 @@ def draw_band(
     return band
 
 
-def band_label(fit: Fit, level: float) -> str:
-    estimate = "MLE" if isinstance(fit, MLE) else "Posterior median"
+def band_label(fit: Fitted, level: float) -> str:
+    estimate = "MLE" if fit.method == "mle" else "Posterior median"
     return f"{estimate} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
 
 
-def covariate_text(fit: Fit, covariates: Values) -> str:
+def covariate_text(fit: Fitted, covariates: Values) -> str:
     """Which covariates a band is for, to follow a title."""
     text = ", ".join(f"{name} = {value}" for name, value in {**fit._design.reference, **(covariates or {})}.items())
     return text and "\n" + textwrap.fill(text, 70)
@@ -83,19 +90,21 @@ def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[
     return style.finish(ax, title, style.age_label(data), f"Failure rate (1/{data.time_unit})")
 
 
-def plot_fit(fit: Fit, ages: ArrayLike | None, level: float, group: Group, covariates: Values, ax: Axes | None) -> Axes:
+def plot_fit(
+    fit: Fitted, ages: ArrayLike | None, level: float, group: Group, covariates: Values, ax: Axes | None
+) -> Axes:
     ax = style.axes_or_new(ax)
     at = curve_ages(fit.data) if ages is None else np.sort(check_ages(ages))
-    band = draw_band(ax, fit, at, level, style.SERIES[isinstance(fit, MLE)], band_label(fit, level), group, covariates)
+    band = draw_band(ax, fit, at, level, style.SERIES[fit.method == "mle"], band_label(fit, level), group, covariates)
     title = (
-        f"Hazard, {form_title(fit.form.name)} form"
+        f"Hazard, {fit.form.title}"
         + (fit.group is not None) * f": {group_title(group)}"
         + covariate_text(fit, covariates)
     )
     return finish_hazard_plot(ax, title, fit.data, [band])
 
 
-def plot_forms(fits: Sequence[Fit], ages: Floats, level: float, covariates: Values, ax: Axes) -> Axes:
+def plot_forms(fits: Sequence[Fitted], ages: Floats, level: float, covariates: Values, ax: Axes) -> Axes:
     """One engine's bands for several forms (Atwood 1990, figure 7)."""
     bands = [
         draw_band(

@@ -14,6 +14,7 @@ from bayes_hazard.checks.result import SIGNIFICANCE, Check
 from bayes_hazard.options import check_choice
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
+from bayes_hazard.report.lifetimes import plot_distance
 
 
 def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
@@ -216,4 +217,5 @@ _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "replicated mean_cumulative": _replicated_curve,
     "replicated gaps": _replicated_curve,
     "priors": _priors,
+    "survival": plot_distance,
 }

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.plain import form_title
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import band_label, covariate_text, curve_ages, draw_band, finish_hazard_plot
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
 
 _REGION_LOOKS = dict(zip(("credible region", "confidence ellipse", "conditional region"), style.SERIES, strict=False))
+_REGION_LOOKS["likelihood-ratio region"] = _REGION_LOOKS["confidence ellipse"]
 
 
 def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list[Axes]:
@@ -38,7 +40,7 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
     ]
     return finish_hazard_plot(
         ax,
-        f"Hazard, {form_title(comparison.mle.form.name)} form" + covariate_text(comparison.mle, comparison.covariates),
+        f"Hazard, {comparison.mle.form.title}" + covariate_text(comparison.mle, comparison.covariates),
         data,
         bands,
     )
@@ -47,9 +49,9 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
 def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     """Atwood 1990, figures 3 to 6, with the posterior added."""
     if not comparison.regions:
-        raise NotApplicableError("Regions can be drawn only for a form with one parameter.")
+        raise NotApplicableError("Regions can be drawn only for a form with one parameter, or a lifetime with two.")
     ax, mle = style.axes_or_new(ax), comparison.mle
-    (axis,), regions = mle.form.axes, comparison.regions
+    axis, regions = mle.form.axes[-1], comparison.regions
     bounded = [each for each in regions.values() if np.isfinite(each.cut_at).all()]
     left, right = min(each.beta[0] for each in bounded), max(each.beta[-1] for each in bounded)
     left, right = left - 0.1 * (right - left), right + 0.1 * (right - left)
@@ -70,20 +72,25 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
         visible += list(log_lambda0[(left <= beta) & (beta <= right)])
     if mle.status == "interior":
         color = _REGION_LOOKS["confidence ellipse" if mle.likelihood == "full" else "conditional region"][0]
-        ax.plot(mle.beta, height(mle._point()[1]), "o", color=color, label=f"MLE ({mle.likelihood})")
+        if isinstance(mle, MLE):
+            ax.plot(mle.beta, height(mle._point()[1]), "o", color=color, label=f"MLE ({mle.likelihood})")
+        else:
+            ax.plot(mle._peak.values[1], height(np.log(mle._peak.values[0])), "o", color=color, label="MLE")
     for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
         ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")
     ax.set(
-        yscale="linear" if extreme else "log",
+        # A short logarithmic axis would have too few ticks.
+        yscale="linear" if extreme or np.ptp(visible) < 1 else "log",
         xlim=(left, right),
         ylim=height(np.array([min(visible) - 0.2, max(visible) + 0.2])),
     )
-    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
-    unit = axis.unit(mle.data.time_unit)
-    x_label = ("β" if axis.name == "beta" else axis.name) + (f" ({unit})" if unit else "")
-    return style.finish(
-        ax,
-        f"{style.percent(comparison.level)} regions: {mle.form.formula()}",
-        x_label,
-        "log₁₀ " * int(extreme) + f"λ₀ (1/{mle.data.time_unit})",
-    )
+    ax.ticklabel_format(axis="x" if ax.get_yscale() == "log" else "both", scilimits=(-3, 4), useMathText=True)
+    time_unit = mle.data.time_unit
+    y_label = f"λ₀ (1/{time_unit})" if isinstance(mle, MLE) else _label(mle.form.axes[0], time_unit)
+    title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
+    return style.finish(ax, title, _label(axis, time_unit), "log₁₀ " * int(extreme) + y_label)
+
+
+def _label(axis: Axis, time_unit: str) -> str:
+    unit = axis.unit(time_unit)
+    return ("β" if axis.name == "beta" else axis.name) + (f" ({unit})" if unit else "")

@@ -12,14 +12,18 @@ import numpy as np
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group
+from bayes_hazard.lifetimes.causes import CauseFit
+from bayes_hazard.lifetimes.parametric import as_lifetime
+from bayes_hazard.lifetimes.result import LifetimeFit
 from bayes_hazard.options import Floats, check_number
 from bayes_hazard.risk.draws import HazardDraws, joint_draws
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A fit, or a lifetime distribution such as a frozen one of `scipy.stats`, that is working now at `age`."""
+    """A fit, or a lifetime distribution from `lifetimes` or `scipy.stats`, that is working now at `age`."""
 
     model: Any
     age: float
@@ -29,47 +33,42 @@ class Component:
 
     def __post_init__(self) -> None:
         check_number("age", self.age, at_least=0)
-        if not isinstance(self.model, Fit):
-            LifetimeHazard(self.model, "A component's model", self.group, self.covariates)
+        if not isinstance(self.model, Fitted):
+            hazard_of(self.model, "A component's model", self.group, self.covariates)
 
 
 class LifetimeHazard:
     """A lifetime distribution in the shape of `HazardDraws`, with one draw."""
 
     def __init__(self, lifetime: Any, name: str, group: Group = None, covariates: Values = None) -> None:
-        if not all(callable(getattr(lifetime, method, None)) for method in ("sf", "mean")) or callable(lifetime):
-            raise InputError(
-                f"{name} must be a fit or a lifetime distribution, such as scipy.stats.expon(scale=1000); "
-                f"got {lifetime!r}."
-            )
+        self.lifetime = as_lifetime(lifetime, f"Unless it is a fit, {name[0].lower()}{name[1:]}")
         if group is not None or covariates:
             raise InputError("group and covariates apply to a fit, not to a lifetime distribution.")
-        if not lifetime.sf(0.0) > 1 - 1e-9:
-            raise InputError(
-                f"{name} must be positive, but has a chance of {1 - lifetime.sf(0.0):.2g} of being negative."
-            )
-        self.lifetime = lifetime
 
     def __len__(self) -> int:
         return 1
 
-    def _log_sf(self, ages: Floats | float) -> Floats:
-        with np.errstate(all="ignore"):
-            lifetime = self.lifetime
-            return np.asarray(lifetime.logsf(ages) if hasattr(lifetime, "logsf") else np.log(lifetime.sf(ages)))
-
     def expected(self, start: Floats | float, end: Floats) -> Floats:
-        if np.isneginf(at_start := self._log_sf(start)).any():
+        if np.isinf(at_start := self.lifetime.cumulative_hazard(start)).any():
             raise InputError(f"The lifetime distribution gives no chance of reaching age {np.max(start):g}.")
-        return np.atleast_2d(at_start - self._log_sf(end))
+        return np.atleast_2d(self.lifetime.cumulative_hazard(end) - at_start)
 
     def flag(self, *ages: Any) -> None:
         """A distribution that is given has no observed ages to go beyond."""
 
 
 def hazard_of(model: Any, name: str, group: Group = None, covariates: Values = None) -> HazardDraws | LifetimeHazard:
+    if isinstance(model, LifetimeFit):
+        warn(model.warnings)
+        model._group_index(group)
+        return HazardDraws(model, *model._item_draws(covariates))
     if isinstance(model, Fit):
         return joint_draws(model, group, covariates)
+    if isinstance(model, CauseFit):
+        raise InputError(
+            f"{name} is a fit of several causes. Put its `fits` in series, which keeps their uncertainty, or use its "
+            "`lifetime()`."
+        )
     return LifetimeHazard(model, name, group, covariates)
 
 
@@ -85,7 +84,7 @@ def chances(names: Sequence[str], components: Mapping[str, Any], period: float |
             else "period does not apply: every component is a number, which is already its reliability."
         )
     period = 0.0 if period is None else check_number("period", period, above=0)
-    fits = list({id(each.model): each.model for each in timed if isinstance(each.model, Fit)}.values())
+    fits = list({id(each.model): each.model for each in timed if isinstance(each.model, Fitted)}.values())
     if len(units := sorted({fit.data.time_unit for fit in fits})) > 1:
         raise InputError(f"The components' fits are in different time units: {', '.join(units)}.")
     if len({fit.data.fingerprint for fit in fits}) < len(fits):
@@ -99,7 +98,7 @@ def chances(names: Sequence[str], components: Mapping[str, Any], period: float |
         hazard = hazard_of(each.model, f"Component {name!r}", each.group, each.covariates)
         hazard.flag(each.age, each.age + period)
         expected = hazard.expected(float(each.age), np.array([each.age + period]))[:, 0]
-        if isinstance(each.model, Fit) and (index := fits.index(each.model)):
+        if isinstance(each.model, Fitted) and (index := fits.index(each.model)):
             # Two fits made with one seed have correlated draws, although their records are independent.
             expected = expected[np.random.default_rng(index).permutation(len(expected))]
         pairs.append(np.array([np.exp(-expected), -np.expm1(-expected)]))
@@ -120,10 +119,13 @@ def check_names(names: Sequence[str], values: Mapping[str, Any]) -> None:
 def _as_component(name: str, value: Any) -> Component | float:
     if isinstance(value, Component):
         return value
+    if isinstance(value, LifetimeFit):
+        return Component(value, 0.0)
     if isinstance(value, Fit):
         raise InputError(f"Component {name!r} is a fit, and needs its age: give Component(fit, age).")
     if isinstance(value, numbers.Real):
         if not 0 <= float(value) <= 1:
             raise InputError(f"The reliability of {name!r} must lie between 0 and 1; got {value!r}.")
         return float(value)
-    return Component(LifetimeHazard(value, f"Component {name!r}").lifetime, 0.0)
+    hazard_of(value, f"Component {name!r}")
+    return Component(value, 0.0)

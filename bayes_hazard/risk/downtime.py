@@ -13,6 +13,7 @@ from scipy import special
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.options import Floats, check_ages, check_level, check_number
 from bayes_hazard.risk import renewal
@@ -80,7 +81,7 @@ def standby_unavailability(
         means = [-np.expm1(-hazard.expected(age, age + interval * renewal.NODES)) @ renewal.WEIGHTS for age in ages]
         tables = tabulate("age", ages, np.array(means).T, level, bounded=True)
     notes = ["Downtime for tests and repairs, and failures on demand, are not included."]
-    notes += provenance(failure, group, covariates) if isinstance(failure, Fit) else ()
+    notes += provenance(failure, group, covariates) if isinstance(failure, Fitted) else ()
     title = f"Mean unavailability with tests at intervals of {interval:.7g}"
     return Estimate(title, *tables, level, tuple(notes), tuple(warnings))
 
@@ -98,8 +99,10 @@ class _Times:
             total = check_number(f"The sum of the times to {name}", times.sum(), above=0)
             self.mean = total / special.gammaincinv(len(times), stratified(2, stream))[:, None]
             self.note = f"Times to {name} are taken as exponential, with a mean estimated from {len(times)} of them."
-        elif isinstance(given, Fit):
-            raise InputError(f"{name} must be a distribution, a mean or a list of times, not a fit.")
+        elif isinstance(given, Fitted):
+            raise InputError(
+                f"{name} must be a distribution, a mean or a list of times, not a fit. A lifetime fit has lifetime()."
+            )
         else:
             self.lifetime = LifetimeHazard(given, name).lifetime
             self.mean = np.array([[check_number(f"The mean time to {name}", float(given.mean()), above=0)]])
@@ -111,7 +114,7 @@ class _Times:
                 f"Point availability from observed times to {self.name} needs the other times to be exponential too: "
                 "a mean, a list or a constant fit. Otherwise give a distribution for them."
             )
-        return np.exp(-times / self.mean) if self.lifetime is None else np.atleast_2d(self.lifetime.sf(times))
+        return np.exp(-times / self.mean) if self.lifetime is None else np.atleast_2d(self.lifetime.survival(times))
 
     def cdf(self, times: Floats) -> Floats:
         return 1 - self.sf(times)

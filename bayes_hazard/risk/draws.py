@@ -14,9 +14,10 @@ from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import CumulativeHazard, Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
+from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group, find_path, group_title
+from bayes_hazard.lifetimes.posterior import LifetimePosterior
 from bayes_hazard.options import Floats
-from bayes_hazard.plain import form_title
 from bayes_hazard.risk.normal_draws import NormalDraws
 
 _ZERO = "It then counts as 0."
@@ -29,7 +30,7 @@ class HazardDraws:
     A last axis longer than 1 holds several components. Results have shape (draws, ages).
     """
 
-    fit: Fit
+    fit: Fitted
     beta: Floats
     log_rate: Floats
 
@@ -97,18 +98,18 @@ def joint_draws(fit: Fit, group: Group = None, covariates: Values = None) -> Haz
     return HazardDraws(fit, draws.beta[:k, :, None], (draws.log_lambda0 + x @ draws.beta[k:] + log_offset)[:, None])
 
 
-def describe(fit: Fit, group: Group = None, covariates: Values = None) -> str:
+def describe(fit: Fitted, group: Group = None, covariates: Values = None) -> str:
     """A note that says what an answer rests on."""
-    source = "normal approximation of the MLE" if isinstance(fit, MLE) else f"posterior ({fit.method})"
+    source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
     values = {**fit._design.reference, **(covariates or {})}
     whose = [group_title(group)] * (group is not None) + [f"{name} = {value}" for name, value in values.items()]
     subject = f", for {', '.join(whose)}" if whose else ""
-    return f"From the {source}, {form_title(fit.form.name)} form{subject}. Times are in {fit.data.time_unit}."
+    return f"From the {source}, {fit.form.title}{subject}. Times are in {fit.data.time_unit}."
 
 
-def provenance(fit: Fit, group: Group = None, covariates: Values = None) -> tuple[str, ...]:
+def provenance(fit: Fitted, group: Group = None, covariates: Values = None) -> tuple[str, ...]:
     """`describe`, then a posterior's priors and seed."""
-    if not isinstance(fit, Posterior):
+    if not isinstance(fit, Posterior | LifetimePosterior):
         return (describe(fit, group, covariates),)
     priors = (f"Prior of {name}: {text}." for name, text in fit.priors.items())
     return describe(fit, group, covariates), *priors, f"Seed: {fit.seed}."

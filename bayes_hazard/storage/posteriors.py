@@ -23,7 +23,7 @@ from bayes_hazard.inference.groups import nest
 from bayes_hazard.storage import priors
 from bayes_hazard.storage.netcdf import Groups, Manifest
 
-_GROUP = "bayes_hazard_draws"
+DRAWS_GROUP = "bayes_hazard_draws"
 
 
 def pack(posterior: Posterior) -> tuple[Manifest, Groups]:
@@ -43,7 +43,7 @@ def pack(posterior: Posterior) -> tuple[Manifest, Groups]:
         arrays = {"beta": posterior._draws.beta.T, "log_lambda0": posterior._draws.log_lambda0}
     # netCDF would take a dimension of length 0 as unlimited, so empty arrays are left out.
     draws = {name: (("sample", *(f"{name}_{i}" for i in range(1, x.ndim))), x) for name, x in arrays.items() if x.size}
-    return described, {**arviz_groups(posterior), _GROUP: xr.Dataset(draws)}
+    return described, {**arviz_groups(posterior), DRAWS_GROUP: xr.Dataset(draws)}
 
 
 def _pack_ensemble(ensemble: Ensemble) -> tuple[Manifest, dict[str, Any]]:
@@ -64,7 +64,7 @@ def _pack_ensemble(ensemble: Ensemble) -> tuple[Manifest, dict[str, Any]]:
 
 
 def unpack(described: Manifest, groups: Groups, fields: dict[str, Any]) -> Posterior:
-    data, form, design, arrays = fields["data"], fields["form"], fields["_design"], groups[_GROUP]
+    data, form, design, arrays = fields["data"], fields["form"], fields["_design"], groups[DRAWS_GROUP]
 
     def array(name: str) -> Any:
         return arrays[name].values if name in arrays else np.zeros((arrays.sizes["sample"], 0))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, LogisticZ, NormalZ, PyMCPrior
+from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, PyMCPrior
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import Axis
@@ -22,6 +22,7 @@ _KINDS: dict[str, Any] = {
     "logistic": LogisticZ,
     "half-normal": HalfNormalZ,
     "flat": Flat,
+    "log-gamma": LogGammaZ,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 _NODES = 2001

@@ -18,6 +18,7 @@ from validation.sources import (
     proschan,
     report,
     scrams,
+    tutorial,
     valve_seats,
     valves_recomputed,
 )
@@ -28,6 +29,8 @@ SELF_CONTAINED: dict[str, Callable[[], Iterator[Result]]] = {
     "Valves, recomputed": valves_recomputed.results,
     "Lecture": lecture.results,
     "Lecture, recomputed": lecture.recomputed,
+    "Tutorial": tutorial.results,
+    "Tutorial, recomputed": tutorial.recomputed,
 }
 NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Valve seats": valve_seats.results,

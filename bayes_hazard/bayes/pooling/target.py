@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, NormalZ, pymc_prior
+from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, coefficient_prior, pymc_prior
 from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.priors import LognormalRate, Priors
 from bayes_hazard.bayes.target import Target, make_target, reference_age_of
@@ -22,7 +22,7 @@ from bayes_hazard.inference.design import Design
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Ints, Likelihood, check_choice
 
-_TYPICAL_RATE_SD, _COEFFICIENT_SD = 3.0, 2.5
+_TYPICAL_RATE_SD = 3.0
 # The half-normal scale of a spread. One of the rate lets error factors of 10 between plants pass as ordinary.
 _RATE_SPREAD, _WEIBULL_SPREAD, _OTHER_SPREAD = 1.5, 0.5, 1.0
 
@@ -157,6 +157,6 @@ def _coefficient_priors(
         if axis.name in stated
         else Flat(axis, "flat")
         if flat
-        else NormalZ(axis, f"normal(0, {_COEFFICIENT_SD * axis.scale:.3g})", _COEFFICIENT_SD)
+        else coefficient_prior(axis)
         for axis in design.axes
     )

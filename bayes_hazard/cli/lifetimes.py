@@ -1,0 +1,150 @@
+"""`bayes-hazard lifetimes`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from bayes_hazard import lifetimes
+from bayes_hazard.analysis.ranking import rank
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.lifetimes.families import FAMILIES, family_of
+from bayes_hazard.lifetimes.model import EFFECTS
+from bayes_hazard.lifetimes.result import LifetimeFit
+from bayes_hazard.options import check_ages, check_level, resolve_seed
+from bayes_hazard.plain import plain_values, table_text
+
+_USUAL = ("exponential", "weibull", "gamma", "lognormal", "log-logistic", "gompertz")
+_FOR_LOGS = ("register_sheet", "observed_from", "observed_to", "outage", "date_order")
+_Part = tuple[list[str], dict[str, Any]]
+
+
+def register(commands: Any) -> None:
+    parser = shared.add_command(commands, "lifetimes", "fit lifetimes of items that are replaced, not repaired", run)
+    add = parser.add_argument
+    add(
+        "--distribution",
+        action="append",
+        metavar="NAME",
+        help=f"may be repeated, to rank several (default: {', '.join(_USUAL)}); the exponential has a constant hazard; "
+        f"the others are {', '.join(name for name in FAMILIES if name not in _USUAL)}",
+    )
+    add("--method", choices=("mle", "nuts"), default="mle", help="default: mle")
+    add(
+        "--interval",
+        metavar="KIND",
+        help="for mle: normal, profile or plain; for the exponential also chi-square or conservative",
+    )
+    add("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
+    add("--ages", type=shared.numbers, metavar="A,B,…", help="default: five ages over those observed")
+    add("--cause", metavar="COLUMN", help="fit competing risks, with each failure's cause in this column")
+    add("--test", action="store_true", help="test the best mle fit by Kolmogorov-Smirnov, with a bootstrap")
+    add("--save", metavar="PATH", help="write the best fit as netCDF, for bh.load and ArviZ")
+    add("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
+    add = parser.add_argument_group("covariates").add_argument
+    add("--covariates", metavar="FORMULA", help="such as 'temperature + supplier'")
+    add("--effect", choices=EFFECTS, help="accelerated life (default), or proportional hazards with Cox's beside it")
+    add("--at", action="append", type=shared.pair, metavar="NAME=VALUE", help="a covariate's value for the predictions")
+    shared.add_sampling(parser.add_argument_group("sampling"))
+    shared.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> shared.Output:
+    check_level(arguments.level)
+    if arguments.ages is not None:
+        check_ages(arguments.ages)
+    if arguments.save:
+        shared.check_output(arguments.save, arguments)
+    names = list(dict.fromkeys(family_of(name).name for name in arguments.distribution or ()))
+    options = {name: getattr(arguments, name) for name in ("covariates", "effect", "method")}
+    if arguments.method == "nuts":
+        if arguments.test:
+            raise InputError("--test needs --method mle.")
+        options |= shared.sampler_options(arguments) | {"seed": resolve_seed(arguments.seed)}
+    else:
+        unused = (*shared.SAMPLER_OPTIONS, *["seed"] * (not arguments.test))
+        shared.refuse(arguments, unused, "maximum likelihood does not sample")
+    with collected_warnings() as noticed:
+        data = _read(arguments)
+        text, document = (_by_cause if arguments.cause else _ranked)(data, names, options, arguments)
+    return shared.Output(
+        "\n".join([f"{data!r}.", *text]), plain_values({"records": data.to_dict(), **document}, noticed)
+    )
+
+
+def _read(arguments: argparse.Namespace) -> FailureData:
+    if arguments.register or arguments.register_sheet:
+        return shared.read_data(arguments)
+    shared.refuse(arguments, _FOR_LOGS, "they are for a dated log with its --register")
+    if arguments.gaps or len(arguments.files) > 1:
+        raise InputError("Lifetimes come from one table with a row for each item: give one file, and no --gaps.")
+    same = {name: getattr(arguments, name) for name in ("sheet", "time_unit", "decimal", "encoding", "set_aside")}
+    return lifetimes.read(arguments.files[0], columns=dict(arguments.column or ()), labels=arguments.label, **same)
+
+
+def _section(title: str, table: pd.DataFrame) -> list[str]:
+    return ["", title, table_text(table.reset_index() if table.index.names[0] else table, 60)]
+
+
+def _ranked(data: FailureData, names: list[str], options: dict[str, Any], arguments: argparse.Namespace) -> _Part:
+    with collected_warnings():
+        fits = {name: lifetimes.fit(data, distribution=name, **options) for name in names or _USUAL}
+    best, text, document = next(iter(fits.values())), [], {}
+    if len(fits) > 1 and data.n_failures:
+        ranking = rank(fits)
+        best = fits[ranking.table["model"][0]]
+        text, document = _section(ranking.conclusion, ranking.table), {"ranking": ranking.to_dict()}
+    warn(best.warnings)
+    if arguments.save:
+        best.save(arguments.save)
+    more, entries = _fit_part(best, arguments)
+    text, document = text + more, document | entries
+    if not arguments.covariates:
+        estimate = lifetimes.kaplan_meier(data, level=arguments.level)
+        text, document["kaplan_meier"] = text + _section("Kaplan-Meier survival", estimate.table), estimate.to_dict()
+    if arguments.effect == "proportional":
+        try:
+            table = lifetimes.cox(data, arguments.covariates, arguments.level)
+            text, document["cox"] = (
+                text + _section("Cox's coefficients, with no distribution assumed", table),
+                table.to_dict("index"),
+            )
+        except NotApplicableError as reason:
+            warn([str(reason)])
+    if arguments.test:
+        check = lifetimes.kolmogorov_smirnov(best, seed=arguments.seed)
+        text, document["test"] = [*text, "", f"{check.conclusion} Seed: {check.details['seed']}."], check.to_dict()
+    return text, document
+
+
+def _fit_part(fit: LifetimeFit, arguments: argparse.Namespace) -> _Part:
+    level, options = arguments.level, {"interval": arguments.interval, "covariates": dict(arguments.at or ())}
+    document = fit.to_dict(arguments.ages, level, **options)
+    warn(document["warnings"])
+    text = ["", fit._title(), f"{100 * level:g}% intervals, {document['interval']}.", *fit._notes()]
+    text += _section("Parameters", fit.summary(level, interval=arguments.interval))
+    if fit._design:
+        text += _section("Coefficients", fit.coefficients(level, interval=arguments.interval))
+    text += _section("Survival", fit.survival(arguments.ages, level, **options))
+    text += _section(f"Hazard, in 1/{fit.data.time_unit}", fit.hazard(arguments.ages, level, **options))
+    return text + _section("Age by which a share has failed", fit.quantile(level=level, **options)), document
+
+
+def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], arguments: argparse.Namespace) -> _Part:
+    shared.refuse(arguments, ("save", "interval"), "--cause makes several fits")
+    if len(names) > 1 or arguments.test:
+        raise InputError("--cause takes one --distribution, for all causes, and no --test.")
+    fit, at = lifetimes.fit_causes(data, arguments.cause, *names, **options), dict(arguments.at or ())
+    document = fit.to_dict(arguments.ages, arguments.level, covariates=at)
+    warn(document["warnings"])
+    form = fit._first.form
+    title = f"Competing risks, each with a {form.title}: {form.formula()}; {100 * arguments.level:g}% intervals"
+    text = _section(title, fit.summary(arguments.level))
+    if document["survival"]:
+        text += _section("Probability of each cause", fit.probabilities(None, arguments.level, covariates=at))
+        text += _section("Survival of all causes", fit.survival(arguments.ages, arguments.level, covariates=at))
+    return text, document

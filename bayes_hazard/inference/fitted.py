@@ -1,0 +1,202 @@
+"""What every result has, from either engine, for equipment that is repaired or items that fail once."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, collected_warnings, warn
+from bayes_hazard.files import PathLike
+from bayes_hazard.forms.base import Form
+from bayes_hazard.inference.curves import Adjusted, Band, CumulativeHazard, Curve, Hazard
+from bayes_hazard.inference.design import Design, Values
+from bayes_hazard.inference.groups import Group, find_group
+from bayes_hazard.inference.region import Region
+from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level
+from bayes_hazard.plain import Displayed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def default_ages(data: FailureData, count: int = 5) -> Floats:
+    """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
+    youngest, oldest = data.age_range
+    return np.linspace(youngest, oldest, count) if youngest > 0 else np.linspace(0, oldest, count + 1)[1:]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(Displayed):
+    """A fitted hazard. Rates are per `data.time_unit`."""
+
+    data: FailureData
+    form: Form
+    likelihood: Likelihood
+    method: str
+    group: str | tuple[str, ...] | None
+    warnings: tuple[str, ...]
+    _design: Design
+
+    @property
+    @abstractmethod
+    def intervals(self) -> tuple[str, ...]:
+        """The kinds of interval that this result offers. The first is the default."""
+
+    @abstractmethod
+    def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def region(self, level: float = 0.9) -> Region: ...
+
+    @abstractmethod
+    def to_dict(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        covariates: Values = None,
+    ) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _band(self, curve: Curve, level: float, interval: str, group: Group, moments: bool) -> Band: ...
+
+    @abstractmethod
+    def _summary(self, level: float, interval: str) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _details(self) -> dict[str, Any]:
+        """This engine's own entries for `to_dict`."""
+
+    @abstractmethod
+    def _notes(self) -> list[str]:
+        """This engine's own lines for the printed result."""
+
+    @property
+    def _parameter_names(self) -> list[str]:
+        return [*self.form.parameter_names, *self._design.names]
+
+    @property
+    def _group_names(self) -> list[Any]:
+        return list(self.data.grouping(self.group)[0]) if isinstance(self.group, str) else []
+
+    def hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        group: Group = None,
+        covariates: Values = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
+
+        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `group` is a value of the
+        label that the fit was grouped by. `covariates` maps the covariates and the offset to their values. `moments`
+        adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
+        what the method cannot give, and a warning says why.
+        """
+        return self._table(Hazard(self.form, self._ages(ages)), level, interval, group, covariates, moments)
+
+    def cumulative_hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        group: Group = None,
+        covariates: Values = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
+        curve = CumulativeHazard(self.form, self._ages(ages))
+        if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
+            warn([f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}."])
+        return self._table(curve, level, interval, group, covariates, moments)
+
+    def plot(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        group: Group = None,
+        covariates: Values = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the hazard and its band."""
+        from bayes_hazard.report.bands import plot_fit
+
+        return plot_fit(self, ages, level, group, covariates, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        from bayes_hazard.storage import save
+
+        save(self, path)
+
+    def _design_entries(self, covariates: Values) -> dict[str, Any]:
+        design = self._design
+        at = {**design.reference, **(covariates or {})}
+        return {"covariates": design.formula, "offset": design.offset, "at": at} if design else {}
+
+    def _has_moments(self, interval: str) -> bool:
+        return True
+
+    def _ages(self, ages: ArrayLike | None) -> Floats:
+        return default_ages(self.data) if ages is None else check_ages(ages)
+
+    def _interval(self, interval: str | None) -> str:
+        if interval is None:
+            return self.intervals[0]
+        check_choice("For this fit, interval", interval, self.intervals)
+        return interval
+
+    def _group_index(self, group: Group) -> int:
+        if self.group is None:
+            if group is not None:
+                raise InputError(f"group={group!r} needs a fit that was made with group=.")
+            return 0
+        return find_group(group, self._group_positions, str(self.group))
+
+    @cached_property
+    def _group_positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._group_names)}
+
+    def _adjusted(self, curve: Curve, covariates: Values) -> Curve:
+        x, log_offset = self._design.row(covariates)
+        return Adjusted(curve, x, log_offset) if self._design else curve
+
+    def _table(
+        self, curve: Curve, level: float, interval: str | None, group: Group, covariates: Values, moments: bool
+    ) -> pd.DataFrame:
+        interval = self._interval(interval)
+        if moments and not self._has_moments(interval):
+            raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
+        band = self._band(self._adjusted(curve, covariates), check_level(level), interval, group, moments)
+        self._warn_of_ages(curve)
+        columns = band._asdict() if moments else dict(zip(band._fields[:3], band, strict=False))
+        return pd.DataFrame({"age": curve.ages, **columns})
+
+    def _warn_of_ages(self, curve: Curve) -> None:
+        youngest, oldest = self.data.age_range
+        if self.form.axes and ((curve.ages > oldest) | (curve.ages < youngest)).any():
+            warn([f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."])
+        if self.form.name == "weibull" and isinstance(curve, Hazard) and (curve.ages == 0).any():
+            warn(["At age 0 a Weibull hazard is zero if β > 0 and infinite if β < 0."])
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        with collected_warnings() as noticed:
+            table, notes = self.summary().reset_index(), self._notes()
+        cautions = [f"Warning: {message}" for message in dict.fromkeys([*self.warnings, *noticed])]
+        return self._title(), table, [f"Intervals: 90%, {self.intervals[0]}.", *notes, *cautions]

@@ -1,0 +1,80 @@
+"""What a family of lifetime distributions provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.forms.base import Beta
+from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.options import Floats
+from bayes_hazard.plain import form_title
+
+CONSTANT, IFR, DFR, BATHTUB, UPSIDE_DOWN = "constant", "IFR", "DFR", "bathtub", "upside-down bathtub"
+
+
+class Family(ABC):
+    """log h and H, for NumPy and PyTensor alike. The entries of `p` broadcast against the ages."""
+
+    name: str
+    formula: str
+    parameters: tuple[Parameter, ...]
+    # The parameters that may lie on a bound of their range.
+    closed: tuple[str, ...] = ()
+    # Whether all its probability can gather at one age, so that a likelihood can be unbounded.
+    concentrates = True
+    # Whether `start` or `end` limits the ages of failure. Such a parameter has no ordinary likelihood theory.
+    has_threshold = False
+    # Whether `first_parameter` applies.
+    has_level = True
+    # The sd of the default prior of a parameter's log.
+    prior_sd = 1.5
+
+    @abstractmethod
+    def log_h(self, t: Floats, p: Beta, xp: Any) -> Any: ...
+
+    @abstractmethod
+    def cumulative(self, t: Floats, p: Beta, xp: Any) -> Any: ...
+
+    @abstractmethod
+    def hazard_class(self, p: Beta) -> str: ...
+
+    def in_scipy(self, stats: Any, p: Beta) -> Any:
+        """The same distribution from `scipy.stats`, where it has one."""
+        return None
+
+    def first_parameter(self, level: Any, age: float, p: Beta, xp: Any) -> Any:
+        """The first parameter that makes log H(age) roughly `level`, given the others.
+
+        Records fix that level whatever the shape, so searches and NUTS use it in place of the parameter.
+        """
+        return xp.exp(level) / age
+
+    def hazard_powers(self, p: Beta) -> tuple[Any, ...] | None:
+        """If c·h is in the family: for each parameter, the power of c by which it is multiplied."""
+        return None
+
+    def problem(self, p: Beta) -> str | None:
+        """What is wrong with parameters that are each within their range."""
+        return None
+
+    @property
+    def title(self) -> str:
+        return form_title(self.name)
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.parameters]
+
+    def accelerated(self, p: Beta, log_factor: Any, xp: Any = np) -> list[Any]:
+        """The parameters of S(factor·t)."""
+        return [
+            value * xp.exp(-each.time_power * log_factor) if each.time_power else value
+            for value, each in zip(p, self.parameters, strict=True)
+        ]
+
+
+def by_shape(shape: float, below: str, at_one: str, above: str) -> str:
+    return below if shape < 1 else at_one if shape == 1 else above

@@ -1,0 +1,166 @@
+"""A lifetime distribution's five representations, and all that follows from them (the tutorial's section 3)."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_hazard.errors import InputError
+from bayes_hazard.lifetimes import integration
+from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN
+from bayes_hazard.options import Floats, check_ages, check_count, check_number, check_probabilities
+
+# Panels of integration end where H has grown by these amounts.
+_STEPS = np.array([1e-13, 1e-6, 1e-3, 0.03, 0.25, 1, 3, 8, 20, 40, 100, 250, 600])
+_CLASSES = {(): CONSTANT, (1,): IFR, (-1,): DFR, (-1, 1): BATHTUB, (1, -1): UPSIDE_DOWN}
+_AGES_AT_ONCE = 50
+
+
+class Lifetime(ABC):
+    """The age T at which an item fails. Methods take one age or an array, in the unit of its parameters."""
+
+    # The cumulative hazard up to which the distribution can be evaluated.
+    _deepest = math.inf
+
+    @abstractmethod
+    def _log_hazard(self, ages: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _cumulative(self, ages: Floats) -> Floats: ...
+
+    def survival(self, ages: ArrayLike, *, given: float = 0.0) -> Any:
+        """S(t) = P(T > t), or for an item that has survived to the age `given`, S(t)/S(given)."""
+        before = self.cumulative_hazard(check_number("given", given, at_least=0))
+        if math.isinf(before):
+            raise InputError(f"This lifetime gives no chance of reaching age {given:g}.")
+        return _evaluated(lambda at: np.exp(-np.maximum(self._cumulative(at) - before, 0)), ages)
+
+    def density(self, ages: ArrayLike) -> Any:
+        return _evaluated(lambda at: np.exp(self._log_density(at)), ages)
+
+    def hazard(self, ages: ArrayLike) -> Any:
+        return _evaluated(lambda at: np.exp(self._log_hazard(at)), ages)
+
+    def cumulative_hazard(self, ages: ArrayLike) -> Any:
+        return _evaluated(self._cumulative, ages)
+
+    def mean_residual_life(self, ages: ArrayLike) -> Any:
+        """L(t) = E[T − t | T > t]."""
+
+        def residual(at: Floats) -> Floats:
+            log_mean = self._log_tail(at, lambda age, start: np.log(age - start)) - self._log_tail(at)
+            # So far out, the remaining life is too short for the hazard to change, or to be added to the age.
+            return np.where(self._cumulative(at) > 1e8, np.exp(-self._log_hazard(at)), np.exp(log_mean))
+
+        return _evaluated(residual, ages)
+
+    def quantile(self, probabilities: ArrayLike) -> Any:
+        """The fractiles: the ages by which these shares of the items have failed."""
+        return self._quantile(check_probabilities(probabilities)).reshape(np.shape(probabilities))[()]
+
+    def mean(self) -> float:
+        """The mean time to failure. It is infinite for a heavy enough tail."""
+        return float(self.mean_residual_life(0.0))
+
+    def moments(self) -> dict[str, float]:
+        """`mean`, `variance`, `coefficient_of_variation`, `skewness` and `kurtosis`, which for a normal is 3.
+
+        One that diverges is infinite, and one that is measured against an infinite one is NaN.
+        """
+        mean = self.mean()
+        with np.errstate(all="ignore"):
+            second, third, fourth = (self._central_moment(mean, power) for power in (2, 3, 4))
+            values = mean, second * mean**2, np.sqrt(second), third / second**1.5, fourth / second**2
+        names = "mean", "variance", "coefficient_of_variation", "skewness", "kurtosis"
+        return dict(zip(names, map(float, values), strict=True))
+
+    def draw(self, size: int, *, seed: int) -> Floats:
+        """Random lifetimes."""
+        rng = np.random.default_rng(check_count("seed", seed, at_least=0))
+        return self._draw(check_count("size", size, at_least=1), rng)
+
+    @cached_property
+    def hazard_class(self) -> str:
+        """`constant`, `IFR`, `DFR`, `bathtub`, `upside-down bathtub` or `other`, over the ages where failures occur.
+
+        That of a combination is judged numerically, between the ages that 10⁻⁹ and all but 10⁻⁹ of the items reach.
+        """
+        first, last = np.clip(self._age_at(np.array([1e-9, 21.0])), 1e-280, 1e280)
+        marks = np.unique(np.clip(np.r_[first, self._landmarks, last], first, last))
+        with np.errstate(all="ignore"):
+            values = self._log_hazard(np.geomspace(marks[:-1], marks[1:], 40, axis=1).ravel())
+        # A turn counts only once the hazard has moved clear of rounding.
+        directions, extreme = list[int](), values[0]
+        for value in values:
+            change = value - extreme if value != extreme else 0.0
+            if directions and change * directions[-1] > 0:
+                extreme = value
+            elif abs(change) > 1e-7:
+                directions, extreme = [*directions, 1 if change > 0 else -1], value
+        return _CLASSES.get(tuple(directions), "other")
+
+    def _log_density(self, ages: Floats) -> Floats:
+        cumulative = self._cumulative(ages)
+        return np.where(cumulative < np.inf, self._log_hazard(ages) - cumulative, -np.inf)
+
+    def _age_at(self, cumulative: Floats) -> Floats:
+        return integration.age_at(self._cumulative, cumulative)
+
+    def _quantile(self, probabilities: Floats) -> Floats:
+        return self._age_at(-np.log1p(-probabilities))
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return self._quantile(rng.random(size))
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        """Ages between which the density is smooth and has one scale."""
+        return self._own_landmarks()
+
+    def _own_landmarks(self) -> Floats:
+        return self._age_at(np.minimum(_STEPS, self._deepest))
+
+    def _edges(self, start: Floats) -> Floats:
+        """Panels from each age to where next to nothing survives."""
+        before = self._cumulative(start)[:, None]
+        steps = self._age_at(before + np.minimum(_STEPS, np.maximum(self._deepest - before, 5)))
+        first = np.maximum(start, max(self._landmarks.min() * 1e-16, 1e-290))[:, None]
+        edges = np.hstack([first, steps, self._landmarks + np.zeros_like(first)])
+        return np.sort(np.clip(edges, first, np.maximum(np.minimum(steps[:, -1:], 1e285), first)))
+
+    def _log_tail(self, start: Floats, log_weight: Callable[[Floats, Floats], Floats] | None = None) -> Floats:
+        """The log of the integral of the density, times `weight(age, start)`, from each start on."""
+
+        def some(at: Floats) -> Floats:
+            return integration.log_integral(
+                lambda age: self._log_density(age) + (log_weight(age, at[:, None]) if log_weight else 0),
+                self._edges(at),
+            )
+
+        parts = np.array_split(start.ravel(), -(-start.size // _AGES_AT_ONCE))
+        return np.concatenate([some(part) for part in parts]).reshape(start.shape)
+
+    def _central_moment(self, mean: float, power: int) -> np.float64:
+        """Of T/mean. The two sides are integrated apart, since logs hold no sign."""
+        if math.isinf(mean):
+            return np.float64(np.nan)
+
+        def log_term(age: Floats) -> Floats:
+            return power * np.log(np.abs(age / mean - 1)) + self._log_density(age)
+
+        edges = np.sort(np.c_[self._edges(np.zeros(1)), mean])
+        below = integration.log_integral(log_term, np.minimum(edges, mean), open_ended=False)
+        above = integration.log_integral(log_term, np.maximum(edges, mean))
+        return np.float64(np.exp(above[0]) + (-1) ** power * np.exp(below[0]))
+
+
+def _evaluated(function: Callable[[Floats], Floats], ages: ArrayLike) -> Any:
+    at = check_ages(ages)
+    with np.errstate(all="ignore"):
+        return function(at).reshape(np.shape(ages))[()]

@@ -1,0 +1,135 @@
+"""Finite and continuous mixtures (the tutorial's section 5.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.lifetimes.lifetime import Lifetime
+from bayes_hazard.lifetimes.parametric import Parametric, as_lifetime
+from bayes_hazard.options import Floats, check_ages
+
+# A continuous mixture's nodes are even in the log odds of the mixing distribution, out to this far.
+_LOG_ODDS, _TOLERANCE = 80.0, 1e-6
+_CELLS_AT_ONCE = 2_000_000
+
+
+class Mixture(Lifetime):
+    def __init__(self, parts: Sequence[Lifetime], weights: Floats) -> None:
+        self._parts, self._weights = parts, weights / weights.sum()
+        self._deepest = min(part._deepest for part in parts)
+
+    def __repr__(self) -> str:
+        return "Mixture of " + "; ".join(
+            f"{w:.4g} × {part!r}" for w, part in zip(self._weights, self._parts, strict=True)
+        )
+
+    def _of_parts(self, ages: Floats, density: bool) -> Floats:
+        """Each part's log density or cumulative hazard, with shape (parts, ages)."""
+        return np.array([part._log_density(ages) if density else part._cumulative(ages) for part in self._parts])
+
+    def _combined(self, ages: Floats, density: bool, combine: Callable[[Floats], Floats]) -> Floats:
+        batches = np.array_split(ages.ravel(), -(-ages.size * len(self._parts) // _CELLS_AT_ONCE))
+        return np.concatenate([combine(self._of_parts(at, density)) for at in batches]).reshape(ages.shape)
+
+    def _log_mean(self, log_values: Floats) -> Floats:
+        return np.asarray(special.logsumexp(log_values + np.log(self._weights)[:, None], axis=0))
+
+    def _log_density(self, ages: Floats) -> Floats:
+        return self._combined(ages, True, self._log_mean)
+
+    def _cumulative(self, ages: Floats) -> Floats:
+        def combine(each: Floats) -> Floats:
+            failed = self._weights @ -np.expm1(-each)
+            return np.where(failed < 0.5, -np.log1p(-failed), -self._log_mean(-each))
+
+        return self._combined(ages, False, combine)
+
+    def _log_hazard(self, ages: Floats) -> Floats:
+        cumulative = self._cumulative(ages)
+        return np.where(cumulative < np.inf, self._log_density(ages) + cumulative, np.inf)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        counts = rng.multinomial(size, self._weights)
+        return rng.permutation(
+            np.concatenate([part._draw(n, rng) for part, n in zip(self._parts, counts, strict=True) if n])
+        )
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        return np.unique(np.concatenate([part._landmarks for part in self._parts]))
+
+
+class _Continuous(Mixture):
+    def __init__(self, parts: Sequence[Lifetime], weights: Floats) -> None:
+        super().__init__(parts, weights)
+        self._deepest = min(self._deepest, _LOG_ODDS - 20)
+
+    def __repr__(self) -> str:
+        return f"Continuous mixture, whose median part is the {self._parts[len(self._parts) // 2]!r}"
+
+    @cached_property
+    def _stacked(self) -> Lifetime | None:
+        """Hundreds of parts of one family are evaluated in one step."""
+        parts = [part for part in self._parts if isinstance(part, Parametric) and part._factor == 1]
+        if len(parts) < len(self._parts) or len({part._family for part in parts}) > 1:
+            return None
+        return Parametric(parts[0]._family, np.array([part._values for part in parts]).T[..., None])
+
+    def _of_parts(self, ages: Floats, density: bool) -> Floats:
+        if self._stacked is None:
+            return super()._of_parts(ages, density)
+        return self._stacked._log_density(ages) if density else self._stacked._cumulative(ages)
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        return self._own_landmarks()
+
+
+def mixture(lifetimes: Sequence[Any], weights: ArrayLike) -> Lifetime:
+    """An item that comes from one of several populations, with these probabilities.
+
+    A part is any lifetime, so a mixture of competing risks is `mixture([competing_risks(…), …], weights)`.
+    """
+    if not isinstance(lifetimes, Sequence):
+        raise InputError(f"lifetimes must be a list of lifetime distributions; got {type(lifetimes).__name__}.")
+    parts = [as_lifetime(part, f"Part {i + 1} of the mixture") for i, part in enumerate(lifetimes)]
+    shares = check_ages(weights, "weights")
+    if len(shares) != len(parts) or abs(shares.sum() - 1) > 1e-6:
+        raise InputError(
+            f"weights must be one probability for each of the {len(parts)} lifetimes, and sum to 1; "
+            f"got {len(shares)} that sum to {shares.sum():.7g}."
+        )
+    return Mixture([part for part, share in zip(parts, shares, strict=True) if share], shares[shares > 0])
+
+
+def continuous_mixture(lifetime_at: Callable[[float], Any], mixing: Any) -> Lifetime:
+    """An item whose lifetime is `lifetime_at(θ)`, where θ follows `mixing`, a frozen distribution of `scipy.stats`."""
+    if (
+        not callable(lifetime_at)
+        or callable(mixing)
+        or not all(hasattr(mixing, each) for each in ("ppf", "isf", "pdf"))
+    ):
+        raise InputError(
+            "continuous_mixture takes a function from the mix parameter to a lifetime, then a frozen continuous "
+            "distribution of that parameter, such as scipy.stats.gamma(3, scale=0.01)."
+        )
+    for step in (1 / 4, 1 / 8, 1 / 16, 1 / 32):
+        log_odds = np.arange(-_LOG_ODDS, _LOG_ODDS + step / 2, step)
+        tail = special.expit(-np.abs(log_odds))
+        values = np.where(log_odds < 0, mixing.ppf(tail), mixing.isf(tail))
+        if mixing.support()[0] == 0:
+            values = np.maximum(values, 1e-200)
+        parts = [as_lifetime(lifetime_at(float(value)), f"The lifetime at θ = {value:.4g}") for value in values]
+        fine, coarse = (_Continuous(parts[::n], (tail * (1 - tail))[::n]) for n in (1, 2))
+        ages = np.clip(coarse._age_at(np.geomspace(1e-3, 10, 15)), 1e-280, 1e280)
+        if (error := np.abs(fine.survival(ages) / coarse.survival(ages) - 1).max()) < _TOLERANCE:
+            return fine
+    warn([f"The parts of this mixture change so sharply with θ that its survival may be off by {error:.0e} of itself."])
+    return fine

@@ -1,0 +1,193 @@
+"""The survivor function with no distribution assumed (the tutorial's section 10)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.lifetimes.records import Times, items_of
+from bayes_hazard.options import Bools, Floats, Ints, check_ages, check_choice, check_level
+from bayes_hazard.plain import Displayed, plain_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# SciPy's names for the two kinds of interval.
+_INTERVALS = {"log-log": "log-log", "plain": "linear"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KaplanMeier(Displayed):
+    """`table` has a row for each age of failure, with the estimate of P(T > age). NaN marks a limit that has no
+    formula.
+    """
+
+    data: FailureData
+    level: float
+    interval: str
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def survival(self, ages: ArrayLike) -> pd.DataFrame:
+        """Columns `age`, `estimate`, `lower` and `upper`. Past the oldest survivor there is no estimate."""
+        at = check_ages(ages)
+        steps = np.vstack([[1.0, np.nan, 1.0], self.table[["estimate", "lower", "upper"]]])
+        values = steps[np.searchsorted(self.table["age"], at, "right")]
+        if (unknown := (at > self.data.age_range[1]) & (values[:, 0] > 0)).any():
+            values[unknown] = np.nan
+            warn([f"No item was observed beyond age {self.data.age_range[1]:.6g}, so there is no estimate there."])
+        return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        from bayes_hazard.report.lifetimes import plot_kaplan_meier
+
+        return plot_kaplan_meier(self, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_values({"level": self.level, "interval": self.interval, "survival": self.table}, self.warnings)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        notes = [f"Intervals: {100 * self.level:g}%, {self.interval}.", *(f"Warning: {each}" for each in self.warnings)]
+        return f"Kaplan-Meier survivor function; ages in {self.data.time_unit}", self.table, notes
+
+
+def kaplan_meier(
+    times: Times,
+    events: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    entry: ArrayLike | None = None,
+    interval: str = "log-log",
+) -> KaplanMeier:
+    """The product-limit estimate, which for complete data is the empirical survivor function.
+
+    `times`, `events` and `entry` are as in `fit`. An item that is censored at a failure's age was at risk of it.
+    Intervals use Greenwood's variance, on the scale of log(−log S), or `plain` as in the tutorial.
+
+    >>> kaplan_meier(["1", "2*", "3", "4"]).table["estimate"].tolist()
+    [0.75, 0.375, 0.0]
+    """
+    data, level = items_of(times, events, entry), check_level(level)
+    check_choice("interval", interval, _INTERVALS)
+    start, end, failed = data.window_start, data.window_end, data.failure_censored
+    ages, at_risk, failures = risk_sets(start, end, failed)
+    cautions = []
+    if start.any():
+        columns = _product_limit(failures, at_risk, level, interval)
+        cautions = _entry_cautions(start, end, ages, at_risk, failures)
+    else:
+        columns = _from_scipy(end, failed, ages, level, interval)
+    if not len(ages):
+        cautions.append("There are no failures, so the estimate is 1 throughout and has no interval.")
+    warn(cautions)
+    table = pd.DataFrame({"age": ages, "at_risk": at_risk, "failures": failures, **columns})
+    return KaplanMeier(data, level, interval, table, (*data.warnings, *cautions))
+
+
+def life_table(
+    times: Times,
+    events: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    ages: ArrayLike,
+    entry: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """The actuarial table for the intervals between `ages`, which must span the records. An interval includes its end.
+
+    `exposed` counts an item as a half if it enters or is censored inside the interval. `probability` is that of failing
+    in the interval, `hazard` its failures over its time at risk, and `estimate` the survival to its end.
+    """
+    data, level, edges = items_of(times, events, entry), check_level(level), check_ages(ages)
+    (youngest, oldest), size = data.age_range, len(edges) - 1
+    if not size or (np.diff(edges) <= 0).any() or edges[0] > youngest or edges[-1] < oldest:
+        raise InputError(f"ages must rise, and span those observed, {youngest:.6g} to {oldest:.6g}.")
+    start, end, failed = data.window_start, data.window_end, data.failure_censored
+
+    def count(values: Floats) -> Ints:
+        return np.bincount(np.searchsorted(edges, values) - 1, minlength=size)
+
+    def time_before(values: Floats) -> Floats:
+        return np.array([np.minimum(values, edge).sum() for edge in edges])
+
+    at_risk = (np.searchsorted(np.sort(start), edges, "right") - np.searchsorted(np.sort(end), edges, "right"))[:-1]
+    failures, entered = count(end[failed]), count(start[~np.isin(start, edges)])
+    exposed = np.maximum(at_risk + (entered - count(end[~failed & ~np.isin(end, edges)])) / 2, failures)
+    with np.errstate(invalid="ignore"):
+        chance, hazard = failures / exposed, failures / np.diff(time_before(end) - time_before(start))
+    counts = {"at_risk": at_risk, "entered": entered, "failures": failures, "censored": count(end[~failed])}
+    if edges[0] < youngest or (exposed == 0).any():
+        warn(
+            [
+                "At some of these ages no item was observed. Survival is given as if none "
+                "could fail there, or not at all."
+            ]
+        )
+    survival = _product_limit(failures, exposed, level, "log-log")
+    return pd.DataFrame(
+        {
+            "start": edges[:-1],
+            "end": edges[1:],
+            **counts,
+            "exposed": exposed,
+            "probability": chance,
+            "hazard": hazard,
+            **survival,
+        }
+    )
+
+
+def risk_sets(start: Floats, end: Floats, failed: Bools) -> tuple[Floats, Ints, Ints]:
+    """The distinct ages of failure, the number at risk at each, and the number of failures."""
+    ages, failures = np.unique(end[failed], return_counts=True)
+    return ages, np.searchsorted(np.sort(start), ages) - np.searchsorted(np.sort(end), ages), failures
+
+
+def _from_scipy(end: Floats, failed: Bools, ages: Floats, level: float, interval: str) -> dict[str, Floats]:
+    from scipy import stats
+
+    curve = stats.ecdf(stats.CensoredData.right_censored(end, ~failed)).sf
+    with warnings.catch_warnings():
+        # It remarks on the limits that are NaN.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        limits = curve.confidence_interval(level, method=_INTERVALS[interval])
+    return {"estimate": curve.evaluate(ages), "lower": limits.low.evaluate(ages), "upper": limits.high.evaluate(ages)}
+
+
+def _product_limit(failures: Ints, at_risk: Floats | Ints, level: float, interval: str) -> dict[str, Floats]:
+    """For the risk sets that SciPy cannot form: those with late entry, and a life table's."""
+    with np.errstate(all="ignore"):
+        estimate = np.cumprod(1 - failures / at_risk)
+        estimate[np.maximum.accumulate(estimate == 0)] = 0
+        reach = special.ndtri((1 + level) / 2) * np.sqrt(np.cumsum(failures / at_risk / (at_risk - failures)))
+        sides = np.array([[-1], [1]]) * reach
+        limits = estimate * (1 + sides) if interval == "plain" else estimate ** np.exp(sides / np.log(estimate))
+    lower, upper = np.where((estimate > 0) & (estimate < 1), np.clip(limits, 0, 1), np.nan)
+    return {"estimate": estimate, "lower": lower, "upper": upper}
+
+
+def _entry_cautions(start: Floats, end: Floats, ages: Floats, at_risk: Ints, failures: Ints) -> list[str]:
+    cautions = []
+    if start.min() > 0:
+        cautions.append(f"No item was observed before age {start.min():.6g}. Survival is for items that reached it.")
+    order = np.argsort(start)
+    if (gap := start[order][1:] > np.maximum.accumulate(end[order])[:-1]).any():
+        cautions.append(
+            f"No item was observed just before age {start[order][1:][gap][0]:.6g}, so failures there are missed."
+        )
+    if (emptied := (at_risk == failures) & (ages < end.max())).any():
+        cautions.append(
+            f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
+            f"although others entered later."
+        )
+    return cautions

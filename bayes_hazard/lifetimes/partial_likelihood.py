@@ -1,0 +1,56 @@
+"""Proportional hazards with no baseline assumed (the tutorial's section 9.3)."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.inference.design import make_design
+from bayes_hazard.lifetimes.records import items_of
+from bayes_hazard.lifetimes.result import with_ratios
+from bayes_hazard.options import check_choice, check_level
+
+# A standard error above this, over a covariate's own spread, means that the likelihood has flattened out.
+_NO_MAXIMUM = 30.0
+
+
+def cox(
+    data: FailureData, covariates: str, level: float = 0.9, *, ties: Literal["efron", "breslow"] = "efron"
+) -> pd.DataFrame:
+    """The coefficients by Cox's partial likelihood, in the shape of a proportional-hazards fit's `coefficients`."""
+    from statsmodels.duration.hazard_regression import PHReg
+
+    check_choice("ties", ties, ("efron", "breslow"))
+    data, reach = items_of(data), special.ndtri((1 + check_level(level)) / 2)
+    design = make_design(data, covariates or "", None)
+    if not data.n_failures:
+        raise NotApplicableError("Cox's likelihood needs failures, and there are none.")
+    scale = np.array([axis.scale for axis in design.axes])
+    # statsmodels counts an item as at risk at the very age of its entry.
+    entry = np.nextafter(data.window_start, np.inf)
+    model = PHReg(data.window_end, (design.matrix - design.center) * scale, data.failure_censored, entry, ties=ties)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # Convergence is judged below.
+            warnings.simplefilter("ignore")
+            found = model.fit(method="bfgs", gtol=1e-8, maxiter=500)
+            z, sd = found.params, found.bse
+            settled = (sd < _NO_MAXIMUM) & (np.abs(found.cov_params() @ model.score(z)) < 1e-3 * sd)
+    except (np.linalg.LinAlgError, ValueError):
+        settled = np.zeros(len(scale), dtype=bool)
+    if not settled.all():
+        raise NotApplicableError(
+            f"Cox's likelihood has no maximum in {design.names[int(settled.argmin())]}: the order of the failures "
+            "separates its values completely, or says nothing of it. A posterior gives an answer."
+        )
+    columns = {"estimate": z, "sd": sd, "lower": z - reach * sd, "upper": z + reach * sd}
+    table = pd.DataFrame(
+        {name: values * scale for name, values in columns.items()}, pd.Index(design.names, name="parameter")
+    )
+    return with_ratios(table.assign(p_value=2 * special.ndtr(-np.abs(z / sd))), of_life=False)

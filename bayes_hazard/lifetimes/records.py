@@ -1,0 +1,123 @@
+"""Lifetimes as `FailureData`: an item is a component with one window, which ends at its failure if it has one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.lifetime_table import read_lifetimes
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.problems import Findings
+from bayes_hazard.data.set_aside import write_set_aside
+from bayes_hazard.data.sources import load_content
+from bayes_hazard.data.table import from_frame
+from bayes_hazard.errors import DataWarning, InputError, warn
+from bayes_hazard.files import PathLike, check_not_input
+from bayes_hazard.options import Bools, Floats
+
+Times: TypeAlias = FailureData | ArrayLike
+
+
+def read(
+    source: PathLike | pd.DataFrame,
+    *,
+    columns: Mapping[str, str] | None = None,
+    labels: Sequence[str] | None = None,
+    sheet: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    set_aside: PathLike | None = None,
+) -> FailureData:
+    """Read a table with a row for each item. The files and the options are those of `bayes_hazard.read`.
+
+    The columns are `age` (or `time`), `event` (1 for a failure, 0 for a censored time), `start` (or `entry`) for an
+    item that was first seen at a later age, and `component`. Only the first is needed. `6*` or `6+` is a censored time.
+    """
+    options = ReadOptions(
+        columns=columns or {},
+        labels=[labels] if isinstance(labels, str) else labels,
+        sheet=sheet,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    if set_aside is not None:
+        check_not_input(set_aside, [source])
+    content, findings = load_content(source, options), Findings(set_aside is not None)
+    if content.text is None:
+        options.refuse("anything but a text file", "encoding")
+    if not content.tables:
+        raise InputError(
+            f"{content.name} has no header such as time, event. Name its column of times with "
+            f"columns={{'age': NAME}} (--column age=NAME)."
+        )
+    findings.warnings += content.warnings
+    data = read_lifetimes(content.pick(sheet, "sheet"), options, findings)
+    noted = [] if set_aside is None else write_set_aside(set_aside, [findings])
+    data = replace(data, sources=content.sources, warnings=(*noted, *data.warnings))
+    warn(data.warnings, DataWarning)
+    return data
+
+
+def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | None = None) -> FailureData:
+    if isinstance(times, FailureData):
+        if events is not None or entry is not None:
+            raise InputError(
+                "These records already hold their events and entry ages. Give the other arguments by name, such as "
+                "distribution='weibull'."
+            )
+        _check_items(times)
+        return times
+    if isinstance(times, pd.DataFrame | str | os.PathLike):
+        raise InputError("times must be a list of times, or records. Open a file or a DataFrame with lifetimes.read.")
+    columns = {}
+    for header, name, values in (("time", "times", times), ("event", "events", events), ("entry", "entry", entry)):
+        if values is None and header != "time":
+            continue
+        columns[header] = np.asarray(values)
+        if columns[header].ndim != 1 or len(columns[header]) != len(columns["time"]):
+            raise InputError(
+                f"{name} must be a flat list, with one value for each item; got shape {columns[header].shape}."
+            )
+    table = from_frame(pd.DataFrame(columns), "times")
+    # In a file, a blank row is only layout. In a list, it is an item.
+    if len(blank := np.setdiff1d(np.arange(len(columns["time"])), table.line, assume_unique=True)):
+        raise InputError(f"times, row {blank[0]}: the time is missing.")
+    data = read_lifetimes(table, ReadOptions(), Findings())
+    warn(data.warnings, DataWarning)
+    return data
+
+
+def _check_items(data: FailureData) -> None:
+    data.require_exact_times("A lifetime analysis")
+    if not data.is_replacement.all():
+        name = data.components[data.failure_component[~data.is_replacement][0]]
+        raise InputError(
+            f"Component {name} was still observed after a failure, so it was repaired. A lifetime ends at its first "
+            "failure. For equipment that is repaired, use fit_mle or fit_bayes."
+        )
+    if len(data.window_start) > data.n_components:
+        name = data.components[np.bincount(data.window_component).argmax()]
+        raise InputError(f"Component {name} has several windows. A lifetime needs one unbroken period of observation.")
+
+
+def with_outcomes(data: FailureData, end: Floats, failed: Bools) -> FailureData:
+    """The same items, with these ages at the end and these failures."""
+    return replace(
+        data, window_end=end, failure_censored=failed, failure_window=np.flatnonzero(failed), failure_age=end[failed]
+    )
+
+
+def ended_at_a_failure(data: FailureData) -> bool:
+    """Whether the records are complete, or look like a Type II test: all survivors removed at the one last failure."""
+    end, failed = data.window_end, data.failure_censored
+    last = end == end.max()
+    return bool(failed.all() or (last[~failed].all() and (last & failed).sum() == 1))
