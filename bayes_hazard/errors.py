@@ -7,8 +7,11 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+# The filters of `warnings` are shared by all threads, so collecting through them would mix up threads' messages.
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -33,6 +36,9 @@ class SamplingWarning(HazardWarning):
 
 def warn(messages: Iterable[str], category: type[HazardWarning] = HazardWarning) -> None:
     """Issue warnings that point at the caller's own line, however deep in the package they arise."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected += [message for message in dict.fromkeys(messages) if message not in collected]
+        return
     frame, depth = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, depth = frame.f_back, depth + 1
@@ -42,17 +48,10 @@ def warn(messages: Iterable[str], category: type[HazardWarning] = HazardWarning)
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Gather the package's warnings, each once, in place of showing them. Other warnings pass through."""
+    """Gather this thread's calls of `warn`, each message once, in place of showing them."""
     messages: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", HazardWarning)
-        show = warnings.showwarning
-
-        def collect(message: Warning | str, category: type[Warning], *place: object, **more: object) -> None:
-            if not issubclass(category, HazardWarning):
-                show(message, category, *place, **more)  # type: ignore[arg-type]
-            elif str(message) not in messages:
-                messages.append(str(message))
-
-        warnings.showwarning = collect
+    outer = _COLLECTED.set(messages)
+    try:
         yield messages
+    finally:
+        _COLLECTED.reset(outer)
