@@ -7,6 +7,8 @@ from types import ModuleType
 
 from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
+from bayes_hazard.analysis.batches.result import Batch
+from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.analysis.result import Analysis
@@ -31,6 +33,7 @@ __all__ = [
     "MLE",
     "NEW_GROUP",
     "Analysis",
+    "Batch",
     "Comparison",
     "CustomForm",
     "DataWarning",
@@ -43,6 +46,7 @@ __all__ = [
     "SamplingWarning",
     "__version__",
     "analyze",
+    "batch",
     "checks",
     "compare",
     "datasets",

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from bayes_hazard._version import __version__
-from bayes_hazard.cli import analyze, decisions, describe, fit, lifetimes, phaze
+from bayes_hazard.cli import analyze, batch, decisions, describe, fit, lifetimes, phaze
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.plain import NULLS, printable
 
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if "interpret" in arguments:
             return int(arguments.interpret())
-        _run(arguments)
+        return _run(arguments)
     except InputError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
         return 2
@@ -35,7 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,12 +44,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (analyze, describe, fit, decisions, lifetimes, phaze):
+    for module in (analyze, batch, describe, fit, decisions, lifetimes, phaze):
         module.register(commands)
     return parser
 
 
-def _run(arguments: argparse.Namespace) -> None:
+def _run(arguments: argparse.Namespace) -> int:
     # Standard output is for the result alone, whatever a library may print.
     with contextlib.redirect_stdout(sys.stderr), collected_warnings():
         output = arguments.run(arguments)
@@ -60,3 +59,4 @@ def _run(arguments: argparse.Namespace) -> None:
     print(
         json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else printable(output.text), flush=True
     )
+    return int(output.exit_code)

@@ -31,6 +31,7 @@ class Output(NamedTuple):
 
     text: str
     document: dict[str, Any]
+    exit_code: int = 0
 
 
 def add_command(
@@ -58,8 +59,8 @@ def pair(text: str) -> tuple[str, str]:
     return role.strip(), name
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="the failure records; several files are combined")
+def add_reading(parser: argparse.ArgumentParser, several: str = "several files are combined") -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help=f"the failure records; {several}")
     add = parser.add_argument_group("reading").add_argument
     add("--register", metavar="FILE", help="for a dated log, the components and their installation dates")
     add(
@@ -90,7 +91,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def read_data(arguments: argparse.Namespace) -> FailureData:
+    return read(arguments.files, **reading_options(arguments))
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     same = (
+        "register",
         "sheet",
         "register_sheet",
         "time_unit",
@@ -102,14 +108,12 @@ def read_data(arguments: argparse.Namespace) -> FailureData:
         "encoding",
         "set_aside",
     )
-    return read(
-        arguments.files,
-        arguments.register,
-        columns=dict(arguments.column or ()),
-        labels=arguments.label,
-        outages=arguments.outage or (),
+    return {
+        "columns": dict(arguments.column or ()),
+        "labels": arguments.label,
+        "outages": arguments.outage or (),
         **{name: getattr(arguments, name) for name in same},
-    )
+    }
 
 
 def check_output(path: str, arguments: argparse.Namespace) -> None:
@@ -119,10 +123,19 @@ def check_output(path: str, arguments: argparse.Namespace) -> None:
 
 
 def add_inference(parser: argparse.ArgumentParser, ages_help: str = "default: five ages over those observed") -> None:
+    add_estimates(parser, ages_help)
+    _add_groups(parser)
+    add_priors(parser)
+
+
+def add_estimates(parser: argparse.ArgumentParser, ages_help: str) -> None:
     parser.add_argument("--likelihood", choices=LIKELIHOODS, default="full", help="default: full")
     parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
     parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
     parser.add_argument("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
+
+
+def _add_groups(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("groups and covariates")
     group.add_argument(
         "--group", action="append", metavar="COLUMN", help="pool over this label; repeat it to nest, outermost first"
@@ -132,6 +145,9 @@ def add_inference(parser: argparse.ArgumentParser, ages_help: str = "default: fi
     group.add_argument(
         "--at", action="append", type=pair, metavar="NAME=VALUE", help="a covariate's value for the hazard"
     )
+
+
+def add_priors(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("priors and sampling")
     group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())

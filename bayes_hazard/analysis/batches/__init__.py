@@ -1,0 +1,1 @@
+"""Many groups of components, each analysed on its own, in one table."""

@@ -1,0 +1,98 @@
+"""Finished groups, kept on disk as plain JSON. docs/batches.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.analysis.batches.folders import file_name, make_folder
+from bayes_hazard.analysis.batches.job import Job, Outcome
+from bayes_hazard.analysis.batches.summary import Entry
+from bayes_hazard.errors import InputError
+from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.options import resolve_seed
+
+FORMAT_VERSION = 1
+_SEED_FILE = "batch-seed.json"
+
+
+class Checkpoints:
+    """`messages` says which files could not be used, and why."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.folder = make_folder(path)
+        self.messages: list[str] = []
+        self.n_outdated = 0
+
+    def settle_seed(self, seed: int | None) -> int:
+        """The seed as given, or else that of the last run here, or else a fresh one."""
+        if seed is None and (stored := self._read(_SEED_FILE, "so a new seed was chosen")):
+            return int(stored["seed"])
+        seed = resolve_seed(seed)
+        self._write(_SEED_FILE, {"seed": seed})
+        return seed
+
+    def find(self, job: Job, report: Path | None) -> Entry | None:
+        """The job's entry, if it was made from the same inputs, and any report asked for is still the one made then."""
+        stored = self._read(file_name(job.name, ".json"), f"so {job.name} was analysed again")
+        if stored is None:
+            return None
+        if stored["inputs"] != _inputs(job):
+            self.n_outdated += 1
+            return None
+        if report and not (report.is_file() and stored["report"] == _report_stamp(job, report)):
+            return None
+        return dict(stored["entry"])
+
+    def keep(self, job: Job, outcome: Outcome, report: Path | None) -> None:
+        stamp = report and _report_stamp(job, report)
+        self._write(file_name(job.name, ".json"), {"inputs": _inputs(job), "report": stamp, "entry": outcome.entry})
+
+    def _write(self, name: str, content: dict[str, Any]) -> None:
+        document = {"format_version": FORMAT_VERSION, **content}
+        write_text(self.folder / name, json.dumps({**document, "sha256": _digest(document)}, indent=1, allow_nan=False))
+
+    def _read(self, name: str, consequence: str) -> dict[str, Any] | None:
+        path = self.folder / name
+        try:
+            document = json.loads(path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError):
+            document = None
+        if not isinstance(document, dict) or document.pop("sha256", None) != _digest(document):
+            self.messages.append(f"The checkpoint {path} was damaged, {consequence}.")
+            return None
+        if document["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} is from a later release of bayes-hazard. Upgrade, or use another folder.")
+        return document
+
+
+def _inputs(job: Job) -> str:
+    # `data.fingerprint` leaves out labels, dates and the unit. A file's own hash would change with other groups' rows.
+    records = {each.name: getattr(job.data, each.name) for each in fields(job.data) if each.name != "sources"}
+    return _digest([job.name, records, asdict(job.settings), job.seed, job.version])
+
+
+def _report_stamp(job: Job, report: Path) -> str:
+    """A report also states the names and hashes of its files."""
+    sources = [(source.name, source.sha256) for source in job.data.sources]
+    return _digest([hashlib.sha256(report.read_bytes()).hexdigest(), sources])
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"A checkpoint cannot depend on a {type(value).__name__}.")

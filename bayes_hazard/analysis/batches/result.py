@@ -1,0 +1,169 @@
+"""The result of `batch`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayes_hazard._version import __version__
+from bayes_hazard.analysis.batches.settings import Settings
+from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
+from bayes_hazard.files import PathLike, write_csv
+from bayes_hazard.forms import AGEING_FORMS, form_name
+from bayes_hazard.plain import Displayed, form_title, plain_values, probability_text
+
+_FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_value")
+_ERRORS_SHOWN = 10
+
+
+def group_title(name: str) -> str:
+    return name or "(no label)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Displayed):
+    """The summaries of many groups. `warnings` concern the batch as a whole; each group's own are in its row."""
+
+    seed: int
+    warnings: tuple[str, ...]
+    _settings: Settings
+    _entries: tuple[Entry, ...]
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """Why each failed group failed, by its name."""
+        return {entry["group"]: entry["error"] for entry in self._entries if entry["status"] == "failed"}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each group. docs/batches.md describes the columns."""
+        entries = self._entries
+        columns: dict[str, list[Any]] = {
+            key: [entry[key] for entry in entries] for key in ("group", "status", "conclusion", *SIZES)
+        }
+        for name in self._forms:
+            columns |= self._form_columns(name)
+        for key, separator in (("failed_checks", "; "), ("not_checked", "; "), ("warnings", " | ")):
+            columns[key] = [separator.join(entry[key]) for entry in entries]
+        columns["error"] = [entry["error"] for entry in entries]
+        columns |= self._hazard_columns()
+        columns["level"] = [self._settings.level] * len(entries)
+        columns |= {key: [entry[key] for entry in entries] for key in ("seed", "report")}
+        return pd.DataFrame({key: pd.Series(values, dtype=_dtype(key)) for key, values in columns.items()})
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write `to_frame` for a spreadsheet. If the write fails, a file already there is left whole."""
+        write_csv(path, self.to_frame())
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {
+            **{key: getattr(self._settings, key) for key in ("method", "likelihood", "level")},
+            "seed": self.seed,
+            "version": __version__,
+            "n_groups": len(self._entries),
+            "n_failed": len(self.errors),
+            "groups": self._entries,
+        }
+        return plain_values(document, self.warnings)
+
+    @property
+    def _forms(self) -> list[str]:
+        """Those asked for, so that the columns do not depend on which groups failed."""
+        asked = [form_name(form) for form in self._settings.forms or AGEING_FORMS]
+        return list(dict.fromkeys([*asked, *(name for entry in self._entries for name in entry["forms"])]))
+
+    def _fits(self, form: str) -> list[dict[str, Any]]:
+        return [entry["forms"].get(form, {}) for entry in self._entries]
+
+    def _form_columns(self, form: str) -> dict[str, list[Any]]:
+        fits = self._fits(form)
+        columns = {key: [fit.get(key) for fit in fits] for key in _FIGURES if form != "constant"}
+        fitted = [name for fit in fits for name in fit.get("parameters", ())]
+        for name in dict.fromkeys(["beta"] if form in AGEING_FORMS else fitted):
+            columns |= _interval_columns(name, [fit.get("parameters", {}).get(name, {}) for fit in fits])
+        columns["normal_adequate"] = [fit.get("normal_adequate") for fit in fits]
+        return {f"{form}_{key}": values for key, values in columns.items()}
+
+    def _hazard_columns(self) -> dict[str, list[Any]]:
+        bands = {form: [fit.get("hazard", []) for fit in self._fits(form)] for form in self._forms}
+        n_ages = max(len(self._settings.ages or ()), *(len(band) for each in bands.values() for band in each))
+        columns: dict[str, list[Any]] = {}
+        for index in range(n_ages):
+            points: dict[str, list[Entry]] = {
+                form: [band[index] if band else {} for band in each] for form, each in bands.items()
+            }
+            # All the forms of one group have the same ages.
+            any_form: list[Entry] = [next(filter(None, group), {}) for group in zip(*points.values(), strict=True)]
+            columns[f"age_{index + 1}"] = [point.get("age") for point in any_form]
+            columns[f"age_{index + 1}_outside_records"] = [point.get("outside_records") for point in any_form]
+            for form, own in points.items():
+                columns |= _interval_columns(f"{form}_hazard_{index + 1}", own)
+        return columns
+
+    def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
+        entries, errors, settings = self._entries, self.errors, self._settings
+        ageing = [form for form in self._forms if any("probability_of_ageing" in fit for fit in self._fits(form))]
+
+        def counted(key: str) -> list[object]:
+            return [None if entry["error"] else len(entry[key]) for entry in entries]
+
+        columns = {
+            "group": [group_title(entry["group"]) for entry in entries],
+            "status": [entry["status"] for entry in entries],
+            "components": [entry["n_components"] for entry in entries],
+            "failures": [entry["n_failures"] for entry in entries],
+            **{form_title(form): list(map(_probability, self._fits(form))) for form in ageing},
+            "failed_checks": counted("failed_checks"),
+            "warnings": counted("warnings"),
+        }
+        title = (
+            f"{len(entries):,} group(s), of which {len(errors):,} failed; "
+            f"posterior ({settings.method}), {settings.likelihood} likelihood"
+        )
+        has_mark = any("conditional_probability_of_ageing" in fit for form in ageing for fit in self._fits(form))
+        has_unfailed = any(entry["status"] == "ok" and entry["n_failures"] == 0 for entry in entries)
+        notes = [
+            *["Under each form is the probability that the failure rate rises with age."] * bool(ageing),
+            *["With no failures, that probability is little more than the prior's."] * (bool(ageing) and has_unfailed),
+            *["* From the conditional likelihood, because rates differ between components."] * has_mark,
+            *[f"{group_title(name)} failed: {error}" for name, error in errors.items()][:_ERRORS_SHOWN],
+            *[f"{len(errors) - _ERRORS_SHOWN:,} more failed; see the column error."] * (len(errors) > _ERRORS_SHOWN),
+            f"Seed: {self.seed}.",
+        ]
+        return title, pd.DataFrame(columns, dtype=object), notes
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title, table, notes = self._overview()
+        more = "to_frame() has the conclusions, estimates, bands, checks and warnings."
+        return title, table, [*notes, more, *(f"Warning: {message}" for message in self.warnings)]
+
+
+def _interval_columns(name: str, intervals: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name if end == "estimate" else f"{name}_{end}": [each.get(end) for each in intervals] for end in ENDS}
+
+
+def _probability(fit: dict[str, Any]) -> str | None:
+    if (conditional := fit.get("conditional_probability_of_ageing")) is not None:
+        return f"{probability_text(conditional)}*"
+    return None if fit.get("probability_of_ageing") is None else probability_text(fit["probability_of_ageing"])
+
+
+def _dtype(column: str) -> str:
+    """Fixed by the name, so that a failed group's empty cells do not change a column's type."""
+    if column.endswith(("_normal_adequate", "_outside_records")):
+        return "boolean"
+    if column in ("n_components", "n_failures", "seed"):
+        return "Int64"
+    texts = (
+        "group",
+        "status",
+        "conclusion",
+        "time_unit",
+        "failed_checks",
+        "not_checked",
+        "warnings",
+        "error",
+        "report",
+    )
+    return "str" if column in texts else "float64"

@@ -1,0 +1,116 @@
+"""The options that all groups of a batch share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bayes_hazard.bayes.fitting import Method
+from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.sampler_options import SamplerOptions
+from bayes_hazard.bayes.target import make_target
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms import FormChoice, form_name, make_form
+from bayes_hazard.forms.custom import CustomForm
+from bayes_hazard.options import LIKELIHOODS, Likelihood, check_ages, check_choice, check_level
+
+SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Arguments of `analyze`, checked before any group is started."""
+
+    forms: list[FormChoice] | None
+    likelihood: Likelihood
+    ages: list[float] | None
+    level: float
+    method: Method
+    priors: Priors | str
+    sampler: Mapping[str, Any]
+
+    @property
+    def has_pymc_priors(self) -> bool:
+        if isinstance(self.priors, str):
+            return False
+        rate, beta = self.priors.rate, self.priors.beta
+        betas = beta.values() if isinstance(beta, Mapping) else [beta]
+        is_plain = isinstance(rate, GammaRate | LognormalRate | None)
+        return not (is_plain and all(isinstance(each, str | None) for each in betas))
+
+    def check_can_be_kept(self) -> None:
+        if self.has_pymc_priors or not all(isinstance(form, str) for form in self.forms or ()):
+            raise InputError(
+                "checkpoints cannot be used with your own forms or with PyMC distributions as priors: they are code, "
+                "and a change in them would go unnoticed."
+            )
+
+    def check_against(self, records: Sequence[FailureData]) -> list[str]:
+        """Stop if the priors suit none of these groups, or cannot suit them all. Returns any warnings."""
+        self._check_priors(records)
+        units = sorted({data.time_unit for data in records})
+        if len(units) < 2:
+            return []
+        differ = f"The groups' ages are in different units ({', '.join(units)})"
+        if isinstance(self.priors, Priors) and (self.priors.rate is not None or self.has_pymc_priors):
+            raise InputError(f"{differ}, so one prior cannot apply to them all.")
+        return [f"{differ}. Each row's ages and rates are in its own time_unit."]
+
+    def _check_priors(self, records: Iterable[FailureData]) -> None:
+        refusal = None
+        for data in records:
+            try:
+                for form in self.forms or ["exponential" if data.has_ages else "constant"]:
+                    make_target(data, make_form(form, data), self.likelihood, self.priors)
+            except NotApplicableError:
+                continue
+            except InputError as error:
+                refusal = refusal or error
+            except Exception:
+                # Whatever else is wrong is that group's own failure, which its analysis will report.
+                return
+            else:
+                return
+        if refusal:
+            raise refusal
+
+
+def make_settings(
+    forms: Sequence[FormChoice] | None,
+    likelihood: Likelihood,
+    ages: ArrayLike | None,
+    level: float,
+    method: Method,
+    priors: Priors | str,
+    sampler: Mapping[str, Any],
+) -> Settings:
+    check_choice("likelihood", likelihood, LIKELIHOODS)
+    check_choice("method", method, ("nuts", "exact"))
+    if not isinstance(priors, Priors):
+        check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    if method == "exact" and sampler:
+        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(sampler)}.")
+    SamplerOptions(**sampler)
+    chosen = None if forms is None else _check_forms(forms, method)
+    if isinstance(priors, Priors) and priors.beta is not None and len(chosen or ()) != 1:
+        raise InputError("β means something different in each form, so a prior for it needs forms= to name just one.")
+    asked = None if ages is None else check_ages(ages).tolist()
+    return Settings(chosen, likelihood, asked, check_level(level), method, priors, sampler)
+
+
+def _check_forms(given: Any, method: Method) -> list[FormChoice]:
+    forms = list(given) if isinstance(given, list | tuple) else [given]
+    names = [form_name(form) for form in forms]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"forms must name one or more forms, each once; got {', '.join(names) or 'none'}.")
+    for form in forms:
+        if method == "exact" and isinstance(form, CustomForm) and len(form.parameters) > 1:
+            raise InputError(
+                f"The exact method takes at most one parameter, and {form.name} has {len(form.parameters)}: use nuts."
+            )
+    return [name if isinstance(form, str) else form for name, form in zip(names, forms, strict=True)]

@@ -1,0 +1,70 @@
+"""Running a batch's jobs with joblib, so that a worker's death costs only the group that caused it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from typing import Any
+
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+
+from bayes_hazard.analysis.batches.job import Job, Outcome, run_job
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import check_count
+
+_DIED = "Its worker died, also when this group ran alone. The usual cause is too little memory."
+
+
+class Workers:
+    """The backend of the surrounding `joblib.parallel_config`, or by default one process for each core."""
+
+    def __init__(self, count: int | None) -> None:
+        self._backend, configured = get_active_backend()
+        self._is_dask = type(self._backend).__name__ == "DaskDistributedBackend"
+        if self._is_dask and count is not None:
+            raise InputError("workers does not apply to a Dask cluster, which has its own.")
+        self._count = (configured or -1) if count is None else check_count("workers", count, at_least=1)
+
+    def run(self, jobs: Sequence[Job], finish: Callable[[Outcome], None]) -> None:
+        """Call `finish` in this thread with each job's outcome, as it comes."""
+        waiting = list(jobs)
+        # This also undoes whatever libraries do to the filters from several threads at once.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
+            while waiting:
+                suspects, waiting = self._until_death(waiting, finish)
+                # Nothing says which job killed the worker, so each that may have done so runs alone.
+                for job in suspects:
+                    if any(self._until_death([job], finish)):
+                        finish(job.failed(_DIED))
+
+    def _until_death(self, jobs: list[Job], finish: Callable[[Outcome], None]) -> tuple[list[Job], list[Job]]:
+        """If a worker dies, returns the jobs that were under way, and those not yet handed out."""
+        handed_out: list[Job] = []
+        finished: set[str] = set()
+
+        def calls() -> Iterator[Any]:
+            for job in jobs:
+                handed_out.append(job)
+                yield delayed(run_job)(job)
+
+        try:
+            with closing(self._parallel()(calls())) as outcomes:
+                for outcome in outcomes:
+                    finished.add(outcome.entry["group"])
+                    finish(outcome)
+        except BrokenExecutor:
+            count = max(len(handed_out), 1)
+            return [job for job in jobs[:count] if job.name not in finished], jobs[count:]
+        return [], []
+
+    def _parallel(self) -> Parallel:
+        options: dict[str, Any] = {"n_jobs": self._count}
+        if self._is_dask:
+            from bayes_hazard.analysis.batches.cluster import WatchfulBackend
+
+            options = {"n_jobs": -1, "backend": WatchfulBackend.like(self._backend)}
+        return Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)

@@ -1,0 +1,167 @@
+"""`batch`: `analyze` for many groups."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bayes_hazard._version import __version__
+from bayes_hazard.analysis.batches.checkpoints import Checkpoints
+from bayes_hazard.analysis.batches.folders import file_name, make_folder
+from bayes_hazard.analysis.batches.job import Job, Outcome, group_seed
+from bayes_hazard.analysis.batches.result import Batch, group_title
+from bayes_hazard.analysis.batches.settings import SAMPLER_OPTIONS, make_settings
+from bayes_hazard.analysis.batches.sources import READING_OPTIONS, read_groups
+from bayes_hazard.analysis.batches.summary import Entry, failure
+from bayes_hazard.bayes.fitting import Method
+from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.reading import Readable
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.forms import FormChoice
+from bayes_hazard.options import Likelihood, resolve_seed
+from bayes_hazard.plain import NULLS
+
+
+def batch(
+    source: Readable | Sequence[Readable] | Mapping[str, Readable],
+    forms: Sequence[FormChoice] | None = None,
+    likelihood: Likelihood = "full",
+    *,
+    by: str | None = None,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    method: Method = "exact",
+    priors: Priors | str = "default",
+    seed: int | None = None,
+    workers: int | None = None,
+    checkpoints: PathLike | None = None,
+    reports: PathLike | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Batch:
+    """Run `analyze` on each of many groups, and summarise them in one table. A group that fails gets its error there.
+
+    Parameters
+    ----------
+    source : files, each of which is a group; a mapping from groups' names to their records; or with `by`, anything
+        that `read` takes.
+    by : the label whose values are the groups.
+    forms, likelihood, ages, level, method, priors : as in `analyze`. By default each group has its own five ages.
+    seed : with a group's name, gives that group's seed. By default it is that of `checkpoints`, or a fresh one.
+    workers : how many processes. By default as `joblib.parallel_config` says, or else one for each core.
+    checkpoints : a folder that keeps each group as it finishes. A later batch reuses those whose records, options,
+        seed and package version are the same.
+    reports : a folder for each group's HTML report.
+    progress : whether to show progress on standard error.
+    options : those of `read`, such as `register` and `set_aside`; and for NUTS `draws`, `chains`, `tune` and
+        `target_accept`.
+    """
+    # joblib and rich are loaded only for a batch.
+    from bayes_hazard.analysis.batches.progress import showing_progress
+    from bayes_hazard.analysis.batches.workers import Workers
+
+    if unknown := [name for name in options if name not in (*READING_OPTIONS, *SAMPLER_OPTIONS)]:
+        raise InputError(f"batch has no option {unknown[0]!r}.")
+    sampler = {name: options.pop(name) for name in SAMPLER_OPTIONS if name in options}
+    settings, pool = make_settings(forms, likelihood, ages, level, method, priors, sampler), Workers(workers)
+    seed = None if seed is None else resolve_seed(seed)
+    if checkpoints is not None:
+        settings.check_can_be_kept()
+    groups = read_groups(source, by, **options)
+    readable = {name: data for name, data in groups.records.items() if isinstance(data, FailureData)}
+    messages = [*groups.warnings, *settings.check_against(list(readable.values()))]
+
+    ledger = _Ledger(checkpoints, reports)
+    seed = ledger.checkpoints.settle_seed(seed) if ledger.checkpoints else resolve_seed(seed)
+    jobs = {
+        name: Job(name, data, group_seed(seed, name), settings, reports is not None, __version__)
+        for name, data in readable.items()
+    }
+    waiting = [job for job in jobs.values() if not ledger.reuse(job)]
+    total, n_reused = len(groups.records), len(jobs) - len(waiting)
+    heading = f"{total:,} group(s), with seed {seed}.{ledger.resumption(n_reused)}"
+    with showing_progress(heading, total, n_reused) if progress else nullcontext(None) as advance:
+
+        def finish(outcome: Outcome) -> None:
+            ledger.record(outcome, jobs.get(outcome.entry["group"]))
+            if advance:
+                advance(outcome.entry)
+
+        for name, error in groups.records.items():
+            if isinstance(error, str):
+                finish(Outcome(failure(name, group_seed(seed, name), error)))
+        pool.run(waiting, finish)
+
+    entries = tuple(ledger.entries[name] for name in groups.records)
+    messages += [*(ledger.checkpoints.messages if ledger.checkpoints else ()), *_about_groups(entries, messages)]
+    warn(messages)
+    return Batch(seed, tuple(messages), settings, entries)
+
+
+class _Ledger:
+    """The finished groups' entries, with their checkpoints and reports. Only the batch's own process writes these."""
+
+    def __init__(self, checkpoints: PathLike | None, reports: PathLike | None) -> None:
+        self.reports = None if reports is None else make_folder(reports)
+        self.checkpoints = None if checkpoints is None else Checkpoints(checkpoints)
+        self.entries: dict[str, Entry] = {}
+
+    def reuse(self, job: Job) -> bool:
+        report = self._report(job.name)
+        entry = self.checkpoints.find(job, report) if self.checkpoints else None
+        if entry is not None:
+            self.entries[job.name] = {**entry, "report": report and report.name}
+        return entry is not None
+
+    def record(self, outcome: Outcome, job: Job | None) -> None:
+        name = outcome.entry["group"]
+        report = self._report(name)
+        if job is None or outcome.entry["status"] == "failed":
+            # A failure is not kept, since its cause may pass. An earlier report would pass for this run's.
+            self.entries[name] = outcome.entry
+            if report:
+                report.unlink(missing_ok=True)
+            return
+        if report and outcome.report:
+            write_text(report, outcome.report)
+        if self.checkpoints:
+            self.checkpoints.keep(job, outcome, report)
+        self.entries[name] = {**outcome.entry, "report": report and report.name}
+
+    def resumption(self, n_reused: int) -> str:
+        if self.checkpoints is None:
+            return ""
+        outdated = self.checkpoints.n_outdated
+        return (
+            f" Finished groups are kept in {self.checkpoints.folder}."
+            + f" {n_reused:,} are reused from there." * bool(n_reused)
+            + f" {outdated:,} were for other records, options, seed or version, and are analysed again."
+            * bool(outdated)
+        )
+
+    def _report(self, name: str) -> Path | None:
+        return self.reports and self.reports / file_name(name, ".html")
+
+
+def _about_groups(entries: Sequence[Entry], common: Sequence[str]) -> list[str]:
+    """Hundreds of groups' warnings would drown each other, so here they are only counted."""
+    failed = [entry for entry in entries if entry["status"] == "failed"]
+    warned = [
+        entry
+        for entry in entries
+        if entry["status"] == "ok"
+        and any(each not in common and not each.startswith(NULLS) for each in entry["warnings"])
+    ]
+    return [
+        f"{len(some):,} of {len(entries):,} group(s) {what}: "
+        f"{', '.join(group_title(entry['group']) for entry in some[:5])}{' and others' * (len(some) > 5)}. "
+        f"See the summary's column {column!r}."
+        for some, what, column in ((failed, "failed", "error"), (warned, "have warnings of their own", "warnings"))
+        if some
+    ]

@@ -1,0 +1,90 @@
+"""`bayes-hazard batch`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from bayes_hazard.analysis.batches.workflow import batch
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.errors import InputError
+from bayes_hazard.forms import AGEING_FORMS
+from bayes_hazard.plain import table_text
+
+SOME_FAILED = 3
+_CONNECTION_SECONDS = 10
+
+
+def register(commands: Any) -> None:
+    parser = shared.add_command(
+        commands, "batch", "analyze many files, or one file split by a column, into one table", run
+    )
+    parser.epilog = f"If a group fails, the others are still analysed, and the exit code is {SOME_FAILED}."
+    add = parser.add_argument
+    add("--by", metavar="COLUMN", help="each value of this label is a group")
+    add("--output", metavar="PATH", help="write the whole table there, as CSV")
+    add(
+        "--checkpoints",
+        metavar="FOLDER",
+        help="keep finished groups there, so that the same command resumes (default: with --output, PATH.checkpoints)",
+    )
+    add("--reports", metavar="FOLDER", help="write each group's HTML report there")
+    add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--form", action="append", help=f"may be repeated (default: {', '.join(AGEING_FORMS)})")
+    add("--method", choices=("exact", "nuts"), default="exact", help="default: exact")
+    shared.add_estimates(parser, "default: for each group, five ages over those observed")
+    shared.add_priors(parser)
+    shared.add_reading(parser, "each file is a group, or with --by they are combined and then split")
+
+
+def run(arguments: argparse.Namespace) -> shared.Output:
+    output, checkpoints = arguments.output, arguments.checkpoints
+    if output is not None:
+        shared.check_output(output, arguments)
+        checkpoints = f"{output}.checkpoints" if checkpoints is None else checkpoints
+        others = (arguments.set_aside, checkpoints, arguments.reports)
+        if _real(output) in [_real(path) for path in others if path is not None]:
+            raise InputError(f"--output {output} is also the path of another option.")
+    if arguments.scheduler is not None:
+        shared.refuse(arguments, ("workers",), "a Dask cluster has its own workers")
+    options = {name: getattr(arguments, name) for name in ("by", "ages", "level", "workers", "reports")}
+    options |= shared.bayes_options(arguments) | shared.reading_options(arguments)
+    with nullcontext() if arguments.scheduler is None else _cluster(arguments.scheduler):
+        result = batch(arguments.files, arguments.form, arguments.likelihood, checkpoints=checkpoints, **options)
+
+    title, table, notes = result._overview()
+    if output is None:
+        notes.append("--output or --json gives the conclusions, estimates, bands, checks and warnings.")
+    else:
+        result.to_csv(output)
+        notes.append(f"The whole table is in {output}")
+    if arguments.reports is not None:
+        notes.append(f"The reports are in {arguments.reports}")
+    text = "\n".join([title, "", table_text(table), "", *notes])
+    return shared.Output(text, result.to_dict(), SOME_FAILED if result.errors else 0)
+
+
+def _real(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'bayes-hazard[dask]'") from None
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://HOST:8786.")
+    try:
+        client = Client(address, timeout=_CONNECTION_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client, parallel_config(backend="dask"):
+        yield
