@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.problems import Findings, Problem
-from bayes_hazard.data.table import Table
+from bayes_hazard.data.table import from_frame
 from bayes_hazard.errors import InputError
 
 
@@ -72,7 +72,7 @@ def _written_labels(findings: Findings, by: str) -> tuple[NDArray[Any], NDArray[
     places, cells = findings.originals[-1]
     if by == "component":
         return places.component, places.component
-    table = Table(places.source, cells, places.line)
+    table = from_frame(cells, places.source)
     headers = [header for header in table.headers if header.casefold() == str(by).casefold()]
     if not headers:
         return None
