@@ -12,6 +12,7 @@ from contextvars import ContextVar
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 # The filters of `warnings` are shared by all threads, so collecting through them would mix up threads' messages.
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+_SILENT = ContextVar("silenced_warnings", default=False)
 
 
 class InputError(ValueError):
@@ -36,6 +37,8 @@ class SamplingWarning(HazardWarning):
 
 def warn(messages: Iterable[str], category: type[HazardWarning] = HazardWarning) -> None:
     """Issue warnings that point at the caller's own line, however deep in the package they arise."""
+    if _SILENT.get():
+        return
     if (collected := _COLLECTED.get()) is not None:
         collected += [message for message in dict.fromkeys(messages) if message not in collected]
         return
@@ -55,3 +58,13 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _COLLECTED.reset(outer)
+
+
+@contextmanager
+def silenced_warnings() -> Iterator[None]:
+    """For simulations. `warn` does not even run a generator of messages, which may be dear."""
+    outer = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(outer)

@@ -82,14 +82,15 @@ class Draws:
 
 
 def band_of(distribution: Distribution, curve: Curve, level: float, interval: str, moments: bool) -> Band:
-    median, lower, upper, top = distribution.quantiles(curve, np.array([0.5, (1 - level) / 2, (1 + level) / 2, 0.95]))
+    wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2, *[0.95] * moments])
+    median, lower, upper, *top = distribution.quantiles(curve, wanted)
     if interval == "hdi":
         lower, upper = distribution.shortest(curve, level)
     mean = distribution.log_moment(curve, 1) if moments else np.full(len(median), np.nan)
     warn([NO_MOMENT] * bool(moments and np.isnan(mean).any()))
     with np.errstate(all="ignore"):
         values = np.exp([median, lower, upper, mean])
-        return Band(values[0], values[1], values[2], values[3], np.exp(top) / values[0])
+        return Band(values[0], values[1], values[2], values[3], np.exp(top[0] if moments else mean) / values[0])
 
 
 def summarize_draws(values: Floats, level: float, interval: str) -> dict[str, float]:

@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
-from scipy.optimize import elementwise
 
 from bayes_hazard.bayes.draws import Draws, log_sum_unless_dominated
+from bayes_hazard.bayes.mixture import mixture_quantiles
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.options import Floats
@@ -56,18 +55,7 @@ class Quadrature:
     def quantiles(self, curve: Curve, probabilities: Floats) -> Floats:
         wanted = np.broadcast_to(probabilities.reshape(len(probabilities), -1), (len(probabilities), len(curve.ages)))
         shape = np.tile(np.clip(self._log_shape(curve), -_LOG_LIMIT, _LOG_LIMIT), len(wanted))
-        flat = wanted.ravel()
-        # A mixture's quantile lies between those of its parts, leaving aside parts too light to matter.
-        heavy = self.weight > 1e-3 * min(flat.min(), 1 - flat.max()) / len(self.weight)
-        parts = self.rates.quantile(np.array([[flat.min() / 2, (1 + flat.max()) / 2]]))[heavy]
-        bracket = (parts[:, :1] + shape[heavy]).min(axis=0), (parts[:, 1:] + shape[heavy]).max(axis=0)
-
-        def excess(at: Floats, column: Floats) -> Floats:
-            columns = column.astype(int)
-            return np.asarray(self.weight @ self.rates.cdf(at - shape[:, columns]) - flat[columns])
-
-        root = elementwise.find_root(excess, bracket, args=(np.arange(len(flat)),), tolerances={"xatol": 1e-9})
-        return np.asarray(root.x).reshape(wanted.shape)
+        return mixture_quantiles(self.rates, self.weight, shape, wanted.ravel()).reshape(wanted.shape)
 
     def shortest(self, curve: Curve, level: float) -> Floats:
         with np.errstate(all="ignore"):
@@ -86,6 +74,8 @@ class Quadrature:
     @cached_property
     def _position(self) -> Callable[[Floats], Floats]:
         """The grid position at each cumulative probability."""
+        from scipy.interpolate import PchipInterpolator
+
         rising = np.diff(self.cumulative, prepend=-1) > 1e-15
         smooth = PchipInterpolator(self.cumulative[rising], self.edges[rising])
         return lambda probabilities: np.asarray(smooth(np.minimum(probabilities, smooth.x[-1])))

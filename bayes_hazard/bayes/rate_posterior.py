@@ -6,6 +6,7 @@ the hazard's shape. Arrays have the values of β on their first axis.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Protocol
 
@@ -31,6 +32,9 @@ class RatePosterior(Protocol):
 
     def log_moment(self, power: int) -> Floats: ...
 
+    def of_rows(self, rows: Ints) -> RatePosterior:
+        """At only these values of β."""
+
 
 class Conjugate:
     """A gamma prior gives a gamma posterior."""
@@ -52,6 +56,9 @@ class Conjugate:
 
     def log_moment(self, power: int) -> Floats:
         return np.asarray(np.log(special.poch(self.shape, power)) - power * self.shift[:, 0])
+
+    def of_rows(self, rows: Ints) -> RatePosterior:
+        return _with_rows(self, rows)
 
 
 class Tabulated:
@@ -93,6 +100,15 @@ class Tabulated:
     def log_moment(self, power: int) -> Floats:
         centers = self.low + self.width * (np.arange(_CELLS) + 0.5)
         return np.asarray(special.logsumexp(self.log_mass + power * centers, axis=1))
+
+    def of_rows(self, rows: Ints) -> RatePosterior:
+        return _with_rows(self, rows)
+
+
+def _with_rows(posterior: RatePosterior, rows: Ints) -> RatePosterior:
+    part = copy.copy(posterior)
+    vars(part).update({name: values[rows] for name, values in vars(posterior).items() if np.ndim(values)})
+    return part
 
 
 def _extent(log_density: Callable[[Floats], Floats], typical: Floats, likely: Floats) -> tuple[Floats, Floats]:

@@ -11,8 +11,9 @@ from scipy import special
 from bayes_hazard.options import Floats
 
 # B(2k)/(2k)!: the mean of a tilted uniform is 1/2 + the sum of these times x^(2k-1).
-_ORDERS = np.arange(2, 24, 2)
-_BERNOULLI_TERMS = special.bernoulli(22)[2::2] / special.factorial(_ORDERS)
+_ORDERS = np.arange(2, 18, 2)
+_BERNOULLI_TERMS = special.bernoulli(16)[2::2] / special.factorial(_ORDERS)
+_TILT_TERMS = np.c_[_BERNOULLI_TERMS, (_ORDERS - 1) * _BERNOULLI_TERMS]
 
 # A rule on (0, 1). It copes with a hazard that is infinite at age 0.
 _GRID = np.arange(-72, 73) / 16
@@ -37,9 +38,10 @@ def tilted_uniform(x: Floats) -> tuple[Floats, Floats]:
     tail = np.exp(-size) / -np.expm1(-size)
     from_heavy_end = 1 / size - tail
     mean, variance = np.where(x > 0, 1 - from_heavy_end, from_heavy_end), 1 / size**2 - tail * (1 + tail)
-    near = x[small]
-    mean[small] = 0.5 + near * polyval(near**2, _BERNOULLI_TERMS)
-    variance[small] = polyval(near**2, _BERNOULLI_TERMS * (_ORDERS - 1))
+    if small.any():
+        near = x[small]
+        series = polyval(near**2, _TILT_TERMS)
+        mean[small], variance[small] = 0.5 + near * series[0], series[1]
     return mean, variance
 
 

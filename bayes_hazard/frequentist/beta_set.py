@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +26,14 @@ class BetaSet:
     lower: Floats
     upper: Floats
     points: Floats
-    warnings: tuple[str, ...] = ()
+    cautions: Callable[[], Sequence[str]] = tuple
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.cautions()
 
 
 def empty_set(k: int, *warnings: str) -> BetaSet:
-    return BetaSet(np.full(k, np.nan), np.full(k, np.nan), np.zeros((k, 0)), warnings)
+    return BetaSet(np.full(k, np.nan), np.full(k, np.nan), np.zeros((k, 0)), lambda: warnings)
 
 
 def accepted_set(likelihood: ShapeLikelihood, maximum: Maximum, distance: Distance, critical: float) -> BetaSet:

@@ -56,11 +56,11 @@ class ConservativeLimits:
 
     def beta(self) -> Pair:
         betas = self.beta_set(self.level, False)
-        warn(betas.warnings)
+        warn(betas.warnings())
         return betas.lower, betas.upper
 
     def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        warn(self.beta_set(self.part_level, True).warnings)
+        warn(self.beta_set(self.part_level, True).warnings())
         return curve_extremes(self.region, curve, stratum)
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -60,9 +61,8 @@ def score_set(likelihood: ShapeLikelihood, maximum: Maximum, level: float, joint
     betas = accepted_set(likelihood, maximum, distance, critical)
     if k != 1 or not betas.points.size:
         return betas
-    return replace(
-        betas, warnings=tuple(_monotonicity(likelihood, maximum.near[0], betas.lower[0], betas.upper[0], critical))
-    )
+    check = partial(_monotonicity, likelihood, maximum.near[0], betas.lower[0], betas.upper[0], critical)
+    return replace(betas, cautions=cache(check))
 
 
 def _single_failure_set(likelihood: ShapeLikelihood, maximum: Maximum, critical: float) -> BetaSet:
@@ -74,7 +74,7 @@ def _single_failure_set(likelihood: ShapeLikelihood, maximum: Maximum, critical:
         return empty_set(
             1, note, "No value of β makes that failure's age ordinary at this level: the interval is empty."
         )
-    return replace(accepted_set(likelihood, maximum, distance, critical), warnings=(note,))
+    return replace(accepted_set(likelihood, maximum, distance, critical), cautions=lambda: [note])
 
 
 def _monotonicity(

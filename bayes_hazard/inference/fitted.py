@@ -25,6 +25,8 @@ from bayes_hazard.plain import Displayed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_COLUMNS = pd.Index(["age", *Band._fields])
+
 
 def default_ages(data: FailureData, count: int = 5) -> Floats:
     """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
@@ -185,8 +187,8 @@ class Fitted(Displayed):
             raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
         band = self._band(self._adjusted(curve, covariates), check_level(level), interval, group, moments)
         self._warn_of_ages(curve)
-        columns = band._asdict() if moments else dict(zip(band._fields[:3], band, strict=False))
-        return pd.DataFrame({"age": curve.ages, **columns})
+        size = len(_COLUMNS) if moments else 4
+        return pd.DataFrame(np.column_stack([curve.ages, *band[: size - 1]]), columns=_COLUMNS[:size])
 
     def _warn_of_ages(self, curve: Curve) -> None:
         youngest, oldest = self.data.age_range

@@ -117,11 +117,13 @@ class ShapeLikelihood:
 
     def stratum_scores(self, beta: Beta) -> tuple[Floats, Floats]:
         """Each stratum's part of `score_and_information`. Neither takes covariates, other than as weights."""
-        within = self.form.window_information(self.start, self.end, beta)
+        form, windows = self.form, (self.start, self.end, beta)
+        if form.log_linear:
+            gradient, within = form.window_derivatives(*windows)
+        else:
+            gradient, within = form.window_gradient(*windows), form.window_information(*windows)
         within[self._counted] = 0
-        score, within, apart, expected = self._by_stratum(
-            beta, self.form.window_gradient(self.start, self.end, beta), within
-        )
+        score, within, apart, expected = self._by_stratum(beta, gradient, within)
         return score, np.add.reduceat(
             within + expected[:, None, None] * apart[:, :, None] * apart[:, None, :], self._first
         )
@@ -169,11 +171,11 @@ class ShapeLikelihood:
         share, gradient = self.window_shares(beta), np.hstack([gradient, self._x])
         mean = np.add.reduceat(share[:, None] * gradient, self._first)
         apart, expected = gradient - mean[self.stratum], share * self.counts[self.stratum]
-        owner = np.r_[self.failure_stratum, self.stratum[self._counted]]
+        owner = np.concatenate([self.failure_stratum, self.stratum[self._counted]])
         timed = (
             np.hstack([self.form.gradient(self.ages, beta[: self._k]), self._failure_x]) - mean[self.failure_stratum]
         )
         score = np.zeros(mean.shape)
-        for i, column in enumerate(np.r_[timed, self._tally[:, None] * apart[self._counted]].T):
+        for i, column in enumerate(np.concatenate([timed, self._tally[:, None] * apart[self._counted]]).T):
             score[:, i] = np.bincount(owner, column, len(mean))
         return score, np.where(expected[:, None, None] > 0, within, 0) * expected[:, None, None], apart, expected
