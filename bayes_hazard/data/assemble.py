@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.ordering import order_by
+from bayes_hazard.data.ordering import order_by, rows_in_order
 from bayes_hazard.data.period import Period, late_beginning
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
@@ -77,10 +77,10 @@ def assemble(
     last_age = np.zeros(len(components))
     last_age[component] = end
     window = _locate(failures, usable, component[timed], start[timed], end[timed], last_age, findings)
-    kept = np.flatnonzero(window >= 0)
-    kept = kept[order_by(window[kept], failures.age[kept])]
+    kept = rows_in_order(window >= 0, window, failures.age)
     window, age = timed[window[kept]], failures.age[kept]
-    tied = np.r_[False, (np.diff(window) == 0) & (np.diff(age) == 0)][: len(kept)]
+    tied = np.zeros(len(kept), dtype=bool)
+    tied[1:] = (window[1:] == window[:-1]) & (age[1:] == age[:-1]) & np.isfinite(age[1:])
     findings.warn(
         "Failures of one component at the same time are all kept; make sure they are no duplicates",
         failures.places[kept],
@@ -88,9 +88,8 @@ def assemble(
     )
     # Items that wear out rightly have no early failures.
     if repaired and not (count >= 0).any():
-        _warn_of_late_beginning(
-            period, start + shift[component], end + shift[component], age + shift[component[window]], findings
-        )
+        origin = shift[component]
+        _warn_of_late_beginning(period, start + origin, end + origin, age + origin[window], findings)
     findings.raise_problems()
     if not len(rows):
         raise InputError(f"{windows.places.source} holds no usable records.")
@@ -152,31 +151,34 @@ def _locate(
     failures: Failures, usable: Bools, component: Ints, start: Floats, end: Floats, last_age: Floats, findings: Findings
 ) -> Ints:
     """Each failure's window, or −1 if it has none. One on the border of two windows belongs to the earlier."""
-    age, places = np.nan_to_num(failures.age), failures.places
+    age, places = failures.age if np.isfinite(failures.age).all() else np.nan_to_num(failures.age), failures.places
     findings.reject("Failure at a negative age, before installation", places, age < 0, failures.shown, alone=True)
     checked = usable[failures.component] & (failures.age >= 0)
     n_windows = np.bincount(component, minlength=len(usable))
-    watched, window = n_windows[failures.component] > 0, np.cumsum(n_windows)[failures.component] - 1
-    # Complex numbers sort by real part, then imaginary: one search serves all components with several windows.
-    several = np.flatnonzero(n_windows[failures.component] > 1)
-    found = np.searchsorted(component + 1j * end, failures.component[several] + 1j * age[several])
-    window[several] = np.minimum(found, window[several])
-    inside = watched.copy()
-    inside[watched] = (age[watched] >= start[window[watched]]) & (age[watched] <= end[window[watched]])
+    window = np.where(n_windows > 0, np.cumsum(n_windows) - 1, -1)[failures.component]
+    if (n_windows > 1).any():
+        # Complex numbers sort by real part, then imaginary: one search serves all components with several windows.
+        several = np.flatnonzero((n_windows > 1)[failures.component])
+        found = np.searchsorted(component + 1j * end, failures.component[several] + 1j * age[several])
+        window[several] = np.minimum(found, window[several])
+    # No age is inside window −1.
+    inside = (age >= np.append(start, np.nan)[window]) & (age <= np.append(end, np.nan)[window])
 
     def beside_window(row: int) -> str:
         seen = (
             f"observed from age {start[window[row]]:.10g} to {end[window[row]]:.10g}"
-            if watched[row]
+            if window[row] >= 0
             else "not observed"
         )
         return f"{failures.shown(row)}, but it was {seen}"
 
     findings.reject("Failure outside its component's windows", places, checked & ~inside, beside_window, alone=True)
+    early = checked & inside & failures.replaced
+    early[early] = age[early] < last_age[failures.component[early]]
     findings.reject(
         "Replacement that does not end its component's record (a new component needs its own name)",
         places,
-        checked & inside & failures.replaced & (age < last_age[failures.component]),
+        early,
         lambda row: f"{failures.shown(row)}, but it was observed until age {last_age[failures.component[row]]:.10g}",
     )
     return np.where(checked & inside, window, -1)

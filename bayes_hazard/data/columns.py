@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from bayes_hazard.errors import InputError
 
@@ -66,6 +67,7 @@ _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in (unit, *
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
+@lru_cache(maxsize=1024)
 def plain(text: str) -> str:
     """Text without its case, spaces and punctuation, for comparing headers."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
@@ -79,6 +81,7 @@ def standard_unit(unit: str) -> str:
     return _UNITS.get(unit.strip().casefold(), unit.strip())
 
 
+@lru_cache(maxsize=1024)
 def split_unit(header: str) -> tuple[str, str | None]:
     """A header's name and its unit, as in `age (h)`, `age [1000 h]`, `age_days` or plain `hours`."""
     if bracketed := _BRACKETED.fullmatch(header.strip()):
@@ -94,6 +97,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
 _ROLE_OF = {plain(word): role for role, words in SYNONYMS.items() for word in (role, *words)}
 
 
+@lru_cache(maxsize=1024)
 def usual_role(header: str) -> str | None:
     return _ROLE_OF.get(plain(split_unit(header)[0]))
 

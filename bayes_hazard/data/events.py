@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import how_to_name
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.ordering import order_by
+from bayes_hazard.data.ordering import rows_in_order
 from bayes_hazard.data.records import NO, YES, Records
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Floats, Ints
@@ -40,15 +40,16 @@ def read_events(records: Records) -> FailureData:
     # A failure's row can go alone, unless later ages are counted from it.
     alone, component, places = (event == FAILURE) & (not gaps), records.component, records.places
     (time,) = records.numbers(clock, alone=alone)
+    negative = time < 0
     for rows, single in ((~alone, False), (alone, True)):
         findings.reject(
             "Negative age" + " at a failure" * single,
             places,
-            (time < 0) & rows,
+            negative & rows,
             lambda row: f"{time[row]:.10g}",
             single,
         )
-    age = np.where(time < 0, np.nan, pd.Series(time).groupby(component).cumsum() if gaps else time)
+    age = np.where(negative, np.nan, pd.Series(time).groupby(component).cumsum() if gaps else time)
 
     attributes = records.attributes(clock)
     starts, ends, replaced = _window_rows(
@@ -56,11 +57,12 @@ def read_events(records: Records) -> FailureData:
     )
     # A window with no end row runs to the common end, where there is one.
     end = np.where((event[ends] == END) | replaced[ends], age[ends], np.fmax(age[ends], attributes["period"].end))
-    labels = {name: values[component[ends]] for name, values in records.component_labels().items()}
-    failed = (event == FAILURE) | (event == REPLACED)
+    owner = component[ends]
+    labels = {name: values[owner] for name, values in records.component_labels().items()}
+    failed = np.flatnonzero((event == FAILURE) | (event == REPLACED))
     return assemble(
         records.names,
-        Windows(places[ends], component[ends], np.where(starts < 0, 0.0, age[starts]), end, labels),
+        Windows(places[ends], owner, np.where(starts < 0, 0.0, age[starts]), end, labels),
         Failures(places[failed], component[failed], age[failed], replaced[failed]),
         findings,
         **attributes,
@@ -105,27 +107,30 @@ def _window_rows(
 ) -> tuple[Ints, Ints, Bools]:
     """The rows that start and end each window (-1 for a start at age 0), and the failures that end a record."""
     component, places, findings = records.component, records.places, records.findings
-    rows = np.flatnonzero(usable[component] & ~np.isnan(age))
-    rows = rows[order_by(component[rows], age[rows], event[rows])]
-    is_start, is_end = event == START, (event == END) | (event == REPLACED)
-    last = rows[np.diff(component[rows], append=-1) != 0]
+    rows = rows_in_order(~records.components.rows_with(~usable) & ~np.isnan(age), component, age, event)
+    is_start, is_replaced = event == START, event == REPLACED
+    is_end = (event == END) | is_replaced
     # `replaced` and `end` at one age say the same thing twice.
-    earlier, later = rows[:-1], rows[1:]
-    restated = (event[earlier] == END) & (event[later] == REPLACED)
-    is_end[earlier[restated & (age[earlier] == age[later]) & (component[earlier] == component[later])]] = False
+    before = np.flatnonzero(is_replaced[rows[1:]])
+    earlier, later = rows[before], rows[before + 1]
+    is_end[
+        earlier[(event[earlier] == END) & (age[earlier] == age[later]) & (component[earlier] == component[later])]
+    ] = False
 
-    n_starts = np.bincount(component[rows], is_start[rows], len(usable))
-    n_ends = np.bincount(component[rows], is_end[rows], len(usable))
+    starts, ends = rows.compress(is_start[rows]), rows.compress(is_end[rows])
+    n_starts = np.bincount(component[starts], minlength=len(usable))
+    n_ends = np.bincount(component[ends], minlength=len(usable))
     n_windows = np.maximum(n_starts, 1)
-    open_ended = np.zeros(len(age), dtype=bool)
-    has_end = np.isfinite(common_end)
-    open_ended[last] = ((event[last] == FAILURE) | (has_end & is_start[last])) & (n_ends == n_windows - 1)[
-        component[last]
-    ]
+    open_ended, has_end = np.zeros(len(age), dtype=bool), np.isfinite(common_end)
+    if (lacks_end := n_ends == n_windows - 1).any():
+        last = rows[np.diff(component[rows], append=-1) != 0]
+        open_ended[last] = ((event[last] == FAILURE) | (has_end & is_start[last])) & lacks_end[component[last]]
+        ends = rows.compress((is_end | open_ended)[rows])
     if not has_end:
         findings.warn(
             "With no end row or observed_to, a component's window ends at its last failure", places, open_ended
         )
+    if not has_end and not n_ends.all():
         shuffled = np.r_[False, (np.diff(component) == 0) & (np.diff(age) < 0)] & (n_ends == 0)[component]
         findings.warn(
             "Some times fall from one row to the next; if they are times between failures, give gaps=True (--gaps)",
@@ -133,23 +138,22 @@ def _window_rows(
             shuffled,
         )
 
-    paired = usable & (n_ends + np.bincount(component, open_ended, len(usable)) == n_windows)
-    unpaired = (usable & ~paired)[component]
+    paired = usable & (np.bincount(component[ends], minlength=len(usable)) == n_windows)
+    unpaired = records.components.rows_with(usable & ~paired)
 
     def counts(row: int) -> str:
-        return f"{n_starts[component[row]]:.0f} start row(s) and {n_ends[component[row]]:.0f} end row(s)"
+        return f"{n_starts[component[row]]} start row(s) and {n_ends[component[row]]} end row(s)"
 
-    surplus = (n_ends > n_windows)[component]
+    surplus = records.components.rows_with(n_ends > n_windows)
     findings.reject("Several ends for one window", places, unpaired & surplus & is_end, counts)
     findings.reject("A start with no end", places, unpaired & ~surplus & is_start, counts)
 
-    rows = rows[paired[component[rows]]]
-    ends = rows[(is_end | open_ended)[rows]]
+    stated, ends = starts[paired[component[starts]]], ends[paired[component[ends]]]
     starts = np.full(len(ends), -1)
-    starts[n_starts[component[ends]] > 0] = rows[is_start[rows]]
+    starts[n_starts[component[ends]] > 0] = stated
     if has_end:
         # A component whose failures are all unreadable was still observed.
         first = np.unique(component, return_index=True)[1] if np.isnan(age).any() else ends[:0]
         bare = first[(usable & (np.bincount(component, ~np.isnan(age), len(usable)) == 0))[component[first]]]
         starts, ends = np.r_[starts, np.full(len(bare), -1)], np.r_[ends, bare]
-    return starts, ends, (event == REPLACED) | (open_ended & (not has_end))
+    return starts, ends, is_replaced | (open_ended & (not has_end))

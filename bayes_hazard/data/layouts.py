@@ -27,7 +27,7 @@ def read_content(content: Content, register: Content | None, options: ReadOption
     if all(each.text is None for each in given):
         options.refuse("anything but a text file", "encoding")
     if register is None and content.text is not None and not content.tables:
-        data = read_phaze(content.text, content.name, options, findings)
+        data = read_phaze(content.text.decode(), content.name, options, findings)
     else:
         data = _read_tables(*_tables(content, register, options), options, findings)
     return replace(data, sources=tuple(dict.fromkeys(source for each in given for source in each.sources)))

@@ -8,6 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import plain
@@ -33,8 +34,9 @@ def read_log(log: Records, register: Records) -> FailureData:
     _refuse_future_ends(dates["observed_to"], register, period)
 
     names, findings = register.names, log.findings
-    owner = pd.Index(names).get_indexer(log.names)[log.component]
-    unknown = (owner < 0) & (log.names != "")[log.component]
+    listed = pyarrow.compute.index_in(log.components.words, register.components.words).fill_null(-1)
+    owner = listed.to_numpy().astype(np.intp)[log.component]
+    unknown = (owner < 0) & ~log.components.empty
     findings.reject(
         "Failure of a component that is not in the register", log.places, unknown, _near_miss(log, register), alone=True
     )
@@ -42,6 +44,7 @@ def read_log(log: Records, register: Records) -> FailureData:
     undated = "Replacement with no date, so that the end of observation is unknown"
     findings.reject(undated, log.places, replaced & np.isnan(date), lambda row: "it has no readable date")
     rows = np.flatnonzero((owner >= 0) & ~np.isnan(date) & ~not_one_failure(log, register))
+    owner, date, replaced = owner[rows], date[rows], replaced[rows]
     _check_labels(log, register, rows, owner)
 
     installed = np.full(len(names), np.nan)
@@ -57,7 +60,7 @@ def read_log(log: Records, register: Records) -> FailureData:
     early = dates["observed_from"] < own
     findings.warn("Observation declared before installation begins at installation", register.places, early)
     first = np.fmax(dates["observed_from"], own)
-    last = _last_days(dates["observed_to"], register, period, owner[rows], date[rows], replaced[rows], first)
+    last = _last_days(dates["observed_to"], register, period, owner, date, replaced, first)
     if log.had_times and np.nanmax(np.r_[last - first, 0]) < _SHORT_DAYS:
         findings.warnings.append(
             "Times of day are not used, which matters over so few days. Give exact ages in an events table."
@@ -65,12 +68,12 @@ def read_log(log: Records, register: Records) -> FailureData:
 
     day = 24 / HOURS_IN[unit]
     # A failure is at noon, but a replacement is at the end of its day, where observation ends.
-    age = (date[rows] + np.where(replaced[rows], 1, 0.5) - installed[owner[rows]]) * day
+    age = (date + np.where(replaced, 1, 0.5) - installed[owner]) * day
     labels = {name: values[register.component] for name, values in register.component_labels().items()}
     return assemble(
         names,
         Windows(register.places, register.component, (first - own) * day, (last + 1 - own) * day, labels),
-        Failures(log.places[rows], owner[rows], age, replaced[rows], lambda row: day_text(date[rows[row]])),
+        Failures(log.places[rows], owner, age, replaced, lambda row: day_text(date[row])),
         findings,
         period,
         installed * day,
@@ -115,11 +118,8 @@ def _check_labels(log: Records, register: Records, rows: Ints, owner: Ints) -> N
     for header in register.table.headers:
         if is_meant_as_label(header, log.options) and plain(header) in in_log:
             registered = np.empty(len(register.names), dtype=object)
-            registered[register.component] = register.table.text(header).to_numpy(dtype=object)
-            logged, expected = (
-                log.table.text(in_log[plain(header)]).to_numpy(dtype=object)[rows],
-                registered[owner[rows]],
-            )
+            registered[register.component] = register.table.strings(header)
+            logged, expected = log.table.strings(in_log[plain(header)])[rows], registered[owner]
             detail = partial(_conflict, logged, expected)
             log.findings.reject(
                 f"Conflicting labels in column {header!r}",

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
+from bayes_hazard.data.cells import Cells, TextCells
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Floats
@@ -22,10 +23,10 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 def decimal_mark(table: Table, headers: Sequence[str]) -> str:
     """The decimal mark of these columns. It is an error if the cells leave it open and it matters."""
-    texts = [table.cells[header] for header in headers if not pd.api.types.is_numeric_dtype(table.cells[header])]
-    if not texts:
+    columns = [column for header in headers if isinstance(column := table.columns[header], TextCells)]
+    if all(column.plain_numbers is not None for column in columns) and _points_are_decimal(columns, table.delimiter):
         return "."
-    cells = pd.concat(texts)
+    cells = pd.concat([column.text for column in columns])
     # Software that writes commas between cells writes points within numbers.
     if table.delimiter in (",", None) and not cells.str.contains(",", regex=False).any():
         return "."
@@ -37,6 +38,14 @@ def decimal_mark(table: Table, headers: Sequence[str]) -> str:
             _refuse_ambiguous(table, marked[by_point & by_comma])
         return "," if only_comma > only_point else "."
     return _refuse_ambiguous(table, marked[by_point])
+
+
+def _points_are_decimal(plain: Sequence[TextCells], delimiter: str | None) -> bool:
+    """Among plain numbers no cell speaks for the comma, so the first that speaks for the point settles it."""
+    if delimiter in (",", None) or not plain:
+        return True
+    early = pd.concat([column.text.head(1000) for column in plain])
+    return bool((_fits(early, ".") & ~_fits(early, ",")).any())
 
 
 def _refuse_ambiguous(table: Table, cells: pd.Series) -> str:
@@ -53,6 +62,13 @@ def _fits(cells: pd.Series, mark: str) -> Bools:
     return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
 
 
+def column_numbers(column: Cells, mark: str) -> Floats:
+    """Like `to_numbers`, for a table's column."""
+    if mark == "." and column.plain_numbers is not None:
+        return _finite(column.plain_numbers)
+    return to_numbers(column.values, mark)
+
+
 def to_numbers(cells: pd.Series, mark: str) -> Floats:
     """The values, with NaN for a cell that is not a finite number."""
     if not pd.api.types.is_numeric_dtype(cells) and mark == ".":
@@ -62,7 +78,10 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))
-    values = cells.astype("float64").to_numpy()
+    return _finite(cells.astype("float64").to_numpy())
+
+
+def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 

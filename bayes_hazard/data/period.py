@@ -90,7 +90,9 @@ def late_beginning(start: Floats, end: Floats, failures: Floats) -> float | None
     strays = np.arange(len(before))
     with np.errstate(all="ignore"):
         silent = (before > _SILENCE * after) & (strays < _STRAYS * following * before / after) & (after > 1e-300)
+        if not silent.any():
+            return None
         # The likelihood of a step in the rate at each candidate, over the same stretch for all.
         rest = np.maximum(exposure[-1] - before, 1e-300)
         fit = strays * np.log(np.maximum(strays, 1) / before) + (size - strays) * np.log((size - strays) / rest)
-    return float(times[np.argmax(np.where(silent, fit, -np.inf))]) if silent.any() else None
+    return float(times[np.argmax(np.where(silent, fit, -np.inf))])

@@ -18,6 +18,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings, Places
+from bayes_hazard.data.text import opening
 from bayes_hazard.errors import InputError
 
 Clock = Literal["dates", "integers", "floats"]
@@ -55,9 +56,9 @@ class _RecordProblem(Exception):
         self.kind, self.line, self.detail = kind, line, detail
 
 
-def looks_like_phaze(text: str) -> bool:
+def looks_like_phaze(text: bytes) -> bool:
     """Whether an early line is a name followed by three numbers or more."""
-    lines = (line for line in text[:100_000].split("\n")[:100] if not line.lstrip().startswith("#"))
+    lines = (line for line in opening(text, 100_000).split("\n")[:100] if not line.lstrip().startswith("#"))
     rows = (_words(line)[1:4] for line in lines)
     return any(len(words) == 3 and all(map(_NUMBER.fullmatch, words)) for words in rows)
 

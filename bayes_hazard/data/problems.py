@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,11 @@ from bayes_hazard.options import Bools, Ints
 EXAMPLES_SHOWN = 3
 
 
-@dataclass(frozen=True)
 class Places:
     """Where each of some records stands: its file, its line, and its component as an index into `names`."""
 
-    source: str
-    line: Ints
-    names: NDArray[Any]
-    name_index: Ints
-    line_word: str = "line"
+    def __init__(self, source: str, line: Ints, names: NDArray[Any], name_index: Ints, line_word: str = "line") -> None:
+        self.source, self.line, self.names, self.name_index, self.line_word = source, line, names, name_index, line_word
 
     @classmethod
     def named(cls, source: str, line: Ints, component: NDArray[Any], line_word: str = "line") -> Places:
@@ -35,11 +32,27 @@ class Places:
         return self.names[self.name_index]
 
     def __getitem__(self, rows: Ints | Bools) -> Places:
-        return Places(self.source, self.line[rows], self.names, self.name_index[rows], self.line_word)
+        return _ChosenPlaces(self, rows)
 
     def describe(self, row: int) -> str:
         name = self.names[self.name_index[row]]
         return f"{self.source}, {self.line_word} {self.line[row]}" + (f", component {name}" if name else "")
+
+
+class _ChosenPlaces(Places):
+    """Some of the places. They are copied only if a message needs them."""
+
+    def __init__(self, among: Places, rows: Ints | Bools) -> None:
+        self.source, self.names, self.line_word = among.source, among.names, among.line_word
+        self._among, self._rows = among, rows
+
+    @cached_property
+    def line(self) -> Ints:  # type: ignore[override]
+        return self._among.line[self._rows]
+
+    @cached_property
+    def name_index(self) -> Ints:  # type: ignore[override]
+        return self._among.name_index[self._rows]
 
 
 @dataclass(frozen=True)
@@ -67,7 +80,7 @@ class Problem:
 class Findings:
     """The problems and warnings of one reading. With `sets_aside`, problems do not stop it.
 
-    `originals` holds each source's rows as they were written, with their places.
+    `originals` holds each source's rows as they were written, with their places, for setting aside.
     """
 
     def __init__(self, sets_aside: bool | None = None) -> None:

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.compute
 from numpy.typing import NDArray
 
+from bayes_hazard.data.cells import TEXT, Coded
 from bayes_hazard.data.columns import (
     find_column,
     how_to_name,
@@ -20,7 +23,7 @@ from bayes_hazard.data.columns import (
 )
 from bayes_hazard.data.dates import TIME_OF_DAY, to_days
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
-from bayes_hazard.data.numbers import decimal_mark, to_numbers
+from bayes_hazard.data.numbers import column_numbers, decimal_mark
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.period import make_period
 from bayes_hazard.data.problems import Findings, Places
@@ -30,26 +33,32 @@ from bayes_hazard.options import Bools, Floats, Ints
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
-_TOTALS = [
-    case(word) + colon
-    for word in ("total", "totals", "subtotal", "grand total", "sum")
-    for case in (str.lower, str.upper, str.title, str.capitalize)
-    for colon in ("", ":")
-]
+_TOTALS = pyarrow.array(
+    [
+        case(word) + colon
+        for word in ("total", "totals", "subtotal", "grand total", "sum")
+        for case in (str.lower, str.upper, str.title, str.capitalize)
+        for colon in ("", ":")
+    ],
+    TEXT,
+)
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 
 
-def _differ_only_in_case(names: NDArray[Any]) -> Bools:
-    spelled = pd.Series(names, dtype="str")
-    lowered = spelled.str.lower()
-    if lowered.equals(spelled) or spelled.str.upper().equals(spelled):
+def _differ_only_in_case(names: pyarrow.Array) -> Bools:
+    lowered = pyarrow.compute.utf8_lower(names)
+    if lowered.equals(names) or pyarrow.compute.utf8_upper(names).equals(names):
         return np.zeros(len(names), dtype=bool)
-    index = pd.factorize(lowered)[0]
+    index = Coded.of(lowered).index
     return np.asarray(np.bincount(index)[index] > 1)
 
 
-def _quoted(cells: pd.Series, row: int) -> str:
-    return repr(cells[row])
+def _are_totals(cells: Coded) -> Bools:
+    return cells.rows_with(pyarrow.compute.is_in(cells.words, _TOTALS))
+
+
+def _quoted(cells: Coded, row: int) -> str:
+    return repr(cells.strings[cells.index[row]])
 
 
 def is_meant_as_label(header: str, options: ReadOptions) -> bool:
@@ -95,42 +104,44 @@ class Records:
         if self.find("component") is None:
             rows = len(self.table.line)
             names = [f"{number + 1:0{len(str(rows)) if by_row else 1}}" for number in range(rows if by_row else 1)]
-            self._components = np.arange(rows) * by_row, np.array(names, dtype=object)
+            self.components = Coded(np.arange(rows) * by_row, pyarrow.array(names, TEXT))
 
     @cached_property
-    def _components(self) -> tuple[Ints, NDArray[Any]]:
-        index, names = pd.factorize(self.table.text(header := self.require(self.key_role)), sort=True)
+    def components(self) -> Coded:
+        coded = self.table.columns[header := self.require(self.key_role)].coded.sorted()
         if (
-            len(names) == 1
-            and is_unit(names[0])
+            len(coded.words) == 1
+            and is_unit(coded.strings[0])
             and plain(header) == "unit"
             and "component" not in self.options.columns
         ):
             raise InputError(f"{self.table.source}: column {header!r} holds a unit of time. {how_to_name('component')}")
-        return index, names.to_numpy(dtype=object)
+        return coded
 
     @property
     def component(self) -> Ints:
-        return self._components[0]
+        return self.components.index
 
     @property
     def names(self) -> NDArray[Any]:
-        return self._components[1]
+        return self.components.strings
 
     @cached_property
     def places(self) -> Places:
         places = Places(self.table.source, self.table.line, self.names, self.component, self.table.line_word)
-        self.findings.originals.append((places, self.table.cells))
-        unnamed = (self.names == "")[self.component]
-        self.findings.reject("Missing component", places, unnamed, lambda row: "the cell is empty")
-        first_cells = self.table.text(self.table.headers[0])
-        commented = first_cells.str.startswith("# ").to_numpy(dtype=bool)
-        self.findings.reject("A comment among the records; remove it", places, commented, first_cells.__getitem__)
-        totals = first_cells.isin(_TOTALS).to_numpy() | pd.Index(self.names).isin(_TOTALS)[self.component]
+        if self.findings.sets_aside:
+            self.findings.originals.append((places, self.table.cells))
+        self.findings.reject("Missing component", places, self.components.empty, lambda row: "the cell is empty")
+        first, totals = self.table.columns[self.table.headers[0]], _are_totals(self.components)
+        if first.plain_numbers is None:
+            commented = first.coded.rows_with(pyarrow.compute.starts_with(first.coded.words, "# "))
+            self.findings.reject(
+                "A comment among the records; remove it", places, commented, lambda row: first.text[row]
+            )
+            totals |= _are_totals(first.coded)
         self.findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
-        spellings = _differ_only_in_case(self.names)
-        message = "Names that differ only in letter case count as different components"
-        self.findings.warn(message, places, spellings[self.component])
+        spellings = self.components.rows_with(_differ_only_in_case(self.components.words))
+        self.findings.warn("Names that differ only in letter case count as different components", places, spellings)
         return places
 
     def numbers(self, *roles: str, alone: Bools | None = None) -> list[Floats]:
@@ -142,15 +153,15 @@ class Records:
         return [self._numbers(role, header, mark, alone) for role, header in zip(roles, headers, strict=True)]
 
     def _numbers(self, role: str, header: str, mark: str, alone: Bools | None) -> Floats:
-        values = to_numbers(self.table.cells[header], mark)
+        values = column_numbers(self.table.columns[header], mark)
 
         def detail(row: int) -> str:
             return f"{self.table.text(header)[row]!r} is not a finite number"
 
-        single = np.zeros(len(values), dtype=bool) if alone is None else alone
-        self.findings.reject(f"Missing or unreadable {role}", self.places, np.isnan(values) & ~single, detail)
+        unread, single = np.isnan(values), np.zeros(len(values), dtype=bool) if alone is None else alone
+        self.findings.reject(f"Missing or unreadable {role}", self.places, unread & ~single, detail)
         self.findings.reject(
-            f"Failure with a missing or unreadable {role}", self.places, np.isnan(values) & single, detail, alone=True
+            f"Failure with a missing or unreadable {role}", self.places, unread & single, detail, alone=True
         )
         return values
 
@@ -160,15 +171,18 @@ class Records:
             len(self.table.line),
             {role: self.require(role) for role, needed in required.items() if needed or self.find(role)},
         )
-        index, texts = pd.factorize(pd.concat([self.table.text(header) for header in found.values()]))
+        columns = [self.table.columns[header].coded for header in found.values()]
+        distinct = Coded.of(pyarrow.concat_arrays([column.words for column in columns]))
+        texts = pd.Series(distinct.words, dtype="str")
         bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True))
         self.had_times = bool(texts.str.contains(r"[1-9]0?:[0-9]{2}").any())
         days = to_days(bare.tolist(), self.options.date_order, self.table.source)[bare_index]
         if (texts[~np.isnan(days)].str.contains(r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)")).any():
             self.findings.warnings.append(f"{self.table.source} has two-digit years. They are taken as 1950 to 2049.")
         result = {role: np.full(size, np.nan) for role in required}
-        for (role, header), own in zip(found.items(), index.reshape(-1, size), strict=True):
-            result[role], empty, shown = days[own], (texts == "")[own], partial(_quoted, self.table.text(header))
+        word_days = np.split(days[distinct.index], np.cumsum([len(column.words) for column in columns])[:-1])
+        for (role, header), column, own in zip(found.items(), columns, word_days, strict=True):
+            result[role], empty, shown = own[column.index], column.empty, partial(_quoted, column)
             self.findings.reject(
                 f"Missing date in column {header!r}",
                 self.places,
@@ -188,15 +202,15 @@ class Records:
     def words(self, header: str, meanings: Mapping[str, int], expected: str) -> Ints:
         """What each cell means, whatever its letter case; -1 for an unknown word."""
         self.used.add(header)
-        index, words = pd.factorize(self.table.text(header))
-        codes = np.array([meanings.get(word.casefold(), -1) for word in words], dtype=np.intp)[index]
+        cells = self.table.columns[header].coded
+        codes = np.array([meanings.get(word.casefold(), -1) for word in cells.strings], dtype=np.intp)
         self.findings.reject(
             f"Unknown word in column {header!r}",
             self.places,
-            codes < 0,
-            lambda row: f"{words[index[row]]!r} is not {expected}",
+            cells.rows_with(codes < 0),
+            lambda row: f"{_quoted(cells, row)} is not {expected}",
         )
-        return codes
+        return codes[cells.index]
 
     def attributes(self, *time_roles: str) -> dict[str, Any]:
         """The further arguments of `assemble`, for a table of ages."""
@@ -230,7 +244,7 @@ class Records:
 
     def row_labels(self) -> dict[str, NDArray[Any]]:
         """For layouts whose rows are windows."""
-        return {header: self.table.text(header).to_numpy(dtype=object) for header in self.label_headers()}
+        return {header: self.table.strings(header) for header in self.label_headers()}
 
     def component_labels(self) -> dict[str, NDArray[Any]]:
         """One value of each label for each component. An empty cell takes the value of the component's other rows."""
@@ -238,12 +252,14 @@ class Records:
         return {header: values for header, values in labels.items() if values is not None}
 
     def _component_label(self, header: str) -> NDArray[Any] | None:
-        index, words = pd.factorize(self.table.text(header))
-        values = np.append(words.to_numpy(dtype=object), "")
-        rows = np.flatnonzero((values != "")[index])
+        cells = self.table.columns[header].coded
+        index, values = cells.index, np.append(cells.strings, "")
+        rows = ~cells.empty if cells.empty.any() else slice(None)
         first = np.full(len(self.names), -1)
-        first[self.component[rows[::-1]]] = index[rows[::-1]]
-        differs = (values != "")[index] & (index != first[self.component])
+        first[self.component[rows][::-1]] = index[rows][::-1]
+        differs = ~cells.empty & (index != first[self.component])
+        if not differs.any():
+            return values[first]
         n_varying = len(np.unique(self.component[differs]))
         n_repeated = int((np.bincount(self.component[rows]) > 1).sum())
         if 2 * n_varying > n_repeated and not is_meant_as_label(header, self.options):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,11 +23,11 @@ _HDF5 = b"\x89HDF"
 
 
 class Content(NamedTuple):
-    """`tables` are by sheet name, or under None. A PHAZE file has none, only its `text`."""
+    """`tables` are by sheet name, or under None. A PHAZE file has none, only its `text`, as UTF-8."""
 
     name: str
     tables: dict[str | None, Table]
-    text: str | None
+    text: bytes | None
     sources: tuple[Source, ...]
     warnings: list[str]
 
@@ -53,11 +54,17 @@ def load_content(source: object, options: ReadOptions, frame_name: str = "the Da
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
     name, content = Path(source).name, _bytes(source)
-    origin, named = (Source(name, hashlib.sha256(content).hexdigest()),), options.columns.values()
+    with ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(hashlib.sha256, content)
+        return _file_content(content, name, options)._replace(sources=(Source(name, digest.result().hexdigest()),))
+
+
+def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
+    named = options.columns.values()
     if content.startswith(_HDF5):
         raise InputError(f"{name} is a netCDF file. If bayes-hazard saved it, open it with bh.load.")
     if workbook.is_parquet(content):
-        return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)}, None, origin, [])
+        return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)}, None, (), [])
     if workbook.is_workbook(content):
         tables: dict[str | None, Table] = {}
         unread = []
@@ -67,20 +74,20 @@ def load_content(source: object, options: ReadOptions, frame_name: str = "the Da
             elif options.sheet is None and sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                 unread.append(f"{name}, sheet {sheet} is not read: it has no header such as component, age, event.")
         if tables:
-            return Content(name, tables, None, origin, unread)
+            return Content(name, tables, None, (), unread)
         raise InputError(f"{name} has no sheet with a header such as component, age, event. {how_to_name('age')}")
 
     text, warnings = decode(content, name, options.encoding)
     is_phaze = looks_like_phaze(text)
     if table := from_text(text, name, named, "#" if is_phaze else "# "):
-        return Content(name, {None: table}, text, origin, warnings)
-    if not text.strip():
+        return Content(name, {None: table}, text, (), warnings)
+    if not text.decode().strip():
         raise InputError(f"{name} holds no records.")
     if not is_phaze:
         raise InputError(
             f"{name} is not a PHAZE file, and has no header such as component, age, event. {how_to_name('age')}"
         )
-    return Content(name, {}, text, origin, warnings)
+    return Content(name, {}, text, (), warnings)
 
 
 def _bytes(source: str | os.PathLike[str]) -> bytes:

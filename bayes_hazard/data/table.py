@@ -5,21 +5,27 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from bayes_hazard.data import limits
+from bayes_hazard.data.cells import Cells, TextCells, cells_of
 from bayes_hazard.data.columns import plain, usual_role
+from bayes_hazard.data.text import count_line_ends, opening
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Ints
+from bayes_hazard.options import Bools, Ints
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_LINES = 50
+_ROWS_WORTH_THREADS = 50_000
 
 
 @dataclass(frozen=True)
@@ -27,21 +33,26 @@ class Table:
     """Cells are stripped text, empty where missing, except in columns that came already typed as numbers."""
 
     source: str
-    cells: pd.DataFrame
+    columns: Mapping[str, Cells]
     line: Ints
     line_word: str = "line"
     delimiter: str | None = None
 
     @property
     def headers(self) -> list[str]:
-        return list(self.cells.columns)
+        return list(self.columns)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return pd.DataFrame({header: column.values for header, column in self.columns.items()})
 
     def text(self, header: str) -> pd.Series:
-        column = self.cells[header]
-        if not pd.api.types.is_numeric_dtype(column):
-            return column
-        # A spreadsheet's 7 arrives as 7.0.
-        return column.astype("str").str.removesuffix(".0").fillna("")
+        return self.columns[header].text
+
+    def strings(self, header: str) -> NDArray[Any]:
+        """The same text, as an array of Python's strings."""
+        coded = self.columns[header].coded
+        return coded.strings[coded.index]
 
 
 def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
@@ -49,7 +60,7 @@ def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     limits.check_shape(source, *frame.shape)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    return _tidy(source, [str(name) for name in frame.columns], frame, np.arange(len(frame)), "row", None)
+    return _tidy(source, [str(name) for name in frame.columns], _columns(frame), np.arange(len(frame)), "row", None)
 
 
 def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Table | None:
@@ -62,17 +73,16 @@ def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Tab
     _refuse_records_above(rows[:top], rows[top], source, "row")
     if not any(cell.strip() for row in rows[top + 1 :] for cell in row):
         return None
-    return _tidy(
-        source, rows[top], pd.DataFrame(rows[top + 1 :], dtype="str"), np.arange(top + 2, len(rows) + 1), "row", None
-    )
+    columns = _columns(pd.DataFrame(rows[top + 1 :], dtype="str"))
+    return _tidy(source, rows[top], columns, np.arange(top + 2, len(rows) + 1), "row", None)
 
 
-def from_text(text: str, source: str, named: Collection[str], comment: str) -> Table | None:
-    """The table in delimited text, or None if no line looks like its header.
+def from_text(text: bytes, source: str, named: Collection[str], comment: str) -> Table | None:
+    """The table in delimited UTF-8 text, or None if no line looks like its header.
 
     `named` holds headers to expect. A line that starts with `comment` is not the header.
     """
-    head = text[:1_000_000].split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    head = opening(text, 1_000_000).split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
     expected = {plain(name) for name in named}
     candidates = [
         (_header_score(cells, expected), -number, -rank, cells)
@@ -85,19 +95,32 @@ def from_text(text: str, source: str, named: Collection[str], comment: str) -> T
     if score == 0:
         return None
     title_lines, delimiter = -number, _DELIMITERS[-rank]
-    n_lines = text.count("\n") - title_lines
+    n_lines = count_line_ends(text) - title_lines
     limits.check_shape(source, n_lines, len(headers))
     _refuse_records_above(
         [_split(line, delimiter) for line in head[:title_lines] if not line.startswith("#")], headers, source, "line"
     )
-    body = "".join(text.split("\n", title_lines + 1)[title_lines + 1 :])
-    frame = _parse(body, delimiter, len(headers), source, title_lines + 1)
+    body = _after_lines(text, title_lines + 1)
+    if (regular := _parse_regular(text, body, delimiter, len(headers))) is not None:
+        return _tidy(source, headers, regular, title_lines + 2 + np.arange(len(regular[0])), "line", delimiter)
+    frame = _parse(text[body:].decode(), delimiter, len(headers), source, title_lines + 1)
     line = title_lines + 2 + np.arange(len(frame))
     if len(frame) != n_lines and len(frame):
         inner = sum(frame[column].str.count("\n").fillna(0).to_numpy(dtype=int) for column in frame)
         line += np.cumsum(inner) - inner
-        _refuse_swallowed_records(frame, text.split("\n"), line, np.asarray(inner), delimiter, source)
-    return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], frame, line, "line", delimiter)
+        _refuse_swallowed_records(frame, text.decode().split("\n"), line, np.asarray(inner), delimiter, source)
+    return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], _columns(frame), line, "line", delimiter)
+
+
+def _after_lines(text: bytes, count: int) -> int:
+    position = 0
+    for _ in range(count):
+        position = text.find(b"\n", position) + 1 or len(text)
+    return position
+
+
+def _columns(frame: pd.DataFrame) -> list[Cells]:
+    return [cells_of(column) for _, column in frame.items()]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -142,23 +165,27 @@ def _refuse_swallowed_records(
                 )
 
 
-def _parse_regular(body: str, delimiter: str, width: int) -> pd.DataFrame | None:
-    """Arrow is several times faster than pandas, but takes only rows of equal width. None if they are not."""
+def _parse_regular(text: bytes, body: int, delimiter: str, width: int) -> list[TextCells] | None:
+    """The columns of the text from position `body` on, if its rows are of equal width and have no quotation marks.
+
+    Arrow takes only these, but is several times faster than pandas.
+    """
+    if delimiter == " " or text.find(b'"', body) >= 0:
+        return None
     names = [str(position) for position in range(width)]
     try:
-        return pyarrow.csv.read_csv(
-            io.BytesIO(body.encode()),
+        table = pyarrow.csv.read_csv(
+            pyarrow.BufferReader(pyarrow.py_buffer(text)[body:]),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
-        ).to_pandas()
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string()), check_utf8=False),
+        )
     except pyarrow.ArrowInvalid:
         return None
+    return [TextCells(column) for column in table.columns]
 
 
 def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int) -> pd.DataFrame:
-    if delimiter != " " and '"' not in body and (frame := _parse_regular(body, delimiter, width)) is not None:
-        return frame
     # The blank first row fixes the width. Without it pandas would turn surplus cells into an index.
     width = max(width, len(_split(body[:100_000].split("\n", 1)[0], delimiter))) + 1
     limits.check_shape(source, body.count("\n") + 1, width - 1)
@@ -182,33 +209,21 @@ def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int
 
 
 def _tidy(
-    source: str, headers: Sequence[str], frame: pd.DataFrame, line: Ints, line_word: str, delimiter: str | None
+    source: str, headers: Sequence[str], found: Sequence[Cells], line: Ints, line_word: str, delimiter: str | None
 ) -> Table:
-    """Strip the cells, and leave out the rows and columns that hold nothing."""
-    columns: dict[str, pd.Series] = {}
-    filled = np.zeros(len(frame), dtype=bool)
-    for position, header in enumerate(name.strip() for name in headers):
-        column = frame.iloc[:, position].reset_index(drop=True)
-        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-            present = column.notna().to_numpy()
-        else:
-            if delimiter is None or column.hasnans:
-                column = column.astype("str").fillna("").str.replace("\u00a0", " ")
-            column = column.str.strip()
-            present = (column != "").to_numpy()
-        if not header and not present.any():
-            continue
-        if (
-            not header
-            and position == 0
-            and column[present].is_unique
-            and column[present].astype("str").str.isdigit().all()
-        ):
-            continue  # the row numbers that pandas and R write
+    """Leave out the rows and columns that hold nothing."""
+    columns: dict[str, Cells] = {}
+    filled = np.zeros(len(line), dtype=bool)
+    for position, (name, column, present) in enumerate(zip(headers, found, _present(found, len(line)), strict=False)):
+        header = name.strip()
         if not header:
-            row = int(np.argmax(present))
+            values = column.values[present]
+            if values.empty:
+                continue
+            if position == 0 and values.is_unique and values.astype("str").str.isdigit().all():
+                continue  # the row numbers that pandas and R write
             raise InputError(
-                f"{source}, {line_word} {line[row]}: {column[row]!r} stands in a column with no header. "
+                f"{source}, {line_word} {line[values.index[0]]}: {values.iloc[0]!r} stands in a column with no header. "
                 "A number with a comma in it needs quotation marks."
             )
         if header in columns:
@@ -217,7 +232,14 @@ def _tidy(
         filled |= present
     if not filled.any():
         raise InputError(f"{source} holds no records.")
-    cells = pd.DataFrame(columns)
-    return Table(
-        source, cells if filled.all() else cells[filled].reset_index(drop=True), line[filled], line_word, delimiter
-    )
+    if not filled.all():
+        columns, line = {header: column[filled] for header, column in columns.items()}, line[filled]
+    return Table(source, columns, line, line_word, delimiter)
+
+
+def _present(columns: Sequence[Cells], rows: int) -> list[Bools]:
+    """This parses or codes each column, which is much of the work of reading, and Arrow lets threads share it."""
+    if rows < _ROWS_WORTH_THREADS:
+        return [column.present for column in columns]
+    with ThreadPoolExecutor(pyarrow.cpu_count()) as pool:
+        return list(pool.map(lambda column: column.present, columns))

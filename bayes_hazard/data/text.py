@@ -1,8 +1,10 @@
-"""From a file's bytes to its text."""
+"""From a file's bytes to its text, which is held as UTF-8 so that Arrow can parse it without a copy."""
 
 from __future__ import annotations
 
 import codecs
+
+import numpy as np
 
 from bayes_hazard.errors import InputError
 
@@ -13,37 +15,55 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DOS_END_OF_FILE = "\x1a"
+_DOS_END_OF_FILE = b"\x1a"
+_BLOCK_BYTES = 1 << 18
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, with Unix line ends, and a warning if its encoding had to be assumed."""
-    warnings = []
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text as UTF-8, with Unix line ends, and a warning if its encoding had to be assumed."""
+    text, warnings = content, list[str]()
     if encoding is None:
         encoding = _marked_encoding(content)
+    if encoding is not None or not content.isascii():
+        text, warnings = _as_utf8(content, name, encoding)
+    if b"\0" in text:
+        raise InputError(f"{name} is not a text file.")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.rstrip(_DOS_END_OF_FILE + b"\n"), warnings
+
+
+def opening(text: bytes, characters: int) -> str:
+    # A character has at most four bytes. One that the cut divides is beyond those asked for.
+    return text[: 4 * characters].decode(errors="ignore")[:characters]
+
+
+def count_line_ends(text: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    codes = np.frombuffer(text, dtype=np.uint8)
+    blocks = (codes[first : first + _BLOCK_BYTES] for first in range(0, len(codes), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+
+
+def _as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
+    warnings = []
     if encoding is None:
         try:
             content.decode("utf-8")
             encoding = "utf-8"
         except UnicodeDecodeError:
             # Nothing in a file marks its code page. Numbers read the same in all of them; only names can differ.
-            encoding = "cp1252" if set(content).isdisjoint(b"\x81\x8d\x8f\x90\x9d") else "latin-1"
+            encoding = "latin-1" if any(byte in content for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
             warnings.append(
                 f"{name} is not Unicode, and was read as {encoding}. If names look wrong, give its code page with "
                 "encoding= (--encoding)."
             )
     try:
-        text = content.decode(encoding)
+        return content.decode(encoding).removeprefix("\ufeff").replace("\u00a0", " ").encode(), warnings
     except LookupError:
         raise InputError(f"{encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
         raise InputError(f"{name} is not {encoding} text ({error}). Set encoding= (--encoding).") from None
-    if "\0" in text:
-        raise InputError(f"{name} is not a text file.")
-    text = text.removeprefix("\ufeff").replace("\u00a0", " ")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip(_DOS_END_OF_FILE + "\n"), warnings
 
 
 def _marked_encoding(content: bytes) -> str | None:
