@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import csv
 import multiprocessing
 import resource
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +17,11 @@ import pandas as pd
 
 import bayes_hazard as bh
 
-_REPEATS = 5
+_REPEATS, _FRAME_REPEATS = 5, 200
 
 
 def _write(folder: Path, rows: int) -> dict[str, list[Path]]:
-    """An events table in order and shuffled, and a log with its register. A component has about ten rows."""
+    """An events table in order, shuffled and quoted, and a log with its register. A component has about ten rows."""
     rng, size = np.random.default_rng(1), rows // 10
     events = bh.simulate(
         np.c_[rng.integers(0, 100, size), rng.integers(800, 900, size)], "constant", lambda0=0.01, seed=1
@@ -34,12 +36,13 @@ def _write(folder: Path, rows: int) -> dict[str, list[Path]]:
     layouts = {
         "events": [events],
         "events, shuffled": [events.sample(frac=1, random_state=1)],
+        "events, quoted": [events],
         "log and register": [log, register],
     }
     paths = {name: [folder / f"{name} {i}.csv" for i in range(len(tables))] for name, tables in layouts.items()}
     for name, tables in layouts.items():
         for table, path in zip(tables, paths[name], strict=True):
-            table.to_csv(path, index=False)
+            table.to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC if "quoted" in name else csv.QUOTE_MINIMAL)
     return paths
 
 
@@ -63,6 +66,17 @@ def _measure(paths: list[Path]) -> tuple[float, float, float]:
     return min(each[0] for each in times), min(each[1] for each in times), memory
 
 
+def _frame_seconds(components: int) -> tuple[int, float, float]:
+    """The rows of an events table with about five failures to a component; its time with text and integer names."""
+    warnings.simplefilter("ignore", bh.HazardWarning)
+    named = bh.simulate([(10, 510)] * components, "constant", lambda0=0.01, seed=1).to_frame()
+    numbered = named.assign(component=pd.factorize(named["component"])[0])
+    text, integer = (
+        min(_seconds(partial(bh.read, frame)) for _ in range(_FRAME_REPEATS)) for frame in (named, numbered)
+    )
+    return len(named), text, integer
+
+
 if __name__ == "__main__":
     print("| Layout | Rows | `bh.read` | `pd.read_csv` | Ratio | Memory |\n|---|---|---|---|---|---|")
     # A fresh process for each job keeps one's peak memory from hiding another's.
@@ -73,8 +87,9 @@ if __name__ == "__main__":
         for count in (100_000, 1_000_000, 4_000_000):
             for layout, files in pool.apply(_write, (Path(scratch), count)).items():
                 own, theirs, megabytes = pool.apply(_measure, (files,))
-                print(
-                    f"| {layout} | {count:,} | {own:.2f} s | {theirs:.2f} s | {own / theirs:.1f} | {megabytes:.0f} MB "
-                    f"|",
-                    flush=True,
-                )
+                cells = f"{own:.3f} s | {theirs:.3f} s | {own / theirs:.1f} | {megabytes:.0f} MB"
+                print(f"| {layout} | {count:,} | {cells} |", flush=True)
+        print("\n| Components | Rows | Text names | Integer names |\n|---|---|---|---|")
+        for count in (100, 10_000):
+            rows, text, integer = pool.apply(_frame_seconds, (count,))
+            print(f"| {count:,} | {rows:,} | {1000 * text:.1f} ms | {1000 * integer:.1f} ms |")

@@ -37,6 +37,13 @@ class Coded:
         """The words as Python's strings."""
         return np.asarray(self.words.to_numpy(zero_copy_only=False))
 
+    def stripped(self) -> Coded:
+        words = _stripped(self.words)
+        if words.equals(self.words):
+            return self
+        merged = Coded.of(words)
+        return Coded(merged.index[self.index], merged.words)
+
     def sorted(self) -> Coded:
         order = pyarrow.compute.array_sort_indices(self.words)
         rank = np.empty(len(order), dtype=np.intp)
@@ -58,6 +65,7 @@ class TextCells:
 
     def __init__(self, written: pyarrow.Array | pyarrow.ChunkedArray) -> None:
         self._written = written.fill_null("") if written.null_count else written
+        self._coded: Coded | None = None
 
     def __len__(self) -> int:
         return len(self._written)
@@ -73,14 +81,12 @@ class TextCells:
     def values(self) -> pd.Series:
         return self.text
 
-    @cached_property
+    @property
     def coded(self) -> Coded:
-        written = Coded.of(self._written)
-        stripped = _stripped(written.words)
-        if stripped.equals(written.words):
-            return written
-        merged = Coded.of(stripped)
-        return Coded(merged.index[written.index], merged.words)
+        # Before Python 3.12, `cached_property` would make the threads of all columns wait on one lock.
+        if self._coded is None:
+            self._coded = Coded.of(self._written).stripped()
+        return self._coded
 
     @cached_property
     def plain_numbers(self) -> Floats | None:
@@ -123,7 +129,7 @@ class NumberCells:
 
     @cached_property
     def plain_numbers(self) -> Floats:
-        return np.asarray(self._values.astype("float64").to_numpy())
+        return np.asarray(self._values.array.astype("float64"))
 
     @property
     def present(self) -> Bools:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ _MONTHS = [
     "november",
     "december",
 ]
+_ISO_OR_EMPTY = re.compile(r"(?:(?:1[89]|2[0-9])[0-9]{2}-[0-9]{2}-[0-9]{2})?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?", re.ASCII)
 _SPREADSHEET_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
@@ -59,6 +61,10 @@ def day_text(day: float) -> str:
 
 def to_days(texts: Sequence[str], order: str | None, source: str) -> Floats:
     """Each text's day, or NaN. All share one order of day and month: `order`, or the only one that fits."""
+    if all(map(_ISO_OR_EMPTY.fullmatch, texts)):
+        # NumPy reads these in one step, unless one is impossible.
+        with suppress(ValueError):
+            return (np.array(texts, dtype="datetime64[D]") - np.datetime64(EPOCH)) / np.timedelta64(1, "D")
     if order is not None or all(text[4:5] == "-" and text[:4].isdigit() for text in texts if text):
         return np.array([_day(text, order or "ymd", declared=True) for text in texts])
     readings = np.array([[_day(text, each, declared=False) for text in texts] for each in DATE_ORDERS]).reshape(3, -1)

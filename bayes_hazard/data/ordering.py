@@ -9,12 +9,12 @@ from bayes_hazard.options import Bools, Floats, Ints
 
 def order_by(major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
     """The order by `major`, `age` and `minor` (0 to 3). One integer key sorts several times faster than `lexsort`."""
-    if _in_order(major, age, minor):
-        return np.arange(len(age))
-    by_age = np.argsort(age)
-    rank = np.empty(len(age), dtype=np.int64)
-    rank[by_age] = np.cumsum(np.diff(age[by_age], prepend=np.nan) != 0)
-    return np.argsort((major.astype(np.int64) * (len(age) + 1) + rank) * 4 + (0 if minor is None else minor))
+    if (order := _order_of_blocks(major, age, minor)) is not None:
+        return order
+    by_age, key = np.argsort(age), np.zeros(len(age), dtype=np.int64)
+    key[by_age[1:]] = np.cumsum(np.diff(age[by_age]) != 0)
+    key += major.astype(np.int64, copy=False) * len(age)
+    return np.argsort(key if minor is None else key * 4 + minor)
 
 
 def rows_in_order(chosen: Bools, major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
@@ -25,10 +25,15 @@ def rows_in_order(chosen: Bools, major: Ints, age: Floats, minor: Ints | None = 
     return rows[order_by(major[rows], age[rows], None if minor is None else minor[rows])]
 
 
-def _in_order(major: Ints, age: Floats, minor: Ints | None) -> bool:
-    if (major[1:] < major[:-1]).any():
-        return False
-    tied = (age[1:] == age[:-1]) & np.isfinite(age[1:])
+def _order_of_blocks(major: Ints, age: Floats, minor: Ints | None) -> Ints | None:
+    """The order, if the rows of each `major` stand together and in order already, as in most files."""
+    changes, level = major[1:] != major[:-1], (age[1:] == age[:-1]) & np.isfinite(age[1:])
+    rises = changes | (age[1:] > age[:-1])
     if minor is not None:
-        tied &= minor[1:] >= minor[:-1]
-    return bool(((major[1:] > major[:-1]) | (age[1:] > age[:-1]) | tied).all())
+        rises |= level & (minor[1:] > minor[:-1])
+        level &= minor[1:] == minor[:-1]
+    if (rises | level).all() and (major[1:] >= major[:-1]).all():
+        return np.arange(len(age))
+    if rises.all() and np.bincount(major[np.append(changes, True)]).max() == 1:
+        return np.argsort(major, kind="stable")
+    return None

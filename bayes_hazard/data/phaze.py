@@ -18,7 +18,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings, Places
-from bayes_hazard.data.text import opening
+from bayes_hazard.data.text import first_lines
 from bayes_hazard.errors import InputError
 
 Clock = Literal["dates", "integers", "floats"]
@@ -58,7 +58,7 @@ class _RecordProblem(Exception):
 
 def looks_like_phaze(text: bytes) -> bool:
     """Whether an early line is a name followed by three numbers or more."""
-    lines = (line for line in opening(text, 100_000).split("\n")[:100] if not line.lstrip().startswith("#"))
+    lines = (line for line in first_lines(text, 100, 100_000) if not line.lstrip().startswith("#"))
     rows = (_words(line)[1:4] for line in lines)
     return any(len(words) == 3 and all(map(_NUMBER.fullmatch, words)) for words in rows)
 

@@ -32,7 +32,10 @@ class Places:
         return self.names[self.name_index]
 
     def __getitem__(self, rows: Ints | Bools) -> Places:
-        return _ChosenPlaces(self, rows)
+        return _ChosenPlaces(self, np.flatnonzero(rows) if rows.dtype == bool else np.asarray(rows, dtype=np.intp))
+
+    def lines_of(self, rows: Ints) -> Ints:
+        return self.line[rows]
 
     def describe(self, row: int) -> str:
         name = self.names[self.name_index[row]]
@@ -40,9 +43,9 @@ class Places:
 
 
 class _ChosenPlaces(Places):
-    """Some of the places. They are copied only if a message needs them."""
+    """Some of the places. A message looks up just those that it needs, so most are never copied."""
 
-    def __init__(self, among: Places, rows: Ints | Bools) -> None:
+    def __init__(self, among: Places, rows: Ints) -> None:
         self.source, self.names, self.line_word = among.source, among.names, among.line_word
         self._among, self._rows = among, rows
 
@@ -53,6 +56,12 @@ class _ChosenPlaces(Places):
     @cached_property
     def name_index(self) -> Ints:  # type: ignore[override]
         return self._among.name_index[self._rows]
+
+    def lines_of(self, rows: Ints) -> Ints:
+        return self._among.lines_of(self._rows[rows])
+
+    def describe(self, row: int) -> str:
+        return self._among.describe(self._rows[row])
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ class Problem:
     hides_windows: bool
 
     def __str__(self) -> str:
-        first = self.rows[np.argsort(self.places.line[self.rows], kind="stable")[:EXAMPLES_SHOWN]]
+        first = self.rows[np.argsort(self.places.lines_of(self.rows), kind="stable")[:EXAMPLES_SHOWN]]
         examples = [f"{self.places.describe(row)}: {self.detail(row)}" for row in first]
         more = len(self.rows) - len(examples)
         return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples, *[f"and {more:,} more"] * bool(more)])
@@ -106,8 +115,9 @@ class Findings:
 
     def warn(self, message: str, places: Places, rows: Bools) -> None:
         if rows.any():
-            first = places.describe(int(np.flatnonzero(rows)[np.argmin(places.line[rows])]))
-            self.warnings.append(f"{message} ({int(rows.sum()):,} in all; the first is {first}).")
+            found = np.flatnonzero(rows)
+            first = places.describe(int(found[np.argmin(places.lines_of(found))]))
+            self.warnings.append(f"{message} ({len(found):,} in all; the first is {first}).")
 
     def condemned(self, names: NDArray[Any]) -> Bools:
         """Which of these components have a record that cannot be trusted as a whole."""

@@ -174,7 +174,8 @@ class Records:
         columns = [self.table.columns[header].coded for header in found.values()]
         distinct = Coded.of(pyarrow.concat_arrays([column.words for column in columns]))
         texts = pd.Series(distinct.words, dtype="str")
-        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True))
+        has_colon = texts.str.contains(":", regex=False).any()
+        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True) if has_colon else texts)
         self.had_times = bool(texts.str.contains(r"[1-9]0?:[0-9]{2}").any())
         days = to_days(bare.tolist(), self.options.date_order, self.table.source)[bare_index]
         if (texts[~np.isnan(days)].str.contains(r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)")).any():

@@ -19,13 +19,13 @@ from numpy.typing import NDArray
 from bayes_hazard.data import limits
 from bayes_hazard.data.cells import Cells, TextCells, cells_of
 from bayes_hazard.data.columns import plain, usual_role
-from bayes_hazard.data.text import count_line_ends, opening
+from bayes_hazard.data.text import after_lines, count_lines, first_lines
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import Bools, Ints
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_LINES = 50
-_ROWS_WORTH_THREADS = 50_000
+_ROWS_WORTH_THREADS = 200_000
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Tab
 
 
 def from_text(text: bytes, source: str, named: Collection[str], comment: str) -> Table | None:
-    """The table in delimited UTF-8 text, or None if no line looks like its header.
+    """The table in delimited text from `decode`, or None if no line looks like its header.
 
     `named` holds headers to expect. A line that starts with `comment` is not the header.
     """
-    head = opening(text, 1_000_000).split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    head = first_lines(text, _HEADER_SEARCH_LINES, 1_000_000)
     expected = {plain(name) for name in named}
     candidates = [
         (_header_score(cells, expected), -number, -rank, cells)
@@ -95,28 +95,21 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
     if score == 0:
         return None
     title_lines, delimiter = -number, _DELIMITERS[-rank]
-    n_lines = count_line_ends(text) - title_lines
+    n_lines = count_lines(text) - title_lines - 1
     limits.check_shape(source, n_lines, len(headers))
     _refuse_records_above(
         [_split(line, delimiter) for line in head[:title_lines] if not line.startswith("#")], headers, source, "line"
     )
-    body = _after_lines(text, title_lines + 1)
+    body = after_lines(text, title_lines + 1)
     if (regular := _parse_regular(text, body, delimiter, len(headers))) is not None:
         return _tidy(source, headers, regular, title_lines + 2 + np.arange(len(regular[0])), "line", delimiter)
-    frame = _parse(text[body:].decode(), delimiter, len(headers), source, title_lines + 1)
+    frame = _parse(text[body:-1].decode(), delimiter, len(headers), source, title_lines + 1)
     line = title_lines + 2 + np.arange(len(frame))
     if len(frame) != n_lines and len(frame):
         inner = sum(frame[column].str.count("\n").fillna(0).to_numpy(dtype=int) for column in frame)
         line += np.cumsum(inner) - inner
         _refuse_swallowed_records(frame, text.decode().split("\n"), line, np.asarray(inner), delimiter, source)
     return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], _columns(frame), line, "line", delimiter)
-
-
-def _after_lines(text: bytes, count: int) -> int:
-    position = 0
-    for _ in range(count):
-        position = text.find(b"\n", position) + 1 or len(text)
-    return position
 
 
 def _columns(frame: pd.DataFrame) -> list[Cells]:

@@ -15,12 +15,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DOS_END_OF_FILE = b"\x1a"
+_ENDINGS = b"\n\x1a"  # DOS marks the end of a file
 _BLOCK_BYTES = 1 << 18
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text as UTF-8, with Unix line ends, and a warning if its encoding had to be assumed."""
+    """The text as UTF-8, with a Unix line end after each line, and a warning if its encoding had to be assumed."""
     text, warnings = content, list[str]()
     if encoding is None:
         encoding = _marked_encoding(content)
@@ -30,15 +30,28 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list
         raise InputError(f"{name} is not a text file.")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return text.rstrip(_DOS_END_OF_FILE + b"\n"), warnings
+    # Most files end as they should, which saves a copy.
+    if text[-2:].rstrip(_ENDINGS) + b"\n" != text[-2:]:
+        text = text.rstrip(_ENDINGS) + b"\n"
+    return text, warnings
 
 
-def opening(text: bytes, characters: int) -> str:
+def after_lines(text: bytes, count: int) -> int:
+    """The position that follows the first `count` lines."""
+    position = 0
+    for _ in range(count):
+        position = text.find(b"\n", position) + 1 or len(text)
+    return position
+
+
+def first_lines(text: bytes, count: int, characters: int) -> list[str]:
+    """At most `count` lines, with at most so many characters in all."""
     # A character has at most four bytes. One that the cut divides is beyond those asked for.
-    return text[: 4 * characters].decode(errors="ignore")[:characters]
+    end = min(after_lines(text, count), 4 * characters)
+    return text[:end].decode(errors="ignore")[:characters].split("\n")[:count]
 
 
-def count_line_ends(text: bytes) -> int:
+def count_lines(text: bytes) -> int:
     """Several times faster than `bytes.count`."""
     codes = np.frombuffer(text, dtype=np.uint8)
     blocks = (codes[first : first + _BLOCK_BYTES] for first in range(0, len(codes), _BLOCK_BYTES))
