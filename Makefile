@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test lint test-pymc validate
+.PHONY: demo test lint test-pymc validate calibrate bench
 
 demo: $(INSTALLED)
 	$(BIN)/bayes-hazard demo
@@ -21,6 +21,15 @@ lint: $(INSTALLED)
 # Recomputes the published figures. ARGS passes options, such as ARGS='--data FOLDER --all'.
 validate: $(INSTALLED)
 	$(BIN)/python -m validation $(ARGS)
+
+# Coverage of the bands, and calibration of NUTS. ARGS=--quick is the version that CI runs.
+calibrate: $(INSTALLED)
+	$(BIN)/python -m validation.calibration $(ARGS)
+
+# Speed against the peers. ARGS names some of the jobs, such as ARGS='mle exact'.
+bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
+	$(BIN)/python -m validation.speed $(ARGS)
 
 # The tests that depend on the PyMC generation; choose it with PYTHON and VENV.
 test-pymc: $(INSTALLED)

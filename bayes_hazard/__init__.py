@@ -9,6 +9,7 @@ from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.result import Batch
 from bayes_hazard.analysis.batches.workflow import batch
+from bayes_hazard.analysis.calibration import Coverage, coverage
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.analysis.result import Analysis
@@ -35,6 +36,7 @@ __all__ = [
     "Analysis",
     "Batch",
     "Comparison",
+    "Coverage",
     "CustomForm",
     "DataWarning",
     "FailureData",
@@ -49,6 +51,7 @@ __all__ = [
     "batch",
     "checks",
     "compare",
+    "coverage",
     "datasets",
     "empirical_bayes",
     "fit_bayes",

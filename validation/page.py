@@ -1,8 +1,12 @@
-"""The copy of the table in the manual."""
+"""The copies of measured tables in the manual."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+import platform
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from validation.table import HEADER, Line
 
@@ -22,5 +26,24 @@ def with_table(page: str, lines: Mapping[str, Sequence[Line] | None]) -> str:
     return before + head + "".join(f"{row}\n" for row in [*rows, *below[length:]])
 
 
-def _row(line: Line) -> str:
+def _row(line: Sequence[str]) -> str:
     return f"| {' | '.join(line)} |"
+
+
+def rewrite_section(path: Path, name: str, text: str) -> None:
+    """Put `text` between the page's comments `<!-- NAME -->` and `<!-- end -->`."""
+    before, found, rest = path.read_text("utf-8").partition(f"<!-- {name} -->\n")
+    if not found:
+        raise ValueError(f"{path.name} has no comment <!-- {name} -->.")
+    path.write_text(f"{before}{found}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join([_row(header), "|---" * len(header) + "|", *map(_row, rows)])
+
+
+def hardware() -> str:
+    described = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", described.read_text()) if described.exists() else []
+    processor = names[0] if names else platform.processor()
+    return f"{os.cpu_count()} cores of {processor}, {platform.system()}, Python {platform.python_version()}"

@@ -59,14 +59,16 @@ class NormalZ(AxisPrior):
 
 @dataclass(frozen=True)
 class LogisticZ(AxisPrior):
+    """z is the log odds of a share that is beta(`shape`, `shape`)."""
+
+    shape: float = 1.0
+
     def log_density(self, z: Any, xp: Any = np) -> Any:
-        return -xp.abs(z) - 2 * xp.log1p(xp.exp(-xp.abs(z)))
+        return -self.shape * (xp.abs(z) + 2 * xp.log1p(xp.exp(-xp.abs(z))))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        return np.asarray(self.axis.value(rng.logistic(size=shape)))
-
-    def add_to_model(self, pm: Any, name: str, dims: str | None = None) -> Any:
-        return pm.Logistic(name, 0.0, 1.0, dims=dims)
+        first, second = np.log(rng.gamma(self.shape, size=(2, *shape)))
+        return np.asarray(self.axis.value(first - second))
 
 
 @dataclass(frozen=True)
@@ -161,18 +163,21 @@ class PyMCPrior(AxisPrior):
 
 
 def default_prior(form: Form, axis: Axis, data: FailureData) -> AxisPrior:
-    """Proper, weakly informative, free of units, and for the built-in forms even-handed about ageing."""
+    """Proper, weakly informative, free of units, and for the built-in forms even-handed about ageing.
+
+    The widths were chosen by the coverage study of docs/calibration.md.
+    """
     if form.name == "exponential":
-        text = "the log of the hazard's ratio between the oldest and youngest observed ages is normal(0, 3)"
-        return NormalZ(axis, text, 3.0)
+        text = "the log of the hazard's ratio between the oldest and youngest observed ages is normal(0, 4)"
+        return NormalZ(axis, text, 4.0)
     if form.name == "weibull":
         # Over a narrow range of ages only a large β moves the hazard, so the prior must reach as far as the
-        # exponential form's does: a ratio of e³ at one standard deviation.
+        # exponential form's does: a ratio of e⁴ at one standard deviation.
         youngest, oldest = data.age_range
-        sd = max(1.0, math.log1p(3 / math.log(oldest / youngest))) if youngest > 0 else 1.0
+        sd = max(1.5, math.log1p(4 / math.log(oldest / youngest))) if youngest > 0 else 1.5
         return NormalZ(axis, f"log(1 + β) is normal(0, {sd:.3g})", sd)
     if form.name == "linear":
-        return LogisticZ(axis, "the older end's share of the hazard at the two ends of its range is uniform(0, 1)")
+        return LogisticZ(axis, "the older end's share of the hazard at the two ends of its range is beta(½, ½)", 0.5)
     if axis.n_bounds == 0:
         return NormalZ(axis, f"normal({axis.origin:g}, {3 * axis.scale:g})", 3.0)
     if axis.n_bounds == 1:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
+from typing import Any, Literal
 
 from bayes_hazard.bayes import cautions
-from bayes_hazard.bayes.draws import Distribution, Draws
+from bayes_hazard.bayes.draws import Distribution
 from bayes_hazard.bayes.exact import Quadrature
-from bayes_hazard.bayes.pooling.ensemble import Ensemble, from_trace
 from bayes_hazard.bayes.pooling.posterior import PooledPosterior
 from bayes_hazard.bayes.pooling.structure import make_structure
-from bayes_hazard.bayes.pooling.target import PooledTarget, make_pooled_target
+from bayes_hazard.bayes.pooling.target import make_pooled_target
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import SamplerOptions
-from bayes_hazard.bayes.target import Target, make_target
+from bayes_hazard.bayes.target import make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
@@ -25,9 +22,6 @@ from bayes_hazard.forms.base import Form
 from bayes_hazard.inference.design import check_covariates, make_design
 from bayes_hazard.inference.groups import nest
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
-
-if TYPE_CHECKING:
-    from bayes_hazard.bayes.nuts import Run
 
 Method = Literal["nuts", "exact"]
 
@@ -101,13 +95,15 @@ def fit_bayes(
 
     distribution: Distribution | None = None
     ensemble = run = None
+    if method == "nuts":
+        from bayes_hazard.bayes.sampling import sample, sample_pooled
     if is_pooled:
         pooled = make_pooled_target(data, shape, likelihood, priors, structure, design)
-        target, (ensemble, run) = pooled.base, _sample_pooled(pooled, sampler, seed)
+        target, (ensemble, run) = pooled.base, sample_pooled(pooled, sampler, seed)
         notes = [*cautions.of_records(target), *cautions.of_structure(structure, target)]
     else:
         target = make_target(design.weighted(data), shape, likelihood, priors)
-        distribution, run = (Quadrature(target), None) if method == "exact" else _sample(target, sampler, seed)
+        distribution, run = (Quadrature(target), None) if method == "exact" else sample(target, sampler, seed)
         notes = [*cautions.of_records(target), *cautions.of_conflict(target, distribution)]
     notes += shape.record_cautions(data)
     problems = run.diagnostics.problems() if run else []
@@ -141,23 +137,3 @@ def _check_exact(form: Form, is_pooled: bool, tuning: Mapping[str, Any]) -> None
         raise InputError("The exact method takes no covariates and no groups that differ: use nuts.")
     if tuning:
         raise InputError(f"The exact method does not sample, so it takes no {' or '.join(tuning)}.")
-
-
-def _sample(target: Target, sampler: SamplerOptions, seed: int) -> tuple[Distribution, Run]:
-    from bayes_hazard.bayes import model as models
-    from bayes_hazard.bayes import nuts
-
-    model = models.build_model(target)
-    run, size = nuts.sample(model, models.starting_point(target, model), sampler, seed), sampler.chains * sampler.draws
-    beta = np.array([run.posterior[name].values.ravel() for name in target.form.parameter_names]).reshape(-1, size)
-    if models.samples_rate(target):
-        return Draws(beta, run.posterior["log_lambda0"].values.ravel()), run
-    return Draws(beta, target.rates_given(beta).quantile(np.random.default_rng(seed).random((size, 1)))[:, 0]), run
-
-
-def _sample_pooled(target: PooledTarget, sampler: SamplerOptions, seed: int) -> tuple[Ensemble, Run]:
-    from bayes_hazard.bayes import nuts
-    from bayes_hazard.bayes.pooling.model import build_pooled_model
-
-    run = nuts.sample(build_pooled_model(target), {}, sampler, seed)
-    return from_trace(target, run.posterior, seed), run

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,33 +12,77 @@ import numpy as np
 import xarray as xr
 
 from bayes_hazard.bayes.compat import az, group
+from bayes_hazard.bayes.compiled import CompiledModel
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.errors import InputError
+from bayes_hazard.options import Floats
 
 if TYPE_CHECKING:
     from bayes_hazard.bayes.sampler_options import SamplerOptions
 
 
 class Run(NamedTuple):
-    """`posterior` holds the model's deterministics."""
+    """`posterior` holds the model's deterministics, with the draws of one chain after another on the first axis."""
 
-    posterior: xr.Dataset
+    posterior: dict[str, Floats]
     sample_stats: xr.Dataset
     diagnostics: Diagnostics
 
 
-def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: int) -> Run:
+def sample(model: Any, start: Mapping[str, float], options: SamplerOptions, seed: int) -> Run:
+    """`start` holds the unconstrained parameters whose chains should start about some value other than 0."""
+    compiled = CompiledModel(model, start)
+    trace = _trace(compiled, options, seed)
+    recorded, sample_stats = group(trace, "posterior")["recorded"].values, group(trace, "sample_stats")
+    # nutpie returns what it has when it is interrupted.
+    if recorded.shape[:2] != (options.chains, options.draws) or np.isnan(recorded).all(axis=-1).any():
+        raise KeyboardInterrupt
+    parts = np.split(recorded, np.cumsum([math.prod(shape) for shape in compiled.shapes.values()])[:-1], axis=-1)
+    by_chain = dict(zip(compiled.shapes, parts, strict=True))
+    # nutpie's own attributes and its notes on divergences are of kinds that netCDF cannot hold.
+    plain = [
+        name for name, values in sample_stats.data_vars.items() if values.ndim == 2 and values.dtype.kind in "fiub"
+    ]
+    sample_stats = sample_stats[plain].drop_attrs()
+    # These only restate others, and can be constant or overflow.
+    judged = [values for name, values in by_chain.items() if name not in ("lambda0", "log_exposure", "z")]
+    return Run(
+        {name: values.reshape(-1, *compiled.shapes[name]) for name, values in by_chain.items()},
+        sample_stats,
+        _diagnose(np.concatenate(judged, axis=-1), int(sample_stats["diverging"].sum())),
+    )
+
+
+def _for_nutpie(compiled: CompiledModel) -> Any:
+    """nutpie's own compiler starts afresh in every process, so its result is filled in from ours."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    center, count = compiled.center, compiled.n_recorded
+    unused = {each.name: None for each in dataclasses.fields(CompiledPyMCModel)}
+    fields = {
+        "compiled_logp_func": compiled.code.density,
+        "compiled_expand_func": compiled.code.record,
+        "user_data": compiled.numbers,
+        "initial_point_func": lambda seed: center + np.random.default_rng(seed).uniform(-1, 1, len(center)),
+        "n_expanded": count,
+        "shape_info": (["recorded"], [slice(0, count)], [(count,)]),
+        "dims": {},
+        "_n_dim": len(center),
+        "_shapes": {"recorded": (count,)},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**unused | fields)
+
+
+def _trace(compiled: CompiledModel, options: SamplerOptions, seed: int) -> Any:
     import nutpie
 
     with warnings.catch_warnings():
-        # Notes from the compiler about its cache and its speed are nothing that a user can act on.
-        warnings.filterwarnings("ignore", module="pytensor|numba|nutpie")
         # ArviZ 0 also inspects the warm-up draws, which are not kept.
         warnings.filterwarnings("ignore", "More chains")
-        compiled = nutpie.compile_pymc_model(model, initial_points=dict(start))
         try:
-            trace = nutpie.sample(
-                compiled,
+            return nutpie.sample(
+                _for_nutpie(compiled),
                 draws=options.draws,
                 tune=options.tune,
                 chains=options.chains,
@@ -49,29 +95,14 @@ def sample(model: Any, start: Mapping[str, Any], options: SamplerOptions, seed: 
             raise InputError(
                 f"The sampler failed on this model, most often a sign of a form or prior that is not finite: {error}"
             ) from error
-    posterior = group(trace, "posterior")
-    # nutpie returns what it has when it is interrupted.
-    if posterior.sizes.get("draw") != options.draws or posterior.sizes.get("chain") != options.chains:
-        raise KeyboardInterrupt
-    posterior, sample_stats = posterior[[each.name for each in model.deterministics]], group(trace, "sample_stats")
-    # nutpie's own attributes and its notes on divergences are of kinds that netCDF cannot hold.
-    plain = [
-        name for name, values in sample_stats.data_vars.items() if values.ndim == 2 and values.dtype.kind in "fiub"
-    ]
-    sample_stats = sample_stats[plain].drop_attrs()
-    # These two only restate others, and can be constant or overflow.
-    judged = posterior.drop_vars(["lambda0", "log_exposure"], errors="ignore")
-    return Run(posterior, sample_stats, _diagnose(judged, sample_stats))
 
 
-def _diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
-    def values(statistic: Any) -> Any:
-        return np.concatenate([np.ravel(statistic[name]) for name in statistic.data_vars])
-
+def _diagnose(draws: Floats, divergences: int) -> Diagnostics:
+    values = xr.Dataset({"value": (("chain", "draw", "quantity"), draws)})
     with np.errstate(all="ignore"):
         return Diagnostics(
-            max_rhat=float(values(az.rhat(posterior)).max()),
-            min_ess_bulk=float(values(az.ess(posterior, method="bulk")).min()),
-            min_ess_tail=float(values(az.ess(posterior, method="tail", prob=(0.05, 0.95))).min()),
-            divergences=int(sample_stats["diverging"].sum()),
+            max_rhat=float(np.max(az.rhat(values)["value"].values)),
+            min_ess_bulk=float(np.min(az.ess(values, method="bulk")["value"].values)),
+            min_ess_tail=float(np.min(az.ess(values, method="tail", prob=(0.05, 0.95))["value"].values)),
+            divergences=divergences,
         )

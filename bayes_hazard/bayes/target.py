@@ -24,7 +24,7 @@ from bayes_hazard.options import Floats, Likelihood, check_choice
 
 RatePrior = GammaRate | LognormalRate | PyMCPrior
 
-# The default prior of the rate is Jeffreys', made proper by this share of the data's exposure.
+# The default prior of the rate is made proper by this share of the data's exposure.
 PRIOR_EXPOSURE = 1e-4
 
 
@@ -183,7 +183,7 @@ def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: P
                     f"{'covariates' if option == 'coefficients' else 'partial pooling'}."
                 )
         reference_age = None if priors.rate is None else reference_age_of(priors, form, data)
-    rate_prior = _rate_prior(priors.rate, data)
+    rate_prior = _rate_prior(priors.rate, form, data)
     target = Target(data, form, likelihood, beta_priors(priors.beta, form, data), rate_prior, reference_age)
     target.check_proper()
     return target
@@ -200,9 +200,12 @@ def reference_age_of(priors: Priors, form: Form, data: FailureData) -> float:
     return age
 
 
-def _rate_prior(rate: Any, data: FailureData) -> RatePrior:
+def _rate_prior(rate: Any, form: Form, data: FailureData) -> RatePrior:
     if rate is None:
         worth = PRIOR_EXPOSURE * data.exposure
+        if form.axes:
+            # With a shape to estimate as well, Jeffreys' prior leaves the upper limit too low too often.
+            return GammaRate(1.0, worth, f"gamma(α = 1, β = {worth:.4g}), which is a flat prior made proper")
         return GammaRate(0.5, worth, f"gamma(α = 0.5, β = {worth:.4g}), which is Jeffreys' prior made proper")
     if isinstance(rate, GammaRate | LognormalRate):
         return rate

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from bayes_hazard._version import __version__
-from bayes_hazard.cli import analyze, batch, decisions, describe, fit, lifetimes, phaze
+from bayes_hazard.cli import analyze, batch, coverage, decisions, describe, fit, lifetimes, phaze
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.plain import NULLS, printable
 
@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (analyze, batch, describe, fit, decisions, lifetimes, phaze):
+    for module in (analyze, batch, describe, fit, coverage, decisions, lifetimes, phaze):
         module.register(commands)
     return parser
 

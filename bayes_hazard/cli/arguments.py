@@ -147,13 +147,14 @@ def _add_groups(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_priors(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("priors and sampling")
+def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
+    group = parser.add_argument_group("priors" + " and sampling" * sampling)
     group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
     group.add_argument("--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage}")
     group.add_argument("--reference-age", type=float, metavar="AGE", help="default: the mean age under observation")
-    add_sampling(group)
+    if sampling:
+        add_sampling(group)
 
 
 def add_sampling(group: Any) -> None:
@@ -183,10 +184,10 @@ def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.method == "exact":
         refuse(arguments, SAMPLER_OPTIONS, "the exact method does not sample")
     sampler = sampler_options(arguments)
-    return {"method": arguments.method, "priors": _priors(arguments), "seed": arguments.seed, **sampler}
+    return {"method": arguments.method, "priors": given_priors(arguments), "seed": arguments.seed, **sampler}
 
 
-def _priors(arguments: argparse.Namespace) -> Priors | str:
+def given_priors(arguments: argparse.Namespace) -> Priors | str:
     if arguments.priors == "flat":
         refuse(arguments, ("rate_prior", "reference_age"), "--priors flat sets the prior of the rate")
         return "flat"

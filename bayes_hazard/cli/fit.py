@@ -34,11 +34,10 @@ def register(commands: Any) -> None:
     shared.add_reading(parser)
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
+def add_form(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--form", required=True, help="constant, exponential (log-linear), linear or weibull (power-law)"
     )
-    parser.add_argument("--method", choices=("mle", "nuts", "exact"), default="nuts", help="default: nuts")
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--center",
@@ -49,6 +48,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="AGE",
         help="measure the linear or exponential form's time from this age, or from the mean age under observation",
     )
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    add_form(parser)
+    parser.add_argument("--method", choices=("mle", "nuts", "exact"), default="nuts", help="default: nuts")
     group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
     group.add_argument("--pooling", choices=POOLINGS, help="default: partial")
     group.add_argument("--vary", action="append", choices=VARYING, help="default: both")

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.cells import cells_of
 from bayes_hazard.data.events import END, FAILURE, REPLACED, START, event_codes
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
@@ -47,7 +48,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
 
     if marked.any():
         bare = table.text(header).str.replace(_CENSORING_MARK, "", regex=True)
-        records.table = replace(table, cells=table.cells.assign(**{header: bare}))
+        records.table = replace(table, columns={**table.columns, header: cells_of(bare)})
     end, *given = records.numbers(clock, *["start"] * bool(entry))
     return assemble(
         records.names,

@@ -132,7 +132,7 @@ def _sampled(
     options = SamplerOptions(progress=progress, **{"target_accept": 0.99 if failures < 10 else 0.95, **tuning})
     peak, (model, priors) = find_peak(model), with_priors(model, given)
     run = nuts.sample(build_model(model, priors), {}, options, seed)
-    z = run.posterior["z"].values.reshape(-1, len(priors)).T
+    z = run.posterior["z"].T
     notes = []
     if failures < _FEW_FAILURES and len(model.form.axes) > 1:
         notes.append(f"With {failures} failure(s), the distribution's shape comes mostly from the prior.")

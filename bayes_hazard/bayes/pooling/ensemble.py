@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -123,11 +123,11 @@ def _blank(target: PooledTarget, size: int, seed: int) -> Ensemble:
     )
 
 
-def from_trace(target: PooledTarget, posterior: Any, seed: int) -> Ensemble:
+def from_trace(target: PooledTarget, posterior: Mapping[str, Floats], seed: int) -> Ensemble:
     """Read the model's deterministics, and draw the rates that the model integrated out."""
-    size = posterior.sizes["chain"] * posterior.sizes["draw"]
+    size = len(posterior["log_exposure"])
     ensemble, levels = _blank(target, size, seed), target.structure.modelled_levels
-    found = {name: posterior[name].values.reshape(size, -1) for name in posterior.data_vars}
+    found = {name: values.reshape(size, -1) for name, values in posterior.items()}
     for index in range(len(target.structure.names)):
         for depth, values in enumerate(ensemble.values):
             inherited = ensemble.values[depth - 1][:, levels[depth - 1].parent, index] if depth else np.nan

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_hazard.bayes import potentials
 from bayes_hazard.bayes.axis_priors import AxisPrior, PyMCPrior
 from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.bayes.condensed import Exposure
 from bayes_hazard.bayes.pooling.ensemble import spread_name, value_name
 from bayes_hazard.bayes.pooling.evidence import survey
 from bayes_hazard.bayes.pooling.target import PooledTarget
@@ -25,16 +26,17 @@ pm, pt = pymc()
 _LEAST_VARIANCE = 1e-8
 
 
-def build_pooled_model(target: PooledTarget) -> Any:
-    """Its deterministics are what `ensemble.from_trace` reads."""
+def build_pooled_model(target: PooledTarget, exposure: Exposure | None = None) -> Any:
+    """Its deterministics are what `ensemble.from_trace` reads. An `exposure` stands in for the sums over windows."""
     coords = {level.dimension: level.names for level in target.structure.modelled_levels}
     with pm.Model(coords=coords, model=None) as model:
-        _Builder(target).build()
+        _Builder(target, exposure).build()
     return model
 
 
 class _Builder:
-    def __init__(self, target: PooledTarget) -> None:
+    def __init__(self, target: PooledTarget, exposure: Exposure | None) -> None:
+        self.exposure = exposure
         self.target, self.structure, self.survey = target, target.structure, survey(target)
         self.data, self.form = target.base.data, target.base.form
         self.size = len(target.leaf_counts)
@@ -110,10 +112,12 @@ class _Builder:
         """The likelihood's terms with no rate in them, and the log exposure that each leaf's rate multiplies."""
         data, form, leaf, design = self.data, self.form, self.target.window_leaf, self.target.design
         reference = np.full(self.size, self.target.reference_age)
-        log_v = form.log_integral(data.window_start, data.window_end, [each[leaf] for each in beta], pt)
         at_reference = form.log_h(reference, beta, pt)
         terms = form.grouped_log_h(data.failure_age, leaf[data.failure_window], beta, self.size, pt)
         terms -= (self.target.leaf_counts * at_reference).sum()
+        if self.exposure:
+            return terms, self.exposure.log_values(beta, pt) - at_reference
+        log_v = form.log_integral(data.window_start, data.window_end, [each[leaf] for each in beta], pt)
         if data.has_counts:
             terms += (data.window_count * log_v).sum()
         if design.names:

@@ -1,0 +1,46 @@
+"""`bayes-hazard coverage`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bayes_hazard.analysis.calibration import coverage
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.fit import add_form
+from bayes_hazard.plain import table_text
+
+
+def register(commands: Any) -> None:
+    parser = shared.add_command(commands, "coverage", "simulate how often each band holds for records like these", run)
+    add_form(parser)
+    add = parser.add_argument
+    add("--beta", type=float, help="the true beta (default: its posterior median)")
+    add(
+        "--expected-failures",
+        type=float,
+        metavar="N",
+        help="the true number in a fleet (default: as many as there are)",
+    )
+    add("--fleets", type=int, default=1000, metavar="N", help="default: 1000")
+    shared.add_estimates(parser, "default: five ages over those observed")
+    shared.add_priors(parser, sampling=False)
+    shared.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> shared.Output:
+    data, priors = shared.read_data(arguments), shared.given_priors(arguments)
+    fit = fit_bayes(
+        data,
+        arguments.form,
+        arguments.likelihood,
+        method="exact",
+        priors=priors,
+        t0=arguments.t0,
+        center=arguments.center,
+    )
+    same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets", "seed")}
+    result = coverage(fit, arguments.ages, arguments.level, **same)
+    title, table, notes = result._display()
+    return shared.Output("\n".join([title, "", table_text(table), "", notes[0]]), result.to_dict())

@@ -1,0 +1,1 @@
+"""Seeded studies of whether the bands and the sampler are calibrated."""

@@ -1,0 +1,125 @@
+"""Simulation-based calibration of NUTS (Talts and others 2018).
+
+Parameters are drawn here from the priors as the manual states them, with no help from the package. If the model and the
+sampler are right, each true value's rank among its posterior draws is uniform.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import bayes_hazard as bh
+from validation import page
+
+MODELS = ("constant", "exponential", "linear", "weibull", "hierarchical")
+_PLANTS, _MEAN_RATE, _ERROR_FACTOR = 8, 2e-5, 3.0
+_SIGMA = np.log(_ERROR_FACTOR) / stats.norm.ppf(0.95)
+_KEPT = 99
+
+
+def study(runs: int, workers: int) -> pd.DataFrame:
+    jobs = (joblib.delayed(_ranks)(model, runs) for model in reversed(MODELS))
+    return pd.concat(joblib.Parallel(workers)(jobs)[::-1])
+
+
+def _ranks(model: str, runs: int) -> pd.DataFrame:
+    warnings.simplefilter("ignore", bh.HazardWarning)
+    rng, rows = np.random.default_rng([MODELS.index(model), 1]), []
+    for run in range(runs):
+        fit, pairs = _pooled(rng) if model == "hierarchical" else _single(model, rng)
+        for name, (truth, draws) in pairs.items():
+            kept = draws.ravel()[np.linspace(0, draws.size - 1, _KEPT).astype(int)]
+            rows.append((model, name, run, int((kept < truth).sum()), fit.diagnostics.divergences > 0))
+    return pd.DataFrame(rows, columns=["model", "quantity", "run", "rank", "diverged"])
+
+
+def _fit(data: bh.FailureData, form: str, rng: np.random.Generator, **options: Any) -> Any:
+    priors = bh.Priors(bh.priors.lognormal(_MEAN_RATE, _ERROR_FACTOR))
+    seed = int(rng.integers(2**31))
+    return bh.fit_bayes(data, form, priors=priors, seed=seed, chains=2, draws=500, tune=500, progress=False, **options)
+
+
+def _rate(rng: np.random.Generator) -> float:
+    return rng.lognormal(np.log(_MEAN_RATE) - _SIGMA**2 / 2, _SIGMA)
+
+
+def _single(form: str, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """Each form is set so that λ₀ is the rate at the middle age, which is where the prior is."""
+    valves = bh.datasets.valves()
+    middle, oldest, rate = valves.mid_age, valves.age_range[1], _rate(rng)
+    settings: dict[str, Any] = {"constant": {}, "weibull": {"t0": middle}}.get(form, {"center": True})
+    beta = None
+    if form == "linear":
+        share = rng.beta(0.5, 0.5)
+        beta = (2 * share - 1) / (share * middle + (1 - share) * (oldest - middle))
+    elif form != "constant":
+        beta = rng.normal(0, 4) / oldest if form == "exponential" else np.expm1(rng.normal(0, 1.5))
+    try:
+        data = bh.simulate(valves, form, lambda0=rate, beta=beta, seed=int(rng.integers(2**31)), **settings)
+    except bh.InputError:
+        return _single(form, rng)
+    # Choosing by the records alone leaves the ranks uniform.
+    if data.n_failures > 5000:
+        return _single(form, rng)
+    fit = _fit(data, form, rng, **settings)
+    draws = fit.idata.posterior
+    pairs = {"rate": (rate, draws["lambda0"].values)}
+    return fit, pairs if beta is None else pairs | {"β": (beta, draws["beta"].values)}
+
+
+def _pooled(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """Eight plants, each with the valves' windows, and the exponential form."""
+    valves = bh.datasets.valves()
+    rate, slope, rate_spread, slope_spread = _rate(rng), rng.normal(0, 4), *np.abs(rng.normal(0, [1.5, 1.0]))
+    rates = rate * np.exp(rng.normal(0, rate_spread, _PLANTS))
+    betas = rng.normal(slope, slope_spread, _PLANTS) / valves.age_range[1]
+    plants = [
+        replace(
+            bh.simulate(valves, "exponential", lambda0=own, beta=beta, center=True, seed=int(rng.integers(2**31))),
+            components=np.array([f"{i} {name}" for name in valves.components], dtype=object),
+            labels={"plant": np.full(valves.n_components, str(i), dtype=object)},
+        )
+        for i, (own, beta) in enumerate(zip(rates, betas, strict=True))
+    ]
+    fit = _fit(bh.read(plants), "exponential", rng, group="plant", center=True)
+    draws = fit.idata.posterior
+    return fit, {
+        "typical rate": (rate, draws["lambda0"].values),
+        "typical β": (slope / valves.age_range[1], draws["beta"].values),
+        "spread of rates": (rate_spread, draws["rate_spread[plant]"].values),
+        "spread of β": (slope_spread, draws["beta_spread[plant]"].values),
+        "one plant's rate": (rates[0], draws["rate_by_plant"].values[..., 0]),
+        "one plant's β": (betas[0], draws["beta_by_plant"].values[..., 0]),
+    }
+
+
+def summary(ranks: pd.DataFrame) -> pd.DataFrame:
+    """A rank plus a uniform fraction is continuous, so its normal score is standard normal."""
+    scores = special.ndtri((ranks["rank"] + np.random.default_rng(0).random(len(ranks))) / (_KEPT + 1))
+    return (
+        ranks.assign(score=scores, inside=ranks["rank"].between(5, _KEPT - 5))
+        .groupby(["model", "quantity"], sort=False)
+        .agg(
+            runs=("run", "size"),
+            inside=("inside", "mean"),
+            p_value=("score", lambda values: stats.cramervonmises(values, "norm").pvalue),
+            diverged=("diverged", "sum"),
+        )
+        .reset_index()
+    )
+
+
+def report(table: pd.DataFrame) -> str:
+    rows = [
+        [row.model, row.quantity, str(row.runs), f"{row.inside:.1%}", f"{row.p_value:.3f}", str(row.diverged)]
+        for row in table.itertuples()
+    ]
+    header = ["Model", "Quantity", "Runs", "Inside the 90% interval", "p of uniform ranks", "Runs with a divergence"]
+    return page.markdown(header, rows)
