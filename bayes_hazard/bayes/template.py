@@ -64,7 +64,7 @@ class Template:
                 inner = _inlined(node)
                 self._follow(inner, new, known)
                 for own, result in zip(node.outputs, inner, strict=True):
-                    known[own] = known[result] if result in known else result.data
+                    known[own] = known[result] if result.owner or result in known else result.data
                     new |= {own: new[result]} if result in new else {}
                 continue
             known |= _perform(node, known)

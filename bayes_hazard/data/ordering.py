@@ -8,13 +8,26 @@ from bayes_hazard.options import Bools, Floats, Ints
 
 
 def order_by(major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
-    """The order by `major`, `age` and `minor` (0 to 3). One integer key sorts several times faster than `lexsort`."""
+    """The stable order by `major`, `age` and `minor`.
+
+    Sorting plain integers is many times faster than `lexsort`. So each row becomes one: its `major`, as many leading
+    bits of its age as fit, and its own number. Only the rows that those bits leave tied are sorted in full.
+    """
     if (order := _order_of_blocks(major, age, minor)) is not None:
         return order
-    by_age, key = np.argsort(age), np.zeros(len(age), dtype=np.int64)
-    key[by_age[1:]] = np.cumsum(np.diff(age[by_age]) != 0)
-    key += major.astype(np.int64, copy=False) * len(age)
-    return np.argsort(key if minor is None else key * 4 + minor)
+    row_bits, finite = len(age).bit_length(), age[np.isfinite(age)]
+    age_bits = min(62 - row_bits - int(major.max()).bit_length(), 50)
+    low, high = finite.min(initial=0) / 2, finite.max(initial=1) / 2
+    coarse = (np.fmax(np.fmin(age / 2, high), low) - low) * ((2**age_bits - 1) / (high - low))
+    key = (major.astype(np.int64) << age_bits | coarse.astype(np.int64)) << row_bits | np.arange(len(age))
+    key.sort()
+    order, group = key & (2**row_bits - 1), key >> row_bits
+    tied = np.zeros(len(age) + 1, dtype=bool)
+    tied[1:-1] = group[1:] == group[:-1]
+    places = np.flatnonzero(tied[1:] | tied[:-1])
+    rows = order[places]
+    order[places] = rows[np.lexsort((*([] if minor is None else [minor[rows]]), age[rows], group[places]))]
+    return order
 
 
 def rows_in_order(chosen: Bools, major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
@@ -34,6 +47,6 @@ def _order_of_blocks(major: Ints, age: Floats, minor: Ints | None) -> Ints | Non
         level &= minor[1:] == minor[:-1]
     if (rises | level).all() and (major[1:] >= major[:-1]).all():
         return np.arange(len(age))
-    if rises.all() and np.bincount(major[np.append(changes, True)]).max() == 1:
+    if (rises | level).all() and np.bincount(major[np.append(changes, True)]).max() == 1:
         return np.argsort(major, kind="stable")
     return None

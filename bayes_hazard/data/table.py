@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow
 import pyarrow.csv
 from numpy.typing import NDArray
+from pyarrow import compute
 
 from bayes_hazard.data import limits
 from bayes_hazard.data.cells import Cells, TextCells, cells_of
@@ -159,23 +160,37 @@ def _refuse_swallowed_records(
 
 
 def _parse_regular(text: bytes, body: int, delimiter: str, width: int) -> list[TextCells] | None:
-    """The columns of the text from position `body` on, if its rows are of equal width and have no quotation marks.
+    """The columns of the text from position `body` on, if its rows are of equal width.
 
-    Arrow takes only these, but is several times faster than pandas.
+    Arrow is several times faster than pandas, but the two differ on stray quotation marks. So any such mark must be
+    one of a pair around a whole cell.
     """
-    if delimiter == " " or text.find(b'"', body) >= 0:
+    if delimiter == " ":
         return None
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(text)[body:]),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string()), check_utf8=False),
         )
     except pyarrow.ArrowInvalid:
         return None
-    return [TextCells(column) for column in table.columns]
+    columns = table.columns
+    if text.find(b'"', body) >= 0:
+        quoted = list(map(_count_quoted, columns))
+        if 2 * sum(quoted) != np.count_nonzero(np.frombuffer(text, np.uint8, offset=body) == ord('"')):
+            return None
+        columns = [
+            compute.ascii_trim(each, '"') if count else each for each, count in zip(columns, quoted, strict=True)
+        ]
+    return [TextCells(column) for column in columns]
+
+
+def _count_quoted(cells: pyarrow.ChunkedArray) -> int:
+    opened = compute.and_(compute.starts_with(cells, '"'), compute.greater(compute.binary_length(cells), 1))
+    return int(compute.sum(compute.and_(opened, compute.ends_with(cells, '"'))).as_py() or 0)
 
 
 def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int) -> pd.DataFrame:

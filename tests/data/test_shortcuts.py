@@ -122,3 +122,18 @@ def test_a_file_of_several_blocks_read_in_threads(tmp_path, monkeypatch):
     assert data.sources[0].sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
     with pytest.raises(bh.InputError, match=f"line {len(frame) + 2}, component C00001: 'oops'"):
         bh.read(written(tmp_path, frame.to_csv(index=False) + "C00001,1,oops\n"))
+
+
+def test_order_is_stable_for_ages_that_are_close_missing_or_huge():
+    rng = np.random.default_rng(1)
+    major, age = rng.integers(0, 5, 500), rng.choice([1, 1 + 1e-15, 2, -3, 1e308, -1e308, np.inf, np.nan], 500)
+    np.testing.assert_array_equal(order_by(major, age), np.lexsort((age, major)))
+
+
+@pytest.mark.parametrize("name", ['"a"', '"a,b"', '"a ""b"""', ' "a"', '"a" ', 'a"', '"a"b', '" a "'])
+def test_quotation_marks_mean_what_they_mean_to_csv(write, name):
+    text = f'component,age,event\n{name},"5","end"\n"z",7,end\n'
+    expected = pd.read_csv(write(text), skipinitialspace=True)["component"].str.strip()
+    assert bh.read(write(text)).describe().set_index("component")["last_age"].to_dict() == dict(
+        zip(expected, [5, 7], strict=True)
+    )

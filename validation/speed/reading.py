@@ -1,4 +1,4 @@
-"""The time and memory of reading, against pandas. Run with `python -m validation.read_speed`."""
+"""The time and memory of reading, against pandas. Run with `python -m validation.speed.reading`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The time to evaluate large systems. Run with `python -m validation.system_speed`."""
+"""The time to evaluate large systems. Run with `python -m validation.speed.systems`."""
 
 from __future__ import annotations
 
