@@ -93,14 +93,14 @@ def _section(title: str, table: pd.DataFrame) -> list[str]:
 def _ranked(data: FailureData, names: list[str], options: dict[str, Any], arguments: argparse.Namespace) -> _Part:
     with collected_warnings():
         fits = {name: lifetimes.fit(data, distribution=name, **options) for name in names or _USUAL}
-    best, text, document = next(iter(fits.values())), [], {}
-    if len(fits) > 1 and data.n_failures:
+    best, text, document = fits.get("exponential", next(iter(fits.values()))), [], {}
+    if len(fits) > 1 and not data.n_failures:
+        warn([f"With no failures the distributions cannot be ranked. Only the {best.form.title} is shown."])
+    elif len(fits) > 1:
         ranking = rank(fits)
         best = fits[ranking.table["model"][0]]
         text, document = _section(ranking.conclusion, ranking.table), {"ranking": ranking.to_dict()}
     warn(best.warnings)
-    if arguments.save:
-        best.save(arguments.save)
     more, entries = _fit_part(best, arguments)
     text, document = text + more, document | entries
     if not arguments.covariates:
@@ -118,6 +118,8 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
     if arguments.test:
         check = lifetimes.kolmogorov_smirnov(best, seed=arguments.seed)
         text, document["test"] = [*text, "", f"{check.conclusion} Seed: {check.details['seed']}."], check.to_dict()
+    if arguments.save:
+        best.save(arguments.save)
     return text, document
 
 
@@ -142,7 +144,7 @@ def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], argu
     document = fit.to_dict(arguments.ages, arguments.level, covariates=at)
     warn(document["warnings"])
     form = fit._first.form
-    title = f"Competing risks, each with a {form.title}: {form.formula()}; {100 * arguments.level:g}% intervals"
+    title = f"Competing risks, each with the {form.title}: {form.formula()}; {100 * arguments.level:g}% intervals"
     text = _section(title, fit.summary(arguments.level))
     if document["survival"]:
         text += _section("Probability of each cause", fit.probabilities(None, arguments.level, covariates=at))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.cells import cells_of
+from bayes_hazard.data.columns import how_to_name, plain, split_unit, usual_role
 from bayes_hazard.data.events import END, FAILURE, REPLACED, START, event_codes
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
@@ -17,6 +18,9 @@ from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
 
 _CENSORING_MARK = r"\s*[*+]$"
+_COUNTS = {"qty", "quantity", "freq", "frequency", "number", "numberinstate", "numberofitems", "numberofunits"}
+_ENTRIES = {"entryage", "entrytime", "ageatentry", "truncation", "truncationage", "truncationtime", "lefttruncation"}
+_SURVIVORS = {"suspended", "suspension", "survived", "surviving", "running", "working", "alive", "unfailed"}
 
 
 def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> FailureData:
@@ -45,6 +49,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
     records.refuse_other_roles("failures", "exposure", "gap", "replaced")
     if unused := [role for role in options.columns if records.find(role) not in records.used]:
         raise InputError(f"A column is named as the {unused[0]}, but a table of lifetimes has no such role.")
+    _refuse_doubtful_labels(records, clock, all_failed=bool(failed.all()) and not records.has("event"))
 
     if marked.any():
         bare = table.text(header).str.replace(_CENSORING_MARK, "", regex=True)
@@ -58,3 +63,25 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
         repaired=False,
         **records.attributes(clock, *["start"] * bool(entry)),
     )
+
+
+def _refuse_doubtful_labels(records: Records, clock: str, all_failed: bool) -> None:
+    """Kept as a mere label, each of these columns would leave a fit that looks right and is not."""
+    table, labels = records.table, set(map(plain, records.options.labels or ()))
+    for header in table.headers:
+        if header in records.used or plain(header) in labels:
+            continue
+        name = plain(split_unit(header)[0])
+        if usual_role(header) == "age" and clock == "end" and "end" not in records.options.columns:
+            doubt = f"could be the age at the end, as could {records.require(clock)!r}. {how_to_name('age')}"
+        elif name in _COUNTS:
+            doubt = "looks like a number of items, but each item needs a row of its own."
+        elif name in _ENTRIES and not records.has("start"):
+            doubt = f"looks like the age at entry. {how_to_name('start')}"
+        elif all_failed and (words := _SURVIVORS & set(table.text(header).str.casefold())):
+            doubt = f"holds {min(words)!r}, but no time is censored. Add an event column, or write 6* for such a time."
+        else:
+            continue
+        raise InputError(
+            f"{table.source}: column {header!r} {doubt} If it is only a label, name it with labels= (--label)."
+        )

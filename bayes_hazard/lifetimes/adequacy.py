@@ -52,6 +52,11 @@ def kolmogorov_smirnov(
         data, name, cumulative = items_of(source), repr(life), life.cumulative_hazard
     if not data.n_failures:
         raise NotApplicableError("The Kolmogorov-Smirnov test needs failures, and there are none.")
+    if (unreached := np.isinf(cumulative(data.window_start))).any():
+        raise InputError(
+            f"Item {data.components[unreached][0]} entered at age {data.window_start[unreached][0]:g}, which this "
+            "lifetime gives no chance of reaching."
+        )
     table, distance = residual_survival(data, cumulative)
     cautions = []
     if len(table) < 0.75 * data.n_failures:

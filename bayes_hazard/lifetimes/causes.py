@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
@@ -21,12 +22,14 @@ from bayes_hazard.lifetimes.result import LifetimeFit
 from bayes_hazard.options import Floats, check_level, check_number, resolve_seed
 from bayes_hazard.plain import Displayed, plain_values
 
-_MOST_CAUSES, _DRAWS_FOR_SHARES = 50, 2000
+_MOST_CAUSES, _MOST_MARKS, _DRAWS_FOR_SHARES, _BATCH = 50, 60, 2000, 200
+# Draws this close to an MLE give the delta method. At full size, each rare cause's long tail would shift a sum's band.
+_CLOSE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CauseFit(Displayed):
-    """`fits` has each cause's net life. Intervals are from their joint draws: the posterior, or the MLE's normal."""
+    """`fits` has each cause's net life. Intervals are the posterior's, or normal in log H and in the log odds."""
 
     data: FailureData
     fits: Mapping[str, LifetimeFit]
@@ -38,27 +41,40 @@ class CauseFit(Displayed):
 
     def lifetime(self, covariates: Values = None) -> CompetingRisks:
         """The competing risks at the estimates, with their net and crude lives."""
-        return CompetingRisks({name: each.lifetime(covariates) for name, each in self.fits.items()})
+        return CompetingRisks(self._of_each(lambda each: each.lifetime(covariates)))
 
     def survival(self, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None) -> pd.DataFrame:
         """The chance of surviving all causes to each age."""
         at = self._first._ages(ages)
         self._flag(at)
-        draws = np.exp(-self._cumulative(at, covariates).sum(axis=0))
-        return pd.DataFrame({"age": at, **self._columns(self.lifetime(covariates).survival(at), draws, level)})
+        draws, estimate = self._cumulative(at, covariates).sum(axis=0), self.lifetime(covariates).cumulative_hazard(at)
+        with np.errstate(all="ignore"):
+            middle, upper, lower = np.exp(-np.exp(self._band(np.log(estimate), np.log(draws), level)))
+        return pd.DataFrame({"age": at, "estimate": middle, "lower": lower, "upper": upper})
 
     def probabilities(self, age: float | None = None, level: float = 0.9, *, covariates: Values = None) -> pd.DataFrame:
         """The probability that each cause is the one that fails an item: ever, or by this age."""
         risks, last = self.lifetime(covariates), 1e280 if age is None else check_number("age", age, above=0)
         self._flag(np.array([min(last, risks.quantile(0.95))]))
         # Within each step of this grid, a cause has its share of the growth in H.
-        marks = np.unique(np.clip(np.r_[risks._landmarks, 1e-280, last], 1e-280, last))
+        marks = risks._landmarks[:: -(-len(risks._landmarks) // _MOST_MARKS)]
+        marks = np.unique(np.clip(np.r_[marks, risks._landmarks[-1], 1e-280, last], 1e-280, last))
         grid = np.unique(np.geomspace(marks[:-1], marks[1:], 24))
-        each = np.minimum(np.nan_to_num(self._cumulative(grid, covariates, _DRAWS_FOR_SHARES), nan=np.inf), 1e100)
-        growth, failing = np.diff(each, prepend=0), np.diff(-np.expm1(-each.sum(axis=0)), prepend=0)
-        draws = (growth / np.maximum(growth.sum(axis=0), 1e-300) * failing).sum(axis=2).T
+
+        def odds(rows: slice) -> Floats:
+            each = np.minimum(np.nan_to_num(self._cumulative(grid, covariates, rows), nan=np.inf), 1e100)
+            growth, failing = np.diff(each, prepend=0), np.diff(-np.expm1(-each.sum(axis=0)), prepend=0)
+            shares = (growth / np.maximum(growth.sum(axis=0), 1e-300) * failing).sum(axis=2).T
+            surviving = np.exp(-each[..., -1].sum(axis=0))[:, None] * (age is not None)
+            with np.errstate(all="ignore"):
+                return np.asarray(shares / (shares @ (1 - np.eye(len(each))) + surviving))
+
+        # A batch at a time, or many causes would take gigabytes.
+        draws = np.vstack([odds(slice(i, i + _BATCH)) for i in range(0, _DRAWS_FOR_SHARES, _BATCH)])
         estimate = risks.probabilities(age)
-        return pd.DataFrame(self._columns(estimate.to_numpy(), draws, level), estimate.index)
+        with np.errstate(all="ignore"):
+            log_odds = self._band(special.logit(np.minimum(estimate.to_numpy(), 1)), np.log(draws), level)
+        return pd.DataFrame(special.expit(log_odds.T), estimate.index, ["estimate", "lower", "upper"])
 
     def to_dict(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
@@ -79,7 +95,18 @@ class CauseFit(Displayed):
     def _first(self) -> LifetimeFit:
         return next(iter(self.fits.values()))
 
+    def _of_each(self, function: Callable[[LifetimeFit], Any]) -> dict[str, Any]:
+        found = {}
+        for name, each in self.fits.items():
+            try:
+                found[name] = function(each)
+            except NotApplicableError as reason:
+                raise NotApplicableError(f"({name}) {reason} Give this cause a simpler distribution.") from None
+        return found
+
     def _flag(self, ages: Floats) -> None:
+        for each in self.fits.values():
+            each._warn_of_entry(0.0)
         if ages.max() > (oldest := self.data.age_range[1]):
             warn(
                 [
@@ -88,20 +115,25 @@ class CauseFit(Displayed):
                 ]
             )
 
-    def _cumulative(self, ages: Floats, covariates: Values, most: int | None = None) -> Floats:
+    def _cumulative(self, ages: Floats, covariates: Values, batch: slice = slice(None)) -> Floats:
         """With shape (causes, draws, ages). Each cause's draws are shuffled, since their errors are independent."""
-        values = []
-        for index, each in enumerate(self.fits.values()):
-            own, log_link = each._item_draws(covariates)
-            rows = np.random.default_rng(index).permutation(len(log_link))[:most]
+        values, share = [], _CLOSE if self._first.method == "mle" else 1.0
+        drawn = self._of_each(lambda each: each._item_draws(covariates, share))
+        for index, (name, each) in enumerate(self.fits.items()):
+            own, log_link = drawn[name]
+            rows = np.random.default_rng(index).permutation(len(log_link))[batch]
             with np.errstate(all="ignore"):
                 values.append(np.exp(log_link[rows]) * each._model.family.cumulative(ages, own[:, rows], np))
         return np.array(values)
 
-    def _columns(self, at_estimates: Floats, draws: Floats, level: float) -> dict[str, Floats]:
+    def _band(self, at_estimates: Floats, draws: Floats, level: float) -> Floats:
+        """The estimates, the lower limits and the upper ones, on a scale with no bounds."""
         tail = (1 - check_level(level)) / 2
-        median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=0)
-        return {"estimate": at_estimates if self._first.method == "mle" else median, "lower": lower, "upper": upper}
+        shares = np.array([0.5, tail, 1 - tail])
+        if self._first.method != "mle":
+            return np.asarray(np.quantile(np.clip(draws, -800, 800), shares, axis=0))
+        sd = np.where(np.isinf(draws).all(axis=0), 0.0, draws.std(axis=0) / _CLOSE)
+        return np.asarray(at_estimates + special.ndtri(shares)[:, None] * sd)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         with collected_warnings():
@@ -122,9 +154,8 @@ def fit_causes(
     labels, failed = data.label(cause), data.failure_censored
     if (unknown := failed & (labels == "")).any():
         raise InputError(
-            f"{unknown.sum()} failure(s) have no {cause}, such as that of "
-            f"{data.components[unknown][0]}. Give them one, "
-            "such as 'unknown'."
+            f"{unknown.sum()} failure(s) have no {cause}, such as that of {data.components[unknown][0]}. Give them "
+            "one, such as 'unknown', or if they did not fail, mark their times as censored."
         )
     names = sorted(set(labels[failed]))
     if not 0 < len(names) <= _MOST_CAUSES:
@@ -136,6 +167,8 @@ def fit_causes(
     fits, cautions = {}, []
     if (stray := ~failed & np.isin(labels, names)).any():
         cautions.append(f"{stray.sum()} item(s) have a {cause} but are censored, such as {data.components[stray][0]}.")
+    if failed.all() and (coded := [name for name in names if name.casefold() in ("0", "0.0", "none", "-")]):
+        cautions.append(f"{coded[0]!r} counts as a cause of failure. If it means none, mark those times as censored.")
     for name in names:
         own: dict[str, Any] = {} if seed is None else {"seed": (seed + zlib.crc32(name.encode())) % 2**31}
         with collected_warnings() as noticed:

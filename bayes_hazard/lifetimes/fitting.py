@@ -64,7 +64,7 @@ def fit(
     if covariates is None and effect is not None:
         raise InputError("effect says how covariates act, but none are given.")
     if covariates is not None:
-        check_choice("effect", effect := effect or "accelerated", EFFECTS)
+        check_choice("effect", effect := "accelerated" if effect is None else effect, EFFECTS)
     if family.has_threshold and (covariates is not None or method != "mle"):
         raise NotApplicableError(
             f"The {family.title} density jumps at a threshold, so it takes no covariates and cannot be sampled."
@@ -79,7 +79,7 @@ def fit(
     if given := [name for name, value in {"priors": priors, "seed": seed, **tuning}.items() if value is not None]:
         raise InputError(f"Maximum likelihood takes no {' or '.join(given)}. Did you mean method='nuts'?")
     peak = find_peak(model)
-    warn(cautions := _cautions(model, peak))
+    warn(cautions := _cautions(model, peak) + _origin_cautions(model))
     return LifetimeMLE(**common_fields(model, "mle", (*data.warnings, *cautions)), _peak=peak)
 
 
@@ -101,8 +101,7 @@ def _cautions(model: Model, peak: Peak) -> list[str]:
         ]
     if np.isnan(peak.log_likelihood):
         return [
-            f"The likelihood has no maximum: it was still rising where the parameters left "
-            f"the range of numbers.{advice}"
+            f"No maximum was found: the likelihood still rose where the parameters left the range of numbers.{advice}"
         ]
     axes = (*model.form.axes, *model.design.axes)
     ends = ", ".join(
@@ -111,7 +110,8 @@ def _cautions(model: Model, peak: Peak) -> list[str]:
         if value in (axis.lower, axis.upper)
     )
     if model.family.has_threshold and peak.status == "on a bound":
-        return [f"The MLE has {ends}, at the edge of the records. Bands leave out the uncertainty of that."]
+        bands = "Bands leave out the uncertainty of that" if peak.spread.size else "So its curves have no bands"
+        return [f"The MLE has {ends}, at the edge of the records. {bands}."]
     unknown = " and ".join(axis.name for axis, value in zip(axes, peak.values, strict=True) if np.isnan(value))
     cause = {
         "interior": "",
@@ -121,6 +121,17 @@ def _cautions(model: Model, peak: Peak) -> list[str]:
     }[peak.status]
     cautions = [f"{cause}, so there are no intervals.{advice}"] if cause else []
     return cautions + ["This is a local maximum. Elsewhere the likelihood rises without end."] * peak.is_local
+
+
+def _origin_cautions(model: Model) -> list[str]:
+    matrix = model.design.matrix
+    far = (matrix.min(axis=0) > 0) | (matrix.max(axis=0) < 0)
+    if model.effect != "proportional" or model.family.hazard_powers(np.ones(3)) is not None or not far.any():
+        return []
+    return [
+        f"Only the baseline, at {model.design.names[int(far.argmax())]} = 0, is {model.family.title}, and that lies "
+        "outside the records. Under proportional hazards the coefficients depend on it: write center(x) in the formula."
+    ]
 
 
 def _sampled(
@@ -133,7 +144,7 @@ def _sampled(
     peak, (model, priors) = find_peak(model), with_priors(model, given)
     run = nuts.sample(build_model(model, priors), {}, options, seed)
     z = run.posterior["z"].T
-    notes = []
+    notes = _origin_cautions(model)
     if failures < _FEW_FAILURES and len(model.form.axes) > 1:
         notes.append(f"With {failures} failure(s), the distribution's shape comes mostly from the prior.")
     elif len(model.axes) > 1 and peak.status != "interior":

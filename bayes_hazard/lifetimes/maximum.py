@@ -48,7 +48,8 @@ class _Summit(NamedTuple):
         if not np.isfinite(self.information).all():
             return True
         curvature, directions = np.linalg.eigh(self.information)
-        return bool(np.sum((self.gradient @ directions) ** 2 / np.maximum(curvature, FLAT)) > 1e-3)
+        with np.errstate(all="ignore"):
+            return not np.sum((self.gradient @ directions) ** 2 / np.maximum(curvature, FLAT)) <= 1e-3
 
 
 def find_peak(model: Model, start: Floats | None = None) -> Peak:
@@ -75,6 +76,8 @@ def _starts(model: Model) -> Floats:
     k, size, has_level = len(model.form.axes), len(model.axes), model.level_age is not None
     moves = 2.5 * np.eye(size)[int(has_level) : k]
     starts = [np.zeros(size), *moves, *-moves]
+    if np.abs(rescaled := _at_oldest(model)).max() > 2.5:
+        starts.append(rescaled)
     if k > 2:
         first = np.linspace(-45, 3, 25) if has_level else np.linspace(-6, 6, 13)
         for seconds in np.linspace(-3.75, 3.75, 16).reshape(4, 4):
@@ -83,12 +86,24 @@ def _starts(model: Model) -> Floats:
     return np.array(starts)
 
 
+def _at_oldest(model: Model) -> Floats:
+    """The z whose unit of time is the oldest age. After early failures, the typical point overflows there."""
+    log_ratio = math.log(model.data.age_range[1]) - np.log(model.data.failure_age).mean()
+    powers = [axis.time_power * bool(i) for i, axis in enumerate(model.axes)]
+    return np.asarray(np.array(powers) * log_ratio * (not model.family.has_threshold))
+
+
+def _farthest(model: Model) -> Floats:
+    return np.array([SEARCH_LIMIT if axis.n_bounds else 200 for axis in model.axes]) + np.abs(_at_oldest(model))
+
+
+@np.errstate(all="ignore")
 def _climb(model: Model, z: Floats) -> _Summit:
     """Newton's method, with differences taken in standard errors and all step lengths tried at once.
 
     That follows a long, narrow ridge to its end, which telling a peak from a plateau needs.
     """
-    limits = np.array([[-1], [1]]) * [SEARCH_LIMIT if axis.n_bounds else 200 for axis in model.axes]
+    limits = np.array([[-1], [1]]) * _farthest(model)
     basis, lengths = 1e-2 * np.eye(len(z)), np.r_[0, 2.0 ** np.arange(2, -12, -1)]
     for count in range(200):
         summit = _derivatives(model, z, basis)
@@ -125,14 +140,18 @@ def _derivatives(model: Model, z: Floats, basis: Floats) -> _Summit:
 def _classify(model: Model, summit: _Summit, is_local: bool = False) -> Peak:
     z, size = summit.z, len(summit.z)
     values, nothing = model.reported(z), np.zeros((size, 0))
-    if summit.rising and not model.family.has_threshold:
+    # A first parameter that underflows stops a climb as a peak would.
+    if (summit.rising and not model.family.has_threshold) or (model.level_age and model.theta(z)[0] < 1e-300):
         return Peak(z, np.full(size, np.nan), "infinite", math.nan, nothing, False)
     flat = _flat(model, summit)
     if not flat.any():
         return Peak(z, values, "interior", summit.value, _spread(summit, ~flat), True, is_local)
 
     axes, k = (*model.form.axes, *model.design.axes), len(model.form.axes)
-    reach = np.array([axis.coordinate(value) for axis, value in zip(axes, model.theta(z), strict=True)])
+    reach = [
+        axis.coordinate(value) - axis.coordinate(typical)
+        for axis, value, typical in zip(axes, model.theta(z), model.theta(0 * z), strict=True)
+    ]
     ends = [axis.end(far) if abs(far) > _FAR else np.nan for axis, far in zip(axes, reach, strict=True)]
     values = np.where(flat, ends, values)
     if flat[k:].any():
@@ -151,7 +170,8 @@ def _flat(model: Model, summit: _Summit) -> Bools:
     if model.family.has_threshold:
         return np.asarray(np.abs(summit.z) > 14) | ~(np.diag(summit.information) > FLAT)
     curvature, directions = np.linalg.eigh(summit.information)
-    return np.asarray((np.abs(directions[:, curvature < FLAT]) > 0.1).any(axis=1) | (np.abs(summit.z) == SEARCH_LIMIT))
+    stopped = np.abs(summit.z) == _farthest(model)
+    return np.asarray((np.abs(directions[:, curvature < FLAT]) > 0.1).any(axis=1) | stopped)
 
 
 def _spread(summit: _Summit, free: Bools) -> Floats:

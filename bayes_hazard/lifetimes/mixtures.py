@@ -30,30 +30,37 @@ class Mixture(Lifetime):
             f"{w:.4g} × {part!r}" for w, part in zip(self._weights, self._parts, strict=True)
         )
 
-    def _of_parts(self, ages: Floats, density: bool) -> Floats:
-        """Each part's log density or cumulative hazard, with shape (parts, ages)."""
-        return np.array([part._log_density(ages) if density else part._cumulative(ages) for part in self._parts])
+    def _of_parts(self, function: Callable[[Lifetime], Floats]) -> Floats:
+        """With shape (parts, ages)."""
+        return np.array([function(part) for part in self._parts])
 
-    def _combined(self, ages: Floats, density: bool, combine: Callable[[Floats], Floats]) -> Floats:
+    def _in_batches(self, ages: Floats, function: Callable[[Floats], Floats]) -> Floats:
         batches = np.array_split(ages.ravel(), -(-ages.size * len(self._parts) // _CELLS_AT_ONCE))
-        return np.concatenate([combine(self._of_parts(at, density)) for at in batches]).reshape(ages.shape)
+        return np.concatenate([function(at) for at in batches]).reshape(ages.shape)
 
     def _log_mean(self, log_values: Floats) -> Floats:
         return np.asarray(special.logsumexp(log_values + np.log(self._weights)[:, None], axis=0))
 
     def _log_density(self, ages: Floats) -> Floats:
-        return self._combined(ages, True, self._log_mean)
+        return self._in_batches(ages, lambda at: self._log_mean(self._of_parts(lambda part: part._log_density(at))))
 
     def _cumulative(self, ages: Floats) -> Floats:
-        def combine(each: Floats) -> Floats:
+        def combine(at: Floats) -> Floats:
+            each = self._of_parts(lambda part: part._cumulative(at))
             failed = self._weights @ -np.expm1(-each)
             return np.where(failed < 0.5, -np.log1p(-failed), -self._log_mean(-each))
 
-        return self._combined(ages, False, combine)
+        return self._in_batches(ages, combine)
 
     def _log_hazard(self, ages: Floats) -> Floats:
-        cumulative = self._cumulative(ages)
-        return np.where(cumulative < np.inf, self._log_density(ages) + cumulative, np.inf)
+        def among_survivors(at: Floats) -> Floats:
+            # Density over survival would lose the hazard's digits where H is large.
+            each = self._of_parts(lambda part: part._cumulative(at))
+            left = each.min(axis=0) - each
+            terms = np.where(each < np.inf, left + self._of_parts(lambda part: part._log_hazard(at)), -np.inf)
+            return np.where(each.min(axis=0) < np.inf, self._log_mean(terms) - self._log_mean(left), np.inf)
+
+        return self._in_batches(ages, among_survivors)
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         counts = rng.multinomial(size, self._weights)
@@ -82,10 +89,8 @@ class _Continuous(Mixture):
             return None
         return Parametric(parts[0]._family, np.array([part._values for part in parts]).T[..., None])
 
-    def _of_parts(self, ages: Floats, density: bool) -> Floats:
-        if self._stacked is None:
-            return super()._of_parts(ages, density)
-        return self._stacked._log_density(ages) if density else self._stacked._cumulative(ages)
+    def _of_parts(self, function: Callable[[Lifetime], Floats]) -> Floats:
+        return super()._of_parts(function) if self._stacked is None else function(self._stacked)
 
     @cached_property
     def _landmarks(self) -> Floats:

@@ -28,6 +28,7 @@ Quantities = Callable[[Floats], Floats]
 
 _CHI_SQUARE = ("chi-square", "conservative")
 _DRAWS, _FEW_FAILURES = 8000, 10
+_OUT_OF_SCALE = "The baseline, at covariates of 0, is out of all scale. Write center(x) in the formula."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,11 @@ class LifetimeMLE(LifetimeFit):
         """The inverse of `information`."""
         self._require_interior()
         slopes = self._slopes(lambda z: self._model.reported(z).T)
-        return pd.DataFrame(slopes.T @ slopes, self._parameter_names, self._parameter_names)
+        with np.errstate(all="ignore"):
+            covariance = slopes.T @ slopes
+        if not (np.isfinite(covariance).all() and np.diag(covariance).min() > 1e-300):
+            raise NotApplicableError(_OUT_OF_SCALE if self._design.names else "A variance is out of all scale.")
+        return pd.DataFrame(covariance, self._parameter_names, self._parameter_names)
 
     @property
     def information(self) -> pd.DataFrame:
@@ -126,17 +131,26 @@ class LifetimeMLE(LifetimeFit):
         # Closer to a bound than this, a parameter would round to it.
         reach = np.array([25 if axis.n_bounds == 2 else 200 for axis in self._model.axes])
 
-        def z_at(point: Floats) -> Floats:
-            return np.clip(peak.z + peak.spread @ point, -reach, reach)[:, None]
+        def extremes(index: int, share: float = 1.0) -> Floats:
+            went_far = False
 
-        def spare(point: Floats) -> float:
-            return float(max(critical - 2 * (peak.log_likelihood - self._model.log_likelihood(z_at(point))[0]), -1e8))
+            def z_at(point: Floats) -> Floats:
+                return peak.z[:, None] + np.clip(peak.spread @ point, -reach - peak.z, reach - peak.z)[:, None] * share
 
-        def extremes(index: int) -> Floats:
-            size = peak.spread.shape[1]
-            return searched_extremes(lambda point: quantities(z_at(point))[0, index], spare, size, critical)
+            def spare(point: Floats) -> float:
+                nonlocal went_far
+                left = critical - 2 * (peak.log_likelihood - self._model.log_likelihood(z := z_at(point))[0])
+                went_far |= bool(left > -0.01 and (np.abs(point).max() > 50 or (np.abs(z.T) > reach - 1).any()))
+                return float(max(left, -1e8))
 
-        limits = np.array([extremes(index) for index in range(count)]).T
+            found = searched_extremes(lambda at: quantities(z_at(at))[0, index], spare, peak.spread.shape[1], critical)
+            if share < 1 or not went_far:
+                return found
+            # Where a limit moves with the range of the search, the likelihood sets none.
+            return np.where(np.abs(found - extremes(index, 0.5)) > 0.01, [-np.inf, np.inf], found)
+
+        with np.errstate(invalid="ignore"):
+            limits = np.array([extremes(index) for index in range(count)]).T
         warn([NO_PROFILE_LIMIT] * bool(np.isnan(limits[:, np.isfinite(quantities(peak.z[:, None])[0])]).any()))
         return limits
 
@@ -158,8 +172,10 @@ class LifetimeMLE(LifetimeFit):
                 estimate = np.exp(log_values(np.full((1, 1), -np.inf))[0]) if known else np.full(len(sd), np.nan)
             lower, upper = np.exp(limits)
             if interval == "plain":
-                lower, upper = estimate * np.maximum(1 + limits - np.log(estimate), 0)
-            return Band(estimate, lower, upper, estimate * np.exp(sd**2 / 2), np.exp(special.ndtri(0.95) * sd))
+                plain = estimate * np.maximum(1 + limits - np.log(estimate), 0)
+                lower, upper = np.where(estimate == 0, [lower, upper], plain)
+            mean = np.where(upper == 0, 0.0, estimate * np.exp(sd**2 / 2))
+            return Band(estimate, lower, upper, mean, np.where(estimate > 0, np.exp(special.ndtri(0.95) * sd), np.nan))
 
     def _summary(self, level: float, interval: str) -> pd.DataFrame:
         axes, estimate = (*self.form.axes, *self._design.axes), self._peak.values
@@ -180,8 +196,9 @@ class LifetimeMLE(LifetimeFit):
         if self._model.family.has_threshold and self._peak.has_limit:
             for i in np.flatnonzero(~self._peak.spread.any(axis=1)):
                 sd[i], limits[:, i] = np.nan, sorted([estimate[i], self._threshold_limit(int(i), level)])
-        if self.status == "interior" and not np.isfinite(limits).all() and self._design.names and interval != "profile":
-            warn(["The baseline, at covariates of 0, is out of all scale. Write center(x) in the formula."])
+        in_scale = np.isfinite(sd).all() and sd.all() and (interval == "profile" or np.isfinite(limits).all())
+        if self.status == "interior" and self._design.names and not in_scale:
+            warn([_OUT_OF_SCALE])
         columns = {"estimate": estimate, "sd": sd, "lower": limits[0], "upper": limits[1]}
         return pd.DataFrame(columns, index=self._parameter_names)
 
@@ -190,8 +207,13 @@ class LifetimeMLE(LifetimeFit):
         peak, axis = self._peak, self._model.axes[index]
 
         def excess(z: float) -> float:
-            moved = np.where(np.arange(len(peak.z)) == index, z, peak.z)[:, None]
-            return float(peak.log_likelihood - self._model.log_likelihood(moved)[0] + np.log1p(-level))
+            # The other parameter, unless it is at an edge too, moves to its best value on ever finer grids.
+            best = np.where(np.arange(len(peak.z)) == index, z, peak.z)
+            for width in 10 / 8.0 ** np.arange(6 if peak.spread.size else 1):
+                trials = best[:, None] + width * np.outer(peak.spread.any(axis=1), np.linspace(-1, 1, 17))
+                values = self._model.log_likelihood(trials)
+                best = trials[:, values.argmax()]
+            return float(peak.log_likelihood - values.max() + np.log1p(-level))
 
         far = -np.sign(peak.z[index]) * 200
         return axis.end(far) if excess(far) < 0 else float(axis.value(optimize.brentq(excess, peak.z[index], far)))

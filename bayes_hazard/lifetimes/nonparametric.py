@@ -85,7 +85,12 @@ def kaplan_meier(
     cautions = []
     if start.any():
         columns = _product_limit(failures, at_risk, level, interval)
-        cautions = _entry_cautions(start, end, ages, at_risk, failures)
+        cautions = _entry_cautions(start, end)
+        if (emptied := (at_risk == failures) & (ages < end.max())).any():
+            cautions.append(
+                f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
+                "although others entered later."
+            )
     else:
         columns = _from_scipy(end, failed, ages, level, interval)
     if not len(ages):
@@ -105,8 +110,9 @@ def life_table(
 ) -> pd.DataFrame:
     """The actuarial table for the intervals between `ages`, which must span the records. An interval includes its end.
 
-    `exposed` counts an item as a half if it enters or is censored inside the interval. `probability` is that of failing
-    in the interval, `hazard` its failures over its time at risk, and `estimate` the survival to its end.
+    `exposed` counts an item that enters inside the interval by the share of it that is left, and halves one that is
+    censored inside it. `probability` is that of failing in the interval, `hazard` its failures over its time at risk,
+    and `estimate` the survival to its end.
     """
     data, level, edges = items_of(times, events, entry), check_level(level), check_ages(ages)
     (youngest, oldest), size = data.age_range, len(edges) - 1
@@ -122,18 +128,25 @@ def life_table(
 
     at_risk = (np.searchsorted(np.sort(start), edges, "right") - np.searchsorted(np.sort(end), edges, "right"))[:-1]
     failures, entered = count(end[failed]), count(start[~np.isin(start, edges)])
-    exposed = np.maximum(at_risk + (entered - count(end[~failed & ~np.isin(end, edges)])) / 2, failures)
+    first, last = np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, end) - 1
+    missed = (start - edges[first]) / np.diff(edges)[first]
+    lost = (~failed & ~np.isin(end, edges)) * (1 - missed * (first == last)) / 2
+    exposed = np.maximum(at_risk + entered - np.bincount(first, missed, size) - np.bincount(last, lost, size), failures)
     with np.errstate(invalid="ignore"):
         chance, hazard = failures / exposed, failures / np.diff(time_before(end) - time_before(start))
     counts = {"at_risk": at_risk, "entered": entered, "failures": failures, "censored": count(end[~failed])}
-    if edges[0] < youngest or (exposed == 0).any():
-        warn(
-            [
-                "At some of these ages no item was observed. Survival is given as if none "
-                "could fail there, or not at all."
-            ]
+    seen = at_risk + entered > 0
+    survival = _product_limit(failures, np.where(seen, exposed, 1), level, "log-log")
+    survival = {name: np.where(seen | (values == 0), values, np.nan) for name, values in survival.items()}
+    cautions = _entry_cautions(start, end)
+    if (emptied := (chance == 1) & (edges[1:] < oldest)).any():
+        cautions.append(
+            f"Failures use up all the exposure before age {edges[1:][emptied][0]:.6g}, so the estimate is 0 from "
+            "there, although items were observed later."
         )
-    survival = _product_limit(failures, exposed, level, "log-log")
+    if edges[-1] > oldest and not (survival["estimate"] == 0).any():
+        cautions.append(f"No item was observed beyond age {oldest:.6g}, so survival to a later age is not known.")
+    warn(cautions)
     return pd.DataFrame(
         {
             "start": edges[:-1],
@@ -176,7 +189,7 @@ def _product_limit(failures: Ints, at_risk: Floats | Ints, level: float, interva
     return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
-def _entry_cautions(start: Floats, end: Floats, ages: Floats, at_risk: Ints, failures: Ints) -> list[str]:
+def _entry_cautions(start: Floats, end: Floats) -> list[str]:
     cautions = []
     if start.min() > 0:
         cautions.append(f"No item was observed before age {start.min():.6g}. Survival is for items that reached it.")
@@ -184,10 +197,5 @@ def _entry_cautions(start: Floats, end: Floats, ages: Floats, at_risk: Ints, fai
     if (gap := start[order][1:] > np.maximum.accumulate(end[order])[:-1]).any():
         cautions.append(
             f"No item was observed just before age {start[order][1:][gap][0]:.6g}, so failures there are missed."
-        )
-    if (emptied := (at_risk == failures) & (ages < end.max())).any():
-        cautions.append(
-            f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
-            f"although others entered later."
         )
     return cautions

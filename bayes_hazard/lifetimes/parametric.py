@@ -69,6 +69,8 @@ class _Borrowed(Lifetime):
         return float(self._frozen.mean())
 
     def _log_density(self, ages: Floats) -> Floats:
+        if not hasattr(self._frozen, "logpdf"):
+            raise InputError(f"The {self!r} has no density. This needs a continuous distribution.")
         return np.asarray(self._frozen.logpdf(ages))
 
     def _log_hazard(self, ages: Floats) -> Floats:
@@ -88,6 +90,8 @@ def as_lifetime(given: Any, name: str) -> Lifetime:
             f"{name} must be a lifetime distribution, such as lifetimes.distribution('exponential', rate=0.001) or "
             f"scipy.stats.expon(scale=1000); got {type(given).__name__}."
         )
+    if np.ndim(given.sf(0.0)) or np.isnan(given.sf(0.0)):
+        raise InputError(f"{name} must have one valid value for each of its parameters.")
     if not given.sf(0.0) > 1 - 1e-9:
         raise InputError(f"{name} must be positive, but has a chance of {1 - given.sf(0.0):.2g} of being negative.")
     return _Borrowed(given)

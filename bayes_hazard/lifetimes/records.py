@@ -82,7 +82,12 @@ def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | N
     for header, name, values in (("time", "times", times), ("event", "events", events), ("entry", "entry", entry)):
         if values is None and header != "time":
             continue
-        columns[header] = np.asarray(values)
+        if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+            raise InputError(f"{name}, row {np.ma.getmaskarray(values).argmax()}: the value is masked.")
+        try:
+            columns[header] = np.asarray(values)
+        except ValueError:
+            raise InputError(f"{name} must be a flat list, with one value for each item.") from None
         if columns[header].ndim != 1 or len(columns[header]) != len(columns["time"]):
             raise InputError(
                 f"{name} must be a flat list, with one value for each item; got shape {columns[header].shape}."

@@ -71,6 +71,9 @@ class LifetimeFit(Fitted):
     ) -> pd.DataFrame:
         """The chance of surviving each age, for an item that has reached the age `given`. Otherwise as `hazard`."""
         given = check_number("given", given, at_least=0)
+        if self._model.family.has_threshold and self._estimate is not None:
+            # This refuses an age that no item can reach.
+            self.lifetime().survival(given, given=given)
         self._warn_of_entry(given)
         table = self._table(
             CumulativeHazard(self.form, self._ages(ages), given), level, interval, None, covariates, False
@@ -169,9 +172,13 @@ class LifetimeFit(Fitted):
                 document |= {"effect": self._model.effect, **self._design_entries(covariates), "coefficients": table}
         return plain_values(document, [*self.warnings, *noticed])
 
-    def _item_draws(self, covariates: Values) -> tuple[Floats, Floats]:
-        """The family's parameters, with shape (k, draws, 1), and the log of the hazard's multiplier."""
+    def _item_draws(self, covariates: Values, share: float = 1.0) -> tuple[Floats, Floats]:
+        """The family's parameters, with shape (k, draws, 1), and the log of the hazard's multiplier.
+
+        The draws keep this `share` of their distance from their mean.
+        """
         z = self._joint_z()[..., None]
+        z = z - (1 - share) * (z - z.mean(axis=1, keepdims=True))
         own, log_link = self._model.at(self._model.theta(z), self._design.row(covariates)[0])
         return np.array(own), log_link + np.zeros(z.shape[1:])
 

@@ -41,6 +41,10 @@ def test_tables_as_people_write_them(write, content):
         ("time,censored\n5,1\n6,0\n", "programs differ"),
         ("time,ok\n5,1\n6,0\n", "'ok' may be one"),
         ("id,time\na,5\na,6\n", "several rows"),
+        ("time,end\n5,10\n7,10\n", "'time' could be the age at the end, as could 'end'"),
+        ("time,event,Qty\n5,1,3\n6,0,20\n", "'Qty' looks like a number of items"),
+        ("time,age at entry\n5,1\n7,3\n", "looks like the age at entry"),
+        ("time,mode\n5,wear\n7,Suspended\n", "holds 'suspended'"),
         ("time\n5\n>6\n", "line 3"),
         ("5\n6*\n", "header"),
     ],
@@ -50,6 +54,12 @@ def test_unclear_tables_stop(write, content, message):
         bh.lifetimes.read(write(content))
 
 
+def test_a_doubtful_column_can_be_named(write):
+    path = write("time,end,frequency,entry_age\n5,10,50,1\n7,10,60,2\n")
+    data = bh.lifetimes.read(path, columns={"age": "time", "start": "entry_age"}, labels="frequency")
+    assert (data.window_start.tolist(), data.window_end.tolist()) == ([1, 2], [5, 7])
+
+
 def test_bad_rows_can_be_set_aside(write, tmp_path):
     data = bh.lifetimes.read(write("time\n5\nx*\n7*\n"), set_aside=tmp_path / "bad.csv")
     assert (data.n_components, data.n_failures) == (2, 1)
@@ -57,11 +67,14 @@ def test_bad_rows_can_be_set_aside(write, tmp_path):
     assert "set aside" in bh.lifetimes.fit(data).warnings[0]
 
 
-def test_the_command_ranks_tests_and_saves(run, tmp_path):
+def test_the_command_ranks_and_saves(run, tmp_path):
     text, document = run(EXAMPLES / "ball_bearings.csv", "--ages", "50", "--save", tmp_path / "fit.nc")
     assert [row["model"] for row in document["ranking"]["models"]][::5] == ["gamma", "exponential"]
     assert "Kaplan-Meier" in text
     assert bh.load(tmp_path / "fit.nc").survival(50).iloc[0].to_dict() == document["survival"][0]
+
+
+def test_the_command_tests_a_fit(run):
     _, document = run(EXAMPLES / "ball_bearings.csv", "--distribution", "exponential", "--test", "--seed", "1")
     assert document["test"]["holds"] is False
 
@@ -86,6 +99,15 @@ def test_the_command_takes_covariates_and_causes(run, write):
 def test_the_command_states_a_result_with_no_failures(run, write):
     _, document = run(write("time\n10*\n10*\n"))
     assert document["parameters"]["rate"]["upper"] == close(2.995732 / 20)
+    _, document = run(write("time\n10*\n10*\n"), "--distribution", "weibull", "--distribution", "exponential")
+    assert document["distribution"] == "exponential"
+    assert "cannot be ranked" in document["warnings"][0]
+
+
+def test_a_refused_command_saves_nothing(tmp_path):
+    path = tmp_path / "fit.nc"
+    assert main(["lifetimes", str(EXAMPLES / "switches.csv"), "--at", "x=1", "--save", str(path)]) == 2
+    assert not path.exists()
 
 
 @pytest.mark.parametrize(

@@ -38,21 +38,33 @@ LIVES = {
 
 def area(function, low, high):
     marks = [low, *(mark for mark in (20, 60, 180, 1000, 1e5) if low < mark < high), high]
-    return sum(
-        integrate.quad(function, *pair, epsabs=1e-12, epsrel=1e-9, limit=200)[0] for pair in itertools.pairwise(marks)
-    )
+
+    def piece(start, end):
+        if end == np.inf:
+            # Over log age a heavy tail decays exponentially.
+            return quad(lambda x: function(math.exp(x)) * math.exp(x), math.log(start), 80)
+        return quad(function, start, end)
+
+    return sum(piece(*pair) for pair in itertools.pairwise(marks))
+
+
+def quad(function, low, high):
+    return integrate.quad(function, low, high, epsabs=1e-12, epsrel=1e-9, limit=200)[0]
 
 
 @pytest.mark.parametrize("name", LIVES)
 def test_the_five_representations_agree_by_integration(name):
     life = LIVES[name]()
-    for age in (70.0, 150.0):
+    ages = (70.0, 150.0)
+    failed, cumulative = (np.cumsum([area(f, 0, 70), area(f, 70, 150)]) for f in (life.density, life.hazard))
+    left = area(life.survival, 150, np.inf) + np.array([area(life.survival, 70, 150), 0])
+    for i, age in enumerate(ages):
         survival = life.survival(age)
-        assert 1 - area(life.density, 0, age) == close(survival)
-        assert area(life.hazard, 0, age) == close(life.cumulative_hazard(age))
+        assert 1 - failed[i] == close(survival)
+        assert cumulative[i] == close(life.cumulative_hazard(age))
         assert math.exp(-life.cumulative_hazard(age)) == close(survival)
         assert life.density(age) / survival == close(life.hazard(age))
-        assert area(life.survival, age, np.inf) / survival == close(life.mean_residual_life(age))
+        assert left[i] / survival == close(life.mean_residual_life(age))
     assert life.survival([50, 150], given=70) == close([1, life.survival(150) / life.survival(70)])
     assert life.survival(life.quantile([0.01, 0.9])) == close([0.99, 0.1])
 
@@ -137,6 +149,11 @@ def test_a_gamma_mixture_of_exponentials_is_lomax():
     assert life.hazard_class == "DFR"
 
 
+def test_a_mixture_ends_with_the_hazard_of_its_strongest_part():
+    life = mixture([distribution("gompertz", rate=0.001, growth=growth) for growth in (0.05, 0.06)], [0.5, 0.5])
+    assert life.hazard([700, 1000]) == close(0.001 * np.exp([35, 50]), 1e-9)
+
+
 def test_competing_weibulls_of_one_shape_have_closed_forms():
     risks = competing_risks({name: distribution("weibull", rate=rate, shape=2) for name, rate in (("a", 3), ("b", 4))})
     assert risks.probabilities().tolist() == close([9 / 25, 16 / 25])
@@ -172,6 +189,9 @@ def test_any_lifetime_is_a_component_of_a_system():
         (lambda: true_life("uniform").survival(200, given=190), "no chance of reaching"),
         (lambda: mixture([exponential(1), exponential(2)], [1, 2]), "sum to 1"),
         (lambda: mixture([stats.norm(1)], [1]), "must be positive"),
+        (lambda: mixture([stats.poisson(30)], [1]).mean(), "no density"),
+        (lambda: mixture([stats.expon(scale=[1, 2])], [1]), "one valid value"),
+        (lambda: mixture([stats.expon(scale=-1)], [1]), "one valid value"),
         (lambda: continuous_mixture(exponential, stats.norm(1)), "rate must be above 0"),
         (lambda: bathtub().crude("rust"), "one of early, wear"),
     ],

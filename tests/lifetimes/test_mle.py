@@ -1,5 +1,7 @@
 import json
 import math
+import warnings
+from dataclasses import replace
 
 import mpmath as mp
 import numpy as np
@@ -9,6 +11,7 @@ from scipy import optimize, stats
 
 import bayes_hazard as bh
 from bayes_hazard import lifetimes
+from bayes_hazard.lifetimes.fitting import common_fields
 from tests.lifetimes.cases import SURVIVAL, TRUE, observed, true_life
 from tests.support import close
 
@@ -154,6 +157,66 @@ def test_a_falling_hazard_puts_gompertz_on_its_bound():
     assert fit.summary()["upper"].isna().all()
 
 
+@pytest.mark.parametrize("name", ["gompertz", "makeham"])
+def test_early_failures_among_old_survivors_reach_the_bound(name):
+    times = np.r_[1, 2, 5, np.full(50, 1e5)]
+    fit, rate = lifetimes.fit(times, times < 10, name), 3 / times.sum()
+    assert fit.log_likelihood == close(3 * (math.log(rate) - 1), 1e-7)
+    assert fit.summary().loc["growth", "estimate"] == 0
+
+
+def test_a_rate_that_the_records_leave_open_is_not_given_as_zero():
+    times = np.r_[100, 300, np.full(500, 400.0)]
+    assert lifetimes.fit(times, times < 400, "muth").summary().loc["rate", "estimate"] != 0
+
+
+@pytest.mark.parametrize("name", ["gompertz", "makeham"])
+def test_a_rate_that_underflows_is_no_maximum(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        fit = lifetimes.fit(1000 + np.random.default_rng(1).normal(size=20) / 2, None, name)
+    assert math.isnan(fit.log_likelihood)
+    assert "range of numbers" in fit.warnings[0]
+
+
+def test_a_profile_limit_is_not_the_end_of_the_search():
+    entry = 50 + np.arange(15.0)
+    times = entry + stats.expon(scale=20).ppf((np.arange(15) * 7 % 15 + 0.5) / 15)
+    fit = lifetimes.fit(times, None, "lognormal", entry=entry)
+    # As sigma grows, a lognormal's far tail becomes a power of age, and that fits these records too.
+    power = 15 / np.log(times / entry).sum()
+    assert 2 * (fit.log_likelihood - np.log(power / times).sum() + 15) < stats.chi2.ppf(0.9, 1)
+    assert fit.summary(interval="profile").loc["sigma", "upper"] == math.inf
+
+
+def test_a_threshold_limit_lets_the_other_parameter_move():
+    times = np.array([5.0, 6, 9, 14])
+    # With the best shape, the log likelihood is −n·log Σ log(t/start), and a constant.
+    lower = 5 * math.exp(-np.log(times / 5).mean() * (10 ** (1 / 4) - 1))
+    assert lifetimes.fit(times, None, "pareto").summary().loc["start", "lower"] == close(lower, 1e-5)
+    assert "no bands" in lifetimes.fit(times, None, "uniform").warnings[0]
+
+
+def test_a_quantity_that_is_zero_has_a_band_and_a_mean_of_zero():
+    fit = lifetimes.fit(BEARINGS)
+    assert fit.survival(50, given=50, interval="plain").iloc[0].tolist() == [50, 1, 1, 1]
+    assert fit.cumulative_hazard(0, moments=True).iloc[0, :5].tolist() == [0] * 5
+
+
+def test_covariates_far_from_zero_are_flagged():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-10, 10, 100)
+    data = lifetimes.read(pd.DataFrame({"time": rng.weibull(2, 100) * np.exp(-x / 10), "x": x + 1e4}))
+    fits = [
+        lifetimes.fit(data, distribution=name, covariates=formula, effect="proportional")
+        for name, formula in (("gamma", "x"), ("gamma", "center(x)"), ("weibull", "x"))
+    ]
+    assert [any("center(x)" in each for each in fit.warnings) for fit in fits] == [True, False, False]
+    assert "out of all scale" in repr(fits[2])
+    with pytest.raises(bh.InputError, match="out of all scale"):
+        _ = fits[2].information
+
+
 def test_ranking_by_aic():
     ranking = bh.rank([lifetimes.fit(BEARINGS, distribution=name) for name in ("exponential", "weibull", "lognormal")])
     assert ranking.table[["model", "worse"]].to_numpy().tolist() == [
@@ -254,6 +317,46 @@ def test_causes_are_recovered_with_their_probabilities():
     assert share.tolist() == close(odds / (1 + odds), 0.005)
 
 
+def by_cause(times, causes, distribution="exponential", **columns):
+    data = lifetimes.read(pd.DataFrame({"time": times, "cause": causes, **columns}))
+    return lifetimes.fit_causes(data, "cause", distribution)
+
+
+def test_many_rare_causes_do_not_shift_the_bands():
+    times, sides = np.arange(1.0, 13), stats.norm.ppf([0.5, 0.05, 0.95])
+    fit = by_cause(times, ["usual"] * 6 + [f"rare {i}" for i in range(6)])
+    # Constant hazards add up to one, and the odds of a cause are a ratio of Poisson counts.
+    cumulative = -np.log(fit.survival([0, 10]).iloc[:, 1:].to_numpy())
+    assert cumulative[0].tolist() == [0, 0, 0]
+    assert cumulative[1] == close(10 * 12 / times.sum() * np.exp(-sides / 12**0.5), 0.01)
+    assert fit.probabilities().loc["usual"].tolist() == close(1 / (1 + np.exp(-sides / 3**0.5)), 0.01)
+    assert by_cause([1, 2], ["a", "a"]).probabilities().loc["a"].tolist() == close([1, 1, 1])
+
+
+def test_bands_of_causes_from_gamma_draws_are_gamma_and_beta():
+    times, rng = np.arange(1.0, 13), np.random.default_rng(0)
+    fit = by_cause(times, ["a"] * 4 + ["b"] * 8)
+
+    def drawn(mle):
+        rates = rng.permutation(stats.gamma(mle.data.n_failures).ppf((np.arange(1900) + 0.5) / 1900)) / times.sum()
+        z = np.log(rates / mle._model.theta([0.0])[0])[None]
+        unused = dict.fromkeys(("seed", "diagnostics", "_priors", "_sampler", "_sample_stats"))
+        return lifetimes.LifetimePosterior(**common_fields(mle._model, "nuts", ()), **unused, _z=z)
+
+    fit = replace(fit, fits={name: drawn(each) for name, each in fit.fits.items()})
+    assert fit.probabilities().loc["a"].tolist() == close(stats.beta(4, 8).ppf([0.5, 0.05, 0.95]), 0.05)
+    cumulative = -np.log(fit.survival([0, 10]).iloc[:, 1:].to_numpy())
+    assert cumulative == close(np.outer([0, 10], stats.gamma(12).ppf([0.5, 0.95, 0.05])) / times.sum(), 0.05)
+
+
+def test_doubts_about_causes_are_stated():
+    assert "'0' counts as a cause" in by_cause([5, 6, 7], [0, 1, 2]).warnings[0]
+    with pytest.raises(bh.InputError, match=r"\(last\) .* simpler distribution"):
+        by_cause([3, 5, 9], ["a", "a", "last"], "weibull").survival(4)
+    late = by_cause([15, 16, 17, 18, 19, 25], list("ababaa"), "weibull", entry=10)
+    assert any("before age 10" in each for each in late.to_dict()["warnings"])
+
+
 def test_a_fit_brings_its_uncertainty_into_a_system():
     fit = lifetimes.fit(BEARINGS, distribution="exponential")
     row = bh.risk.series("a").reliability({"a": fit}, 20).table.iloc[0]
@@ -273,6 +376,10 @@ def test_a_fit_brings_its_uncertainty_into_a_system():
     ("call", "message"),
     [
         (lambda: lifetimes.fit([1, 2], [1]), "one value for each item"),
+        (lambda: lifetimes.fit([[1], [2, 3]]), "flat list"),
+        (lambda: lifetimes.fit(np.ma.array([1, 2], mask=[0, 1])), "row 1: the value is masked"),
+        (lambda: lifetimes.fit(bh.datasets.motorettes(), covariates="temperature", effect=""), "effect"),
+        (lambda: lifetimes.fit(BEARINGS, distribution="uniform").survival(200, given=190), "no chance of reaching"),
         (lambda: lifetimes.fit([1, -2]), "row 1"),
         (lambda: lifetimes.fit([1, np.nan]), "row 1"),
         (lambda: lifetimes.fit([1, 2], [1, 2]), "'2' is not"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight
@@ -49,6 +50,23 @@ def test_a_life_table_by_hand():
     assert late[["at_risk", "entered", "exposed"]].to_numpy().tolist() == [[2, 1, 2.5], [2, 0, 2]]
     with pytest.raises(bh.InputError, match="span those observed"):
         lifetimes.life_table(TREATED, ages=[0, 10])
+
+
+def test_a_life_table_counts_an_entrant_by_the_time_that_is_left():
+    with pytest.warns(UserWarning, match="No item was observed") as noticed:
+        table = lifetimes.life_table([15, 18, 19, 25], [1, 0, 1, 0], entry=[11, 11, 12, 12], ages=[0, 10, 20, 30])
+    assert table["exposed"].tolist() == close([0, 0.9 + 0.9 / 2 + 0.8 + 0.8, 0.5])
+    assert table["estimate"].tolist() == pytest.approx([np.nan, 0.95 / 2.95, 0.95 / 2.95], nan_ok=True)
+    assert "before age 11" in str(noticed[0].message)
+    assert "beyond age 25" in str(noticed[1].message)
+    with pytest.warns(UserWarning, match="0 from there"):
+        lifetimes.life_table([3, 15, 20], [1, 1, 0], entry=[0, 3, 3], ages=[0, 3, 20])
+
+
+def test_kolmogorov_smirnov_refuses_an_entry_that_the_lifetime_rules_out():
+    data = lifetimes.read(pd.DataFrame({"time": [30, 50, 200], "entry": [0, 0, 190]}))
+    with pytest.raises(bh.InputError, match="entered at age 190"):
+        lifetimes.kolmogorov_smirnov(data, true_life("uniform"))
 
 
 def test_kolmogorov_smirnov_agrees_with_scipy():
