@@ -14,7 +14,7 @@ def build(data: bh.FailureData, likelihood: str = "full") -> pm.Model:
     middle, span = data.mid_age, end.max() - start.min()
 
     with pm.Model() as model:
-        beta = pm.Deterministic("beta", pm.Normal("log_ratio", 0, 3) / span)
+        beta = pm.Deterministic("beta", pm.Normal("log_ratio", 0, 4) / span)
         log_h = beta * (ages - middle)
         # The integral of h is exp(β·centre)·length·sinh(x)/x. Keeping x off 0 avoids 0/0 in it and its gradient.
         x = pm.math.sqrt((beta * (end - start) / 2) ** 2 + 1e-12)

@@ -15,7 +15,7 @@ def build(data: bh.FailureData, likelihood: str = "full") -> pm.Model:
 
     with pm.Model() as model:
         # The hazard is 2·rate·share at the oldest age and 2·rate·(1 − share) at the youngest, so never negative.
-        share = pm.Uniform("share", 0, 1)
+        share = pm.Beta("share", 0.5, 0.5)
         beta = pm.Deterministic("beta", (4 * share - 2) / span)
         log_h = pm.math.log(1 + beta * (ages - middle))
         v = (end - start) * (1 + beta * ((start + end) / 2 - middle))

@@ -14,7 +14,7 @@ def build(data: bh.FailureData, likelihood: str = "full") -> pm.Model:
     t0 = data.mid_age
 
     with pm.Model() as model:
-        shape = pm.LogNormal("shape", 0, 1)
+        shape = pm.LogNormal("shape", 0, 1.5)
         beta = pm.Deterministic("beta", shape - 1)
         log_h = beta * np.log(ages / t0)
         # A power of age 0 has no gradient, so windows that start there get a stand-in that is multiplied away.

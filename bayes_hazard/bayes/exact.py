@@ -16,6 +16,8 @@ from bayes_hazard.options import Floats
 
 _NODES = 400
 _DEPTH = 30.0
+# If the outermost node holds this share of a moment, the moment may not exist.
+_EDGE_SHARE = 1e-5
 # Logs beyond this are 0 or infinity as numbers, and a root search needs finite brackets.
 _LOG_LIMIT = 1e6
 
@@ -63,7 +65,9 @@ class Quadrature:
 
     def log_moment(self, curve: Curve, power: int) -> Floats:
         terms = (np.log(self.weight) + self.rates.log_moment(power))[:, None] + power * self._log_shape(curve)
-        return terms[0] if len(terms) == 1 else log_sum_unless_dominated(terms, [0, -1], 1e-5)
+        # A hazard that has a limit at both ends of β's range has all its moments.
+        share = np.inf if len(terms) == 1 or self.target.form.has_limit_at_infinity else _EDGE_SHARE
+        return log_sum_unless_dominated(terms, [0, -1], share)
 
     def beta_quantiles(self, probabilities: Floats) -> Floats:
         if not len(self.beta):
@@ -87,7 +91,8 @@ class Quadrature:
         mean = self.beta @ self.weight
         with np.errstate(divide="ignore"):
             log_weight, log_distance = np.log(self.weight)[:, None], np.log(np.abs(self.beta.T - mean))
-        first, second = (log_sum_unless_dominated(log_weight + k * log_distance, [0, -1], 1e-5) for k in (1, 2))
+        share = np.inf if all(axis.n_bounds == 2 for axis in self.target.form.axes) else _EDGE_SHARE
+        first, second = (log_sum_unless_dominated(log_weight + k * log_distance, [0, -1], share) for k in (1, 2))
         return np.where(np.isnan(first), np.nan, mean), np.exp(second / 2)
 
     def beta_cdf(self, value: float) -> float:

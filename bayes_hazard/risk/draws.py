@@ -79,7 +79,8 @@ class HazardDraws:
 
 def check_fit(fit: object) -> MLE | Posterior:
     if not isinstance(fit, MLE | Posterior):
-        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+        instead = " A lifetime fit has survival(given=…), quantile and lifetime()." * isinstance(fit, Fitted)
+        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.{instead}")
     warn(fit.warnings)
     return fit
 

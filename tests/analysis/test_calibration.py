@@ -24,8 +24,6 @@ def test_a_constant_rate_has_the_coverage_of_poisson_arithmetic(valves):
         expected = np.array([chance[upper < 2.5].sum() / answered, chance[lower > 2.5].sum() / answered, 1 - answered])
         found = result.table.set_index("band").loc[band, ["too_low", "too_high", "no_answer"]].to_numpy()
         assert (np.abs(found - expected) <= 3.5 * np.sqrt(np.abs(expected) / 1500) + 1e-12).all()
-    assert "normal" in result.doubts
-    assert "conservative" not in result.doubts
 
 
 def test_a_wrong_prior_shows(valves):

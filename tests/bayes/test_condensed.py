@@ -17,7 +17,7 @@ def fleet():
     """Some from new and some with late entry. The last plant has one window, from new."""
     rng = np.random.default_rng(1)
     start = rng.uniform(1, 6, 200) * (np.arange(200) % 3 != 1)
-    data = bh.simulate(np.c_[start, start + rng.uniform(2, 6, 200)], "weibull", lambda0=3, beta=0.4, t0=6, seed=1)
+    data = bh.simulate(np.c_[start, start + rng.uniform(2, 6, 200)], "weibull", lambda0=3.5, beta=0.4, t0=6, seed=1)
     return replace(data, labels={"plant": PLANT.astype(str).astype(object)})
 
 

@@ -73,9 +73,9 @@ def test_lognormal_prior_has_the_stated_mean_and_error_factor():
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_prior_at_a_reference_age_against_a_plain_grid(likelihood):
     ages, sigma = np.array([2, 7, 8.5]), np.log(3) / stats.norm.ppf(0.95)
-    beta, log_rate = np.meshgrid(np.linspace(-1.5, 1.5, 1200), np.linspace(-7, 3, 1200), indexing="ij")
+    beta, log_rate = np.meshgrid(np.linspace(-2, 2, 1600), np.linspace(-13, 3, 1920), indexing="ij")
     v = (np.exp(beta * (10 - 2)) - np.exp(beta * (0 - 2))) / beta
-    shape = stats.norm.pdf(beta, 0, 0.3) * np.exp(beta * (ages - 2).sum()) / v**3
+    shape = stats.norm.pdf(beta, 0, 0.4) * np.exp(beta * (ages - 2).sum()) / v**3
     count = stats.norm.pdf(log_rate, np.log(0.1) - sigma**2 / 2, sigma) * stats.poisson.pmf(3, np.exp(log_rate) * v)
     weight = shape * (count if likelihood == "full" else count / count.sum(axis=1, keepdims=True))
     hazard = np.exp(log_rate + beta * (9 - 2))
@@ -86,11 +86,11 @@ def test_prior_at_a_reference_age_against_a_plain_grid(likelihood):
     assert band.iloc[1:5].tolist() == close([*expected, np.average(hazard, weights=weight)], 1e-3)
 
 
-def test_default_linear_prior_is_uniform_in_the_old_ends_share():
+def test_default_linear_prior_is_arcsine_in_the_old_ends_share():
     ages = np.array([2, 7, 8.5]) / 10
 
     def likelihood(share):
-        return np.prod((1 - share) * (1 - ages) + share * ages)
+        return np.prod((1 - share) * (1 - ages) + share * ages) * stats.arcsine.pdf(share)
 
     expected = integrate.quad(likelihood, 0.5, 1)[0] / integrate.quad(likelihood, 0, 1)[0]
     for center in (False, True, 2.0):
@@ -103,7 +103,7 @@ def test_default_linear_prior_is_uniform_in_the_old_ends_share():
 def test_zero_or_one_failure_gives_a_posterior(form, likelihood, failures):
     with pytest.warns(bh.HazardWarning, match="the prior"):
         posterior = exact(single(failures), form, likelihood)
-    count = stats.gamma(0.5 + len(failures), scale=1 / 1.0001)
+    count = stats.gamma(1 + len(failures), scale=1 / 1.0001)
     assert posterior.cumulative_hazard(10).iloc[0, 1:].tolist() == close(count.ppf([0.5, 0.05, 0.95]))
     assert failures or posterior.probability_of_ageing == close(0.5, 1e-4)
 

@@ -21,7 +21,7 @@ DATA = bh.read(
     )
 )
 TO_BETA = {"exponential": lambda z: z / 12, "linear": lambda z: np.expm1(z) / 12, "weibull": np.expm1}
-Z_PRIOR = {"exponential": stats.norm(0, 3), "linear": stats.logistic(), "weibull": stats.norm(0, 1)}
+Z_PRIOR = {"exponential": stats.norm(0, 4), "linear": stats.hypsecant(0, 2), "weibull": stats.norm(0, 1.5)}
 RATE_PRIOR = stats.norm(np.log(9.5 / DATA.exposure), 3)
 
 
@@ -109,7 +109,7 @@ def test_correlated(monkeypatch):
         covariance = np.outer(spreads, spreads) * [[1, correlation], [correlation, 1]]
         total = stats.multivariate_normal.logpdf(own, typical[0], covariance).sum() + np.log1p(-(correlation**2))
         total += (
-            stats.norm.logpdf(typical[0, 0])
+            stats.norm.logpdf(typical[0, 0], 0, 1.5)
             + RATE_PRIOR.logpdf(typical[0, 1])
             + stats.halfnorm.logpdf(spreads, scale=[0.5, 1.5]).sum()
         )
@@ -122,7 +122,11 @@ def test_nested_gamma_integrates_out_the_innermost_rates(monkeypatch):
     def by_hand(found):
         outer, inner = (found[f"spread_1_depth_{depth}"] for depth in (1, 2))
         z, mean, plants = found["value_0_depth_0"][0], found["value_1_depth_0"][0], found["value_1_depth_1"]
-        total = stats.norm.logpdf(z) + RATE_PRIOR.logpdf(mean) + stats.halfnorm.logpdf([outer, inner], scale=1.5).sum()
+        total = (
+            stats.norm.logpdf(z, 0, 1.5)
+            + RATE_PRIOR.logpdf(mean)
+            + stats.halfnorm.logpdf([outer, inner], scale=1.5).sum()
+        )
         total += (stats.gamma.logpdf(np.exp(plants), outer**-2, scale=np.exp(mean) * outer**2) + plants).sum()
         for name, rate in zip("abcd", np.exp(plants[PLANT]), strict=True):
             h, beta, count = SHAPES["weibull"], np.expm1(z), len(MIXED[name][1])
@@ -150,7 +154,7 @@ def test_conditional_with_a_hyperprior_of_the_analysts(monkeypatch):
     def by_hand(found):
         typical, spread, own = found["value_0_depth_0"][0], found["spread_0_depth_1"], found["value_0_depth_1"]
         total = (
-            stats.norm.logpdf(typical, 0, 3)
+            stats.norm.logpdf(typical, 0, 4)
             + stats.expon.logpdf(spread, scale=0.25)
             + stats.norm.logpdf(own, typical, spread).sum()
         )
@@ -169,7 +173,7 @@ def test_no_pooling_with_a_lognormal_rate(monkeypatch):
     def by_hand(found):
         z, log_rate, sigma = found["value_0_depth_1"], found["value_1_depth_1"], np.log(3) / stats.norm.ppf(0.95)
         return (
-            stats.norm.logpdf(z).sum()
+            stats.norm.logpdf(z, 0, 1.5).sum()
             + stats.norm.logpdf(log_rate, np.log(0.2) - sigma**2 / 2, sigma).sum()
             + likelihood("weibull", z[PLANT], log_rate[PLANT])
         )

@@ -75,3 +75,9 @@ def test_motorettes_agree_between_the_engines(effect):
     assert ours["probability_positive"] == 1
     _, _, lower, upper = posterior.quantile(0.5, covariates={"temperature": 130}).iloc[0]
     assert 15_000 < lower < 29_914 < upper < 80_000
+
+
+def test_constant_causes_have_a_beta_posterior_for_their_share():
+    frame = pd.DataFrame({"time": np.arange(1.0, 21), "mode": ["a"] * 6 + ["b"] * 14})
+    fit = lifetimes.fit_causes(lifetimes.read(frame), "mode", "exponential", method="nuts", seed=1, progress=False)
+    assert fit.probabilities().loc["a"].tolist() == close(stats.beta(6.5, 14.5).ppf([0.5, 0.05, 0.95]), 0.05)
