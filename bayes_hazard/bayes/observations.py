@@ -8,18 +8,19 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.base import Form, LogLinearForm
 from bayes_hazard.options import Bools, Floats, Ints
 
 # From the numbers of some draws to each window's β (k, draws, windows or 1) and log λ₀ (draws, windows or 1).
 AtWindows = Callable[[Ints], tuple[Floats, Floats]]
 
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 200_000
 _MOST_EXPECTED = 1e15
 
 
-def batches(data: FailureData, rows: Ints) -> Iterator[Ints]:
-    size = max(1, _CELLS_AT_ONCE // (len(data.window_start) + len(data.failure_age)))
+def batches(rows: Ints, width: int) -> Iterator[Ints]:
+    """The draws a few at a time, so that arrays with `width` values for each stay small."""
+    size = max(1, _CELLS_AT_ONCE // max(width, 1))
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
@@ -44,11 +45,14 @@ def replicated_counts(
     form: Form, data: FailureData, at_windows: AtWindows, rows: Ints, rng: np.random.Generator
 ) -> Ints:
     """Each component's failures over the same windows, with shape (draws, components)."""
-    means = (
-        np.logaddexp.reduceat(log_expected(form, data, *at_windows(part)), first_windows(data), axis=1)
-        for part in batches(data, rows)
-    )
-    return np.concatenate([poisson(log_mean, rng) for log_mean in means])
+    first, counts = first_windows(data), np.empty((len(rows), data.n_components), dtype=np.int64)
+    for part in batches(np.arange(len(rows)), len(data.window_start)):
+        counts[part] = poisson(_log_totals(log_expected(form, data, *at_windows(rows[part])), first), rng)
+    return counts
+
+
+def _log_totals(log_mean: Floats, first: Ints) -> Floats:
+    return log_mean if len(first) == log_mean.shape[1] else np.logaddexp.reduceat(log_mean, first, axis=1)
 
 
 def informative_components(data: FailureData, likelihood: str) -> Bools:
@@ -68,16 +72,31 @@ def pointwise_log_likelihood(
     used = ~(data.is_replacement & conditional)
     ages, window = data.failure_age[used], data.failure_window[used]
     counts = np.add.reduceat(data.window_failures, first) - (data.failure_censored & conditional)
-    edges = np.searchsorted(data.window_component[window], np.arange(data.n_components + 1))
-    parts = []
-    for part in batches(data, rows):
-        beta, log_lambda0 = at_windows(part)
-        log_mean = log_expected(form, data, beta, log_lambda0)
-        log_rate = log_lambda0 + np.log(data.window_weight)
-        at_failures = log_rate[:, window] + form.log_h(ages, beta[..., window] if beta.shape[-1] > 1 else beta)
-        timed = np.diff(np.pad(np.cumsum(at_failures, axis=1), ((0, 0), (1, 0)))[:, edges])
-        counted = np.add.reduceat(data.window_count * log_mean - special.gammaln(data.window_count + 1), first, axis=1)
-        total = np.logaddexp.reduceat(log_mean, first, axis=1)
-        rest = special.gammaln(counts + 1) - counts * total if conditional else -np.exp(total)
-        parts.append((timed + counted + rest)[:, informative_components(data, likelihood)])
-    return np.concatenate(parts)
+    informative, log_weight = informative_components(data, likelihood), np.log(data.window_weight)
+    timed = np.bincount(window, minlength=len(log_weight))
+    failed, counted = np.flatnonzero(timed), np.flatnonzero(data.window_count)
+    first_failures = np.searchsorted(window, failed)
+    constant = conditional * special.gammaln(counts + 1) - np.add.reduceat(
+        special.gammaln(data.window_count + 1), first
+    )
+    # With log h linear in β, a window's failures enter only through the sum of their clock readings.
+    clocks = np.add.reduceat(form.clock(ages), first_failures) if isinstance(form, LogLinearForm) else None
+    values = np.empty((len(rows), informative.sum()))
+    for part in batches(np.arange(len(rows)), len(log_weight) + len(ages) * (clocks is None)):
+        beta, log_lambda0 = at_windows(rows[part])
+        log_mean, by_window = log_expected(form, data, beta, log_lambda0), timed * (log_lambda0 + log_weight)
+        if clocks is None:
+            log_h = np.broadcast_to(form.log_h(ages, of_windows(beta, window)), (len(part), len(ages)))
+            by_window[:, failed] += np.add.reduceat(log_h, first_failures, axis=1)
+        else:
+            by_window[:, failed] += of_windows(beta, failed)[0] * clocks
+        by_window[:, counted] += data.window_count[counted] * log_mean[:, counted]
+        total = _log_totals(log_mean, first)
+        rest = constant - (counts * total if conditional else np.exp(total))
+        values[part] = (np.add.reduceat(by_window, first, axis=1) + rest)[:, informative]
+    return values
+
+
+def of_windows(values: Floats, windows: Ints) -> Floats:
+    """These windows' part of what `AtWindows` gives. A value common to all stays single."""
+    return values[..., windows] if values.shape[-1] > 1 else values

@@ -8,6 +8,7 @@ from scipy import special
 
 from bayes_hazard.checks import common
 from bayes_hazard.checks.group_scan import Estimates, GroupScan
+from bayes_hazard.checks.redrawing import failure_components, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.frequentist.maximise import maximise
@@ -55,7 +56,7 @@ def common_beta(
         }
     )
 
-    statistic, degrees = _chi_square(conditional, scan.group, overall.near)
+    statistic, degrees = chi_square(conditional, scan.group, overall.near)
     tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, special.chdtrc(degrees, statistic))}
     pooled = score_set(conditional, overall, level, joint=False)
     (axis,) = fit.form.axes
@@ -69,8 +70,7 @@ def common_beta(
     p_value = tests["Bonferroni"][1]
     if common.check_bootstrap(bootstrap):
         details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
-        copies = common.redrawn(conditional, overall.near, bootstrap, seed)
-        simulated = np.array([_chi_square(copy, scan.group, overall.near)[0] for copy in copies])
+        simulated = simulated_chi_squares(conditional, scan.group, overall.near, bootstrap, seed)
         p_value = common.simulated_p(statistic, simulated)
         tests["chi-square, simulated"] = statistic, p_value
     return Check(
@@ -100,11 +100,40 @@ def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall:
     return np.select(rules, p_values, 2 * special.ndtr(-np.abs(score))), methods.tolist()
 
 
-def _chi_square(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> tuple[float, int]:
-    """The score statistic and its degrees of freedom. Taking off the common score stands in for fitting β anew."""
+def chi_square(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> tuple[float, int]:
+    """The score statistic and its degrees of freedom."""
+    score, information = _group_scores(conditional, component_group, beta)
+    return float(_spread(score, information)), max(int((information > 0).sum()) - 1, 1)
+
+
+def simulated_chi_squares(
+    conditional: ShapeLikelihood, component_group: Ints, beta: Floats, times: int, seed: int
+) -> Floats:
+    """The statistic of records redrawn at this β. Only their scores differ: the counts fix the information."""
+    form, component, found = conditional.form, failure_components(conditional), []
+    information = _group_scores(conditional, component_group, beta)[1]
     with np.errstate(all="ignore"):
-        score, information = (np.bincount(component_group, part.ravel()) for part in conditional.stratum_scores(beta))
-    score, information = score[information > 0], information[information > 0]
-    if len(score) < 2:
-        return np.nan, 1
-    return float(max((score**2 / information).sum() - score.sum() ** 2 / information.sum(), 0)), len(score) - 1
+        of_window = form.window_gradient(conditional.start, conditional.end, beta)[:, 0]
+        expected, group = conditional.exposure_gradient(beta)[component, 0], component_group[component]
+        for window, age in redrawn(conditional, beta, times, seed):
+            gradient = form.gradient(age.ravel(), beta).reshape(age.shape)
+            if conditional.data.has_counts:
+                gradient = np.where(conditional.data.window_counted[window], of_window[window], gradient)
+            scores = np.array([np.bincount(group, row, len(information)) for row in gradient - expected], float)
+            found.append(_spread(scores, information))
+    return np.concatenate(found)
+
+
+def _group_scores(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> list[Floats]:
+    with np.errstate(all="ignore"):
+        return [np.bincount(component_group, part.ravel()).astype(float) for part in conditional.stratum_scores(beta)]
+
+
+def _spread(score: Floats, information: Floats) -> Floats:
+    """χ² over the last axis. Taking off the common score stands in for fitting β anew."""
+    score, information = score[..., information > 0], information[information > 0]
+    if len(information) < 2:
+        return np.full(score.shape[:-1], np.nan)
+    return np.asarray(
+        np.maximum((score**2 / information).sum(axis=-1) - score.sum(axis=-1) ** 2 / information.sum(), 0)
+    )

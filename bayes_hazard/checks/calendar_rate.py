@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.form import compare_with
-from bayes_hazard.checks.mixture import Mixture
+from bayes_hazard.checks.mixture import Mixture, Pieces
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
@@ -29,7 +29,7 @@ def calendar_time(data: FailureData | Fit) -> Check:
         raise NotApplicableError("The calendar-time test needs a failure.")
     shift = data.installed - (data.installed[data.window_component] + data.window_start).min()
     start, end = (ages + shift[data.window_component] for ages in (data.window_start, data.window_end))
-    mixture = Mixture(Constant(), [], start, end, np.log(data.window_weight))
+    mixture = Mixture(Constant(), [], Pieces(start, end), np.log(data.window_weight))
     table, tests, details, cautions = compare_with(mixture, data.failure_age + shift[data.failure_component], "time")
     return Check(
         data,

@@ -1,8 +1,8 @@
-"""What several checks need: the β to assume, a grouping of components, and records redrawn under the model."""
+"""What several checks need: the β to assume, a grouping of components, and simulated p-values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,6 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.inference.simulation import draw_ages
 from bayes_hazard.options import Floats, Ints, check_count
 
 Grouping = str | Mapping[str, Any]
@@ -107,20 +106,3 @@ def simulated_p(observed: float, simulated: Floats) -> float:
 
 def check_bootstrap(bootstrap: int) -> int:
     return bootstrap and check_count("bootstrap, unless it is 0,", bootstrap, at_least=99)
-
-
-def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -> Iterator[ShapeLikelihood]:
-    """The likelihoods of records with the same windows, counts by component and replacements, but new ages."""
-    data, form, rng = conditional.data, conditional.form, np.random.default_rng(seed)
-    component = np.repeat(np.arange(data.n_components), conditional.counts)
-    first, last = (np.searchsorted(data.window_component, component, side) for side in ("left", "right"))
-    # Each component's shares sum to 1, so component c's windows fill the stretch from c to c + 1.
-    edges, kept = np.cumsum(conditional.window_shares(beta)), data.is_replacement
-    for _ in range(times):
-        window = np.clip(np.searchsorted(edges, component + rng.random(len(component))), first, last - 1)
-        counted = data.window_counted[window]
-        windows = np.r_[window[~counted], data.failure_window[kept]]
-        ages = np.r_[draw_ages(form, beta, data, window[~counted], rng), data.failure_age[kept]]
-        order, count = np.lexsort((ages, windows)), np.bincount(window[counted], minlength=len(edges))
-        new = replace(data, failure_window=windows[order], failure_age=ages[order], window_count=count)
-        yield ShapeLikelihood.conditional(form, new)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.checks import common, uniformity
-from bayes_hazard.checks.mixture import Mixture
+from bayes_hazard.checks.mixture import Mixture, pieces_with_failures
+from bayes_hazard.checks.redrawing import redrawn
+from bayes_hazard.checks.refitting import Refitter
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats, resolve_seed
@@ -42,9 +43,8 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
     p_value = tests[uniformity.KS][1]
     if common.check_bootstrap(bootstrap):
         details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
-        copies = common.redrawn(conditional, at, bootstrap, seed)
-        simulated = np.array([_statistics(copy, maximise(copy).near if beta is None else at) for copy in copies])
-        for name, column in zip((uniformity.KS, uniformity.AD, uniformity.CVM), simulated.T, strict=True):
+        simulated = simulated_statistics(conditional, at, bootstrap, seed, refit=beta is None)
+        for name, column in zip((uniformity.KS, uniformity.AD, uniformity.CVM), simulated, strict=True):
             tests[f"{name}, simulated"] = tests[name][0], common.simulated_p(tests[name][0], column)
         p_value = tests[f"{uniformity.KS}, simulated"][1]
     return Check(
@@ -88,5 +88,13 @@ def compare_with(
     return table, tests, details, (uniformity.NO_ANDERSON_DARLING,) * int(np.isnan(tests[uniformity.AD][0]))
 
 
-def _statistics(conditional: ShapeLikelihood, beta: Floats) -> uniformity.Statistics:
-    return uniformity.statistics(Mixture.given_counts(conditional, beta).cdf(np.sort(conditional.ages)))
+def simulated_statistics(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int, refit: bool) -> Floats:
+    """The three statistics of records redrawn at this β, with shape (3, times)."""
+    pieces, refitter, found = pieces_with_failures(conditional), Refitter(conditional, beta), []
+    mixture = Mixture.given_counts(conditional, beta, pieces)
+    for copies in redrawn(conditional, beta, times, seed):
+        ordered = np.sort(copies.age)
+        if refit and len(beta):
+            mixture = Mixture.given_counts(conditional, refitter.estimates(copies, ordered)[..., None], pieces)
+        found.append(uniformity.statistics(mixture.cdf(ordered)))
+    return np.hstack(found)

@@ -60,8 +60,23 @@ class GroupScan:
         with np.errstate(all="ignore"):
             score, information = self.likelihood.stratum_scores(beta)
         if self.single.any():
-            share[self.group[self.likelihood.failure_stratum]] = failure_shares(self.likelihood, beta)
+            singles = self._singles
+            share[np.flatnonzero(self.single)[singles.group[singles.likelihood.failure_stratum]]] = failure_shares(
+                singles.likelihood, beta
+            )
         return Scores(self._sums(score[:, 0]), self._sums(information[:, 0, 0]), share)
+
+    def _of(self, groups: Ints) -> GroupScan:
+        """The scan of these groups' records alone. They are numbered anew, in order."""
+        chosen, data = np.isin(self.group, groups), self.likelihood.data
+        if chosen.all():
+            return self
+        part = ShapeLikelihood.conditional(self.likelihood.form, data._with_windows(chosen[data.window_component]))
+        return GroupScan(part, np.searchsorted(groups, self.group[chosen]))
+
+    @cached_property
+    def _singles(self) -> GroupScan:
+        return self._of(np.flatnonzero(self.single))
 
     @cached_property
     def _values(self) -> Floats:
@@ -71,10 +86,6 @@ class GroupScan:
     @cached_property
     def _scan(self) -> list[Scores]:
         return [self.scores(step) for step in _STEPS]
-
-    @cached_property
-    def _cells(self) -> dict[int, list[Scores]]:
-        return {}
 
     def estimates(self, of_rest: bool) -> Estimates:
         def view(scores: Scores) -> Scores:
@@ -89,7 +100,7 @@ class GroupScan:
         low, high = (values[end, groups] >= peak - 1e-12 * (1000 + np.abs(peak)) for end in outermost)
         rising = np.array([view(scores).score for scores in self._scan])[best, groups] > 0
         cell = np.where(low | high, -1, np.where(rising, best, best - 1))
-        step, at_peak = self._roots(cell, view, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])
+        step, at_peak = self._roots(cell, of_rest, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])
         ends = [
             (low & high, np.nan, np.nan),
             (low, -SEARCH_LIMIT, self.axis.lower),
@@ -114,21 +125,26 @@ class GroupScan:
         found, first = rejected.any(axis=0), np.arange(len(_STEPS))[::side][rejected.argmax(axis=0)]
         cell = np.where(found, first - (side > 0), -1)
         inside = side * np.maximum(side * own.step, side * _STEPS[first] - 0.5)
-        step, _ = self._roots(cell, lambda scores: scores, excess, inside, _STEPS[first])
+        step, _ = self._roots(cell, False, excess, inside, _STEPS[first])
         return np.where(np.isnan(own.step), np.nan, np.where(found, self.axis.searched(step), self.axis.end(side)))
 
     def shares_at(self, steps: Floats) -> Floats:
         """Each group's F(t; β) at its own value of β."""
         wanted = self.single & ~np.isnan(steps)
         cell = np.where(wanted, np.clip(np.searchsorted(_STEPS, np.nan_to_num(steps)) - 1, 0, len(_STEPS) - 2), -1)
-        return np.clip(
-            self._roots(cell, lambda scores: scores, lambda scores, _: scores.share, steps, steps)[1].share, 0, 1
-        )
+        return np.clip(self._roots(cell, False, lambda scores, _: scores.share, steps, steps)[1].share, 0, 1)
+
+    def _samples(self, groups: Ints, steps: Floats, of_rest: bool) -> Floats:
+        """With shape (steps, 3, groups). A group's own scores need only its own records."""
+        if not of_rest:
+            part = self._of(groups)
+            return np.array([part.scores(step) for step in steps])
+        return np.array([np.array(self.scores(step).of_rest())[:, groups] for step in steps])
 
     def _roots(
         self,
         cell: Ints,
-        view: Callable[[Scores], Scores],
+        of_rest: bool,
         excess: Callable[[Scores, Ints], Floats],
         inside: Floats,
         outside: Floats,
@@ -137,9 +153,7 @@ class GroupScan:
         roots, at_roots = np.full(len(cell), np.nan), np.full((3, len(cell)), np.nan)
         for index in np.unique(cell[cell >= 0]):
             groups, middle, half = np.flatnonzero(cell == index), _STEPS[index : index + 2].mean(), 0.25
-            if index not in self._cells:
-                self._cells[index] = [self.scores(step) for step in middle + half * _NODES]
-            samples = np.array([np.array(view(scores))[:, groups] for scores in self._cells[index]])
+            samples = self._samples(groups, middle + half * _NODES, of_rest)
             terms = np.tensordot(np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)), samples, 1)
             low, high = (inside[groups] - middle) / half, (outside[groups] - middle) / half
             for _ in range(44):

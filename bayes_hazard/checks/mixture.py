@@ -6,31 +6,58 @@ import numpy as np
 
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
+from bayes_hazard.options import Bools, Floats
+
+
+class Pieces:
+    """The stretches of age between the ends of some windows. In each, the same windows are open throughout."""
+
+    def __init__(self, start: Floats, end: Floats) -> None:
+        self.edges = np.union1d(start, end)
+        self._orders = np.argsort(start), np.argsort(end)
+        self._passed = [np.searchsorted(np.sort(bounds), self.edges[:-1], side="right") for bounds in (start, end)]
+
+    def log_open_weight(self, log_weight: Floats) -> Floats:
+        """The log of the summed weights of the windows open in each piece, on the last axis.
+
+        That is those opened less those closed, counted from either side. Weights can differ by many powers of ten, so
+        each piece takes the side with the smaller sums, which loses the fewest digits.
+        """
+        (opened, to_open), (closed, to_close) = (
+            (_log_running_sums(ordered)[..., passed], _log_running_sums(ordered[..., ::-1])[..., -1 - passed])
+            for ordered, passed in zip((log_weight[..., order] for order in self._orders), self._passed, strict=True)
+        )
+        gross, less = np.where(opened < to_close, [opened, closed], [to_close, to_open])
+        is_open = self._passed[0] > self._passed[1]
+        return np.where(is_open, gross + np.log(-np.expm1(np.minimum(less - gross, 0))), -np.inf)
 
 
 class Mixture:
-    """Its density is h(t) times the summed weights of the windows that are open at t."""
+    """Its density is h(t) times the summed weights of the windows that are open at t.
 
-    def __init__(self, form: Form, beta: Beta, start: Floats, end: Floats, log_weight: Floats) -> None:
-        self.form, self.beta, self.edges = form, beta, np.union1d(start, end)
+    With β of shape (k, copies, 1) and weights of shape (copies, windows), `cdf` takes a row of ages for each copy.
+    """
+
+    def __init__(self, form: Form, beta: Beta, pieces: Pieces, log_weight: Floats) -> None:
+        self.form, self.beta, self.edges = form, beta, pieces.edges
         with np.errstate(all="ignore"):
-            self.log_height = _log_open_weight(self.edges[:-1], start, end, log_weight)
-            log_mass = self.log_height + form.log_integral(self.edges[:-1], self.edges[1:], beta)
-        total = np.logaddexp.reduce(log_mass)
-        self.log_height, self.cumulative = self.log_height - total, np.r_[0, np.cumsum(np.exp(log_mass - total))]
+            log_height = pieces.log_open_weight(log_weight)
+            sums = _log_running_sums(log_height + form.log_integral(self.edges[:-1], self.edges[1:], beta))
+        self.log_height, self.cumulative = log_height - sums[..., -1:], np.exp(sums - sums[..., -1:])
 
     @classmethod
-    def given_counts(cls, conditional: ShapeLikelihood, beta: Beta) -> Mixture:
-        used = conditional.counts[conditional.stratum] > 0
-        log_weight = window_log_weights(conditional, beta)
-        return cls(conditional.form, beta, conditional.start[used], conditional.end[used], log_weight[used])
+    def given_counts(cls, conditional: ShapeLikelihood, beta: Beta, pieces: Pieces | None = None) -> Mixture:
+        """`pieces` saves finding `pieces_with_failures` again."""
+        log_weight = window_log_weights(conditional, beta)[..., _has_failures(conditional)]
+        return cls(conditional.form, beta, pieces or pieces_with_failures(conditional), log_weight)
 
     def cdf(self, ages: Floats) -> Floats:
         piece = np.clip(np.searchsorted(self.edges, ages) - 1, 0, len(self.edges) - 2)
+        row = (np.arange(len(ages))[:, None],) if self.log_height.ndim > 1 else ()
+        start = self.edges[piece]
         with np.errstate(all="ignore"):
-            within = np.exp(self.log_height[piece] + self.form.log_integral(self.edges[piece], ages, self.beta))
-        value = self.cumulative[piece] + np.where(ages > self.edges[piece], within, 0)
+            within = np.exp(self.log_height[*row, piece] + self.form.log_integral(start, ages, self.beta))
+        value = self.cumulative[*row, piece] + np.where(ages > start, within, 0)
         return np.where(ages < self.edges[-1], np.minimum(value, 1), 1)
 
     def quantile(self, probabilities: Floats) -> Floats:
@@ -39,27 +66,29 @@ class Mixture:
         return self.form.age_at_share(self.edges[piece], self.edges[piece + 1], share, self.beta)
 
 
+def pieces_with_failures(conditional: ShapeLikelihood) -> Pieces:
+    used = _has_failures(conditional)
+    return Pieces(conditional.start[used], conditional.end[used])
+
+
 def window_log_weights(conditional: ShapeLikelihood, beta: Beta) -> Floats:
     """What h must be multiplied by for each window to expect its share of its component's count."""
     with np.errstate(all="ignore"):
         by_component = np.log(conditional.counts) - conditional.log_exposure(beta)
-    return np.asarray(by_component[conditional.stratum] + conditional.log_weight)
+    return np.asarray(by_component[..., conditional.stratum] + conditional.log_weight)
 
 
-def _log_open_weight(ages: Floats, start: Floats, end: Floats, log_weight: Floats) -> Floats:
-    """The log of the summed weights of windows with start ≤ age < end.
+def _has_failures(conditional: ShapeLikelihood) -> Bools:
+    return conditional.counts[conditional.stratum] > 0
 
-    That is those opened less those closed, counted from either side. Weights can differ by many powers of ten, so each
-    age takes the side with the smaller sums, which loses the fewest digits.
-    """
 
-    def sums(bounds: Floats) -> tuple[Floats, Floats, Floats]:
-        order = np.argsort(bounds)
-        passed = np.searchsorted(bounds[order], ages, side="right")
-        before = np.r_[-np.inf, np.logaddexp.accumulate(log_weight[order])]
-        after = np.r_[np.logaddexp.accumulate(log_weight[order][::-1])[::-1], -np.inf]
-        return passed.astype(float), before[passed], after[passed]
-
-    (n_opened, opened, to_open), (n_closed, closed, to_close) = sums(start), sums(end)
-    gross, less = np.where(opened < to_close, [opened, closed], [to_close, to_open])
-    return np.where(n_opened > n_closed, gross + np.log(-np.expm1(np.minimum(less - gross, 0))), -np.inf)
+def _log_running_sums(log_values: Floats) -> Floats:
+    """The logs of the sums of the first 0, 1, 2, … values, on the last axis."""
+    sums = np.full((*log_values.shape[:-1], log_values.shape[-1] + 1), -np.inf)
+    shifted = log_values - (peak := log_values.max(axis=-1, keepdims=True))
+    # Plain sums are several times faster, and serve unless a term would underflow.
+    if ((shifted > -600) | (shifted == -np.inf)).all():
+        sums[..., 1:] = peak + np.log(np.cumsum(np.exp(shifted), axis=-1))
+    else:
+        sums[..., 1:] = np.logaddexp.accumulate(log_values, axis=-1)
+    return sums

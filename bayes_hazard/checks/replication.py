@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_hazard.bayes import observations
-from bayes_hazard.bayes.observations import AtWindows
+from bayes_hazard.bayes.observations import AtWindows, of_windows
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
@@ -40,8 +40,8 @@ class _Model(NamedTuple):
     rows: Ints
     rng: np.random.Generator
 
-    def parameters(self) -> Iterator[tuple[Floats, Floats]]:
-        return map(self.at_windows, observations.batches(self.data, self.rows))
+    def parameters(self, width: int) -> Iterator[tuple[Floats, Floats]]:
+        return map(self.at_windows, observations.batches(self.rows, width))
 
 
 class _Outcome(NamedTuple):
@@ -100,8 +100,11 @@ def _exceeding(seen: Any, replicated: Floats) -> float:
     return float((np.sum(replicated > seen) + np.sum(replicated == seen) / 2 + 0.5) / (len(replicated) + 1))
 
 
-def _beside(seen: Floats, replicated: Floats) -> dict[str, Floats]:
-    median, lower, upper = np.quantile(replicated, [0.5, 0.05, 0.95], axis=0)
+def _beside(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
+    columns = observations.batches(np.arange(len(seen)), len(replicated))
+    median, lower, upper = np.hstack(
+        [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
+    )
     return {"observed": seen, "median": median, "lower": lower, "upper": upper}
 
 
@@ -112,17 +115,17 @@ def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
         )
     table = model.data.describe()
     seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
-    replicated = observations.replicated_counts(*model).astype(float)
+    replicated = observations.replicated_counts(*model)
 
-    def dispersion(counts: Floats) -> Any:
+    def measures(counts: Floats) -> Floats:
+        total = counts.sum(axis=-1)
         # Freeman and Tukey's roots, unlike Pearson's χ², are not ruled by one failure of a briefly watched component.
-        return ((np.sqrt(counts) - np.sqrt(counts.sum(axis=-1, keepdims=True) * share)) ** 2).sum(axis=-1)
+        dispersion = ((np.sqrt(counts) - np.sqrt(total[..., None] * share)) ** 2).sum(axis=-1)
+        return np.array([dispersion, total, (counts == 0).sum(axis=-1)])
 
-    statistics = {
-        "dispersion": (dispersion(seen), dispersion(replicated)),
-        "total": (seen.sum(), replicated.sum(axis=1)),
-        "without failures": ((seen == 0).sum(), (replicated == 0).sum(axis=1)),
-    }
+    parts = observations.batches(np.arange(len(replicated)), len(seen))
+    pairs = zip(measures(seen), np.hstack([measures(replicated[part].astype(float)) for part in parts]), strict=True)
+    statistics = dict(zip(("dispersion", "total", "without failures"), pairs, strict=True))
     return _Outcome("the components' counts", statistics, table[["component"]].assign(**_beside(seen, replicated)))
 
 
@@ -138,20 +141,13 @@ def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Ou
         )
     middles = (data.window_start + data.window_end) / 2
     seen = np.histogram(data.failure_age, edges)[0] + np.histogram(middles, edges, weights=data.window_count)[0]
-    pieces = [
-        (np.clip(data.window_start, low, high), np.clip(data.window_end, low, high)) for low, high in pairwise(edges)
-    ]
-    exposure = np.array([(end - start) @ records.window_weight for start, end in pieces])
-
-    def log_means(beta: Floats, log_lambda0: Floats) -> Floats:
-        log_rate = log_lambda0 + np.log(data.window_weight)
-        parts = (
-            np.where(end > start, log_rate + model.form.log_integral(start, end, beta), -np.inf)
-            for start, end in pieces
-        )
-        return np.array([np.logaddexp.reduce(part, axis=1) for part in parts]).T
-
-    log_expected = np.concatenate([log_means(*each) for each in model.parameters()])
+    exposure = np.array(
+        [
+            (np.clip(data.window_end, low, high) - np.clip(data.window_start, low, high)) @ records.window_weight
+            for low, high in pairwise(edges)
+        ]
+    )
+    log_expected = log_expected_in_bins(model.form, data, model.at_windows, model.rows, edges)
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
     curves = np.cumsum(np.vstack([seen, observations.poisson(log_expected, model.rng)]) * scale, axis=1)
     if is_prior:
@@ -168,6 +164,40 @@ def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Ou
     return _Outcome("the mean cumulative function", statistics, table)
 
 
+def log_expected_in_bins(form: Form, data: FailureData, at_windows: AtWindows, rows: Ints, edges: Floats) -> Floats:
+    """The log of the failures that all windows expect in each bin of age, with shape (draws, bins)."""
+    is_common = all(values.shape[-1] == 1 for values in at_windows(rows[:1]))
+    window, start, end, weight, sizes = [], [], [], [], []
+    for low, high in pairwise(edges):
+        inside = np.flatnonzero((data.window_start < high) & (data.window_end > low))
+        # Under one hazard, the windows that span a bin differ only in weight, so one stands for them all.
+        spans = (data.window_start[inside] <= low) & (data.window_end[inside] >= high) & is_common
+        kept = np.r_[inside[~spans], inside[spans][:1]]
+        window.append(kept)
+        start.append(np.maximum(data.window_start[kept], low))
+        end.append(np.minimum(data.window_end[kept], high))
+        weight.append(
+            np.r_[data.window_weight[inside[~spans]], [data.window_weight[inside[spans]].sum()] * bool(spans.any())]
+        )
+        sizes.append(len(kept))
+    windows, starts, ends, log_weight = (
+        np.concatenate(window),
+        np.concatenate(start),
+        np.concatenate(end),
+        np.log(np.concatenate(weight)),
+    )
+    used = np.flatnonzero(sizes)
+    first, lengths = (np.cumsum(sizes) - sizes)[used], np.array(sizes)[used]
+    found = np.full((len(rows), len(sizes)), -np.inf)
+    for part in observations.batches(np.arange(len(rows)), len(windows)):
+        beta, log_lambda0 = (of_windows(values, windows) for values in at_windows(rows[part]))
+        log_mean = log_lambda0 + log_weight + form.log_integral(starts, ends, beta)
+        peak = np.nan_to_num(np.maximum.reduceat(log_mean, first, axis=1))
+        sums = np.add.reduceat(np.exp(log_mean - np.repeat(peak, lengths, axis=1)), first, axis=1)
+        found[part[:, None], used] = peak + np.log(sums)
+    return found
+
+
 def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
     data, form, window = model.data, model.form, model.data.failure_window
@@ -176,21 +206,23 @@ def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
         raise NotApplicableError("The check of rescaled gaps needs three failures.")
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
     distances, quantiles = [], []
-    for beta, log_lambda0 in model.parameters():
+    # No one draw from a prior need fit, so under the priors records and replicates are both measured in exposure.
+    flat = (Constant(), data, np.zeros((0, 1, 1)), np.zeros((1, 1)))
+    in_exposure = _rescaled_gaps(*flat, window, data.failure_age)
+    for beta, log_lambda0 in model.parameters(len(data.window_start) + data.n_failures):
         if is_prior:
-            # No one draw from a prior need fit, so records and replicates are both measured in exposure.
-            flat = (Constant(), data, np.zeros((0, 1, 1)), np.zeros((1, 1)))
             copies = [
-                _rescaled_gaps(*flat, *_redraw(model, beta[:, [i]], log_lambda0[[i]]))[0]
+                _rescaled_gaps(*flat, *_redraw(model, beta[:, [i]], log_lambda0[[i]]), in_order=False)[0]
                 for i in range(len(log_lambda0))
             ]
-            pair = np.broadcast_arrays(_rescaled_gaps(*flat, window, data.failure_age), np.array(copies))
+            pair = np.broadcast_arrays(in_exposure, np.array(copies))
         else:
             own = _rescaled_gaps(form, data, beta, log_lambda0, window, data.failure_age)
             pair = (own, model.rng.exponential(size=own.shape))
         # Scaling to mean 1 leaves the spacing alone to be judged. The counts have their own check.
         both = np.sort(pair)
-        both = np.nan_to_num(both / both.mean(axis=-1, keepdims=True))
+        both /= both.mean(axis=-1, keepdims=True)
+        both[np.isnan(both)] = 0
         distances.append(uniformity.ks_distances(-np.expm1(-both)).max(axis=-1))
         quantiles.append(both[..., shown])
     (seen, replicated), gaps = np.concatenate(distances, axis=1), np.concatenate(quantiles, axis=1)
@@ -199,26 +231,26 @@ def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
 
 
 def _rescaled_gaps(
-    form: Form, data: FailureData, beta: Floats, log_lambda0: Floats, window: Ints, ages: Floats
+    form: Form, data: FailureData, beta: Floats, log_lambda0: Floats, window: Ints, ages: Floats, in_order: bool = True
 ) -> Floats:
     log_mean = observations.log_expected(form, data, beta, log_lambda0)
-    mean, own = (
-        np.exp(log_mean - log_mean.max(axis=1, keepdims=True)),
-        beta[..., window] if beta.shape[-1] > 1 else beta,
-    )
-    start, end = data.window_start[window], data.window_end[window]
-    share = np.nan_to_num(np.exp(form.log_integral(start, ages, own) - form.log_integral(start, end, own)))
-    return np.diff((np.cumsum(mean, axis=1) - mean)[:, window] + mean[:, window] * share, prepend=0)
+    peak = log_mean.max(axis=1, keepdims=True)
+    mean, log_rate = np.exp(log_mean - peak), log_lambda0 + np.log(data.window_weight) - peak
+    since_start = form.log_integral(data.window_start[window], ages, of_windows(beta, window))
+    passed = np.exp(log_rate.take(window, axis=1) + since_start)
+    passed[np.isnan(passed)] = 0
+    times = (np.cumsum(mean, axis=1) - mean).take(window, axis=1) + passed
+    return np.diff(times if in_order else np.sort(times), prepend=0)
 
 
 def _redraw(model: _Model, beta: Floats, log_lambda0: Floats) -> tuple[Ints, Floats]:
-    """The windows and ages of as many failures as the records have, under one draw."""
+    """The windows and ages of as many failures as the records have, under one draw. The ages are not sorted."""
     data, log_mean = model.data, observations.log_expected(model.form, model.data, beta, log_lambda0)[0]
     window = np.repeat(
         np.arange(len(log_mean)), model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
     )
     ages = draw_ages(model.form, beta[:, 0, window] if beta.shape[-1] > 1 else beta[:, 0, 0], data, window, model.rng)
-    return window, ages[np.lexsort((ages, window))]
+    return window, ages
 
 
 _FEATURES: dict[str, Callable[[_Model, FailureData, bool], _Outcome]] = {

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_hazard.checks import common, form, uniformity
-from bayes_hazard.checks.mixture import Mixture, window_log_weights
+from bayes_hazard.checks.mixture import Mixture, Pieces, window_log_weights
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.shares import failure_shares
@@ -39,7 +39,9 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
         values = shares[failures]
         if np.ptp(conditional.stratum[windows]):
             windows = windows[np.isfinite(log_weight[windows])]
-            mixture = Mixture(fit.form, at, conditional.start[windows], conditional.end[windows], log_weight[windows])
+            mixture = Mixture(
+                fit.form, at, Pieces(conditional.start[windows], conditional.end[windows]), log_weight[windows]
+            )
             values = mixture.cdf(conditional.ages[failures])
         distance[index] = uniformity.ks_distances(np.sort(values)).max()
 

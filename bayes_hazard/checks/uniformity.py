@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special, stats
 
@@ -13,36 +11,34 @@ KS, AD, CVM = "Kolmogorov-Smirnov", "Anderson-Darling", "Cramér-von Mises"
 NO_ANDERSON_DARLING = "Anderson-Darling is not given: a failure at the very first or last age makes it infinite."
 
 
-class Statistics(NamedTuple):
-    ks: float
-    anderson_darling: float
-    cramer_von_mises: float
-
-
 def ks_distances(ordered: Floats) -> Floats:
     n = ordered.shape[-1]
     return np.maximum(np.arange(1, n + 1) / n - ordered, ordered - np.arange(n) / n)
 
 
-def statistics(ordered: Floats) -> Statistics:
-    n, odd = len(ordered), 2 * np.arange(len(ordered)) + 1
+def statistics(ordered: Floats) -> Floats:
+    """Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises, of the values on the last axis."""
+    n = ordered.shape[-1]
+    odd = 2.0 * np.arange(n) + 1
     with np.errstate(divide="ignore"):
-        anderson_darling = -n - odd @ (np.log(ordered) + np.log1p(-ordered[::-1])) / n
-    return Statistics(
-        float(ks_distances(ordered).max()),
-        float(anderson_darling if np.isfinite(anderson_darling) else np.nan),
-        float(1 / (12 * n) + ((ordered - odd / (2 * n)) ** 2).sum()),
+        anderson_darling = -n - (np.log(ordered) + np.log1p(-ordered[..., ::-1])) @ odd / n
+    return np.array(
+        [
+            ks_distances(ordered).max(axis=-1),
+            np.where(np.isfinite(anderson_darling), anderson_darling, np.nan),
+            1 / (12 * n) + ((ordered - odd / (2 * n)) ** 2).sum(axis=-1),
+        ]
     )
 
 
 def tests(ordered: Floats) -> dict[str, tuple[float, float]]:
     """Each statistic, with its p-value for a fully specified distribution."""
-    n, found = len(ordered), statistics(ordered)
+    n, (ks, anderson_darling, cramer_von_mises) = len(ordered), statistics(ordered).tolist()
     return {
-        KS: (found.ks, float(stats.kstwo.sf(found.ks, n))),
-        f"{KS}, asymptotic": (found.ks, special.kolmogorov(np.sqrt(n) * found.ks)),
-        AD: (found.anderson_darling, anderson_darling_tail(found.anderson_darling)),
-        CVM: (found.cramer_von_mises, stats.cramervonmises(ordered, "uniform").pvalue if n > 1 else np.nan),
+        KS: (ks, float(stats.kstwo.sf(ks, n))),
+        f"{KS}, asymptotic": (ks, special.kolmogorov(np.sqrt(n) * ks)),
+        AD: (anderson_darling, anderson_darling_tail(anderson_darling)),
+        CVM: (cramer_von_mises, stats.cramervonmises(ordered, "uniform").pvalue if n > 1 else np.nan),
     }
 
 
