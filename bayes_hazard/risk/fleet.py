@@ -19,7 +19,7 @@ from bayes_hazard.options import Bools, Floats, Ints, check_ages
 from bayes_hazard.risk.draws import HazardDraws, check_fit, joint_draws, provenance
 from bayes_hazard.risk.normal_draws import SIZE, NormalDraws
 
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 200_000
 # A dated record that stops more than this share of the calendar span before the last one is taken as closed.
 _CLOSED = 0.01
 
@@ -44,7 +44,13 @@ class Fleet:
         return np.concatenate(totals), sums / sum(map(len, totals))
 
     def flag(self, period: float) -> None:
-        next(self.blocks()).flag(self.ages, self.ages + period)
+        first = next(self.blocks())
+        if first.fit.form.name == "linear":
+            # The chance that it vanishes is over all the draws. In each, the least and the greatest β decide.
+            ends = [np.stack([each.beta.min(axis=-1), each.beta.max(axis=-1)], axis=-1) for each in self.blocks()]
+            beta = np.concatenate(ends, axis=1)
+            first = HazardDraws(first.fit, beta, np.zeros(beta.shape[1:]))
+        first.flag(self.ages, self.ages + period)
 
 
 def make_fleet(

@@ -131,3 +131,13 @@ def test_a_pooled_fleet_is_the_sum_of_its_plants():
 def test_refusals(valves, fitting, options, message):
     with pytest.raises(bh.InputError, match=message):
         risk.forecast(bh.fit_mle(valves, "weibull", **fitting), YEAR, **options)
+
+
+def test_the_chance_of_a_vanished_hazard_is_over_all_draws_in_a_large_fleet(valves):
+    fit = bh.fit_bayes(valves, "linear", center=True, method="exact", seed=1)
+    few, many = (
+        [text for text in bh.risk.forecast(fit, 1e6, np.full(size, 1e5)).warnings if "not positive" in text]
+        for size in (1, 2000)
+    )
+    assert few
+    assert many == few
