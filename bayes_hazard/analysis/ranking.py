@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.analysis import psis
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, NotApplicableError, warn
@@ -18,7 +19,7 @@ from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
-from bayes_hazard.options import Floats, check_level
+from bayes_hazard.options import Floats, Ints, check_level
 from bayes_hazard.plain import Displayed, form_title, listed, plain_values
 
 Ranked = Posterior | LifetimePosterior | LifetimeMLE
@@ -26,7 +27,9 @@ Ranked = Posterior | LifetimePosterior | LifetimeMLE
 HIGH_K = 0.7
 # A lead below this, or below two standard errors, tells no models apart.
 _LEAST_LEAD = 4.0
-_FEWEST_COMPONENTS, _FEWEST_DRAWS, _MOST_VALUES = 5, 400, 40_000_000
+_FEWEST_COMPONENTS, _FEWEST_DRAWS = 5, 400
+# Draws times components: above the first number the draws are thinned, and above the second they fill memory.
+_AMPLE_VALUES, _MOST_VALUES = 10_000_000, 60_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,11 +42,14 @@ class Ranking(Displayed):
 
     For maximum-likelihood fits it has `log_likelihood`, `parameters` and `aic`; the `difference` in AIC; `worse` if
     that is above 8; and Akaike's `weight`.
+
+    `notes` says so if only some of the draws were used.
     """
 
     fits: Mapping[str, Ranked]
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def conclusion(self) -> str:
@@ -89,10 +95,10 @@ class Ranking(Displayed):
         return self.table.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        return plain_values({"conclusion": self.conclusion, "models": self.table}, self.warnings)
+        return plain_values({"conclusion": self.conclusion, "models": self.table, "notes": self.notes}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        return self.conclusion, self.table, [f"Warning: {message}" for message in self.warnings]
+        return self.conclusion, self.table, [*self.notes, *(f"Warning: {message}" for message in self.warnings)]
 
 
 def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
@@ -102,9 +108,10 @@ def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
     Maximum-likelihood fits of lifetimes are ranked by AIC.
     """
     named = _named(fits)
-    table, cautions = (_by_aic if next(iter(named.values())).method == "mle" else _by_loo)(named)
+    by_aic = next(iter(named.values())).method == "mle"
+    table, cautions = (_by_aic if by_aic else _by_loo)(named)
     warn(cautions)
-    return Ranking(named, table, tuple(cautions))
+    return Ranking(named, table, tuple(cautions), () if by_aic else _thinning_notes(named))
 
 
 def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -190,18 +197,34 @@ def _description(fit: Ranked) -> list[str | None]:
 
 
 def _leave_one_out(posterior: Posterior | LifetimePosterior) -> tuple[Floats, Floats]:
-    from bayes_hazard.bayes.compat import loo
+    rows = _draws_used(posterior)
+    values = posterior._pointwise(rows.ravel())
+    # The records' total stands in for the parameters in measuring the draws' efficiency.
+    return psis.leave_one_out(values, psis.relative_efficiency(values.sum(axis=1).reshape(rows.shape)))
 
-    data, sampler = posterior.data, posterior._sampler
-    size = int(observations.informative_components(data, posterior.likelihood).sum())
+
+def _draws_used(posterior: Posterior | LifetimePosterior) -> Ints:
+    """Their numbers, with shape (chains, draws)."""
+    size = int(observations.informative_components(posterior.data, posterior.likelihood).sum())
     if size < _FEWEST_COMPONENTS:
         raise NotApplicableError(
             f"Leaving out components needs {_FEWEST_COMPONENTS} that bear on the fit; there are {size}."
         )
-    stride = -(-posterior._size * size // _MOST_VALUES)
-    rows = np.arange(posterior._size).reshape(sampler.chains, -1)[:, ::stride]
-    if rows.size < _FEWEST_DRAWS:
+    if posterior._size < _FEWEST_DRAWS:
+        raise NotApplicableError(f"Leaving out components needs {_FEWEST_DRAWS} draws; there are {posterior._size}.")
+    if size * _FEWEST_DRAWS > _MOST_VALUES:
         raise NotApplicableError(
-            f"Leaving out {size:,} components needs {_FEWEST_DRAWS} draws of each, which there are not."
+            f"Leaving out {size:,} components needs {_FEWEST_DRAWS} draws of each, which would take too much memory."
         )
-    return loo(posterior._pointwise(rows.ravel()).reshape(*rows.shape, size))
+    rows = np.arange(posterior._size).reshape(posterior._sampler.chains, -1)
+    kept = min(-(-max(_AMPLE_VALUES // size, _FEWEST_DRAWS) // len(rows)), rows.shape[1])
+    return rows[:, np.arange(kept) * rows.shape[1] // kept]
+
+
+def _thinning_notes(named: Mapping[str, Any]) -> tuple[str, ...]:
+    sizes = dict.fromkeys((_draws_used(each).size, each._size) for each in named.values())
+    return tuple(
+        f"With so many components, the ranking uses {used:,} evenly spaced draws of a posterior's {size:,}."
+        for used, size in sizes
+        if used < size
+    )
