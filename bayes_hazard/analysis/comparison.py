@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.analysis.refits import Refits
 from bayes_hazard.analysis.verdict import Verdict, judge
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
+from bayes_hazard.options import Likelihood
 from bayes_hazard.plain import Displayed, plain_values
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
     table: pd.DataFrame
     verdict: Verdict
     warnings: tuple[str, ...]
+    _refits: Refits
 
     @cached_property
     def regions(self) -> dict[str, Region]:
@@ -53,15 +55,23 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
         region: those that exist."""
         regions = {}
         with collected_warnings():
-            fits: list[Fitted] = [self.posterior]
-            for likelihood in ("full", "conditional") if isinstance(self.mle, MLE) else ("full",):
+            likelihoods: tuple[Likelihood, ...] = ("full", "conditional") if isinstance(self.mle, MLE) else ("full",)
+            for likelihood in (None, *likelihoods):
                 with suppress(NotApplicableError):
-                    fits.append(refit(self.mle, likelihood) if isinstance(self.mle, MLE) else self.mle)
-            for fit in fits:
-                with suppress(NotApplicableError):
-                    region = fit.region(self.level)
+                    region = (
+                        self._refits.region(likelihood, self.level) if likelihood else self.posterior.region(self.level)
+                    )
                     regions[region.name] = region
         return regions
+
+    @cached_property
+    def _curves(self) -> dict[str, pd.DataFrame]:
+        """Each engine's band at enough ages to draw it. Two of the report's figures show each."""
+        from bayes_hazard.report.bands import curve_ages
+
+        ages, fits = curve_ages(self.mle.data, self.table["age"]), {"posterior": self.posterior, "mle": self.mle}
+        with collected_warnings():
+            return {name: fit.hazard(ages, self.level, covariates=self.covariates) for name, fit in fits.items()}
 
     def plot(self, axes: Sequence[Axes] | None = None) -> list[Axes]:
         """Draw the bands and, for a form with one parameter, the regions beside them."""
@@ -131,12 +141,13 @@ def compare(
         width_ratio=(credible["upper"] - credible["lower"]) / (confidence["upper"] - confidence["lower"]),
         probability_inside=below_upper - below_lower,
     )
-    verdict = judge(mle, posterior, level, covariates)
+    refits = Refits(mle)
+    verdict = judge(refits, posterior, level, covariates)
     if verdict.adequate and (table["probability_inside"][at > 0] < 2 * level - 1).any():
         noticed.append("The bands differ although the normal approximation holds, so the priors matter here.")
     warn(noticed)
     warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
-    return Comparison(posterior, mle, level, covariates, table, verdict, warnings)
+    return Comparison(posterior, mle, level, covariates, table, verdict, warnings, refits)
 
 
 def _check_comparable(posterior: Fitted, mle: Fitted) -> None:

@@ -22,7 +22,7 @@ from bayes_hazard.checks import Check
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.files import PathLike, write_text
-from bayes_hazard.frequentist.fitting import fit_mle, refit
+from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.plain import Displayed, form_title, plain_values
 from bayes_hazard.risk.counts import Forecast, forecast
 from bayes_hazard.risk.open_psa import HOURS_IN
@@ -152,7 +152,7 @@ class Analysis(Displayed):
         """The guide's step 10 for the forms whose normal approximation fails, where such a band exists."""
         with collected_warnings():
             bands = {
-                name: refit(each.mle, "conditional").hazard(each.table["age"], self.level, covariates=each.covariates)
+                name: each._refits.fit("conditional").hazard(each.table["age"], self.level, covariates=each.covariates)
                 for name, each in self.comparisons.items()
                 if not each.verdict.adequate and each.mle.likelihood == "full" and not each.mle._design.names
             }

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_hazard.analysis.refits import Refits
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fitted import default_ages
@@ -33,17 +33,15 @@ class Verdict:
         )
 
 
-def judge(
-    mle: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, covariates: Values
-) -> Verdict:
-    """Judge the full-likelihood fit of `mle`'s form. Only a lifetime, or several parameters, needs `posterior`."""
+def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float, covariates: Values) -> Verdict:
+    """Judge the full-likelihood fit. Only a lifetime, or several parameters, needs `posterior`."""
     with collected_warnings():
-        full = refit(mle, "full") if isinstance(mle, MLE) else mle
-        if mle.data.n_failures == 0:
+        full = refits.fit("full")
+        if full.data.n_failures == 0:
             return Verdict(False, ("there are no failures",))
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
-        findings = [*_bounds(full, level), *_overlap(full, level)] if isinstance(full, MLE) else []
+        findings = [*_bounds(full, level), *_overlap(refits, level)] if isinstance(full, MLE) else []
         findings.append(_tails(full, posterior, level, covariates))
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
@@ -55,10 +53,10 @@ def _bounds(full: MLE, level: float) -> list[tuple[bool, str]]:
     return failed or [(True, "the ellipse is whole")] * bool(full.form.axes)
 
 
-def _overlap(full: MLE, level: float) -> list[tuple[bool, str]]:
+def _overlap(refits: Refits, level: float) -> list[tuple[bool, str]]:
     """The report's own check (section 6.4), where there is a conditional region to make it with."""
     with suppress(NotApplicableError):
-        share = full.region(level).share_inside(refit(full, "conditional").region(level))
+        share = refits.region("full", level).share_inside(refits.region("conditional", level))
         passed = share >= LEAST_OVERLAP
         part = f"{'' if passed else 'only '}{share:.0%}" if share >= 0.005 else "next to none"
         return [(passed, f"{part} of the ellipse lies in the conditional region")]

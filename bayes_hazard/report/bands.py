@@ -17,7 +17,6 @@ from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fitted import Fitted, default_ages
 from bayes_hazard.inference.groups import Group, group_title
 from bayes_hazard.options import Floats, check_ages
-from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
 
 _BAND_NAMES = {
@@ -44,10 +43,13 @@ def draw_band(
     group: Group = None,
     covariates: Values = None,
 ) -> pd.DataFrame:
-    """A posterior band is filled and a confidence band outlined, so that they can lie over each other."""
-    color, line = look
     with collected_warnings():
-        band = fit.hazard(ages, level, group=group, covariates=covariates).replace(np.inf, np.nan)
+        return draw_table(ax, fit, fit.hazard(ages, level, group=group, covariates=covariates), look, label)
+
+
+def draw_table(ax: Axes, fit: Fitted, hazard: pd.DataFrame, look: tuple[str, str], label: str) -> pd.DataFrame:
+    """A posterior band is filled and a confidence band outlined, so that they can lie over each other."""
+    (color, line), band, ages = look, hazard.replace(np.inf, np.nan), hazard["age"].to_numpy()
     if fit.method != "mle":
         ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
     else:
@@ -102,16 +104,3 @@ def plot_fit(
         + covariate_text(fit, covariates)
     )
     return finish_hazard_plot(ax, title, fit.data, [band])
-
-
-def plot_forms(fits: Sequence[Fitted], ages: Floats, level: float, covariates: Values, ax: Axes) -> Axes:
-    """One engine's bands for several forms (Atwood 1990, figure 7)."""
-    bands = [
-        draw_band(
-            ax, fit, ages, level, style.SERIES[i % len(style.SERIES)], form_title(fit.form.name), None, covariates
-        )
-        for i, fit in enumerate(fits)
-    ]
-    return finish_hazard_plot(
-        ax, f"{band_label(fits[0], level)}, by form" + covariate_text(fits[0], covariates), fits[0].data, bands
-    )

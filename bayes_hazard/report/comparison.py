@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.axes import Axes
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import band_label, covariate_text, curve_ages, draw_band, finish_hazard_plot
+from bayes_hazard.report.bands import band_label, covariate_text, draw_table, finish_hazard_plot
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
@@ -33,10 +35,10 @@ def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list
 
 def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
     ax, data, level = style.axes_or_new(ax), comparison.mle.data, comparison.level
-    ages = curve_ages(data, comparison.table["age"])
+    fits = {"posterior": comparison.posterior, "mle": comparison.mle}
     bands = [
-        draw_band(ax, fit, ages, level, look, band_label(fit, level), None, comparison.covariates)
-        for fit, look in zip((comparison.posterior, comparison.mle), style.SERIES, strict=False)
+        draw_table(ax, fit, comparison._curves[engine], look, band_label(fit, level))
+        for (engine, fit), look in zip(fits.items(), style.SERIES, strict=False)
     ]
     return finish_hazard_plot(
         ax,
@@ -44,6 +46,17 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
         data,
         bands,
     )
+
+
+def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes:
+    """The bands of the `posterior`, or of the `mle`, for several forms (Atwood 1990, figure 7)."""
+    bands = [
+        draw_table(ax, getattr(each, engine), each._curves[engine], look, form_title(each.mle.form.name))
+        for each, look in zip(comparisons, cycle(style.SERIES))
+    ]
+    first, fit = comparisons[0], getattr(comparisons[0], engine)
+    title = f"{band_label(fit, first.level)}, by form" + covariate_text(fit, first.covariates)
+    return finish_hazard_plot(ax, title, fit.data, bands)
 
 
 def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:

@@ -19,9 +19,9 @@ from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.plain import form_title, number_text, probability_text, table_html
-from bayes_hazard.report import groups
-from bayes_hazard.report.bands import curve_ages, plot_forms
+from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
+from bayes_hazard.report.comparison import plot_forms
 from bayes_hazard.report.style import row_height
 
 if TYPE_CHECKING:
@@ -41,7 +41,6 @@ def render(analysis: Analysis) -> str:
     )
     environment.filters |= {"number": number_text, "probability": probability_text, "form": form_title, "table": _table}
     comparisons = list(analysis.comparisons.values())
-    ages = curve_ages(analysis.data, comparisons[0].table["age"])
     # Whatever the tables and figures would warn of is already among the analysis's warnings.
     with collected_warnings():
         return environment.get_template("report.html").render(
@@ -54,20 +53,16 @@ def render(analysis: Analysis) -> str:
             forecast=analysis._forecast,
             parameters=_parameters,
             **_group_figures(analysis),
-            plot_posteriors=partial(
-                plot_forms, [each.posterior for each in comparisons], ages, analysis.level, comparisons[0].covariates
-            ),
-            plot_mles=partial(
-                plot_forms, [each.mle for each in comparisons], ages, analysis.level, comparisons[0].covariates
-            ),
+            plot_posteriors=partial(plot_forms, comparisons, "posterior"),
+            plot_mles=partial(plot_forms, comparisons, "mle"),
         )
 
 
 def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4, rows: int = 0) -> Markup:
     height = row_height(rows) if rows else height
-    figure = Figure(figsize=(6.0, height), layout="constrained")
-    plot(ax=figure.add_subplot())
-    return _image(figure, description)
+    ax = layout.new_axes(6.0, height)
+    plot(ax=ax)
+    return _image(layout.fit_margins(ax), description)
 
 
 def _image(figure: Figure, description: str) -> Markup:
@@ -100,6 +95,8 @@ def _group_figures(analysis: Analysis) -> dict[str, Any]:
     panels = Figure(figsize=groups.grid_size(len(groups.chosen_groups(posterior))), layout="constrained")
     if has_curves:
         groups.plot_groups(posterior, None, level, covariates, panels)
+        for ax in panels.axes:
+            layout.use_plain_powers(ax)
     has_population = has_curves and analysis.groups.new_group is not None
     return {
         "plot_forest": partial(groups.plot_forest, posterior, analysis.groups.table["age"][0], level, covariates),
