@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,8 @@ from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats, Ints, check_count
 
 Grouping = str | Mapping[str, Any]
+
+_STRETCH = 20_000
 
 
 def conditional_of(fit: Fit) -> ShapeLikelihood:
@@ -65,6 +67,12 @@ def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
         f"The ages are rounded to steps of {step:.4g}. For this check they were spread at random within their steps."
     )
     return replace(data, failure_age=ages[np.lexsort((ages, data.failure_window))]), (caution,)
+
+
+def in_stretches(function: Callable[..., Floats], *arrays: NDArray[Any]) -> Floats:
+    """An elementwise function, on a stretch of the last axis at a time, so that its temporaries stay in the cache."""
+    firsts = range(0, max(arrays[0].shape[-1], 1), _STRETCH)
+    return np.concatenate([function(*(each[..., at : at + _STRETCH] for each in arrays)) for at in firsts], axis=-1)
 
 
 def reported(beta: Floats) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.checks.common import in_stretches
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Bools, Floats
@@ -52,6 +53,9 @@ class Mixture:
         return cls(conditional.form, beta, pieces or pieces_with_failures(conditional), log_weight)
 
     def cdf(self, ages: Floats) -> Floats:
+        return in_stretches(self._cdf, ages)
+
+    def _cdf(self, ages: Floats) -> Floats:
         piece = np.clip(np.searchsorted(self.edges, ages) - 1, 0, len(self.edges) - 2)
         row = (np.arange(len(ages))[:, None],) if self.log_height.ndim > 1 else ()
         start = self.edges[piece]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_hazard.checks.common import in_stretches
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats, Ints
 
@@ -25,6 +26,9 @@ class Redrawn(NamedTuple):
 
 
 def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -> Iterator[Redrawn]:
+    def age_at(window: Ints, share: Floats) -> Floats:
+        return conditional.form.age_at_share(conditional.start[window], conditional.end[window], share, beta)
+
     rng, component = np.random.default_rng(seed), failure_components(conditional)
     first, stop = (np.searchsorted(conditional.stratum, component, side) for side in ("left", "right"))
     # Each component's shares sum to 1, so component c's windows fill the stretch from c to c + 1.
@@ -35,9 +39,7 @@ def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -
         window = np.broadcast_to(first, for_age.shape)
         if has_choice:
             window = np.clip(np.searchsorted(edges, component + for_window), first, stop - 1)
-        flat = window.ravel()
-        age = conditional.form.age_at_share(conditional.start[flat], conditional.end[flat], 1 - for_age.ravel(), beta)
-        yield Redrawn(window, age.reshape(window.shape))
+        yield Redrawn(window, in_stretches(age_at, window.ravel(), 1 - for_age.ravel()).reshape(window.shape))
 
 
 def failure_components(conditional: ShapeLikelihood) -> Ints:

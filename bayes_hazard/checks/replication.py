@@ -236,10 +236,15 @@ def _rescaled_gaps(
     log_mean = observations.log_expected(form, data, beta, log_lambda0)
     peak = log_mean.max(axis=1, keepdims=True)
     mean, log_rate = np.exp(log_mean - peak), log_lambda0 + np.log(data.window_weight) - peak
-    since_start = form.log_integral(data.window_start[window], ages, of_windows(beta, window))
-    passed = np.exp(log_rate.take(window, axis=1) + since_start)
-    passed[np.isnan(passed)] = 0
-    times = (np.cumsum(mean, axis=1) - mean).take(window, axis=1) + passed
+    before = np.cumsum(mean, axis=1) - mean
+
+    def time_of(window: Ints, ages: Floats) -> Floats:
+        since_start = form.log_integral(data.window_start[window], ages, of_windows(beta, window))
+        passed = np.exp(log_rate.take(window, axis=1) + since_start)
+        passed[np.isnan(passed)] = 0
+        return before.take(window, axis=1) + passed
+
+    times = common.in_stretches(time_of, window, ages)
     return np.diff(times if in_order else np.sort(times), prepend=0)
 
 
@@ -249,8 +254,11 @@ def _redraw(model: _Model, beta: Floats, log_lambda0: Floats) -> tuple[Ints, Flo
     window = np.repeat(
         np.arange(len(log_mean)), model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
     )
-    ages = draw_ages(model.form, beta[:, 0, window] if beta.shape[-1] > 1 else beta[:, 0, 0], data, window, model.rng)
-    return window, ages
+
+    def ages_in(part: Ints) -> Floats:
+        return draw_ages(model.form, beta[:, 0, part] if beta.shape[-1] > 1 else beta[:, 0, 0], data, part, model.rng)
+
+    return window, common.in_stretches(ages_in, window)
 
 
 _FEATURES: dict[str, Callable[[_Model, FailureData, bool], _Outcome]] = {

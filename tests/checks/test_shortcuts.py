@@ -92,6 +92,7 @@ def test_the_size_of_a_batch_changes_nothing(valves, monkeypatch):
     whole = figures()
     for module in (observations, redrawing):
         monkeypatch.setattr(module, "_CELLS_AT_ONCE", 200)
+    monkeypatch.setattr(common, "_STRETCH", 7)
     assert figures() == close(whole, 1e-10)
 
 
