@@ -1,6 +1,7 @@
 """Leave-one-out densities by Pareto-smoothed importance sampling, for many observations at once.
 
-The estimates are those of `arviz.loo`, which takes one observation at a time and is slow to import.
+The estimates are those of `arviz.loo`, which takes one observation at a time and is slow to import. The tail's
+length is rounded up, as in ArviZ 0; ArviZ 1 rounds it down.
 """
 
 from __future__ import annotations

@@ -25,7 +25,11 @@ def test_efficiency_against_arviz(correlation):
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_densities_and_k_against_arviz(correlation):
     values = -((chains(correlation)[..., None] - np.linspace(-1, 1, 60)) ** 2) * np.geomspace(0.001, 2, 60)
-    density, k = psis.leave_one_out(values.reshape(2000, -1), psis.relative_efficiency(values.sum(axis=-1)))
+    efficiency = psis.relative_efficiency(values.sum(axis=-1))
+    if not az.__version__.startswith("0."):
+        # ArviZ 1 rounds the tail's length down, not up. This efficiency gives the same length.
+        efficiency = 2000 / ((np.floor(3 * np.sqrt(2000 / efficiency)) - 0.5) / 3) ** 2
+    density, k = psis.leave_one_out(values.reshape(2000, -1), efficiency)
     expected_density, expected_k = loo(values)
     assert k.min() < 0.3 < 1 < k.max()
     assert density == close(expected_density, 1e-8)
