@@ -29,7 +29,7 @@ import sys
 from bayes_hazard.cli import main
 for method in ("mle", "exact"):
     assert main(["fit", {str(VALVES_FILE)!r}, "--form", "weibull", "--method", method]) == 0
-assert not {{"pymc", "pytensor", "arviz", "matplotlib"}} & set(sys.modules)
+assert not {{"pymc", "pytensor", "arviz", "matplotlib", "scipy.stats"}} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr == ""
 

@@ -13,7 +13,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     import arviz as az
 
-__all__ = ["az", "group", "loo", "make_idata", "pymc"]
+__all__ = ["az", "group", "make_idata", "pymc"]
 
 _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
 
@@ -33,15 +33,3 @@ def pymc() -> tuple[Any, Any]:
     import pytensor.tensor
 
     return pymc, pytensor.tensor
-
-
-def loo(log_likelihood: Any) -> tuple[Any, Any]:
-    """Each observation's PSIS-LOO log predictive density and Pareto k, from (chains, draws, observations)."""
-    values = xr.Dataset({"value": (("chain", "draw", "observation"), log_likelihood)})
-    # The records' total stands in for the parameters, from which ArviZ takes the draws' efficiency.
-    idata = make_idata({"posterior": values.sum("observation"), "log_likelihood": values})
-    with warnings.catch_warnings():
-        # The caller reports high values of k in its own words.
-        warnings.simplefilter("ignore")
-        result = az.loo(idata, pointwise=True)
-    return (result.elpd_i if _USES_DATATREE else result.loo_i).values, result.pareto_k.values

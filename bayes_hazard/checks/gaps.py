@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_hazard.checks import common, form
 from bayes_hazard.checks.result import Check, tests_table
@@ -43,7 +43,7 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
         }
     )
     short = int(table["short"].sum())
-    p_value = float(stats.binom.sf(short - 1, len(later), SHORT)) if len(later) else np.nan
+    p_value = float(scipy.stats.binom.sf(short - 1, len(later), SHORT)) if len(later) else np.nan
     return Check(
         data,
         "failures do not cluster after repairs",

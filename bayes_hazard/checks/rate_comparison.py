@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check, tests_table
@@ -133,9 +134,9 @@ def _against_the_rest(counts: Ints, share: Floats, replaced: Bools) -> Floats:
     total = counts.sum()
     expected = total * share
     distance = np.abs(counts - expected) - 1e-9
-    binomial = stats.binom(total, np.minimum(share, 1))
+    binomial = scipy.stats.binom(total, np.minimum(share, 1))
     by_count = binomial.cdf(np.floor(expected - distance)) + binomial.sf(np.ceil(expected + distance) - 1)
-    by_exposure = stats.beta(np.maximum(counts, 1), np.maximum(total - counts, 1))
+    by_exposure = scipy.stats.beta(np.maximum(counts, 1), np.maximum(total - counts, 1))
     doubled = 2 * np.minimum(by_exposure.cdf(share), by_exposure.sf(share))
     # F has no second degrees of freedom if the group has all the failures.
     return np.asarray(np.minimum(np.where(replaced & (counts < total), doubled, by_count), 1))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.observations import AtWindows, of_windows
@@ -151,7 +152,7 @@ def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Ou
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
     curves = np.cumsum(np.vstack([seen, observations.poisson(log_expected, model.rng)]) * scale, axis=1)
     if is_prior:
-        depth = np.abs(stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
+        depth = np.abs(scipy.stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
         statistics: dict[str, Any] = {"most extreme rank": (depth[0], depth[1:])}
     else:
         # A fitted model always matches the total, whose noise would hide a wrong shape.

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_hazard.checks import common, form, uniformity
 from bayes_hazard.checks.mixture import Mixture, Pieces, window_log_weights
@@ -46,7 +47,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
         distance[index] = uniformity.ks_distances(np.sort(values)).max()
 
     tested, p_values = counts > 0, np.full(len(names), np.nan)
-    p_values[tested] = stats.kstwo.sf(distance[tested], counts[tested])
+    p_values[tested] = scipy.stats.kstwo.sf(distance[tested], counts[tested])
     asymptotic = special.kolmogorov(np.sqrt(counts) * distance)
     table = pd.DataFrame(
         {word: names, "failures": counts, "statistic": distance, "p_value": p_values, "asymptotic_p_value": asymptotic}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_hazard.options import Floats
 
@@ -35,10 +36,10 @@ def tests(ordered: Floats) -> dict[str, tuple[float, float]]:
     """Each statistic, with its p-value for a fully specified distribution."""
     n, (ks, anderson_darling, cramer_von_mises) = len(ordered), statistics(ordered).tolist()
     return {
-        KS: (ks, float(stats.kstwo.sf(ks, n))),
+        KS: (ks, float(scipy.stats.kstwo.sf(ks, n))),
         f"{KS}, asymptotic": (ks, special.kolmogorov(np.sqrt(n) * ks)),
         AD: (anderson_darling, anderson_darling_tail(anderson_darling)),
-        CVM: (cramer_von_mises, stats.cramervonmises(ordered, "uniform").pvalue if n > 1 else np.nan),
+        CVM: (cramer_von_mises, scipy.stats.cramervonmises(ordered, "uniform").pvalue if n > 1 else np.nan),
     }
 
 

@@ -24,6 +24,9 @@ TANH_SINH_WEIGHTS = np.pi * np.cosh(_GRID) * TANH_SINH_NODES * TANH_SINH_NODES[:
 def log_exprel(x: Any, xp: Any) -> Any:
     """log((eˣ − 1)/x), in NumPy or PyTensor, with the right gradient at 0."""
     small = xp.abs(x) < 0.05
+    if xp is np and not np.any(small):
+        size = np.abs(x)
+        return np.maximum(x, 0) + np.log(-np.expm1(-size) / size)
     # Each branch gets a harmless argument where it is unused, or its NaN would reach the gradient.
     size, near = xp.abs(xp.where(small, 1.0, x)), xp.where(small, x, 0.0)
     square = near * near

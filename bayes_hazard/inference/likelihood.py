@@ -16,9 +16,10 @@ from scipy import special
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.inference.design import Design
+from bayes_hazard.inference.interpolation import interpolated
 from bayes_hazard.options import Floats, Ints
 
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE, _WORTH_INTERPOLATING = 2_000_000, 2000
 
 
 class ShapeLikelihood:
@@ -89,6 +90,11 @@ class ShapeLikelihood:
 
     def at_each(self, function: Callable[[Beta], Floats], betas: Floats) -> Floats:
         """`value` or `log_exposure` at each column of a (k, n) array, in batches that fit in memory."""
+        if len(betas) == 1 and len(self.start) + len(self.ages) > _WORTH_INTERPOLATING:
+            return interpolated(lambda points: self._at_each(function, points[None]), betas[0])
+        return self._at_each(function, betas)
+
+    def _at_each(self, function: Callable[[Beta], Floats], betas: Floats) -> Floats:
         size = max(1, _CELLS_AT_ONCE // (len(self.start) + len(self.ages)))
         results = []
         for first in range(0, betas.shape[1], size):
@@ -159,6 +165,9 @@ class ShapeLikelihood:
     def _log_sums(self, log_v: Floats) -> Floats:
         if len(self._first) == len(self.start):
             return log_v
+        if len(self._first) == 1:
+            peak = log_v.max(axis=-1, keepdims=True)
+            return np.asarray(peak + np.log(np.exp(log_v - peak).sum(axis=-1, keepdims=True)))
         peak = np.maximum.reduceat(log_v, self._first, axis=-1)
         return peak + np.log(np.add.reduceat(np.exp(log_v - peak[..., self.stratum]), self._first, axis=-1))
 

@@ -1,14 +1,22 @@
 import arviz as az
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import signal, special
 
 import bayes_hazard as bh
 from bayes_hazard.analysis import psis, ranking
-from bayes_hazard.bayes.compat import loo
+from bayes_hazard.bayes.compat import make_idata
 from tests.support import AGEING_FORMS, close
 
-pytestmark = pytest.mark.pymc
+pytestmark = [pytest.mark.pymc, pytest.mark.filterwarnings("ignore:Estimated shape parameter")]
+
+
+def loo(log_likelihood):
+    values = xr.Dataset({"value": (("chain", "draw", "observation"), log_likelihood)})
+    # The records' total stands in for the parameters, from which ArviZ takes the draws' efficiency.
+    result = az.loo(make_idata({"posterior": values.sum("observation"), "log_likelihood": values}), pointwise=True)
+    return (result.loo_i if az.__version__.startswith("0.") else result.elpd_i).values, result.pareto_k.values
 
 
 def chains(correlation, length=500):

@@ -93,8 +93,8 @@ def _pooled(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
     return fit, {
         "typical rate": (rate, draws["lambda0"].values),
         "typical β": (slope / valves.age_range[1], draws["beta"].values),
-        "spread of rates": (rate_spread, draws["rate_spread[plant]"].values),
-        "spread of β": (slope_spread, draws["beta_spread[plant]"].values),
+        "spread of rates": (rate_spread, draws["rate_spread_plant"].values),
+        "spread of β": (slope_spread, draws["beta_spread_plant"].values),
         "one plant's rate": (rates[0], draws["rate_by_plant"].values[..., 0]),
         "one plant's β": (betas[0], draws["beta_by_plant"].values[..., 0]),
     }

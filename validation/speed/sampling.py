@@ -83,7 +83,7 @@ def hierarchy() -> Iterator[Row]:
     )
     theirs = timed_sample(nutpie.compile_pymc_model(model), progress_bar=False, save_warmup=False, **settings).posterior
 
-    own = [ours["lambda0"] * span, ours["beta"] * span, ours["rate_spread[plant]"], ours["beta_spread[plant]"]]
+    own = [ours["lambda0"] * span, ours["beta"] * span, ours["rate_spread_plant"], ours["beta_spread_plant"]]
     plain = [np.exp(theirs["log_rate"]), theirs["slope"], theirs["rate_spread"], theirs["slope_spread"]]
     require_agreement([each.mean() for each in own], [each.mean() for each in plain], 0.05)
     own_rate, plain_rate = (
