@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test lint test-pymc validate calibrate bench
+.PHONY: demo test lint test-pymc validate calibrate bench notebooks wheel
 
 demo: $(INSTALLED)
 	$(BIN)/bayes-hazard demo
@@ -30,6 +30,14 @@ calibrate: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	$(BIN)/python -m validation.speed $(ARGS)
+
+# Executes the notebooks. ARGS=--update stores their outputs.
+notebooks: $(INSTALLED)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(ARGS)
+
+# Installs the last commit as a user would, outside the checkout, and runs the demo there.
+wheel:
+	.ci/wheel $(PYTHON)
 
 # The tests that depend on the PyMC generation; choose it with PYTHON and VENV.
 test-pymc: $(INSTALLED)

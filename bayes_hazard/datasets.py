@@ -32,7 +32,7 @@ def valves() -> FailureData:
     return replace(data, labels={"plant": np.array(plant, dtype=object)})
 
 
-def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int = 1) -> FailureData:
+def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int = 2) -> FailureData:
     """Simulated pumps at several plants. These are not real records. Ages are in years.
 
     The hazard is Weibull. At the typical plant β is 0.5, and the rate at age 12 is 0.08 a year. Between plants, the log

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.bayes.axis_priors import LogisticZ
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.inference.region import Region
@@ -14,13 +15,17 @@ _MOST_DRAWS = 8000
 
 def credible_region(target: Target, draws: Draws, level: float) -> Region:
     """The contour of the posterior density that encloses `level` of the draws."""
-    axis = target.beta_priors[0].axis
+    (prior,) = target.beta_priors
+    axis = prior.axis
     thinned = slice(None, None, max(1, len(draws.log_lambda0) // _MOST_DRAWS))
     beta, log_lambda0 = draws.beta[0, thinned], draws.log_lambda0[thinned]
 
     def log_marginal(values: Floats) -> Floats:
         z = np.clip(axis.coordinate(values), -1e300, 1e300)
-        return target.log_marginal(z[None]) - axis.log_jacobian(z)
+        # The linear form's default prior is infinite at the bounds of β, where it would give the region spikes. So
+        # its density is taken on the scale on which that prior is flat.
+        spiked = isinstance(prior, LogisticZ) and prior.shape < 1 and axis.n_bounds == 2
+        return target.log_marginal(z[None]) - (prior.log_density(z) if spiked else axis.log_jacobian(z))
 
     heights = log_marginal(beta) + target.rates_given(beta[None]).log_pdf(log_lambda0[:, None])[:, 0]
     floor = np.quantile(heights, 1 - level, method="inverted_cdf")

@@ -79,7 +79,7 @@ def common_beta(
         p_value,
         tests_table(tests),
         table,
-        "Look for the cause, and analyse the groups that age differently apart (`data.select`).",
+        "Look for the cause, and analyse the groups that age differently apart.",
         ("intervals",),
         details,
         f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",

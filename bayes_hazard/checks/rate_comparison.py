@@ -100,7 +100,7 @@ def common_rate(
         tests_table(tests),
         table,
         "Differences in rate can pass for ageing under the full likelihood, and they make a common band too narrow. "
-        f"Judge ageing by the conditional likelihood, and give each {word} its own rate (`group=`).",
+        f"Judge ageing by the conditional likelihood, and give each {word} its own rate with group= (--group).",
         ("intervals",),
         details,
         f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",

@@ -26,7 +26,7 @@ from bayes_hazard.options import Floats, Ints, check_choice, check_count, resolv
 
 _BINS, _POINTS = 20, 200
 _ADVICE = {
-    "counts": "The components differ more than the model allows. Let rates vary (`group=`), or add covariates.",
+    "counts": "The components differ more than the model allows. Let more rates vary, or add covariates.",
     "mean_cumulative": "The form misses some ages. See the plot for which, and try another form.",
     "gaps": "Failures are not spaced as in a Poisson process. Look for repeats after repairs, or for missing groups.",
 }

@@ -105,8 +105,9 @@ def forecast(
     median, lower, upper = (count_quantile(means, each) for each in (0.5, (1 - level) / 2, (1 + level) / 2))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
     whose, unit = "" if group is None else f" of {group_title(group)}", fit.data.time_unit
+    span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"
     return Forecast(
-        f"Failures of {len(fleet.ages):,} component(s){whose} in the next {period:.7g} {unit}",
+        f"Failures of {len(fleet.ages):,} component(s){whose} in the next {span}",
         pd.DataFrame([row | {"probability_of_none": np.exp(-means).mean()}]),
         pd.DataFrame({"expected_failures": means}),
         level,

@@ -12,7 +12,7 @@ import bayes_hazard as bh
 from bayes_hazard.data import limits
 from tests.support import ROOT
 
-FOLDER = ROOT / "tests/data/layouts"
+FOLDER = ROOT / "bayes_hazard/data/examples"
 EVENTS, START_STOP, LOG, REGISTER = (
     FOLDER / f"valves_{name}.csv" for name in ("events", "start_stop", "log", "register")
 )

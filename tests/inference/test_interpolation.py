@@ -23,7 +23,7 @@ def test_smooth_stretches_are_interpolated_and_the_rest_is_not():
 @pytest.mark.parametrize("kind", LIKELIHOODS)
 @pytest.mark.parametrize("form", AGEING_FORMS)
 def test_bands_of_large_records_are_those_of_the_plain_sums(form, kind, monkeypatch):
-    data = bh.simulate([(i % 7, 8 + i % 5) for i in range(300)], "weibull", lambda0=1.2, beta=0.4, seed=1)
+    data = bh.simulate([(i % 7, 8 + i % 5) for i in range(300)], "weibull", lambda0=1.5, beta=0.4, seed=1)
 
     def bands():
         posterior, mle = bh.fit_bayes(data, form, kind, method="exact"), bh.fit_mle(data, form, kind)
