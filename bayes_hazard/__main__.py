@@ -1,6 +1,6 @@
 import sys
 
-from bayes_hazard.cli import main
+from bayes_hazard.cli import run_process
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_process())

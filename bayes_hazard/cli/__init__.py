@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import io
 import json
 import os
@@ -14,6 +15,14 @@ from bayes_hazard._version import __version__
 from bayes_hazard.cli import analyze, batch, coverage, decisions, describe, fit, lifetimes, phaze
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.plain import NULLS, printable
+
+
+def run_process() -> int:
+    """`main`, for a process of its own. Python's default search for garbage would take a tenth of the demo's time."""
+    gc.set_threshold(200_000, 20, 20)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -92,10 +92,10 @@ class TextCells:
     def plain_numbers(self) -> Floats | None:
         """The values, if every cell is a number as a program writes it: no spaces, commas or other separators."""
         try:
-            # Arrow is slow to fail on many cells, so a column of words is found out by its first.
-            self._written[:1].cast(pyarrow.float64())
+            # Arrow is slow to fail, so a column of words is found out by its first.
+            float(self._written[0].as_py() if len(self) else 0)
             return np.asarray(self._written.cast(pyarrow.float64()).to_numpy())
-        except pyarrow.ArrowInvalid:
+        except ValueError:
             return None
 
     @property
@@ -129,7 +129,7 @@ class NumberCells:
 
     @cached_property
     def plain_numbers(self) -> Floats:
-        return np.asarray(self._values.array.astype("float64"))
+        return np.asarray(self._values.array.astype("float64", copy=False))
 
     @property
     def present(self) -> Bools:

@@ -138,7 +138,8 @@ class Records:
             self.findings.reject(
                 "A comment among the records; remove it", places, commented, lambda row: first.text[row]
             )
-            totals |= _are_totals(first.coded)
+            if self.table.headers[0] != self.find(self.key_role):
+                totals |= _are_totals(first.coded)
         self.findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
         spellings = self.components.rows_with(_differ_only_in_case(self.components.words))
         self.findings.warn("Names that differ only in letter case count as different components", places, spellings)

@@ -50,6 +50,8 @@ class Weibull(LogLinearForm):
             )
 
     def clock(self, age: Floats) -> Floats:
+        if np.all(age > 0):
+            return np.log(age / self.t0)
         return np.log(age / self.t0, out=np.full(np.shape(age), _LOG_ZERO), where=age > 0)
 
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:

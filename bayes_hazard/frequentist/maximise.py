@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
+from bayes_hazard.frequentist.start import quick_peak
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats
 
@@ -38,8 +39,9 @@ def maximise(likelihood: ShapeLikelihood) -> Maximum:
     with np.errstate(all="ignore"):
         # A concave likelihood has one peak, which Newton's method finds in a few steps if there is one.
         concave = (likelihood.form.log_linear and not likelihood.data.has_counts) or not likelihood.form.axes
-        if concave and (peak := _newton(likelihood, origin)) is not None:
-            return Maximum(peak, peak, "interior")
+        for start in (quick_peak(likelihood), origin) if concave else ():
+            if start is not None and (peak := _newton(likelihood, start)) is not None:
+                return Maximum(peak, peak, "interior")
         return _scan(likelihood) if len(axes) == 1 else _search(likelihood)
 
 
@@ -52,6 +54,8 @@ def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
         if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-12:
             return None
         step = np.linalg.solve(scaled, score / scale) / scale
+        if score @ step < 1e-22:
+            return beta
         beta = beta + step
         if not ((lower < beta) & (beta < upper)).all():
             return None

@@ -137,6 +137,8 @@ class MLE(Fit):
 
     @cached_property
     def _log_lambda0(self) -> Floats:
+        if self._normal is not None:
+            return self._normal.log_lambda0
         with np.errstate(all="ignore"):
             return np.asarray(np.log(self._rates.counts) - self._rates.log_exposure(self._maximum.near))
 

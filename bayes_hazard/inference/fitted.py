@@ -188,7 +188,7 @@ class Fitted(Displayed):
         band = self._band(self._adjusted(curve, covariates), check_level(level), interval, group, moments)
         self._warn_of_ages(curve)
         size = len(_COLUMNS) if moments else 4
-        return pd.DataFrame(np.column_stack([curve.ages, *band[: size - 1]]), columns=_COLUMNS[:size])
+        return pd.DataFrame(np.column_stack([curve.ages, *band[: size - 1]]), columns=_COLUMNS[:size], copy=False)
 
     def _warn_of_ages(self, curve: Curve) -> None:
         youngest, oldest = self.data.age_range

@@ -45,6 +45,7 @@ class ShapeLikelihood:
             design.matrix[self.failure_window],
             design.log_offset[self.failure_window].sum(),
         )
+        self._last_expansion: tuple[tuple[float, ...], tuple[Floats, Floats, Floats]] | None = None
         self._timed_counts = np.bincount(self.failure_stratum, minlength=len(self._first))
         self.counts = self._timed_counts + np.add.reduceat(data.window_count[order], self._first)
 
@@ -106,15 +107,23 @@ class ShapeLikelihood:
 
     def derivatives(self, beta: Beta) -> tuple[Floats, Floats]:
         """The score (eqs. 6 to 8) and the observed information."""
+        return self._expansion(beta)[:2]
+
+    def _expansion(self, beta: Beta) -> tuple[Floats, Floats, Floats]:
+        """`derivatives` and `exposure_gradient`. A fit asks for them at its estimate several times."""
+        if (kept := self._last_expansion) is not None and kept[0] == tuple(beta):
+            return kept[1]
         shape = beta[: self._k]
         windows = self.form.window_derivatives(self.start, self.end, shape)
-        score, within, apart, expected = self._by_stratum(beta, windows.gradient, windows.hessian)
+        score, within, apart, expected, mean = self._by_stratum(beta, windows.gradient, windows.hessian)
         information = (expected[:, None] * apart).T @ apart
-        own = self.form.hessian(self.ages, shape).sum(axis=0) + np.tensordot(
-            self._tally, windows.hessian[self._counted], 1
-        )
-        information[: self._k, : self._k] += within.sum(axis=0) - own
-        return score.sum(axis=0), information
+        own = within.sum(axis=0) - self.form.hessian(self.ages, shape).sum(axis=0)
+        if len(self._counted):
+            own -= np.tensordot(self._tally, windows.hessian[self._counted], 1)
+        information[: self._k, : self._k] += own
+        found = score.sum(axis=0), information, mean
+        self._last_expansion = tuple(beta), found
+        return found
 
     def score_and_information(self, beta: Beta) -> tuple[Floats, Floats]:
         """The score and its variance given the counts (eq. 11)."""
@@ -129,7 +138,7 @@ class ShapeLikelihood:
         else:
             gradient, within = form.window_gradient(*windows), form.window_information(*windows)
         within[self._counted] = 0
-        score, within, apart, expected = self._by_stratum(beta, gradient, within)
+        score, within, apart, expected, _ = self._by_stratum(beta, gradient, within)
         return score, np.add.reduceat(
             within + expected[:, None, None] * apart[:, :, None] * apart[:, None, :], self._first
         )
@@ -144,8 +153,7 @@ class ShapeLikelihood:
 
     def exposure_gradient(self, beta: Beta) -> Floats:
         """V′/V for each stratum, with shape (strata, k)."""
-        gradient = np.hstack([self.form.window_gradient(self.start, self.end, beta[: self._k]), self._x])
-        return np.add.reduceat(self.window_shares(beta)[:, None] * gradient, self._first)
+        return self._expansion(beta)[2]
 
     def _log_v(self, beta: Beta) -> Floats:
         log_v = self.form.log_integral(self.start, self.end, beta[: self._k]) + self.log_weight
@@ -171,15 +179,19 @@ class ShapeLikelihood:
         peak = np.maximum.reduceat(log_v, self._first, axis=-1)
         return peak + np.log(np.add.reduceat(np.exp(log_v - peak[..., self.stratum]), self._first, axis=-1))
 
-    def _by_stratum(self, beta: Beta, gradient: Floats, within: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _by_stratum(self, beta: Beta, gradient: Floats, within: Floats) -> tuple[Floats, ...]:
         """Each stratum's score; and for each window, `within` summed over its expected failures, its gradient's
-        distance from its stratum's mean, and those expected failures.
+        distance from its stratum's mean, and those expected failures; then those means.
 
         Working about the stratum's mean keeps the digits when the ages are far from zero.
         """
         share, gradient = self.window_shares(beta), np.hstack([gradient, self._x])
         mean = np.add.reduceat(share[:, None] * gradient, self._first)
         apart, expected = gradient - mean[self.stratum], share * self.counts[self.stratum]
+        within = np.where(expected[:, None, None] > 0, within, 0) * expected[:, None, None]
+        if len(mean) == 1 and not (self._x.size or len(self._counted)):
+            score = (self.form.gradient(self.ages, beta) - mean).sum(axis=0, keepdims=True)
+            return score, within, apart, expected, mean
         owner = np.concatenate([self.failure_stratum, self.stratum[self._counted]])
         timed = (
             np.hstack([self.form.gradient(self.ages, beta[: self._k]), self._failure_x]) - mean[self.failure_stratum]
@@ -187,4 +199,4 @@ class ShapeLikelihood:
         score = np.zeros(mean.shape)
         for i, column in enumerate(np.concatenate([timed, self._tally[:, None] * apart[self._counted]]).T):
             score[:, i] = np.bincount(owner, column, len(mean))
-        return score, np.where(expected[:, None, None] > 0, within, 0) * expected[:, None, None], apart, expected
+        return score, within, apart, expected, mean

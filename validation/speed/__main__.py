@@ -36,6 +36,7 @@ def main() -> None:
     warnings.simplefilter("ignore", bh.HazardWarning)
     # A prior that stands in for a flat one is far from any records.
     warnings.filterwarnings("ignore", "The data disagree with the prior")
+    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
     rows = []
     for name in options.jobs or JOBS:
         for row in JOBS[name]():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import time
+import gc
+import timeit
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -31,15 +32,16 @@ def fleet(components: int, failures_each: float = 5, form: str = "weibull", seed
     return bh.simulate(windows, form, lambda0=failures_each / 5e4, beta=1e-5, center=5e4, seed=seed)
 
 
-def best_times(*jobs: Callable[[], object], rounds: int) -> list[float]:
-    """The least time of each. They take turns, so that a busy moment favours none; the first round is a warm-up."""
-    times = np.zeros((rounds + 1, len(jobs)))
-    for row in times:
-        for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            row[i] = time.perf_counter() - start
-    return list(times[1:].min(axis=0))
+def best_times(*jobs: Callable[[], object], rounds: int, burst: int = 1) -> list[float]:
+    """The least time of each. They take turns of `burst` calls, so that a busy moment favours none.
+
+    The first round is a warm-up.
+    """
+    times = [
+        [min(timeit.repeat(job, "gc.enable()", number=1, repeat=burst, globals={"gc": gc})) for job in jobs]
+        for _ in range(rounds + 1)
+    ]
+    return list(np.min(times[1:], axis=0))
 
 
 def seconds(value: float) -> str:

@@ -36,7 +36,7 @@ def _timed(form: str, size: int, exact: bool) -> list[float]:
     rows = rows.assign(tl=rows["age"].where(is_start).ffill())[~is_start]
     ours, theirs = partial(_ours, frame, form, exact), partial(_theirs, rows, form, exact)
     require_agreement(ours(), theirs(), 0.002)
-    return best_times(ours, theirs, rounds=7 if exact else 20)
+    return best_times(ours, theirs, rounds=3 if exact else 10, burst=2 if exact else 5)
 
 
 def _ours(frame: pd.DataFrame, form: str, exact: bool) -> Any:

@@ -38,7 +38,7 @@ def single(form: str, start: Any, end: Any, ages: Any) -> Any:
 def hierarchical(start: Any, end: Any, plant: Any, ages: Any, failed_plant: Any, usual_rate: float) -> Any:
     """Non-centred. Ages are measured from the middle of the data, in units of their range."""
     with pm.Model() as model:
-        size = plant.max() + 1
+        size = int(plant.max()) + 1
         log_rate = pm.Normal("log_rate", np.log(usual_rate), 3.0) + pm.HalfNormal("rate_spread", 1.5) * pm.Normal(
             "rate_z", shape=size
         )
