@@ -103,7 +103,7 @@ def test_each_component_has_its_own_covariates_and_offset(valves):
 
 @pytest.mark.pymc
 def test_a_pooled_fleet_is_the_sum_of_its_plants():
-    data = bh.datasets.simulated_fleet()
+    data = bh.datasets.simulated_fleet(seed=1)
     fit, total = bh.fit_bayes(data, "weibull", group="plant", seed=1), 0
     for plant in data.grouping("plant")[0]:
         own = risk.forecast(fit, 1, data.select(plant, by="plant").window_end, group=plant).draws.to_numpy()
