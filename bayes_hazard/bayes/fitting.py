@@ -67,7 +67,7 @@ def fit_bayes(
     seed : repeats a run. Without one, a seed is chosen and recorded.
     draws, chains : the size of `idata`.
     tune, target_accept, progress : NUTS's tuning steps (1000), its acceptance target (0.9, or 0.95 with groups, or
-        0.99 with under ten failures, or 0.999 with under three) and its progress bar.
+        0.99 with under ten failures) and its progress bar. With under three failures the defaults are 5000 and 0.9999.
 
     Examples
     --------
@@ -90,8 +90,9 @@ def fit_bayes(
     if method == "exact":
         _check_exact(shape, is_pooled, tuning)
     # Few failures leave a skewed posterior with a steep side, which needs short steps.
-    sparse = 0.999 if data.n_failures < 3 else 0.99
-    tuning.setdefault("target_accept", sparse if data.n_failures < 10 else 0.95 if structure.modelled_levels else 0.9)
+    if data.n_failures < 3:
+        tuning = {"target_accept": 0.9999, "tune": 5000} | tuning
+    tuning.setdefault("target_accept", 0.99 if data.n_failures < 10 else 0.95 if structure.modelled_levels else 0.9)
     sampler = SamplerOptions(draws, chains=chains, progress=progress, **tuning)
 
     distribution: Distribution | None = None

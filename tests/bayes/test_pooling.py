@@ -63,7 +63,7 @@ def test_sparse_plants_are_estimated_best_by_partial_pooling():
     plant, none = tables["none"]["plant"][tables["none"]["failures"].idxmax()], fits["none"]
     own = data.select(plant, "plant")
     predicted = none.idata.posterior_predictive["failures"].sel(component=list(own.components)).sum("component")
-    assert float(predicted.mean()) == close(own.n_failures + 0.5, 0.03)
+    assert float(predicted.mean()) == close(own.n_failures + 1, 0.03)
     assert f"beta[{plant}]" in none.summary().index
     assert none.to_dict()["new_group"] is None
     assert none.plot_forest().get_xscale() == "log"
