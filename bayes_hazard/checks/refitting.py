@@ -12,13 +12,11 @@ import numpy as np
 from bayes_hazard.checks.redrawing import Redrawn, likelihood_of
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
-from bayes_hazard.forms.parameter import SEARCH_LIMIT
+from bayes_hazard.forms.parameter import SCAN_STEPS
 from bayes_hazard.forms.weibull import Weibull
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats
-
-_STEPS = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
 
 
 class Refitter:
@@ -32,7 +30,7 @@ class Refitter:
         with np.errstate(all="ignore"):
             if isinstance(self.form, Exponential | Weibull):
                 (axis,), start = self.form.axes, np.full(len(ordered), self.drawn_at[0])
-                found[0] = self._newton(ordered, start, *axis.searched(_STEPS[[0, -1]]))
+                found[0] = self._newton(ordered, start, *axis.searched(SCAN_STEPS[[0, -1]]))
             elif isinstance(self.form, Linear):
                 found[0] = self._highest_peak(ordered)
         for row in np.flatnonzero(np.isnan(found).any(axis=0)):
@@ -80,7 +78,7 @@ class Refitter:
     @cached_property
     def _scanned(self) -> tuple[Floats, Floats]:
         """The β of each step, and Σ N·log V there."""
-        each, betas = self.likelihood, self.form.axes[0].searched(_STEPS)
+        each, betas = self.likelihood, self.form.axes[0].searched(SCAN_STEPS)
         return betas, each.at_each(lambda beta: each.log_exposure(beta) @ each.counts, betas[None])
 
     def _highest_peak(self, ordered: Floats) -> Floats:

@@ -13,6 +13,8 @@ from bayes_hazard.options import Floats
 
 # A search stops here: a parameter is then within e⁻²⁰ of its bound, or 10⁸ times its scale.
 SEARCH_LIMIT = 20.0
+# The fit and the refits of simulated data scan the same steps, so that they find the same peak.
+SCAN_STEPS = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
 
 
 @dataclass(frozen=True)

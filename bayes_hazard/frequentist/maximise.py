@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import optimize
 
-from bayes_hazard.forms.parameter import SEARCH_LIMIT
+from bayes_hazard.forms.parameter import SCAN_STEPS, SEARCH_LIMIT
 from bayes_hazard.frequentist.start import quick_peak
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats
@@ -67,7 +67,7 @@ def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
 def _scan(likelihood: ShapeLikelihood) -> Maximum:
     """One parameter: look over its whole range, since the linear form can have several peaks or none."""
     (axis,) = likelihood.axes
-    steps = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
+    steps = SCAN_STEPS
     values = likelihood.at_each(likelihood.value, axis.searched(steps)[None])
     steps, values = steps[np.isfinite(values)], values[np.isfinite(values)]
     if not len(steps):
