@@ -7,12 +7,10 @@ from types import ModuleType
 
 from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
-from bayes_hazard.analysis.batches.result import Batch
 from bayes_hazard.analysis.batches.workflow import batch
-from bayes_hazard.analysis.calibration import Coverage, coverage
-from bayes_hazard.analysis.comparison import Comparison, compare
+from bayes_hazard.analysis.calibration import coverage
+from bayes_hazard.analysis.comparison import compare
 from bayes_hazard.analysis.ranking import rank
-from bayes_hazard.analysis.result import Analysis
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
@@ -33,10 +31,6 @@ from bayes_hazard.storage import load
 __all__ = [
     "MLE",
     "NEW_GROUP",
-    "Analysis",
-    "Batch",
-    "Comparison",
-    "Coverage",
     "CustomForm",
     "DataWarning",
     "FailureData",

@@ -60,9 +60,7 @@ def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
     return found
 
 
-def check_posterior(
-    found: Assumptions, posterior: Posterior, ages: ArrayLike, level: float, covariates: Values
-) -> None:
+def check_posterior(found: Assumptions, posterior: Posterior, ages: ArrayLike, level: float, at: Values) -> None:
     for feature in ("counts", "mean_cumulative", "gaps"):
         found.attempt(f"predictive: {feature}", checks.predictive, posterior, feature, seed=posterior.seed)
-    found.attempt("prior_sensitivity", checks.prior_sensitivity, posterior, ages, level, covariates=covariates)
+    found.attempt("prior_sensitivity", checks.prior_sensitivity, posterior, ages, level, at=at)

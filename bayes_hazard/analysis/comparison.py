@@ -43,7 +43,7 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
     posterior: _Posterior
     mle: _MLE
     level: float
-    covariates: Values
+    at: Values
     table: pd.DataFrame
     verdict: Verdict
     warnings: tuple[str, ...]
@@ -71,20 +71,20 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
 
         ages, fits = curve_ages(self.mle.data, self.table["age"]), {"posterior": self.posterior, "mle": self.mle}
         with collected_warnings():
-            return {name: fit.hazard(ages, self.level, covariates=self.covariates) for name, fit in fits.items()}
+            return {name: fit.hazard(ages, self.level, at=self.at) for name, fit in fits.items()}
 
-    def plot(self, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    def plot(self, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
         """Draw the bands and, for a form with one parameter, the regions beside them."""
         from bayes_hazard.report.comparison import plot_comparison
 
         return plot_comparison(self, axes)
 
-    def plot_bands(self, ax: Axes | None = None) -> Axes:
+    def plot_bands(self, *, ax: Axes | None = None) -> Axes:
         from bayes_hazard.report.comparison import plot_bands
 
         return plot_bands(self, ax)
 
-    def plot_regions(self, ax: Axes | None = None) -> Axes:
+    def plot_regions(self, *, ax: Axes | None = None) -> Axes:
         from bayes_hazard.report.comparison import plot_regions
 
         return plot_regions(self, ax)
@@ -95,8 +95,8 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
     def to_dict(self) -> dict[str, Any]:
         ages = self.table["age"]
         document = {
-            "posterior": self.posterior.to_dict(ages, self.level, covariates=self.covariates),
-            "mle": self.mle.to_dict(ages, self.level, covariates=self.covariates),
+            "posterior": self.posterior.to_dict(ages, self.level, at=self.at),
+            "mle": self.mle.to_dict(ages, self.level, at=self.at),
             "comparison": self.table,
             "normal_approximation": {"adequate": self.verdict.adequate, "reasons": self.verdict.reasons},
         }
@@ -112,7 +112,7 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
 
 
 def compare(
-    posterior: _Posterior, mle: _MLE, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
+    posterior: _Posterior, mle: _MLE, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None
 ) -> Comparison[_Posterior, _MLE]:
     """Compare a posterior with a maximum-likelihood fit of the same form, or lifetime, to the same data.
 
@@ -125,12 +125,12 @@ def compare(
     """
     _check_comparable(posterior, mle)
     with collected_warnings() as noticed:
-        credible = posterior.hazard(ages, level, covariates=covariates)
-        confidence = mle.hazard(credible["age"], level, covariates=covariates)
-        profile = mle.hazard(credible["age"], level, covariates=covariates, interval="profile")
-    at, covariates = credible["age"].to_numpy(), {**mle._design.reference, **(covariates or {})}
+        credible = posterior.hazard(ages, level, at=at)
+        confidence = mle.hazard(credible["age"], level, at=at)
+        profile = mle.hazard(credible["age"], level, at=at, interval="profile")
+    compared, at = credible["age"].to_numpy(), mle._design.completed(at)
     below_lower, below_upper = (
-        posterior._probability_below(at, confidence[end].to_numpy(), covariates) for end in ("lower", "upper")
+        posterior._probability_below(compared, confidence[end].to_numpy(), at) for end in ("lower", "upper")
     )
     table = pd.concat(
         [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")],
@@ -142,12 +142,12 @@ def compare(
         probability_inside=below_upper - below_lower,
     )
     refits = Refits(mle)
-    verdict = judge(refits, posterior, level, covariates)
-    if verdict.adequate and (table["probability_inside"][at > 0] < 2 * level - 1).any():
+    verdict = judge(refits, posterior, level, at)
+    if verdict.adequate and (table["probability_inside"][compared > 0] < 2 * level - 1).any():
         noticed.append("The bands differ although the normal approximation holds, so the priors matter here.")
     warn(noticed)
     warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
-    return Comparison(posterior, mle, level, covariates, table, verdict, warnings, refits)
+    return Comparison(posterior, mle, level, at, table, verdict, warnings, refits)
 
 
 def _check_comparable(posterior: Fitted, mle: Fitted) -> None:

@@ -13,6 +13,7 @@ from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import collected_warnings
+from bayes_hazard.inference.design import stated
 from bayes_hazard.plain import form_title, listed, number_text, probability_text
 
 # The probability that every form must give for "evidence", and for "strong evidence".
@@ -114,7 +115,7 @@ class Conclusion:
         where = (
             f"At age {number_text(float(self.first.table['age'].max()))} {unit}, the" if self.data.has_ages else "The"
         )
-        values = ", ".join(f"{name} = {value}" for name, value in (self.first.covariates or {}).items())
+        values = ", ".join(stated(self.first.at))
         sentence = (
             f"{where} posterior median failure rate in 1/{unit}{f' for {values}' * bool(values)}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."

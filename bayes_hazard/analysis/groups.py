@@ -37,7 +37,7 @@ class GroupAnalysis:
     empirical_bayes: EmpiricalBayes | None
     ranking: Ranking | None
 
-    def sentences(self, level: float) -> list[str]:
+    def _sentences(self, level: float) -> list[str]:
         label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
 
         def interval(row: Any) -> str:
@@ -80,7 +80,7 @@ def analyze_groups(
 ) -> GroupAnalysis:
     """`common` is the chosen form's comparison with no groups, and `options` are further arguments of `fit_bayes`."""
     data, form, likelihood, design = common.mle.data, common.mle.form, common.mle.likelihood, common.mle._design
-    level, ages, at = common.level, common.table["age"], common.covariates
+    level, ages, at = common.level, common.table["age"], common.at
     partial = fit_bayes(data, form, likelihood, group=group, priors=priors, **options)
     label = partial._structure.levels[0].label
     models = {"partial pooling": partial, "complete pooling": common.posterior}
@@ -88,7 +88,7 @@ def analyze_groups(
     try:
         separate = fit_mle(data, form, group=label, covariates=design.formula, offset=design.offset)
         poolability = checks.common_rate(separate, label, bootstrap=999, seed=partial.seed)
-        estimate = empirical_bayes(separate, float(ages.max()), level, covariates=at)
+        estimate = empirical_bayes(separate, float(ages.max()), level, at=at)
         models["no pooling"] = fit_bayes(
             data, form, likelihood, group=label, pooling="none", priors=without_hyperpriors(priors), **options
         )
@@ -96,7 +96,7 @@ def analyze_groups(
         warn([f"The fits that give each {label} a separate rate are left out. {reason}"])
     with suppress(NotApplicableError):
         ranking = rank(models)
-    new_group = partial.hazard(ages, level, group=NEW_GROUP, covariates=at) if likelihood == "full" else None
+    new_group = partial.hazard(ages, level, for_group=NEW_GROUP, at=at) if likelihood == "full" else None
     return GroupAnalysis(
-        partial, partial.by_group(float(ages.max()), level, covariates=at), new_group, poolability, estimate, ranking
+        partial, partial.by_group(float(ages.max()), level, at=at), new_group, poolability, estimate, ranking
     )

@@ -64,32 +64,32 @@ class Ranking(Displayed):
         return f"The records cannot tell {listed(tied)} apart{rest}.{remedy}{doubt}"
 
     def hazard(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, group: Group = None, covariates: Values = None
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
         """The median and equal-tailed band of the models' posteriors, mixed by their weights.
 
-        Each model takes what it has of `group` and `covariates`.
+        Each model takes what it has of `for_group` and `at`.
         """
-        at, tail = next(iter(self.fits.values()))._ages(ages), (1 - check_level(level)) / 2
+        ages, tail = next(iter(self.fits.values()))._ages(ages), (1 - check_level(level)) / 2
         known = {name for each in self.fits.values() for name in each._design.reference}
-        if unknown := [name for name in covariates or {} if name not in known]:
+        if unknown := [name for name in at or {} if name not in known]:
             raise InputError(f"No model has the covariate {unknown[0]!r}.")
-        if group is not None and all(each.group is None for each in self.fits.values()):
-            raise InputError(f"group={group!r} does not apply: no model has groups.")
+        if for_group is not None and all(each.group is None for each in self.fits.values()):
+            raise InputError(f"for_group={for_group!r} does not apply: no model has groups.")
         values, weights = [], []
         for name, weight in zip(self.table["model"], self.table["weight"], strict=True):
             posterior = self.fits[name]
             if isinstance(posterior, LifetimeMLE):
                 raise NotApplicableError("An averaged band needs posteriors, and these are maximum-likelihood fits.")
-            own = {key: value for key, value in (covariates or {}).items() if key in posterior._design.reference}
-            values.append(posterior._log_hazards(at, posterior.group and group, own))
+            own = {key: value for key, value in (at or {}).items() if key in posterior._design.reference}
+            values.append(posterior._log_hazards(ages, posterior.group and for_group, own))
             weights.append(np.full(len(values[-1]), weight / len(values[-1])))
-        posterior._warn_of_ages(Hazard(posterior.form, at))
+        posterior._warn_of_ages(Hazard(posterior.form, ages))
         found = np.quantile(
             np.vstack(values), [0.5, tail, 1 - tail], 0, weights=np.concatenate(weights), method="inverted_cdf"
         )
         with np.errstate(over="ignore"):
-            return pd.DataFrame({"age": at, **dict(zip(("estimate", "lower", "upper"), np.exp(found), strict=True))})
+            return pd.DataFrame({"age": ages, **dict(zip(("estimate", "lower", "upper"), np.exp(found), strict=True))})
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()

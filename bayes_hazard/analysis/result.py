@@ -57,7 +57,7 @@ class Analysis(Displayed):
     def conclusion(self) -> list[str]:
         """The answer in one sentence, then the findings behind it."""
         with collected_warnings():
-            about_groups = self.groups.sentences(self.level) if self.groups else []
+            about_groups = self.groups._sentences(self.level) if self.groups else []
             about_forms = [self.ranking.conclusion] if self.ranking else []
             return [*Conclusion(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
 
@@ -117,9 +117,7 @@ class Analysis(Displayed):
     def _group_entries(self) -> dict[str, Any]:
         if self.groups is None:
             return {}
-        pooled = self.groups.posterior.to_dict(
-            self._chosen.table["age"], self.level, covariates=self._chosen.covariates
-        )
+        pooled = self.groups.posterior.to_dict(self._chosen.table["age"], self.level, at=self._chosen.at)
         parts = {name: getattr(self.groups, name) for name in ("poolability", "empirical_bayes", "ranking")}
         pooling = {"posterior": pooled, **{name: part and part.to_dict() for name, part in parts.items()}}
         return {"groups": pooled.pop("groups"), "new_group": pooled.pop("new_group"), "pooling": pooling}
@@ -132,16 +130,12 @@ class Analysis(Displayed):
     def _averaged_band(self) -> pd.DataFrame | None:
         with collected_warnings():
             chosen = self._chosen
-            return (
-                self.ranking.hazard(chosen.table["age"], self.level, covariates=chosen.covariates)
-                if self.ranking
-                else None
-            )
+            return self.ranking.hazard(chosen.table["age"], self.level, at=chosen.at) if self.ranking else None
 
     @cached_property
     def _uncentred_linear(self) -> Comparison | None:
         """For the report's figure 6: what centring does to the linear form's regions."""
-        if "linear" not in self.comparisons or self.data.n_failures == 0 or self._chosen.covariates:
+        if "linear" not in self.comparisons or self.data.n_failures == 0 or self._chosen.at:
             return None
         with collected_warnings():
             posterior = fit_bayes(self.data, "linear", method="exact", seed=self.seed)
@@ -152,7 +146,7 @@ class Analysis(Displayed):
         """The guide's step 10 for the forms whose normal approximation fails, where such a band exists."""
         with collected_warnings():
             bands = {
-                name: each._refits.fit("conditional").hazard(each.table["age"], self.level, covariates=each.covariates)
+                name: each._refits.fit("conditional").hazard(each.table["age"], self.level, at=each.at)
                 for name, each in self.comparisons.items()
                 if not each.verdict.adequate and each.mle.likelihood == "full" and not each.mle._design.names
             }

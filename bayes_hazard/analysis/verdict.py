@@ -33,7 +33,7 @@ class Verdict:
         )
 
 
-def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float, covariates: Values) -> Verdict:
+def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float, at: Values) -> Verdict:
     """Judge the full-likelihood fit. Only a lifetime, or several parameters, needs `posterior`."""
     with collected_warnings():
         full = refits.fit("full")
@@ -42,7 +42,7 @@ def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
         findings = [*_bounds(full, level), *_overlap(refits, level)] if isinstance(full, MLE) else []
-        findings.append(_tails(full, posterior, level, covariates))
+        findings.append(_tails(full, posterior, level, at))
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
 
@@ -64,7 +64,7 @@ def _overlap(refits: Refits, level: float) -> list[tuple[bool, str]]:
 
 
 def _tails(
-    full: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, covariates: Values
+    full: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, at: Values
 ) -> tuple[bool, str]:
     """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
     whose = "posterior"
@@ -77,9 +77,9 @@ def _tails(
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
-    band, nominal = full.hazard(ages, level, interval="normal", covariates=covariates), (1 - level) / 2
-    below = posterior._probability_below(ages, band["lower"].to_numpy(), covariates)
-    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy(), covariates)
+    band, nominal = full.hazard(ages, level, interval="normal", at=at), (1 - level) / 2
+    below = posterior._probability_below(ages, band["lower"].to_numpy(), at)
+    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy(), at)
     worst = float(np.max([below, above]))
     passed = worst <= MOST_TAIL_RATIO * nominal
     amount = f"{'at most' if passed else 'up to'} {worst:.1%}"

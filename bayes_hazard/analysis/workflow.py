@@ -39,7 +39,11 @@ def analyze(
     method: Method = "nuts",
     priors: Priors | str = "default",
     seed: int | None = None,
-    **sampler: Any,
+    draws: int = 2000,
+    chains: int = 4,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
 ) -> Analysis:
     """The ten steps of the PHAZE guide: check the assumptions, fit each form with both engines, and conclude.
 
@@ -47,7 +51,7 @@ def analyze(
     As in the report's example, the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the normal
     approximation its best chance. A form that cannot be fitted to these records is left out, with a warning.
     `group` adds partial pooling of the first form that fits. `at` gives the covariates' values for all the bands.
-    `sampler` takes `draws`, `chains`, `tune`, `target_accept` and `progress`, as `fit_bayes` does.
+    The other arguments are those of `fit_bayes` and `compare`.
     """
     if forms is None:
         forms = AGEING_FORMS if data_of(data).has_ages else ["constant"]
@@ -61,7 +65,8 @@ def analyze(
 
     if nest(data, group) and method == "exact":
         raise InputError("The exact method cannot pool groups: use nuts.")
-    options = {"covariates": covariates, "offset": offset, "method": method, "seed": seed, **sampler}
+    options: dict[str, Any] = {"covariates": covariates, "offset": offset, "method": method, "seed": seed}
+    options |= {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept, "progress": progress}
     common_priors = without_hyperpriors(priors) if group else priors
 
     comparisons: dict[str, Comparison] = {}
@@ -76,7 +81,7 @@ def analyze(
                 messages.append(f"The {form_title(name)} form was left out. {reason}")
                 continue
             mle = fit_mle(data, shape, likelihood, covariates=covariates, offset=offset)
-            comparisons[name] = compare(posterior, mle, ages, level, covariates=at)
+            comparisons[name] = compare(posterior, mle, ages, level, at=at)
     if not comparisons:
         raise NotApplicableError(" ".join(messages))
     messages += _by_form({name: each.warnings for name, each in comparisons.items()}, data)
@@ -86,7 +91,7 @@ def analyze(
     with collected_warnings() as noticed:
         groups = analyze_groups(chosen, group, priors, options) if group else None
         check_posterior(
-            assumptions, groups.posterior if groups else chosen.posterior, chosen.table["age"], level, chosen.covariates
+            assumptions, groups.posterior if groups else chosen.posterior, chosen.table["age"], level, chosen.at
         )
         try:
             ranking = (

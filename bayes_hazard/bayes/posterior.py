@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 class Posterior(Fit):
     """A posterior, from NUTS or from quadrature. `diagnostics` is None for the latter, which has no sampling error.
 
-    With groups, results are for the typical (median) group unless `group=` names one, or is `NEW_GROUP`. In a nesting,
-    `group=` takes a tuple, such as `("Unit 1", "MOV-1A")` or `("Unit 1", NEW_GROUP)`.
+    With groups, results are for the typical (median) group unless `for_group=` names one, or is `NEW_GROUP`. In a
+    nesting, `for_group=` takes a tuple, such as `("Unit 1", "MOV-1A")` or `("Unit 1", NEW_GROUP)`.
     """
 
     seed: int
@@ -82,7 +82,7 @@ class Posterior(Fit):
         return make_idata(arviz_groups(self))
 
     def by_group(
-        self, age: float | None = None, level: float = 0.9, *, by: str | None = None, covariates: Values = None
+        self, age: float | None = None, level: float = 0.9, *, by: str | None = None, at: Values = None
     ) -> pd.DataFrame:
         """A row for each group: its failures, its oldest observed age, its hazard at `age`, its β, and its probability
         of ageing.
@@ -94,7 +94,7 @@ class Posterior(Fit):
             raise InputError("by_group needs a fit that was made with group=.")
         check_choice("by", by := by or next(iter(levels)), levels)
         ages, tail = check_ages(self.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
-        curve, probabilities = self._adjusted(Hazard(self.form, ages), covariates), np.array([0.5, tail, 1 - tail])
+        curve, probabilities = self._adjusted(Hazard(self.form, ages), at), np.array([0.5, tail, 1 - tail])
         failures, rows = np.bincount(levels[by].window_group, self.data.window_failures).astype(int), []
         oldest = pd.Series(self.data.window_end).groupby(levels[by].window_group).max()
         for key, name, count, last in zip(levels[by].keys, levels[by].names, failures, oldest, strict=True):
@@ -112,20 +112,18 @@ class Posterior(Fit):
         return pd.DataFrame(rows)
 
     def plot_forest(
-        self, age: float | None = None, level: float = 0.9, *, covariates: Values = None, ax: Axes | None = None
+        self, age: float | None = None, level: float = 0.9, *, at: Values = None, ax: Axes | None = None
     ) -> Axes:
         """Draw each group's hazard at one age, beside the estimate from its own count alone."""
         from bayes_hazard.report.groups import plot_forest
 
-        return plot_forest(self, age, level, covariates, ax)
+        return plot_forest(self, age, level, at, ax)
 
-    def plot_groups(
-        self, groups: list[Group] | None = None, level: float = 0.9, *, covariates: Values = None
-    ) -> list[Axes]:
+    def plot_groups(self, groups: list[Group] | None = None, level: float = 0.9, *, at: Values = None) -> list[Axes]:
         """Draw a small band for each of these groups; by default for the 16 with the most failures."""
         from bayes_hazard.report.groups import plot_groups
 
-        return plot_groups(self, groups, level, covariates)
+        return plot_groups(self, groups, level, at)
 
     @property
     def _size(self) -> int:
@@ -167,9 +165,9 @@ class Posterior(Fit):
     def _pointwise(self, rows: Ints) -> Floats:
         return pointwise_log_likelihood(self.form, self._target.data, self.likelihood, self._at_windows, rows)
 
-    def _log_hazards(self, ages: Floats, group: Group, covariates: Values) -> Floats:
+    def _log_hazards(self, ages: Floats, group: Group, at: Values) -> Floats:
         draws = self._draws_at(find_path(group, self._structure.levels))
-        return draws.log_values(self._adjusted(Hazard(self.form, ages), covariates))
+        return draws.log_values(self._adjusted(Hazard(self.form, ages), at))
 
     def _prior_at_windows(self, size: int, seed: int) -> AtWindows:
         return self._target.draw_from_prior(size, seed).at_windows
@@ -194,9 +192,9 @@ class Posterior(Fit):
         ends = Hazard(self.form, np.array(self.data.age_range)).log_shape(beta)
         return float((ends[:, 1] > ends[:, 0]).mean())
 
-    def _probability_below(self, ages: Floats, values: Floats, covariates: Values = None) -> Floats:
+    def _probability_below(self, ages: Floats, values: Floats, at: Values = None) -> Floats:
         """The posterior probability that the hazard at each age is at most its value."""
-        known, curve = ~np.isnan(values), self._adjusted(Hazard(self.form, ages), covariates)
+        known, curve = ~np.isnan(values), self._adjusted(Hazard(self.form, ages), at)
         with np.errstate(divide="ignore"):
             below = self._distribution_at(()).cdf(curve, np.log(np.where(known, values, 1)))
         return np.where(known, np.clip(below, 0, 1), np.nan)
@@ -259,8 +257,8 @@ class Posterior(Fit):
     def _region(self, level: float) -> Region:
         return credible_region(self._target, self._draws, level)
 
-    def _hazard_entries(self, ages: Any, level: float, interval: str | None, covariates: Values) -> dict[str, Any]:
-        entries = super()._hazard_entries(ages, level, interval, covariates)
+    def _hazard_entries(self, ages: Any, level: float, interval: str | None, at: Values) -> dict[str, Any]:
+        entries = super()._hazard_entries(ages, level, interval, at)
         if self._structure.levels and self.form.axes:
             for entry, group in zip(entries["groups"].values(), self._group_names, strict=True):
                 entry["probability_of_ageing"] = self._ageing(find_path(group, self._structure.levels))

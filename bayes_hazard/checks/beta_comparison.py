@@ -19,7 +19,7 @@ from bayes_hazard.options import Floats, Ints, check_level, resolve_seed
 
 
 def common_beta(
-    fit: Fit, by: common.Grouping = "component", *, level: float = 0.95, bootstrap: int = 0, seed: int | None = None
+    fit: Fit, by: common.Grouping = "component", *, level: float = 0.9, bootstrap: int = 0, seed: int | None = None
 ) -> Check:
     """Test that all components, or all groups of a label, have the same β. Nothing is assumed about their λ₀.
 

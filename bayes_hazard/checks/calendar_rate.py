@@ -22,7 +22,7 @@ def calendar_time(data: FailureData | Fit) -> Check:
     p-value decides. The default plot is the cumulative failure plot.
     """
     data = common.data_of(data)
-    data.require_exact_times("The calendar-time test")
+    data._require_exact_times("The calendar-time test")
     if data.installed is None:
         raise NotApplicableError("The calendar-time test needs installation times, and these records have only ages.")
     if data.n_failures == 0:

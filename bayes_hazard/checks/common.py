@@ -82,7 +82,7 @@ def reported(beta: Floats) -> Any:
 def grouping(data: FailureData, by: Grouping) -> tuple[str, NDArray[Any], Ints]:
     """The word for a group, the groups' names, and each window's index into them."""
     if not isinstance(by, Mapping):
-        return by, *data.grouping(by)
+        return by, *data._grouping(by)
     if missing := [name for name in data.components if name not in by]:
         raise InputError(f"by gives no subset for {len(missing)} component(s), such as {missing[0]}.")
     index, names = pd.factorize(np.array([str(by[name]) for name in data.components], dtype=object), sort=True)

@@ -68,7 +68,7 @@ def assumption(fit: Fit, beta: Any) -> str:
 def timed_failures(fit: Fit, method: str) -> tuple[ShapeLikelihood, tuple[str, ...]]:
     """The conditional likelihood of exactly timed failures, and a warning if their ages had to be unrounded."""
     conditional = common.conditional_of(fit)
-    fit.data.require_exact_times(method)
+    fit.data._require_exact_times(method)
     if conditional.n_failures == 0:
         raise NotApplicableError(f"{method} needs a failure that did not end its component's record.")
     data, rounding = common.unrounded(conditional.data)

@@ -61,7 +61,7 @@ def mean_cumulative_function(
     >>> mean_cumulative_function(datasets.valves()).table.loc[0, ["age", "at_risk", "estimate"]].tolist()
     [11460.0, 4.0, 0.25]
     """
-    data.require_ages("The mean cumulative function")
+    data._require_ages("The mean cumulative function")
     reach = special.ndtri((1 + check_level(level)) / 2)
     has_robust = data.n_components > 1 and np.allclose(data.window_weight, 1)
     check_choice("variance", variance or "robust", ("robust", "poisson"))

@@ -23,7 +23,7 @@ def common_rate(
     by: common.Grouping = "component",
     *,
     beta: Any = None,
-    level: float = 0.95,
+    level: float = 0.9,
     bootstrap: int = 0,
     seed: int | None = None,
 ) -> Check:

@@ -54,7 +54,12 @@ class _Outcome(NamedTuple):
 
 
 def predictive(
-    posterior: Posterior, feature: str = "counts", *, prior: bool = False, draws: int = 500, seed: int | None = None
+    posterior: Posterior,
+    feature: str = "counts",
+    *,
+    prior: bool = False,
+    replicates: int = 500,
+    seed: int | None = None,
 ) -> Check:
     """Compare the records with replicates from the posterior, or with `prior=True` from the priors.
 
@@ -71,10 +76,10 @@ def predictive(
     if not isinstance(posterior, Posterior):
         raise InputError(f"A predictive check takes the result of fit_bayes; got {type(posterior).__name__}.")
     check_choice("feature", feature, _FEATURES)
-    draws, seed = check_count("draws", draws, at_least=100), resolve_seed(seed)
+    replicates, seed = check_count("replicates", replicates, at_least=100), resolve_seed(seed)
     rng = np.random.default_rng(seed)
-    at_windows = posterior._prior_at_windows(draws, seed) if prior else posterior._at_windows
-    rows = np.arange(draws) if prior else rng.integers(posterior._size, size=draws)
+    at_windows = posterior._prior_at_windows(replicates, seed) if prior else posterior._at_windows
+    rows = np.arange(replicates) if prior else rng.integers(posterior._size, size=replicates)
     with np.errstate(all="ignore"):
         outcome = _FEATURES[feature](
             _Model(posterior.form, posterior._target.data, at_windows, rows, rng), posterior.data, prior
@@ -92,7 +97,7 @@ def predictive(
         outcome.table,
         _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature],
         (f"replicated {feature}",),
-        {"form": posterior.form.name, "prior": prior, "draws": draws, "seed": seed},
+        {"form": posterior.form.name, "prior": prior, "replicates": replicates, "seed": seed},
     )
 
 
@@ -133,7 +138,7 @@ def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
 def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
     data = model.data
-    data.require_ages("The mean cumulative function")
+    data._require_ages("The mean cumulative function")
     edges = np.linspace(data.age_range[0], data.age_range[1], _BINS + 1)
     if data.has_counts:
         mean_cumulative_function(records)  # refuses intervals that do not line up
@@ -202,7 +207,7 @@ def log_expected_in_bins(form: Form, data: FailureData, at_windows: AtWindows, r
 def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
     data, form, window = model.data, model.form, model.data.failure_window
-    data.require_exact_times("The check of rescaled gaps")
+    data._require_exact_times("The check of rescaled gaps")
     if data.n_failures < 3:
         raise NotApplicableError("The check of rescaled gaps needs three failures.")
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))

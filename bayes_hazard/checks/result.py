@@ -30,7 +30,6 @@ class Check(Displayed):
     table : the figures behind the plot.
     advice : what to do if the assumption fails.
     details : the settings used and single figures, such as `beta`.
-    decision : for a check that is no test, whether the assumption holds.
     plots : the kinds of plot on offer. The first is the default.
     """
 
@@ -42,28 +41,29 @@ class Check(Displayed):
     advice: str
     plots: tuple[str, ...]
     details: Mapping[str, Any] = field(default_factory=dict)
-    finding: str = ""
+    _finding: str = ""
     warnings: tuple[str, ...] = ()
-    decision: bool | None = None
+    # For a check that is no test, whether the assumption holds.
+    _decision: bool | None = None
 
     @property
     def holds(self) -> bool | None:
         """False if the test rejects at the 5% level, and None if there was no test."""
-        return self.decision if math.isnan(self.p_value) else bool(self.p_value > SIGNIFICANCE)
+        return self._decision if math.isnan(self.p_value) else bool(self.p_value > SIGNIFICANCE)
 
     @property
     def conclusion(self) -> str:
         if self.holds is None:
             return f"These records cannot test whether {self.assumption}."
-        if self.decision is not None:
-            return f"{'It holds' if self.decision else 'It is not true'} that {self.assumption}: {self.finding}."
+        if self._decision is not None:
+            return f"{'It holds' if self._decision else 'It is not true'} that {self.assumption}: {self._finding}."
         p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:#.2g}"
         if self.holds:
             return f"The records are consistent with the assumption that {self.assumption} ({p_value})."
-        finding = f": {self.finding}" if self.finding else ""
+        finding = f": {self._finding}" if self._finding else ""
         return f"The records contradict the assumption that {self.assumption} ({p_value}){finding}."
 
-    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Axes:
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
         from bayes_hazard.report.checks import plot_check
 
         return plot_check(self, kind, ax)
@@ -76,7 +76,7 @@ class Check(Displayed):
         document = {
             "assumption": self.assumption,
             "holds": self.holds,
-            "p_value": None if self.decision is not None else self.p_value,
+            "p_value": None if self._decision is not None else self.p_value,
             "conclusion": self.conclusion,
             "advice": self.advice if self.holds is False else None,
             "tests": self.tests.reset_index(),

@@ -35,8 +35,8 @@ def prior_sensitivity(
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Check:
     """Make each prior half and twice as wide, and see how far the band moves.
 
@@ -48,10 +48,10 @@ def prior_sensitivity(
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
     curve, tail = (
-        posterior._adjusted(Hazard(posterior.form, posterior._ages(ages)), covariates),
+        posterior._adjusted(Hazard(posterior.form, posterior._ages(ages)), at),
         (1 - check_level(level)) / 2,
     )
-    path, probabilities = find_path(group, posterior._structure.levels), np.array([0.5, tail, 1 - tail])
+    path, probabilities = find_path(for_group, posterior._structure.levels), np.array([0.5, tail, 1 - tail])
     if isinstance(posterior, PooledPosterior) or len(posterior.form.axes) > 1:
         bands = dict(_reweighted(posterior, path, curve, probabilities))
     else:
@@ -94,7 +94,7 @@ def prior_sensitivity(
         ("priors",),
         {"form": posterior.form.name, "level": level, "shift": shift},
         f"it moves most, {moved}, with {worst}" if worst else "all its priors are flat",
-        decision=bool(shift <= MATTERS),
+        _decision=bool(shift <= MATTERS),
     )
 
 

@@ -31,7 +31,7 @@ def trend(data: FailureData | Fit) -> Check:
     gaps, MIL-HDBK-189 and Lewis-Robinson count each component's time under observation.
     """
     data = common.data_of(data)
-    data.require_ages("A test of trend")
+    data._require_ages("A test of trend")
     conditional = ShapeLikelihood.conditional(make_form("exponential", data), data)
     laplace = score_statistic(conditional, np.zeros(1))
     # Each entry holds a statistic and its probability, under no trend, of pointing to ageing as strongly.
@@ -69,7 +69,7 @@ def _weibull_score(conditional: ShapeLikelihood, laplace: float) -> tuple[float,
 
 
 def _shares(conditional: ShapeLikelihood) -> Floats:
-    conditional.data.require_exact_times("It")
+    conditional.data._require_exact_times("It")
     return failure_shares(conditional, [0.0])
 
 

@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
 
 def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
     parser.add_argument(
-        "--for", dest="chosen", action="append", metavar="LABEL", help="with --group, which one; repeat it in a nesting"
+        "--for-group", action="append", metavar="NAME", help="with --group, which one; repeat it in a nesting"
     )
     parser.add_argument("--new-group", action="store_true", help="with --group, one that is not in the records")
     add_model(parser)
@@ -46,13 +46,13 @@ def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
 
 def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that both commands pass on, checked before the fit, which may be slow."""
-    path = (*(arguments.chosen or ()), *[NEW_GROUP] * arguments.new_group)
+    path = (*(arguments.for_group or ()), *[NEW_GROUP] * arguments.new_group)
     if len(path) > len(arguments.group or ()):
-        raise InputError("Each --for and --new-group needs a --group COLUMN to choose from.")
+        raise InputError("Each --for-group and --new-group needs a --group COLUMN to choose from.")
     group: Group = path[0] if len(path) == 1 else path or None
     if arguments.ages is not None:
         check_ages(arguments.ages)
-    return {"level": check_level(arguments.level), "group": group, "covariates": dict(arguments.at or ())}
+    return {"level": check_level(arguments.level), "for_group": group, "at": dict(arguments.at or ())}
 
 
 def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:

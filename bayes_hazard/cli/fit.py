@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     fit, at = fit_model(arguments, shared.read_data(arguments)), dict(arguments.at or ())
     if arguments.save:
         fit.save(arguments.save)
-    document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, covariates=at)
+    document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)
     parts = [
         fit._title(),
         f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}.",

@@ -71,9 +71,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     with collected_warnings() as noticed:
         data = _read(arguments)
         text, document = (_by_cause if arguments.cause else _ranked)(data, names, options, arguments)
-    return shared.Output(
-        "\n".join([f"{data!r}.", *text]), plain_values({"records": data.to_dict(), **document}, noticed)
-    )
+    return shared.Output("\n".join([f"{data!r}.", *text]), plain_values({"data": data.to_dict(), **document}, noticed))
 
 
 def _read(arguments: argparse.Namespace) -> FailureData:
@@ -124,7 +122,7 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
 
 
 def _fit_part(fit: LifetimeFit, arguments: argparse.Namespace) -> _Part:
-    level, options = arguments.level, {"interval": arguments.interval, "covariates": dict(arguments.at or ())}
+    level, options = arguments.level, {"interval": arguments.interval, "at": dict(arguments.at or ())}
     document = fit.to_dict(arguments.ages, level, **options)
     warn(document["warnings"])
     text = ["", fit._title(), f"{100 * level:g}% intervals, {document['interval']}.", *fit._notes()]
@@ -141,12 +139,12 @@ def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], argu
     if len(names) > 1 or arguments.test:
         raise InputError("--cause takes one --distribution, for all causes, and no --test.")
     fit, at = lifetimes.fit_causes(data, arguments.cause, *names, **options), dict(arguments.at or ())
-    document = fit.to_dict(arguments.ages, arguments.level, covariates=at)
+    document = fit.to_dict(arguments.ages, arguments.level, at=at)
     warn(document["warnings"])
     form = fit._first.form
     title = f"Competing risks, each with the {form.title}: {form.formula()}; {100 * arguments.level:g}% intervals"
     text = _section(title, fit.summary(arguments.level))
     if document["survival"]:
-        text += _section("Probability of each cause", fit.probabilities(None, arguments.level, covariates=at))
-        text += _section("Survival of all causes", fit.survival(arguments.ages, arguments.level, covariates=at))
+        text += _section("Probability of each cause", fit.probabilities(None, arguments.level, at=at))
+        text += _section("Survival of all causes", fit.survival(arguments.ages, arguments.level, at=at))
     return text, document

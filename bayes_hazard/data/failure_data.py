@@ -91,11 +91,11 @@ class FailureData:
     def has_counts(self) -> bool:
         return bool(self.window_counted.any())
 
-    def require_exact_times(self, method: str) -> None:
+    def _require_exact_times(self, method: str) -> None:
         if self.has_counts:
             raise NotApplicableError(f"{method} needs exact failure times, but these records have interval counts.")
 
-    def require_ages(self, method: str) -> None:
+    def _require_ages(self, method: str) -> None:
         if not self.has_ages:
             raise NotApplicableError(
                 f"{method} needs ages, but these records have counts with an exposure and no start or end. "
@@ -160,7 +160,7 @@ class FailureData:
             raise InputError(f"There is no label {name!r}. The labels are: {', '.join(['component', *self.labels])}.")
         return self.labels[name if name in matches else matches[0]]
 
-    def grouping(self, name: str) -> tuple[NDArray[Any], Ints]:
+    def _grouping(self, name: str) -> tuple[NDArray[Any], Ints]:
         """The sorted values of a label, and each window's index into them."""
         if name == "component":
             return self.components, self.window_component
@@ -218,7 +218,7 @@ class FailureData:
         )
         return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw a line for each component, with its windows, failures and replacement."""
         from bayes_hazard.report.records import plot_events
 
@@ -236,7 +236,7 @@ class FailureData:
             ages = {"start": self.window_start, "end": self.window_end} if self.has_ages else {}
             counts = {"failures": self.window_count, "exposure": self.window_exposure}
             return pd.DataFrame({"component": self.label("component"), **ages, **counts, **self.labels})
-        self.require_exact_times("One table for all records")
+        self._require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
         is_last = np.diff(self.window_component, append=-1) != 0
         ended = windows[~(is_last & self.failure_censored[self.window_component])]

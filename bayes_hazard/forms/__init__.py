@@ -46,7 +46,7 @@ def make_form(form: FormChoice, data: FailureData, t0: float | None = None, cent
         if given and setting != setting_of(form):
             raise InputError(f"{setting} does not apply to the {name} form given.")
     if name != "constant":
-        data.require_ages(f"The {name} form")
+        data._require_ages(f"The {name} form")
     made = _construct(form, name, data, t0, center)
     made.check_failures(data)
     return made

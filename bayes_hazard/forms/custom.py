@@ -63,7 +63,7 @@ class Custom(Form):
 
     def __init__(self, definition: CustomForm, age_range: tuple[float, float]) -> None:
         self.definition, self.name, self.age_range = definition, definition.name, age_range
-        self.axes = tuple(each.axis(age_range[1] - age_range[0]) for each in definition.parameters)
+        self.axes = tuple(each._axis(age_range[1] - age_range[0]) for each in definition.parameters)
         self._check_integral(age_range[1])
 
     def formula(self) -> str:

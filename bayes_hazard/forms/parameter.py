@@ -43,7 +43,7 @@ class Parameter:
         if self.typical is not None and not self.lower < self.typical < self.upper:
             raise InputError(f"Parameter {self.name!r}: typical ({self.typical:g}) must lie between its bounds.")
 
-    def axis(self, age_span: float) -> Axis:
+    def _axis(self, age_span: float) -> Axis:
         scale = age_span**self.time_power
         if self.typical is not None:
             origin = self.typical

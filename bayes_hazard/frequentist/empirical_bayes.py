@@ -48,9 +48,7 @@ class EmpiricalBayes(Displayed):
         return title, self.table, [f"Warning: {message}" for message in self.warnings]
 
 
-def empirical_bayes(
-    mle: MLE, age: float | None = None, level: float = 0.9, *, covariates: Values = None
-) -> EmpiricalBayes:
+def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, at: Values = None) -> EmpiricalBayes:
     """Fit a gamma population to the groups of `fit_mle(…, group=…)`, as a cross-check of partial pooling.
 
     The hazard's shape is taken from `mle`. `age` is by default `data.mid_age`.
@@ -60,11 +58,11 @@ def empirical_bayes(
     if mle.data.n_failures == 0 or not (mle._has_limit or np.isfinite(mle._maximum.beta).all()):
         raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")
     ages, tail = check_ages(mle.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
-    at, counts = mle._maximum.near, mle._rates.counts.astype(float)
-    log_shape = mle._adjusted(Hazard(mle.form, ages), covariates).log_shape(at)
+    beta, counts = mle._maximum.near, mle._rates.counts.astype(float)
+    log_shape = mle._adjusted(Hazard(mle.form, ages), at).log_shape(beta)
     if not abs(log_shape[0]) < 1e100:
         raise NotApplicableError(f"At age {ages[0]:g} the fitted hazard is zero or infinite. Choose another age.")
-    log_exposure = mle._rates.log_exposure(at) - log_shape
+    log_exposure = mle._rates.log_exposure(beta) - log_shape
     if np.abs(log_exposure).max() > 100:
         raise NotApplicableError(f"The fitted hazard is too steep to compare the groups at age {ages[0]:g}.")
     exposure = np.exp(log_exposure)

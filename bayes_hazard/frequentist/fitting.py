@@ -49,7 +49,7 @@ def fit_mle(
     if group is not None and not isinstance(group, str):
         raise InputError(f"For maximum likelihood, group must be one label; got {group!r}.")
     check_covariates(covariates, likelihood)
-    stratum = None if group is None else data.grouping(group)[1]
+    stratum = None if group is None else data._grouping(group)[1]
     design = make_design(data, covariates, offset, stratum)
     rates = ShapeLikelihood.profile(shape, data, stratum, design)
     maximised = rates if likelihood == "full" else ShapeLikelihood.conditional(shape, data, design)

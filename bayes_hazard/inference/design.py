@@ -58,18 +58,20 @@ class Design:
         effect = 0.0 if coefficients is None else np.clip((self.matrix - self.center) @ coefficients, -100, 100)
         return replace(data, window_weight=data.window_weight * np.exp(self.log_offset + effect)) if self else data
 
+    def completed(self, at: Values) -> dict[str, Any]:
+        return {**self.reference, **(at or {})}
+
     def row(self, values: Values) -> tuple[Floats, float]:
         """The covariates x and the log offset for a prediction."""
         if values is not None and not isinstance(values, Mapping):
-            raise InputError(f"covariates must map each name to its value; got {values!r}.")
+            raise InputError(f"at must map each covariate's name to its value; got {values!r}.")
         given = dict(values or {})
         if given and not self:
             raise InputError("Values of covariates need a fit that was made with covariates= or offset=.")
         for name in given:
             check_choice("A covariate's name", name, self.reference)
         if assumed := {name: value for name, value in self.reference.items() if name not in given}:
-            shown = ", ".join(f"{name} = {value}" for name, value in assumed.items())
-            warn([f"This result is for {shown}. Give other values with covariates= (--at)."])
+            warn([f"This result is for {', '.join(stated(assumed))}. Give other values with at= (--at)."])
         row = {name: self._checked(name, value) for name, value in (assumed | given).items()}
         log_offset = 0.0 if self.offset is None else math.log(check_number(self.offset, row[self.offset], above=0))
         if self.spec is None:
@@ -93,6 +95,10 @@ class Design:
             return check_number(name, float(value))
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a finite number; got {value!r}.") from None
+
+
+def stated(at: Values) -> list[str]:
+    return [f"{name} = {value}" for name, value in (at or {}).items()]
 
 
 def check_covariates(formula: str | None, likelihood: str) -> None:
@@ -120,7 +126,7 @@ def make_design(data: FailureData, formula: str | None, offset: str | None, stra
 
 
 def _numbers(data: FailureData, name: str) -> Floats | None:
-    names, index = data.grouping(name)
+    names, index = data._grouping(name)
     values = label_numbers(names, name, data.decimal)
     return None if values is None else values[index]
 
@@ -138,7 +144,7 @@ def _from_formula(data: FailureData, formula: str) -> Design:
     columns: dict[str, Any] = {}
     levels, reference = {}, dict[str, Any]()
     for name in parsed.columns:
-        names, index = data.grouping(name)
+        names, index = data._grouping(name)
         if len(names) == 1:
             raise InputError(f"The covariate {name!r} is constant ({names[0]}), so its effect cannot be estimated.")
         numbers = None if name in parsed.categorical else _numbers(data, name)

@@ -87,7 +87,7 @@ class Fit(Fitted):
         *,
         interval: str | None = None,
         convention: str | None = None,
-        covariates: Values = None,
+        at: Values = None,
     ) -> dict[str, Any]:
         """The result as plain values that strict JSON can hold."""
         with collected_warnings() as noticed:
@@ -106,8 +106,8 @@ class Fit(Fitted):
                     if convention is None
                     else {convention: self.summary(level, interval=interval, convention=convention).to_dict("index")}
                 ),
-                **self._design_entries(covariates),
-                **self._hazard_entries(ages, level, interval, covariates),
+                **self._design_entries(at),
+                **self._hazard_entries(ages, level, interval, at),
                 **self._details(),
             }
         return plain_values(document, [*self.warnings, *noticed])
@@ -116,20 +116,18 @@ class Fit(Fitted):
         return self._group_names or [None]
 
     def _hazard_tables(
-        self, ages: ArrayLike | None, level: float, interval: str | None, covariates: Values
+        self, ages: ArrayLike | None, level: float, interval: str | None, at: Values
     ) -> dict[Group, pd.DataFrame]:
         """The fullest hazard table for each group that the fit can speak of."""
         options: dict[str, Any] = {
             "interval": interval,
-            "covariates": covariates,
+            "at": at,
             "moments": self._has_moments(self._interval(interval)),
         }
-        return {group: self.hazard(ages, level, group=group, **options) for group in self._reported_groups()}
+        return {group: self.hazard(ages, level, for_group=group, **options) for group in self._reported_groups()}
 
-    def _hazard_entries(
-        self, ages: ArrayLike | None, level: float, interval: str | None, covariates: Values
-    ) -> dict[str, Any]:
-        tables = self._hazard_tables(ages, level, interval, covariates)
+    def _hazard_entries(self, ages: ArrayLike | None, level: float, interval: str | None, at: Values) -> dict[str, Any]:
+        tables = self._hazard_tables(ages, level, interval, at)
         entries: dict[str, Any] = {"hazard": tables.pop(None)} if None in tables else {}
         if NEW_GROUP in tables:
             entries["new_group"] = {"hazard": tables.pop(NEW_GROUP)}

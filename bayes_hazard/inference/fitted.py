@@ -64,7 +64,7 @@ class Fitted(Displayed):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        covariates: Values = None,
+        at: Values = None,
     ) -> dict[str, Any]: ...
 
     @abstractmethod
@@ -90,7 +90,7 @@ class Fitted(Displayed):
 
     @property
     def _group_names(self) -> list[Any]:
-        return list(self.data.grouping(self.group)[0]) if isinstance(self.group, str) else []
+        return list(self.data._grouping(self.group)[0]) if isinstance(self.group, str) else []
 
     def hazard(
         self,
@@ -98,18 +98,18 @@ class Fitted(Displayed):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        group: Group = None,
-        covariates: Values = None,
+        for_group: Group = None,
+        at: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
         """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
 
-        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `group` is a value of the
-        label that the fit was grouped by. `covariates` maps the covariates and the offset to their values. `moments`
+        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `for_group` is a value of the
+        label that the fit was grouped by. `at` maps the covariates and the offset to their values. `moments`
         adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
         what the method cannot give, and a warning says why.
         """
-        return self._table(Hazard(self.form, self._ages(ages)), level, interval, group, covariates, moments)
+        return self._table(Hazard(self.form, self._ages(ages)), level, interval, for_group, at, moments)
 
     def cumulative_hazard(
         self,
@@ -117,29 +117,29 @@ class Fitted(Displayed):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        group: Group = None,
-        covariates: Values = None,
+        for_group: Group = None,
+        at: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
         """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
         curve = CumulativeHazard(self.form, self._ages(ages))
         if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
             warn([f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}."])
-        return self._table(curve, level, interval, group, covariates, moments)
+        return self._table(curve, level, interval, for_group, at, moments)
 
     def plot(
         self,
         ages: ArrayLike | None = None,
         level: float = 0.9,
         *,
-        group: Group = None,
-        covariates: Values = None,
+        for_group: Group = None,
+        at: Values = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the hazard and its band."""
         from bayes_hazard.report.bands import plot_fit
 
-        return plot_fit(self, ages, level, group, covariates, ax)
+        return plot_fit(self, ages, level, for_group, at, ax)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
@@ -147,10 +147,9 @@ class Fitted(Displayed):
 
         save(self, path)
 
-    def _design_entries(self, covariates: Values) -> dict[str, Any]:
+    def _design_entries(self, at: Values) -> dict[str, Any]:
         design = self._design
-        at = {**design.reference, **(covariates or {})}
-        return {"covariates": design.formula, "offset": design.offset, "at": at} if design else {}
+        return {"covariates": design.formula, "offset": design.offset, "at": design.completed(at)} if design else {}
 
     def _has_moments(self, interval: str) -> bool:
         return True
@@ -167,7 +166,7 @@ class Fitted(Displayed):
     def _group_index(self, group: Group) -> int:
         if self.group is None:
             if group is not None:
-                raise InputError(f"group={group!r} needs a fit that was made with group=.")
+                raise InputError(f"for_group={group!r} does not apply: this fit has no groups.")
             return 0
         return find_group(group, self._group_positions, str(self.group))
 
@@ -175,17 +174,17 @@ class Fitted(Displayed):
     def _group_positions(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self._group_names)}
 
-    def _adjusted(self, curve: Curve, covariates: Values) -> Curve:
-        x, log_offset = self._design.row(covariates)
+    def _adjusted(self, curve: Curve, at: Values) -> Curve:
+        x, log_offset = self._design.row(at)
         return Adjusted(curve, x, log_offset) if self._design else curve
 
     def _table(
-        self, curve: Curve, level: float, interval: str | None, group: Group, covariates: Values, moments: bool
+        self, curve: Curve, level: float, interval: str | None, group: Group, at: Values, moments: bool
     ) -> pd.DataFrame:
         interval = self._interval(interval)
         if moments and not self._has_moments(interval):
             raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
-        band = self._band(self._adjusted(curve, covariates), check_level(level), interval, group, moments)
+        band = self._band(self._adjusted(curve, at), check_level(level), interval, group, moments)
         self._warn_of_ages(curve)
         size = len(_COLUMNS) if moments else 4
         return pd.DataFrame(np.column_stack([curve.ages, *band[: size - 1]]), columns=_COLUMNS[:size], copy=False)

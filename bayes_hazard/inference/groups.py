@@ -26,7 +26,7 @@ class _Unobserved(enum.Enum):
 
 
 NEW_GROUP = _Unobserved.NEW_GROUP
-"""As `group=` in a prediction: a group that is not in the records, drawn from the same population."""
+"""As `for_group=` in a prediction: a group that is not in the records, drawn from the same population."""
 
 # None is the typical group. A tuple names a group at each level of a nesting, outermost first.
 Group = str | _Unobserved | tuple[str | _Unobserved, ...] | None
@@ -35,7 +35,7 @@ Group = str | _Unobserved | tuple[str | _Unobserved, ...] | None
 def find_group(name: object, positions: Mapping[str, int], label: str) -> int:
     if name is None or str(name) not in positions:
         shown = ", ".join(islice(positions, 8)) + ", …" * (len(positions) > 8)
-        raise InputError(f"This fit has a rate for each {label}: group must be one of {shown}; got {name!r}.")
+        raise InputError(f"This fit has a rate for each {label}: for_group must be one of {shown}; got {name!r}.")
     return positions[str(name)]
 
 
@@ -82,7 +82,7 @@ def nest(data: FailureData, group: str | Sequence[str] | None) -> tuple[Level, .
     levels: list[Level] = []
     above, keys = np.zeros(len(data.window_start), dtype=np.intp), [tuple[str, ...]()]
     for label in labels:
-        names, index = data.grouping(label)
+        names, index = data._grouping(label)
         pairs, window_group = np.unique(above * len(names) + index, return_inverse=True)
         if len(pairs) == len(keys):
             where = f" in each {levels[-1].label}" if levels else f", {names[0]!r}"
@@ -98,7 +98,7 @@ def find_path(group: Group, levels: Sequence[Level]) -> Path:
     parts = () if group is None else tuple(group) if isinstance(group, tuple | list) else (group,)
     if len(parts) > len(levels):
         fitted = f"has only the level(s) {', '.join(level.label for level in levels)}" if levels else "has no groups"
-        raise InputError(f"group={group!r} does not apply: this fit {fitted}.")
+        raise InputError(f"for_group={group!r} does not apply: this fit {fitted}.")
     path: list[int | None] = []
     for depth, (part, level) in enumerate(zip(parts, levels, strict=False)):
         key = tuple(map(str, parts[: depth + 1]))

@@ -105,7 +105,7 @@ def _unfailed(windows: ArrayLike) -> FailureData:
 
 
 def _replaced(data: FailureData, limit: int) -> FailureData:
-    data.require_exact_times("Replacement")
+    data._require_exact_times("Replacement")
     rank = np.arange(data.n_failures) - np.searchsorted(data.failure_component, data.failure_component) + 1
     final, kept = rank == limit, rank <= limit
     last_window = np.full(data.n_components, len(data.window_start))

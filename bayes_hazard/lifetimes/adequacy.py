@@ -31,7 +31,7 @@ _LEVELS = (0.8, 0.9, 0.95, 0.99)
 
 
 def kolmogorov_smirnov(
-    source: LifetimeMLE | Times, lifetime: Any = None, *, bootstrap: int | None = None, seed: int | None = None
+    data: LifetimeMLE | Times, lifetime: Any = None, *, bootstrap: int | None = None, seed: int | None = None
 ) -> Check:
     """Test a maximum-likelihood fit, or some times against a `lifetime` whose parameters are known.
 
@@ -41,41 +41,41 @@ def kolmogorov_smirnov(
     For complete data and known parameters the p-value is exact. Otherwise it comes from `bootstrap` (499) simulated
     sets of records, censored like these and each fitted again. `details` has D's `critical_values` by level.
     """
-    if isinstance(source, LifetimeFit):
-        if lifetime is not None or not isinstance(source, LifetimeMLE):
+    if isinstance(data, LifetimeFit):
+        if lifetime is not None or not isinstance(data, LifetimeMLE):
             raise InputError("Give either a maximum-likelihood fit alone, or times and a lifetime distribution.")
-        if source._estimate is None:
+        if data._estimate is None:
             raise NotApplicableError("The likelihood has no maximum, so there is no fit to test.")
-        data, name, cumulative = source.data, source.form.title, item_cumulative(source._model, source._estimate)
+        items, name, cumulative = data.data, data.form.title, item_cumulative(data._model, data._estimate)
     else:
         life = as_lifetime(lifetime, "Unless a fit is tested, lifetime")
-        data, name, cumulative = items_of(source), repr(life), life.cumulative_hazard
-    if not data.n_failures:
+        items, name, cumulative = items_of(data), repr(life), life.cumulative_hazard
+    if not items.n_failures:
         raise NotApplicableError("The Kolmogorov-Smirnov test needs failures, and there are none.")
-    if (unreached := np.isinf(cumulative(data.window_start))).any():
+    if (unreached := np.isinf(cumulative(items.window_start))).any():
         raise InputError(
-            f"Item {data.components[unreached][0]} entered at age {data.window_start[unreached][0]:g}, which this "
+            f"Item {items.components[unreached][0]} entered at age {items.window_start[unreached][0]:g}, which this "
             "lifetime gives no chance of reaching."
         )
-    table, distance = residual_survival(data, cumulative)
+    table, distance = residual_survival(items, cumulative)
     cautions = []
-    if len(table) < 0.75 * data.n_failures:
+    if len(table) < 0.75 * items.n_failures:
         cautions.append("Many failures are tied. Rounded times make this test reject too often.")
 
-    if lifetime is not None and data.failure_censored.all():
+    if lifetime is not None and items.failure_censored.all():
         from scipy import stats
 
         if bootstrap is not None or seed is not None:
             raise InputError(
                 "For complete data and known parameters the test is exact, so it takes no bootstrap or seed."
             )
-        null = stats.kstwo(data.n_failures)
+        null = stats.kstwo(items.n_failures)
         p_value, critical, details = float(null.sf(distance)), null.ppf(_LEVELS), dict[str, Any]()
     else:
         details = {"bootstrap": check_count("bootstrap", 499 if bootstrap is None else bootstrap, at_least=99)}
         details["seed"] = resolve_seed(seed)
-        fit = source if isinstance(source, LifetimeMLE) else None
-        simulated = _simulated(data, cumulative, fit, details["bootstrap"], np.random.default_rng(details["seed"]))
+        fit = data if isinstance(data, LifetimeMLE) else None
+        simulated = _simulated(items, cumulative, fit, details["bootstrap"], np.random.default_rng(details["seed"]))
         usable = simulated[~np.isnan(simulated)]
         if len(usable) < len(simulated) / 2:
             raise NotApplicableError("Most simulated records have no fit: there are too few failures for this test.")
@@ -85,11 +85,11 @@ def kolmogorov_smirnov(
             )
         p_value, critical = simulated_p(distance, usable), np.quantile(usable, _LEVELS)
     warn(cautions)
-    alike = not data.window_start.any() and not (isinstance(source, LifetimeFit) and source._design)
+    alike = not items.window_start.any() and not (isinstance(data, LifetimeFit) and data._design)
     details["compared_on"] = "age" if alike else "residual"
     details["critical_values"] = dict(zip(_LEVELS, critical.tolist(), strict=True))
     return Check(
-        data,
+        items,
         f"the items have the {name}",
         p_value,
         tests_table({KS: (distance, p_value)}),
@@ -97,7 +97,7 @@ def kolmogorov_smirnov(
         "Try another distribution, or look for several causes of failure or several populations.",
         ("survival",),
         details,
-        warnings=(*data.warnings, *cautions),
+        warnings=(*items.warnings, *cautions),
     )
 
 

@@ -39,22 +39,22 @@ class CauseFit(Displayed):
         tables = {name: each.summary(level, interval=interval) for name, each in self.fits.items()}
         return pd.concat(tables, names=["cause"])
 
-    def lifetime(self, covariates: Values = None) -> CompetingRisks:
+    def lifetime(self, at: Values = None) -> CompetingRisks:
         """The competing risks at the estimates, with their net and crude lives."""
-        return CompetingRisks(self._of_each(lambda each: each.lifetime(covariates)))
+        return CompetingRisks(self._of_each(lambda each: each.lifetime(at)))
 
-    def survival(self, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None) -> pd.DataFrame:
+    def survival(self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None) -> pd.DataFrame:
         """The chance of surviving all causes to each age."""
-        at = self._first._ages(ages)
-        self._flag(at)
-        draws, estimate = self._cumulative(at, covariates).sum(axis=0), self.lifetime(covariates).cumulative_hazard(at)
+        ages = self._first._ages(ages)
+        self._flag(ages)
+        draws, estimate = self._cumulative(ages, at).sum(axis=0), self.lifetime(at).cumulative_hazard(ages)
         with np.errstate(all="ignore"):
             middle, upper, lower = np.exp(-np.exp(self._band(np.log(estimate), np.log(draws), level)))
-        return pd.DataFrame({"age": at, "estimate": middle, "lower": lower, "upper": upper})
+        return pd.DataFrame({"age": ages, "estimate": middle, "lower": lower, "upper": upper})
 
-    def probabilities(self, age: float | None = None, level: float = 0.9, *, covariates: Values = None) -> pd.DataFrame:
+    def probabilities(self, age: float | None = None, level: float = 0.9, *, at: Values = None) -> pd.DataFrame:
         """The probability that each cause is the one that fails an item: ever, or by this age."""
-        risks, last = self.lifetime(covariates), 1e280 if age is None else check_number("age", age, above=0)
+        risks, last = self.lifetime(at), 1e280 if age is None else check_number("age", age, above=0)
         self._flag(np.array([min(last, risks.quantile(0.95))]))
         # Within each step of this grid, a cause has its share of the growth in H.
         marks = risks._landmarks[:: -(-len(risks._landmarks) // _MOST_MARKS)]
@@ -62,7 +62,7 @@ class CauseFit(Displayed):
         grid = np.unique(np.geomspace(marks[:-1], marks[1:], 24))
 
         def odds(rows: slice) -> Floats:
-            each = np.minimum(np.nan_to_num(self._cumulative(grid, covariates, rows), nan=np.inf), 1e100)
+            each = np.minimum(np.nan_to_num(self._cumulative(grid, at, rows), nan=np.inf), 1e100)
             growth, failing = np.diff(each, prepend=0), np.diff(-np.expm1(-each.sum(axis=0)), prepend=0)
             shares = (growth / np.maximum(growth.sum(axis=0), 1e-300) * failing).sum(axis=2).T
             surviving = np.exp(-each[..., -1].sum(axis=0))[:, None] * (age is not None)
@@ -76,16 +76,14 @@ class CauseFit(Displayed):
             log_odds = self._band(special.logit(np.minimum(estimate.to_numpy(), 1)), np.log(draws), level)
         return pd.DataFrame(special.expit(log_odds.T), estimate.index, ["estimate", "lower", "upper"])
 
-    def to_dict(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None
-    ) -> dict[str, Any]:
+    def to_dict(self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None) -> dict[str, Any]:
         with collected_warnings() as noticed:
             document: dict[str, Any] = {
-                "causes": {name: each.to_dict(ages, level, covariates=covariates) for name, each in self.fits.items()}
+                "causes": {name: each.to_dict(ages, level, at=at) for name, each in self.fits.items()}
             }
             try:
-                document["survival"] = self.survival(ages, level, covariates=covariates)
-                document["probabilities"] = self.probabilities(None, level, covariates=covariates).to_dict("index")
+                document["survival"] = self.survival(ages, level, at=at)
+                document["probabilities"] = self.probabilities(None, level, at=at).to_dict("index")
             except NotApplicableError as reason:
                 document |= {"survival": None, "probabilities": None}
                 noticed.append(f"The causes cannot be combined. {reason}")
@@ -115,10 +113,10 @@ class CauseFit(Displayed):
                 ]
             )
 
-    def _cumulative(self, ages: Floats, covariates: Values, batch: slice = slice(None)) -> Floats:
+    def _cumulative(self, ages: Floats, at: Values, batch: slice = slice(None)) -> Floats:
         """With shape (causes, draws, ages). Each cause's draws are shuffled, since their errors are independent."""
         values, share = [], _CLOSE if self._first.method == "mle" else 1.0
-        drawn = self._of_each(lambda each: each._item_draws(covariates, share))
+        drawn = self._of_each(lambda each: each._item_draws(at, share))
         for index, (name, each) in enumerate(self.fits.items()):
             own, log_link = drawn[name]
             rows = np.random.default_rng(index).permutation(len(log_link))[batch]

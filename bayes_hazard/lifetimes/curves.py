@@ -43,5 +43,5 @@ class Fractiles:
         with np.errstate(all="ignore"):
             own, log_link = self.model.at(beta, self.x)
             targets = -np.log1p(-self.ages) * np.exp(-log_link) + np.zeros(np.shape(own[0]))
-            found = np.log(age_at(lambda at: self.model.family.cumulative(at, own, np), targets))
+            found = np.log(age_at(lambda age: self.model.family.cumulative(age, own, np), targets))
             return np.where(np.isnan(sum(own) + log_link), np.nan, found)

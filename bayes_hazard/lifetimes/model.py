@@ -137,7 +137,7 @@ def make_model(data: FailureData, family: Family, design: Design, effect: Effect
     natural = [
         replace(axis, origin=axis.origin * math.exp(level * power))
         for each, power in zip(family.parameters, powers, strict=True)
-        for axis in [each.axis(age)]
+        for axis in [each._axis(age)]
     ]
     if family.has_threshold:
         natural[0] = replace(natural[0], upper=float(ages.min()), origin=float(ages.min()) / 2)

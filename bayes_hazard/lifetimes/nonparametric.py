@@ -46,7 +46,7 @@ class KaplanMeier(Displayed):
             warn([f"No item was observed beyond age {self.data.age_range[1]:.6g}, so there is no estimate there."])
         return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         from bayes_hazard.report.lifetimes import plot_kaplan_meier
 
         return plot_kaplan_meier(self, ax)

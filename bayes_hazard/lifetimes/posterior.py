@@ -90,11 +90,11 @@ class LifetimePosterior(LifetimeFit):
             self.form, self.data, "full", lambda part: self._model.at_items(self._z[:, part]), rows
         )
 
-    def _log_hazards(self, ages: Floats, group: Group, covariates: Values) -> Floats:
-        return self._draws.log_values(self._adjusted(Hazard(self.form, ages), covariates))
+    def _log_hazards(self, ages: Floats, group: Group, at: Values) -> Floats:
+        return self._draws.log_values(self._adjusted(Hazard(self.form, ages), at))
 
-    def _probability_below(self, ages: Floats, values: Floats, covariates: Values = None) -> Floats:
-        below = (np.exp(self._log_hazards(ages, None, covariates)) <= values).mean(axis=0)
+    def _probability_below(self, ages: Floats, values: Floats, at: Values = None) -> Floats:
+        below = (np.exp(self._log_hazards(ages, None, at)) <= values).mean(axis=0)
         return np.where(np.isnan(values), np.nan, below)
 
     def _band(self, curve: Curve, level: float, interval: str, group: Group, moments: bool) -> Band:

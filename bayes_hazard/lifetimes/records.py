@@ -102,7 +102,7 @@ def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | N
 
 
 def _check_items(data: FailureData) -> None:
-    data.require_exact_times("A lifetime analysis")
+    data._require_exact_times("A lifetime analysis")
     if not data.is_replacement.all():
         name = data.components[data.failure_component[~data.is_replacement][0]]
         raise InputError(

@@ -67,7 +67,7 @@ class LifetimeFit(Fitted):
         *,
         given: float = 0.0,
         interval: str | None = None,
-        covariates: Values = None,
+        at: Values = None,
     ) -> pd.DataFrame:
         """The chance of surviving each age, for an item that has reached the age `given`. Otherwise as `hazard`."""
         given = check_number("given", given, at_least=0)
@@ -75,9 +75,7 @@ class LifetimeFit(Fitted):
             # This refuses an age that no item can reach.
             self.lifetime().survival(given, given=given)
         self._warn_of_entry(given)
-        table = self._table(
-            CumulativeHazard(self.form, self._ages(ages), given), level, interval, None, covariates, False
-        )
+        table = self._table(CumulativeHazard(self.form, self._ages(ages), given), level, interval, None, at, False)
         chances = np.exp(-table[["estimate", "upper", "lower"]].to_numpy())
         return table.assign(estimate=chances[:, 0], lower=chances[:, 1], upper=chances[:, 2])
 
@@ -87,10 +85,10 @@ class LifetimeFit(Fitted):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        covariates: Values = None,
+        at: Values = None,
     ) -> pd.DataFrame:
         """The ages by which these shares of the items have failed: 0.1 gives the B10 life, and 0.5 the median."""
-        curve: Any = Fractiles(check_probabilities(probabilities), self._model, self._design.row(covariates)[0])
+        curve: Any = Fractiles(check_probabilities(probabilities), self._model, self._design.row(at)[0])
         band = self._band(curve, check_level(level), self._interval(interval), None, False)
         self._warn_of_entry(0.0)
         if (band.estimate > self.data.age_range[1]).any():
@@ -112,11 +110,11 @@ class LifetimeFit(Fitted):
         table = self.summary(level, interval=interval).iloc[len(self.form.axes) :].assign(**self._evidence())
         return with_ratios(table, self._model.effect == "accelerated")
 
-    def lifetime(self, covariates: Values = None) -> Parametric:
+    def lifetime(self, at: Values = None) -> Parametric:
         """The distribution at the estimates. It has no uncertainty: to keep that in a system, use the fit itself."""
         if self._estimate is None:
             raise NotApplicableError("The likelihood has no maximum, so there is no fitted distribution.")
-        own, log_link = self._model.absorbed(self._model.theta(self._estimate), self._design.row(covariates)[0])
+        own, log_link = self._model.absorbed(self._model.theta(self._estimate), self._design.row(at)[0])
         return Parametric(self._model.family, own, float(np.exp(log_link)))
 
     def region(self, level: float = 0.9) -> Region:
@@ -130,12 +128,12 @@ class LifetimeFit(Fitted):
         return traced_region(name, level, self._model, height, self._estimate)
 
     def plot_survival(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, covariates: Values = None, ax: Axes | None = None
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None, ax: Axes | None = None
     ) -> Axes:
         """Draw the survivor function and its band, and without covariates the Kaplan-Meier estimate."""
         from bayes_hazard.report.lifetimes import plot_survival
 
-        return plot_survival(self, ages, level, covariates, ax)
+        return plot_survival(self, ages, level, at, ax)
 
     def plot_probability(self, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
         """Draw the failures on axes that make the fit a straight line. With covariates, draw Cox-Snell residuals."""
@@ -149,10 +147,10 @@ class LifetimeFit(Fitted):
         level: float = 0.9,
         *,
         interval: str | None = None,
-        covariates: Values = None,
+        at: Values = None,
     ) -> dict[str, Any]:
         """The result as plain values that strict JSON can hold."""
-        options: dict[str, Any] = {"interval": interval, "covariates": covariates}
+        options: dict[str, Any] = {"interval": interval, "at": at}
         with collected_warnings() as noticed:
             document = {
                 "distribution": self.distribution,
@@ -169,17 +167,17 @@ class LifetimeFit(Fitted):
             }
             if self._design:
                 table = self.coefficients(level, interval=interval).to_dict("index")
-                document |= {"effect": self._model.effect, **self._design_entries(covariates), "coefficients": table}
+                document |= {"effect": self._model.effect, **self._design_entries(at), "coefficients": table}
         return plain_values(document, [*self.warnings, *noticed])
 
-    def _item_draws(self, covariates: Values, share: float = 1.0) -> tuple[Floats, Floats]:
+    def _item_draws(self, at: Values, share: float = 1.0) -> tuple[Floats, Floats]:
         """The family's parameters, with shape (k, draws, 1), and the log of the hazard's multiplier.
 
         The draws keep this `share` of their distance from their mean.
         """
         z = self._joint_z()[..., None]
         z = z - (1 - share) * (z - z.mean(axis=1, keepdims=True))
-        own, log_link = self._model.at(self._model.theta(z), self._design.row(covariates)[0])
+        own, log_link = self._model.at(self._model.theta(z), self._design.row(at)[0])
         return np.array(own), log_link + np.zeros(z.shape[1:])
 
     def _warn_of_entry(self, counted_from: float) -> None:
@@ -196,8 +194,8 @@ class LifetimeFit(Fitted):
         if len(self.form.axes) > 1:
             super()._warn_of_ages(curve)
 
-    def _adjusted(self, curve: Curve, covariates: Values) -> Any:
-        return AtCovariates(curve, self._model, self._design.row(covariates)[0])
+    def _adjusted(self, curve: Curve, at: Values) -> Any:
+        return AtCovariates(curve, self._model, self._design.row(at)[0])
 
     def _title(self) -> str:
         engine = "Maximum likelihood" if self.method == "mle" else "Posterior"

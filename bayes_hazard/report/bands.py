@@ -44,7 +44,7 @@ def draw_band(
     covariates: Values = None,
 ) -> pd.DataFrame:
     with collected_warnings():
-        return draw_table(ax, fit, fit.hazard(ages, level, group=group, covariates=covariates), look, label)
+        return draw_table(ax, fit, fit.hazard(ages, level, for_group=group, at=covariates), look, label)
 
 
 def draw_table(ax: Axes, fit: Fitted, hazard: pd.DataFrame, look: tuple[str, str], label: str) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
     ]
     return finish_hazard_plot(
         ax,
-        f"Hazard, {comparison.mle.form.title}" + covariate_text(comparison.mle, comparison.covariates),
+        f"Hazard, {comparison.mle.form.title}" + covariate_text(comparison.mle, comparison.at),
         data,
         bands,
     )
@@ -55,7 +55,7 @@ def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes
         for each, look in zip(comparisons, cycle(style.SERIES))
     ]
     first, fit = comparisons[0], getattr(comparisons[0], engine)
-    title = f"{band_label(fit, first.level)}, by form" + covariate_text(fit, first.covariates)
+    title = f"{band_label(fit, first.level)}, by form" + covariate_text(fit, first.at)
     return finish_hazard_plot(ax, title, fit.data, bands)
 
 

@@ -23,10 +23,10 @@ from bayes_hazard.report.bands import covariate_text, curve_ages, draw_band, fin
 _PANELS, _COLUMNS = 16, 4
 
 
-def plot_forest(posterior: Posterior, age: float | None, level: float, covariates: Values, ax: Axes | None) -> Axes:
+def plot_forest(posterior: Posterior, age: float | None, level: float, at: Values, ax: Axes | None) -> Axes:
     """The unpooled estimates use each group's own count, with the χ² interval, and the hazard's shape as fitted."""
     table, top, data = (
-        posterior.by_group(age, level, covariates=covariates),
+        posterior.by_group(age, level, at=at),
         posterior._structure.levels[0],
         posterior.data,
     )
@@ -35,7 +35,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, covariate
         point[: len(posterior.form.axes)] = table[posterior.form.parameter_names].median()
     rates = ShapeLikelihood.profile(posterior.form, data, top.window_group, posterior._design)
     with collected_warnings():
-        curve = Adjusted(Hazard(posterior.form, table["age"].to_numpy()[:1]), *posterior._design.row(covariates))
+        curve = Adjusted(Hazard(posterior.form, table["age"].to_numpy()[:1]), *posterior._design.row(at))
     scale = np.exp(curve.log_shape(point) - rates.log_exposure(point))
     lower, upper = np.exp(log_count_limits(rates.counts, all_replaced(rates), level)) * scale
     table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper).sort_values(
@@ -48,7 +48,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, covariate
     left = np.r_[table["lower"], table["own"][table["own"] > 0]].min() / 3
     if posterior._has_typical_group:
         with collected_warnings():
-            typical = posterior.hazard(curve.ages, covariates=covariates)["estimate"][0]
+            typical = posterior.hazard(curve.ages, at=at)["estimate"][0]
         ax.axvline(typical, color=style.GREY, linestyle=":", linewidth=1, label="Typical")
     ax.hlines(rows - 0.17, np.maximum(table["own_lower"], left), table["own_upper"], color=style.VERMILION, linewidth=1)
     ax.plot(
@@ -66,16 +66,16 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, covariate
     ax.set_xlim(left=left)
     style.name_rows(ax, table[top.label])
     where = f" at age {number_text(float(curve.ages[0]))}" * bool(posterior.form.axes)
-    title = f"Hazard{where}, {style.percent(level)} intervals{note}{covariate_text(posterior, covariates)}"
+    title = f"Hazard{where}, {style.percent(level)} intervals{note}{covariate_text(posterior, at)}"
     return style.finish(ax, title, f"Failure rate (1/{data.time_unit})", "")
 
 
-def plot_population(posterior: Posterior, level: float, covariates: Values, ax: Axes) -> Axes:
+def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) -> Axes:
     """The band of a new group around that of the typical one."""
     ages, label = curve_ages(posterior.data), posterior._structure.levels[0].label
     shown = ((NEW_GROUP, style.SERIES[1], f"New {label}"), (None, style.SERIES[0], f"Typical {label}"))
-    bands = [draw_band(ax, posterior, ages, level, look, name, group, covariates) for group, look, name in shown]
-    title = f"Medians and {style.percent(level)} bands{covariate_text(posterior, covariates)}"
+    bands = [draw_band(ax, posterior, ages, level, look, name, group, at) for group, look, name in shown]
+    title = f"Medians and {style.percent(level)} bands{covariate_text(posterior, at)}"
     return finish_hazard_plot(ax, title, posterior.data, bands)
 
 
@@ -92,7 +92,7 @@ def grid_size(count: int) -> tuple[float, float]:
 
 
 def plot_groups(
-    posterior: Posterior, groups: Sequence[Group] | None, level: float, covariates: Values, figure: Figure | None = None
+    posterior: Posterior, groups: Sequence[Group] | None, level: float, at: Values, figure: Figure | None = None
 ) -> list[Axes]:
     groups = groups or chosen_groups(posterior)
     if figure is None:
@@ -104,9 +104,9 @@ def plot_groups(
         figure.subplots(math.ceil(len(groups) / columns), columns, sharex=True, sharey=True, squeeze=False).ravel()
     )
     with collected_warnings():
-        typical = posterior.hazard(ages, covariates=covariates)["estimate"] if posterior._has_typical_group else None
+        typical = posterior.hazard(ages, at=at)["estimate"] if posterior._has_typical_group else None
     for ax, group in zip(axes, groups, strict=False):
-        draw_band(ax, posterior, ages, level, style.SERIES[0], "_", group, covariates)
+        draw_band(ax, posterior, ages, level, style.SERIES[0], "_", group, at)
         if typical is not None:
             ax.plot(ages, typical, color=style.GREY, linestyle=":", linewidth=1)
         ax.set_yscale("log")
@@ -115,7 +115,7 @@ def plot_groups(
     for ax in axes[len(groups) :]:
         ax.set_visible(False)
     key = f"Posterior medians and {style.percent(level)} bands" + "; dotted, the typical group" * (typical is not None)
-    figure.suptitle(style.literal(key + covariate_text(posterior, covariates)), fontsize=10)
+    figure.suptitle(style.literal(key + covariate_text(posterior, at)), fontsize=10)
     figure.supxlabel(style.literal(style.age_label(posterior.data)), fontsize=10)
     figure.supylabel(style.literal(f"Failure rate (1/{posterior.data.time_unit})"), fontsize=10)
     return axes[: len(groups)]

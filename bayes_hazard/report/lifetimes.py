@@ -62,7 +62,7 @@ def plot_survival(fit: LifetimeFit, ages: ArrayLike | None, level: float, covari
     ax, data = style.axes_or_new(ax), fit.data
     at = np.linspace(0, data.age_range[1], 120) if ages is None else np.sort(check_ages(ages))
     with collected_warnings():
-        band = fit.survival(at, level, covariates=covariates)
+        band = fit.survival(at, level, at=covariates)
         ax.fill_between(at, band["lower"], band["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
         ax.plot(at, band["estimate"], color=style.BLUE, linewidth=2, label=_band_label(fit, level))
         if not fit._design:

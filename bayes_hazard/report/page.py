@@ -84,13 +84,13 @@ def _mean_cumulative_plot(analysis: Analysis) -> Callable[..., Axes] | None:
         function = mean_cumulative_function(analysis.data, analysis.level)
     except NotApplicableError:
         return None
-    return partial(function.plot, *(each.posterior for each in analysis.comparisons.values() if not each.covariates))
+    return partial(function.plot, *(each.posterior for each in analysis.comparisons.values() if not each.at))
 
 
 def _group_figures(analysis: Analysis) -> dict[str, Any]:
     if analysis.groups is None:
         return {}
-    posterior, level, covariates = analysis.groups.posterior, analysis.level, analysis._chosen.covariates
+    posterior, level, covariates = analysis.groups.posterior, analysis.level, analysis._chosen.at
     has_curves = bool(posterior.form.axes)
     panels = Figure(figsize=groups.grid_size(len(groups.chosen_groups(posterior))), layout="constrained")
     if has_curves:

@@ -19,7 +19,7 @@ _MOST_LINES = 200
 
 
 def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
-    data.require_ages("The event plot")
+    data._require_ages("The event plot")
     title, total = "Windows and failures", data.n_components
     if total > _MOST_LINES:
         data = data.select(data.components[np.linspace(0, total - 1, _MOST_LINES).astype(int)])

@@ -1,12 +1,12 @@
 """Decisions from a fit, each with its uncertainty: forecasts, systems, maintenance, and export to PRA codes."""
 
 from bayes_hazard.risk.components import Component
-from bayes_hazard.risk.counts import Forecast, forecast
+from bayes_hazard.risk.counts import forecast
 from bayes_hazard.risk.crews import crew_availability
 from bayes_hazard.risk.downtime import availability, standby_unavailability
-from bayes_hazard.risk.overhauls import Overhaul, overhaul
+from bayes_hazard.risk.overhauls import overhaul
 from bayes_hazard.risk.policies import replacement
-from bayes_hazard.risk.rates import Export, export
+from bayes_hazard.risk.rates import export
 from bayes_hazard.risk.result import Estimate
 from bayes_hazard.risk.system import System, from_cuts, from_paths, k_out_of_n, parallel, series
 from bayes_hazard.risk.times import mission, threshold_age, time_to_failure
@@ -14,9 +14,6 @@ from bayes_hazard.risk.times import mission, threshold_age, time_to_failure
 __all__ = [
     "Component",
     "Estimate",
-    "Export",
-    "Forecast",
-    "Overhaul",
     "System",
     "availability",
     "crew_availability",

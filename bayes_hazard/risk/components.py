@@ -28,22 +28,22 @@ class Component:
     model: Any
     age: float
     _: KW_ONLY
-    group: Group = None
-    covariates: Values = None
+    for_group: Group = None
+    at: Values = None
 
     def __post_init__(self) -> None:
         check_number("age", self.age, at_least=0)
         if not isinstance(self.model, Fitted):
-            hazard_of(self.model, "A component's model", self.group, self.covariates)
+            hazard_of(self.model, "A component's model", self.for_group, self.at)
 
 
 class LifetimeHazard:
     """A lifetime distribution in the shape of `HazardDraws`, with one draw."""
 
-    def __init__(self, lifetime: Any, name: str, group: Group = None, covariates: Values = None) -> None:
+    def __init__(self, lifetime: Any, name: str, group: Group = None, at: Values = None) -> None:
         self.lifetime = as_lifetime(lifetime, f"Unless it is a fit, {name[0].lower()}{name[1:]}")
-        if group is not None or covariates:
-            raise InputError("group and covariates apply to a fit, not to a lifetime distribution.")
+        if group is not None or at:
+            raise InputError("for_group and at apply to a fit, not to a lifetime distribution.")
 
     def __len__(self) -> int:
         return 1
@@ -57,19 +57,19 @@ class LifetimeHazard:
         """A distribution that is given has no observed ages to go beyond."""
 
 
-def hazard_of(model: Any, name: str, group: Group = None, covariates: Values = None) -> HazardDraws | LifetimeHazard:
+def hazard_of(model: Any, name: str, group: Group = None, at: Values = None) -> HazardDraws | LifetimeHazard:
     if isinstance(model, LifetimeFit):
         warn(model.warnings)
         model._group_index(group)
-        return HazardDraws(model, *model._item_draws(covariates))
+        return HazardDraws(model, *model._item_draws(at))
     if isinstance(model, Fit):
-        return joint_draws(model, group, covariates)
+        return joint_draws(model, group, at)
     if isinstance(model, CauseFit):
         raise InputError(
             f"{name} is a fit of several causes. Put its `fits` in series, which keeps their uncertainty, or use its "
             "`lifetime()`."
         )
-    return LifetimeHazard(model, name, group, covariates)
+    return LifetimeHazard(model, name, group, at)
 
 
 def chances(names: Sequence[str], components: Mapping[str, Any], period: float | None) -> tuple[Floats, Floats]:
@@ -95,7 +95,7 @@ def chances(names: Sequence[str], components: Mapping[str, Any], period: float |
         if not isinstance(each, Component):
             pairs.append(np.array([[each], [1 - each]]))
             continue
-        hazard = hazard_of(each.model, f"Component {name!r}", each.group, each.covariates)
+        hazard = hazard_of(each.model, f"Component {name!r}", each.for_group, each.at)
         hazard.flag(each.age, each.age + period)
         expected = hazard.expected(float(each.age), np.array([each.age + period]))[:, 0]
         if isinstance(each.model, Fitted) and (index := fits.index(each.model)):

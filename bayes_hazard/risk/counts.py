@@ -80,8 +80,8 @@ def forecast(
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
     components: str | Sequence[str] | None = None,
 ) -> Forecast:
     """The total number of failures over the next `period`, in the data's time unit, under minimal repair.
@@ -91,20 +91,20 @@ def forecast(
 
     Parameters
     ----------
-    ages : the present age of each component, all of one `group` and at the same `covariates`. By default the forecast
-        is for the components of the records that are in service, or for those of them in `group`.
+    ages : the present age of each component, all with the same `for_group` and `at`. By default the forecast
+        is for the components of the records that are in service, or for those of them in `for_group`.
     components : names from the records, in place of all those in service.
     """
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:
-        fleet = make_fleet(fit, ages, components, group, covariates)
+        fleet = make_fleet(fit, ages, components, for_group, at)
         fleet.flag(period)
         means, by_component = fleet.expected(period)
         mean = sound_mean(means[:, None])[0]
         warn([NO_MEAN] * math.isnan(mean))
     median, lower, upper = (count_quantile(means, each) for each in (0.5, (1 - level) / 2, (1 + level) / 2))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
-    whose, unit = "" if group is None else f" of {group_title(group)}", fit.data.time_unit
+    whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit
     span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"
     return Forecast(
         f"Failures of {len(fleet.ages):,} component(s){whose} in the next {span}",

@@ -36,7 +36,7 @@ def crew_availability(
     with kept_warnings() as warnings:
         notes = tuple[str, ...]()
         if isinstance(failure_rate, Component) and isinstance(failure_rate.model, Fit):
-            about = failure_rate.model, failure_rate.group, failure_rate.covariates
+            about = failure_rate.model, failure_rate.for_group, failure_rate.at
             draws, age = joint_draws(*about), failure_rate.age
             draws.flag(age)
             rates = draws.hazard(np.array([float(age)]))

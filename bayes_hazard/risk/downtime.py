@@ -29,8 +29,8 @@ def availability(
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Estimate:
     """The chance that a component is up: in the steady state, MTTF/(MTTF + MTTR), or at each age if it starts up at 0.
 
@@ -45,10 +45,10 @@ def availability(
     down = _Times(repair, "repair", 1)
     with kept_warnings() as warnings:
         if isinstance(failure, Fit):
-            values = _of_fit(joint_draws(failure, group, covariates), down, ages)
-            notes = [*provenance(failure, group, covariates), down.note]
-        elif group is not None or covariates:
-            raise InputError("group and covariates apply only when failure is a fit.")
+            values = _of_fit(joint_draws(failure, for_group, at), down, ages)
+            notes = [*provenance(failure, for_group, at), down.note]
+        elif for_group is not None or at:
+            raise InputError("for_group and at apply only when failure is a fit.")
         else:
             up = _Times(failure, "failure", 0)
             values, notes = _of_times(up, down, ages), [up.note, down.note]
@@ -61,28 +61,34 @@ def availability(
 
 
 def standby_unavailability(
-    failure: Any,
-    interval: float,
+    model: Any,
+    test_interval: float,
     ages: ArrayLike,
     level: float = 0.9,
     *,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Estimate:
-    """The mean chance of a hidden failure between a test at each age a and the next one, `interval` later.
+    """The mean chance of a hidden failure between a test at each age a and the next one, `test_interval` later.
 
-    That is the mean of 1 − exp(Λ(a) − Λ(t)) over the interval: about λ·interval/2. `failure` is a fit or a lifetime
+    That is the mean of 1 − exp(Λ(a) − Λ(t)) over the interval: about λ·test_interval/2. `model` is a fit or a lifetime
     distribution, and times are in its unit. A test finds any failure, takes no time, and leaves the age as it was.
     """
-    interval, ages, level = check_number("interval", interval, above=0), check_ages(ages), check_level(level)
+    test_interval, ages, level = (
+        check_number("test_interval", test_interval, above=0),
+        check_ages(ages),
+        check_level(level),
+    )
     with kept_warnings() as warnings:
-        hazard = hazard_of(failure, "failure", group, covariates)
-        hazard.flag(ages, ages + interval)
-        means = [-np.expm1(-hazard.expected(age, age + interval * renewal.NODES)) @ renewal.WEIGHTS for age in ages]
+        hazard = hazard_of(model, "model", for_group, at)
+        hazard.flag(ages, ages + test_interval)
+        means = [
+            -np.expm1(-hazard.expected(age, age + test_interval * renewal.NODES)) @ renewal.WEIGHTS for age in ages
+        ]
         tables = tabulate("age", ages, np.array(means).T, level, bounded=True)
     notes = ["Downtime for tests and repairs, and failures on demand, are not included."]
-    notes += provenance(failure, group, covariates) if isinstance(failure, Fitted) else ()
-    title = f"Mean unavailability with tests at intervals of {interval:.7g}"
+    notes += provenance(model, for_group, at) if isinstance(model, Fitted) else ()
+    title = f"Mean unavailability with tests at intervals of {test_interval:.7g}"
     return Estimate(title, *tables, level, tuple(notes), tuple(warnings))
 
 

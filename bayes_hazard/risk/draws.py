@@ -12,7 +12,7 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import CumulativeHazard, Hazard
-from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.design import Values, stated
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group, find_path, group_title
@@ -85,32 +85,31 @@ def check_fit(fit: object) -> MLE | Posterior:
     return fit
 
 
-def joint_draws(fit: Fit, group: Group = None, covariates: Values = None) -> HazardDraws:
+def joint_draws(fit: Fit, group: Group = None, at: Values = None) -> HazardDraws:
     """The hazard of one group at some covariates: a posterior's own draws, or an MLE's normal approximation."""
     fit = check_fit(fit)
     draws: Draws
     if isinstance(fit, Posterior):
         draws = fit._draws_at(find_path(group, fit._structure.levels))
         if group is None and fit._structure.modelled_levels:
-            warn(["This result is for the typical group, and leaves out the spread between groups. Give group=."])
+            warn(["This result is for the typical group, and leaves out the spread between groups. Give for_group=."])
     else:
         draws = NormalDraws(fit).of_stratum(fit._group_index(group))
-    (x, log_offset), k = fit._design.row(covariates), len(fit.form.axes)
+    (x, log_offset), k = fit._design.row(at), len(fit.form.axes)
     return HazardDraws(fit, draws.beta[:k, :, None], (draws.log_lambda0 + x @ draws.beta[k:] + log_offset)[:, None])
 
 
-def describe(fit: Fitted, group: Group = None, covariates: Values = None) -> str:
+def describe(fit: Fitted, group: Group = None, at: Values = None) -> str:
     """A note that says what an answer rests on."""
     source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
-    values = {**fit._design.reference, **(covariates or {})}
-    whose = [group_title(group)] * (group is not None) + [f"{name} = {value}" for name, value in values.items()]
+    whose = [group_title(group)] * (group is not None) + stated(fit._design.completed(at))
     subject = f", for {', '.join(whose)}" if whose else ""
     return f"From the {source}, {fit.form.title}{subject}. Times are in {fit.data.time_unit}."
 
 
-def provenance(fit: Fitted, group: Group = None, covariates: Values = None) -> tuple[str, ...]:
+def provenance(fit: Fitted, group: Group = None, at: Values = None) -> tuple[str, ...]:
     """`describe`, then a posterior's priors and seed."""
     if not isinstance(fit, Posterior | LifetimePosterior):
-        return (describe(fit, group, covariates),)
+        return (describe(fit, group, at),)
     priors = (f"Prior of {name}: {text}." for name, text in fit.priors.items())
-    return describe(fit, group, covariates), *priors, f"Seed: {fit.seed}."
+    return describe(fit, group, at), *priors, f"Seed: {fit.seed}."

@@ -54,17 +54,17 @@ class Fleet:
 
 
 def make_fleet(
-    fit: Fit, ages: ArrayLike | None, components: str | Sequence[str] | None, group: Group, covariates: Values
+    fit: Fit, ages: ArrayLike | None, components: str | Sequence[str] | None, group: Group, at: Values
 ) -> Fleet:
     if ages is not None:
         if components is not None:
             raise InputError("Give ages or components, not both: a component of the records has its own age.")
-        ages, draws = check_ages(ages), joint_draws(fit, group, covariates)
+        ages, draws = check_ages(ages), joint_draws(fit, group, at)
         parts = _slices(len(draws), len(ages))
         names = [str(number + 1) for number in range(len(ages))]
-        return Fleet(names, ages, lambda: map(draws.rows, parts), provenance(fit, group, covariates))
+        return Fleet(names, ages, lambda: map(draws.rows, parts), provenance(fit, group, at))
     fit = check_fit(fit)
-    if covariates:
+    if at:
         raise InputError("Values of covariates need ages= (--ages): the components of the records have their own.")
     data = fit.data
     if not data.has_ages or (data.window_weight != 1).any():
@@ -113,7 +113,7 @@ def _blocks(fit: MLE | Posterior, windows: Ints) -> Callable[[], Iterator[Hazard
 
 
 def _strata(fit: MLE) -> Ints:
-    return 0 * fit.data.window_component if fit.group is None else fit.data.grouping(str(fit.group))[1]
+    return 0 * fit.data.window_component if fit.group is None else fit.data._grouping(str(fit.group))[1]
 
 
 def _in_group(fit: MLE | Posterior, group: Group) -> Bools:

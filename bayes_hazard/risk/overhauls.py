@@ -61,8 +61,8 @@ def overhaul(
     overhaul_cost: float,
     repair_cost: float,
     max_age: float | None = None,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Overhaul:
     """Minimise the long-run cost C(T) = (overhaul_cost + repair_cost·Λ(T))/T, averaged over the draws.
 
@@ -74,7 +74,7 @@ def overhaul(
     if ages is not None and ((ages := check_ages(ages)) == 0).any():
         raise InputError("ages of an overhaul must be above 0; got 0.")
     with kept_warnings() as warnings:
-        draws, oldest = joint_draws(fit, group, covariates), fit.data.age_range[1]
+        draws, oldest = joint_draws(fit, for_group, at), fit.data.age_range[1]
         last = oldest * _REACH if max_age is None else check_number("max_age", max_age, above=0)
         grid = np.geomspace(min(oldest, last) / _REACH, last, 400)
 
@@ -114,7 +114,7 @@ def overhaul(
         level,
         (
             "The interval is for the age that would be best if the hazard were known.",
-            *provenance(fit, group, covariates),
+            *provenance(fit, for_group, at),
         ),
         tuple(warnings),
         age,

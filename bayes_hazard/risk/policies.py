@@ -23,47 +23,50 @@ _MOST_DRAWS, _MOST_INTERVALS = 1000, 10_000
 
 
 def replacement(
-    lifetime: Any,
+    model: Any,
     period: float,
-    interval: float,
+    planned_interval: float,
     level: float = 0.9,
     *,
     failure_cost: float | None = None,
     planned_cost: float | None = None,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Estimate:
     """The expected `failures`, `planned` replacements and `items` used in one socket over `period`, by policy.
 
-    Every policy replaces a failed item. `age` also replaces an item that reaches the age `interval`, and `block` does
-    so at every multiple of `interval` (figures 6.1 to 6.3). `items` counts the first one, and none is fitted at the
-    very end. With both costs, each for one replacement, the period's `cost` is added.
+    Every policy replaces a failed item. `age` also replaces an item that reaches the age `planned_interval`, and
+    `block` does so at every multiple of `planned_interval` (figures 6.1 to 6.3). `items` counts the first one, and none
+    is fitted at the very end. With both costs, each for one replacement, the period's `cost` is added.
 
-    `lifetime` is a distribution, or a fit, which then gives the time to a new component's first failure. Up to 1,000
+    `model` is a distribution, or a fit, which then gives the time to a new component's first failure. Up to 1,000
     of its draws are used. Times are in its unit.
     """
-    period, interval = check_number("period", period, above=0), check_number("interval", interval, above=0)
+    period, planned_interval = (
+        check_number("period", period, above=0),
+        check_number("planned_interval", planned_interval, above=0),
+    )
     level = check_level(level)
     if (failure_cost is None) != (planned_cost is None):
         raise InputError("Give both failure_cost and planned_cost, or neither.")
     named_costs = {"failure_cost": failure_cost, "planned_cost": planned_cost}
     costs = [check_number(name, cost, at_least=0) for name, cost in named_costs.items() if cost is not None]
-    if period > _MOST_INTERVALS * interval:
-        raise InputError(f"period must be at most {_MOST_INTERVALS:,} intervals; got {period / interval:.3g}.")
+    if period > _MOST_INTERVALS * planned_interval:
+        raise InputError(f"period must be at most {_MOST_INTERVALS:,} intervals; got {period / planned_interval:.3g}.")
     with kept_warnings() as warnings:
-        hazard, notes = hazard_of(lifetime, "lifetime", group, covariates), tuple[str, ...]()
+        hazard, notes = hazard_of(model, "model", for_group, at), tuple[str, ...]()
         hazard.flag(0.0, period)
         if isinstance(hazard, HazardDraws):
             hazard = hazard.rows(slice(None, None, math.ceil(len(hazard) / _MOST_DRAWS)))
-            notes = provenance(lifetime, group, covariates)
-        counts = refined(partial(_counts, partial(hazard.expected, 0.0), period, interval))
+            notes = provenance(model, for_group, at)
+        counts = refined(partial(_counts, partial(hazard.expected, 0.0), period, planned_interval))
         failures, planned = counts[:, :3], counts[:, 3:]
         quantities = {"failures": failures, "planned": planned, "items": 1 + failures + planned}
         quantities |= {"cost": costs[0] * failures + costs[1] * planned} if costs else {}
         rows = pd.MultiIndex.from_product([list(quantities), _POLICIES], names=["quantity", "policy"])
         values = np.hstack(list(quantities.values()))
         table = pd.DataFrame(band(values, level), index=rows).reset_index()
-    title = f"Replacements over a period of {period:.7g}, with planned ones at intervals of {interval:.7g}"
+    title = f"Replacements over a period of {period:.7g}, with planned ones at intervals of {planned_interval:.7g}"
     return Estimate(title, table, pd.DataFrame(values, columns=rows), level, notes, tuple(warnings))
 
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, write_csv, write_text
-from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.design import Values, stated
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, group_title
 from bayes_hazard.options import Floats, check_ages, check_choice, check_level
@@ -63,8 +63,8 @@ def export(
     *,
     distribution: str = "lognormal",
     average: bool = False,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Export:
     """The hazard at each age, or with `average` its mean from each age to the next, per the data's time unit.
 
@@ -80,7 +80,7 @@ def export(
         raise InputError(f"ages must all differ; got {ages.tolist()}.")
     shown = [np.format_float_positional(age, trim="-") for age in ages + 0.0]
     with kept_warnings() as warnings:
-        draws = joint_draws(fit, group, covariates)
+        draws = joint_draws(fit, for_group, at)
         draws.flag(ages)
         if average:
             keys, values = {"start": ages[:-1], "end": ages[1:]}, draws.expected(ages[:-1], ages[1:]) / np.diff(ages)
@@ -102,15 +102,14 @@ def export(
             for name, distance, ratio in zip(names, matched["distance"], matched["p95_ratio"], strict=True)
             if distance > _POOR_DISTANCE or abs(ratio - 1) > _POOR_TAIL
         )
-    at = {**fit._design.reference, **(covariates or {})}
-    subject = [group_title(group)] * (fit.group is not None) + [f"{name} = {value}" for name, value in at.items()]
+    subject = [group_title(for_group)] * (fit.group is not None) + stated(fit._design.completed(at))
     dependence = ["Rates at different ages are not independent. The draws keep their dependence."] * (len(names) > 1)
     return Export(
         f"The hazard as a {distribution}, in 1/{fit.data.time_unit}",
         pd.DataFrame(keys | summary | matched),
         pd.DataFrame(values, columns=names),
         level,
-        (*provenance(fit, group, covariates), *dependence),
+        (*provenance(fit, for_group, at), *dependence),
         tuple(warnings),
         distribution,
         fit.data.time_unit,

@@ -23,18 +23,18 @@ _REACH = 1e9
 
 
 def mission(
-    fit: Fit, period: float, ages: ArrayLike, level: float = 0.9, *, group: Group = None, covariates: Values = None
+    fit: Fit, period: float, ages: ArrayLike, level: float = 0.9, *, for_group: Group = None, at: Values = None
 ) -> Estimate:
     """The chance exp(−∫λ) that one component of each age runs for `period`, in the data's unit, with no failure."""
     period, ages, level = check_number("period", period, above=0), check_ages(ages), check_level(level)
     with kept_warnings() as warnings:
-        draws = joint_draws(fit, group, covariates)
+        draws = joint_draws(fit, for_group, at)
         draws.flag(ages, ages + period)
         expected = draws.expected(ages, ages + period)
         table, chances = tabulate("age", ages, np.exp(-expected), level, bounded=True)
         table["failure_probability"] = -np.expm1(-expected).mean(axis=0)
     title = f"Chance of no failure in {period:.7g} {fit.data.time_unit}"
-    return Estimate(title, table, chances, level, provenance(fit, group, covariates), tuple(warnings))
+    return Estimate(title, table, chances, level, provenance(fit, for_group, at), tuple(warnings))
 
 
 def time_to_failure(
@@ -42,8 +42,8 @@ def time_to_failure(
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
-    group: Group = None,
-    covariates: Values = None,
+    for_group: Group = None,
+    at: Values = None,
     components: str | Sequence[str] | None = None,
 ) -> Estimate:
     """The median and the prediction interval of the wait for the next failure among the components of `forecast`.
@@ -53,7 +53,7 @@ def time_to_failure(
     """
     level = check_level(level)
     with kept_warnings() as warnings:
-        fleet = make_fleet(fit, ages, components, group, covariates)
+        fleet = make_fleet(fit, ages, components, for_group, at)
         scale = math.log(fit.data.age_range[1])
         first, last = scale - 2 * math.log(_REACH), scale + math.log(_REACH)
 
@@ -74,7 +74,7 @@ def time_to_failure(
 
 
 def threshold_age(
-    fit: Fit, rate: float, level: float = 0.9, *, age: float = 0.0, group: Group = None, covariates: Values = None
+    fit: Fit, rate: float, level: float = 0.9, *, age: float = 0.0, for_group: Group = None, at: Values = None
 ) -> Estimate:
     """The first age, from `age` on, at which the hazard is at least `rate`, which is per the data's time unit.
 
@@ -84,7 +84,7 @@ def threshold_age(
     rate, age = check_number("rate", rate, above=0), check_number("age", age, at_least=0)
     level = check_level(level)
     with kept_warnings() as warnings:
-        draws = joint_draws(fit, group, covariates)
+        draws = joint_draws(fit, for_group, at)
         grid = age + np.r_[0, fit.data.age_range[1] * np.geomspace(1 / _REACH, _REACH, 1000)]
         above = draws.hazard(grid) >= rate
         first = above.argmax(axis=1)[:, None]
@@ -98,5 +98,5 @@ def threshold_age(
         draws.flag(np.minimum(limits, grid[-1]))
     row = {"rate": rate, **dict(zip(("estimate", "lower", "upper"), limits, strict=True))}
     row |= {"probability_never": np.isinf(found).mean(), "probability_already": above[:, 0].mean()}
-    title, notes = f"Age at which the hazard reaches {rate:.4g}", provenance(fit, group, covariates)
+    title, notes = f"Age at which the hazard reaches {rate:.4g}", provenance(fit, for_group, at)
     return Estimate(title, pd.DataFrame([row]), pd.DataFrame({"age": found}), level, notes, tuple(warnings))

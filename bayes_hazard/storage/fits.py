@@ -48,7 +48,7 @@ def unpack(described: Manifest, groups: Groups, data: FailureData, own_form: Cus
     }
     if described["method"] != "mle":
         return posteriors.unpack(described, groups, fields)
-    rates = ShapeLikelihood.profile(form, data, None if group is None else data.grouping(group)[1], design)
+    rates = ShapeLikelihood.profile(form, data, None if group is None else data._grouping(group)[1], design)
     maximised = rates if described["likelihood"] == "full" else ShapeLikelihood.conditional(form, data, design)
     maximum = Maximum(
         np.array(described["beta"], dtype=float), np.array(described["near"], dtype=float), described["status"]

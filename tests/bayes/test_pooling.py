@@ -124,7 +124,7 @@ def test_gamma_population_against_quadrature():
     for group, shape, rate in (("2", alpha + 1, beta + 9), (bh.NEW_GROUP, alpha, beta)):
         reached = [
             np.average(stats.gamma.cdf(value * rate, shape), weights=weight)
-            for value in posterior.hazard(1, group=group).iloc[0, 1:]
+            for value in posterior.hazard(1, for_group=group).iloc[0, 1:]
         ]
         assert (abs(np.array(reached) - [0.5, 0.05, 0.95]) < allowed).all()
     medians = stats.gamma.median(alpha) / beta
@@ -142,9 +142,7 @@ def test_nested_with_covariates_and_an_offset():
     assert posterior.idata.posterior["rate_by_plant"].plant.values.tolist() == list("wxyz")
 
     def band(group, **changes):
-        return posterior.hazard(
-            5, group=group, covariates={"material": "iron", "size": 2, "length": 1, **changes}
-        ).iloc[0]
+        return posterior.hazard(5, for_group=group, at={"material": "iron", "size": 2, "length": 1, **changes}).iloc[0]
 
     assert band(("w", "C01"), length=3)["upper"] == close(3 * band(("w", "C01"))["upper"])
     assert np.log(band("w", material="steel")["estimate"] / band("w")["estimate"]) == pytest.approx(

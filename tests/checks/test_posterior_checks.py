@@ -16,7 +16,7 @@ def exact(data, form="exponential", **options):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_a_true_model_is_seldom_rejected(feature):
     fleets = (bh.simulate([(0, 10), (3, 8)] * 8, "exponential", lambda0=0.3, beta=0.1, seed=seed) for seed in range(40))
-    checks = [predictive(exact(data), feature, draws=100, seed=1) for data in fleets]
+    checks = [predictive(exact(data), feature, replicates=100, seed=1) for data in fleets]
     assert sum(not check.holds for check in checks) <= 5
     assert 0.35 < np.mean([check.tests["p_value"].iloc[0] for check in checks]) < 0.7
     assert len(checks[0].plot().lines) == 1

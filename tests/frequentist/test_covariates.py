@@ -51,7 +51,7 @@ def test_likelihood_information_and_prediction(form):
 
     lever = optimize.approx_fprime(theta, log_hazard)
     expected = np.exp(log_hazard(theta) + stats.norm.ppf([0.5, 0.05, 0.95]) * np.sqrt(lever @ covariance @ lever))
-    assert mle.hazard(6, covariates=AT).iloc[0, 1:].tolist() == close(expected, 1e-3)
+    assert mle.hazard(6, at=AT).iloc[0, 1:].tolist() == close(expected, 1e-3)
 
 
 def test_two_rates_have_the_closed_form():
@@ -135,4 +135,4 @@ def test_categories_and_their_reference_can_be_chosen():
     mle = bh.fit_mle(pipes(), "constant", covariates="C(material, Treatment('steel')) + C(size)")
     assert sum("[iron]" in name or "C(size)[" in name for name in mle.summary().index) == 4
     with pytest.raises(bh.InputError, match="material must be one of iron, steel"):
-        mle.hazard(1, covariates={"material": "clay"})
+        mle.hazard(1, at={"material": "clay"})

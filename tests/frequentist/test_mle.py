@@ -77,7 +77,7 @@ def test_separate_rates_have_the_closed_form_of_eq_10():
     shape = -5 / logs
     assert mle.beta == close(shape - 1)
     assert mle.lambda0.tolist() == close([3 * shape / 20**shape, 2 * shape / 23**shape, 0])
-    assert mle.hazard(1, group="b")["estimate"][0] == close(mle.lambda0["b"])
+    assert mle.hazard(1, for_group="b")["estimate"][0] == close(mle.lambda0["b"])
     assert bh.fit_mle(fleet(components), "weibull", "conditional").beta == close(-4 / logs - 1)
     with pytest.raises(bh.InputError, match="group must be one of a, b, c"):
         mle.hazard(1)

@@ -251,10 +251,10 @@ def test_regressions_recover_their_parameters_and_predict(name, effect):
     assert ((table["lower"] <= truth) & (truth <= table["upper"])).all()
     at, link, life = {"load": 2, "supplier": "b"}, math.exp(0.5), true_life(name)
     chance = life.survival(50 * link) if effect == "accelerated" else life.survival(50) ** link
-    _, estimate, lower, upper = fit.survival(50, 0.999, covariates=at).iloc[0]
+    _, estimate, lower, upper = fit.survival(50, 0.999, at=at).iloc[0]
     assert lower < chance < upper < lower + 0.2
     assert fit.lifetime(at).survival(50) == close(estimate)
-    assert fit.quantile(1 - estimate, covariates=at)["estimate"][0] == close(50)
+    assert fit.quantile(1 - estimate, at=at)["estimate"][0] == close(50)
 
 
 def test_weibull_regressions_are_one_model_and_agree_with_cox_and_the_repairable_engine():

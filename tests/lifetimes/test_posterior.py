@@ -73,7 +73,7 @@ def test_motorettes_agree_between_the_engines(effect):
     ours, theirs = posterior.coefficients().iloc[0], mle.coefficients().iloc[0]
     assert abs(ours["estimate"] - theirs["estimate"]) < 0.8 * theirs["sd"]
     assert ours["probability_positive"] == 1
-    _, _, lower, upper = posterior.quantile(0.5, covariates={"temperature": 130}).iloc[0]
+    _, _, lower, upper = posterior.quantile(0.5, at={"temperature": 130}).iloc[0]
     assert 15_000 < lower < 29_914 < upper < 80_000
 
 

@@ -60,7 +60,7 @@ def test_units_are_never_guessed(valves, tmp_path, unit, message):
 def test_labels_stay_text(valves, tmp_path):
     label = '=1+<b>&"\x01'
     data = replace(valves, labels={"plant": np.where(valves.label("plant") == "Unit 1", label, "B").astype(object)})
-    result = risk.export(bh.fit_mle(data, "constant", group="plant"), 0, group=label)
+    result = risk.export(bh.fit_mle(data, "constant", group="plant"), 0, for_group=label)
     result.to_csv(tmp_path / "rates.csv")
     result.to_open_psa(tmp_path / "rates.xml")
     assert pd.read_csv(tmp_path / "rates.csv")["subject"][0] == f"'{label}"
@@ -96,12 +96,14 @@ def test_the_commands(valves, capsys, tmp_path):
 
     table, mle = tmp_path / "valves.csv", bh.fit_mle(valves, "weibull", group="plant")
     valves.to_frame().to_csv(table, index=False)
-    document = run("forecast", "--period", 8766, "--for", "Unit 2", "--ages", "1e4,1e5")
-    assert document["failures"]["mean"] == close(risk.forecast(mle, 8766, [1e4, 1e5], group="Unit 2").table["mean"][0])
-    run("export", "--for", "Unit 1", "--ages", 1e5, "--output", tmp_path / "rates.csv")
+    document = run("forecast", "--period", 8766, "--for-group", "Unit 2", "--ages", "1e4,1e5")
+    assert document["failures"]["mean"] == close(
+        risk.forecast(mle, 8766, [1e4, 1e5], for_group="Unit 2").table["mean"][0]
+    )
+    run("export", "--for-group", "Unit 1", "--ages", 1e5, "--output", tmp_path / "rates.csv")
     written = pd.read_csv(tmp_path / "rates.csv")
-    assert written["estimate"][0] == close(mle.hazard(1e5, group="Unit 1")["estimate"][0], 0.01)
-    assert "'Unit 9'" in run("forecast", "--period", 1, "--for", "Unit 9")
+    assert written["estimate"][0] == close(mle.hazard(1e5, for_group="Unit 1")["estimate"][0], 0.01)
+    assert "'Unit 9'" in run("forecast", "--period", 1, "--for-group", "Unit 9")
     assert "input file" in run("export", "--output", table)
 
 

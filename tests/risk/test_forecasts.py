@@ -66,7 +66,7 @@ def test_intervals_hold_their_level_on_simulated_futures(engine):
 def test_an_mles_draws_give_its_normal_band(valves, form):
     mle, ages = bh.fit_mle(valves, form, group="plant"), np.array([3e4, 1.3e5])
     limits = np.quantile(joint_draws(mle, "Unit 2").hazard(ages), [0.5, 0.05, 0.95], axis=0)
-    assert close(mle.hazard(ages, group="Unit 2").to_numpy()[:, 1:], 0.02) == limits.T
+    assert close(mle.hazard(ages, for_group="Unit 2").to_numpy()[:, 1:], 0.02) == limits.T
 
 
 def test_an_mles_groups_have_its_covariance(valves):
@@ -97,23 +97,23 @@ def test_each_component_has_its_own_covariates_and_offset(valves):
     mle = bh.fit_mle(data, "weibull", covariates="plant", offset="size")
     at, age = {"plant": "Unit 2", "size": 3}, data.window_end[8]
     own = risk.forecast(mle, YEAR, components="MOV-2A").draws.to_numpy()
-    assert own == close(risk.forecast(mle, YEAR, age, covariates=at).draws.to_numpy())
-    assert np.median(own) == close(YEAR * mle.hazard(age + YEAR / 2, covariates=at)["estimate"][0], 0.01)
+    assert own == close(risk.forecast(mle, YEAR, age, at=at).draws.to_numpy())
+    assert np.median(own) == close(YEAR * mle.hazard(age + YEAR / 2, at=at)["estimate"][0], 0.01)
 
 
 @pytest.mark.pymc
 def test_a_pooled_fleet_is_the_sum_of_its_plants():
     data = bh.datasets.simulated_fleet(seed=1)
     fit, total = bh.fit_bayes(data, "weibull", group="plant", seed=1), 0
-    for plant in data.grouping("plant")[0]:
-        own = risk.forecast(fit, 1, data.select(plant, by="plant").window_end, group=plant).draws.to_numpy()
-        assert risk.forecast(fit, 1, group=plant).draws.to_numpy() == close(own)
+    for plant in data._grouping("plant")[0]:
+        own = risk.forecast(fit, 1, data.select(plant, by="plant").window_end, for_group=plant).draws.to_numpy()
+        assert risk.forecast(fit, 1, for_group=plant).draws.to_numpy() == close(own)
         total += own
     assert risk.forecast(fit, 1).draws.to_numpy() == close(total)
-    new = risk.export(fit, 10, group=bh.NEW_GROUP).table
-    assert new["upper"][0] == close(fit.hazard(10, group=bh.NEW_GROUP)["upper"][0])
+    new = risk.export(fit, 10, for_group=bh.NEW_GROUP).table
+    assert new["upper"][0] == close(fit.hazard(10, for_group=bh.NEW_GROUP)["upper"][0])
     with pytest.raises(bh.InputError, match="new group has no components"):
-        risk.forecast(fit, 1, group=bh.NEW_GROUP)
+        risk.forecast(fit, 1, for_group=bh.NEW_GROUP)
 
 
 @pytest.mark.parametrize(

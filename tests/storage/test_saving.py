@@ -96,7 +96,7 @@ def test_version_1_files_give_what_they_gave_when_saved(path):
     assert loaded.data.fingerprint == expected["fingerprint"]
     assert loaded.hazard().to_numpy() == close(np.array(expected["hazard"]), 1e-9)
     if "new_group" in expected:
-        assert loaded.hazard(group=bh.NEW_GROUP).to_numpy() == close(np.array(expected["new_group"]), 1e-9)
+        assert loaded.hazard(for_group=bh.NEW_GROUP).to_numpy() == close(np.array(expected["new_group"]), 1e-9)
         assert loaded.idata.posterior["rate_by_plant"].shape == (2, 40, 4)
 
 

@@ -56,13 +56,13 @@ def _qq_lists(fit: bh.MLE) -> Iterator[Result]:
 
 
 def _comparison_of_beta(fit: bh.MLE) -> Iterator[Result]:
-    check = bh.checks.common_beta(fit)
+    check = bh.checks.common_beta(fit, level=0.95)
     yield from _by_component("Common β", listings.COMPARISON_OF_BETA, check, {"MOV-2C(R)": OVERFLOW})
     yield from _overall("Common β", "5.32E-07 1.34E-05 2.62E-05", "1.00", check)
 
 
 def _comparison_of_lambda0(fit: bh.MLE) -> Iterator[Result]:
-    check = bh.checks.common_rate(fit)
+    check = bh.checks.common_rate(fit, level=0.95)
     yield number("Common λ₀, assumed β", "1.34E-05", check.details["beta"])
     yield from _by_component("Common λ₀", listings.COMPARISON_OF_LAMBDA0, check, {})
     yield from _overall("Common λ₀", "1.17E-05 1.60E-05 2.13E-05", "1.00", check)

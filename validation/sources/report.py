@@ -61,7 +61,7 @@ def _comparisons(fits: dict[str, bh.MLE], uncentred: bh.MLE) -> Iterator[Result]
     for name, fit in fits.items():
         yield _conclusion(f"Common β, {name}", "accepted", bh.checks.common_beta(fit), expected=True)
         yield _conclusion(f"Common λ₀, {name}", "accepted", bh.checks.common_rate(fit), expected=True)
-    table = bh.checks.common_beta(uncentred).table.dropna(subset="estimate")
+    table = bh.checks.common_beta(uncentred, level=0.95).table.dropna(subset="estimate")
     estimates, limits = (int(np.isposinf(table[name]).sum()) for name in ("estimate", "upper"))
     yield claim("Linear, infinite MLEs of β", "many", f"{estimates} of {len(table)}", estimates > len(table) / 3)
     yield claim("Linear, infinite upper limits", "all", f"{limits} of {len(table)}", limits == len(table))

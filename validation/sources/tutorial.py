@@ -147,5 +147,5 @@ def recomputed() -> Iterator[Result]:
     yield number(
         "Motorettes: median at 130 °C",
         "29914",
-        motorettes.quantile(0.5, covariates={"temperature": 130})["estimate"][0],
+        motorettes.quantile(0.5, at={"temperature": 130})["estimate"][0],
     )

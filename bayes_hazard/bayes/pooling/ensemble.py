@@ -39,7 +39,7 @@ class Ensemble:
         path = path[: len(structure.modelled_levels)]
         if structure.pooling == "none" and (not path or None in path):
             raise InputError(
-                f"With no pooling there is no typical or new group: give a {structure.levels[0].label} as group=."
+                f"With no pooling there is no typical or new group: give a {structure.levels[0].label} as for_group=."
             )
         if None in path and self.target.base.likelihood == "conditional":
             raise NotApplicableError(

@@ -10,6 +10,7 @@ from bayes_hazard.cli.phaze.session import Figures, Session
 from bayes_hazard.cli.phaze.syntax import Arguments
 from bayes_hazard.errors import warn
 
+_LEVEL = 0.95
 _MARKS = ["lower", "estimate", "upper", "rest"]
 
 
@@ -18,11 +19,11 @@ def compare_components(session: Session, line: Arguments) -> Figures:
     line.end()
     fit, figures = session.fit("conditional"), {}
     if parameter in "B+":
-        check = checks.common_beta(fit)
+        check = checks.common_beta(fit, level=_LEVEL)
         figures["the comparison of beta"] = _show(session, check, "beta", "from the conditional likelihood")
         session.adopt(fit)
     if parameter in "L+":
-        check = checks.common_rate(fit, beta=session.assumed_beta("conditional"))
+        check = checks.common_rate(fit, beta=session.assumed_beta("conditional"), level=_LEVEL)
         basis = f"given beta = {text.number(session.beta0)}"
         figures["the comparison of lambda0"] = _show(session, check, "lambda0", basis)
     return figures
