@@ -8,8 +8,8 @@ from types import ModuleType
 from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.workflow import batch
-from bayes_hazard.analysis.calibration import coverage
 from bayes_hazard.analysis.comparison import compare
+from bayes_hazard.analysis.coverage import coverage
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.fitting import fit_bayes

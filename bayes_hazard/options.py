@@ -6,6 +6,7 @@ import math
 import numbers
 import secrets
 from collections.abc import Collection
+from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Likelihood = Literal["full", "conditional"]
+# An error factor is exp(Z_95·σ): the 95th percentile of a lognormal over its median.
+Z_95 = NormalDist().inv_cdf(0.95)
 LIKELIHOODS = ("full", "conditional")
 
 
@@ -46,6 +49,12 @@ def check_level(level: float) -> float:
     if not 0 < check_number("level", level) < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.9; got {level:g}.")
     return float(level)
+
+
+def median_and_tails(level: float) -> Floats:
+    """The probabilities of an estimate, and of the lower and upper limits of its equal-tailed interval."""
+    level = check_level(level)
+    return np.array([0.5, (1 - level) / 2, (1 + level) / 2])
 
 
 def check_ages(ages: ArrayLike, name: str = "ages") -> Floats:

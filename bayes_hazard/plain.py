@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.errors import collected_warnings
+
 NULLS = "Values that are not finite are given as null:"
 _ROWS_SHOWN = 60
 _TITLES = {
@@ -24,19 +26,36 @@ _TITLES = {
 
 
 class Displayed(ABC):
-    """A result that shows the same title, table and notes in a terminal and in a notebook."""
+    """A result that shows the same title, table, notes and warnings in a terminal and in a notebook."""
+
+    warnings: tuple[str, ...]
 
     @abstractmethod
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]: ...
 
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        with collected_warnings() as noticed:
+            title, table, notes = self._display()
+        return title, table, [*notes, *(f"Warning: {each}" for each in dict.fromkeys([*self.warnings, *noticed]))]
+
     def __repr__(self) -> str:
-        title, table, notes = self._display()
+        title, table, notes = self._shown()
         return printable("\n".join([title, table_text(table, _ROWS_SHOWN), *notes]))
 
     def _repr_html_(self) -> str:
-        title, table, notes = self._display()
+        title, table, notes = self._shown()
         paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
         return f"<p><b>{html.escape(title)}</b></p>{table_html(table, _ROWS_SHOWN)}{paragraphs}"
+
+
+class Tabular(Displayed):
+    """A result whose figures are one `table`."""
+
+    table: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of `table`."""
+        return self.table.copy()
 
 
 def plain_values(document: Mapping[str, Any], warnings: Iterable[str]) -> dict[str, Any]:

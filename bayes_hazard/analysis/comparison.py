@@ -21,7 +21,7 @@ from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.options import Likelihood
-from bayes_hazard.plain import Displayed, plain_values
+from bayes_hazard.plain import Tabular, plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ _MLE = TypeVar("_MLE", bound=MLE | LifetimeMLE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayed, Generic[_Posterior, _MLE]):
+class Comparison(Tabular, Generic[_Posterior, _MLE]):
     """Two engines' answers for one form.
 
     `table` has a row for each age: both estimates and intervals; the profile-likelihood interval; `width_ratio`, the
@@ -89,9 +89,6 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
 
         return plot_regions(self, ax)
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         ages = self.table["age"]
         document = {
@@ -108,7 +105,7 @@ class Comparison(Displayed, Generic[_Posterior, _MLE]):
             f"({self.posterior.likelihood} likelihood) against the {self.mle.intervals[0]} band; "
             f"ages in {self.mle.data.time_unit}"
         )
-        return title, self.table, [str(self.verdict), *(f"Warning: {message}" for message in self.warnings)]
+        return title, self.table, [str(self.verdict)]
 
 
 def compare(

@@ -19,8 +19,8 @@ from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
-from bayes_hazard.options import Floats, Ints, check_level
-from bayes_hazard.plain import Displayed, form_title, listed, plain_values
+from bayes_hazard.options import Floats, Ints, median_and_tails
+from bayes_hazard.plain import Tabular, form_title, listed, plain_values
 
 Ranked = Posterior | LifetimePosterior | LifetimeMLE
 
@@ -33,7 +33,7 @@ _AMPLE_VALUES, _MOST_VALUES = 10_000_000, 60_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(Displayed):
+class Ranking(Tabular):
     """Models from best to worst.
 
     `table` has each one's expected log predictive density `elpd` and its `se`; its `difference` from the best and that
@@ -70,7 +70,7 @@ class Ranking(Displayed):
 
         Each model takes what it has of `for_group` and `at`.
         """
-        ages, tail = next(iter(self.fits.values()))._ages(ages), (1 - check_level(level)) / 2
+        ages, probabilities = next(iter(self.fits.values()))._ages(ages), median_and_tails(level)
         known = {name for each in self.fits.values() for name in each._design.reference}
         if unknown := [name for name in at or {} if name not in known]:
             raise InputError(f"No model has the covariate {unknown[0]!r}.")
@@ -85,20 +85,15 @@ class Ranking(Displayed):
             values.append(posterior._log_hazards(ages, posterior.group and for_group, own))
             weights.append(np.full(len(values[-1]), weight / len(values[-1])))
         posterior._warn_of_ages(Hazard(posterior.form, ages))
-        found = np.quantile(
-            np.vstack(values), [0.5, tail, 1 - tail], 0, weights=np.concatenate(weights), method="inverted_cdf"
-        )
+        found = np.quantile(np.vstack(values), probabilities, 0, weights=np.concatenate(weights), method="inverted_cdf")
         with np.errstate(over="ignore"):
             return pd.DataFrame({"age": ages, **dict(zip(("estimate", "lower", "upper"), np.exp(found), strict=True))})
-
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def to_dict(self) -> dict[str, Any]:
         return plain_values({"conclusion": self.conclusion, "models": self.table, "notes": self.notes}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        return self.conclusion, self.table, [*self.notes, *(f"Warning: {message}" for message in self.warnings)]
+        return self.conclusion, self.table, list(self.notes)
 
 
 def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:

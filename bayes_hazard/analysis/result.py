@@ -162,4 +162,4 @@ class Analysis(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         headline, *findings = self.conclusion
         table = self.to_frame().drop(columns=["profile_lower", "profile_upper", "width_ratio", "probability_inside"])
-        return headline, table, [*findings, *self._settings(), *(f"Warning: {message}" for message in self.warnings)]
+        return headline, table, [*findings, *self._settings()]

@@ -55,12 +55,7 @@ def analyze(
     """
     if forms is None:
         forms = AGEING_FORMS if data_of(data).has_ages else ["constant"]
-    forms = list(forms) if isinstance(forms, list | tuple) else [forms]  # type: ignore[list-item]
-    names = [form_name(form) for form in forms]
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"forms must name one or more forms, each once; got {', '.join(names) or 'none'}.")
-    if isinstance(priors, Priors) and priors.beta is not None and len(forms) > 1:
-        raise InputError("β means something different in each form, so a prior for it needs forms= to name just one.")
+    named = named_forms(forms, priors)
     level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
 
     if nest(data, group) and method == "exact":
@@ -71,7 +66,7 @@ def analyze(
 
     comparisons: dict[str, Comparison] = {}
     messages = []
-    for name, form in zip(names, forms, strict=True):
+    for name, form in named.items():
         with collected_warnings():
             try:
                 t0 = data.mid_age if setting_of(form) == "t0" else None
@@ -102,6 +97,16 @@ def analyze(
     messages += [message for message in noticed if message not in chosen.warnings]
     warn(messages)
     return Analysis(data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions)
+
+
+def named_forms(given: Any, priors: Priors | str) -> dict[str, FormChoice]:
+    forms = list(given) if isinstance(given, list | tuple) else [given]
+    names = [form_name(form) for form in forms]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"forms must name one or more forms, each once; got {', '.join(names) or 'none'}.")
+    if isinstance(priors, Priors) and priors.beta is not None and len(forms) > 1:
+        raise InputError("β means something different in each form, so a prior for it needs forms= to name just one.")
+    return {name: name if isinstance(form, str) else form for name, form in zip(names, forms, strict=True)}
 
 
 def _by_form(warnings: Mapping[str, Sequence[str]], data: FailureData) -> list[str]:

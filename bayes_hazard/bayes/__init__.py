@@ -1,1 +1,1 @@
-"""The Bayesian engine. Only `potentials`, `model`, `nuts` and `compat` load PyMC or ArviZ."""
+"""The Bayesian engine. PyMC and ArviZ are loaded only to build a model, to sample it, or to make `idata`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_hazard.errors import warn
 from bayes_hazard.inference.curves import Band, Curve, Multiplier
-from bayes_hazard.options import Floats, Ints
+from bayes_hazard.options import Floats, Ints, median_and_tails
 
 NO_MOMENT = "A posterior mean or sd is not given where the far tail decides it. Medians and intervals are sound."
 
@@ -82,7 +82,7 @@ class Draws:
 
 
 def band_of(distribution: Distribution, curve: Curve, level: float, interval: str, moments: bool) -> Band:
-    wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2, *[0.95] * moments])
+    wanted = np.array([*median_and_tails(level), *[0.95] * moments])
     median, lower, upper, *top = distribution.quantiles(curve, wanted)
     if interval == "hdi":
         lower, upper = distribution.shortest(curve, level)
@@ -99,7 +99,7 @@ def summarize_draws(values: Floats, level: float, interval: str) -> dict[str, fl
         sizes = Draws(values[None], np.log(np.abs(values)))
         sound = [not np.isnan(sizes.log_moment(Multiplier(), power)[0]) for power in (1, 2)]
         mean, sd = np.where(sound, [values.mean(), values.std(ddof=1)], np.nan)
-        median, *ends = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+        median, *ends = np.quantile(values, median_and_tails(level))
     lower, upper = _shortest(values[:, None], level)[:, 0] if interval == "hdi" else ends
     warn([NO_MOMENT] * (not all(sound)))
     return {"estimate": median, "sd": sd, "lower": lower, "upper": upper, "mean": mean}

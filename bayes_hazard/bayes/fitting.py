@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
 from bayes_hazard.bayes import cautions
@@ -13,17 +13,17 @@ from bayes_hazard.bayes.pooling.structure import make_structure
 from bayes_hazard.bayes.pooling.target import make_pooled_target
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
-from bayes_hazard.bayes.sampler_options import SamplerOptions
+from bayes_hazard.bayes.sampler_options import given_options, sampler_for
 from bayes_hazard.bayes.target import make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
-from bayes_hazard.forms.base import Form
 from bayes_hazard.inference.design import check_covariates, make_design
 from bayes_hazard.inference.groups import nest
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 
 Method = Literal["nuts", "exact"]
+METHODS = ("nuts", "exact")
 
 
 def fit_bayes(
@@ -77,7 +77,7 @@ def fit_bayes(
     0.99
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
-    check_choice("method", method, ("nuts", "exact"))
+    check_choice("method", method, METHODS)
     check_covariates(covariates, likelihood)
     shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
     structure = make_structure(nest(data, group), shape, likelihood, pooling, vary, correlated, population)
@@ -85,16 +85,13 @@ def fit_bayes(
     design = make_design(data, covariates, offset, structure.levels[0].window_group if unpooled else None)
     is_pooled = bool(structure.modelled_levels or design.names)
 
-    tuning: dict[str, Any] = {"tune": tune, "target_accept": target_accept}
-    tuning = {name: value for name, value in tuning.items() if value is not None}
+    tuning = given_options({"tune": tune, "target_accept": target_accept})
     if method == "exact":
-        _check_exact(shape, is_pooled, tuning)
-    # Few failures leave a skewed posterior with a steep side, which needs short steps.
-    if data.n_failures < 3:
-        tuning = {"target_accept": 0.9999, "tune": 5000} | tuning
-    tuning.setdefault("target_accept", 0.99 if data.n_failures < 10 else 0.95 if structure.modelled_levels else 0.9)
-    sampler = SamplerOptions(draws, chains=chains, progress=progress, **tuning)
-
+        check_exact(shape.name, len(shape.axes), tuning)
+        if is_pooled:
+            raise InputError("The exact method takes no covariates and no groups that differ: use nuts.")
+    size = {"draws": draws, "chains": chains, "progress": progress}
+    sampler = sampler_for(data.n_failures, 0.95 if structure.modelled_levels else 0.9, size | tuning)
     distribution: Distribution | None = None
     ensemble = run = None
     if method == "nuts":
@@ -130,12 +127,8 @@ def fit_bayes(
     return Posterior(**fields) if ensemble is None else PooledPosterior(**fields, _ensemble=ensemble)
 
 
-def _check_exact(form: Form, is_pooled: bool, tuning: Mapping[str, Any]) -> None:
-    if len(form.axes) > 1:
-        raise InputError(
-            f"The exact method takes at most one parameter, and {form.name} has {len(form.axes)}: use nuts."
-        )
-    if is_pooled:
-        raise InputError("The exact method takes no covariates and no groups that differ: use nuts.")
-    if tuning:
-        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(tuning)}.")
+def check_exact(form: str, n_parameters: int, sampler_options: Collection[str]) -> None:
+    if n_parameters > 1:
+        raise InputError(f"The exact method takes at most one parameter, and {form} has {n_parameters}: use nuts.")
+    if sampler_options:
+        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(sampler_options)}.")

@@ -37,15 +37,11 @@ def poisson(log_mean: Floats, rng: np.random.Generator) -> Ints:
     return rng.poisson(np.exp(np.minimum(np.nan_to_num(log_mean, nan=np.inf), np.log(_MOST_EXPECTED))))
 
 
-def first_windows(data: FailureData) -> Ints:
-    return np.flatnonzero(np.diff(data.window_component, prepend=-1))
-
-
 def replicated_counts(
     form: Form, data: FailureData, at_windows: AtWindows, rows: Ints, rng: np.random.Generator
 ) -> Ints:
     """Each component's failures over the same windows, with shape (draws, components)."""
-    first, counts = first_windows(data), np.empty((len(rows), data.n_components), dtype=np.int64)
+    first, counts = data._first_windows, np.empty((len(rows), data.n_components), dtype=np.int64)
     for part in batches(np.arange(len(rows)), len(data.window_start)):
         counts[part] = poisson(_log_totals(log_expected(form, data, *at_windows(rows[part])), first), rng)
     return counts
@@ -59,7 +55,7 @@ def informative_components(data: FailureData, likelihood: str) -> Bools:
     """Given its count, a component with no free failure, or with one counted interval, has probability 1."""
     if likelihood == "full":
         return np.ones(data.n_components, dtype=bool)
-    first = first_windows(data)
+    first = data._first_windows
     has_contrast = (np.bincount(data.window_component) > 1) | ~data.window_counted[first]
     return has_contrast & (np.add.reduceat(data.window_failures, first) > data.failure_censored)
 
@@ -68,7 +64,7 @@ def pointwise_log_likelihood(
     form: Form, data: FailureData, likelihood: str, at_windows: AtWindows, rows: Ints
 ) -> Floats:
     """Each informative component's part of eq. 4 or 5, with shape (draws, components)."""
-    first, conditional = first_windows(data), likelihood == "conditional"
+    first, conditional = data._first_windows, likelihood == "conditional"
     used = ~(data.is_replacement & conditional)
     ages, window = data.failure_age[used], data.failure_window[used]
     counts = np.add.reduceat(data.window_failures, first) - (data.failure_censored & conditional)

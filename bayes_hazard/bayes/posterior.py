@@ -18,13 +18,14 @@ from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.errors import InputError, warn
+from bayes_hazard.forms.linear import vanishing_cautions
 from bayes_hazard.inference.conventions import Derived
 from bayes_hazard.inference.curves import Adjusted, Band, Curve, Hazard, Multiplier
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import NEW_GROUP, Group, Path, find_path
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, Ints, check_ages, check_choice, check_level
+from bayes_hazard.options import Floats, Ints, check_choice, median_and_tails
 from bayes_hazard.plain import probability_text
 
 if TYPE_CHECKING:
@@ -93,8 +94,8 @@ class Posterior(Fit):
         if not levels:
             raise InputError("by_group needs a fit that was made with group=.")
         check_choice("by", by := by or next(iter(levels)), levels)
-        ages, tail = check_ages(self.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
-        curve, probabilities = self._adjusted(Hazard(self.form, ages), at), np.array([0.5, tail, 1 - tail])
+        ages = self._one_age(age)
+        curve, probabilities = self._adjusted(Hazard(self.form, ages), at), median_and_tails(level)
         failures, rows = np.bincount(levels[by].window_group, self.data.window_failures).astype(int), []
         oldest = pd.Series(self.data.window_end).groupby(levels[by].window_group).max()
         for key, name, count, last in zip(levels[by].keys, levels[by].names, failures, oldest, strict=True):
@@ -203,14 +204,7 @@ class Posterior(Fit):
         distribution = self._distribution_at(find_path(group, self._structure.levels))
         if self.form.name == "linear" and np.ndim(curve.duration) == 0:
             vanished = distribution.cdf(curve, np.full(len(curve.ages), -np.inf))
-            if vanished.max() > 0.001:
-                age, chance = curve.ages[vanished.argmax()], vanished.max()
-                warn(
-                    [
-                        f"At age {age:.6g} the linear hazard is not positive with probability {chance:.2g}. It then "
-                        f"counts as 0."
-                    ]
-                )
+            warn(vanishing_cautions(curve.ages[vanished.argmax()], vanished.max()))
         return band_of(distribution, curve, level, interval, moments)
 
     def _summary(self, level: float, interval: str) -> pd.DataFrame:
@@ -218,7 +212,7 @@ class Posterior(Fit):
 
     def _summary_at(self, path: Path, level: float, interval: str) -> pd.DataFrame:
         distribution = self._distribution_at(path)
-        median, lower, upper = distribution.beta_quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
+        median, lower, upper = distribution.beta_quantiles(median_and_tails(level))
         if interval == "hdi":
             lower, upper = distribution.beta_shortest(level)
         mean, sd = distribution.beta_moments()

@@ -70,7 +70,7 @@ def conditional(
     tallies = _tallies(data, log_v)
     if len(data.window_start) > data.n_components:
         # Each component's last window is the scale of its sum, which keeps the exponentials in range.
-        scale = log_v[np.flatnonzero(np.diff(data.window_component, append=-1))]
+        scale = log_v[np.flatnonzero(data._is_last_window)]
         relative = pt.exp(log_v - scale[data.window_component])
         log_v = scale + pt.log(pt.inc_subtensor(pt.zeros(data.n_components)[data.window_component], relative))
     total = _total_log_h(shape, data, betas, used) - (counts * log_v).sum() + special.gammaln(counts + 1).sum()

@@ -8,9 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from bayes_hazard.options import check_number
+from bayes_hazard.options import Z_95, check_number
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def gamma(alpha: float, beta: float) -> GammaRate:
 def lognormal(mean: float, error_factor: float) -> LognormalRate:
     """By its mean (not its median) and its error factor, the 95th percentile over the median."""
     mean, error_factor = check_number("mean", mean, above=0), check_number("error_factor", error_factor, above=1)
-    sigma = math.log(error_factor) / float(special.ndtri(0.95))
+    sigma = math.log(error_factor) / Z_95
     return LognormalRate(
         math.log(mean) - sigma**2 / 2, sigma, f"lognormal(mean {mean:g}, error factor {error_factor:g})"
     )

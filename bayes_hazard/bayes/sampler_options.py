@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_count, check_number
+
+SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
 
 
 @dataclass(frozen=True)
@@ -22,3 +26,15 @@ class SamplerOptions:
         check_count("chains (R-hat compares them)", self.chains, at_least=2)
         if not 0 < check_number("target_accept", self.target_accept) < 1:
             raise InputError(f"target_accept must lie between 0 and 1; got {self.target_accept:g}.")
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def sampler_for(n_failures: int, usual_target: float, given: Mapping[str, Any]) -> SamplerOptions:
+    """The given options over the defaults. Few failures give a posterior a steep side, which needs short steps."""
+    defaults: dict[str, Any] = {"target_accept": 0.99 if n_failures < 10 else usual_target}
+    if n_failures < 3:
+        defaults = {"target_accept": 0.9999, "tune": 5000}
+    return SamplerOptions(**defaults | given_options(given))

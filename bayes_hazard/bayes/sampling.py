@@ -52,16 +52,12 @@ def _condensed(target: Target, group: Ints, spread: float) -> Exposure | None:
     """Nodes for the β that the sampler is likely to visit. If its draws go further, it runs again on the plain sums."""
     if target.likelihood != "full" or len(target.form.axes) != 1 or len(group) < LEAST_WINDOWS:
         return None
-    (axis,), likelihood = target.form.axes, ShapeLikelihood.profile(target.form, target.data, group)
-    peak = maximise(likelihood) if target.form.log_linear else None
-    if peak is None:
+    if not target.form.log_linear:
         return condense_windows(target.form, target.data, group, np.zeros((1, 1)))
-    if peak.status != "interior":
+    (axis,), likelihood = target.form.axes, ShapeLikelihood.profile(target.form, target.data, group)
+    if (peak := maximise(likelihood)).status != "interior":
         return None
-    reach = (
-        6
-        * likelihood.derivatives(peak.beta)[1][0, 0] ** -0.5
-        / np.exp(axis.log_jacobian(z := axis.coordinate(peak.beta[0])))
-    )
+    z, sd = axis.coordinate(peak.beta[0]), likelihood.derivatives(peak.beta)[1][0, 0] ** -0.5
+    reach = 6 * sd / np.exp(axis.log_jacobian(z))
     reach += spread * (1.2 if target.form.name == "weibull" else 4.0)
     return condense_windows(target.form, target.data, group, axis.value(z + np.array([[-reach], [reach]])))

@@ -168,9 +168,13 @@ def draw_log_rates(prior: RatePrior, rng: np.random.Generator, shape: tuple[int,
     return log_gamma_draws(np.full(shape, prior.alpha), rng) - math.log(prior.beta)
 
 
+def check_named_priors(priors: str) -> None:
+    check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+
+
 def make_target(data: FailureData, form: Form, likelihood: Likelihood, priors: Priors | str) -> Target:
     if not isinstance(priors, Priors):
-        check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+        check_named_priors(priors)
         flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(form.parameter_names, "flat"))
         priors, reference_age = flat if priors == "flat" else Priors(), None
     else:

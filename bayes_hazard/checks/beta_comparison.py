@@ -40,7 +40,7 @@ def common_beta(
             f"Comparing β needs a form with one parameter; {fit.form.name} has {len(fit.form.axes)}."
         )
     word, names, window_group = common.grouping(fit.data, by)
-    scan = GroupScan(conditional, common.component_groups(fit.data, word, window_group))
+    scan = GroupScan(conditional, fit.data._component_groups(word, window_group))
     own, rest, overall = scan.estimates(of_rest=False), scan.estimates(of_rest=True), maximise(conditional)
     p_values, methods = _against_the_rest(scan, own, rest, overall.near)
     table = pd.DataFrame(

@@ -46,11 +46,6 @@ def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Float
     return maximum.near, maximum.beta
 
 
-def counts_are_designed(data: FailureData) -> bool:
-    """A record that ends at a failure has a fixed count and a random length. A few of those do no harm."""
-    return bool(data.failure_censored.sum() > 0.1 * data.n_failures)
-
-
 def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
     """Ages rounded so coarsely that many tie would look clustered and misfitted, so they are spread over their step."""
     free = np.flatnonzero(~data.is_replacement)
@@ -87,14 +82,6 @@ def grouping(data: FailureData, by: Grouping) -> tuple[str, NDArray[Any], Ints]:
         raise InputError(f"by gives no subset for {len(missing)} component(s), such as {missing[0]}.")
     index, names = pd.factorize(np.array([str(by[name]) for name in data.components], dtype=object), sort=True)
     return "subset", np.asarray(names, dtype=object), index[data.window_component]
-
-
-def component_groups(data: FailureData, word: str, window_group: Ints) -> Ints:
-    group = np.zeros(data.n_components, dtype=np.intp)
-    group[data.window_component] = window_group
-    if (moved := group[data.window_component] != window_group).any():
-        raise InputError(f"Component {data.label('component')[moved][0]} is in more than one {word}.")
-    return group
 
 
 def bonferroni(p_values: Floats) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
+from bayes_hazard.frequentist.maximise import is_as_high
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.shares import failure_shares
 from bayes_hazard.options import Bools, Floats, Ints
@@ -97,7 +98,7 @@ class GroupScan:
         best, peak, groups = values.argmax(axis=0), values.max(axis=0), np.arange(len(self.counts))
         finite = np.isfinite(values)
         outermost = finite.argmax(axis=0), len(_STEPS) - 1 - finite[::-1].argmax(axis=0)
-        low, high = (values[end, groups] >= peak - 1e-12 * (1000 + np.abs(peak)) for end in outermost)
+        low, high = (is_as_high(values[end, groups], peak) for end in outermost)
         rising = np.array([view(scores).score for scores in self._scan])[best, groups] > 0
         cell = np.where(low | high, -1, np.where(rising, best, best - 1))
         step, at_peak = self._roots(cell, of_rest, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.options import Bools, Floats, Ints, check_choice, check_level
-from bayes_hazard.plain import Displayed
+from bayes_hazard.plain import Tabular, plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ _FEWEST_AT_RISK = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeanCumulativeFunction(Displayed):
+class MeanCumulativeFunction(Tabular):
     """`table` has a row for each age with failures: `at_risk`, `failures`, `estimate`, both standard errors, and the
     `lower` and `upper` limits, which are normal on the log scale."""
 
@@ -38,12 +38,13 @@ class MeanCumulativeFunction(Displayed):
 
         return plot_mean_cumulative(self, fits, ax)
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
+    def to_dict(self) -> dict[str, Any]:
+        document = {"level": self.level, "variance": self.variance, "time_unit": self.data.time_unit}
+        return plain_values(document | {"table": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Mean cumulative failures, with {100 * self.level:g}% limits from the {self.variance} variance"
-        return title, self.table, [f"Warning: {message}" for message in self.warnings]
+        return title, self.table, []
 
 
 def mean_cumulative_function(
@@ -98,7 +99,7 @@ def mean_cumulative_function(
         degenerate.any()
     )
     warn(cautions)
-    return MeanCumulativeFunction(data, level, variance, table, tuple(cautions))
+    return MeanCumulativeFunction(data, level, variance, table, (*data.warnings, *cautions))
 
 
 def observed_stretches(data: FailureData) -> tuple[Floats, Floats]:

@@ -76,7 +76,7 @@ def common_rate(
         "overall": {"estimate": total * overall_scale, "lower": low, "upper": high},
     }
     p_value, cautions = tests["Bonferroni"][1], []
-    if common.counts_are_designed(fit.data):
+    if fit.data._counts_are_designed:
         cautions.append("Many failures ended their component's record, which fixes the counts, so χ² does not apply.")
         del tests["chi-square"]
     elif bootstrap:

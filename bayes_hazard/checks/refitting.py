@@ -14,7 +14,7 @@ from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
 from bayes_hazard.forms.parameter import SCAN_STEPS
 from bayes_hazard.forms.weibull import Weibull
-from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.frequentist.maximise import is_as_high, maximise
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.options import Floats
 
@@ -85,7 +85,7 @@ class Refitter:
         """The linear form can have several peaks or none, so its whole range is scanned. NaN if that is unclear."""
         betas, values = self._scanned[0], self._scan(ordered)
         best, highest = values.argmax(axis=1), values.max(axis=1)
-        at_low, at_high = (values[:, end] >= highest - 1e-12 * (1000 + np.abs(highest)) for end in (0, -1))
+        at_low, at_high = (is_as_high(values[:, end], highest) for end in (0, -1))
         usable = np.isfinite(values).all(axis=1)
         found = np.where(usable & (at_low != at_high), np.where(at_low, betas[0], betas[-1]), np.nan)
         if (inside := usable & ~at_low & ~at_high).any():

@@ -115,7 +115,7 @@ def _beside(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
 
 
 def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
-    if common.counts_are_designed(records):
+    if records._counts_are_designed:
         raise NotApplicableError(
             "Many failures ended their component's record, which fixes the counts. Check the gaps."
         )

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.plain import Displayed, number_text, plain_values
+from bayes_hazard.errors import warn
+from bayes_hazard.plain import Tabular, number_text, plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Displayed):
+class Check(Tabular):
     """The test of one assumption.
 
     Attributes
@@ -68,9 +69,6 @@ class Check(Displayed):
 
         return plot_check(self, kind, ax)
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         """Everything but `table`, which can be as long as the records."""
         document = {
@@ -90,7 +88,9 @@ class Check(Displayed):
             for name, row in self.tests.iterrows()
         ]
         advice = [self.advice] * (self.holds is False)
-        return self.conclusion, self.table, [*tests, *advice, *(f"Warning: {message}" for message in self.warnings)]
+        # `warnings` are the check's own, so that a report does not repeat the records' under each check.
+        warn(self.data.warnings)
+        return self.conclusion, self.table, [*tests, *advice]
 
 
 def tests_table(tests: Mapping[str, tuple[float, float]]) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.curves import Curve, Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group, Path, find_path
-from bayes_hazard.options import Floats, check_level
+from bayes_hazard.options import Floats, median_and_tails
 
 MATTERS = 0.2
 _WIDTHS = {"half as wide": 0.5, "twice as wide": 2.0}
@@ -47,11 +47,8 @@ def prior_sensitivity(
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
-    curve, tail = (
-        posterior._adjusted(Hazard(posterior.form, posterior._ages(ages)), at),
-        (1 - check_level(level)) / 2,
-    )
-    path, probabilities = find_path(for_group, posterior._structure.levels), np.array([0.5, tail, 1 - tail])
+    curve = posterior._adjusted(Hazard(posterior.form, posterior._ages(ages)), at)
+    path, probabilities = find_path(for_group, posterior._structure.levels), median_and_tails(level)
     if isinstance(posterior, PooledPosterior) or len(posterior.form.axes) > 1:
         bands = dict(_reweighted(posterior, path, curve, probabilities))
     else:

@@ -26,7 +26,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
     conditional, rounding = form.timed_failures(fit, "The test of the form by subsets")
     at, assumed = common.assumed_beta(conditional, beta)
     word, names, window_group = common.grouping(fit.data, by)
-    group = common.component_groups(fit.data, word, window_group)
+    group = fit.data._component_groups(word, window_group)
     shares = failure_shares(conditional, at)
     log_weight = window_log_weights(conditional, at)
 

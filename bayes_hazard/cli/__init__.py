@@ -50,6 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bayes-hazard",
         description="Is repairable equipment ageing, and what is its failure rate at a given age?",
+        epilog="Start with bayes-hazard demo. COMMAND --help lists a command's options.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")

@@ -10,8 +10,8 @@ from typing import Any
 from bayes_hazard import datasets
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.forms import AGEING_FORMS
 from bayes_hazard.plain import table_text
 
 _DEMO_REPORT = "valves-report.html"
@@ -20,19 +20,19 @@ _WIDTH = 110
 
 def register(commands: Any) -> None:
     demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
-    _add_options(demo, f"default: {_DEMO_REPORT}")
     demo.set_defaults(report=_DEMO_REPORT, seed=1)
+    _add_options(demo, f"write the HTML report there (default: {_DEMO_REPORT})")
     parser = shared.add_command(
         commands, "analyze", "check the assumptions, fit every form with both engines, and conclude", run
     )
     _add_options(parser, "write the HTML report there")
-    shared.add_reading(parser)
+    add_reading(parser)
 
 
 def _add_options(parser: argparse.ArgumentParser, report_help: str) -> None:
     parser.add_argument("--report", metavar="PATH", help=report_help)
-    parser.add_argument("--form", action="append", help=f"may be repeated (default: {', '.join(AGEING_FORMS)})")
-    parser.add_argument("--method", choices=("nuts", "exact"), default="nuts", help="default: nuts")
+    shared.add_forms(parser)
+    shared.add_method(parser, "nuts", "exact", default="nuts")
     shared.add_inference(parser)
 
 
@@ -41,7 +41,7 @@ def run_demo(arguments: argparse.Namespace) -> shared.Output:
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
-    return _analyze(shared.read_data(arguments), arguments)
+    return _analyze(read_data(arguments), arguments)
 
 
 def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:

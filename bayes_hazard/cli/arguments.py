@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 
 from bayes_hazard import priors
 from bayes_hazard.bayes.priors import Priors
-from bayes_hazard.data.columns import SYNONYMS
-from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.options import DATE_ORDERS
-from bayes_hazard.data.reading import read
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_not_input
+from bayes_hazard.forms import AGEING_FORMS
 from bayes_hazard.options import LIKELIHOODS
 
 _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -22,7 +20,8 @@ _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
     "jeffreys": (priors.jeffreys, "jeffreys"),
     "cni": (priors.constrained_noninformative, "cni:MEAN"),
 }
-SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
+AGES_HELP = "the ages at which to give the hazard (default: five over those observed)"
+_METHODS = {"mle": "is maximum likelihood", "nuts": "samples the posterior", "exact": "integrates it, in milliseconds"}
 BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *SAMPLER_OPTIONS)
 
 
@@ -59,80 +58,43 @@ def pair(text: str) -> tuple[str, str]:
     return role.strip(), name
 
 
-def add_reading(parser: argparse.ArgumentParser, several: str = "several files are combined") -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help=f"the failure records; {several}")
-    add = parser.add_argument_group("reading").add_argument
-    add("--register", metavar="FILE", help="for a dated log, the components and their installation dates")
-    add(
-        "--column",
-        action="append",
-        type=pair,
-        metavar="ROLE=NAME",
-        help=f"a role's header; roles: {', '.join(SYNONYMS)}",
-    )
-    add("--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated")
-    add("--sheet", metavar="NAME", help="the workbook's sheet of failures")
-    add("--register-sheet", metavar="NAME", help="the sheet of the register")
-    add(
-        "--time-unit",
-        metavar="UNIT",
-        help="the unit of the ages; for a dated log, hours (default), days, weeks, months or years",
-    )
-    add("--gaps", action="store_true", help="the times are those between failures")
-    add(
-        "--observed-from", metavar="WHEN", help="the common start of observation: a date, or for undated records an age"
-    )
-    add("--observed-to", metavar="WHEN", help="the common end of observation")
-    add("--outage", action="append", nargs=2, metavar=("FIRST", "LAST"), help="a stretch to leave out; may be repeated")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if the file leaves it open")
-    add("--date-order", choices=DATE_ORDERS, help="the order of day, month and year, if the file leaves it open")
-    add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
-    add("--set-aside", metavar="PATH", help="go on without bad rows, and write them to this CSV file with reasons")
-
-
-def read_data(arguments: argparse.Namespace) -> FailureData:
-    return read(arguments.files, **reading_options(arguments))
-
-
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    same = (
-        "register",
-        "sheet",
-        "register_sheet",
-        "time_unit",
-        "gaps",
-        "observed_from",
-        "observed_to",
-        "decimal",
-        "date_order",
-        "encoding",
-        "set_aside",
-    )
-    return {
-        "columns": dict(arguments.column or ()),
-        "labels": arguments.label,
-        "outages": arguments.outage or (),
-        **{name: getattr(arguments, name) for name in same},
-    }
-
-
 def check_output(path: str, arguments: argparse.Namespace) -> None:
     """Before any long computation: the path can be written, and is no other file of this run."""
     others = [getattr(arguments, name, None) for name in ("register", "set_aside")]
     check_not_input(path, [*getattr(arguments, "files", ()), *others])
 
 
-def add_inference(parser: argparse.ArgumentParser, ages_help: str = "default: five ages over those observed") -> None:
+def add_method(parser: argparse.ArgumentParser, *methods: str, default: str) -> None:
+    meanings = "; ".join(f"{method} {_METHODS[method]}" for method in methods)
+    parser.add_argument("--method", choices=methods, default=default, help=f"{meanings} (default: {default})")
+
+
+def add_forms(parser: argparse.ArgumentParser) -> None:
+    usual = ", ".join(AGEING_FORMS)
+    parser.add_argument("--form", action="append", help=f"a hazard form to fit; may be repeated (default: {usual})")
+
+
+def add_level_and_ages(parser: argparse.ArgumentParser, ages_help: str) -> None:
+    parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
+    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
+    seed = parser.get_default("seed") or "one is chosen and reported"
+    parser.add_argument("--seed", type=int, metavar="N", help=f"repeats a run (default: {seed})")
+
+
+def add_inference(parser: argparse.ArgumentParser, ages_help: str = AGES_HELP) -> None:
     add_estimates(parser, ages_help)
     _add_groups(parser)
     add_priors(parser)
 
 
 def add_estimates(parser: argparse.ArgumentParser, ages_help: str) -> None:
-    parser.add_argument("--likelihood", choices=LIKELIHOODS, default="full", help="default: full")
-    parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
-    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
-    parser.add_argument("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
+    parser.add_argument(
+        "--likelihood",
+        choices=LIKELIHOODS,
+        default="full",
+        help="full (default) assumes one lambda0; conditional estimates beta without that assumption",
+    )
+    add_level_and_ages(parser, ages_help)
 
 
 def _add_groups(parser: argparse.ArgumentParser) -> None:
@@ -143,25 +105,47 @@ def _add_groups(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--covariates", metavar="FORMULA", help="effects on the rate, such as 'material + log(size)'")
     group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
     group.add_argument(
-        "--at", action="append", type=pair, metavar="NAME=VALUE", help="a covariate's value for the hazard"
+        "--at",
+        action="append",
+        type=pair,
+        metavar="NAME=VALUE",
+        help="a covariate's value for the hazard; may be repeated",
     )
 
 
 def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     group = parser.add_argument_group("priors" + " and sampling" * sampling)
-    group.add_argument("--priors", choices=("default", "flat"), help="flat is flat in beta and in log lambda0")
+    group.add_argument(
+        "--priors",
+        choices=("default", "flat"),
+        help="the default priors are weakly informative; flat ones are flat in beta and in log lambda0",
+    )
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
-    group.add_argument("--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage}")
-    group.add_argument("--reference-age", type=float, metavar="AGE", help="default: the mean age under observation")
+    group.add_argument(
+        "--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage} (constrained noninformative)"
+    )
+    group.add_argument(
+        "--reference-age",
+        type=float,
+        metavar="AGE",
+        help="where that prior applies (default: the mean age under observation)",
+    )
     if sampling:
         add_sampling(group)
 
 
 def add_sampling(group: Any) -> None:
-    group.add_argument("--draws", type=int, metavar="N", help="in each chain (default: 2000)")
-    group.add_argument("--chains", type=int, metavar="N", help="default: 4")
-    group.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
-    group.add_argument("--target-accept", type=float, metavar="P", help="raise it towards 1 against divergences")
+    group.add_argument("--draws", type=int, metavar="N", help="draws in each chain (default: 2000)")
+    group.add_argument("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
+    group.add_argument(
+        "--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000; more with under 3 failures)"
+    )
+    group.add_argument(
+        "--target-accept",
+        type=float,
+        metavar="P",
+        help="NUTS's acceptance target; raise it towards 1 against divergences",
+    )
 
 
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:

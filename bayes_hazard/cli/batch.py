@@ -10,8 +10,8 @@ from typing import Any
 
 from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.reading import add_reading, reading_options
 from bayes_hazard.errors import InputError
-from bayes_hazard.forms import AGEING_FORMS
 from bayes_hazard.plain import table_text
 
 SOME_FAILED = 3
@@ -34,11 +34,13 @@ def register(commands: Any) -> None:
     add("--reports", metavar="FOLDER", help="write each group's HTML report there")
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add("--form", action="append", help=f"may be repeated (default: {', '.join(AGEING_FORMS)})")
-    add("--method", choices=("exact", "nuts"), default="exact", help="default: exact")
-    shared.add_estimates(parser, "default: for each group, five ages over those observed")
+    shared.add_forms(parser)
+    shared.add_method(parser, "nuts", "exact", default="exact")
+    shared.add_estimates(
+        parser, "the ages at which to give the hazard (default: for each group, five over those observed)"
+    )
     shared.add_priors(parser)
-    shared.add_reading(parser, "each file is a group, or with --by they are combined and then split")
+    add_reading(parser, "each file is a group, or with --by they are combined and then split")
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
@@ -52,7 +54,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.scheduler is not None:
         shared.refuse(arguments, ("workers",), "a Dask cluster has its own workers")
     options = {name: getattr(arguments, name) for name in ("by", "ages", "level", "workers", "reports")}
-    options |= shared.bayes_options(arguments) | shared.reading_options(arguments)
+    options |= shared.bayes_options(arguments) | reading_options(arguments)
     with nullcontext() if arguments.scheduler is None else _cluster(arguments.scheduler):
         result = batch(arguments.files, arguments.form, arguments.likelihood, checkpoints=checkpoints, **options)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from bayes_hazard.analysis.calibration import coverage
+from bayes_hazard.analysis.coverage import coverage
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_form
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.plain import table_text
 
 
@@ -23,14 +24,14 @@ def register(commands: Any) -> None:
         metavar="N",
         help="the true number in a fleet (default: as many as there are)",
     )
-    add("--fleets", type=int, default=1000, metavar="N", help="default: 1000")
-    shared.add_estimates(parser, "default: five ages over those observed")
+    add("--fleets", type=int, default=1000, metavar="N", help="how many to simulate (default: 1000)")
+    shared.add_estimates(parser, shared.AGES_HELP)
     shared.add_priors(parser, sampling=False)
-    shared.add_reading(parser)
+    add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
-    data, priors = shared.read_data(arguments), shared.given_priors(arguments)
+    data, priors = read_data(arguments), shared.given_priors(arguments)
     fit = fit_bayes(
         data,
         arguments.form,
@@ -43,4 +44,4 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets", "seed")}
     result = coverage(fit, arguments.ages, arguments.level, **same)
     title, table, notes = result._display()
-    return shared.Output("\n".join([title, "", table_text(table), "", notes[0]]), result.to_dict())
+    return shared.Output("\n".join([title, "", table_text(table), "", *notes]), result.to_dict())

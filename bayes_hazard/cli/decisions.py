@@ -8,6 +8,7 @@ from typing import Any
 from bayes_hazard import risk
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_model, fit_model
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_writable
 from bayes_hazard.inference.fit import Fit
@@ -20,14 +21,23 @@ from bayes_hazard.risk.rates import DISTRIBUTIONS
 
 def register(commands: Any) -> None:
     parser = shared.add_command(commands, "forecast", "predict the failures of a coming period", run_forecast)
-    parser.add_argument("--period", type=float, required=True, metavar="TIME", help="in the unit of the ages")
-    parser.add_argument("--component", action="append", metavar="NAME", help="only this one; may be repeated")
+    parser.add_argument(
+        "--period", type=float, required=True, metavar="TIME", help="the length of the period, in the unit of the ages"
+    )
+    parser.add_argument(
+        "--component", action="append", metavar="NAME", help="forecast only this component; may be repeated"
+    )
     _add_fitting(parser, "the present age of each component (default: those in service in the records)")
 
     parser = shared.add_command(commands, "export", "write the hazard as a distribution for a PRA code", run_export)
-    parser.add_argument("--format", choices=("csv", "open-psa"), default="csv", help="default: csv")
+    parser.add_argument("--format", choices=("csv", "open-psa"), default="csv", help="of the file (default: csv)")
     parser.add_argument("--output", required=True, metavar="PATH", help="the file to write")
-    parser.add_argument("--distribution", choices=DISTRIBUTIONS, default="lognormal", help="default: lognormal")
+    parser.add_argument(
+        "--distribution",
+        choices=DISTRIBUTIONS,
+        default="lognormal",
+        help="the one that stands for the hazard (default: lognormal)",
+    )
     parser.add_argument("--average", action="store_true", help="average the hazard from each age to the next")
     parser.add_argument("--name", help="how the Open-PSA parameters' names start (default: rate)")
     parser.add_argument("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
@@ -41,7 +51,7 @@ def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
     parser.add_argument("--new-group", action="store_true", help="with --group, one that is not in the records")
     add_model(parser)
     shared.add_inference(parser, ages_help)
-    shared.add_reading(parser)
+    add_reading(parser)
 
 
 def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -66,7 +76,7 @@ def _text(result: risk.Estimate, *more: str) -> str:
 
 def run_forecast(arguments: argparse.Namespace) -> shared.Output:
     options, period = _subject(arguments), check_number("--period", arguments.period, above=0)
-    fit = fit_model(arguments, shared.read_data(arguments))
+    fit = fit_model(arguments, read_data(arguments))
     result = risk.forecast(fit, period, arguments.ages, components=arguments.component, **options)
     return shared.Output(_text(result, table_text(result.components, 60), ""), _document(fit, result))
 
@@ -78,7 +88,7 @@ def run_export(arguments: argparse.Namespace) -> shared.Output:
         shared.check_output(path, arguments)
     if len(set(map(check_writable, paths))) < len(paths):
         raise InputError("--output and --draws-output must be different files.")
-    data = shared.read_data(arguments)
+    data = read_data(arguments)
     if arguments.format == "csv":
         shared.refuse(arguments, ("name",), "a CSV file has no named parameters")
         hours = 1.0

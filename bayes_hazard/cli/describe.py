@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from bayes_hazard.cli.arguments import Output, add_command, add_reading, read_data
+from bayes_hazard.cli.arguments import Output, add_command
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.plain import plain_values, table_text
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.pooling.structure import POOLINGS, POPULATIONS, VARYING
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.conventions import CONVENTIONS
@@ -31,7 +32,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--convention", choices=CONVENTIONS, help="also give the parameters that other tools print")
     shared.add_inference(parser)
-    shared.add_reading(parser)
+    add_reading(parser)
 
 
 def add_form(parser: argparse.ArgumentParser) -> None:
@@ -52,19 +53,23 @@ def add_form(parser: argparse.ArgumentParser) -> None:
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     add_form(parser)
-    parser.add_argument("--method", choices=("mle", "nuts", "exact"), default="nuts", help="default: nuts")
+    shared.add_method(parser, "mle", "nuts", "exact", default="nuts")
     group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
-    group.add_argument("--pooling", choices=POOLINGS, help="default: partial")
-    group.add_argument("--vary", action="append", choices=VARYING, help="default: both")
+    group.add_argument("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
+    group.add_argument(
+        "--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)"
+    )
     group.add_argument("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
-    group.add_argument("--population", choices=POPULATIONS, help="of the rates (default: lognormal)")
+    group.add_argument(
+        "--population", choices=POPULATIONS, help="the distribution of the groups' rates (default: lognormal)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     level, ages = check_level(arguments.level), None if arguments.ages is None else check_ages(arguments.ages)
     if arguments.save:
         shared.check_output(arguments.save, arguments)
-    fit, at = fit_model(arguments, shared.read_data(arguments)), dict(arguments.at or ())
+    fit, at = fit_model(arguments, read_data(arguments)), dict(arguments.at or ())
     if arguments.save:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)

@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayes_hazard import lifetimes
 from bayes_hazard.analysis.ranking import rank
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.lifetimes.families import FAMILIES, family_of
@@ -33,24 +35,24 @@ def register(commands: Any) -> None:
         help=f"may be repeated, to rank several (default: {', '.join(_USUAL)}); the exponential has a constant hazard; "
         f"the others are {', '.join(name for name in FAMILIES if name not in _USUAL)}",
     )
-    add("--method", choices=("mle", "nuts"), default="mle", help="default: mle")
+    shared.add_method(parser, "mle", "nuts", default="mle")
     add(
         "--interval",
         metavar="KIND",
         help="for mle: normal, profile or plain; for the exponential also chi-square or conservative",
     )
-    add("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
-    add("--ages", type=shared.numbers, metavar="A,B,…", help="default: five ages over those observed")
+    shared.add_level_and_ages(
+        parser, "the ages at which to give survival and hazard (default: five over those observed)"
+    )
     add("--cause", metavar="COLUMN", help="fit competing risks, with each failure's cause in this column")
     add("--test", action="store_true", help="test the best mle fit by Kolmogorov-Smirnov, with a bootstrap")
     add("--save", metavar="PATH", help="write the best fit as netCDF, for bh.load and ArviZ")
-    add("--seed", type=int, metavar="N", help="repeats a run; by default one is chosen and reported")
     add = parser.add_argument_group("covariates").add_argument
-    add("--covariates", metavar="FORMULA", help="such as 'temperature + supplier'")
+    add("--covariates", metavar="FORMULA", help="effects on the life, such as 'temperature + supplier'")
     add("--effect", choices=EFFECTS, help="accelerated life (default), or proportional hazards with Cox's beside it")
     add("--at", action="append", type=shared.pair, metavar="NAME=VALUE", help="a covariate's value for the predictions")
     shared.add_sampling(parser.add_argument_group("sampling"))
-    shared.add_reading(parser)
+    add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
@@ -66,7 +68,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
             raise InputError("--test needs --method mle.")
         options |= shared.sampler_options(arguments) | {"seed": resolve_seed(arguments.seed)}
     else:
-        unused = (*shared.SAMPLER_OPTIONS, *["seed"] * (not arguments.test))
+        unused = (*SAMPLER_OPTIONS, *["seed"] * (not arguments.test))
         shared.refuse(arguments, unused, "maximum likelihood does not sample")
     with collected_warnings() as noticed:
         data = _read(arguments)
@@ -76,7 +78,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 
 def _read(arguments: argparse.Namespace) -> FailureData:
     if arguments.register or arguments.register_sheet:
-        return shared.read_data(arguments)
+        return read_data(arguments)
     shared.refuse(arguments, _FOR_LOGS, "they are for a dated log with its --register")
     if arguments.gaps or len(arguments.files) > 1:
         raise InputError("Lifetimes come from one table with a row for each item: give one file, and no --gaps.")

@@ -84,6 +84,13 @@ def event_codes(records: Records) -> Ints:
     return records.words(header, _EVENTS, "start, failure, end, replaced, 1 (failure) or 0 (end)")
 
 
+def failing_rows(records: Records, event: Ints) -> Bools:
+    """For the layouts whose rows are windows, which end in a failure or do not."""
+    kind = "A start event, which this layout does not have"
+    records.findings.reject(kind, records.places, event == START, lambda row: "use 1 or 0")
+    return np.asarray((event == FAILURE) | (event == REPLACED))
+
+
 def _event_column_by_content(records: Records) -> str | None:
     """A column of event words under another name. With none, every row is a failure."""
     table = records.table

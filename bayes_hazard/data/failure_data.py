@@ -132,6 +132,19 @@ class FailureData:
         return float((self.window_end[np.r_[~joined, True]] - self.window_start[np.r_[True, ~joined]]).max())
 
     @cached_property
+    def _first_windows(self) -> Ints:
+        return np.flatnonzero(np.diff(self.window_component, prepend=-1))
+
+    @cached_property
+    def _is_last_window(self) -> Bools:
+        return np.asarray(np.diff(self.window_component, append=-1) != 0)
+
+    @property
+    def _counts_are_designed(self) -> bool:
+        """A record that ends at a failure has a fixed count and a random length. A few of those do no harm."""
+        return bool(self.failure_censored.sum() > 0.1 * self.n_failures)
+
+    @cached_property
     def failure_component(self) -> Ints:
         return self.window_component[self.failure_window]
 
@@ -172,6 +185,13 @@ class FailureData:
         index, names = pd.factorize(values, sort=True)
         return np.asarray(names, dtype=object), index
 
+    def _component_groups(self, word: str, window_group: Ints) -> Ints:
+        """Each component's group, for methods that cannot let it move from one to another."""
+        group = window_group[self._first_windows]
+        if (moved := group[self.window_component] != window_group).any():
+            raise InputError(f"Component {self.label('component')[moved][0]} is in more than one {word}.")
+        return group
+
     def select(self, values: ArrayLike, by: str = "component") -> FailureData:
         """The records of the named components, or of the windows whose label `by` has one of these values."""
         wanted = pd.Index(np.atleast_1d(values).astype(str))
@@ -183,8 +203,7 @@ class FailureData:
 
     def _with_windows(self, keep: Bools) -> FailureData:
         kept, window_component = np.unique(self.window_component[keep], return_inverse=True)
-        is_last = np.diff(self.window_component, append=-1) != 0
-        keeps_last_window = np.bincount(self.window_component, keep & is_last, self.n_components) > 0
+        keeps_last_window = np.bincount(self.window_component, keep & self._is_last_window, self.n_components) > 0
         failures = keep[self.failure_window]
         return replace(
             self,
@@ -204,7 +223,7 @@ class FailureData:
 
     def describe(self) -> pd.DataFrame:
         """One row for each component. `failures` includes a replacement."""
-        first = np.flatnonzero(np.diff(self.window_component, prepend=-1))
+        first = self._first_windows
         table = pd.DataFrame(
             {
                 "component": self.components,
@@ -238,8 +257,7 @@ class FailureData:
             return pd.DataFrame({"component": self.label("component"), **ages, **counts, **self.labels})
         self._require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
-        is_last = np.diff(self.window_component, append=-1) != 0
-        ended = windows[~(is_last & self.failure_censored[self.window_component])]
+        ended = windows[~(self._is_last_window & self.failure_censored[self.window_component])]
         window = np.concatenate([windows, self.failure_window, ended])
         failures = np.where(self.is_replacement, "replaced", "failure")
         frame = pd.DataFrame(

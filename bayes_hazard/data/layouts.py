@@ -80,10 +80,7 @@ def _read_tables(table: Table, register: Table | None, options: ReadOptions, fin
         ]
         data = read_log(*readers)
     for records in readers:
-        if unused := [role for role in records.options.columns if records.find(role) not in records.used]:
-            raise InputError(
-                f"A column is named as the {unused[0]}, but the layout of {records.table.source} has no such role."
-            )
+        records.refuse_unused_roles(f"the layout of {records.table.source}")
     return data
 
 

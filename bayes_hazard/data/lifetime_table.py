@@ -9,7 +9,7 @@ import numpy as np
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.cells import cells_of
 from bayes_hazard.data.columns import how_to_name, plain, split_unit, usual_role
-from bayes_hazard.data.events import END, FAILURE, REPLACED, START, event_codes
+from bayes_hazard.data.events import END, FAILURE, event_codes, failing_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
@@ -34,8 +34,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
         event = np.where(marked, END, FAILURE)
     else:
         event = event_codes(records)
-    places, failed = records.places, (event == FAILURE) | (event == REPLACED)
-    findings.reject("A start event, which this layout does not have", places, event == START, lambda row: "use 1 or 0")
+    places, failed = records.places, failing_rows(records, event)
     findings.reject(
         "A time marked as censored, with a failure as its event", places, marked & failed, table.text(header).get
     )
@@ -47,8 +46,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
         lambda row: "it can fail only once",
     )
     records.refuse_other_roles("failures", "exposure", "gap", "replaced")
-    if unused := [role for role in options.columns if records.find(role) not in records.used]:
-        raise InputError(f"A column is named as the {unused[0]}, but a table of lifetimes has no such role.")
+    records.refuse_unused_roles("a table of lifetimes")
     _refuse_doubtful_labels(records, clock, all_failed=bool(failed.all()) and not records.has("event"))
 
     if marked.any():
@@ -67,10 +65,8 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
 
 def _refuse_doubtful_labels(records: Records, clock: str, all_failed: bool) -> None:
     """Kept as a mere label, each of these columns would leave a fit that looks right and is not."""
-    table, labels = records.table, set(map(plain, records.options.labels or ()))
-    for header in table.headers:
-        if header in records.used or plain(header) in labels:
-            continue
+    table = records.table
+    for header in records.unclaimed_headers():
         name = plain(split_unit(header)[0])
         if usual_role(header) == "age" and clock == "end" and "end" not in records.options.columns:
             doubt = f"could be the age at the end, as could {records.require(clock)!r}. {how_to_name('age')}"

@@ -67,10 +67,7 @@ def _contradicted(log: Records, header: str, role: str) -> Bools:
 
 def refuse_unused_dates(register: Records) -> None:
     """As a mere label, a date of removal would leave its component under observation."""
-    labels = set(map(plain, register.options.labels or ()))
-    for header in register.table.headers:
-        if header in register.used or plain(header) in labels:
-            continue
+    for header in register.unclaimed_headers():
         cells = register.table.text(header)
         dated = cells[cells != ""].head(100).str.match(_DATE)
         named = (

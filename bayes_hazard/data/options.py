@@ -38,6 +38,15 @@ class ReadOptions:
         if not all(isinstance(outage, list | tuple) and len(outage) == 2 for outage in self.outages):
             raise InputError(f"outages must be a list of (first, last) pairs; got {self.outages!r}.")
 
+    @classmethod
+    def of(cls, **given: Any) -> ReadOptions:
+        """From arguments as users give them: None for the default, and one label in place of a list."""
+        options = {name: value for name, value in given.items() if value is not None}
+        if isinstance(options.get("labels"), str):
+            options["labels"] = [options["labels"]]
+        options["outages"] = tuple(options.get("outages", ()))
+        return cls(**options)
+
     @property
     def unit(self) -> str | None:
         return self.time_unit and standard_unit(self.time_unit)

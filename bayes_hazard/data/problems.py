@@ -131,11 +131,13 @@ class Findings:
         return np.asarray(pd.Index(names).isin(np.concatenate(bad))) if bad else np.zeros(len(names), dtype=bool)
 
     def raise_problems(self) -> None:
-        if not self.problems or self.sets_aside:
-            return
+        if self.problems and not self.sets_aside:
+            raise InputError(self.refusal())
+
+    def refusal(self) -> str:
         lines: Sequence[str] = ["The records cannot be used as they are.", *map(str, self.problems)]
         if self.sets_aside is not None:
             options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
             advice = f"Correct them, or go on without those rows, which set_aside= writes out with reasons: {options}"
             lines = [*lines, *(f"Also: {message}" for message in self.warnings), advice]
-        raise InputError("\n".join(lines))
+        return "\n".join(lines)

@@ -62,38 +62,51 @@ def read(
     >>> read(events, time_unit="days")
     1 component(s), 2 failure(s), 20 days observed between ages 0 and 20
     """
-    options = ReadOptions(
-        columns=columns or {},
-        labels=[labels] if isinstance(labels, str) else labels,
+    options = ReadOptions.of(
+        columns=columns,
+        labels=labels,
         sheet=sheet,
         register_sheet=register_sheet,
         time_unit=time_unit,
         gaps=gaps,
         observed_from=observed_from,
         observed_to=observed_to,
-        outages=() if outages is None else tuple(outages),
+        outages=outages,
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
     )
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
-    if register is not None and (len(sources) > 1 or isinstance(sources[0], FailureData)):
-        raise InputError("A register goes with one log. Read them first, and combine the result with other records.")
-    if set_aside is not None:
-        check_not_input(set_aside, [*sources, register])
-    listed = None if register is None else load_content(register, options, "the register")
-
-    parts, readings = [], [Findings(set_aside is not None) for _ in sources]
-    for each, findings in zip(sources, readings, strict=True):
-        if isinstance(each, FailureData):
-            options.refuse("data that are already read")
-        parts.append(
-            each
-            if isinstance(each, FailureData)
-            else read_content(load_content(each, options), listed, options, findings)
-        )
-    data = parts[0] if len(parts) == 1 else combine(parts)
-    if set_aside is not None:
-        data = replace(data, warnings=(*write_set_aside(set_aside, readings), *data.warnings))
+    reader = Reader(sources, register, options, set_aside)
+    readings = [Findings(set_aside is not None) for _ in sources]
+    data = reader.combined(readings)
+    if notes := reader.write_set_aside(readings):
+        data = replace(data, warnings=(*notes, *data.warnings))
     warn(data.warnings, DataWarning)
     return data
+
+
+class Reader:
+    """The caller keeps each source's findings, so that a batch can trace bad rows to their groups."""
+
+    def __init__(self, sources: Sequence[Any], register: Any, options: ReadOptions, set_aside: PathLike | None) -> None:
+        if register is not None and (len(sources) > 1 or isinstance(sources[0], FailureData)):
+            raise InputError("A register goes with one log. Read each log with its register first.")
+        if any(isinstance(each, FailureData) for each in sources):
+            options.refuse("data that are already read")
+        if set_aside is not None:
+            check_not_input(set_aside, [*sources, register])
+        self.register = None if register is None else load_content(register, options, "the register")
+        self.sources, self.options, self.set_aside = sources, options, set_aside
+
+    def read(self, source: Any, findings: Findings) -> FailureData:
+        if isinstance(source, FailureData):
+            return source
+        return read_content(load_content(source, self.options), self.register, self.options, findings)
+
+    def combined(self, readings: Sequence[Findings]) -> FailureData:
+        parts = [self.read(source, findings) for source, findings in zip(self.sources, readings, strict=True)]
+        return parts[0] if len(parts) == 1 else combine(parts)
+
+    def write_set_aside(self, readings: list[Findings]) -> list[str]:
+        return [] if self.set_aside is None else write_set_aside(self.set_aside, readings)

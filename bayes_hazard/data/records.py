@@ -227,11 +227,19 @@ class Records:
             raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
         return units.pop() if units else UNSTATED_UNIT
 
+    def unclaimed_headers(self) -> list[str]:
+        """The columns that play no role so far, and that the user has not named as labels."""
+        labels = set(map(plain, self.options.labels or ()))
+        return [header for header in self.table.headers if header not in self.used and plain(header) not in labels]
+
+    def refuse_unused_roles(self, layout: str) -> None:
+        if unused := [role for role in self.options.columns if self.find(role) not in self.used]:
+            raise InputError(f"A column is named as the {unused[0]}, but {layout} has no such role.")
+
     def refuse_other_roles(self, *roles: str) -> None:
         """Keeping such a column as a mere label would lose what it says about the windows or failures."""
-        labels = {plain(name) for name in self.options.labels or ()}
-        for header in self.table.headers:
-            if header not in self.used and usual_role(header) in roles and plain(header) not in labels:
+        for header in self.unclaimed_headers():
+            if usual_role(header) in roles:
                 raise InputError(
                     f"{self.table.source}: column {header!r} looks like the {usual_role(header)} of another layout, "
                     "and cannot be used with these columns. If it is only a label, name it with labels= (--label)."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
-from bayes_hazard.data.events import END, FAILURE, REPLACED, START, event_codes
+from bayes_hazard.data.events import END, REPLACED, event_codes, failing_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.records import Records
 
@@ -18,9 +18,8 @@ def read_start_stop(records: Records) -> FailureData:
     records.name_sole_component()
     records.refuse_other_roles("failures", "exposure")
     component, places, findings = records.component, records.places, records.findings
-    findings.reject("A start event, which this layout does not have", places, event == START, lambda row: "use 1 or 0")
 
-    failed = (event == FAILURE) | (event == REPLACED)
+    failed = failing_rows(records, event)
     # A row of no length is a tied failure, or says that observation merely stopped at the last failure.
     instant, last_age = start == end, np.zeros(len(records.names))
     np.fmax.at(last_age, component, end)

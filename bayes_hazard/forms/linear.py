@@ -13,6 +13,13 @@ from bayes_hazard.forms.special import arctanh_remainder
 from bayes_hazard.options import Floats
 
 
+def vanishing_cautions(age: float, probability: float) -> list[str]:
+    text = (
+        f"At age {age:.6g} the linear hazard is not positive with probability {probability:.2g}. It then counts as 0."
+    )
+    return [text] * bool(probability > 0.001)
+
+
 class Linear(Form):
     """h must be positive at the center and at all observed ages, which bounds β (Atwood 1990, section 2.3).
 

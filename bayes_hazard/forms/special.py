@@ -21,6 +21,11 @@ TANH_SINH_NODES = special.expit(np.pi * np.sinh(_GRID))
 TANH_SINH_WEIGHTS = np.pi * np.cosh(_GRID) * TANH_SINH_NODES * TANH_SINH_NODES[::-1] / 16
 
 
+def log_age(age: Floats) -> Floats:
+    """A finite stand-in for log 0 makes t^a zero or infinite at age 0, as it should be, yet 1 when a = 0."""
+    return np.log(age, out=np.full(np.shape(age), -1e150), where=age > 0)
+
+
 def log_exprel(x: Any, xp: Any) -> Any:
     """log((eˣ − 1)/x), in NumPy or PyTensor, with the right gradient at 0."""
     small = xp.abs(x) < 0.05

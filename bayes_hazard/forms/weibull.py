@@ -11,11 +11,8 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.forms.special import log_exprel, tilted_uniform, tilted_uniform_quantile
+from bayes_hazard.forms.special import log_age, log_exprel, tilted_uniform, tilted_uniform_quantile
 from bayes_hazard.options import Bools, Floats
-
-# Stands for log 0. It makes h(0) zero or infinite, as it should be, yet 1 when β = 0.
-_LOG_ZERO = -1e150
 
 
 class Weibull(LogLinearForm):
@@ -50,9 +47,7 @@ class Weibull(LogLinearForm):
             )
 
     def clock(self, age: Floats) -> Floats:
-        if np.all(age > 0):
-            return np.log(age / self.t0)
-        return np.log(age / self.t0, out=np.full(np.shape(age), _LOG_ZERO), where=age > 0)
+        return np.log(age / self.t0) if np.all(age > 0) else log_age(age / self.t0)
 
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
         shape = beta[0] + 1

@@ -14,14 +14,14 @@ from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
-from bayes_hazard.options import Floats, check_ages, check_level
-from bayes_hazard.plain import Displayed, plain_values
+from bayes_hazard.options import Floats, median_and_tails
+from bayes_hazard.plain import Tabular, plain_values
 
 _LOG_ALPHAS = np.linspace(-7, 12, 39)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EmpiricalBayes(Displayed):
+class EmpiricalBayes(Tabular):
     """The population gamma(`alpha`, `beta`) of the groups' rates at `age`. Both are infinite if rates do not differ.
 
     `table` has each group's `mle`, and its gamma posterior's `alpha`, `beta`, `mean`, `lower` and `upper`. `population`
@@ -36,16 +36,13 @@ class EmpiricalBayes(Displayed):
     table: pd.DataFrame
     warnings: tuple[str, ...]
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         document = {name: getattr(self, name) for name in ("alpha", "beta", "age", "level", "population", "table")}
         return plain_values(document, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Empirical Bayes: rates at age {self.age:.6g} follow gamma(α = {self.alpha:.4g}, β = {self.beta:.4g})"
-        return title, self.table, [f"Warning: {message}" for message in self.warnings]
+        return title, self.table, []
 
 
 def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, at: Values = None) -> EmpiricalBayes:
@@ -57,7 +54,7 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
         raise InputError("empirical_bayes takes the result of fit_mle(…, group=…), with two groups or more.")
     if mle.data.n_failures == 0 or not (mle._has_limit or np.isfinite(mle._maximum.beta).all()):
         raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")
-    ages, tail = check_ages(mle.data.mid_age if age is None else age, "age")[:1], (1 - check_level(level)) / 2
+    ages, tails = mle._one_age(age), median_and_tails(level)[1:]
     beta, counts = mle._maximum.near, mle._rates.counts.astype(float)
     log_shape = mle._adjusted(Hazard(mle.form, ages), at).log_shape(beta)
     if not abs(log_shape[0]) < 1e100:
@@ -69,7 +66,7 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     alpha, mean = _fit_population(counts, exposure)
 
     def summarize(shape: Any, average: Any) -> dict[str, Any]:
-        ends = [special.gammaincinv(shape, p) / shape if math.isfinite(alpha) else np.nan for p in (tail, 1 - tail)]
+        ends = [special.gammaincinv(shape, p) / shape if math.isfinite(alpha) else np.nan for p in tails]
         return {"mean": average, "lower": average * ends[0], "upper": average * ends[1]}
 
     means = mean * (1 + counts / alpha) / (1 + mean * exposure / alpha)
@@ -87,7 +84,9 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
         "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
     ] * math.isinf(alpha)
     warn(cautions)
-    return EmpiricalBayes(alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, tuple(cautions))
+    return EmpiricalBayes(
+        alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, (*mle.data.warnings, *cautions)
+    )
 
 
 def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:

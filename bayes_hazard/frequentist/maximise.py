@@ -12,7 +12,7 @@ from scipy import optimize
 from bayes_hazard.forms.parameter import SCAN_STEPS, SEARCH_LIMIT
 from bayes_hazard.frequentist.start import quick_peak
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
+from bayes_hazard.options import Bools, Floats
 
 Status = Literal["interior", "on a bound", "infinite", "not estimable"]
 
@@ -45,6 +45,11 @@ def maximise(likelihood: ShapeLikelihood) -> Maximum:
         return _scan(likelihood) if len(axes) == 1 else _search(likelihood)
 
 
+def is_as_high(values: Floats, peak: Floats | float) -> Bools:
+    """Whether log likelihoods equal their peak, to within rounding. At an end of a scan, the MLE is then that end."""
+    return np.asarray(values >= peak - 1e-12 * (1000 + np.abs(peak)))
+
+
 def _newton(likelihood: ShapeLikelihood, beta: Floats) -> Floats | None:
     lower, upper = np.array([(axis.lower, axis.upper) for axis in likelihood.axes]).T
     for _ in range(12):
@@ -73,7 +78,7 @@ def _scan(likelihood: ShapeLikelihood) -> Maximum:
     if not len(steps):
         return Maximum(np.array([np.nan]), np.array([axis.origin]), "not estimable")
     best = int(np.argmax(values))
-    at_peak = values >= values[best] - 1e-12 * (1000 + abs(values[best]))
+    at_peak = is_as_high(values, values[best])
     if at_peak[0] and at_peak[-1]:
         return Maximum(np.array([np.nan]), np.array([axis.origin]), "not estimable")
     if at_peak[0] or at_peak[-1]:

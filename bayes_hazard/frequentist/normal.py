@@ -13,9 +13,7 @@ from bayes_hazard.frequentist.limits import Pair
 from bayes_hazard.inference.curves import Curve, Multiplier
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats
-
-_Z_95 = special.ndtri(0.95)
+from bayes_hazard.options import Z_95, Floats
 
 
 class NormalApproximation:
@@ -74,7 +72,7 @@ class NormalApproximation:
         """The lognormal's mean and error factor."""
         center, sd = self.lognormal(curve, stratum)
         with np.errstate(all="ignore"):
-            return np.exp(center + sd**2 / 2), np.exp(_Z_95 * sd)
+            return np.exp(center + sd**2 / 2), np.exp(Z_95 * sd)
 
     @property
     def valid_ages(self) -> tuple[float, float]:

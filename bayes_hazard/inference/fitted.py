@@ -12,14 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import InputError, collected_warnings, warn
+from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
 from bayes_hazard.inference.curves import Adjusted, Band, CumulativeHazard, Curve, Hazard
 from bayes_hazard.inference.design import Design, Values
 from bayes_hazard.inference.groups import Group, find_group
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level
+from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level, check_number
 from bayes_hazard.plain import Displayed
 
 if TYPE_CHECKING:
@@ -157,6 +157,9 @@ class Fitted(Displayed):
     def _ages(self, ages: ArrayLike | None) -> Floats:
         return default_ages(self.data) if ages is None else check_ages(ages)
 
+    def _one_age(self, age: float | None) -> Floats:
+        return np.array([self.data.mid_age if age is None else check_number("age", age, at_least=0)])
+
     def _interval(self, interval: str | None) -> str:
         if interval is None:
             return self.intervals[0]
@@ -197,7 +200,4 @@ class Fitted(Displayed):
             warn(["At age 0 a Weibull hazard is zero if β > 0 and infinite if β < 0."])
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        with collected_warnings() as noticed:
-            table, notes = self.summary().reset_index(), self._notes()
-        cautions = [f"Warning: {message}" for message in dict.fromkeys([*self.warnings, *noticed])]
-        return self._title(), table, [f"Intervals: 90%, {self.intervals[0]}.", *notes, *cautions]
+        return self._title(), self.summary().reset_index(), [f"Intervals: 90%, {self.intervals[0]}.", *self._notes()]

@@ -19,7 +19,7 @@ from bayes_hazard.lifetimes.competing import CompetingRisks
 from bayes_hazard.lifetimes.fitting import fit
 from bayes_hazard.lifetimes.records import items_of, with_outcomes
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Floats, check_level, check_number, resolve_seed
+from bayes_hazard.options import Floats, check_number, median_and_tails, resolve_seed
 from bayes_hazard.plain import Displayed, plain_values
 
 _MOST_CAUSES, _MOST_MARKS, _DRAWS_FOR_SHARES, _BATCH = 50, 60, 2000, 200
@@ -126,8 +126,7 @@ class CauseFit(Displayed):
 
     def _band(self, at_estimates: Floats, draws: Floats, level: float) -> Floats:
         """The estimates, the lower limits and the upper ones, on a scale with no bounds."""
-        tail = (1 - check_level(level)) / 2
-        shares = np.array([0.5, tail, 1 - tail])
+        shares = median_and_tails(level)
         if self._first.method != "mle":
             return np.asarray(np.quantile(np.clip(draws, -800, 800), shares, axis=0))
         sd = np.where(np.isinf(draws).all(axis=0), 0.0, draws.std(axis=0) / _CLOSE)
@@ -137,7 +136,7 @@ class CauseFit(Displayed):
         with collected_warnings():
             table = self.summary().reset_index()
         notes = [f"{name}: {each._title()}. {' '.join(each._notes())}" for name, each in self.fits.items()]
-        return "Competing risks, with 90% intervals", table, [*notes, *(f"Warning: {each}" for each in self.warnings)]
+        return "Competing risks, with 90% intervals", table, notes
 
 
 def fit_causes(

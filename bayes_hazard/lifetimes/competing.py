@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.lifetimes import integration
-from bayes_hazard.lifetimes.lifetime import Lifetime
+from bayes_hazard.lifetimes.lifetime import KnownByDensity, Lifetime
 from bayes_hazard.lifetimes.parametric import as_lifetime
 from bayes_hazard.options import Floats, check_choice, check_number
 
@@ -58,12 +58,15 @@ class CompetingRisks(Lifetime):
         return np.unique(np.concatenate([life._landmarks for life in self._causes.values()]))
 
 
-class _Crude(Lifetime):
+class _Crude(KnownByDensity):
     """Its density is hⱼ·S/πⱼ."""
 
     def __init__(self, risks: CompetingRisks, net: Lifetime, cause: str) -> None:
         self._risks, self._net, self._cause, self._deepest = risks, net, cause, risks._deepest
-        self.log_probability = self.log_probability_by(None)
+
+    @cached_property
+    def log_probability(self) -> float:
+        return self.log_probability_by(None)
 
     def __repr__(self) -> str:
         return f"Crude life of {self._cause!r}, which has probability {np.exp(self.log_probability):.4g}"
@@ -89,10 +92,6 @@ class _Crude(Lifetime):
             edges = np.minimum(self._edges(np.zeros(1)), np.maximum(at[early], 1e-290)[:, None])
             values[early] = -np.log1p(-np.exp(integration.log_integral(self._log_density, edges, open_ended=False)))
         return values.reshape(ages.shape)
-
-    def _log_hazard(self, ages: Floats) -> Floats:
-        cumulative = self._cumulative(ages)
-        return np.where(cumulative < np.inf, self._log_density(ages) + cumulative, np.inf)
 
     def _edges(self, start: Floats) -> Floats:
         return self._risks._edges(start)

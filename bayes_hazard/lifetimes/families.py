@@ -10,10 +10,10 @@ import numpy as np
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Parameter
-from bayes_hazard.forms.special import log_exprel
+from bayes_hazard.forms.special import log_age, log_exprel
 from bayes_hazard.lifetimes import special
 from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN, Family, by_shape
-from bayes_hazard.lifetimes.special import log1p_over, log_age
+from bayes_hazard.lifetimes.special import log1p_over
 from bayes_hazard.options import Floats, check_choice
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2

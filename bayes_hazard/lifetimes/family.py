@@ -56,6 +56,11 @@ class Family(ABC):
         """If c·h is in the family: for each parameter, the power of c by which it is multiplied."""
         return None
 
+    @property
+    def holds_multiples(self) -> bool:
+        """Whether a multiple of the hazard is in the family too."""
+        return self.hazard_powers(np.ones(len(self.parameters))) is not None
+
     def problem(self, p: Beta) -> str | None:
         """What is wrong with parameters that are each within their range."""
         return None

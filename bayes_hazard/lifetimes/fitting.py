@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_hazard.bayes.sampler_options import SamplerOptions
+from bayes_hazard.bayes.sampler_options import given_options, sampler_for
 from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, warn
 from bayes_hazard.inference.design import make_design
 from bayes_hazard.lifetimes.families import family_of
@@ -75,8 +75,8 @@ def fit(
     model = make_model(data, family, design, effect)
     tuning = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
     if method == "nuts":
-        return _sampled(model, priors, resolve_seed(seed), progress, {k: v for k, v in tuning.items() if v is not None})
-    if given := [name for name, value in {"priors": priors, "seed": seed, **tuning}.items() if value is not None]:
+        return _sampled(model, priors, resolve_seed(seed), progress, tuning)
+    if given := given_options({"priors": priors, "seed": seed, **tuning}):
         raise InputError(f"Maximum likelihood takes no {' or '.join(given)}. Did you mean method='nuts'?")
     peak = find_peak(model)
     warn(cautions := _cautions(model, peak) + _origin_cautions(model))
@@ -126,7 +126,7 @@ def _cautions(model: Model, peak: Peak) -> list[str]:
 def _origin_cautions(model: Model) -> list[str]:
     matrix = model.design.matrix
     far = (matrix.min(axis=0) > 0) | (matrix.max(axis=0) < 0)
-    if model.effect != "proportional" or model.family.hazard_powers(np.ones(3)) is not None or not far.any():
+    if model.effect != "proportional" or model.family.holds_multiples or not far.any():
         return []
     return [
         f"Only the baseline, at {model.design.names[int(far.argmax())]} = 0, is {model.family.title}, and that lies "
@@ -140,7 +140,7 @@ def _sampled(
     from bayes_hazard.bayes import nuts
 
     failures = model.data.n_failures
-    options = SamplerOptions(progress=progress, **{"target_accept": 0.99 if failures < 10 else 0.95, **tuning})
+    options = sampler_for(failures, 0.95, tuning | {"progress": progress})
     peak, (model, priors) = find_peak(model), with_priors(model, given)
     run = nuts.sample(build_model(model, priors), {}, options, seed)
     z = run.posterior["z"].T

@@ -160,6 +160,17 @@ class Lifetime(ABC):
         return np.float64(np.exp(above[0]) + (-1) ** power * np.exp(below[0]))
 
 
+class KnownByDensity(Lifetime):
+    """A lifetime whose hazard follows from its density, and not the other way round."""
+
+    @abstractmethod
+    def _log_density(self, ages: Floats) -> Floats: ...
+
+    def _log_hazard(self, ages: Floats) -> Floats:
+        cumulative = self._cumulative(ages)
+        return np.where(cumulative < np.inf, self._log_density(ages) + cumulative, np.inf)
+
+
 def _evaluated(function: Callable[[Floats], Floats], ages: ArrayLike) -> Any:
     at = check_ages(ages)
     with np.errstate(all="ignore"):

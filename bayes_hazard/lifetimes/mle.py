@@ -21,7 +21,7 @@ from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes.maximum import Peak
 from bayes_hazard.lifetimes.records import ended_at_a_failure
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Floats
+from bayes_hazard.options import Z_95, Floats
 
 # From z with shape (k, n) to values with shape (n, quantities), on a scale with no bounds.
 Quantities = Callable[[Floats], Floats]
@@ -175,7 +175,7 @@ class LifetimeMLE(LifetimeFit):
                 plain = estimate * np.maximum(1 + limits - np.log(estimate), 0)
                 lower, upper = np.where(estimate == 0, [lower, upper], plain)
             mean = np.where(upper == 0, 0.0, estimate * np.exp(sd**2 / 2))
-            return Band(estimate, lower, upper, mean, np.where(estimate > 0, np.exp(special.ndtri(0.95) * sd), np.nan))
+            return Band(estimate, lower, upper, mean, np.where(estimate > 0, np.exp(Z_95 * sd), np.nan))
 
     def _summary(self, level: float, interval: str) -> pd.DataFrame:
         axes, estimate = (*self.form.axes, *self._design.axes), self._peak.values

@@ -71,7 +71,7 @@ class Model:
     @cached_property
     def center(self) -> Floats:
         """Measuring covariates from their mean changes nothing, unless a multiple of the hazard leaves the family."""
-        unchanged = self.effect == "accelerated" or self.family.hazard_powers(np.ones(3)) is not None
+        unchanged = self.effect == "accelerated" or self.family.holds_multiples
         return self.design.center * unchanged
 
     def theta(self, z: Any, xp: Any = np) -> list[Any]:
@@ -133,7 +133,7 @@ def make_model(data: FailureData, family: Family, design: Design, effect: Effect
     ages = data.failure_age if data.n_failures else data.window_end.max(keepdims=True)
     age = float(np.exp(np.log(ages).mean()))
     level = math.log((data.n_failures + 0.5) / data.exposure * age)
-    powers = family.hazard_powers(np.ones(3)) or (0,) * len(family.parameters)
+    powers = family.hazard_powers(np.ones(len(family.parameters))) or (0,) * len(family.parameters)
     natural = [
         replace(axis, origin=axis.origin * math.exp(level * power))
         for each, power in zip(family.parameters, powers, strict=True)

@@ -15,7 +15,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.lifetimes.records import Times, items_of
 from bayes_hazard.options import Bools, Floats, Ints, check_ages, check_choice, check_level
-from bayes_hazard.plain import Displayed, plain_values
+from bayes_hazard.plain import Tabular, plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ _INTERVALS = {"log-log": "log-log", "plain": "linear"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class KaplanMeier(Displayed):
+class KaplanMeier(Tabular):
     """`table` has a row for each age of failure, with the estimate of P(T > age). NaN marks a limit that has no
     formula.
     """
@@ -51,14 +51,11 @@ class KaplanMeier(Displayed):
 
         return plot_kaplan_meier(self, ax)
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         return plain_values({"level": self.level, "interval": self.interval, "survival": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        notes = [f"Intervals: {100 * self.level:g}%, {self.interval}.", *(f"Warning: {each}" for each in self.warnings)]
+        notes = [f"Intervals: {100 * self.level:g}%, {self.interval}."]
         return f"Kaplan-Meier survivor function; ages in {self.data.time_unit}", self.table, notes
 
 

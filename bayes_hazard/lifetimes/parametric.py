@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.errors import InputError
 from bayes_hazard.lifetimes.families import family_of
 from bayes_hazard.lifetimes.family import Family
-from bayes_hazard.lifetimes.lifetime import Lifetime
+from bayes_hazard.lifetimes.lifetime import KnownByDensity, Lifetime
 from bayes_hazard.options import Floats, check_number
 
 
@@ -54,7 +54,7 @@ class Parametric(Lifetime):
         return np.asarray(self._in_scipy.rvs(size, random_state=rng)) if self._in_scipy else super()._draw(size, rng)
 
 
-class _Borrowed(Lifetime):
+class _Borrowed(KnownByDensity):
     """A frozen distribution of `scipy.stats`, or anything with its methods."""
 
     _deepest = 600.0
@@ -72,10 +72,6 @@ class _Borrowed(Lifetime):
         if not hasattr(self._frozen, "logpdf"):
             raise InputError(f"The {self!r} has no density. This needs a continuous distribution.")
         return np.asarray(self._frozen.logpdf(ages))
-
-    def _log_hazard(self, ages: Floats) -> Floats:
-        cumulative = self._cumulative(ages)
-        return np.where(cumulative < np.inf, self._log_density(ages) + cumulative, np.inf)
 
     def _cumulative(self, ages: Floats) -> Floats:
         frozen = self._frozen

@@ -41,9 +41,9 @@ def read(
     The columns are `age` (or `time`), `event` (1 for a failure, 0 for a censored time), `start` (or `entry`) for an
     item that was first seen at a later age, and `component`. Only the first is needed. `6*` or `6+` is a censored time.
     """
-    options = ReadOptions(
-        columns=columns or {},
-        labels=[labels] if isinstance(labels, str) else labels,
+    options = ReadOptions.of(
+        columns=columns,
+        labels=labels,
         sheet=sheet,
         time_unit=time_unit,
         decimal=decimal,

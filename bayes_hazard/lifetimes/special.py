@@ -8,16 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_hazard.options import Floats
-
 
 def functions(xp: Any) -> Any:
     return special if xp is np else xp
-
-
-def log_age(age: Floats) -> Floats:
-    """A finite stand-in for log 0 makes t^a zero or infinite at age 0, yet 1 when a = 0."""
-    return np.log(age, out=np.full(np.shape(age), -1e150), where=age > 0)
 
 
 def log1p_over(x: Any, xp: Any) -> Any:

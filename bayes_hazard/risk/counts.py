@@ -16,7 +16,7 @@ from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, group_title
-from bayes_hazard.options import Floats, check_ages, check_level, check_number
+from bayes_hazard.options import Floats, check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.fleet import make_fleet
 from bayes_hazard.risk.result import NO_MEAN, Estimate, kept_warnings, sound_mean
 
@@ -102,7 +102,7 @@ def forecast(
         means, by_component = fleet.expected(period)
         mean = sound_mean(means[:, None])[0]
         warn([NO_MEAN] * math.isnan(mean))
-    median, lower, upper = (count_quantile(means, each) for each in (0.5, (1 - level) / 2, (1 + level) / 2))
+    median, lower, upper = (count_quantile(means, each) for each in median_and_tails(level))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit
     span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"

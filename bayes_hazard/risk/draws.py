@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, warn
+from bayes_hazard.forms.linear import vanishing_cautions
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import CumulativeHazard, Hazard
 from bayes_hazard.inference.design import Values, stated
@@ -19,8 +20,6 @@ from bayes_hazard.inference.groups import Group, find_path, group_title
 from bayes_hazard.lifetimes.posterior import LifetimePosterior
 from bayes_hazard.options import Floats
 from bayes_hazard.risk.normal_draws import NormalDraws
-
-_ZERO = "It then counts as 0."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,7 @@ class HazardDraws:
         if fit.form.name == "linear":
             first, last = fit.form.positive_ages(self.beta)
             for age, vanished in ((ends[0], ends[0] < first), (ends[1], ends[1] > last)):
-                if (chance := vanished.any(axis=-1).mean()) > 0.001:
-                    warn([f"At age {age:.6g} the linear hazard is not positive with probability {chance:.2g}. {_ZERO}"])
+                warn(vanishing_cautions(age, vanished.any(axis=-1).mean()))
         if isinstance(fit, MLE) and (ends[0] < fit.valid_ages[0] or ends[1] > fit.valid_ages[1]):
             warn(
                 ["The linear form's normal approximation holds only at ages {:.3g} to {:.3g}.".format(*fit.valid_ages)]

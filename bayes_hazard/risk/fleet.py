@@ -72,7 +72,7 @@ def make_fleet(
             "These records give exposures, and do not say what is in service. Give ages= (--ages), one age for each "
             "component."
         )
-    last = np.flatnonzero(np.diff(data.window_component, append=-1))
+    last = np.flatnonzero(data._is_last_window)
     chosen = _in_group(fit, group)[last]
     windows = last[_in_service(data, last, chosen) if components is None else _named(data, components, chosen)]
     if components is not None and len(gone := data.components[data.failure_censored & np.isin(last, windows)]):

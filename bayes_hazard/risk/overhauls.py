@@ -16,7 +16,7 @@ from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group
-from bayes_hazard.options import Floats, check_ages, check_level, check_number
+from bayes_hazard.options import Floats, check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.plain import number_text
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
@@ -99,7 +99,7 @@ def overhaul(
             ages = np.linspace(top / 15, top, 57)
         with np.errstate(over="ignore"):
             curve = pd.DataFrame({"age": ages, **band(np.exp(log_cost(np.asarray(ages))), level)})
-        lower, upper = np.quantile(own_age, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+        lower, upper = np.quantile(own_age, median_and_tails(level)[1:], method="inverted_cdf")
         draws.flag(0.0, ages, min(age, last), min(upper, last))
         if never.mean() > 0.5 and age != at_end:
             warn(["Most likely no overhaul pays. The best age only guards against the draws that age fast."])

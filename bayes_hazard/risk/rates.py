@@ -16,13 +16,12 @@ from bayes_hazard.files import PathLike, write_csv, write_text
 from bayes_hazard.inference.design import Values, stated
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, group_title
-from bayes_hazard.options import Floats, check_ages, check_choice, check_level
+from bayes_hazard.options import Z_95, Floats, check_ages, check_choice, check_level
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.open_psa import open_psa_text
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
 
 DISTRIBUTIONS = ("lognormal", "gamma")
-_Z_95 = special.ndtri(0.95)
 _POOR_DISTANCE, _POOR_TAIL = 0.05, 0.1
 
 
@@ -120,11 +119,11 @@ def export(
 def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> dict[str, Floats]:
     ordered, top = np.sort(values, axis=0), np.quantile(values, 0.95, axis=0, method="inverted_cdf")
     if distribution == "lognormal":
-        sigma = np.log(top / median) / _Z_95
+        sigma = np.log(top / median) / Z_95
         mu = np.log(mean) - sigma**2 / 2
         with np.errstate(divide="ignore"):
             below = special.ndtr((np.log(ordered) - mu) / sigma)
-        parameters, own_top = {"error_factor": top / median}, np.exp(mu + _Z_95 * sigma)
+        parameters, own_top = {"error_factor": top / median}, np.exp(mu + Z_95 * sigma)
     else:
         alpha = 1 / (values / mean).var(axis=0, ddof=1)
         below = special.gammainc(alpha, ordered * alpha / mean)

@@ -12,14 +12,14 @@ import pandas as pd
 
 from bayes_hazard.bayes.draws import log_sum_unless_dominated
 from bayes_hazard.errors import collected_warnings, warn
-from bayes_hazard.options import Floats
-from bayes_hazard.plain import Displayed, plain_values
+from bayes_hazard.options import Floats, median_and_tails
+from bayes_hazard.plain import Tabular, plain_values
 
 NO_MEAN = "A mean is not given where the far tail decides it. Medians and intervals are sound."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Displayed):
+class Estimate(Tabular):
     """`table` has a row for each quantity: its `mean`, its median as `estimate`, and `lower` and `upper` at `level`.
 
     For a probability, the `mean` is the chance of the event with all uncertainty counted. `draws` has a row for each
@@ -33,9 +33,6 @@ class Estimate(Displayed):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         """The result without its draws, as plain values that strict JSON can hold."""
         document = {"title": self.title, "level": self.level, **self._entries(), "notes": self.notes}
@@ -46,7 +43,7 @@ class Estimate(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         intervals = [f"Intervals: {100 * self.level:g}%."] * (len(self.draws) > 1)
-        return self.title, self.table, [*intervals, *self.notes, *(f"Warning: {each}" for each in self.warnings)]
+        return self.title, self.table, [*intervals, *self.notes]
 
 
 @contextmanager
@@ -73,7 +70,7 @@ def band(values: Floats, level: float, *, bounded: bool = False) -> dict[str, Fl
     if np.isnan(mean).any():
         warn(["A mean rests on a few extreme draws, so it is only rough." if bounded else NO_MEAN])
     # No interpolation: a neighbour may be infinite.
-    median, lower, upper = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+    median, lower, upper = np.quantile(values, median_and_tails(level), axis=0, method="inverted_cdf")
     return {"mean": values.mean(axis=0) if bounded else mean, "estimate": median, "lower": lower, "upper": upper}
 
 

@@ -13,7 +13,7 @@ from scipy import optimize
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group
-from bayes_hazard.options import check_ages, check_level, check_number
+from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.fleet import make_fleet
 from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
@@ -65,7 +65,7 @@ def time_to_failure(
                 return 0.0
             return math.inf if excess(last) < 0 else math.exp(optimize.brentq(excess, first, last, xtol=1e-9))
 
-        row = {"estimate": quantile(0.5), "lower": quantile((1 - level) / 2), "upper": quantile((1 + level) / 2)}
+        row = dict(zip(("estimate", "lower", "upper"), map(quantile, median_and_tails(level)), strict=True))
         times = {name: min(time, math.exp(last)) for name, time in row.items()}
         fleet.flag(times["upper"])
         draws = pd.DataFrame({name: -np.expm1(-fleet.expected(time)[0]) for name, time in times.items()})
@@ -94,7 +94,7 @@ def threshold_age(
             passed = draws.hazard(middle) >= rate
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         found = np.where(above.any(axis=1), high[:, 0], np.inf)
-        limits = np.quantile(found, [0.5, (1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+        limits = np.quantile(found, median_and_tails(level), method="inverted_cdf")
         draws.flag(np.minimum(limits, grid[-1]))
     row = {"rate": rate, **dict(zip(("estimate", "lower", "upper"), limits, strict=True))}
     row |= {"probability_never": np.isinf(found).mean(), "probability_already": above[:, 0].mean()}

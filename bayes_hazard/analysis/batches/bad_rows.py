@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.problems import Findings, Problem
 from bayes_hazard.data.table import from_frame
-from bayes_hazard.errors import InputError
 
 
 class BadRows:
@@ -58,11 +57,7 @@ def refusal(readings: Sequence[Findings], problems: list[Problem] | None = None)
     findings.problems = problems or [problem for each in readings for problem in each.problems]
     findings.suggestions = list(dict.fromkeys(option for each in readings for option in each.suggestions))
     findings.warnings = [] if problems else [message for each in readings for message in each.warnings]
-    try:
-        findings.raise_problems()
-    except InputError as error:
-        return str(error)
-    raise AssertionError("There is no problem to report.")
+    return findings.refusal()
 
 
 def _written_labels(findings: Findings, by: str) -> tuple[NDArray[Any], NDArray[Any]] | None:

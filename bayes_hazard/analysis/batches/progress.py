@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from bayes_hazard.analysis.batches.result import group_title
+from bayes_hazard.analysis.batches.result import shown_name
 from bayes_hazard.analysis.batches.summary import Entry
 from bayes_hazard.plain import printable
 
@@ -30,7 +30,7 @@ def showing_progress(heading: str, total: int, done: int) -> Iterator[Callable[[
         done += 1
         bar.advance(task)
         if entry["error"]:
-            console.print(printable(f"{group_title(entry['group'])} failed: {entry['error'].splitlines()[0]}"))
+            console.print(printable(f"{shown_name(entry['group'])} failed: {entry['error'].splitlines()[0]}"))
         if not console.is_interactive and (done % step == 0 or done == total):
             console.print(f"{done:,} of {total:,} groups are done.")
 

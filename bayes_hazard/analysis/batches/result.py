@@ -18,7 +18,7 @@ _FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_val
 _ERRORS_SHOWN = 10
 
 
-def group_title(name: str) -> str:
+def shown_name(name: str) -> str:
     return name or "(no label)"
 
 
@@ -109,7 +109,7 @@ class Batch(Displayed):
             return [None if entry["error"] else len(entry[key]) for entry in entries]
 
         columns = {
-            "group": [group_title(entry["group"]) for entry in entries],
+            "group": [shown_name(entry["group"]) for entry in entries],
             "status": [entry["status"] for entry in entries],
             "components": [entry["n_components"] for entry in entries],
             "failures": [entry["n_failures"] for entry in entries],
@@ -127,7 +127,7 @@ class Batch(Displayed):
             *["Under each form is the probability that the failure rate rises with age."] * bool(ageing),
             *["With no failures, that probability is little more than the prior's."] * (bool(ageing) and has_unfailed),
             *["* From the conditional likelihood, because rates differ between components."] * has_mark,
-            *[f"{group_title(name)} failed: {error}" for name, error in errors.items()][:_ERRORS_SHOWN],
+            *[f"{shown_name(name)} failed: {error}" for name, error in errors.items()][:_ERRORS_SHOWN],
             *[f"{len(errors) - _ERRORS_SHOWN:,} more failed; see the column error."] * (len(errors) > _ERRORS_SHOWN),
             f"Seed: {self.seed}.",
         ]
@@ -136,7 +136,7 @@ class Batch(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title, table, notes = self._overview()
         more = "to_frame() has the conclusions, estimates, bands, checks and warnings."
-        return title, table, [*notes, more, *(f"Warning: {message}" for message in self.warnings)]
+        return title, table, [*notes, more]
 
 
 def _interval_columns(name: str, intervals: list[dict[str, Any]]) -> dict[str, list[Any]]:

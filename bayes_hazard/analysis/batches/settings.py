@@ -8,17 +8,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bayes_hazard.bayes.fitting import Method
+from bayes_hazard.analysis.workflow import named_forms
+from bayes_hazard.bayes.fitting import METHODS, Method, check_exact
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
-from bayes_hazard.bayes.sampler_options import SamplerOptions
-from bayes_hazard.bayes.target import make_target
+from bayes_hazard.bayes.sampler_options import SamplerOptions, given_options
+from bayes_hazard.bayes.target import check_named_priors, make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.forms import FormChoice, form_name, make_form
+from bayes_hazard.forms import AGEING_FORMS, FormChoice, make_form
 from bayes_hazard.forms.custom import CustomForm
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_ages, check_choice, check_level
-
-SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
 
 
 @dataclass(frozen=True)
@@ -89,28 +88,13 @@ def make_settings(
     sampler: Mapping[str, Any],
 ) -> Settings:
     check_choice("likelihood", likelihood, LIKELIHOODS)
-    check_choice("method", method, ("nuts", "exact"))
+    check_choice("method", method, METHODS)
     if not isinstance(priors, Priors):
-        check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
-    sampler = {name: value for name, value in sampler.items() if value is not None}
-    if method == "exact" and sampler:
-        raise InputError(f"The exact method does not sample, so it takes no {' or '.join(sampler)}.")
+        check_named_priors(priors)
+    named, sampler = named_forms(AGEING_FORMS if forms is None else forms, priors), given_options(sampler)
+    if method == "exact":
+        for name, form in named.items():
+            check_exact(name, len(form.parameters) if isinstance(form, CustomForm) else 1, sampler)
     SamplerOptions(**sampler)
-    chosen = None if forms is None else _check_forms(forms, method)
-    if isinstance(priors, Priors) and priors.beta is not None and len(chosen or ()) != 1:
-        raise InputError("β means something different in each form, so a prior for it needs forms= to name just one.")
-    asked = None if ages is None else check_ages(ages).tolist()
+    chosen, asked = None if forms is None else list(named.values()), None if ages is None else check_ages(ages).tolist()
     return Settings(chosen, likelihood, asked, check_level(level), method, priors, sampler)
-
-
-def _check_forms(given: Any, method: Method) -> list[FormChoice]:
-    forms = list(given) if isinstance(given, list | tuple) else [given]
-    names = [form_name(form) for form in forms]
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"forms must name one or more forms, each once; got {', '.join(names) or 'none'}.")
-    for form in forms:
-        if method == "exact" and isinstance(form, CustomForm) and len(form.parameters) > 1:
-            raise InputError(
-                f"The exact method takes at most one parameter, and {form.name} has {len(form.parameters)}: use nuts."
-            )
-    return [name if isinstance(form, str) else form for name, form in zip(names, forms, strict=True)]

@@ -13,12 +13,13 @@ from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.checkpoints import Checkpoints
 from bayes_hazard.analysis.batches.folders import file_name, make_folder
 from bayes_hazard.analysis.batches.job import Job, Outcome, group_seed
-from bayes_hazard.analysis.batches.result import Batch, group_title
-from bayes_hazard.analysis.batches.settings import SAMPLER_OPTIONS, make_settings
+from bayes_hazard.analysis.batches.result import Batch, shown_name
+from bayes_hazard.analysis.batches.settings import make_settings
 from bayes_hazard.analysis.batches.sources import READING_OPTIONS, read_groups
 from bayes_hazard.analysis.batches.summary import Entry, failure
 from bayes_hazard.bayes.fitting import Method
 from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.reading import Readable
 from bayes_hazard.errors import InputError, warn
@@ -160,7 +161,7 @@ def _about_groups(entries: Sequence[Entry], common: Sequence[str]) -> list[str]:
     ]
     return [
         f"{len(some):,} of {len(entries):,} group(s) {what}: "
-        f"{', '.join(group_title(entry['group']) for entry in some[:5])}{' and others' * (len(some) > 5)}. "
+        f"{', '.join(shown_name(entry['group']) for entry in some[:5])}{' and others' * (len(some) > 5)}. "
         f"See the summary's column {column!r}."
         for some, what, column in ((failed, "failed", "error"), (warned, "have warnings of their own", "warnings"))
         if some

@@ -13,12 +13,11 @@ from bayes_hazard.bayes.axis_priors import AxisPrior, PyMCPrior
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.condensed import Exposure
 from bayes_hazard.bayes.pooling.ensemble import spread_name, value_name
-from bayes_hazard.bayes.pooling.evidence import survey
+from bayes_hazard.bayes.pooling.survey import survey
 from bayes_hazard.bayes.pooling.target import PooledTarget
 from bayes_hazard.bayes.pooling.tree import Evidence, Step, free_root, grow, sum_by
 from bayes_hazard.bayes.priors import GammaRate
 from bayes_hazard.bayes.target import PRIOR_EXPOSURE
-from bayes_hazard.errors import InputError
 
 pm, pt = pymc()
 
@@ -61,13 +60,9 @@ class _Builder:
         ]
         beta = [axis.value(self._coordinate(index), pt) for index, axis in enumerate(self.form.axes)]
         if target.base.likelihood == "conditional":
-            leaf = np.zeros(self.data.n_components, dtype=np.intp)
-            leaf[self.data.window_component] = target.window_leaf
-            if (moved := leaf[self.data.window_component] != target.window_leaf).any():
-                name = self.data.label("component")[moved][0]
-                raise InputError(
-                    f"Component {name} is in more than one group, which the conditional likelihood cannot allow."
-                )
+            leaf = self.data._component_groups(
+                "group, which the conditional likelihood cannot allow", target.window_leaf
+            )
             potentials.conditional(self.data, self.form, beta=[each[leaf] for each in beta])
         shape_terms, log_exposure = self._shape_terms(beta)
         pm.Deterministic("log_exposure", log_exposure)

@@ -21,15 +21,15 @@ from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.simulation import simulate
-from bayes_hazard.options import Floats, check_count, check_level, check_number, resolve_seed
-from bayes_hazard.plain import Displayed, listed, plain_values
+from bayes_hazard.options import Floats, check_count, check_level, check_number, median_and_tails, resolve_seed
+from bayes_hazard.plain import Tabular, listed, plain_values
 
 BANDS = ("normal", "conservative", "profile", "posterior")
 _MOST_UNANSWERED = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coverage(Displayed):
+class Coverage(Tabular):
     """`table` has a row for each band and age.
 
     `no_answer` is the share of the fleets for which the band does not exist. Among the others, `coverage` is the share
@@ -68,16 +68,13 @@ class Coverage(Displayed):
         doubts = "".join(f" The {band} band {reason}." for band, reason in self.doubts.items())
         return f"{trusted} be trusted at these ages, if the truth is like this.{doubts}"
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def to_dict(self) -> dict[str, Any]:
         settings = {name: getattr(self, name) for name in ("conclusion", "doubts", "truth", "level", "fleets", "seed")}
         return plain_values({**settings, "table": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         notes = [f"{self.fleets:,} fleets, {100 * self.level:g}% bands, seed {self.seed}. {self.truth}"]
-        return self.conclusion, self.table, [*notes, *(f"Warning: {message}" for message in self.warnings)]
+        return self.conclusion, self.table, notes
 
 
 def coverage(
@@ -128,7 +125,7 @@ def coverage(
 
     shape = "".join(f"{name} = {value:.4g} and " for name, value in zip(form.parameter_names, true_beta, strict=True))
     cautions = ["Each simulated record runs to its window's end, also where a failure ended the real one."] * bool(
-        data.failure_censored.sum() > 0.1 * data.n_failures
+        data._counts_are_designed
     )
     warn(cautions)
     return Coverage(
@@ -167,5 +164,5 @@ def _limits(data: FailureData, target: Target, curve: Hazard, level: float) -> F
     target, posterior = replace(target, data=data), np.full((2, len(curve.ages)), np.nan)
     with suppress(NotApplicableError), np.errstate(over="ignore"):
         target.check_proper()
-        posterior = np.exp(Quadrature(target).quantiles(curve, np.array([1 - level, 1 + level]) / 2))
+        posterior = np.exp(Quadrature(target).quantiles(curve, median_and_tails(level)[1:]))
     return np.array([*limits, posterior])
