@@ -145,7 +145,8 @@ def _code(template: Template, source: str, reuse: bool) -> Code:
         with suppress(Exception):
             return build(cache=True)
     vars(module).update(carray=numba.carray, isfinite=math.isfinite, int64=np.int64, float64=np.float64)
-    vars(module).update(graph=_graph(template), evaluate=numba.njit(evaluate))
+    # Each layer of calls has the whole graph optimised again, which takes seconds. So this one is inlined.
+    vars(module).update(graph=_graph(template), evaluate=numba.njit(evaluate, inline="always"))
     with suppress(OSError):
         if path.exists():
             for stale in path.parent.glob(f"*/{name}.*"):
@@ -174,4 +175,6 @@ def _graph(template: Template) -> Any:
     gradient = pt.concatenate(pytensor.grad(value, positions, disconnected_inputs="ignore"))
     outputs = [value, gradient, pt.concatenate([each.ravel().astype("float64") for each in recorded])]
     inputs = [slot.variable for slot in template.slots]
-    return compile_pymc(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    wrapper = compile_pymc(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    # PyTensor's wrapper serves only its own cache and calls from Python.
+    return wrapper.py_func.__globals__.get("jitable_func", wrapper)
