@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -42,17 +43,18 @@ def test_imports_point_up_the_layers(layer):
         assert [name for name in imports if name.removeprefix("bayes_hazard.").split(".")[0] in below] == [], path
 
 
-PAGES = [
-    path
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if "```python" in path.read_text("utf-8")
-]
+def imported_names(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (each.name.split(".")[0] for each in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")[0]
 
 
-@pytest.mark.pymc
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_code_in_the_docs_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), names)
-    assert "bh" in names
+def test_every_dependency_is_declared_and_used():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in required}
+    imported = set(imported_names("bayes_hazard")) - {*sys.stdlib_module_names, "bayes_hazard"}
+    # xarray loads h5netcdf by name, and distributed comes with the extra `dask`.
+    assert (declared - imported, imported - declared) == ({"h5netcdf"}, {"distributed"})

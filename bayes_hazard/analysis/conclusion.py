@@ -84,7 +84,7 @@ class Conclusion:
 
     def _sampling(self) -> list[str]:
         runs = {name: each.posterior.diagnostics for name, each in self.all.items()}
-        bad = [form_title(name) for name, diagnostics in runs.items() if diagnostics and diagnostics.problems()]
+        bad = [form_title(name) for name, diagnostics in runs.items() if diagnostics and diagnostics._problems()]
         return [f"Do not rely on the {listed(bad)} posterior: the sampler did not run well. See the warnings."] * bool(
             bad
         )

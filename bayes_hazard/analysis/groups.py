@@ -64,7 +64,7 @@ class GroupAnalysis:
                 f"typical {label}, and 0.95 or more for {(self.table['probability_of_ageing'] >= 0.95).sum()} "
                 f"of {len(self.table)}."
             )
-        if self.posterior.diagnostics and self.posterior.diagnostics.problems():
+        if self.posterior.diagnostics and self.posterior.diagnostics._problems():
             sentences.insert(0, "Do not rely on the pooled posterior: the sampler did not run well. See the warnings.")
         return sentences + ([self.ranking.conclusion] if self.ranking else [])
 

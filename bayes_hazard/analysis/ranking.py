@@ -158,7 +158,7 @@ def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     cautions += [
         f"The sampler did not run well for {name}."
         for name, each in named.items()
-        if each.diagnostics and each.diagnostics.problems()
+        if each.diagnostics and each.diagnostics._problems()
     ]
     return pd.DataFrame(columns).sort_values("elpd", ascending=False, ignore_index=True), cautions
 

@@ -17,7 +17,7 @@ class Diagnostics:
     min_ess_tail: float
     divergences: int
 
-    def problems(self) -> list[str]:
+    def _problems(self) -> list[str]:
         """What is wrong, in plain words. A value that could not be computed counts as wrong."""
         found = []
         if self.divergences:

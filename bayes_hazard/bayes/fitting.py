@@ -105,7 +105,7 @@ def fit_bayes(
         distribution, run = (Quadrature(target), None) if method == "exact" else sample(target, sampler, seed)
         notes = [*cautions.of_records(target), *cautions.of_conflict(target, distribution)]
     notes += shape.record_cautions(data)
-    problems = run.diagnostics.problems() if run else []
+    problems = run.diagnostics._problems() if run else []
     warn(notes)
     warn(problems, SamplingWarning)
     fields: dict[str, Any] = {

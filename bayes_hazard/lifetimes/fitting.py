@@ -155,7 +155,7 @@ def _sampled(
     ):
         notes.append("The priors pull the parameters more than a standard error from their MLE.")
     warn(notes)
-    warn(problems := run.diagnostics.problems(), SamplingWarning)
+    warn(problems := run.diagnostics._problems(), SamplingWarning)
     return LifetimePosterior(
         **common_fields(model, "nuts", (*model.data.warnings, *notes, *problems)),
         seed=seed,

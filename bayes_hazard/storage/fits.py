@@ -16,6 +16,7 @@ from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import make_design
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.options import check_choice
 from bayes_hazard.storage import posteriors
 from bayes_hazard.storage.netcdf import Groups, Manifest
 
@@ -82,6 +83,7 @@ def _unpack_form(described: Manifest, own: CustomForm | None) -> Form:
         raise InputError(f"This is a fit of the built-in {name} form, so form does not apply.")
     if name in ("exponential", "linear"):
         return (Linear if name == "linear" else Exponential)(ages, described["center"])
+    check_choice("The saved form", name, ("weibull", "constant"))
     return Weibull(described["t0"]) if name == "weibull" else Constant()
 
 

@@ -14,5 +14,5 @@ from bayes_hazard.bayes.diagnostics import Diagnostics
     ],
 )
 def test_each_fault_has_its_message(values, words):
-    (message,) = Diagnostics(*values).problems()
+    (message,) = Diagnostics(*values)._problems()
     assert words in message

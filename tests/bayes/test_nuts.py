@@ -13,7 +13,7 @@ PROBABILITIES = np.array([0.5, 0.05, 0.95])
 
 def assert_agrees(sampled, exact, ages):
     """Each sampled quantile lies within four Monte Carlo standard errors of its place in the exact posterior."""
-    assert sampled.diagnostics.problems() == []
+    assert sampled.diagnostics._problems() == []
     size = min(sampled.diagnostics.min_ess_bulk, sampled.diagnostics.min_ess_tail)
     allowed = 4 * np.sqrt(PROBABILITIES * (1 - PROBABILITIES) / size)
     for age, *quantiles in sampled.hazard(ages).to_numpy():

@@ -23,7 +23,7 @@ def test_the_guides_significance_levels(valves, check, levels, form):
 @pytest.mark.parametrize("form", AGEING_FORMS)
 def test_the_shared_scan_equals_separate_fits(valves, form):
     fit = bh.fit_mle(valves, form)
-    for row in common_beta(fit).table.dropna().itertuples():
+    for row in common_beta(fit, level=0.95).table.dropna().itertuples():
         own = bh.fit_mle(valves.select(row.component), fit.form, "conditional").summary(0.95).loc["beta"]
         others = [name for name in valves.components if name != row.component]
         assert row.rest == close(bh.fit_mle(valves.select(others), fit.form, "conditional").beta)

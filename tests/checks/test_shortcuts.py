@@ -113,7 +113,7 @@ def test_expected_failures_in_bins_of_age(width):
 def test_each_components_interval_is_that_of_its_own_fit(form):
     data = bh.simulate(WINDOWS[:25], "constant", lambda0=0.5, seed=2)
     fit = bh.fit_mle(data, form)
-    table = bh.checks.common_beta(fit).table.query("method == 'difference'")
+    table = bh.checks.common_beta(fit, level=0.95).table.query("method == 'difference'")
     assert len(table) > 5
     for row in table.itertuples():
         alone = bh.fit_mle(data.select(row.component), fit.form, "conditional").summary(0.95).loc["beta"]

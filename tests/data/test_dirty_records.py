@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -201,3 +202,15 @@ def test_kitchener_is_read_with_the_options_that_its_error_suggests(capsys, monk
     assert main([*command, *shlex.split(message.splitlines()[-1].split(": ")[-1])]) == 0
     groups = json.loads(capsys.readouterr().out)["groups"]
     assert groups["CI"]["hazard"][0]["lower"] > groups["PVC"]["hazard"][0]["upper"]
+
+
+def test_every_result_shows_the_records_warnings(valves):
+    data = replace(valves, warnings=("Three rows were set aside.",))
+    fit, post = bh.fit_mle(data, "weibull"), bh.fit_bayes(data, "weibull", method="exact", seed=1)
+    results = [
+        *(fit, post, bh.compare(post, fit), bh.checks.trend(fit), bh.risk.forecast(fit, 100)),
+        *(bh.mean_cumulative_function(data), bh.empirical_bayes(bh.fit_mle(data, "weibull", group="plant"))),
+    ]
+    for result in results:
+        assert repr(result).count("Warning: Three rows were set aside.") == 1
+    assert results[-2].to_dict()["warnings"][0] == "Three rows were set aside."

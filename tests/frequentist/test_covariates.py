@@ -68,7 +68,7 @@ def test_an_offset_scales_every_prediction_in_both_engines():
         for predict in (fit.hazard, fit.cumulative_hazard):
             with pytest.warns(bh.HazardWarning, match="This result is for length = 1"):
                 unit = predict(5).iloc[0, 1:]
-            assert predict(5, covariates={"length": 7}).iloc[0, 1:].tolist() == close((7 * unit).tolist())
+            assert predict(5, at={"length": 7}).iloc[0, 1:].tolist() == close((7 * unit).tolist())
 
 
 def test_checks_honour_covariates():

@@ -31,3 +31,8 @@ def test_no_spread_is_stated():
     with pytest.warns(bh.HazardWarning, match="one rate"):
         result = bh.empirical_bayes(separate([5, 5, 5], 10))
     assert (result.alpha, result.table["mean"].tolist()) == (np.inf, close([0.5] * 3))
+
+
+def test_several_ages_are_refused(valves):
+    with pytest.raises(bh.InputError, match="age must be a finite number"):
+        bh.empirical_bayes(bh.fit_mle(valves, "weibull", group="plant"), [1e4, 1e5])

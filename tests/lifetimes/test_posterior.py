@@ -22,7 +22,7 @@ def test_posteriors_recover_parameters_and_agree_with_the_mle(name):
     posterior = sample(times, events, name, entry=entry, draws=500, tune=300)
     table, truth = posterior.summary(0.995), pd.Series(TRUE[name])
     assert ((table["lower"] < truth) & (truth < table["upper"])).all()
-    assert not posterior.diagnostics.problems()
+    assert not posterior.diagnostics._problems()
     comparison = bh.compare(posterior, lifetimes.fit(times, events, name, entry=entry))
     assert comparison.table["probability_inside"].between(0.85, 0.95).all()
 
@@ -69,7 +69,7 @@ def test_bearings_against_closed_form_and_quadrature(tmp_path):
 def test_motorettes_agree_between_the_engines(effect):
     options = {"covariates": "temperature", "effect": effect}
     posterior, mle = sample(bh.datasets.motorettes(), **options), lifetimes.fit(bh.datasets.motorettes(), **options)
-    assert not posterior.diagnostics.problems()
+    assert not posterior.diagnostics._problems()
     ours, theirs = posterior.coefficients().iloc[0], mle.coefficients().iloc[0]
     assert abs(ours["estimate"] - theirs["estimate"]) < 0.8 * theirs["sd"]
     assert ours["probability_positive"] == 1

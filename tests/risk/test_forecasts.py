@@ -120,12 +120,12 @@ def test_a_pooled_fleet_is_the_sum_of_its_plants():
     ("fitting", "options", "message"),
     [
         ({"likelihood": "conditional"}, {}, "conditional likelihood"),
-        ({"group": "plant"}, {"group": "Unit 9"}, "Unit 9"),
-        ({}, {"group": "Unit 1"}, "made with group="),
+        ({"group": "plant"}, {"for_group": "Unit 9"}, "Unit 9"),
+        ({}, {"for_group": "Unit 1"}, "has no groups"),
         ({"group": "component"}, {"components": "MOV-2E"}, "'MOV-2E' has no failures"),
         ({}, {"components": ["MOV-7"]}, "MOV-7"),
         ({}, {"components": "MOV-1A", "ages": 1}, "not both"),
-        ({"covariates": "plant"}, {"covariates": {"plant": "Unit 1"}}, "need ages"),
+        ({"covariates": "plant"}, {"at": {"plant": "Unit 1"}}, "need ages"),
     ],
 )
 def test_refusals(valves, fitting, options, message):

@@ -1,0 +1,95 @@
+"""The manual's code, commands and sample tables run as they are printed, and its links lead somewhere."""
+
+import glob
+import io
+import re
+import shlex
+import shutil
+
+import pandas as pd
+import pytest
+
+import bayes_hazard as bh
+from bayes_hazard.cli import main
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.problems import Findings
+from bayes_hazard.data.records import Records
+from bayes_hazard.data.table import from_frame
+from tests.support import ROOT, VALVES_FILE, pipes
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def run_python(page):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    return names
+
+
+# `demo` has a test of its own.
+COMMANDS = [
+    line
+    for page in PAGES
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    if re.search(r"(^|\| )bayes-hazard (?!demo)", line)
+]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_runs(page):
+    assert run_python(page)["bh"] is bh
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize("line", COMMANDS, ids=lambda line: re.search(r"bayes-hazard (\w+)", line)[1])
+def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
+    examples = shutil.copytree(VALVES_FILE.parent, tmp_path / VALVES_FILE.parent.relative_to(ROOT))
+    for name, example in {"valves.dat": "valves.dat", "log.csv": "valves_log.csv"}.items():
+        shutil.copy(examples / example, name)
+    register = pd.read_csv(examples / "valves_register.csv")
+    register.assign(plant=register["component"].str[4]).to_csv("register.csv", index=False)
+    (tmp_path / "pumps").mkdir()
+    for name, data in {"pumps": bh.datasets.simulated_fleet(), "pipes": pipes(), "pumps/a": valves}.items():
+        data.to_frame().to_csv(f"{name}.csv", index=False)
+
+    script, _, command = line.rpartition("bayes-hazard ")
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(shlex.split(script)[2:-1])))
+    words = [name for word in shlex.split(command) for name in (glob.glob(word) if "*" in word else [word])]
+    assert main(words) == 0, capsys.readouterr().err
+
+
+def test_sample_tables_are_read(write):
+    page = ROOT / "docs/data.md"
+    log, register, *tables = (write(text, f"{i}.csv") for i, text in enumerate(blocks(page, "csv")))
+    records = [bh.read(log, register), *map(bh.read, tables), bh.read(write(*blocks(page, "text")))]
+    assert [data.n_failures for data in records] == [2, 2, 1, 10, 4]
+    assert bh.lifetimes.read(write(*blocks(ROOT / "docs/lifetimes.md", "text"))).n_failures == 1
+
+
+def test_the_guides_reader_and_check_work(valves):
+    names = run_python(ROOT / "docs/architecture.md")
+    table = pd.DataFrame({"component": ["b", "a"], "age": [7, 5]})
+    data = names["read_replacements"](Records(from_frame(table), ReadOptions(), Findings()))
+    assert data.fingerprint == bh.read(table.assign(event="replaced")).fingerprint
+    fit = bh.fit_mle(valves, "constant")
+    assert names["even_counts"](fit).p_value == pytest.approx(bh.checks.common_rate(fit).tests["p_value"]["chi-square"])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.+)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
