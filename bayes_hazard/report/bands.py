@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayes_hazard.inference.fitted import Fitted, default_ages
 from bayes_hazard.inference.groups import Group, group_title
 from bayes_hazard.options import Floats, check_ages
 from bayes_hazard.report import style
+from bayes_hazard.report.text import literal
 
 _BAND_NAMES = {
     "normal": "lognormal band",
@@ -33,49 +33,46 @@ def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
     return np.linspace(ages[ages > 0].min(), ages.max(), 80)
 
 
-def draw_band(
-    ax: Axes,
-    fit: Fitted,
-    ages: Floats,
-    level: float,
-    look: tuple[str, str],
-    label: str,
-    group: Group = None,
-    covariates: Values = None,
-) -> pd.DataFrame:
+def hazard_band(fit: Fitted, ages: Floats, level: float, group: Group, at: Values) -> pd.DataFrame:
     with collected_warnings():
-        return draw_table(ax, fit, fit.hazard(ages, level, for_group=group, at=covariates), look, label)
+        return fit.hazard(ages, level, for_group=group, at=at)
 
 
-def draw_table(ax: Axes, fit: Fitted, hazard: pd.DataFrame, look: tuple[str, str], label: str) -> pd.DataFrame:
-    """A posterior band is filled and a confidence band outlined, so that they can lie over each other."""
+def draw_band(
+    ax: Axes, fit: Fitted, hazard: pd.DataFrame, look: style.Look, label: str, overlaid: bool = False
+) -> pd.DataFrame:
+    """A posterior band is filled and a confidence band outlined, so that they can lie over each other.
+
+    Several fills blend into one, so posterior bands that are `overlaid` are outlined as well.
+    """
     (color, line), band, ages = look, hazard.replace(np.inf, np.nan), hazard["age"].to_numpy()
+    first, last = fit.valid_ages if isinstance(fit, MLE) and fit._normal and fit.likelihood == "full" else (0, np.inf)
+    invalid = (ages < first) | (ages > last)
+    band.loc[invalid, ["lower", "upper"]] = np.nan
     if fit.method != "mle":
-        ax.fill_between(ages, band["lower"], band["upper"], color=color, alpha=0.2, linewidth=0)
-    else:
-        first, last = (
-            fit.valid_ages if isinstance(fit, MLE) and fit._normal and fit.likelihood == "full" else (0, np.inf)
-        )
-        band.loc[(ages < first) | (ages > last), ["lower", "upper"]] = np.nan
+        style.shade(ax, ages, band["lower"], band["upper"], color=color, alpha=0.07 if overlaid else 0.2)
+    if fit.method == "mle" or overlaid:
         ax.plot(ages, band[["lower", "upper"]], color=color, linestyle=line, linewidth=1)
-    label += " (none exists)" * bool(band["upper"].isna().all())
-    ax.plot(ages, band["estimate"], color=color, linestyle=line, linewidth=2, label=style.literal(label))
+    label += " (no band exists)" if band["upper"].isna().all() else " (band where valid)" if invalid.any() else ""
+    ax.plot(ages, band["estimate"], color=color, linestyle=line, linewidth=2, label=literal(label))
     return band
 
 
+def estimate_name(fit: Fitted) -> str:
+    return "MLE" if fit.method == "mle" else "Posterior median"
+
+
 def band_label(fit: Fitted, level: float) -> str:
-    estimate = "MLE" if fit.method == "mle" else "Posterior median"
-    return f"{estimate} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
+    return f"{estimate_name(fit)} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
 
 
-def covariate_text(fit: Fitted, covariates: Values) -> str:
-    """Which covariates a band is for, to follow a title."""
-    text = ", ".join(f"{name} = {value}" for name, value in {**fit._design.reference, **(covariates or {})}.items())
-    return text and "\n" + textwrap.fill(text, 70)
+def covariate_text(fit: Fitted, at: Values) -> str:
+    """Which covariates a band is for."""
+    return ", ".join(f"{name} = {value}" for name, value in {**fit._design.reference, **(at or {})}.items())
 
 
-def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[pd.DataFrame]) -> Axes:
-    youngest, oldest = data.age_range
+def finish_hazard_plot(ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame]) -> Axes:
+    youngest, oldest = fit.data.age_range
     first, last = bands[0]["age"].min(), bands[0]["age"].max()
     outside = [(low, high) for low, high in ((first, youngest), (oldest, last)) if high - low > 1e-9 * oldest]
     for number, (low, high) in enumerate(outside):
@@ -88,19 +85,13 @@ def finish_hazard_plot(ax: Axes, title: str, data: FailureData, bands: Sequence[
         ax.set_yscale("log")
     else:
         ax.set_ylim(bottom=0)
-        ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
-    return style.finish(ax, title, style.age_label(data), f"Failure rate (1/{data.time_unit})")
+    unit = fit.data.time_unit
+    return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), covariate_text(fit, at))
 
 
-def plot_fit(
-    fit: Fitted, ages: ArrayLike | None, level: float, group: Group, covariates: Values, ax: Axes | None
-) -> Axes:
+def plot_fit(fit: Fitted, ages: ArrayLike | None, level: float, group: Group, at: Values, ax: Axes | None) -> Axes:
     ax = style.axes_or_new(ax)
-    at = curve_ages(fit.data) if ages is None else np.sort(check_ages(ages))
-    band = draw_band(ax, fit, at, level, style.SERIES[fit.method == "mle"], band_label(fit, level), group, covariates)
-    title = (
-        f"Hazard, {fit.form.title}"
-        + (fit.group is not None) * f": {group_title(group)}"
-        + covariate_text(fit, covariates)
-    )
-    return finish_hazard_plot(ax, title, fit.data, [band])
+    hazard = hazard_band(fit, curve_ages(fit.data) if ages is None else np.sort(check_ages(ages)), level, group, at)
+    band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
+    title = f"Hazard, {fit.form.title}" + f": {group_title(group)}" * (fit.group is not None)
+    return finish_hazard_plot(ax, title, fit, at, [band])

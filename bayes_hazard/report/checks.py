@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bayes_hazard.checks.gaps import SHORT
 from bayes_hazard.checks.result import SIGNIFICANCE, Check
-from bayes_hazard.options import check_choice
+from bayes_hazard.options import Floats, check_choice
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
 from bayes_hazard.report.lifetimes import plot_distance
+from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
+from bayes_hazard.report.text import SMALL, literal
+from bayes_hazard.report.thinning import distinct, evenly
+from bayes_hazard.report.ticks import power_text, space_ticks
+
+_MOST_BARS, _MOST_PRIORS, _LEAST_P = 150, 4, 1e-6
 
 
 def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
@@ -24,18 +30,14 @@ def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
 
 
 def check_height(check: Check) -> float:
-    return (
-        style.row_height(min(len(check.table), style.MOST_NAMES))
-        if check.plots[0] in ("intervals", "p-values", "trend")
-        else 4.4
-    )
+    return row_height(len(check.table)) if check.plots[0] in ("intervals", "p-values", "trend") else style.HEIGHT
 
 
 def _most_extreme(check: Check) -> tuple[pd.DataFrame, str]:
-    if len(check.table) <= style.MOST_NAMES:
+    if len(check.table) <= MOST_NAMES:
         return check.table, ""
-    rows = check.table.nsmallest(style.MOST_NAMES, "p_value")
-    return rows, f": the {len(rows)} most extreme of {len(check.table):,}"
+    rows = check.table.nsmallest(MOST_NAMES, "p_value")
+    return rows, f"The {len(rows)} most extreme of {len(check.table):,}"
 
 
 def _of_form(check: Check) -> str:
@@ -46,13 +48,11 @@ def _intervals(check: Check, ax: Axes) -> Axes:
     """Atwood 1990, figure 1. An interval with no end runs off the side."""
     (table, note), details = _most_extreme(check), check.details
     values = np.r_[table[["lower", "estimate", "upper"]].to_numpy().ravel(), list(details["overall"].values()), 0]
-    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
-    margin, rows = 0.04 * (high - low) or 1, np.arange(len(table))
+    scale_note, rows, overall = _span(ax, values[np.isfinite(values)]), np.arange(len(table)), details["overall"]
 
-    def inside(column: pd.Series | float) -> np.ndarray:
-        return np.asarray(np.clip(column, low - margin, high + margin))
+    def inside(column: pd.Series | float) -> Floats:
+        return np.asarray(np.clip(column, *ax.get_xlim()))
 
-    overall = details["overall"]
     if not np.isnan(list(overall.values())).any():
         ax.axvspan(
             float(inside(overall["lower"])), float(inside(overall["upper"])), color="#E4E4E4", label="All together"
@@ -68,17 +68,27 @@ def _intervals(check: Check, ax: Axes) -> Axes:
     ax.plot(
         inside(table["rest"]), rows, "s", color=style.VERMILION, fillstyle="none", markersize=5, label="MLE of the rest"
     )
-    ax.set_xlim(low - margin, high + margin)
-    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
-    style.name_rows(ax, table.iloc[:, 0])
+    name_rows(ax, table.iloc[:, 0])
     beside = ax.secondary_yaxis("right")
-    beside.set_yticks(rows, ["" if np.isnan(p) else f"p = {p:#.2g}" for p in table["p_value"]], fontsize=8)
+    beside.set_yticks(rows, ["n/a" if np.isnan(p) else f"{p:#.2g}" for p in table["p_value"]], fontsize=SMALL)
+    beside.set_ylabel("p-value", fontsize=SMALL)
     beside.tick_params(length=0)
     beside.spines["right"].set_visible(False)
-    parameter, unit = details["parameter"], details["unit"]
-    return style.finish(
-        ax, f"{parameter} by {table.columns[0]}{note or _of_form(check)}", parameter + f" ({unit})" * bool(unit), ""
-    )
+    title = f"{details['parameter']} by {table.columns[0]}{_of_form(check)}"
+    return style.finish(ax, title, style.with_unit(details["parameter"], details["unit"]), "", note, scale_note)
+
+
+def _span(ax: Axes, values: Floats) -> str:
+    """Make the x axis take in the values. One failure can give an estimate so wild that it would flatten the rest."""
+    sizes, note = np.abs(values[values != 0]), ""
+    if len(sizes) and sizes.max() > 100 * np.median(sizes):
+        linear = 10.0 ** math.ceil(math.log10(np.median(sizes)))
+        ax.set_xscale("symlog", linthresh=linear)
+        note = f"Logarithmic beyond ±{power_text(linear)}"
+    scale = ax.xaxis.get_transform()
+    ends = scale.transform(np.array([values.min(), values.max()]))
+    ax.set_xlim(*scale.inverted().transform(ends + np.array([-1, 1]) * (0.04 * np.ptp(ends) or 1)))
+    return note
 
 
 def _time_label(check: Check) -> str:
@@ -87,14 +97,14 @@ def _time_label(check: Check) -> str:
 
 
 def _qq(check: Check, ax: Axes) -> Axes:
-    table = style.thinned(check.table)
+    table = check.table.iloc[distinct(check.table.iloc[:, 0], check.table["expected"])]
     ax.plot(table.iloc[:, 0], table["expected"], "o", color=style.BLUE, markersize=4, alpha=0.7, label="Failures")
     ax.axline((table.iloc[0, 0], table.iloc[0, 0]), slope=1, color=style.GREY, linewidth=1, label="Perfect fit")
     return style.finish(ax, f"Q-Q plot{_of_form(check)}", _time_label(check), f"Expected ({check.data.time_unit})")
 
 
 def _overlay(check: Check, ax: Axes, scale: float, model: str) -> None:
-    table, size = style.thinned(check.table), len(check.table)
+    table, size = check.table.iloc[distinct(*check.table.to_numpy().T)], len(check.table)
     # The model's curve is known at each failure, and at each expected time.
     times = np.r_[table.iloc[:, 0], table["expected"]]
     heights = np.r_[table["model_cdf"], table["empirical_cdf"] * size / (size + 1)]
@@ -113,22 +123,24 @@ def _cumulative(check: Check, ax: Axes) -> Axes:
     return style.finish(ax, "Cumulative failures", _time_label(check), "Failures")
 
 
-def _dots(ax: Axes, names: pd.Series, p_values: pd.Series) -> None:
-    ax.plot(np.maximum(p_values, 1e-6), np.arange(len(names)), "o", color=style.BLUE, clip_on=False)
-    ax.axvline(SIGNIFICANCE, color=style.VERMILION, linestyle="--", linewidth=1, label=style.percent(SIGNIFICANCE))
-    ax.set(xscale="log", xlim=(max(min(p_values.fillna(1).min() / 2, 0.01), 1e-6), 1))
-    style.name_rows(ax, names)
+def _dots(ax: Axes, table: pd.DataFrame, title: str, x_label: str, note: str = "") -> Axes:
+    p_values, level = table["p_value"], f"{style.percent(SIGNIFICANCE)} level"
+    ax.plot(np.maximum(p_values, _LEAST_P), np.arange(len(table)), "o", color=style.BLUE, clip_on=False)
+    ax.axvline(SIGNIFICANCE, color=style.VERMILION, linestyle="--", linewidth=1, label=level)
+    ax.set(xscale="log", xlim=(max(min(p_values.fillna(1).min() / 2, 0.01), _LEAST_P), 1))
+    name_rows(ax, table.iloc[:, 0])
+    raised = f"Drawn at {power_text(_LEAST_P)} if smaller" * bool((p_values < _LEAST_P).any())
+    untested = "A row with no dot has no test" * bool(p_values.isna().any())
+    return style.finish(ax, title, x_label, "", note, raised, untested)
 
 
 def _p_values(check: Check, ax: Axes) -> Axes:
     table, note = _most_extreme(check)
-    _dots(ax, table.iloc[:, 0], table["p_value"])
-    return style.finish(ax, f"Fit by {table.columns[0]}{note or _of_form(check)}", "Kolmogorov-Smirnov p-value", "")
+    return _dots(ax, table, f"Fit by {table.columns[0]}{_of_form(check)}", "Kolmogorov-Smirnov p-value", note)
 
 
 def _trend(check: Check, ax: Axes) -> Axes:
-    _dots(ax, check.table["test"], check.table["p_value"])
-    return style.finish(ax, "Tests of a constant failure rate", "Two-sided p-value (drawn at 10⁻⁶ if smaller)", "")
+    return _dots(ax, check.table[["test", "p_value"]], "Tests of a constant failure rate", "Two-sided p-value")
 
 
 def _gaps(check: Check, ax: Axes) -> Axes:
@@ -136,7 +148,7 @@ def _gaps(check: Check, ax: Axes) -> Axes:
     ax.bar(edges[:1], counts[:1], SHORT, align="edge", color=style.VERMILION, edgecolor="white", label="Very short")
     ax.bar(edges[1:-1], counts[1:], SHORT, align="edge", color=style.BLUE, alpha=0.5, edgecolor="white")
     ax.axhline(SHORT * len(check.table), color=style.GREY, linestyle="--", label="Expected")
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    space_ticks(ax.yaxis, whole=True)
     return style.finish(ax, "Gaps between successive failures", "Probability of so short a gap", "Gaps")
 
 
@@ -145,7 +157,7 @@ def _source(check: Check) -> str:
 
 
 def _replicated_counts(check: Check, ax: Axes) -> Axes:
-    table = style.thinned(check.table.sort_values(["median", "upper", "observed"]), 150)
+    table = check.table.sort_values(["median", "upper"]).iloc[evenly(len(check.table), _MOST_BARS)]
     rank = np.arange(1, len(table) + 1)
     ax.vlines(
         rank,
@@ -160,21 +172,14 @@ def _replicated_counts(check: Check, ax: Axes) -> Axes:
     if table["upper"].max() > 50 * (table["observed"].max() + 1):
         ax.set_yscale("symlog", linthresh=1)
     ax.set_xticks([])
-    shown = f" ({len(table)} of {len(check.table):,})" * (len(table) < len(check.table))
-    return style.finish(ax, f"{_source(check)} predictive counts", f"Components{shown}, by predicted count", "Failures")
+    space_ticks(ax.yaxis, whole=True)
+    note = f"{len(table)} of {len(check.table):,}, evenly by rank" * (len(table) < len(check.table))
+    return style.finish(ax, f"{_source(check)} predictive counts", "Components, by predicted count", "Failures", note)
 
 
 def _replicated_curve(check: Check, ax: Axes) -> Axes:
     table = check.table
-    ax.fill_between(
-        table.iloc[:, 0],
-        table["lower"],
-        table["upper"],
-        color=style.BLUE,
-        alpha=0.25,
-        linewidth=0,
-        label="90% of replicates",
-    )
+    style.shade(ax, table.iloc[:, 0], table["lower"], table["upper"], label="90% of replicates")
     ax.plot(table.iloc[:, 0], table["observed"], ".-", color="black", linewidth=1, markersize=3, label="Observed")
     if "share" in table:
         ax.set_yscale("symlog", linthresh=0.01)
@@ -186,23 +191,25 @@ def _replicated_curve(check: Check, ax: Axes) -> Axes:
     return style.finish(
         ax,
         f"{_source(check)} predictive mean cumulative function",
-        style.age_label(check.data),
+        style.age_label(check.data.time_unit),
         "Failures per component",
     )
 
 
 def _priors(check: Check, ax: Axes) -> Axes:
-    moved = check.tests["shift"].nlargest(len(style.SERIES) - 1).index
-    for name, (color, line) in zip([check.table["priors"][0], *moved], style.SERIES, strict=False):
+    moved = check.tests["shift"].dropna().nlargest(_MOST_PRIORS).index
+    for number, name in enumerate([check.table["priors"][0], *moved]):
+        color, line = style.look(number)
         band = check.table[check.table["priors"] == name]
         lines = ax.plot(
             band["age"], band[["estimate", "lower", "upper"]], color=color, linestyle=line, linewidth=1.2, marker="."
         )
-        lines[0].set_label(style.literal(name.removeprefix("the prior of ")))
+        lines[0].set_label(literal(name.removeprefix("the prior of ")))
     ax.set_yscale("log")
-    return style.finish(
-        ax, "The band under other priors", style.age_label(check.data), f"Failure rate (1/{check.data.time_unit})"
-    )
+    unit, level = check.data.time_unit, style.percent(check.details["level"])
+    note = f"{len(moved)} of {len(check.tests)}: the largest measured moves" * (len(moved) < len(check.tests))
+    title = f"Median and {level} limits under other priors"
+    return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), note)
 
 
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,13 +13,17 @@ from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import band_label, covariate_text, draw_table, finish_hazard_plot
+from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
 
-_REGION_LOOKS = dict(zip(("credible region", "confidence ellipse", "conditional region"), style.SERIES, strict=False))
-_REGION_LOOKS["likelihood-ratio region"] = _REGION_LOOKS["confidence ellipse"]
+_REGION_LOOKS = {
+    "credible region": style.look(0),
+    "confidence ellipse": style.look(1),
+    "likelihood-ratio region": style.look(1),
+    "conditional region": style.look(2),
+}
 
 
 def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list[Axes]:
@@ -34,29 +37,22 @@ def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list
 
 
 def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
-    ax, data, level = style.axes_or_new(ax), comparison.mle.data, comparison.level
-    fits = {"posterior": comparison.posterior, "mle": comparison.mle}
+    ax, fits = style.axes_or_new(ax), {"posterior": comparison.posterior, "mle": comparison.mle}
     bands = [
-        draw_table(ax, fit, comparison._curves[engine], look, band_label(fit, level))
-        for (engine, fit), look in zip(fits.items(), style.SERIES, strict=False)
+        draw_band(ax, fit, comparison._curves[engine], style.look(number), band_label(fit, comparison.level))
+        for number, (engine, fit) in enumerate(fits.items())
     ]
-    return finish_hazard_plot(
-        ax,
-        f"Hazard, {comparison.mle.form.title}" + covariate_text(comparison.mle, comparison.at),
-        data,
-        bands,
-    )
+    return finish_hazard_plot(ax, f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison.at, bands)
 
 
 def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes:
     """The bands of the `posterior`, or of the `mle`, for several forms (Atwood 1990, figure 7)."""
-    bands = [
-        draw_table(ax, getattr(each, engine), each._curves[engine], look, form_title(each.mle.form.name))
-        for each, look in zip(comparisons, cycle(style.SERIES))
-    ]
+    bands = []
+    for number, each in enumerate(comparisons):
+        fit, name = getattr(each, engine), form_title(each.mle.form.name)
+        bands.append(draw_band(ax, fit, each._curves[engine], style.look(number), name, len(comparisons) > 1))
     first, fit = comparisons[0], getattr(comparisons[0], engine)
-    title = f"{band_label(fit, first.level)}, by form" + covariate_text(fit, first.at)
-    return finish_hazard_plot(ax, title, fit.data, bands)
+    return finish_hazard_plot(ax, band_label(fit, first.level), fit, first.at, bands)
 
 
 def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
@@ -91,13 +87,13 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
             ax.plot(mle._peak.values[1], height(np.log(mle._peak.values[0])), "o", color=color, label="MLE")
     for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
         ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")
+    margin = 0.08 * np.ptp(visible) or 0.2
     ax.set(
         # A short logarithmic axis would have too few ticks.
         yscale="linear" if extreme or np.ptp(visible) < 1 else "log",
         xlim=(left, right),
-        ylim=height(np.array([min(visible) - 0.2, max(visible) + 0.2])),
+        ylim=height(np.array([min(visible) - margin, max(visible) + margin])),
     )
-    ax.ticklabel_format(axis="x" if ax.get_yscale() == "log" else "both", scilimits=(-3, 4), useMathText=True)
     time_unit = mle.data.time_unit
     y_label = f"λ₀ (1/{time_unit})" if isinstance(mle, MLE) else _label(mle.form.axes[0], time_unit)
     title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
@@ -105,5 +101,4 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
 
 
 def _label(axis: Axis, time_unit: str) -> str:
-    unit = axis.unit(time_unit)
-    return ("β" if axis.name == "beta" else axis.name) + (f" ({unit})" if unit else "")
+    return style.with_unit("β" if axis.name == "beta" else axis.name, axis.unit(time_unit))

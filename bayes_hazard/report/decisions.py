@@ -6,32 +6,41 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bayes_hazard.plain import number_text
-from bayes_hazard.report.style import BLUE, VERMILION, axes_or_new, finish, percent
+from bayes_hazard.report import style
+from bayes_hazard.report.text import literal
+from bayes_hazard.report.ticks import space_ticks
 from bayes_hazard.risk.counts import Forecast
 from bayes_hazard.risk.overhauls import Overhaul
 
+_MOST_BARS = 50
+
 
 def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
-    ax, table, row = axes_or_new(ax), forecast.distribution(), forecast.table.iloc[0]
-    inside = table["failures"].between(row["lower"], row["upper"])
-    width = 0.85 * np.diff(table["failures"]).mean() if len(table) > 1 else 0.85
-    interval = f"{percent(forecast.level)} prediction interval, {row['lower']:.0f} to {row['upper']:.0f}"
-    for part, colour, label in ((table[inside], BLUE, interval), (table[~inside], "#BBBBBB", "Outside it")):
-        if len(part):
-            ax.bar(part["failures"], part["probability"], width, color=colour, label=label)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return finish(ax, forecast.title, "Failures", "Probability")
+    ax, table, row = style.axes_or_new(ax), forecast.distribution(), forecast.table.iloc[0]
+    counts, probability = table["failures"], table["probability"]
+    inside = counts.between(row["lower"], row["upper"])
+    interval = f"{style.percent(forecast.level)} prediction interval, {row['lower']:.0f} to {row['upper']:.0f}"
+    for part, color, label in ((inside, style.BLUE, interval), (~inside, "#BBBBBB", "Outside it")):
+        if not part.any():
+            continue
+        if len(table) <= _MOST_BARS:
+            ax.bar(counts[part], probability[part], 0.85, color=color, label=label)
+        else:
+            # The gaps between narrow bars would make stripes.
+            edges = np.r_[counts.iloc[0] - 0.5, counts.rolling(2).mean()[1:], counts.iloc[-1] + 0.5]
+            ax.stairs(probability.where(part, 0), edges, fill=True, color=color, label=label)
+    space_ticks(ax.xaxis, whole=True)
+    return style.finish(ax, forecast.title, "Failures", "Probability")
 
 
 def plot_overhaul(overhaul: Overhaul, ax: Axes | None) -> Axes:
-    ax, curve, unit = axes_or_new(ax), overhaul.curve.sort_values("age"), overhaul.time_unit
-    label = f"{percent(overhaul.level)} band"
-    ax.fill_between(curve["age"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, linewidth=0, label=label)
-    ax.plot(curve["age"], curve["mean"], color=BLUE, label="Mean")
+    ax, curve, unit = style.axes_or_new(ax), overhaul.curve.sort_values("age"), overhaul.time_unit
+    style.shade(ax, curve["age"], curve["lower"], curve["upper"], label=f"{style.percent(overhaul.level)} band")
+    ax.plot(curve["age"], curve["mean"], color=style.BLUE, label="Mean")
     if math.isfinite(overhaul.age):
-        ax.axvline(overhaul.age, color=VERMILION, linestyle="--", label=f"Best age, {number_text(overhaul.age)}")
+        label = literal(f"Best age, {number_text(overhaul.age)} {unit}")
+        ax.axvline(overhaul.age, color=style.VERMILION, linestyle="--", label=label)
     ax.set_ylim(0, min(ax.get_ylim()[1], 4 * max(overhaul.cost, curve["estimate"].min())))
-    return finish(ax, overhaul.title, f"Age at overhaul ({unit})", f"Cost rate (1/{unit})")
+    return style.finish(ax, overhaul.title, f"Age at overhaul ({unit})", f"Cost rate (cost/{unit})")

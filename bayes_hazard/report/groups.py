@@ -18,7 +18,10 @@ from bayes_hazard.inference.groups import NEW_GROUP, Group, group_title
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.plain import number_text
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import covariate_text, curve_ages, draw_band, finish_hazard_plot
+from bayes_hazard.report.bands import covariate_text, curve_ages, draw_band, finish_hazard_plot, hazard_band
+from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
+from bayes_hazard.report.text import NORMAL, SMALL, literal, short_names, wrapped
+from bayes_hazard.report.thinning import evenly
 
 _PANELS, _COLUMNS = 16, 4
 
@@ -41,10 +44,10 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
     table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper).sort_values(
         "estimate", ascending=False
     )
-    note = f"; {style.MOST_NAMES} of {len(table):,}, evenly by rank" * (len(table) > style.MOST_NAMES)
-    table = style.thinned(table, style.MOST_NAMES)
+    note = f"{MOST_NAMES} of {len(table):,}, evenly by rank" * (len(table) > MOST_NAMES)
+    table = table.iloc[evenly(len(table), MOST_NAMES)]
 
-    ax, rows = style.axes_or_new(ax, style.row_height(len(table))), np.arange(len(table))
+    ax, rows = style.axes_or_new(ax, row_height(len(table))), np.arange(len(table))
     left = np.r_[table["lower"], table["own"][table["own"] > 0]].min() / 3
     if posterior._has_typical_group:
         with collected_warnings():
@@ -64,58 +67,70 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
     ax.plot(table["estimate"], rows + 0.17, "o", color=style.BLUE, markersize=4, label="Posterior")
     ax.set_xscale("log")
     ax.set_xlim(left=left)
-    style.name_rows(ax, table[top.label])
-    where = f" at age {number_text(float(curve.ages[0]))}" * bool(posterior.form.axes)
-    title = f"Hazard{where}, {style.percent(level)} intervals{note}{covariate_text(posterior, at)}"
-    return style.finish(ax, title, f"Failure rate (1/{data.time_unit})", "")
+    name_rows(ax, table[top.label])
+    where = f" at age {number_text(float(curve.ages[0]))} {data.time_unit}" * bool(posterior.form.axes)
+    title = f"Hazard{where}, {style.percent(level)} intervals"
+    return style.finish(ax, title, style.rate_label(data.time_unit), "", note, covariate_text(posterior, at))
 
 
 def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) -> Axes:
     """The band of a new group around that of the typical one."""
     ages, label = curve_ages(posterior.data), posterior._structure.levels[0].label
-    shown = ((NEW_GROUP, style.SERIES[1], f"New {label}"), (None, style.SERIES[0], f"Typical {label}"))
-    bands = [draw_band(ax, posterior, ages, level, look, name, group, at) for group, look, name in shown]
-    title = f"Medians and {style.percent(level)} bands{covariate_text(posterior, at)}"
-    return finish_hazard_plot(ax, title, posterior.data, bands)
+    bands = [
+        draw_band(ax, posterior, hazard_band(posterior, ages, level, group, at), look, f"{word} {label}", True)
+        for group, look, word in ((NEW_GROUP, style.look(1), "New"), (None, style.look(0), "Typical"))
+    ]
+    return finish_hazard_plot(ax, f"Medians and {style.percent(level)} bands", posterior, at, bands)
 
 
-def chosen_groups(posterior: Posterior) -> list[Group]:
+def plot_groups(posterior: Posterior, groups: Sequence[Group] | None, level: float, at: Values) -> list[Axes]:
+    groups, note = (groups, "") if groups else busiest_groups(posterior)
+    columns = min(len(groups), _COLUMNS)
+    figure = style.new_figure(max(1 + 2.6 * columns, 5), 1.2 + 1.9 * math.ceil(len(groups) / columns))
+    return draw_panels(figure, columns, posterior, named_groups(groups), level, at, note)
+
+
+def busiest_groups(posterior: Posterior) -> tuple[list[Group], str]:
+    """The groups with the most failures, and a note if there are others."""
     if not posterior._structure.levels:
         raise InputError("plot_groups needs a fit that was made with group=.")
     top = posterior._structure.levels[0]
     failures = np.bincount(top.window_group, posterior.data.window_failures)
-    return [top.names[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])]
+    note = f"The {_PANELS} of {len(failures):,} groups with the most failures" * (len(failures) > _PANELS)
+    return [top.names[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])], note
 
 
-def grid_size(count: int) -> tuple[float, float]:
-    return 1 + 2.6 * min(count, _COLUMNS), 1 + 1.9 * math.ceil(count / _COLUMNS)
+def named_groups(groups: Sequence[Group]) -> list[tuple[str, Group]]:
+    return list(zip(short_names(map(group_title, groups)), groups, strict=True))
 
 
-def plot_groups(
-    posterior: Posterior, groups: Sequence[Group] | None, level: float, at: Values, figure: Figure | None = None
+def draw_panels(
+    figure: Figure,
+    columns: int,
+    posterior: Posterior,
+    groups: Sequence[tuple[str, Group]],
+    level: float,
+    at: Values,
+    note: str,
 ) -> list[Axes]:
-    groups = groups or chosen_groups(posterior)
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=grid_size(len(groups)), layout="constrained")
-    columns, ages = min(len(groups), _COLUMNS), curve_ages(posterior.data)
-    axes = list(
-        figure.subplots(math.ceil(len(groups) / columns), columns, sharex=True, sharey=True, squeeze=False).ravel()
-    )
-    with collected_warnings():
-        typical = posterior.hazard(ages, at=at)["estimate"] if posterior._has_typical_group else None
-    for ax, group in zip(axes, groups, strict=False):
-        draw_band(ax, posterior, ages, level, style.SERIES[0], "_", group, at)
+    """A small band for each named group, all on the same scales."""
+    ages, unit, axes = curve_ages(posterior.data), posterior.data.time_unit, list[Axes]()
+    typical = hazard_band(posterior, ages, level, None, at) if posterior._has_typical_group else None
+    for number, (name, group) in enumerate(groups):
+        first = axes[0] if axes else None
+        ax = figure.add_subplot(math.ceil(len(groups) / columns), columns, number + 1, sharex=first, sharey=first)
+        draw_band(ax, posterior, hazard_band(posterior, ages, level, group, at), style.look(0), "_")
         if typical is not None:
-            ax.plot(ages, typical, color=style.GREY, linestyle=":", linewidth=1)
+            ax.plot(ages, typical["estimate"], color="black", linestyle=":", linewidth=1)
         ax.set_yscale("log")
-        ax.locator_params(axis="x", nbins=3)
-        style.finish(ax, group_title(group)[:28], "", "")
-    for ax in axes[len(groups) :]:
-        ax.set_visible(False)
+        ax.set_title(literal(name), loc="left", fontsize=SMALL)
+        ax.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= len(groups))
+        axes.append(ax)
+    for ax in axes:
+        style.rule(ax)
     key = f"Posterior medians and {style.percent(level)} bands" + "; dotted, the typical group" * (typical is not None)
-    figure.suptitle(style.literal(key + covariate_text(posterior, at)), fontsize=10)
-    figure.supxlabel(style.literal(style.age_label(posterior.data)), fontsize=10)
-    figure.supylabel(style.literal(f"Failure rate (1/{posterior.data.time_unit})"), fontsize=10)
-    return axes[: len(groups)]
+    heading = "\n".join(filter(None, (key, note, covariate_text(posterior, at))))
+    figure.suptitle(wrapped(literal(heading), NORMAL, 72 * figure.get_figwidth() - 20), fontsize=NORMAL)
+    figure.supxlabel(literal(style.age_label(unit)), fontsize=NORMAL)
+    figure.supylabel(literal(style.rate_label(unit)), fontsize=NORMAL)
+    return axes

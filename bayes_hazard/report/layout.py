@@ -14,10 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import Formatter, LogFormatter, ScalarFormatter
+from matplotlib.ticker import Formatter, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
-_SUPERSCRIPTS = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
+from bayes_hazard.report.text import TITLE
+from bayes_hazard.report.ticks import SUPERSCRIPTS
+
 # In points, which at this resolution are also pixels.
 _DPI, _EDGE, _LINE, _TICK, _BELOW = 72, 4, 14, 7, 36
 
@@ -54,15 +56,15 @@ def fit_margins(ax: Axes) -> Figure:
     place(0, 0, top)
     raised = _LINE * bool(ax.yaxis.get_ticklabels() and ax.yaxis.get_major_formatter().get_offset())
     place(0, 0, top + raised)
-    ticks = _TICK + widest(ax.get_yticklabels(which="both"))
+    ticks = _TICK + widest(ax.get_yticklabels())
     left = _EDGE + ticks + (_LINE + 2) * bool(ax.get_ylabel())
-    right = max([20, *(_EDGE + _TICK + widest(child.get_yticklabels()) for child in ax.child_axes)])
+    right = max([20, *(_EDGE + _TICK + _LINE + widest(child.get_yticklabels()) for child in ax.child_axes)])
     place(left, right, top + raised)
-    heading = ax.set_title(title, loc="left", fontsize=11, y=1, pad=6 + raised)
+    heading = ax.set_title(title, loc="left", fontsize=TITLE, y=1, pad=6 + raised)
     ax.xaxis.set_label_coords(0.5, 0, beside(0, -_TICK - _LINE))
     ax.yaxis.set_label_coords(0, 0.5, beside(-ticks - 4, 0))
     too_wide = key and key.width + abs(left - right) > width
-    if too_wide or heading.get_window_extent(renderer).x1 > width or left + right > width / 2:
+    if too_wide or heading.get_window_extent(renderer).x1 > width or left + right > 0.6 * width:
         ax.set_in_layout(True)
         figure.set_layout_engine("constrained")
     return figure
@@ -70,9 +72,8 @@ def fit_margins(ax: Axes) -> Figure:
 
 def use_plain_powers(ax: Axes) -> None:
     for axis in (ax.xaxis, ax.yaxis):
-        for ticker in (axis.major, axis.minor):
-            if isinstance(ticker.formatter, LogFormatter | ScalarFormatter):
-                ticker.formatter = _PlainPowers(ticker.formatter)
+        if isinstance(axis.major.formatter, ScalarFormatter):
+            axis.major.formatter = _PlainPowers(axis.major.formatter)
 
 
 class _PlainPowers(Formatter):
@@ -93,6 +94,6 @@ class _PlainPowers(Formatter):
 
 def plain_powers(label: str) -> str:
     """Anything but products of numbers and whole powers is left as it is."""
-    text = re.sub(r"\^\{([-−]?\d+)\}", lambda power: power[1].translate(_SUPERSCRIPTS), label)
+    text = re.sub(r"\^\{([-−]?\d+)\}", lambda power: power[1].translate(SUPERSCRIPTS), label)
     text = re.sub(r"\\mathdefault\{([^{}]*)\}", r"\1", text).replace(r"\times", "×").replace("$", "")
     return label if re.search(r"[\\^{}]", text) else text.replace("-", "−") if "$" in label else label

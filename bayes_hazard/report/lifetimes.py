@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayes_hazard.checks.result import Check
 from bayes_hazard.errors import NotApplicableError, collected_warnings
@@ -17,61 +17,57 @@ from bayes_hazard.lifetimes.adequacy import item_cumulative, residual_survival
 from bayes_hazard.lifetimes.nonparametric import KaplanMeier, kaplan_meier
 from bayes_hazard.options import Floats, check_ages
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import covariate_text
+from bayes_hazard.report.bands import covariate_text, estimate_name
+from bayes_hazard.report.thinning import distinct
 
 if TYPE_CHECKING:
     from bayes_hazard.lifetimes.result import LifetimeFit
 
-_SURVIVING = "Share surviving"
+_SURVIVING, _MOST_MARKS = "Share surviving", 200
 _SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999])
 
 
 def plot_kaplan_meier(estimate: KaplanMeier, ax: Axes | None) -> Axes:
-    ax, data = style.axes_or_new(ax), estimate.data
-    ages, steps = _draw_steps(ax, estimate, style.BLUE, 1.0)
+    ax = style.axes_or_new(ax)
+    steps, note = _draw_steps(ax, estimate, style.BLUE, 1.0)
     label = f"{style.percent(estimate.level)} interval"
-    ax.fill_between(
-        ages, steps["lower"], steps["upper"], step="post", color=style.BLUE, alpha=0.2, linewidth=0, label=label
-    )
+    style.shade(ax, steps["age"], steps["lower"], steps["upper"], step="post", label=label)
     ax.set(xlim=(0, None), ylim=(0, 1.03))
-    return style.finish(ax, "Survivor function", style.age_label(data), _SURVIVING)
+    return style.finish(ax, "Survivor function", style.age_label(estimate.data.time_unit), _SURVIVING, note)
 
 
-def _draw_steps(ax: Axes, estimate: KaplanMeier, color: str, at_entry: float) -> tuple[Floats, pd.DataFrame]:
-    data = estimate.data
-    ages = np.r_[data.age_range[0], style.thinned(estimate.table)["age"], data.age_range[1]]
-    steps = estimate.survival(ages)
-    ax.step(ages, at_entry * steps["estimate"], where="post", color=color, linewidth=1.4, label="Kaplan-Meier")
-    if 0 < len(censored := np.unique(data.window_end[~data.failure_censored])) <= 200:
-        ax.plot(
-            censored,
-            at_entry * estimate.survival(censored)["estimate"],
-            "|",
-            color=color,
-            markersize=8,
-            label="Censored",
-        )
-    return ages, steps
+def _draw_steps(ax: Axes, estimate: KaplanMeier, color: str, at_entry: float) -> tuple[pd.DataFrame, str]:
+    """The steps that were drawn, and a note if the censored items were not."""
+    data, table = estimate.data, estimate.table
+    ages = table["age"].iloc[distinct(table["age"], table["estimate"])]
+    steps = estimate.survival(np.r_[data.age_range[0], ages, data.age_range[1]])
+    ax.step(steps["age"], at_entry * steps["estimate"], where="post", color=color, linewidth=1.2, label="Kaplan-Meier")
+    censored = np.unique(data.window_end[~data.failure_censored])
+    if len(censored) > _MOST_MARKS:
+        return steps, f"{len(censored):,} ages of censoring are not marked"
+    if len(censored):
+        heights = at_entry * estimate.survival(censored)["estimate"]
+        ax.plot(censored, heights, "|", color=color, markersize=8, label="Censored")
+    return steps, ""
 
 
 def _band_label(fit: LifetimeFit, level: float) -> str:
-    return f"{'MLE' if fit.method == 'mle' else 'Posterior median'} and {style.percent(level)} band"
+    return f"{estimate_name(fit)} and {style.percent(level)} band"
 
 
-def plot_survival(fit: LifetimeFit, ages: ArrayLike | None, level: float, covariates: Values, ax: Axes | None) -> Axes:
-    ax, data = style.axes_or_new(ax), fit.data
-    at = np.linspace(0, data.age_range[1], 120) if ages is None else np.sort(check_ages(ages))
+def plot_survival(fit: LifetimeFit, ages: ArrayLike | None, level: float, at: Values, ax: Axes | None) -> Axes:
+    ax, data, note = style.axes_or_new(ax), fit.data, covariate_text(fit, at)
+    grid = np.linspace(0, data.age_range[1], 120) if ages is None else np.sort(check_ages(ages))
     with collected_warnings():
-        band = fit.survival(at, level, at=covariates)
-        ax.fill_between(at, band["lower"], band["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
-        ax.plot(at, band["estimate"], color=style.BLUE, linewidth=2, label=_band_label(fit, level))
+        band = fit.survival(grid, level, at=at)
+        style.shade(ax, grid, band["lower"], band["upper"])
+        ax.plot(grid, band["estimate"], color=style.BLUE, linewidth=2.5, label=_band_label(fit, level))
         if not fit._design:
             # Under late entry the records speak only of the items that reached the youngest age observed.
             reached = float(np.nan_to_num(fit.survival(data.age_range[0])["estimate"][0], nan=1))
-            _draw_steps(ax, kaplan_meier(data), style.VERMILION, reached)
-    ax.set(xlim=(at[0], None), ylim=(0, 1.03))
-    title = f"Survivor function, {fit.form.title}{covariate_text(fit, covariates)}"
-    return style.finish(ax, title, style.age_label(data), _SURVIVING)
+            _, note = _draw_steps(ax, kaplan_meier(data), "black", reached)
+    ax.set(xlim=(grid[0], None), ylim=(0, 1.03))
+    return style.finish(ax, f"Survivor function, {fit.form.title}", style.age_label(data.time_unit), _SURVIVING, note)
 
 
 def plot_probability(fit: LifetimeFit, level: float, ax: Axes | None) -> Axes:
@@ -80,21 +76,13 @@ def plot_probability(fit: LifetimeFit, level: float, ax: Axes | None) -> Axes:
         raise NotApplicableError("A probability plot needs failures, and a likelihood with a maximum.")
     ax, data = style.axes_or_new(ax), fit.data
     if fit._design:
-        table = residual_survival(data, item_cumulative(fit._model, fit._estimate))[0]
-        points = style.thinned(table.assign(height=-np.log(_mid_steps(table["empirical"]))))
-        ax.plot(points["residual"], points["height"], "o", color=style.VERMILION, markersize=4, label="Failures")
-        ax.axline((0, 0), slope=1, color=style.BLUE, label="The fit")
-        return style.finish(
-            ax,
-            f"Cox-Snell residuals, {fit.form.title}",
-            "Fitted cumulative hazard at failure",
-            "Observed cumulative hazard",
-        )
+        return _plot_residuals(residual_survival(data, item_cumulative(fit._model, fit._estimate))[0], fit, ax)
 
     life = fit.lifetime()
     with collected_warnings():
         table = kaplan_meier(data).table
-        points = style.thinned(table.assign(share=1 - life.survival(data.age_range[0]) * _mid_steps(table["estimate"])))
+        points = table.assign(share=1 - life.survival(data.age_range[0]) * _mid_steps(table["estimate"]))
+        points = points.iloc[distinct(np.log(points["age"].where(points["age"] > 0)), special.logit(points["share"]))]
         ages = np.geomspace(table["age"].min() / 1.2, data.age_range[1] * 1.1, 60)
         band = 1 - fit.survival(ages, level)[["estimate", "upper", "lower"]].fillna(np.nan).to_numpy()
 
@@ -102,27 +90,27 @@ def plot_probability(fit: LifetimeFit, level: float, ax: Axes | None) -> Axes:
         with np.errstate(all="ignore"):
             return np.log(life._quantile(np.clip(shares, 1e-12, 1 - 1e-12)))
 
-    ax.fill_between(
-        ages,
-        height(band[:, 1]),
-        height(band[:, 2]),
-        where=~np.isnan(band[:, 1]),
-        color=style.BLUE,
-        alpha=0.2,
-        linewidth=0,
-    )
-    ax.plot(ages, height(band[:, 0]), color=style.BLUE, label=_band_label(fit, level))
+    style.shade(ax, ages, height(band[:, 1]), height(band[:, 2]), where=~np.isnan(band[:, 1]))
+    ax.plot(ages, height(band[:, 0]), color=style.BLUE, zorder=3, label=_band_label(fit, level))
     ax.plot(points["age"], height(points["share"]), "o", color=style.VERMILION, markersize=4, label="Failures")
     seen = np.r_[height(points["share"]), np.log([ages[0], ages[-1]])]
     low, high = seen.min() - 0.05 * np.ptp(seen), seen.max() + 0.05 * np.ptp(seen)
     ticks = dict[float, str]()
     for at, share in zip(height(_SHARES), _SHARES, strict=True):
-        if low < at < high and at - max(ticks, default=-np.inf) > (high - low) / 18:
+        if low < at < high and at - max(ticks, default=-np.inf) > (high - low) / 14:
             ticks[at] = f"{100 * share:g}%"
     ax.set(xscale="log", ylim=(low, high))
     ax.set_yticks(list(ticks), list(ticks.values()))
-    _plain_log_ticks(ax, ages[-1] / ages[0])
-    return style.finish(ax, f"Probability plot, {fit.form.title}", style.age_label(data), "Share failed")
+    return style.finish(ax, f"Probability plot, {fit.form.title}", style.age_label(data.time_unit), "Share failed")
+
+
+def _plot_residuals(table: pd.DataFrame, fit: LifetimeFit, ax: Axes) -> Axes:
+    fitted, observed = table["residual"].to_numpy(), -np.log(_mid_steps(table["empirical"]))
+    rows = distinct(fitted, observed)
+    ax.plot(fitted[rows], observed[rows], "o", color=style.VERMILION, markersize=4, label="Failures")
+    ax.axline((0, 0), slope=1, color=style.BLUE, label="The fit")
+    title = f"Cox-Snell residuals, {fit.form.title}"
+    return style.finish(ax, title, "Fitted cumulative hazard at failure", "Observed cumulative hazard")
 
 
 def _mid_steps(survival: pd.Series) -> Floats:
@@ -130,21 +118,16 @@ def _mid_steps(survival: pd.Series) -> Floats:
     return np.asarray((np.r_[1, survival[:-1]] + survival) / 2)
 
 
-def _plain_log_ticks(ax: Axes, ratio: float) -> None:
-    if ratio < 300:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio > 6 else range(1, 10)))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_minor_formatter(NullFormatter())
-
-
 def plot_distance(check: Check, ax: Axes) -> Axes:
     """The tutorial's figure 11.1. Where items differ in hazard or entry, ages give way to residuals."""
-    table = style.thinned(check.table)
     on_ages = check.details["compared_on"] == "age"
-    x = np.r_[0, table["age" if on_ages else "residual"]]
-    ax.step(x, np.r_[1, table["empirical"]], where="post", color=style.VERMILION, label="Records")
-    ax.plot(x, np.r_[1, table["fitted"]], ".-", color=style.BLUE, label="Model, at the failures")
+    table = check.table[["age" if on_ages else "residual", "empirical", "fitted"]]
+    table = table.iloc[distinct(*table.to_numpy().T)]
+    x, dots = np.r_[0, table.iloc[:, 0]], "." * (len(table) <= _MOST_MARKS)
+    ax.step(x, np.r_[1, table["empirical"]], where="post", color="black", linewidth=1.2, label="Records")
+    ax.plot(x, np.r_[1, table["fitted"]], dots + "--", color=style.BLUE, label="Model, at the failures")
     ax.set(xlim=(0, None), ylim=(0, 1.03))
     title = f"Kolmogorov-Smirnov distance {check.tests['statistic'].iloc[0]:.3f}"
-    return style.finish(ax, title, style.age_label(check.data) if on_ages else "Cox-Snell residual", _SURVIVING)
+    return style.finish(
+        ax, title, style.age_label(check.data.time_unit) if on_ages else "Cox-Snell residual", _SURVIVING
+    )

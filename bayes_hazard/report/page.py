@@ -4,31 +4,36 @@ from __future__ import annotations
 
 import base64
 import io
+import math
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import matplotlib
-import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.plain import form_title, number_text, probability_text, table_html
+from bayes_hazard.inference.design import Values
+from bayes_hazard.plain import form_title, number_text, probability_text
 from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
-from bayes_hazard.report.style import row_height
+from bayes_hazard.report.rows import row_height
+from bayes_hazard.report.style import HEIGHT, percent
+from bayes_hazard.report.tables import html_table, parameter_table, parameter_units
 
 if TYPE_CHECKING:
-    from bayes_hazard.analysis.comparison import Comparison
     from bayes_hazard.analysis.result import Analysis
 
-_MOST_ROWS = 200
+# In inches. A figure this wide has a point to a pixel on a phone, so its smallest text can be read there.
+_WIDTH = 5.0
 
 
 def render(analysis: Analysis) -> str:
@@ -39,28 +44,40 @@ def render(analysis: Analysis) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number_text, "probability": probability_text, "form": form_title, "table": _table}
+    environment.filters |= {
+        "number": number_text,
+        "probability": probability_text,
+        "form": form_title,
+        "unbroken": _unbroken,
+        "table": partial(html_table, time_unit=analysis.data.time_unit),
+    }
     comparisons = list(analysis.comparisons.values())
     # Whatever the tables and figures would warn of is already among the analysis's warnings.
     with collected_warnings():
         return environment.get_template("report.html").render(
             analysis=analysis,
             data=analysis.data,
-            level=f"{100 * analysis.level:g}%",
+            level=percent(analysis.level),
             figure=_figure,
             check_figure=_check_figure,
             plot_mean_cumulative=_mean_cumulative_plot(analysis),
             forecast=analysis._forecast,
-            parameters=_parameters,
+            parameter_table=parameter_table,
+            parameter_units=parameter_units,
+            row_height=row_height,
             **_group_figures(analysis),
             plot_posteriors=partial(plot_forms, comparisons, "posterior"),
             plot_mles=partial(plot_forms, comparisons, "mle"),
         )
 
 
-def _figure(plot: Callable[..., Axes], description: str, height: float = 4.4, rows: int = 0) -> Markup:
-    height = row_height(rows) if rows else height
-    ax = layout.new_axes(6.0, height)
+def _unbroken(sentence: str) -> Markup:
+    """A browser would break 7.99e-05 at its hyphen, and leave 7.99 at the end of the line."""
+    return Markup(re.sub(r"(?<![\w.-])-?[\d.]+e-\d+", r'<span class="number">\g<0></span>', str(escape(sentence))))
+
+
+def _figure(plot: Callable[..., Axes], description: str, height: float = HEIGHT) -> Markup:
+    ax = layout.new_axes(_WIDTH, height)
     plot(ax=ax)
     return _image(layout.fit_margins(ax), description)
 
@@ -70,8 +87,8 @@ def _image(figure: Figure, description: str) -> Markup:
     # A fixed salt and no date make the page the same on every run.
     with matplotlib.rc_context({"svg.hashsalt": "bayes-hazard"}):
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}" style="max-width: {}rem">').format(
-        description, base64.b64encode(image.getvalue()).decode(), round(6 * figure.get_figwidth())
+    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
+        description, base64.b64encode(image.getvalue()).decode()
     )
 
 
@@ -90,27 +107,26 @@ def _mean_cumulative_plot(analysis: Analysis) -> Callable[..., Axes] | None:
 def _group_figures(analysis: Analysis) -> dict[str, Any]:
     if analysis.groups is None:
         return {}
-    posterior, level, covariates = analysis.groups.posterior, analysis.level, analysis._chosen.at
+    posterior, level, at = analysis.groups.posterior, analysis.level, analysis._chosen.at
     has_curves = bool(posterior.form.axes)
-    panels = Figure(figsize=groups.grid_size(len(groups.chosen_groups(posterior))), layout="constrained")
-    if has_curves:
-        groups.plot_groups(posterior, None, level, covariates, panels)
-        for ax in panels.axes:
-            layout.use_plain_powers(ax)
     has_population = has_curves and analysis.groups.new_group is not None
     return {
-        "plot_forest": partial(groups.plot_forest, posterior, analysis.groups.table["age"][0], level, covariates),
-        "plot_population": partial(groups.plot_population, posterior, level, covariates) if has_population else None,
-        "group_panels": _image(panels, "A band for each group") if has_curves else "",
+        "plot_forest": partial(groups.plot_forest, posterior, analysis.groups.table["age"][0], level, at),
+        "plot_population": partial(groups.plot_population, posterior, level, at) if has_population else None,
+        "group_panels": _group_panels(posterior, level, at) if has_curves else [],
     }
 
 
-def _table(table: pd.DataFrame) -> Markup:
-    headed = table.rename(columns=lambda name: str(name).replace("_", " ").replace("mle", "MLE"))
-    return Markup('<div class="table">{}</div>').format(Markup(table_html(headed, _MOST_ROWS)))
-
-
-def _parameters(comparison: Comparison) -> Any:
-    columns = ["estimate", "lower", "upper"]
-    posterior, mle = (fit.summary(comparison.level)[columns] for fit in (comparison.posterior, comparison.mle))
-    return posterior.add_prefix("posterior_").join(mle.add_prefix("mle_")).reset_index()
+def _group_panels(posterior: Posterior, level: float, at: Values) -> list[Markup]:
+    """Up to two figures of two columns, on one scale. They stand side by side, or on a phone one above the other."""
+    chosen, note = groups.busiest_groups(posterior)
+    named, half = groups.named_groups(chosen), 2 * math.ceil(len(chosen) / 4)
+    figures = []
+    for part in filter(None, (named[:half], named[half:])):
+        figures.append(Figure(figsize=(_WIDTH, 1.2 + 1.5 * math.ceil(len(part) / 2)), layout="constrained"))
+        for ax in groups.draw_panels(figures[-1], 2, posterior, part, level, at, note):
+            layout.use_plain_powers(ax)
+    limits = [limit for figure in figures for limit in figure.axes[0].get_ylim()]
+    for figure in figures:
+        figure.axes[0].set_ylim(min(limits), max(limits))
+    return [_image(figure, "A band for each group") for figure in figures]

@@ -14,17 +14,22 @@ from bayes_hazard.inference.curves import CumulativeHazard
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
+from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
+from bayes_hazard.report.text import SMALL, literal
+from bayes_hazard.report.thinning import distinct, evenly
 
 _MOST_LINES = 200
+# More marks than this go into a vector file as one image, to keep it small.
+_MOST_SHAPES = 300
 
 
 def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
     data._require_ages("The event plot")
-    title, total = "Windows and failures", data.n_components
+    total, note = data.n_components, ""
     if total > _MOST_LINES:
-        data = data.select(data.components[np.linspace(0, total - 1, _MOST_LINES).astype(int)])
-        title += f": {_MOST_LINES} of {total:,} components, evenly chosen"
-    ax, named = style.axes_or_new(ax, style.row_height(data.n_components)), data.n_components <= style.MOST_NAMES
+        data = data.select(data.components[evenly(total, _MOST_LINES)])
+        note = f"{_MOST_LINES} of {total:,} components, evenly chosen"
+    ax, named = style.axes_or_new(ax, row_height(data.n_components)), data.n_components <= MOST_NAMES
     size = 5 if named else 2
     ax.hlines(
         data.window_component, data.window_start, data.window_end, color="#999999", linewidth=size / 3, label="Observed"
@@ -42,22 +47,35 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
                 markersize=size * (1 + 0.5 * (marker == "X")),
                 alpha=0.7,
                 label=label,
-                rasterized=not named,
+                rasterized=data.n_failures > _MOST_SHAPES,
             )
     if data.has_counts:
-        counted = np.flatnonzero(data.window_counted)
-        start, end, row = data.window_start[counted], data.window_end[counted], data.window_component[counted]
-        ax.plot(np.r_[start, end], np.r_[row, row], "|", color=style.GREY, label="Interval with a count")
-        for age, line, count in (
-            zip((start + end) / 2, row, data.window_count[counted], strict=True) if len(row) <= 400 else ()
-        ):
-            ax.annotate(str(count), (age, line), xytext=(0, 2), textcoords="offset points", ha="center", fontsize=8)
-    style.name_rows(ax, data.components)
-    return style.finish(ax, title, style.age_label(data), "" if named else "Component")
+        _draw_counts(ax, data, named)
+    name_rows(ax, data.components)
+    return style.finish(ax, "Windows and failures", style.age_label(data.time_unit), "" if named else "Component", note)
+
+
+def _draw_counts(ax: Axes, data: FailureData, named: bool) -> None:
+    """Each interval's count as a number where all the numbers fit, or else as the area of a dot."""
+    counted = np.flatnonzero(data.window_counted)
+    start, end, row = data.window_start[counted], data.window_end[counted], data.window_component[counted]
+    middle, counts = (start + end) / 2, data.window_count[counted]
+    # The narrowest plot has room for about 25 digits, with gaps between them.
+    digit = np.ptp(data.age_range) / 25
+    if named and (end - start >= digit * np.char.str_len(counts.astype(str))).all():
+        ax.plot(np.r_[start, end], np.r_[row, row], "|", color=style.GREY, label="Interval, with its count")
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        for age, line, count in zip(middle, row, counts, strict=True):
+            ax.text(age, line, str(count), ha="center", va="center_baseline", fontsize=SMALL, bbox=backing)
+    elif counts.any():
+        areas, label = (80 if named else 20) * counts / counts.max(), f"Count by area, at most {counts.max():,}"
+        many = len(counts) > _MOST_SHAPES
+        ax.scatter(middle, row, areas, color=style.BLUE, linewidth=0, zorder=3, label=label, rasterized=many)
 
 
 def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] = (), ax: Axes | None = None) -> Axes:
-    ax, data, table = style.axes_or_new(ax), function.data, style.thinned(function.table)
+    ax, data, table = style.axes_or_new(ax), function.data, function.table
+    table = table.iloc[distinct(table["age"], table["estimate"])]
     youngest, oldest = data.age_range
     ages = np.r_[youngest, table["age"], oldest]
     estimate, lower, upper = (
@@ -67,7 +85,7 @@ def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] =
     # Counts give the function at the ends of intervals only.
     steps = not data.has_counts
     label = f"Nelson-Aalen, {style.percent(function.level)} band ({function.variance})"
-    ax.fill_between(ages, lower, upper, step="post" if steps else None, color=style.GREY, alpha=0.15, linewidth=0)
+    style.shade(ax, ages, lower, upper, step="post" if steps else None, color=style.GREY, alpha=0.15)
     ax.plot(ages, estimate, color="black", linewidth=1.2, drawstyle="steps-post" if steps else "default", label=label)
 
     grid = np.linspace(youngest, oldest, 200)
@@ -83,7 +101,7 @@ def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] =
             for start, end in zip(*observed_stretches(data), strict=True)
         ]
         expected = np.sum([np.exp(log_lambda0 + curve.log_shape(beta)) for curve in curves], axis=0)
-        color, line = style.SERIES[number % len(style.SERIES)]
+        color, line = style.look(number)
         name = f"{form_title(fit.form.name)} ({'MLE' if fit.method == 'mle' else 'posterior'})"
-        ax.plot(grid, expected, color=color, linestyle=line, linewidth=1.8, label=style.literal(name))
-    return style.finish(ax, "Mean cumulative function", style.age_label(data), "Failures per component")
+        ax.plot(grid, expected, color=color, linestyle=line, linewidth=1.8, label=literal(name))
+    return style.finish(ax, "Mean cumulative function", style.age_label(data.time_unit), "Failures per component")

@@ -1,77 +1,120 @@
-"""What all plots share."""
+"""What all plots share: colours, axis labels, the title and the legend."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
 
-from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.plain import printable
+from bayes_hazard.report.text import SMALL, TITLE, literal, text_width, wrapped
+from bayes_hazard.report.ticks import space_ticks
 
-# From Okabe and Ito's palette, which readers with any colour vision can tell apart. Line styles differ too.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555"
-MOST_NAMES = 40
-SERIES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-"))
+# A colour and a line style.
+Look = tuple[str, Any]
+
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#555555"
+# These stay apart under each kind of colour blindness. In grey print the line styles do the work.
+COLORS = (BLUE, VERMILION, "#882255", "#56B4E9", "#332288")
+_LINES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)), (0, (8, 2)))
+HEIGHT = 4.2
+# The length of a legend's sample, and the gap between its columns, in ems.
+_HANDLE, _GAP = 2.6, 1.2
 
 
-def literal(text: object) -> str:
-    """Users' text, safe from matplotlib's reading of `$` as mathematics."""
-    return printable(str(text)).replace("$", r"\$")
+def look(number: int) -> Look:
+    """The first thirty series all differ, and the first six even in grey."""
+    return COLORS[number % len(COLORS)], _LINES[number % len(_LINES)]
 
 
-def new_axes(count: int = 1, height: float = 4.2) -> list[Axes]:
+def new_figure(width: float, height: float) -> Figure:
     import matplotlib.pyplot as plt
 
-    _, axes = plt.subplots(1, count, figsize=(6.2 * count, height), layout="constrained", squeeze=False)
-    return list(axes[0])
+    return plt.figure(figsize=(width, height), layout="constrained")
 
 
-def axes_or_new(ax: Axes | None, height: float = 4.2) -> Axes:
+def new_axes(count: int = 1, height: float = HEIGHT) -> list[Axes]:
+    return list(new_figure(6.2 * count, height).subplots(1, count, squeeze=False)[0])
+
+
+def axes_or_new(ax: Axes | None, height: float = HEIGHT) -> Axes:
     return new_axes(1, height)[0] if ax is None else ax
 
 
-def finish(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
-    ax.set_title(literal(title), loc="left", fontsize=11)
+def shade(ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **options: Any) -> None:
+    """Fill a band. It has a gap where a limit is NaN."""
+    ax.fill_between(x, lower, upper, **{"color": BLUE, "alpha": 0.2, "linewidth": 0, **options})
+
+
+def finish(ax: Axes, title: str, x_label: str, y_label: str, *notes: str) -> Axes:
+    """Each note that is not empty goes on a line under the title. They say what the plot is for, or leaves out."""
+    room = _room(ax)
+    heading = "\n".join(filter(None, (title, *notes)))
+    ax.set_title(wrapped(literal(heading), TITLE, room), loc="left", fontsize=TITLE)
     ax.set(xlabel=literal(x_label), ylabel=literal(y_label))
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#E6E6E6", linewidth=0.6)
-    ax.set_axisbelow(True)
-    if ax.get_legend_handles_labels()[0]:
-        # Below the axes a legend hides nothing, whatever the data.
-        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-        columns = 3 if max(map(len, ax.get_legend_handles_labels()[1])) < 24 else 2
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, fontsize=8, frameon=False
-        )
+    rule(ax)
+    _add_legend(ax, room)
     return ax
 
 
-def age_label(data: FailureData) -> str:
-    return f"Age ({data.time_unit})"
+def rule(ax: Axes) -> None:
+    """The frame, the grid and the ticks."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E6E6E6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    space_ticks(ax.xaxis)
+    space_ticks(ax.yaxis)
+
+
+def _room(ax: Axes) -> float:
+    """About how many points there will be from the y axis to the right of the plot, once the figure is laid out."""
+    cell = ax.get_subplotspec()
+    share = len(cell.colspan) / cell.get_gridspec().ncols if cell else ax.get_position().width
+    names = ax.get_yticklabels() if isinstance(ax.yaxis.get_major_locator(), FixedLocator) else []
+    margin = 16 + max([56, *(text_width(name.get_text(), SMALL) for name in names)])
+    return share * ax.figure.bbox.width * 72 / ax.figure.dpi - margin
+
+
+def _add_legend(ax: Axes, room: float) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if not handles:
+        return
+    sample = (_HANDLE + 0.5 + _GAP) * SMALL
+    labels = [wrapped(label, SMALL, room - sample) for label in labels]
+    widths = np.array([sample + text_width(label, SMALL) for label in labels])
+    fitting = (n for n in range(len(labels), 1, -1) if sum(map(max, np.array_split(widths, n))) <= room)
+    ax.legend(
+        handles,
+        labels,
+        # Below the axes a legend hides nothing, whatever the data.
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans),
+        ncols=next(fitting, 1),
+        fontsize=SMALL,
+        frameon=False,
+        handlelength=_HANDLE,
+        handletextpad=0.5,
+        columnspacing=_GAP,
+        labelspacing=0.3,
+    )
+
+
+def age_label(time_unit: str) -> str:
+    return f"Age ({time_unit})"
+
+
+def rate_label(time_unit: str) -> str:
+    return f"Failure rate (1/{time_unit})"
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
-
-
-def row_height(rows: int) -> float:
-    """The height of a figure with this many named rows."""
-    return max(2.8, 1.7 + 0.17 * min(rows, MOST_NAMES))
-
-
-def name_rows(ax: Axes, names: Collection[object]) -> None:
-    """Put the first row at the top, and name the rows if the names can be read."""
-    shown = [str(name) for name in names] if len(names) <= MOST_NAMES else []
-    ax.set_yticks(
-        range(len(shown)), [literal(name[:23] + "…" if len(name) > 24 else name) for name in shown], fontsize=8
-    )
-    ax.set_ylim(len(names) - 0.4, -0.6)
-
-
-def thinned(table: pd.DataFrame, most: int = 1000) -> pd.DataFrame:
-    """Evenly chosen rows, the first and last among them. More could not be told apart in a plot."""
-    return table if len(table) <= most else table.iloc[np.linspace(0, len(table) - 1, most).astype(int)]
