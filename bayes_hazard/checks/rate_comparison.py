@@ -9,13 +9,14 @@ import pandas as pd
 import scipy
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Bools, Floats, Ints, check_level, resolve_seed
+from bayes_hazard.options import check_level, resolve_seed
 
 
 def common_rate(
@@ -37,6 +38,7 @@ def common_rate(
     With `bootstrap`, β is the MLE under a common λ₀, and three times the least of three p-values decides: Bonferroni's,
     for one odd group; Pearson's χ², simulated that many times, for many small differences; and that of the conditional
     likelihood against this β, for rates that differ with the components' ages and so pass for ageing.
+    χ² is over the groups that did not end at a failure.
     """
     conditional, level = common.conditional_of(fit), check_level(level)
     pooled = ShapeLikelihood.profile(fit.form, fit._weighted_data)
@@ -61,10 +63,14 @@ def common_rate(
     }
     table = pd.DataFrame({word: names, **columns, "rest": rest, "p_value": p_values})
 
-    statistic = _pearson(counts, total * share) if len(names) > 1 and total else np.nan
+    # A group that ended at a failure has a high count for its exposure by design, and many would inflate χ².
+    free_counts, log_free = counts[~replaced], log_exposure[~replaced]
+    free_share = np.exp(log_free - np.logaddexp.reduce(log_free))
+    expected = free_counts.sum() * free_share
+    statistic = _pearson(free_counts, expected) if len(free_counts) > 1 and free_counts.any() else np.nan
     tests = {
         "Bonferroni": common.bonferroni(p_values),
-        "chi-square": (statistic, special.chdtrc(len(names) - 1, statistic)),
+        "chi-square": (statistic, special.chdtrc(len(free_counts) - 1, statistic)),
     }
     low, high = np.exp(log_count_limits(total, replaced.all(), level)) * overall_scale
     details = {
@@ -76,21 +82,21 @@ def common_rate(
         "overall": {"estimate": total * overall_scale, "lower": low, "upper": high},
     }
     p_value, cautions = tests["Bonferroni"][1], []
-    if fit.data._counts_are_designed:
+    if fit.data._counts_are_designed or replaced.all():
         cautions.append("Many failures ended their component's record, which fixes the counts, so χ² does not apply.")
         del tests["chi-square"]
     elif bootstrap:
         details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
         rng = np.random.default_rng(seed)
-        draws = (rng.multinomial(total, share / share.sum()) for _ in range(bootstrap))
-        simulated = common.simulated_p(statistic, np.array([_pearson(draw, total * share) for draw in draws]))
+        draws = (rng.multinomial(free_counts.sum(), free_share / free_share.sum()) for _ in range(bootstrap))
+        simulated = common.simulated_p(statistic, np.array([_pearson(draw, expected) for draw in draws]))
         tests["chi-square, simulated"] = statistic, simulated
-    elif total and (total * share).min() < 1:
+    elif total and expected.min() < 1:
         cautions.append("Some expected counts are below 1, so the χ² p-value is rough. bootstrap= simulates it.")
     if bootstrap and not np.isnan(p_value):
         if beta is None and fit.form.axes:
             tests["ageing within components against between"] = _cohort_test(conditional, at)
-        p_value = min(3 * min(p for name, (_, p) in tests.items() if name != "chi-square"), 1.0)
+        p_value = min(3 * float(np.nanmin([p for name, (_, p) in tests.items() if name != "chi-square"])), 1.0)
     elif beta is None and fit.form.axes and _is_far_from_known(conditional, pooled, at):
         cautions.append("The conditional β is far from known here, so this test rejects too often. Use bootstrap=.")
     return Check(

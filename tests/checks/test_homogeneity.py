@@ -89,3 +89,15 @@ def test_common_rate_holds_its_level_with_staggered_entry_and_with_replacements(
 def test_phazes_test_warns_when_beta_is_far_from_known():
     data = bh.simulate([(start, start + 5) for start in range(30)], "exponential", lambda0=0.2, beta=0.05, seed=0)
     assert "rejects too often" in common_rate(bh.fit_mle(data, "exponential")).warnings[-1]
+
+
+def test_a_few_replacements_in_a_large_fleet_do_not_pass_for_differing_rates():
+    fleets = [bh.simulate([(0, 1000)] * 1000, "constant", lambda0=0.002, seed=s, replace_after=5) for s in range(40)]
+    checks = [common_rate(bh.fit_mle(data, "constant"), bootstrap=99, seed=1) for data in fleets]
+    assert all("chi-square, simulated" in check.tests.index for check in checks)
+    # At a level of 5%, six or more would have a chance of 1.4%.
+    assert sum(not check.holds for check in checks) < 6
+
+    rates = 0.002 * np.random.default_rng(1).lognormal(-0.1, 0.5, 1000)
+    varied = bh.simulate([(0, 1000)] * 1000, "constant", lambda0=rates, seed=1, replace_after=8)
+    assert common_rate(bh.fit_mle(varied, "constant"), bootstrap=99, seed=1).tests["p_value"]["chi-square"] < 1e-6
