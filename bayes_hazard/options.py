@@ -10,13 +10,11 @@ from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
 Likelihood = Literal["full", "conditional"]
 # An error factor is exp(Z_95·σ): the 95th percentile of a lognormal over its median.
 Z_95 = NormalDist().inv_cdf(0.95)

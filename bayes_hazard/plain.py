@@ -1,61 +1,15 @@
-"""Results as plain values and plain text."""
+"""Results as plain values, which strict JSON can hold."""
 
 from __future__ import annotations
 
-import html
 import math
-import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.errors import collected_warnings
-
 NULLS = "Values that are not finite are given as null:"
-_ROWS_SHOWN = 60
-_TITLES = {
-    **{name: name.title() for name in ("weibull", "muth", "pareto", "gompertz", "makeham")},
-    "idb": "IDB",
-    "inverse-gaussian": "inverse Gaussian",
-    "exponential-power": "exponential power",
-    "generalized-pareto": "generalized Pareto",
-}
-
-
-class Displayed(ABC):
-    """A result that shows the same title, table, notes and warnings in a terminal and in a notebook."""
-
-    warnings: tuple[str, ...]
-
-    @abstractmethod
-    def _display(self) -> tuple[str, pd.DataFrame, list[str]]: ...
-
-    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
-        with collected_warnings() as noticed:
-            title, table, notes = self._display()
-        return title, table, [*notes, *(f"Warning: {each}" for each in dict.fromkeys([*self.warnings, *noticed]))]
-
-    def __repr__(self) -> str:
-        title, table, notes = self._shown()
-        return printable("\n".join([title, table_text(table, _ROWS_SHOWN), *notes]))
-
-    def _repr_html_(self) -> str:
-        title, table, notes = self._shown()
-        paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-        return f"<p><b>{html.escape(title)}</b></p>{table_html(table, _ROWS_SHOWN)}{paragraphs}"
-
-
-class Tabular(Displayed):
-    """A result whose figures are one `table`."""
-
-    table: pd.DataFrame
-
-    def to_frame(self) -> pd.DataFrame:
-        """A copy of `table`."""
-        return self.table.copy()
 
 
 def plain_values(document: Mapping[str, Any], warnings: Iterable[str]) -> dict[str, Any]:
@@ -80,51 +34,3 @@ def plain_values(document: Mapping[str, Any], warnings: Iterable[str]) -> dict[s
     more = f" and {len(lost) - 6} more" if len(lost) > 6 else ""
     nulls = [f"{NULLS} {', '.join(lost[:6])}{more}."] if lost else []
     return {**converted, "warnings": list(dict.fromkeys([*warnings, *nulls]))}
-
-
-def printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it cannot command a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
-
-
-def number_text(value: Any, digits: int = 4) -> str:
-    """A few significant digits, with whole ages and counts written out."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "n/a"
-    if not isinstance(value, float):
-        return str(value)
-    if 0 < abs(value) < 0.001:
-        return f"{value:.{digits - 1}e}"
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
-
-
-def _as_text(table: pd.DataFrame, most_rows: int | None) -> tuple[pd.DataFrame, str]:
-    shown = table.iloc[:most_rows]
-    left_out = f"The first {len(shown):,} of {len(table):,} rows." if len(shown) < len(table) else ""
-    return shown.astype(object).map(number_text), left_out
-
-
-def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    cells, left_out = _as_text(table, most_rows)
-    return f"{cells.to_string(index=False) if len(cells) else '(no rows)'}\n{left_out}".rstrip()
-
-
-def table_html(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    cells, left_out = _as_text(table, most_rows)
-    return str(cells.to_html(index=False, border=0, escape=True)) + (f"<p>{left_out}</p>" if left_out else "")
-
-
-def probability_text(probability: float) -> str:
-    """Never 0 or 1, which no finite record can support."""
-    return "above 0.999" if probability > 0.999 else "below 0.001" if probability < 0.001 else f"{probability:.3f}"
-
-
-def form_title(name: str) -> str:
-    """The name of a form or a lifetime distribution, as it is written in a sentence."""
-    return _TITLES.get(name, name)
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

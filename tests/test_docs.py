@@ -76,12 +76,12 @@ def test_sample_tables_are_read(write):
     assert bh.lifetimes.read(write(*blocks(ROOT / "docs/lifetimes.md", "text"))).n_failures == 1
 
 
-def test_the_guides_reader_and_check_work(valves):
+def test_the_guides_reader_and_check_work():
     names = run_python(ROOT / "docs/architecture.md")
     table = pd.DataFrame({"component": ["b", "a"], "age": [7, 5]})
     data = names["read_replacements"](Records(from_frame(table), ReadOptions(), Findings()))
     assert data.fingerprint == bh.read(table.assign(event="replaced")).fingerprint
-    fit = bh.fit_mle(valves, "constant")
+    fit = bh.fit_mle(bh.datasets.simulated_fleet(), "constant")
     assert names["even_counts"](fit).p_value == pytest.approx(bh.checks.common_rate(fit).tests["p_value"]["chi-square"])
 
 

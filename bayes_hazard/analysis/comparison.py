@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.analysis.refits import Refits
 from bayes_hazard.analysis.verdict import Verdict, judge
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
@@ -21,7 +22,7 @@ from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.options import Likelihood
-from bayes_hazard.plain import Tabular, plain_values
+from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,9 @@ from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.display import form_title, listed, number_text, probability_text
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.inference.design import stated
-from bayes_hazard.plain import form_title, listed, number_text, probability_text
 
 # The probability that every form must give for "evidence", and for "strong evidence".
 _EVIDENCE, _STRONG_EVIDENCE = 0.95, 0.99

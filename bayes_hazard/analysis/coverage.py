@@ -11,18 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.exact import Quadrature
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.target import Target, make_target
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Tabular, listed
 from bayes_hazard.errors import InputError, NotApplicableError, silenced_warnings, warn
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.simulation import simulate
-from bayes_hazard.options import Floats, check_count, check_level, check_number, median_and_tails, resolve_seed
-from bayes_hazard.plain import Tabular, listed, plain_values
+from bayes_hazard.options import check_count, check_level, check_number, median_and_tails, resolve_seed
+from bayes_hazard.plain import plain_values
 
 BANDS = ("normal", "conservative", "profile", "posterior")
 _MOST_UNANSWERED = 0.1

@@ -16,11 +16,11 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks import Check
+from bayes_hazard.display import form_title, number_text, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.groups import NEW_GROUP
-from bayes_hazard.plain import form_title, number_text, probability_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class GroupAnalysis:
         def interval(row: Any) -> str:
             return "{} ({} to {})".format(*(number_text(float(row[end]), 3) for end in ("estimate", "lower", "upper")))
 
-        where = f" at age {number_text(float(self.table['age'][0]))}" * bool(self.posterior.form.axes)
+        where = f" at age {number_text(float(self.table['age'][0]))} {unit}" * bool(self.posterior.form.axes)
         low, high = (
             self.table.loc[pick] for pick in (self.table["estimate"].idxmin(), self.table["estimate"].idxmax())
         )

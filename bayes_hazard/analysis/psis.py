@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 
 _CELLS_AT_ONCE = 100_000
 _LOG_TINY = np.log(np.finfo(float).tiny)

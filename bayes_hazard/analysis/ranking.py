@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.analysis import psis
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.display import Tabular, form_title, listed
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
-from bayes_hazard.options import Floats, Ints, median_and_tails
-from bayes_hazard.plain import Tabular, form_title, listed, plain_values
+from bayes_hazard.options import median_and_tails
+from bayes_hazard.plain import plain_values
 
 Ranked = Posterior | LifetimePosterior | LifetimeMLE
 

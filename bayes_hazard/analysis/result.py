@@ -20,10 +20,11 @@ from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.checks import Check
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Displayed, form_title
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.plain import Displayed, form_title, plain_values
+from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast, forecast
 from bayes_hazard.risk.open_psa import HOURS_IN
 

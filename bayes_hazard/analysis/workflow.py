@@ -16,13 +16,13 @@ from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import AGEING_FORMS, FormChoice, form_name, make_form, setting_of
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import nest
 from bayes_hazard.options import Likelihood, check_ages, check_level, resolve_seed
-from bayes_hazard.plain import form_title
 
 
 def analyze(

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.options import Floats
 
 
 @dataclass(frozen=True)

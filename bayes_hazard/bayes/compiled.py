@@ -20,9 +20,9 @@ import numba
 import numpy as np
 
 from bayes_hazard._version import __version__
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.template import Template
-from bayes_hazard.options import Floats
 
 pm, pt = pymc()
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms import Exponential, Form, Linear, Weibull
 from bayes_hazard.forms.base import Beta
-from bayes_hazard.options import Floats, Ints
 
 # The most that condensing may change the log likelihood, at any draw.
 TOLERANCE = 1e-6

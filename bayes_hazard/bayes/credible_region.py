@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.axis_priors import LogisticZ
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats
 
 _MOST_DRAWS = 8000
 

@@ -7,9 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.errors import warn
 from bayes_hazard.inference.curves import Band, Curve, Multiplier
-from bayes_hazard.options import Floats, Ints, median_and_tails
+from bayes_hazard.options import median_and_tails
 
 NO_MOMENT = "A posterior mean or sd is not given where the far tail decides it. Medians and intervals are sound."
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.draws import Draws, log_sum_unless_dominated
 from bayes_hazard.bayes.mixture import mixture_quantiles
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.inference.curves import Curve
-from bayes_hazard.options import Floats
 
 _NODES = 400
 _DEPTH = 30.0
@@ -75,14 +76,16 @@ class Quadrature:
         z = self._z(self._position(probabilities.ravel()))
         return self.target.beta_at(z[None]).T
 
-    @cached_property
-    def _position(self) -> Callable[[Floats], Floats]:
+    def _position(self, probabilities: Floats) -> Floats:
         """The grid position at each cumulative probability."""
+        return np.asarray(self._smooth(np.minimum(probabilities, self._smooth.x[-1])))
+
+    @cached_property
+    def _smooth(self) -> Any:
         from scipy.interpolate import PchipInterpolator
 
         rising = np.diff(self.cumulative, prepend=-1) > 1e-15
-        smooth = PchipInterpolator(self.cumulative[rising], self.edges[rising])
-        return lambda probabilities: np.asarray(smooth(np.minimum(probabilities, smooth.x[-1])))
+        return PchipInterpolator(self.cumulative[rising], self.edges[rising])
 
     def beta_shortest(self, level: float) -> Floats:
         return _shortest(self.beta_quantiles, level, 1) if len(self.beta) else np.zeros((2, 0))

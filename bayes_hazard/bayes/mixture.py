@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.rate_posterior import RatePosterior
-from bayes_hazard.options import Floats, Ints
 
 _TOLERANCE = 1e-9
 

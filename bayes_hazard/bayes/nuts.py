@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.compat import az, group
 from bayes_hazard.bayes.compiled import CompiledModel
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats
 
 if TYPE_CHECKING:
     from bayes_hazard.bayes.sampler_options import SamplerOptions

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Form, LogLinearForm
-from bayes_hazard.options import Bools, Floats, Ints
 
 # From the numbers of some draws to each window's β (k, draws, windows or 1) and log λ₀ (draws, windows or 1).
 AtWindows = Callable[[Ints], tuple[Floats, Floats]]

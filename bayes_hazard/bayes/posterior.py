@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.credible_region import credible_region
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.bayes.draws import NO_MOMENT, Distribution, Draws, band_of, summarize_draws
@@ -17,6 +18,7 @@ from bayes_hazard.bayes.observations import AtWindows, pointwise_log_likelihood
 from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
+from bayes_hazard.display import probability_text
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms.linear import vanishing_cautions
 from bayes_hazard.inference.conventions import Derived
@@ -25,8 +27,7 @@ from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import NEW_GROUP, Group, Path, find_path
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, Ints, check_choice, median_and_tails
-from bayes_hazard.plain import probability_text
+from bayes_hazard.options import check_choice, median_and_tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
-from bayes_hazard.options import Bools, Ints
 
 pm, pt = pymc()
 

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from bayes_hazard.options import Floats, Ints
+from bayes_hazard.arrays import Floats, Ints
 
 _CELLS = 600
 _DEPTH = 25.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes import model as models
 from bayes_hazard.bayes import nuts
 from bayes_hazard.bayes.condensed import LEAST_WINDOWS, Exposure, condense_windows
@@ -16,7 +17,6 @@ from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.target import Target
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, Ints
 
 
 def sample(target: Target, sampler: SamplerOptions, seed: int) -> tuple[Distribution, Run]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, PyMCPrior, default_prior, pymc_prior
 from bayes_hazard.bayes.draws import Draws, log_gamma_draws
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
@@ -20,7 +21,7 @@ from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import SEARCH_LIMIT, Axis
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, Likelihood, check_choice
+from bayes_hazard.options import Likelihood, check_choice
 
 RatePrior = GammaRate | LognormalRate | PyMCPrior
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.compat import pymc
-from bayes_hazard.options import Floats
 
 pm, pt = pymc()
 

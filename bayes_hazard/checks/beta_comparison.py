@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common
 from bayes_hazard.checks.group_scan import Estimates, GroupScan
 from bayes_hazard.checks.redrawing import failure_components, redrawn
@@ -15,7 +16,7 @@ from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.frequentist.score import score_set
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, Ints, check_level, resolve_seed
+from bayes_hazard.options import check_level, resolve_seed
 
 
 def common_beta(

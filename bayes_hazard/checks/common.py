@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, Ints, check_count
+from bayes_hazard.options import check_count
 
 Grouping = str | Mapping[str, Any]
 

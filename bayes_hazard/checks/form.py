@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.mixture import Mixture, pieces_with_failures
 from bayes_hazard.checks.redrawing import redrawn
 from bayes_hazard.checks.refitting import Refitter
 from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, resolve_seed
-from bayes_hazard.plain import form_title
+from bayes_hazard.options import resolve_seed
 
 ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."
 

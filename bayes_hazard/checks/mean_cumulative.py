@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Tabular
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.inference.fit import Fit
-from bayes_hazard.options import Bools, Floats, Ints, check_choice, check_level
-from bayes_hazard.plain import Tabular, plain_values
+from bayes_hazard.options import check_choice, check_level
+from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.checks.common import in_stretches
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Bools, Floats
 
 
 class Pieces:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks.common import in_stretches
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats, Ints
 
 _CELLS_AT_ONCE = 100_000
 

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks.redrawing import Redrawn, likelihood_of
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
@@ -16,7 +17,6 @@ from bayes_hazard.forms.parameter import SCAN_STEPS
 from bayes_hazard.forms.weibull import Weibull
 from bayes_hazard.frequentist.maximise import is_as_high, maximise
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 
 class Refitter:

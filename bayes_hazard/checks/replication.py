@@ -11,6 +11,7 @@ import pandas as pd
 import scipy
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.observations import AtWindows, of_windows
 from bayes_hazard.bayes.posterior import Posterior
@@ -22,7 +23,7 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.constant import Constant
 from bayes_hazard.inference.simulation import draw_ages
-from bayes_hazard.options import Floats, Ints, check_choice, check_count, resolve_seed
+from bayes_hazard.options import check_choice, check_count, resolve_seed
 
 _BINS, _POINTS = 20, 200
 _ADVICE = {
@@ -96,7 +97,7 @@ def predictive(
         tests_table(tests),
         outcome.table,
         _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature],
-        (f"replicated {feature}",),
+        ("rescaled_gaps" if feature == "gaps" else feature,),
         {"form": posterior.form.name, "prior": prior, "replicates": replicates, "seed": seed},
     )
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Tabular, number_text
 from bayes_hazard.errors import warn
-from bayes_hazard.plain import Tabular, number_text, plain_values
+from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

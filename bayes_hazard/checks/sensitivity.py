@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, Widened
 from bayes_hazard.bayes.exact import Quadrature
 from bayes_hazard.bayes.pooling.posterior import PooledPosterior
@@ -22,7 +23,7 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.curves import Curve, Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group, Path, find_path
-from bayes_hazard.options import Floats, median_and_tails
+from bayes_hazard.options import median_and_tails
 
 MATTERS = 0.2
 _WIDTHS = {"half as wide": 0.5, "twice as wide": 2.0}

@@ -9,12 +9,12 @@ import pandas as pd
 import scipy
 from scipy import special
 
+from bayes_hazard.arrays import Ints
 from bayes_hazard.checks import common, form, uniformity
 from bayes_hazard.checks.mixture import Mixture, Pieces, window_log_weights
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.shares import failure_shares
-from bayes_hazard.options import Ints
 
 
 def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = None) -> Check:
@@ -67,7 +67,7 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
         tests_table({"Fisher": (statistic, p_value)}),
         table,
         form.ADVICE,
-        ("p-values",),
+        ("p_values",),
         {"form": fit.form.name, "beta": common.reported(assumed)},
         f"{names[np.nanargmin(p_values)]} fits worst",
         rounding + (tuple(cautions) if on_edge.any() else ()),

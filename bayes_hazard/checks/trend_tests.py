@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check
 from bayes_hazard.data.failure_data import FailureData
@@ -15,7 +16,6 @@ from bayes_hazard.frequentist.score import score_statistic
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.shares import failure_shares
-from bayes_hazard.options import Floats
 
 
 def trend(data: FailureData | Fit) -> Check:

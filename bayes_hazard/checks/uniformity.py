@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 
 KS, AD, CVM = "Kolmogorov-Smirnov", "Anderson-Darling", "Cramér-von Mises"
 NO_ANDERSON_DARLING = "Anderson-Darling is not given: a failure at the very first or last age makes it infinite."

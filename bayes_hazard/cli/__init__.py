@@ -13,8 +13,9 @@ from collections.abc import Sequence
 
 from bayes_hazard._version import __version__
 from bayes_hazard.cli import analyze, batch, coverage, decisions, describe, fit, lifetimes, phaze
+from bayes_hazard.display import printable
 from bayes_hazard.errors import InputError, collected_warnings
-from bayes_hazard.plain import NULLS, printable
+from bayes_hazard.plain import NULLS
 
 
 def run_process() -> int:

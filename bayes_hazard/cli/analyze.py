@@ -12,7 +12,7 @@ from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.plain import table_text
+from bayes_hazard.display import table_text
 
 _DEMO_REPORT = "valves-report.html"
 _WIDTH = 110

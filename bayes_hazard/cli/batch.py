@@ -11,8 +11,8 @@ from typing import Any
 from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, reading_options
+from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError
-from bayes_hazard.plain import table_text
 
 SOME_FAILED = 3
 _CONNECTION_SECONDS = 10

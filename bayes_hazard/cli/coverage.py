@@ -10,7 +10,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_form
 from bayes_hazard.cli.reading import add_reading, read_data
-from bayes_hazard.plain import table_text
+from bayes_hazard.display import table_text
 
 
 def register(commands: Any) -> None:

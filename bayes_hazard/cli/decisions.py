@@ -9,12 +9,12 @@ from bayes_hazard import risk
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_model, fit_model
 from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_writable
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import NEW_GROUP, Group
 from bayes_hazard.options import check_ages, check_level, check_number
-from bayes_hazard.plain import table_text
 from bayes_hazard.risk.open_psa import check_name, hours_in
 from bayes_hazard.risk.rates import DISTRIBUTIONS
 

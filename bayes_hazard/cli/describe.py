@@ -7,7 +7,8 @@ from typing import Any
 
 from bayes_hazard.cli.arguments import Output, add_command
 from bayes_hazard.cli.reading import add_reading, read_data
-from bayes_hazard.plain import plain_values, table_text
+from bayes_hazard.display import table_text
+from bayes_hazard.plain import plain_values
 
 
 def register(commands: Any) -> None:

@@ -10,12 +10,12 @@ from bayes_hazard.bayes.pooling.structure import POOLINGS, POPULATIONS, VARYING
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import table_text
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.inference.conventions import CONVENTIONS
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import group_title
 from bayes_hazard.options import check_ages, check_level
-from bayes_hazard.plain import table_text
 
 _POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
 

@@ -13,12 +13,13 @@ from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.lifetimes.families import FAMILIES, family_of
 from bayes_hazard.lifetimes.model import EFFECTS
 from bayes_hazard.lifetimes.result import LifetimeFit
 from bayes_hazard.options import check_ages, check_level, resolve_seed
-from bayes_hazard.plain import plain_values, table_text
+from bayes_hazard.plain import plain_values
 
 _USUAL = ("exponential", "weibull", "gamma", "lognormal", "log-logistic", "gompertz")
 _FOR_LOGS = ("register_sheet", "observed_from", "observed_to", "outage", "date_order")

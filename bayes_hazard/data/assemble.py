@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.ordering import order_by, rows_in_order
 from bayes_hazard.data.period import Period, late_beginning
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pyarrow
 import pyarrow.compute
 from numpy.typing import NDArray
 
-from bayes_hazard.options import Bools, Floats, Ints
+from bayes_hazard.arrays import Bools, Floats, Ints
 
 TEXT = pyarrow.large_string()
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.options import DATE_ORDERS
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats
 
 EPOCH = datetime.date(1970, 1, 1)
 # A year is 365.25 days, and a month a twelfth of that.

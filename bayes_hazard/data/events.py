@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import how_to_name
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.ordering import rows_in_order
 from bayes_hazard.data.records import NO, YES, Records
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Floats, Ints
 
 START, FAILURE, END, REPLACED = range(4)
 _NAMED_EVENTS = {

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.files import PathLike
-from bayes_hazard.options import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -294,6 +294,6 @@ class FailureData:
         return (
             f"{self.n_components:,} component(s), {self.n_failures:,} failure(s)"
             + f" ({', '.join(kinds)})" * bool(kinds)
-            + f", {self.exposure:,.7g} {self.time_unit} observed"
+            + f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
             + f" between ages {self.age_range[0]:,.7g} and {self.age_range[1]:,.7g}" * self.has_ages
         )

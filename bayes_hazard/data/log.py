@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import plain
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
@@ -18,7 +19,7 @@ from bayes_hazard.data.log_columns import not_one_failure, refuse_unused_dates, 
 from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.records import Records, is_meant_as_label
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Floats, Ints, check_choice
+from bayes_hazard.options import check_choice
 
 _SHORT_DAYS = 100
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.arrays import Bools
 from bayes_hazard.data.columns import how_to_name, plain, usual_role
 from bayes_hazard.data.records import NO, YES, Records
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools
 
 _REPLACEMENTS = ("replaced", "replacement")
 _REPLACED = {

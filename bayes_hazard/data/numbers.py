@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.cells import Cells, TextCells
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Floats
 
 _SPACERS = " '’\u00a0\u202f\u2009"
 _OTHER_MARK = {".": ",", ",": "."}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayes_hazard.options import Bools, Floats, Ints
+from bayes_hazard.arrays import Bools, Floats, Ints
 
 
 def order_by(major: Ints, age: Floats, minor: Ints | None = None) -> Ints:

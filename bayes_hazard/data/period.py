@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.dates import HOURS_IN, day_text, option_day
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats, Ints, check_number
+from bayes_hazard.options import check_number
 
 # The records plainly begin late if the silent stretch would hold this many times the failures that follow it.
 _SILENCE, _FEWEST_FOLLOWING, _STRAYS = 1.5, 10, 0.05

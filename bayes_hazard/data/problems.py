@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Ints
 
 EXAMPLES_SHOWN = 3
 

@@ -12,6 +12,7 @@ import pyarrow
 import pyarrow.compute
 from numpy.typing import NDArray
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.cells import TEXT, Coded
 from bayes_hazard.data.columns import (
     find_column,
@@ -29,7 +30,6 @@ from bayes_hazard.data.period import make_period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Floats, Ints
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")

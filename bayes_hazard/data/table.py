@@ -17,12 +17,12 @@ import pyarrow.csv
 from numpy.typing import NDArray
 from pyarrow import compute
 
+from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.data import limits
 from bayes_hazard.data.cells import Cells, TextCells, cells_of
 from bayes_hazard.data.columns import plain, usual_role
 from bayes_hazard.data.text import after_lines, count_lines, first_lines
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Bools, Ints
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_LINES = 50

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.options import Floats, Ints
-from bayes_hazard.plain import form_title
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
 Beta = Any

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
-from bayes_hazard.options import Floats
 
 
 class Constant(Form):

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
 from bayes_hazard.forms.parameter import Parameter
 from bayes_hazard.forms.special import TANH_SINH_NODES, TANH_SINH_WEIGHTS
-from bayes_hazard.options import Floats
 
 _RESERVED_NAMES = ("lambda0", "log_lambda0", "rate", "log_rate", "chain", "draw", "likelihood")
 _STEP = 1e-3

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_exprel, tilted_uniform, tilted_uniform_quantile
-from bayes_hazard.options import Floats
 
 
 class Exponential(LogLinearForm):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import arctanh_remainder
-from bayes_hazard.options import Floats
 
 
 def vanishing_cautions(age: float, probability: float) -> list[str]:

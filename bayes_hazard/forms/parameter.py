@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats
 
 # A search stops here: a parameter is then within e⁻²⁰ of its bound, or 10⁸ times its scale.
 SEARCH_LIMIT = 20.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 
 # B(2k)/(2k)!: the mean of a tilted uniform is 1/2 + the sum of these times x^(2k-1).
 _ORDERS = np.arange(2, 18, 2)

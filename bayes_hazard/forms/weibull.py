@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_age, log_exprel, tilted_uniform, tilted_uniform_quantile
-from bayes_hazard.options import Bools, Floats
 
 
 class Weibull(LogLinearForm):

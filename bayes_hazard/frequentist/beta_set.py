@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import optimize
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
 from bayes_hazard.frequentist.maximise import Maximum
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 # Takes β, and for one parameter the side of the estimate that is being searched.
 Distance = Callable[[Floats, int], float]
@@ -29,11 +30,15 @@ class BetaSet:
     cautions: Callable[[], Sequence[str]] = tuple
 
     def warnings(self) -> Iterator[str]:
-        yield from self.cautions()
+        yield from self._cautions
+
+    @cached_property
+    def _cautions(self) -> Sequence[str]:
+        return self.cautions()
 
 
 def empty_set(k: int, *warnings: str) -> BetaSet:
-    return BetaSet(np.full(k, np.nan), np.full(k, np.nan), np.zeros((k, 0)), lambda: warnings)
+    return BetaSet(np.full(k, np.nan), np.full(k, np.nan), np.zeros((k, 0)), partial(tuple, warnings))
 
 
 def accepted_set(likelihood: ShapeLikelihood, maximum: Maximum, distance: Distance, critical: float) -> BetaSet:

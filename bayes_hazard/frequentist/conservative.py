@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.frequentist.beta_set import BetaSet
 from bayes_hazard.frequentist.limits import Pair, SlicedRegion, curve_extremes, is_closed
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Bools, Floats
 
 
 def log_count_limits(failures: ArrayLike, all_replaced: ArrayLike, level: float) -> tuple[Floats, Floats]:
@@ -50,22 +50,29 @@ class ConservativeLimits:
     """
 
     def __init__(self, rates: ShapeLikelihood, beta_set: Callable[[float, bool], BetaSet], level: float) -> None:
-        self.rates, self.beta_set, self.level = rates, cache(beta_set), level
+        self.rates, self._find_set, self.level = rates, beta_set, level
         # The region's two intervals share the chance of a miss. With no β there is only one.
         self.part_level = (1 + level) / 2 if rates.axes else level
 
+    @cached_property
+    def _own_set(self) -> BetaSet:
+        return self._find_set(self.level, False)
+
+    @cached_property
+    def _joint_set(self) -> BetaSet:
+        return self._find_set(self.part_level, True)
+
     def beta(self) -> Pair:
-        betas = self.beta_set(self.level, False)
-        warn(betas.warnings())
-        return betas.lower, betas.upper
+        warn(self._own_set.warnings())
+        return self._own_set.lower, self._own_set.upper
 
     def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        warn(self.beta_set(self.part_level, True).warnings())
+        warn(self._joint_set.warnings())
         return curve_extremes(self.region, curve, stratum)
 
     @cached_property
     def region(self) -> SlicedRegion | None:
-        betas = self.beta_set(self.part_level, True)
+        betas = self._joint_set
         if not is_closed(self.rates, betas):
             return None
         return SlicedRegion(betas, *log_lambda0_limits(self.rates, betas.points, self.part_level))

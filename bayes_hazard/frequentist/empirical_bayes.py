@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from bayes_hazard.arrays import Floats
+from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.design import Values
-from bayes_hazard.options import Floats, median_and_tails
-from bayes_hazard.plain import Tabular, plain_values
+from bayes_hazard.options import median_and_tails
+from bayes_hazard.plain import plain_values
 
 _LOG_ALPHAS = np.linspace(-7, 12, 39)
 

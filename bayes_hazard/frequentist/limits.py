@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
 from bayes_hazard.frequentist.beta_set import BetaSet
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 Pair = tuple[Floats, Floats]
 

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from scipy import optimize
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.forms.parameter import SCAN_STEPS, SEARCH_LIMIT
 from bayes_hazard.frequentist.start import quick_peak
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Bools, Floats
 
 Status = Literal["interior", "on a bound", "infinite", "not estimable"]
 

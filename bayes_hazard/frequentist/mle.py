@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist import conservative
 from bayes_hazard.frequentist.limits import Limits
@@ -23,7 +24,7 @@ from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, check_level
+from bayes_hazard.options import check_level
 
 # A search stops e⁻²⁰ short of a bound, so a rate this far below the average is the limit 0.
 _LOG_VANISHING = math.log(1e-7)

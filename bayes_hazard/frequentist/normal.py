@@ -7,13 +7,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
 from bayes_hazard.forms.linear import Linear
 from bayes_hazard.frequentist.limits import Pair
 from bayes_hazard.inference.curves import Curve, Multiplier
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Z_95, Floats
+from bayes_hazard.options import Z_95
 
 
 class NormalApproximation:

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import optimize, special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
 from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set, whitening
 from bayes_hazard.frequentist.limits import Pair, SlicedRegion, curve_extremes, is_closed
 from bayes_hazard.frequentist.maximise import Maximum
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 NO_PROFILE_LIMIT = "The likelihood does not fall far enough in some direction, so some profile limits are not given."
 _FARTHEST = 60.0

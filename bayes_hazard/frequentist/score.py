@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set, empty_set
 from bayes_hazard.frequentist.maximise import Maximum
 from bayes_hazard.inference.likelihood import ShapeLikelihood
 from bayes_hazard.inference.shares import failure_shares
-from bayes_hazard.options import Floats
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def score_set(likelihood: ShapeLikelihood, maximum: Maximum, level: float, joint
     if k != 1 or not betas.points.size:
         return betas
     check = partial(_monotonicity, likelihood, maximum.near[0], betas.lower[0], betas.upper[0], critical)
-    return replace(betas, cautions=cache(check))
+    return replace(betas, cautions=check)
 
 
 def _single_failure_set(likelihood: ShapeLikelihood, maximum: Maximum, critical: float) -> BetaSet:
@@ -74,7 +74,7 @@ def _single_failure_set(likelihood: ShapeLikelihood, maximum: Maximum, critical:
         return empty_set(
             1, note, "No value of β makes that failure's age ordinary at this level: the interval is empty."
         )
-    return replace(accepted_set(likelihood, maximum, distance, critical), cautions=lambda: [note])
+    return replace(accepted_set(likelihood, maximum, distance, critical), cautions=partial(list, [note]))
 
 
 def _monotonicity(

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form
-from bayes_hazard.options import Floats
 
 
 class Band(NamedTuple):

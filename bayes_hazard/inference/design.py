@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.numbers import label_numbers
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.inference.formula import parse_formula
-from bayes_hazard.options import Floats, Ints, check_choice, check_number
+from bayes_hazard.options import check_choice, check_number
 
 Values = Mapping[str, Any] | None
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, collected_warnings, warn
 from bayes_hazard.inference.conventions import Derived, parameters_of
@@ -18,7 +19,7 @@ from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import NEW_GROUP, Group, group_title
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, check_level
+from bayes_hazard.options import check_level
 from bayes_hazard.plain import plain_values
 
 

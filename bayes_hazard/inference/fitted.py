@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Displayed
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
@@ -19,8 +21,7 @@ from bayes_hazard.inference.curves import Adjusted, Band, CumulativeHazard, Curv
 from bayes_hazard.inference.design import Design, Values
 from bayes_hazard.inference.groups import Group, find_group
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats, Likelihood, check_ages, check_choice, check_level, check_number
-from bayes_hazard.plain import Displayed
+from bayes_hazard.options import Likelihood, check_ages, check_choice, check_level, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

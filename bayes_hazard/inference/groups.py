@@ -11,9 +11,9 @@ from itertools import islice
 
 import numpy as np
 
+from bayes_hazard.arrays import Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Ints
 
 _TAKEN_NAMES = ("chain", "draw", "covariate", "coefficient", "rate", "beta", "lambda0", "likelihood")
 

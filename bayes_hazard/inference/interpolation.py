@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 
 NODES = 24
 # Of a log likelihood or a log exposure. The second part allows for the rounding of a large one.

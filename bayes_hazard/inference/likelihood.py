@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.inference.design import Design
 from bayes_hazard.inference.interpolation import interpolated
-from bayes_hazard.options import Floats, Ints
 
 _CELLS_AT_ONCE, _WORTH_INTERPOLATING = 2_000_000, 2000
 

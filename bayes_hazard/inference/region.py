@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 
 def failure_shares(conditional: ShapeLikelihood, beta: Beta) -> Floats:

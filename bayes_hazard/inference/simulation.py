@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import standard_unit
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
@@ -15,7 +16,7 @@ from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Beta, Form
-from bayes_hazard.options import Floats, Ints, check_count
+from bayes_hazard.options import check_count
 
 _MOST_FAILURES = 50_000_000
 

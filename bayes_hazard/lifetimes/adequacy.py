@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks.common import simulated_p
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.checks.uniformity import KS
@@ -22,7 +23,7 @@ from bayes_hazard.lifetimes.nonparametric import risk_sets
 from bayes_hazard.lifetimes.parametric import as_lifetime
 from bayes_hazard.lifetimes.records import Times, ended_at_a_failure, items_of, with_outcomes
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Floats, check_count, resolve_seed
+from bayes_hazard.options import check_count, resolve_seed
 
 # From an age for each item to each item's cumulative hazard.
 Cumulative = Callable[[Floats], Floats]

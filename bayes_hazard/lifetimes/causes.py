@@ -12,15 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Displayed
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.lifetimes.competing import CompetingRisks
 from bayes_hazard.lifetimes.fitting import fit
 from bayes_hazard.lifetimes.records import items_of, with_outcomes
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Floats, check_number, median_and_tails, resolve_seed
-from bayes_hazard.plain import Displayed, plain_values
+from bayes_hazard.options import check_number, median_and_tails, resolve_seed
+from bayes_hazard.plain import plain_values
 
 _MOST_CAUSES, _MOST_MARKS, _DRAWS_FOR_SHARES, _BATCH = 50, 60, 2000, 200
 # Draws this close to an MLE give the delta method. At full size, each rare cause's long tail would shift a sum's band.

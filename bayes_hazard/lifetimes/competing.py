@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.lifetimes import integration
 from bayes_hazard.lifetimes.lifetime import KnownByDensity, Lifetime
 from bayes_hazard.lifetimes.parametric import as_lifetime
-from bayes_hazard.options import Floats, check_choice, check_number
+from bayes_hazard.options import check_choice, check_number
 
 
 class CompetingRisks(Lifetime):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.inference.curves import Curve
 from bayes_hazard.lifetimes.integration import age_at
 from bayes_hazard.lifetimes.model import Model
-from bayes_hazard.options import Floats
 
 
 @dataclass(frozen=True)

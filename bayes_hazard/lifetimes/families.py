@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Parameter
@@ -14,7 +15,7 @@ from bayes_hazard.forms.special import log_age, log_exprel
 from bayes_hazard.lifetimes import special
 from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN, Family, by_shape
 from bayes_hazard.lifetimes.special import log1p_over
-from bayes_hazard.options import Floats, check_choice
+from bayes_hazard.options import check_choice
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _FORMS = {"constant": "exponential", "log-linear": "gompertz", "power-law": "weibull", "linear": "idb"}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
+from bayes_hazard.display import form_title
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Parameter
-from bayes_hazard.options import Floats
-from bayes_hazard.plain import form_title
 
 CONSTANT, IFR, DFR, BATHTUB, UPSIDE_DOWN = "constant", "IFR", "DFR", "bathtub", "upside-down bathtub"
 

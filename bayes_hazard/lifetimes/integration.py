@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.special import TANH_SINH_NODES, TANH_SINH_WEIGHTS
-from bayes_hazard.options import Floats
 
 LOG_OLDEST = 660.0
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.lifetimes import integration
 from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN
-from bayes_hazard.options import Floats, check_ages, check_count, check_number, check_probabilities
+from bayes_hazard.options import check_ages, check_count, check_number, check_probabilities
 
 # Panels of integration end where H has grown by these amounts.
 _STEPS = np.array([1e-13, 1e-6, 1e-3, 0.03, 0.25, 1, 3, 8, 20, 40, 100, 250, 600])

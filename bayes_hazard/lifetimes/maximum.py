@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
 from bayes_hazard.frequentist.maximise import FLAT, Status
 from bayes_hazard.lifetimes.model import Model
-from bayes_hazard.options import Bools, Floats
 
 # Beyond this z, a parameter that the likelihood has stopped responding to has run to an end of its range.
 _FAR = 5.0

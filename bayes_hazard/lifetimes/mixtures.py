@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.lifetimes.lifetime import Lifetime
 from bayes_hazard.lifetimes.parametric import Parametric, as_lifetime
-from bayes_hazard.options import Floats, check_ages
+from bayes_hazard.options import check_ages
 
 # A continuous mixture's nodes are even in the log odds of the mixing distribution, out to this far.
 _LOG_ODDS, _TOLERANCE = 80.0, 1e-6

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
 from bayes_hazard.frequentist.conservative import log_count_limits
@@ -21,7 +22,7 @@ from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes.maximum import Peak
 from bayes_hazard.lifetimes.records import ended_at_a_failure
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Z_95, Floats
+from bayes_hazard.options import Z_95
 
 # From z with shape (k, n) to values with shape (n, quantities), on a scale with no bounds.
 Quantities = Callable[[Floats], Floats]

@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.custom import Custom
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.inference.design import Design
 from bayes_hazard.lifetimes.family import Family
-from bayes_hazard.options import Floats
 
 Effect = Literal["accelerated", "proportional"]
 EFFECTS = {"accelerated": "accelerated life", "proportional": "proportional hazards"}

@@ -11,11 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.lifetimes.records import Times, items_of
-from bayes_hazard.options import Bools, Floats, Ints, check_ages, check_choice, check_level
-from bayes_hazard.plain import Tabular, plain_values
+from bayes_hazard.options import check_ages, check_choice, check_level
+from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

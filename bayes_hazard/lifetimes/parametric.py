@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.lifetimes.families import family_of
 from bayes_hazard.lifetimes.family import Family
 from bayes_hazard.lifetimes.lifetime import KnownByDensity, Lifetime
-from bayes_hazard.options import Floats, check_number
+from bayes_hazard.options import check_number
 
 
 class Parametric(Lifetime):

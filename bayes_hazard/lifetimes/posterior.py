@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes import observations
 from bayes_hazard.bayes.axis_priors import AxisPrior
 from bayes_hazard.bayes.diagnostics import Diagnostics
@@ -20,7 +21,6 @@ from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes.result import LifetimeFit
 from bayes_hazard.lifetimes.sampling import build_model
-from bayes_hazard.options import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.lifetime_table import read_lifetimes
 from bayes_hazard.data.options import ReadOptions
@@ -20,7 +21,6 @@ from bayes_hazard.data.sources import load_content
 from bayes_hazard.data.table import from_frame
 from bayes_hazard.errors import DataWarning, InputError, warn
 from bayes_hazard.files import PathLike, check_not_input
-from bayes_hazard.options import Bools, Floats
 
 Times: TypeAlias = FailureData | ArrayLike
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
 from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes.model import Model
-from bayes_hazard.options import Floats
 
 _REACH = 30.0
 

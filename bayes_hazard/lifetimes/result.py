@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError, collected_warnings, warn
 from bayes_hazard.inference.curves import CumulativeHazard, Curve
 from bayes_hazard.inference.design import Values
@@ -20,7 +21,7 @@ from bayes_hazard.lifetimes.curves import AtCovariates, Fractiles
 from bayes_hazard.lifetimes.model import EFFECTS, Model
 from bayes_hazard.lifetimes.parametric import Parametric
 from bayes_hazard.lifetimes.region import traced_region
-from bayes_hazard.options import Floats, check_level, check_number, check_probabilities
+from bayes_hazard.options import check_level, check_number, check_probabilities
 from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:

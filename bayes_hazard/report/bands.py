@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values
+from bayes_hazard.inference.design import Values, stated
 from bayes_hazard.inference.fitted import Fitted, default_ages
 from bayes_hazard.inference.groups import Group, group_title
-from bayes_hazard.options import Floats, check_ages
+from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
 
@@ -68,7 +69,7 @@ def band_label(fit: Fitted, level: float) -> str:
 
 def covariate_text(fit: Fitted, at: Values) -> str:
     """Which covariates a band is for."""
-    return ", ".join(f"{name} = {value}" for name, value in {**fit._design.reference, **(at or {})}.items())
+    return ", ".join(stated(fit._design.completed(at)))
 
 
 def finish_hazard_plot(ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame]) -> Axes:

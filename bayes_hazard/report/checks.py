@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks.gaps import SHORT
 from bayes_hazard.checks.result import SIGNIFICANCE, Check
-from bayes_hazard.options import Floats, check_choice
-from bayes_hazard.plain import form_title
+from bayes_hazard.display import form_title
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.options import check_choice
 from bayes_hazard.report import style
 from bayes_hazard.report.lifetimes import plot_distance
 from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
@@ -24,13 +26,15 @@ _MOST_BARS, _MOST_PRIORS, _LEAST_P = 150, 4, 1e-6
 
 
 def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
+    if not check.plots:
+        raise NotApplicableError("This check has no plot.")
     kind = kind or check.plots[0]
     check_choice("For this check, kind", kind, check.plots)
     return _PLOTS[kind](check, style.axes_or_new(ax, check_height(check)))
 
 
 def check_height(check: Check) -> float:
-    return row_height(len(check.table)) if check.plots[0] in ("intervals", "p-values", "trend") else style.HEIGHT
+    return row_height(len(check.table)) if check.plots[0] in ("intervals", "p_values", "trend") else style.HEIGHT
 
 
 def _most_extreme(check: Check) -> tuple[pd.DataFrame, str]:
@@ -217,12 +221,12 @@ _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "qq": _qq,
     "cdf": _cdf,
     "cumulative": _cumulative,
-    "p-values": _p_values,
+    "p_values": _p_values,
     "trend": _trend,
     "gaps": _gaps,
-    "replicated counts": _replicated_counts,
-    "replicated mean_cumulative": _replicated_curve,
-    "replicated gaps": _replicated_curve,
+    "counts": _replicated_counts,
+    "mean_cumulative": _replicated_curve,
+    "rescaled_gaps": _replicated_curve,
     "priors": _priors,
     "survival": plot_distance,
 }

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot
 

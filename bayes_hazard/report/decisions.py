@@ -7,7 +7,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_hazard.plain import number_text
+from bayes_hazard.display import number_text
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
 from bayes_hazard.report.ticks import space_ticks

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
 from bayes_hazard.inference.curves import Adjusted, Hazard
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import NEW_GROUP, Group, group_title
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.plain import number_text
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import covariate_text, curve_ages, draw_band, finish_hazard_plot, hazard_band
 from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.checks.result import Check
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.inference.design import Values
 from bayes_hazard.lifetimes.adequacy import item_cumulative, residual_survival
 from bayes_hazard.lifetimes.nonparametric import KaplanMeier, kaplan_meier
-from bayes_hazard.options import Floats, check_ages
+from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import covariate_text, estimate_name
 from bayes_hazard.report.thinning import distinct

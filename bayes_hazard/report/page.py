@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
+from bayes_hazard.display import form_title, number_text, probability_text
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.inference.design import Values
-from bayes_hazard.plain import form_title, number_text, probability_text
 from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction, observed_stretches
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.curves import CumulativeHazard
 from bayes_hazard.inference.fit import Fit
-from bayes_hazard.plain import form_title
 from bayes_hazard.report import style
 from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import SMALL, literal

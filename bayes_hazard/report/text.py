@@ -11,7 +11,7 @@ from itertools import takewhile
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from bayes_hazard.plain import printable
+from bayes_hazard.display import printable
 
 # Font sizes in points. On a phone, a point of the page's figures is about a pixel.
 SMALL, NORMAL, TITLE = 9, 10, 11

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_hazard.options import Ints
+from bayes_hazard.arrays import Ints
 
 _CELLS = 500
 

@@ -20,7 +20,7 @@ from matplotlib.ticker import (
     SymmetricalLogLocator,
 )
 
-from bayes_hazard.options import Floats
+from bayes_hazard.arrays import Floats
 from bayes_hazard.report.text import NORMAL, text_width
 
 SUPERSCRIPTS = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")

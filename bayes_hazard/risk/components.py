@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
@@ -17,7 +18,7 @@ from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes.causes import CauseFit
 from bayes_hazard.lifetimes.parametric import as_lifetime
 from bayes_hazard.lifetimes.result import LifetimeFit
-from bayes_hazard.options import Floats, check_number
+from bayes_hazard.options import check_number
 from bayes_hazard.risk.draws import HazardDraws, joint_draws
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.options import Floats
 
 FAILED, WORKING = 0, 1
 _MOST_STEPS, _MOST_SETS, _MOST_VALUES = 2_000_000, 100_000, 5_000_000

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group
-from bayes_hazard.options import Floats, check_ages, check_level, check_number
+from bayes_hazard.options import check_ages, check_level, check_number
 from bayes_hazard.risk import renewal
 from bayes_hazard.risk.components import LifetimeHazard, hazard_of
 from bayes_hazard.risk.draws import HazardDraws, joint_draws, provenance

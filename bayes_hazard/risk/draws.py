@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import InputError, warn
@@ -18,7 +19,6 @@ from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.fitted import Fitted
 from bayes_hazard.inference.groups import Group, find_path, group_title
 from bayes_hazard.lifetimes.posterior import LifetimePosterior
-from bayes_hazard.options import Floats
 from bayes_hazard.risk.normal_draws import NormalDraws
 
 

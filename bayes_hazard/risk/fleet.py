@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, warn
@@ -15,7 +16,7 @@ from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, find_path
-from bayes_hazard.options import Bools, Floats, Ints, check_ages
+from bayes_hazard.options import check_ages
 from bayes_hazard.risk.draws import HazardDraws, check_fit, joint_draws, provenance
 from bayes_hazard.risk.normal_draws import SIZE, NormalDraws
 

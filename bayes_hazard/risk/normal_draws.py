@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms.linear import Linear
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.inference.curves import Adjusted, Hazard
-from bayes_hazard.options import Floats
 
 SIZE = 8000
 # SIZE over this has a continued fraction with small terms, so the points (i, i·step mod SIZE) cover a square evenly.

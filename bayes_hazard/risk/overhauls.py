@@ -12,12 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
+from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group
-from bayes_hazard.options import Floats, check_ages, check_level, check_number, median_and_tails
-from bayes_hazard.plain import number_text
+from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
 

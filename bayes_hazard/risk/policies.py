@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.inference.design import Values
 from bayes_hazard.inference.groups import Group
-from bayes_hazard.options import Floats, check_level, check_number
+from bayes_hazard.options import check_level, check_number
 from bayes_hazard.risk.components import hazard_of
 from bayes_hazard.risk.draws import HazardDraws, provenance
 from bayes_hazard.risk.renewal import Function, refined, renewals

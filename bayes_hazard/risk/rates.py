@@ -11,12 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, write_csv, write_text
 from bayes_hazard.inference.design import Values, stated
 from bayes_hazard.inference.fit import Fit
 from bayes_hazard.inference.groups import Group, group_title
-from bayes_hazard.options import Z_95, Floats, check_ages, check_choice, check_level
+from bayes_hazard.options import Z_95, check_ages, check_choice, check_level
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.open_psa import open_psa_text
 from bayes_hazard.risk.result import Estimate, band, kept_warnings

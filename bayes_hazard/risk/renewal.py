@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError, warn
-from bayes_hazard.options import Floats
 
 # Of times with shape (n,), giving shape (draws, n).
 Function = Callable[[Floats], Floats]

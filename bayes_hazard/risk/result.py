@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.draws import log_sum_unless_dominated
+from bayes_hazard.display import Tabular
 from bayes_hazard.errors import collected_warnings, warn
-from bayes_hazard.options import Floats, median_and_tails
-from bayes_hazard.plain import Tabular, plain_values
+from bayes_hazard.options import median_and_tails
+from bayes_hazard.plain import plain_values
 
 NO_MEAN = "A mean is not given where the far tail decides it. Medians and intervals are sound."
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, PyMCPrior
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.options import Floats
 
 _KINDS: dict[str, Any] = {
     "gamma rate": GammaRate,

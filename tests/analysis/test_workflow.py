@@ -1,5 +1,6 @@
 import hashlib
 import json
+import pickle
 import re
 
 import pytest
@@ -76,3 +77,9 @@ def test_cohorts_with_different_rates_are_not_called_ageing():
 def test_a_bathtub_fits_no_form():
     data = bh.simulate([(0, 10)] * 40, QUADRATIC, lambda0=2, beta=[-1.5, 0.01], seed=1)
     assert bh.analyze(data, method="exact", seed=1).conclusion[0].startswith("No form tried fits")
+
+
+def test_an_analysis_can_be_sent_to_another_process(valves):
+    analysis = bh.analyze(valves, ["linear"], method="exact", seed=1)
+    document = analysis.to_dict()
+    assert pickle.loads(pickle.dumps(analysis)).to_dict() == document

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from bayes_hazard.analysis.batches.result import shown_name
 from bayes_hazard.analysis.batches.summary import Entry
-from bayes_hazard.plain import printable
+from bayes_hazard.display import printable
 
 _LINES_IN_A_LOG = 20
 

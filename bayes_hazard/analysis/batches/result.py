@@ -10,9 +10,10 @@ import pandas as pd
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
+from bayes_hazard.display import Displayed, form_title, probability_text
 from bayes_hazard.files import PathLike, write_csv
 from bayes_hazard.forms import AGEING_FORMS, form_name
-from bayes_hazard.plain import Displayed, form_title, plain_values, probability_text
+from bayes_hazard.plain import plain_values
 
 _FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_value")
 _ERRORS_SHOWN = 10

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.draws import Draws, log_gamma_draws
 from bayes_hazard.bayes.pooling.target import PooledTarget
 from bayes_hazard.bayes.priors import GammaRate
@@ -15,7 +16,6 @@ from bayes_hazard.bayes.target import PRIOR_EXPOSURE, draw_log_rates
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.inference.curves import Hazard
 from bayes_hazard.inference.groups import Path
-from bayes_hazard.options import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.draws import Draws, summarize_draws
 from bayes_hazard.bayes.pooling.ensemble import Ensemble, from_prior
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.inference.groups import NEW_GROUP, Group, Path
-from bayes_hazard.options import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.pooling.target import PooledTarget
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Floats
 
 
 class Survey(NamedTuple):

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_hazard.arrays import Ints
 from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, HalfNormalZ, coefficient_prior, pymc_prior
 from bayes_hazard.bayes.pooling.structure import Structure
 from bayes_hazard.bayes.priors import LognormalRate, Priors
@@ -20,7 +21,7 @@ from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.inference.design import Design
 from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import Ints, Likelihood, check_choice
+from bayes_hazard.options import Likelihood, check_choice
 
 _TYPICAL_RATE_SD = 3.0
 # The half-normal scale of a spread. One of the rate lets error factors of 10 between plants pass as ordinary.

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli.phaze import text
 from bayes_hazard.cli.phaze.session import Figures, Session
 from bayes_hazard.cli.phaze.syntax import Arguments
+from bayes_hazard.display import probability_text
 from bayes_hazard.errors import InputError
-from bayes_hazard.options import Floats, check_number
-from bayes_hazard.plain import probability_text
+from bayes_hazard.options import check_number
 
 LEVEL = 0.9
 INCREMENTS, MOST_INCREMENTS = 20, 1000

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TextIO
 
-from bayes_hazard.plain import printable
+from bayes_hazard.display import printable
 
 PROMPT = "-> "
 # Editors on Windows may begin a file with a byte-order mark, and those on DOS ended it with Ctrl-Z.

@@ -11,8 +11,8 @@ from bayes_hazard.checks.uniformity import AD, CVM, KS
 from bayes_hazard.cli.phaze import plots, text
 from bayes_hazard.cli.phaze.session import Figures, Session
 from bayes_hazard.cli.phaze.syntax import Arguments
+from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError, warn
-from bayes_hazard.plain import form_title
 
 
 def kolmogorov_smirnov(session: Session, line: Arguments) -> Figures:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.cli.phaze.text import number
 from bayes_hazard.inference.region import Region
-from bayes_hazard.options import Floats
 
 WIDTH, HEIGHT = 55, 21
 

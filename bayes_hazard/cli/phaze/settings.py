@@ -7,9 +7,9 @@ from dataclasses import fields
 from bayes_hazard.cli.phaze import text
 from bayes_hazard.cli.phaze.session import SWITCHES, Session
 from bayes_hazard.cli.phaze.syntax import Arguments
+from bayes_hazard.display import form_title
 from bayes_hazard.forms import make_form
 from bayes_hazard.options import check_number
-from bayes_hazard.plain import form_title
 
 MODELS = {"E": "exponential", "L": "linear", "W": "weibull"}
 
