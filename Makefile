@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test lint test-pymc validate calibrate bench notebooks wheel
+.PHONY: demo test test-slow lint test-pymc validate calibrate bench notebooks wheel
 
 demo: $(INSTALLED)
 	$(BIN)/bayes-hazard demo
 
 test: lint
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
+
+# The scripts in models/, and the tests that compile the largest models.
+test-slow: $(INSTALLED)
+	$(PYTEST) -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

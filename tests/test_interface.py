@@ -89,6 +89,11 @@ def test_the_interface_is_the_listed_one():
     assert [*python_lines(), *command_lines()] == (ROOT / "tests/interface.txt").read_text("utf-8").splitlines()
 
 
+def test_a_fits_form_offers_what_the_manual_says(valves):
+    form = bh.fit_mle(valves, "weibull", t0=1000).form
+    assert (form.name, form.formula(), form.settings) == ("weibull", "λ(t) = λ₀·(t/1000)^β", {"t0": 1000})
+
+
 def test_the_manual_names_all_of_it():
     code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs/api.md").read_text("utf-8")))
     names = {line.split("(")[0].split(".")[-1] for line in python_lines()}

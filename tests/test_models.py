@@ -7,7 +7,7 @@ from scipy import stats
 import bayes_hazard as bh
 from tests.support import LIKELIHOODS, ROOT
 
-pytestmark = pytest.mark.pymc
+pytestmark = [pytest.mark.pymc, pytest.mark.slow]
 
 
 def run_model(name, capsys):

@@ -45,7 +45,7 @@ class Assumptions:
             self.checks[name] = check
 
 
-def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
+def check_assumptions(fits: Mapping[str, MLE], level: float, seed: int) -> Assumptions:
     data, found = next(iter(fits.values())).data, Assumptions()
     # Either number of simulations makes the 5% level exact. The smaller only gives coarser p-values.
     simulated = {"bootstrap": 499 if data.n_failures + data.n_components <= 5000 else 99, "seed": seed}
@@ -54,9 +54,9 @@ def check_assumptions(fits: Mapping[str, MLE], seed: int) -> Assumptions:
     fit = fits[found.first_that_fits(fits)]
     found.attempt("calendar_time", checks.calendar_time, fit)
     found.attempt("trend", checks.trend, fit)
-    found.attempt("common_beta", checks.common_beta, fit, **simulated)
+    found.attempt("common_beta", checks.common_beta, fit, level=level, **simulated)
     found.attempt("clustering", checks.clustering, fit)
-    found.attempt("common_rate", checks.common_rate, fit, **simulated)
+    found.attempt("common_rate", checks.common_rate, fit, level=level, **simulated)
     return found
 
 

@@ -87,7 +87,7 @@ def analyze_groups(
     estimate = ranking = poolability = None
     try:
         separate = fit_mle(data, form, group=label, covariates=design.formula, offset=design.offset)
-        poolability = checks.common_rate(separate, label, bootstrap=999, seed=partial.seed)
+        poolability = checks.common_rate(separate, label, level=level, bootstrap=999, seed=partial.seed)
         estimate = empirical_bayes(separate, float(ages.max()), level, at=at)
         models["no pooling"] = fit_bayes(
             data, form, likelihood, group=label, pooling="none", priors=without_hyperpriors(priors), **options

@@ -59,7 +59,8 @@ class Ranking(Tabular):
             list(map(form_title, self.table["model"][self.table["worse"] == flag])) for flag in (False, True)
         )
         rest = f"; {listed(worse)} predict{'s' * (len(worse) == 1)} worse" if worse else ""
-        doubt = " Some of these figures are unreliable: see the warnings." * bool(self.warnings)
+        own = set(self.warnings) - set(next(iter(self.fits.values())).data.warnings)
+        doubt = " Some of these figures are unreliable: see the warnings." * bool(own)
         if len(tied) == 1:
             return f"The best model is {tied[0]}{rest}.{doubt}"
         remedy = " A band averaged over them allows for that." * ("elpd" in self.table)
@@ -105,10 +106,11 @@ def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
     Maximum-likelihood fits of lifetimes are ranked by AIC.
     """
     named = _named(fits)
-    by_aic = next(iter(named.values())).method == "mle"
+    first = next(iter(named.values()))
+    by_aic = first.method == "mle"
     table, cautions = (_by_aic if by_aic else _by_loo)(named)
     warn(cautions)
-    return Ranking(named, table, tuple(cautions), () if by_aic else _thinning_notes(named))
+    return Ranking(named, table, (*first.data.warnings, *cautions), () if by_aic else _thinning_notes(named))
 
 
 def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:

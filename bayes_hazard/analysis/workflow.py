@@ -81,7 +81,7 @@ def analyze(
         raise NotApplicableError(" ".join(messages))
     messages += _by_form({name: each.warnings for name, each in comparisons.items()}, data)
 
-    assumptions = check_assumptions({name: each.mle for name, each in comparisons.items()}, seed)
+    assumptions = check_assumptions({name: each.mle for name, each in comparisons.items()}, level, seed)
     chosen, ranking = comparisons[assumptions.first_that_fits(comparisons)], None
     with collected_warnings() as noticed:
         groups = analyze_groups(chosen, group, priors, options) if group else None

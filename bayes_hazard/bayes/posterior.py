@@ -121,11 +121,13 @@ class Posterior(Fit):
 
         return plot_forest(self, age, level, at, ax)
 
-    def plot_groups(self, groups: list[Group] | None = None, level: float = 0.9, *, at: Values = None) -> list[Axes]:
+    def plot_groups(
+        self, for_groups: list[Group] | None = None, level: float = 0.9, *, at: Values = None
+    ) -> list[Axes]:
         """Draw a small band for each of these groups; by default for the 16 with the most failures."""
         from bayes_hazard.report.groups import plot_groups
 
-        return plot_groups(self, groups, level, at)
+        return plot_groups(self, for_groups, level, at)
 
     @property
     def _size(self) -> int:

@@ -52,7 +52,7 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
         table.sort_values("probability", kind="stable", ignore_index=True),
         "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure and "
         "fit again. Until then, the bands are somewhat too narrow and the evidence of a trend is overstated.",
-        ("gaps",),
+        ("short_gaps",),
         {"form": fit.form.name, "beta": common.reported(assumed), "gaps": len(later), "short_gaps": short},
         f"{short} of {len(later)} gaps between failures are very short, where {SHORT * len(later):.1f} were expected",
         rounding,

@@ -97,7 +97,7 @@ def predictive(
         tests_table(tests),
         outcome.table,
         _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature],
-        ("rescaled_gaps" if feature == "gaps" else feature,),
+        (feature,),
         {"form": posterior.form.name, "prior": prior, "replicates": replicates, "seed": seed},
     )
 

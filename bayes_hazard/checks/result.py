@@ -81,7 +81,7 @@ class Check(Tabular):
             "tests": self.tests.reset_index(),
             "details": self.details,
         }
-        return plain_values(document, self.warnings)
+        return plain_values(document, [*self.data.warnings, *self.warnings])
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         tests = [

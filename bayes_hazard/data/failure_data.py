@@ -141,7 +141,7 @@ class FailureData:
 
     @property
     def _counts_are_designed(self) -> bool:
-        """A record that ends at a failure has a fixed count and a random length. A few of those do no harm."""
+        """Whether over a tenth of the failures ended a record, which then has a fixed count and a random length."""
         return bool(self.failure_censored.sum() > 0.1 * self.n_failures)
 
     @cached_property

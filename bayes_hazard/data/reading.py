@@ -91,7 +91,9 @@ class Reader:
 
     def __init__(self, sources: Sequence[Any], register: Any, options: ReadOptions, set_aside: PathLike | None) -> None:
         if register is not None and (len(sources) > 1 or isinstance(sources[0], FailureData)):
-            raise InputError("A register goes with one log. Read each log with its register first.")
+            raise InputError(
+                "A register goes with one log. Read each log first, or in a batch split one log with by= (--by)."
+            )
         if any(isinstance(each, FailureData) for each in sources):
             options.refuse("data that are already read")
         if set_aside is not None:

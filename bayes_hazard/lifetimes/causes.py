@@ -142,30 +142,30 @@ class CauseFit(Displayed):
 
 
 def fit_causes(
-    data: FailureData, cause: str, distribution: str | Mapping[str, str] = "weibull", **options: Any
+    data: FailureData, by: str, distribution: str | Mapping[str, str] = "weibull", **options: Any
 ) -> CauseFit:
     """Fit each cause's net life, with failures of the other causes as censored times. That assumes independent causes.
 
-    `cause` is the label that holds each failure's cause. `distribution` is one for all causes, or a mapping with one
+    `by` is the label that holds each failure's cause. `distribution` is one for all causes, or a mapping with one
     for each. `options` are those of `fit`.
     """
     data = items_of(data)
-    labels, failed = data.label(cause), data.failure_censored
+    labels, failed = data.label(by), data.failure_censored
     if (unknown := failed & (labels == "")).any():
         raise InputError(
-            f"{unknown.sum()} failure(s) have no {cause}, such as that of {data.components[unknown][0]}. Give them "
+            f"{unknown.sum()} failure(s) have no {by}, such as that of {data.components[unknown][0]}. Give them "
             "one, such as 'unknown', or if they did not fail, mark their times as censored."
         )
     names = sorted(set(labels[failed]))
     if not 0 < len(names) <= _MOST_CAUSES:
-        raise InputError(f"The failures must have from 1 to {_MOST_CAUSES} values of {cause}; they have {len(names)}.")
+        raise InputError(f"The failures must have from 1 to {_MOST_CAUSES} values of {by}; they have {len(names)}.")
     chosen = distribution if isinstance(distribution, Mapping) else dict.fromkeys(names, distribution)
     if set(chosen) != set(names):
         raise InputError(f"distribution must have an entry for each cause, and no other: {', '.join(names)}.")
     seed = resolve_seed(options.get("seed")) if options.get("method") == "nuts" else None
     fits, cautions = {}, []
     if (stray := ~failed & np.isin(labels, names)).any():
-        cautions.append(f"{stray.sum()} item(s) have a {cause} but are censored, such as {data.components[stray][0]}.")
+        cautions.append(f"{stray.sum()} item(s) have a {by} but are censored, such as {data.components[stray][0]}.")
     if failed.all() and (coded := [name for name in names if name.casefold() in ("0", "0.0", "none", "-")]):
         cautions.append(f"{coded[0]!r} counts as a cause of failure. If it means none, mark those times as censored.")
     for name in names:

@@ -223,10 +223,10 @@ _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "cumulative": _cumulative,
     "p_values": _p_values,
     "trend": _trend,
-    "gaps": _gaps,
+    "short_gaps": _gaps,
     "counts": _replicated_counts,
     "mean_cumulative": _replicated_curve,
-    "rescaled_gaps": _replicated_curve,
+    "gaps": _replicated_curve,
     "priors": _priors,
     "survival": plot_distance,
 }

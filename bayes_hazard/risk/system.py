@@ -25,7 +25,7 @@ _NOTES = (
 class System:
     """Works if at least `k` of its `parts` do. A part is a component's name or a system. Names may be shared.
 
-    The methods take `components`, which maps each name to a reliability, a lifetime distribution (for a new item) or
+    The methods take `models`, which maps each name to a reliability, a lifetime distribution (for a new item) or
     a `Component`. `period` is the length of the mission, in their common time unit.
 
     >>> bridge = from_paths([["a", "d"], ["b", "e"], ["a", "c", "e"], ["b", "c", "d"]])
@@ -77,27 +77,27 @@ class System:
         diagram, root = self._diagram
         return diagram.outcome(root, frozenset(i for i, name in enumerate(self.names) if states[name]), True)
 
-    def reliability(self, components: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
+    def reliability(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
         """The rows `reliability`, r(p) = P[φ(X) = 1] of section 2.3, and `failure_probability`, which is 1 − r."""
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
-            chance, _ = diagram.evaluate(root, *chances(self.names, components, period))
+            chance, _ = diagram.evaluate(root, *chances(self.names, models, period))
             tables = tabulate("quantity", ["reliability", "failure_probability"], chance[::-1].T, level, bounded=True)
         return Estimate(_titled("System reliability", period), *tables, level, _NOTES, tuple(warnings))
 
-    def importance(self, components: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
+    def importance(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
         """Birnbaum's importance of each component, ∂r/∂pᵢ: the chance that it decides whether the system works."""
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
-            _, importance = diagram.evaluate(root, *chances(self.names, components, period))
+            _, importance = diagram.evaluate(root, *chances(self.names, models, period))
             tables = tabulate("component", list(self.names), importance.T, level, bounded=True)
         return Estimate(_titled("Birnbaum importance", period), *tables, level, _NOTES, tuple(warnings))
 
-    def bounds(self, components: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
+    def bounds(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
         """Each draw's bounds on r: Π (1 − Π q) over the minimal cuts, and 1 − Π (1 − Π p) over the minimal paths."""
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
-            works, fails = chances(self.names, components, period)
+            works, fails = chances(self.names, models, period)
             with np.errstate(divide="ignore"):
                 no_cut, no_path = (
                     sum(np.log1p(-chance[list(each)].prod(axis=0)) for each in diagram.minimal_sets(root, work))

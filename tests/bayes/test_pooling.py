@@ -33,7 +33,9 @@ def assert_clean(posterior):
     assert (diagnostics.divergences, diagnostics.max_rhat <= 1.01, diagnostics.min_ess_bulk >= 400) == (0, True, True)
 
 
-@pytest.mark.parametrize(("number", "each", "spread"), [(100, 85, 0.5), (30, 30, 0)])
+@pytest.mark.parametrize(
+    ("number", "each", "spread"), [pytest.param(100, 85, 0.5, marks=pytest.mark.slow), (30, 30, 0)]
+)
 def test_rich_and_identical_plants_sample_cleanly(number, each, spread):
     posterior = bh.fit_bayes(plants(number, each, spread, 1), "weibull", group="plant", seed=1)
     assert_clean(posterior)
@@ -133,6 +135,7 @@ def test_gamma_population_against_quadrature():
     )
 
 
+@pytest.mark.slow
 def test_nested_with_covariates_and_an_offset():
     data, formula = pipes(), {"covariates": "material + log(size)", "offset": "length"}
     posterior = bh.fit_bayes(data, "exponential", group=["plant", "component"], vary="rate", seed=1, **formula)

@@ -209,8 +209,9 @@ def test_every_result_shows_the_records_warnings(valves):
     fit, post = bh.fit_mle(data, "weibull"), bh.fit_bayes(data, "weibull", method="exact", seed=1)
     results = [
         *(fit, post, bh.compare(post, fit), bh.checks.trend(fit), bh.risk.forecast(fit, 100)),
+        bh.rank({"a": post, "b": post}),
         *(bh.mean_cumulative_function(data), bh.empirical_bayes(bh.fit_mle(data, "weibull", group="plant"))),
     ]
     for result in results:
         assert repr(result).count("Warning: Three rows were set aside.") == 1
-    assert results[-2].to_dict()["warnings"][0] == "Three rows were set aside."
+        assert "Three rows were set aside." in result.to_dict()["warnings"]

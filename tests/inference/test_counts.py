@@ -84,6 +84,7 @@ def test_narrow_intervals_give_the_posterior_of_exact_times():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_nuts_and_potentials(mixed, likelihood):
     import pymc as pm
