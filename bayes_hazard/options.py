@@ -6,18 +6,18 @@ import math
 import numbers
 import secrets
 from collections.abc import Collection
-from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 
 Likelihood = Literal["full", "conditional"]
 # An error factor is exp(Z_95·σ): the 95th percentile of a lognormal over its median.
-Z_95 = NormalDist().inv_cdf(0.95)
+Z_95 = float(special.ndtri(0.95))
 LIKELIHOODS = ("full", "conditional")
 
 

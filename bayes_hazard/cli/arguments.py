@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from bayes_hazard import priors
 from bayes_hazard.bayes.priors import Priors
-from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS, given_options
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_not_input
 from bayes_hazard.forms import AGEING_FORMS
@@ -154,20 +154,19 @@ def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
-    given = [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None]
-    if given:
-        raise InputError(f"{' and '.join(given)} cannot be used here: {reason}.")
+    if flags := [f"--{name.replace('_', '-')}" for name in given(arguments, names)]:
+        raise InputError(f"{' and '.join(flags)} cannot be used here: {reason}.")
 
 
-def sampler_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in SAMPLER_OPTIONS if getattr(arguments, name) is not None}
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return given_options({name: getattr(arguments, name) for name in names})
 
 
 def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `fit_bayes` and `analyze` that the command line gave."""
     if arguments.method == "exact":
         refuse(arguments, SAMPLER_OPTIONS, "the exact method does not sample")
-    sampler = sampler_options(arguments)
+    sampler = given(arguments, SAMPLER_OPTIONS)
     return {"method": arguments.method, "priors": given_priors(arguments), "seed": arguments.seed, **sampler}
 
 

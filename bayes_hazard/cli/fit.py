@@ -97,5 +97,5 @@ def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
             "maximum likelihood has no priors and does not sample",
         )
         return fit_mle(data, form, likelihood, **settings)
-    pooling = {name: getattr(arguments, name) for name in _POOLING_OPTIONS if getattr(arguments, name) is not None}
+    pooling = shared.given(arguments, _POOLING_OPTIONS)
     return fit_bayes(data, form, likelihood, **settings, **pooling, **shared.bayes_options(arguments))

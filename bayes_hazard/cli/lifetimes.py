@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.method == "nuts":
         if arguments.test:
             raise InputError("--test needs --method mle.")
-        options |= shared.sampler_options(arguments) | {"seed": resolve_seed(arguments.seed)}
+        options |= shared.given(arguments, SAMPLER_OPTIONS) | {"seed": resolve_seed(arguments.seed)}
     else:
         unused = (*SAMPLER_OPTIONS, *["seed"] * (not arguments.test))
         shared.refuse(arguments, unused, "maximum likelihood does not sample")

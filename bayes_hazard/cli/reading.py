@@ -69,6 +69,6 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         "columns": dict(arguments.column or ()),
         "labels": arguments.label,
-        "outages": arguments.outage or (),
+        "outages": arguments.outage,
         **{name: getattr(arguments, name) for name in same},
     }

@@ -73,10 +73,10 @@ def hazard_of(model: Any, name: str, group: Group = None, at: Values = None) -> 
     return LifetimeHazard(model, name, group, at)
 
 
-def chances(names: Sequence[str], components: Mapping[str, Any], period: float | None) -> tuple[Floats, Floats]:
+def chances(names: Sequence[str], models: Mapping[str, Any], period: float | None) -> tuple[Floats, Floats]:
     """Each component's chance of lasting the period, and of failing in it, with shape (components, draws)."""
-    check_names(names, components)
-    given = [_as_component(name, components[name]) for name in names]
+    check_names(names, models)
+    given = [_as_component(name, models[name]) for name in names]
     timed = [each for each in given if isinstance(each, Component)]
     if bool(timed) != (period is not None):
         raise InputError(
