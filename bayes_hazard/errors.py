@@ -23,6 +23,10 @@ class NotApplicableError(InputError):
     """The records and options are valid, but this form or method has no answer for them."""
 
 
+class SamplerError(RuntimeError):
+    """The sampler itself failed, through no known fault of the input. The message quotes it."""
+
+
 class HazardWarning(UserWarning):
     """A result needs care. The message says why."""
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from bayes_hazard._version import __version__
 from bayes_hazard.cli import analyze, batch, coverage, decisions, describe, fit, lifetimes, phaze
 from bayes_hazard.display import printable
-from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.errors import InputError, SamplerError, collected_warnings
 from bayes_hazard.plain import NULLS
 
 
@@ -35,9 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "interpret" in arguments:
             return int(arguments.interpret())
         return _run(arguments)
-    except InputError as error:
+    except (InputError, SamplerError) as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
-        return 2
+        return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
