@@ -63,11 +63,11 @@ def test_nuts_on_condensed_records_gives_the_exact_posterior(fleet, form):
 @pytest.mark.pymc
 @pytest.mark.parametrize("form", ["exponential", "weibull"])
 def test_the_condensed_hierarchical_density_is_the_plain_one(fleet, form):
+    from bayes_hazard.bayes.compiler.template import Template
     from bayes_hazard.bayes.pooling.model import build_pooled_model
     from bayes_hazard.bayes.pooling.structure import make_structure
     from bayes_hazard.bayes.pooling.target import make_pooled_target
     from bayes_hazard.bayes.sampling import _condensed
-    from bayes_hazard.bayes.template import Template
     from bayes_hazard.inference.design import Design
     from bayes_hazard.inference.groups import nest
 

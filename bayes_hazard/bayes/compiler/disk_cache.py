@@ -1,0 +1,37 @@
+"""Numba's files of machine code for one model, with a checksum that shows whether they are damaged."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+from numba.core.caching import FunctionCache
+
+
+class DiskCache:
+    """The files of the module that defines `function`. Raises OSError or RuntimeError if no folder can be written."""
+
+    def __init__(self, function: Callable[..., object], source: str) -> None:
+        # Numba keeps code only for a source file that exists, and discards the code if that file is written again.
+        path = Path(function.__code__.co_filename)
+        if not path.exists() or path.read_bytes() != source.encode():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(source.encode())
+        # Numba chooses the folder: NUMBA_CACHE_DIR, or one beside the source, or the user's own cache.
+        self._folder, self._pattern = Path(FunctionCache(function).cache_path), f"{path.stem}.*.nb[ic]"
+        self._checksum_file = self._folder / f"{path.stem}.sha256"
+
+    def is_intact(self) -> bool:
+        """Check this before loading, because Numba would run damaged machine code and could crash the process."""
+        return self._checksum_file.exists() and self._checksum_file.read_bytes() == self._checksum()
+
+    def clear(self) -> None:
+        for path in self._folder.glob(self._pattern):
+            path.unlink(missing_ok=True)
+
+    def save_checksum(self) -> None:
+        self._checksum_file.write_bytes(self._checksum())
+
+    def _checksum(self) -> bytes:
+        return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(self._folder.glob(self._pattern)))).digest()
