@@ -24,9 +24,9 @@ from bayes_hazard.forms.parameter import Parameter
 from bayes_hazard.frequentist.empirical_bayes import empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.groups import NEW_GROUP
-from bayes_hazard.inference.simulation import simulate
-from bayes_hazard.storage import load
+from bayes_hazard.model.groups import NEW_GROUP
+from bayes_hazard.model.simulation import simulate
+from bayes_hazard.storage.loading import load
 
 __all__ = [
     "MLE",

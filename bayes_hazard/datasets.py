@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_hazard import lifetimes
 from bayes_hazard.data.failure_data import FailureData, Source
 from bayes_hazard.data.reading import read
-from bayes_hazard.inference.simulation import simulate
+from bayes_hazard.model.simulation import simulate
 from bayes_hazard.options import check_count
 
 __all__ = ["ball_bearings", "leukemia", "light_bulbs", "motorettes", "simulated_fleet", "switches", "valves"]

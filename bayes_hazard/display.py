@@ -102,3 +102,8 @@ def form_title(name: str) -> str:
 
 def listed(names: list[str]) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 failure" or "1,200 failures"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -39,10 +39,11 @@ class SamplingWarning(HazardWarning):
     """The sampler's diagnostics say that its draws may not represent the posterior."""
 
 
-def warn(messages: Iterable[str], category: type[HazardWarning] = HazardWarning) -> None:
+def warn(messages: str | Iterable[str], category: type[HazardWarning] = HazardWarning) -> None:
     """Issue warnings that point at the caller's own line, however deep in the package they arise."""
     if _SILENT.get():
         return
+    messages = [messages] if isinstance(messages, str) else messages
     if (collected := _COLLECTED.get()) is not None:
         collected += [message for message in dict.fromkeys(messages) if message not in collected]
         return

@@ -11,6 +11,8 @@ import pytest
 from scipy import integrate
 
 import bayes_hazard as bh
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.result import estimates_of, model_of
 
 ROOT = Path(__file__).parent.parent
 VALVES_FILE = ROOT / "bayes_hazard/data/examples/valves.dat"
@@ -48,6 +50,17 @@ QUADRATIC = bh.CustomForm(
 def close(expected, rel=1e-6):
     """`pytest.approx` without its absolute allowance, which would swamp rates of 1e-11."""
     return pytest.approx(expected, rel=rel, abs=0, nan_ok=False)
+
+
+def draws_of(posterior):
+    """The draws of β, with shape (k, draws), and of log λ₀."""
+    beta, _, log_lambda0 = estimates_of(posterior).draws()
+    return beta[..., 0], log_lambda0[:, 0]
+
+
+def probability_below(posterior, ages, hazards):
+    hazard = Prediction.at(model_of(posterior), Hazard(posterior.form, np.array(ages, dtype=float)), None)
+    return estimates_of(posterior).probability_below(hazard, np.array(hazards))
 
 
 def events(components, scale=1.0):

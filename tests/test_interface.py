@@ -24,11 +24,11 @@ from bayes_hazard.cli import _parser
 from bayes_hazard.data.failure_data import Source
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes
 from bayes_hazard.frequentist.score import ScoreTest
-from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes.causes import CauseFit
 from bayes_hazard.lifetimes.competing import CompetingRisks
 from bayes_hazard.lifetimes.nonparametric import KaplanMeier
 from bayes_hazard.lifetimes.parametric import Parametric
+from bayes_hazard.model.region import Region
 from bayes_hazard.risk.counts import Forecast
 from bayes_hazard.risk.overhauls import Overhaul
 from bayes_hazard.risk.rates import Export

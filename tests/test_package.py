@@ -11,7 +11,7 @@ from tests.support import ROOT, VALVES_FILE
 LAYERS = [
     "data",
     "forms",
-    "inference",
+    "model",
     "frequentist",
     "bayes",
     "checks",

@@ -13,7 +13,7 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values
+from bayes_hazard.model.design import Values
 
 
 @dataclass

@@ -8,19 +8,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_hazard.analysis.refits import Refits
 from bayes_hazard.analysis.verdict import Verdict, judge
-from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.posterior import BayesianFit, Posterior
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fitted import Fitted
-from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.region import Region
+from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
 from bayes_hazard.options import Likelihood
 from bayes_hazard.plain import plain_values
 
@@ -38,7 +41,7 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
 
     `table` has a row for each age: both estimates and intervals; the profile-likelihood interval; `width_ratio`, the
     credible interval's width over the confidence interval's; and `probability_inside`, the posterior probability
-    of the confidence interval.
+    of the confidence interval. For fits with groups, it has those rows for each `group`.
     """
 
     posterior: _Posterior
@@ -49,6 +52,7 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
     verdict: Verdict
     warnings: tuple[str, ...]
     _refits: Refits
+    _groups: list[Group]
 
     @cached_property
     def regions(self) -> dict[str, Region]:
@@ -68,14 +72,14 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
     @cached_property
     def _curves(self) -> dict[str, pd.DataFrame]:
         """Each engine's band at enough ages to draw it. Two of the report's figures show each."""
-        from bayes_hazard.report.bands import curve_ages
-
         ages, fits = curve_ages(self.mle.data, self.table["age"]), {"posterior": self.posterior, "mle": self.mle}
         with collected_warnings():
-            return {name: fit.hazard(ages, self.level, at=self.at) for name, fit in fits.items()}
+            return {
+                name: fit.hazard(ages, self.level, for_group=self._groups[0], at=self.at) for name, fit in fits.items()
+            }
 
     def plot(self, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
-        """Draw the bands and, for a form with one parameter, the regions beside them."""
+        """Draw the bands and, for a form with one parameter, the regions beside them. Groups get a panel each."""
         from bayes_hazard.report.comparison import plot_comparison
 
         return plot_comparison(self, axes)
@@ -91,7 +95,7 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
         return plot_regions(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        ages = self.table["age"]
+        ages = self.table["age"][: len(self.table) // len(self._groups)]
         document = {
             "posterior": self.posterior.to_dict(ages, self.level, at=self.at),
             "mle": self.mle.to_dict(ages, self.level, at=self.at),
@@ -110,9 +114,17 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
 
 
 def compare(
-    posterior: _Posterior, mle: _MLE, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None
+    posterior: _Posterior,
+    mle: _MLE,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Comparison[_Posterior, _MLE]:
     """Compare a posterior with a maximum-likelihood fit of the same form, or lifetime, to the same data.
+
+    Fits with groups are compared group by group: all of them, or the one that `for_group` names.
 
     Examples
     --------
@@ -122,48 +134,60 @@ def compare(
     True
     """
     _check_comparable(posterior, mle)
+    grouping = model_of(mle).grouping
+    groups: list[Group] = grouping.innermost_groups if for_group is None else [for_group]
     with collected_warnings() as noticed:
-        credible = posterior.hazard(ages, level, at=at)
-        confidence = mle.hazard(credible["age"], level, at=at)
-        profile = mle.hazard(credible["age"], level, at=at, interval="profile")
-    compared, at = credible["age"].to_numpy(), mle._design.completed(at)
-    below_lower, below_upper = (
-        posterior._probability_below(compared, confidence[end].to_numpy(), at) for end in ("lower", "upper")
+        tables = [_compared(posterior, mle, ages, level, group, at) for group in groups]
+    table, at = pd.concat(tables, ignore_index=True), model_of(mle).design.completed(at)
+    if grouping.levels:
+        table.insert(0, "group", np.repeat([group_title(group) for group in groups], len(tables[0])))
+    refits = Refits(mle)
+    verdict = judge(refits, posterior, level, groups, at)
+    if verdict.adequate and (table["probability_inside"][table["age"] > 0] < 2 * level - 1).any():
+        cause = "pooling or the priors matter" if grouping.levels else "the priors matter"
+        noticed.append(f"The bands differ although the normal approximation holds, so {cause} here.")
+    warn(noticed)
+    warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
+    return Comparison(posterior, mle, level, at, table, verdict, warnings, refits, groups)
+
+
+def _compared(
+    posterior: BayesianFit, mle: Fitted[Any], ages: ArrayLike | None, level: float, group: Group, at: Values
+) -> pd.DataFrame:
+    model, credible = model_of(posterior), posterior.hazard(ages, level, for_group=group, at=at)
+    confidence, profile = (
+        mle.hazard(credible["age"], level, for_group=group, at=at, interval=kind) for kind in (None, "profile")
     )
-    table = pd.concat(
-        [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")],
-        axis=1,
-    ).assign(
+    hazard, path = Prediction.at(model, Hazard(model.form, credible["age"].to_numpy()), at), model.grouping.path(group)
+    below_lower, below_upper = (
+        estimates_of(posterior).probability_below(hazard, confidence[end].to_numpy(), path)
+        for end in ("lower", "upper")
+    )
+    bands = [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")]
+    return pd.concat(bands, axis=1).assign(
         profile_lower=profile["lower"],
         profile_upper=profile["upper"],
         width_ratio=(credible["upper"] - credible["lower"]) / (confidence["upper"] - confidence["lower"]),
         probability_inside=below_upper - below_lower,
     )
-    refits = Refits(mle)
-    verdict = judge(refits, posterior, level, at)
-    if verdict.adequate and (table["probability_inside"][compared > 0] < 2 * level - 1).any():
-        noticed.append("The bands differ although the normal approximation holds, so the priors matter here.")
-    warn(noticed)
-    warnings = tuple(dict.fromkeys([*posterior.warnings, *mle.warnings, *noticed]))
-    return Comparison(posterior, mle, level, at, table, verdict, warnings, refits)
 
 
-def _check_comparable(posterior: Fitted, mle: Fitted) -> None:
-    if not isinstance(posterior, Posterior | LifetimePosterior) or not isinstance(mle, MLE | LifetimeMLE):
+def _check_comparable(posterior: object, mle: object) -> None:
+    if not isinstance(posterior, BayesianFit) or not isinstance(mle, MLE | LifetimeMLE):
         raise InputError("compare takes a posterior, such as the result of fit_bayes, then a maximum-likelihood fit.")
-    if posterior.data.fingerprint != mle.data.fingerprint:
+    first, second = model_of(posterior), model_of(mle)
+    if first.data.fingerprint != second.data.fingerprint:
         raise InputError("The two fits are of different data.")
-    if (posterior.form.name, posterior.form.settings) != (mle.form.name, mle.form.settings):
-        raise InputError(f"The two fits have different forms: {posterior.form!r}, and {mle.form!r}.")
-    if (posterior._design.names, posterior._design.offset) != (mle._design.names, mle._design.offset):
+    if (first.form.name, first.form.settings) != (second.form.name, second.form.settings):
+        raise InputError(f"The two fits have different forms: {first.form!r}, and {second.form!r}.")
+    if (first.design.names, first.design.offset) != (second.design.names, second.design.offset):
         raise InputError("The two fits have different covariates or offsets.")
-    if (
-        isinstance(mle, LifetimeMLE)
-        and isinstance(posterior, LifetimePosterior)
-        and mle._model.effect != posterior._model.effect
-    ):
-        raise InputError("The two fits' covariates have different effects.")
-    if mle.group is not None or (isinstance(posterior, Posterior) and posterior._structure.modelled_levels):
+    # A completely pooled posterior can stand beside one rate for all, or beside each group's own.
+    is_lumped = not (first.grouping.modelled_levels or second.grouping.levels)
+    if not is_lumped and first.grouping.innermost_keys != second.grouping.innermost_keys:
         raise InputError(
-            "compare needs fits with no groups. To cross-check groups, use plot_forest and empirical_bayes."
+            f"The posterior has {first.grouping} and the MLE has {second.grouping}, so their hazards are those of "
+            "different things. Give both fits the same group=."
         )
+    if first.effect != second.effect:
+        raise InputError("The two fits' covariates or groups have different effects.")

@@ -14,7 +14,8 @@ from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import form_title, listed, number_text, probability_text
 from bayes_hazard.errors import collected_warnings
-from bayes_hazard.inference.design import stated
+from bayes_hazard.model.design import stated
+from bayes_hazard.model.result import estimates_of, model_of
 
 # The probability that every form must give for "evidence", and for "strong evidence".
 _EVIDENCE, _STRONG_EVIDENCE = 0.95, 0.99
@@ -52,7 +53,11 @@ class Conclusion:
             with collected_warnings():
                 method: Method = "exact" if len(posterior.form.axes) == 1 else "nuts"
                 return fit_bayes(
-                    posterior._weighted_data, posterior.form, "conditional", method=method, seed=posterior.seed
+                    estimates_of(posterior).weighted_data(),
+                    posterior.form,
+                    "conditional",
+                    method=method,
+                    seed=posterior.seed,
                 )
 
         return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
@@ -71,7 +76,7 @@ class Conclusion:
         probabilities = [each.probability_of_ageing for each in self._ageing_posteriors.values()]
         if not probabilities:
             return "A constant hazard was assumed, so ageing was not assessed"
-        if min(each._target.informative_failures for each in self._ageing_posteriors.values()) < 3:
+        if min(estimates_of(each).marginal.informative_failures for each in self._ageing_posteriors.values()) < 3:
             return "There are too few failures to say whether the equipment is ageing"
         for weakest, finding in ((min(probabilities), "is ageing"), (1 - max(probabilities), "improves with age")):
             if weakest >= _EVIDENCE:
@@ -83,11 +88,10 @@ class Conclusion:
         return "The records do not show that the equipment is ageing, which is no proof that it is not"
 
     def _sampling(self) -> list[str]:
-        runs = {name: each.posterior.diagnostics for name, each in self.all.items()}
-        bad = [form_title(name) for name, diagnostics in runs.items() if diagnostics and diagnostics._problems()]
-        return [f"Do not rely on the {listed(bad)} posterior: the sampler did not run well. See the warnings."] * bool(
-            bad
+        bad = listed(
+            [form_title(name) for name, each in self.all.items() if estimates_of(each.posterior).sampler_problems]
         )
+        return [f"Do not rely on the {bad} posterior: the sampler did not run well. See the warnings."] if bad else []
 
     def _ageing(self) -> list[str]:
         posteriors = self._ageing_posteriors
@@ -149,11 +153,13 @@ class Conclusion:
 
     def _effects(self) -> list[str]:
         posterior = self.first.posterior
-        if not posterior._design.names:
+        if not model_of(posterior).design.names:
             return []
         with collected_warnings():
             ratios = np.exp(
-                posterior.summary(self.first.level).loc[list(posterior._design.names), ["estimate", "lower", "upper"]]
+                posterior.summary(self.first.level).loc[
+                    list(model_of(posterior).design.names), ["estimate", "lower", "upper"]
+                ]
             )
         parts = [
             "{} ({} to {}) for {}".format(*(number_text(value, 3) for value in row), name)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,27 +11,40 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.bayes.exact import Quadrature
-from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.bayes.target import Target, make_target
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.fitting import sampled
+from bayes_hazard.bayes.model_priors import make_priors
+from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, listed
-from bayes_hazard.errors import InputError, NotApplicableError, silenced_warnings, warn
-from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.curves import Hazard
-from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.inference.simulation import simulate
-from bayes_hazard.options import check_count, check_level, check_number, median_and_tails, resolve_seed
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, silenced_warnings, warn
+from bayes_hazard.frequentist.rate_estimates import RateEstimates
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.estimates import Estimates
+from bayes_hazard.model.groups import Group, group_title, separate_rates
+from bayes_hazard.model.likelihood import Likelihood
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import chosen_ages, estimates_of
+from bayes_hazard.model.simulation import draw_failures
+from bayes_hazard.options import check_count, check_level, check_number, resolve_seed
 from bayes_hazard.plain import plain_values
 
-BANDS = ("normal", "conservative", "profile", "posterior")
+# Each confidence band's likelihood and interval.
+_CONFIDENCE_BANDS = {
+    "normal": ("full", "normal"),
+    "conservative": ("conditional", "score"),
+    "profile": ("full", "profile"),
+}
+# Where NUTS must run for each fleet, it runs briefly. The noise in its limits averages out over the fleets.
+_BRIEF_RUN: dict[str, Any] = {"chains": 2, "draws": 500, "progress": False}
 _MOST_UNANSWERED = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Coverage(Tabular):
-    """`table` has a row for each band and age.
+    """`table` has a row for each band and age, and with groups for each `group`.
 
     `no_answer` is the share of the fleets for which the band does not exist. Among the others, `coverage` is the share
     in which it holds the true `hazard`, with its standard error `se`. `too_low` is the share in which even the upper
@@ -48,9 +60,13 @@ class Coverage(Tabular):
 
     @property
     def doubts(self) -> dict[str, str]:
-        """The bands not to trust here, and why: a tail twice its due, or no answer for a tenth of the fleets."""
+        """The bands not to trust here, and why: a tail twice its due, or no answer for a tenth of the fleets.
+
+        Groups are judged by their average, since pooling trades the extreme groups' coverage for the others'.
+        """
         found, due = {}, (1 - self.level) / 2
-        for band, rows in self.table.groupby("band", sort=False):
+        averaged = self.table.groupby(["band", "age"], sort=False).mean(numeric_only=True).reset_index()
+        for band, rows in averaged.groupby("band", sort=False):
             tails = rows.melt("age", ["too_low", "too_high"]).dropna().nlargest(1, "value").itertuples()
             reasons = [
                 f"is {worst.variable.replace('_', ' ')} in {worst.value:.1%} of the fleets at age {worst.age:.6g}"
@@ -65,7 +81,7 @@ class Coverage(Tabular):
 
     @property
     def conclusion(self) -> str:
-        sound = [band for band in BANDS if band not in self.doubts]
+        sound = [band for band in self.table["band"].unique() if band not in self.doubts]
         trusted = f"The {listed(sound)} band{'s' * (len(sound) > 1)} can" if sound else "No band can"
         doubts = "".join(f" The {band} band {reason}." for band, reason in self.doubts.items())
         return f"{trusted} be trusted at these ages, if the truth is like this.{doubts}"
@@ -80,91 +96,155 @@ class Coverage(Tabular):
 
 
 def coverage(
-    fit: MLE | Posterior,
+    fit: Fit[Any],
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
-    beta: float | None = None,
+    beta: Any = None,
     expected_failures: float | None = None,
     fleets: int = 1000,
     seed: int | None = None,
+    at: Values = None,
 ) -> Coverage:
     """Can the bands be trusted for records like these? Simulate fleets on the same windows, and fit each every way.
 
     The truth is the fit's estimate, unless `beta` or the fleet's number of `expected_failures` says otherwise. The
     posterior band has the fit's priors and likelihood, or for an MLE the default ones. The form is taken to be right.
-    """
-    if not isinstance(fit, MLE | Posterior):
-        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
-    if fit.group is not None or fit._design.names or len(fit.form.axes) > 1:
-        raise NotApplicableError("The coverage study needs a fit with no groups or covariates, and at most one β.")
-    at, level, seed = fit._ages(ages), check_level(level), resolve_seed(seed)
-    fleets, form, data = check_count("fleets", fleets, at_least=100), fit.form, fit._weighted_data
-    true_beta, log_lambda0, expected = _truth(fit, beta, expected_failures)
-    curve = Hazard(form, at)
-    hazard = np.exp(log_lambda0 + curve.log_shape(true_beta))
-    target = fit._target if isinstance(fit, Posterior) else make_target(data, form, "full", "default")
 
+    With groups, covariates or several parameters, the posterior band needs a run of NUTS for each fleet. It is then
+    studied only if `fit` is a posterior. Covariates rule out the conservative band.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    estimates, level, seed = estimates_of(fit), check_level(level), resolve_seed(seed)
+    model, fleets, groups = (
+        estimates.model,
+        check_count("fleets", fleets, at_least=100),
+        estimates.model.grouping.innermost_groups,
+    )
+    with collected_warnings() as cautions:
+        prediction = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
+        truth, expected = _truth(estimates, beta, expected_failures)
+        study = _Study(estimates, prediction, level)
+    hazard = np.exp(
+        prediction(Parameters([each[:, None] for each in truth.beta], truth.coefficients, truth.log_lambda0[:, None]))
+    )
+    hazards = model.window_hazards(truth)
     seeds = np.random.default_rng(seed).integers(2**62, size=fleets).tolist()
-    simulated = (simulate(data, form, lambda0=math.exp(log_lambda0), beta=true_beta, seed=own) for own in seeds)
     with silenced_warnings():
-        limits = np.array([_limits(each, target, curve, level) for each in simulated])
-    lower, upper = limits[:, :, 0], limits[:, :, 1]
+        simulated = (
+            draw_failures(model.form, model.weighted_data, hazards, np.random.default_rng(own)) for own in seeds
+        )
+        lower, upper = np.stack([study.limits(data, own) for data, own in zip(simulated, seeds, strict=True)], axis=1)
     answered = ~(np.isnan(lower) | np.isnan(upper))
     with np.errstate(invalid="ignore"):
         low, high = (
             (answered & missed).sum(axis=0) / answered.sum(axis=0) for missed in (upper < hazard, lower > hazard)
         )
         se = np.sqrt(np.maximum((low + high) * (1 - low - high), 0) / answered.sum(axis=0))
-    shares = {
+    columns = {
+        "hazard": hazard + np.zeros(low.shape),
         "coverage": 1 - low - high,
         "se": se,
         "too_low": low,
         "too_high": high,
-        "no_answer": 1 - answered.mean(axis=0),
     }
-    rows = {"band": np.repeat(BANDS, len(at)), "age": np.tile(at, len(BANDS)), "hazard": np.tile(hazard, len(BANDS))}
-
-    shape = "".join(f"{name} = {value:.4g} and " for name, value in zip(form.parameter_names, true_beta, strict=True))
-    cautions = ["Each simulated record runs to its window's end, also where a failure ended the real one."] * bool(
-        data._counts_are_designed
+    columns["no_answer"] = 1 - answered.mean(axis=0)
+    rows = pd.MultiIndex.from_product(
+        [study.bands, map(group_title, groups), prediction.ages], names=["band", "group", "age"]
     )
-    warn(cautions)
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).reset_index()
+
+    if model.data._counts_are_designed:
+        cautions.append("Each simulated record runs to its window's end, also where a failure ended the real one.")
+    if study.n_diverged:
+        cautions.append(f"NUTS diverged for {study.n_diverged} of the fleets. Their bands are counted as they came.")
+    warn(cautions := [*cautions, *study.notes])
+    table = table if model.grouping.modelled_levels else table.drop(columns="group")
     return Coverage(
-        pd.DataFrame(rows | {name: values.ravel() for name, values in shares.items()}),
-        level,
-        fleets,
-        seed,
-        f"The truth is the {form.title} with {shape}{expected:.4g} expected failures.",
-        (*data.warnings, *cautions),
+        table, level, fleets, seed, _truth_text(estimates, truth, expected), (*model.data.warnings, *cautions)
     )
 
 
-def _truth(fit: MLE | Posterior, beta: float | None, expected: float | None) -> tuple[Floats, float, float]:
-    """β, log λ₀ and the expected count."""
-    if beta is None and isinstance(fit, MLE) and fit.status != "interior":
-        raise NotApplicableError(f"The MLE of β is {fit.status}. Give the truth with beta=, or use a posterior.")
-    if expected is None and not fit.data.n_failures:
+def _truth(estimates: Estimates, beta: Any, expected: float | None) -> tuple[Parameters, float]:
+    """The parameters, with each group's on the last axis, and the expected number of failures."""
+    model, is_mle = estimates.model, isinstance(estimates, RateEstimates)
+    if isinstance(estimates, RateEstimates) and (status := estimates.maximum.status) != "interior":
+        if not np.isfinite(estimates.rates.split(estimates.maximum.estimate)[1]).all():
+            raise NotApplicableError(f"The MLE of a coefficient is {status}, so it is no truth. Use a posterior.")
+        if beta is None:
+            raise NotApplicableError(f"The MLE of β is {status}. Give the truth with beta=, or use a posterior.")
+    if expected is None and not model.data.n_failures:
         raise NotApplicableError("There are no failures. Give the truth with expected_failures= (--expected-failures).")
-    values = fit._point()[0] if beta is None else fit.form.check_beta(beta)
-    count = fit.data.n_failures if expected is None else check_number("expected_failures", expected, above=0)
-    return (
-        values,
-        math.log(count) - float(ShapeLikelihood.profile(fit.form, fit._weighted_data).log_exposure(values)[0]),
-        count,
-    )
+    count = model.data.n_failures if expected is None else check_number("expected_failures", expected, above=0)
+    truth = estimates.point_by_group()
+    likelihood = Likelihood(model.form, model.weighted_data, model.window_group, x=model.design.matrix)
+    if is_mle:
+        # A group with no failures has an MLE of 0, which would be no test of a band.
+        log_means = np.log(np.maximum(model.group_failures, 0.5))
+    else:
+        log_means = truth.log_lambda0 + likelihood.terms(truth.beta, truth.coefficients).log_exposure
+    if beta is not None:
+        truth = truth._replace(beta=model.form.check_beta(beta)[:, None])
+    log_means = log_means - np.logaddexp.reduce(log_means) + math.log(count)
+    return truth._replace(log_lambda0=log_means - likelihood.terms(truth.beta, truth.coefficients).log_exposure), count
 
 
-def _limits(data: FailureData, target: Target, curve: Hazard, level: float) -> Floats:
-    """With shape (bands, 2, ages), and NaN where there is none."""
-    full, conditional = (fit_mle(data, curve.form, likelihood) for likelihood in ("full", "conditional"))
-
-    limits = [
-        np.array(mle._band(curve, level, interval, None, False)[1:3])
-        for mle, interval in ((full, "normal"), (conditional, "score"), (full, "profile"))
+def _truth_text(estimates: Estimates, truth: Parameters, expected: float) -> str:
+    model = estimates.model
+    pairs = zip(model.form.parameter_names, truth.beta, strict=True)
+    parts = [
+        f"{name} = {values[0]:.4g}" if len(values) == 1 else f"each group's estimated {name}" for name, values in pairs
     ]
-    target, posterior = replace(target, data=data), np.full((2, len(curve.ages)), np.nan)
-    with suppress(NotApplicableError), np.errstate(over="ignore"):
-        target.check_proper()
-        posterior = np.exp(Quadrature(target).quantiles(curve, median_and_tails(level)[1:]))
-    return np.array([*limits, posterior])
+    parts += ["the estimated coefficients"] if model.design.names else []
+    shared = ", shared between the groups as estimated" if model.grouping.modelled_levels else ""
+    return f"The truth is the {model.form.title} with {listed([*parts, f'{expected:.4g} expected failures'])}{shared}."
+
+
+class _Study:
+    """Fits one simulated fleet in every way that the model allows."""
+
+    def __init__(self, estimates: Estimates, prediction: Prediction, level: float) -> None:
+        self.model = model = estimates.model
+        self.prediction, self.level, self.n_diverged, self.notes = prediction, level, 0, dict[str, None]()
+        labels = model.grouping.labels if model.grouping.modelled_levels else None
+        self.separate_rates = separate_rates(model.data, labels, model.form)
+        self.bands = [name for name, (kind, _) in _CONFIDENCE_BANDS.items() if kind == "full" or not model.design.names]
+        method = "exact" if model.is_one_population and len(model.form.axes) <= 1 else "nuts"
+        if isinstance(estimates, PosteriorEstimates):
+            self.posterior = replace(estimates, method=method, sampler=replace(estimates.sampler, **_BRIEF_RUN))
+        elif method == "exact":
+            full = replace(model, likelihood="full")
+            self.posterior = PosteriorEstimates(full, method, make_priors(full, "default"), 0, SamplerOptions())
+        else:
+            warn("The posterior band is left out, as it needs NUTS for each fleet. To study it, give a posterior.")
+            return
+        self.bands.append("posterior")
+
+    def limits(self, simulated: FailureData, seed: int) -> Floats:
+        """With shape (2, bands, groups, ages), and NaN where there is none."""
+        data, fits = replace(simulated, window_weight=self.model.data.window_weight), dict[str, Estimates]()
+        groups, found = self.model.grouping.innermost_groups, []
+        for band in self.bands:
+            kind, interval = _CONFIDENCE_BANDS.get(band, ("posterior", "equal-tailed"))
+            try:
+                fit = fits[kind] = fits.get(kind) or self._fit(kind, data, seed)
+                found.append([self._limits_of(fit, interval, group) for group in groups])
+            except NotApplicableError:
+                found.append([np.full((2, len(self.prediction.ages)), np.nan)] * len(groups))
+        return np.moveaxis(np.array(found), 2, 0)
+
+    def _limits_of(self, fit: Estimates, interval: str, group: Group) -> Floats:
+        return np.array(fit.band(self.prediction, self.level, interval, fit.model.grouping.path(group))[1:3])
+
+    def _fit(self, kind: Any, data: FailureData, seed: int) -> Estimates:
+        if kind != "posterior":
+            return RateEstimates(replace(self.model, data=data, likelihood=kind, grouping=self.separate_rates))
+        posterior = replace(self.posterior, model=replace(self.posterior.model, data=data), seed=seed % 2**31)
+        posterior.marginal.check_proper()
+        if posterior.method == "exact":
+            return posterior
+        posterior, notes = sampled(posterior)
+        self.n_diverged += bool(posterior.diagnostics and posterior.diagnostics.divergences)
+        self.notes |= dict.fromkeys(notes)
+        return posterior

@@ -20,7 +20,8 @@ from bayes_hazard.display import form_title, number_text, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.inference.groups import NEW_GROUP
+from bayes_hazard.model.groups import NEW_GROUP
+from bayes_hazard.model.result import estimates_of, model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class GroupAnalysis:
                 f"typical {label}, and 0.95 or more for {(self.table['probability_of_ageing'] >= 0.95).sum()} "
                 f"of {len(self.table)}."
             )
-        if self.posterior.diagnostics and self.posterior.diagnostics._problems():
+        if estimates_of(self.posterior).sampler_problems:
             sentences.insert(0, "Do not rely on the pooled posterior: the sampler did not run well. See the warnings.")
         return sentences + ([self.ranking.conclusion] if self.ranking else [])
 
@@ -79,10 +80,15 @@ def analyze_groups(
     common: Comparison, group: str | Sequence[str], priors: Priors | str, options: Mapping[str, Any]
 ) -> GroupAnalysis:
     """`common` is the chosen form's comparison with no groups, and `options` are further arguments of `fit_bayes`."""
-    data, form, likelihood, design = common.mle.data, common.mle.form, common.mle.likelihood, common.mle._design
+    data, form, likelihood, design = (
+        common.mle.data,
+        common.mle.form,
+        common.mle.likelihood,
+        model_of(common.mle).design,
+    )
     level, ages, at = common.level, common.table["age"], common.at
     partial = fit_bayes(data, form, likelihood, group=group, priors=priors, **options)
-    label = partial._structure.levels[0].label
+    label = model_of(partial).grouping.levels[0].label
     models = {"partial pooling": partial, "complete pooling": common.posterior}
     estimate = ranking = poolability = None
     try:
@@ -93,7 +99,7 @@ def analyze_groups(
             data, form, likelihood, group=label, pooling="none", priors=without_hyperpriors(priors), **options
         )
     except InputError as reason:
-        warn([f"The fits that give each {label} a separate rate are left out. {reason}"])
+        warn(f"The fits that give each {label} a separate rate are left out. {reason}")
     with suppress(NotApplicableError):
         ranking = rank(models)
     new_group = partial.hazard(ages, level, for_group=NEW_GROUP, at=at) if likelihood == "full" else None

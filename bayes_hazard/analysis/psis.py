@@ -29,6 +29,11 @@ def leave_one_out(log_likelihood: Floats, efficiency: float) -> tuple[Floats, Fl
     return density, k
 
 
+def highest_sound_k(draws: int) -> float:
+    """The fewer the draws, the lighter the tail that they can be trusted with. The rule is ArviZ's."""
+    return float(min(1 - 1 / np.log10(draws), 0.7))
+
+
 def _smoothed(log_likelihood: Floats, longest: int) -> Floats:
     log_ratio = np.sort(np.ascontiguousarray(-log_likelihood), axis=1)
     largest = log_ratio[:, -1].copy()

@@ -13,20 +13,21 @@ from scipy import special
 
 from bayes_hazard.analysis import psis
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.bayes import observations
+from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import Tabular, form_title, listed
 from bayes_hazard.errors import InputError, NotApplicableError, warn
-from bayes_hazard.inference.curves import Hazard
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
+from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 
 Ranked = Posterior | LifetimePosterior | LifetimeMLE
 
-HIGH_K = 0.7
 # A lead below this, or below two standard errors, tells no models apart.
 _LEAST_LEAD = 4.0
 _FEWEST_COMPONENTS, _FEWEST_DRAWS = 5, 400
@@ -40,7 +41,8 @@ class Ranking(Tabular):
 
     `table` has each one's expected log predictive density `elpd` and its `se`; its `difference` from the best and that
     difference's `difference_se`; whether it is `worse` beyond doubt; its `weight` in the averaged band; and how many
-    components have a Pareto k above 0.7 (`high_k`), which makes its figures unreliable.
+    components have a Pareto k above the limit for its number of draws (`high_k`), which makes its figures unreliable.
+    That limit is ArviZ's: 1 − 1/log₁₀(draws), and at most 0.7.
 
     For maximum-likelihood fits it has `log_likelihood`, `parameters` and `aic`; the `difference` in AIC; `worse` if
     that is above 8; and Akaike's `weight`.
@@ -73,8 +75,8 @@ class Ranking(Tabular):
 
         Each model takes what it has of `for_group` and `at`.
         """
-        ages, probabilities = next(iter(self.fits.values()))._ages(ages), median_and_tails(level)
-        known = {name for each in self.fits.values() for name in each._design.reference}
+        ages, probabilities = chosen_ages(next(iter(self.fits.values())).data, ages), median_and_tails(level)
+        known = {name for each in self.fits.values() for name in model_of(each).design.reference}
         if unknown := [name for name in at or {} if name not in known]:
             raise InputError(f"No model has the covariate {unknown[0]!r}.")
         if for_group is not None and all(each.group is None for each in self.fits.values()):
@@ -84,10 +86,12 @@ class Ranking(Tabular):
             posterior = self.fits[name]
             if isinstance(posterior, LifetimeMLE):
                 raise NotApplicableError("An averaged band needs posteriors, and these are maximum-likelihood fits.")
-            own = {key: value for key, value in (at or {}).items() if key in posterior._design.reference}
-            values.append(posterior._log_hazards(ages, posterior.group and for_group, own))
+            model = model_of(posterior)
+            own = {key: value for key, value in (at or {}).items() if key in model.design.reference}
+            draws = estimates_of(posterior).draws(model.grouping.path(posterior.group and for_group))
+            values.append(Prediction.at(model, Hazard(model.form, ages), own)(draws))
             weights.append(np.full(len(values[-1]), weight / len(values[-1])))
-        posterior._warn_of_ages(Hazard(posterior.form, ages))
+        warn([*extrapolation_cautions(model, ages), *model.form.hazard_cautions(ages)])
         found = np.quantile(np.vstack(values), probabilities, 0, weights=np.concatenate(weights), method="inverted_cdf")
         with np.errstate(over="ignore"):
             return pd.DataFrame({"age": ages, **dict(zip(("estimate", "lower", "upper"), np.exp(found), strict=True))})
@@ -116,7 +120,7 @@ def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
 def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     # A likelihood that rises without end is no good fit, but no fit.
     rows = [
-        (name, fit.log_likelihood, len(fit._model.axes), fit.aic if np.isfinite(fit.aic) else np.nan)
+        (name, fit.log_likelihood, estimates_of(fit).n_parameters, fit.aic if np.isfinite(fit.aic) else np.nan)
         for name, fit in named.items()
     ]
     table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic"]).sort_values(
@@ -136,7 +140,9 @@ def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
-    found = {name: _leave_one_out(posterior) for name, posterior in named.items()}
+    posteriors = {name: estimates_of(each) for name, each in named.items()}
+    found = {name: _leave_one_out(each) for name, each in posteriors.items()}
+    limits = np.array([psis.highest_sound_k(_draws_used(each).size) for each in posteriors.values()])
     pointwise, k = (np.array([each[i] for each in found.values()]) for i in (0, 1))
     size, elpd = pointwise.shape[1], pointwise.sum(axis=1)
     behind = pointwise - pointwise[elpd.argmax()]
@@ -151,18 +157,16 @@ def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         "difference_se": difference_se,
         "worse": -difference > np.maximum(_LEAST_LEAD, 2 * difference_se),
         "weight": special.softmax(resampled, axis=1).mean(axis=0),
-        "high_k": (k > HIGH_K).sum(axis=1),
+        "high_k": (high_k := (k > limits[:, None]).sum(axis=1)),
     }
     cautions = [
-        f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {HIGH_K}: each decides too "
+        f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {limit:.2g}: each decides too "
         "much of the fit to be left out by reweighting, so that model probably looks better than it is."
-        for name, count in zip(named, (k > HIGH_K).sum(axis=1), strict=True)
+        for name, count, limit in zip(named, high_k, limits, strict=True)
         if count
     ]
     cautions += [
-        f"The sampler did not run well for {name}."
-        for name, each in named.items()
-        if each.diagnostics and each.diagnostics._problems()
+        f"The sampler did not run well for {name}." for name, each in posteriors.items() if each.sampler_problems
     ]
     return pd.DataFrame(columns).sort_values("elpd", ascending=False, ignore_index=True), cautions
 
@@ -190,38 +194,40 @@ def _named(given: Mapping[str, Ranked] | Sequence[Ranked]) -> dict[str, Ranked]:
 
 
 def _description(fit: Ranked) -> list[str | None]:
+    model = model_of(fit)
+    terms = [str(model.grouping) if fit.group else None, model.design.formula]
     if isinstance(fit, Posterior):
-        return [fit.form.name, str(fit._structure) if fit.group else "", fit._design.formula]
-    return [fit.distribution, fit._design.formula, fit._model.effect]
+        return [fit.form.name, *terms]
+    return [fit.distribution, *terms, None if model.is_one_population else model.effect]
 
 
-def _leave_one_out(posterior: Posterior | LifetimePosterior) -> tuple[Floats, Floats]:
+def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:
     rows = _draws_used(posterior)
-    values = posterior._pointwise(rows.ravel())
+    values = component_log_likelihoods(posterior.model, posterior.window_hazards(), rows.ravel())
     # The records' total stands in for the parameters in measuring the draws' efficiency.
     return psis.leave_one_out(values, psis.relative_efficiency(values.sum(axis=1).reshape(rows.shape)))
 
 
-def _draws_used(posterior: Posterior | LifetimePosterior) -> Ints:
+def _draws_used(posterior: PosteriorEstimates) -> Ints:
     """Their numbers, with shape (chains, draws)."""
-    size = int(observations.informative_components(posterior.data, posterior.likelihood).sum())
+    size = int(informative_components(posterior.model.data, posterior.model.likelihood).sum())
     if size < _FEWEST_COMPONENTS:
         raise NotApplicableError(
             f"Leaving out components needs {_FEWEST_COMPONENTS} that bear on the fit; there are {size}."
         )
-    if posterior._size < _FEWEST_DRAWS:
-        raise NotApplicableError(f"Leaving out components needs {_FEWEST_DRAWS} draws; there are {posterior._size}.")
+    if posterior.n_draws < _FEWEST_DRAWS:
+        raise NotApplicableError(f"Leaving out components needs {_FEWEST_DRAWS} draws; there are {posterior.n_draws}.")
     if size * _FEWEST_DRAWS > _MOST_VALUES:
         raise NotApplicableError(
             f"Leaving out {size:,} components needs {_FEWEST_DRAWS} draws of each, which would take too much memory."
         )
-    rows = np.arange(posterior._size).reshape(posterior._sampler.chains, -1)
+    rows = np.arange(posterior.n_draws).reshape(posterior.sampler.chains, -1)
     kept = min(-(-max(_AMPLE_VALUES // size, _FEWEST_DRAWS) // len(rows)), rows.shape[1])
     return rows[:, np.arange(kept) * rows.shape[1] // kept]
 
 
 def _thinning_notes(named: Mapping[str, Any]) -> tuple[str, ...]:
-    sizes = dict.fromkeys((_draws_used(each).size, each._size) for each in named.values())
+    sizes = dict.fromkeys((_draws_used(each).size, each.n_draws) for each in map(estimates_of, named.values()))
     return tuple(
         f"With so many components, the ranking uses {used:,} evenly spaced draws of a posterior's {size:,}."
         for used, size in sizes

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.region import Region
 from bayes_hazard.lifetimes import LifetimeMLE
+from bayes_hazard.model.region import Region
 from bayes_hazard.options import Likelihood
 
 

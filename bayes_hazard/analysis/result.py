@@ -24,6 +24,7 @@ from bayes_hazard.display import Displayed, form_title
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.model.result import model_of
 from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast, forecast
 from bayes_hazard.risk.open_psa import HOURS_IN
@@ -134,13 +135,19 @@ class Analysis(Displayed):
             return self.ranking.hazard(chosen.table["age"], self.level, at=chosen.at) if self.ranking else None
 
     @cached_property
-    def _uncentred_linear(self) -> Comparison | None:
-        """For the report's figure 6: what centring does to the linear form's regions."""
-        if "linear" not in self.comparisons or self.data.n_failures == 0 or self._chosen.at:
-            return None
+    def _uncentred(self) -> dict[str, Comparison]:
+        """For the report's figure 6: what centring does to the regions of a form whose bounds it moves."""
+        forms = {name: each.mle.form.without_centering() for name, each in self.comparisons.items()}
         with collected_warnings():
-            posterior = fit_bayes(self.data, "linear", method="exact", seed=self.seed)
-            return compare(posterior, fit_mle(self.data, "linear"), level=self.level)
+            return {
+                name: compare(
+                    fit_bayes(self.data, form, method="exact", seed=self.seed),
+                    fit_mle(self.data, form),
+                    level=self.level,
+                )
+                for name, form in forms.items()
+                if form and self.data.n_failures and not self._chosen.at
+            }
 
     @cached_property
     def _conservative_bands(self) -> dict[str, pd.DataFrame]:
@@ -149,7 +156,7 @@ class Analysis(Displayed):
             bands = {
                 name: each._refits.fit("conditional").hazard(each.table["age"], self.level, at=each.at)
                 for name, each in self.comparisons.items()
-                if not each.verdict.adequate and each.mle.likelihood == "full" and not each.mle._design.names
+                if not each.verdict.adequate and each.mle.likelihood == "full" and not model_of(each.mle).design.names
             }
         return {name: band for name, band in bands.items() if band["upper"].notna().any()}
 

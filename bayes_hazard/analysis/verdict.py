@@ -12,9 +12,11 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fitted import default_ages
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.result import default_ages, estimates_of, model_of
 
 LEAST_OVERLAP = 0.5
 MOST_TAIL_RATIO = 2.0
@@ -33,7 +35,9 @@ class Verdict:
         )
 
 
-def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float, at: Values) -> Verdict:
+def judge(
+    refits: Refits, posterior: Posterior | LifetimePosterior, level: float, groups: list[Group], at: Values
+) -> Verdict:
     """Judge the full-likelihood fit. Only a lifetime, or several parameters, needs `posterior`."""
     with collected_warnings():
         full = refits.fit("full")
@@ -42,15 +46,17 @@ def judge(refits: Refits, posterior: Posterior | LifetimePosterior, level: float
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
         findings = [*_bounds(full, level), *_overlap(refits, level)] if isinstance(full, MLE) else []
-        findings.append(_tails(full, posterior, level, at))
+        findings.append(
+            _tails(full, posterior, level, at) if full.group is None else _of_groups(full, groups, level, at)
+        )
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
 
 
 def _bounds(full: MLE, level: float) -> list[tuple[bool, str]]:
-    cuts = full._required_normal().bounds_reached(level)
+    cuts = estimates_of(full).required_information().bounds_reached(level)
     failed = [(False, f"the ellipse is cut off at the bound {name} = {bound:.4g}") for name, bound in cuts]
-    return failed or [(True, "the ellipse is whole")] * bool(full.form.axes)
+    return failed or ([(True, "the ellipse is whole")] if full.form.axes else [])
 
 
 def _overlap(refits: Refits, level: float) -> list[tuple[bool, str]]:
@@ -68,19 +74,36 @@ def _tails(
 ) -> tuple[bool, str]:
     """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
     whose = "posterior"
-    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not full._design.names:
+    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not model_of(full).design.names:
         try:
             posterior, whose = (
-                fit_bayes(full.data, full.form, offset=full._design.offset, method="exact", priors="flat"),
+                fit_bayes(full.data, full.form, offset=model_of(full).design.offset, method="exact", priors="flat"),
                 "flat-prior posterior",
             )
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
     band, nominal = full.hazard(ages, level, interval="normal", at=at), (1 - level) / 2
-    below = posterior._probability_below(ages, band["lower"].to_numpy(), at)
-    above = 1 - posterior._probability_below(ages, band["upper"].to_numpy(), at)
-    worst = float(np.max([below, above]))
+    hazard = Prediction.at(model_of(posterior), Hazard(full.form, ages), at)
+    below, within = (
+        estimates_of(posterior).probability_below(hazard, band[end].to_numpy()) for end in ("lower", "upper")
+    )
+    worst = float(np.max([below, 1 - within]))
     passed = worst <= MOST_TAIL_RATIO * nominal
     amount = f"{'at most' if passed else 'up to'} {worst:.1%}"
     return passed, f"{amount} of the {whose} lies beyond one limit of the band, against a nominal {100 * nominal:.3g}%"
+
+
+def _of_groups(full: MLE | LifetimeMLE, groups: list[Group], level: float, at: Values) -> tuple[bool, str]:
+    """The same test of the tails, against the profile likelihood. A pooled posterior differs by design."""
+    tail = min(MOST_TAIL_RATIO * (1 - level) / 2, 0.49)
+
+    def is_adequate(group: Group) -> bool:
+        normal = full.hazard(None, level, interval="normal", for_group=group, at=at)
+        profile = full.hazard(None, 1 - 2 * tail, interval="profile", for_group=group, at=at)
+        return bool(((normal["lower"] <= profile["lower"]) & (profile["upper"] <= normal["upper"])).all())
+
+    poor = [group_title(group) for group in groups if not is_adequate(group)]
+    beyond = f"the profile likelihood puts {'more than' if poor else 'at most'} {tail:.0%} beyond one limit of the band"
+    whose = f" for {len(poor)} of {len(groups)} groups, such as {poor[0]}" if poor and len(groups) > 1 else ""
+    return not poor, beyond + whose

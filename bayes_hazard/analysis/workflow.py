@@ -18,10 +18,10 @@ from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.forms import AGEING_FORMS, FormChoice, form_name, make_form, setting_of
+from bayes_hazard.forms import AGEING_FORMS, FormChoice, balanced_form, form_name
 from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import nest
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import check_levels_differ, nest
 from bayes_hazard.options import Likelihood, check_ages, check_level, resolve_seed
 
 
@@ -58,7 +58,7 @@ def analyze(
     named = named_forms(forms, priors)
     level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
 
-    if nest(data, group) and method == "exact":
+    if check_levels_differ(nest(data, group)) and method == "exact":
         raise InputError("The exact method cannot pool groups: use nuts.")
     options: dict[str, Any] = {"covariates": covariates, "offset": offset, "method": method, "seed": seed}
     options |= {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept, "progress": progress}
@@ -69,8 +69,7 @@ def analyze(
     for name, form in named.items():
         with collected_warnings():
             try:
-                t0 = data.mid_age if setting_of(form) == "t0" else None
-                shape = make_form(form, data, t0, center=name == "linear" and isinstance(form, str))
+                shape = balanced_form(form, data)
                 posterior = fit_bayes(data, shape, likelihood, priors=common_priors, **options)
             except NotApplicableError as reason:
                 messages.append(f"The {form_title(name)} form was left out. {reason}")

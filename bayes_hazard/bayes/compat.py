@@ -13,7 +13,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     import arviz as az
 
-__all__ = ["az", "group", "make_idata", "pymc"]
+__all__ = ["add_group", "az", "group", "make_idata", "pymc"]
 
 _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
 
@@ -25,6 +25,15 @@ def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
 
 def group(idata: Any, name: str) -> xr.Dataset:
     return idata[name].to_dataset() if isinstance(idata, xr.DataTree) else idata[name]
+
+
+def add_group(idata: Any, name: str, dataset: xr.Dataset) -> Any:
+    """Put a group into `idata`, in place of any that has its name."""
+    if isinstance(idata, xr.DataTree):
+        idata[name] = dataset
+    else:
+        idata.extend(az.InferenceData(**{name: dataset}), join="right")
+    return idata
 
 
 def pymc() -> tuple[Any, Any]:

@@ -5,29 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.bayes.axis_priors import LogisticZ
-from bayes_hazard.bayes.draws import Draws
-from bayes_hazard.bayes.target import Target
-from bayes_hazard.inference.region import Region
+from bayes_hazard.bayes.marginal import Marginal
+from bayes_hazard.forms.axis_priors import LogisticZ
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.region import Region
 
 _MOST_DRAWS = 8000
 
 
-def credible_region(target: Target, draws: Draws, level: float) -> Region:
+def credible_region(marginal: Marginal, draws: Parameters, level: float) -> Region:
     """The contour of the posterior density that encloses `level` of the draws."""
-    (prior,) = target.beta_priors
+    (prior,) = marginal.priors.beta
     axis = prior.axis
     thinned = slice(None, None, max(1, len(draws.log_lambda0) // _MOST_DRAWS))
-    beta, log_lambda0 = draws.beta[0, thinned], draws.log_lambda0[thinned]
+    beta, log_lambda0 = draws.beta[0, thinned, 0], draws.log_lambda0[thinned, 0]
 
     def log_marginal(values: Floats) -> Floats:
         z = np.clip(axis.coordinate(values), -1e300, 1e300)
         # The linear form's default prior is infinite at the bounds of β, where it would give the region spikes. So
         # its density is taken on the scale on which that prior is flat.
         spiked = isinstance(prior, LogisticZ) and prior.shape < 1 and axis.n_bounds == 2
-        return target.log_marginal(z[None]) - (prior.log_density(z) if spiked else axis.log_jacobian(z))
+        return marginal.log_density(z[None]) - (prior.log_density(z) if spiked else axis.log_jacobian(z))
 
-    heights = log_marginal(beta) + target.rates_given(beta[None]).log_pdf(log_lambda0[:, None])[:, 0]
+    heights = log_marginal(beta) + marginal.rates_given(beta[None]).log_pdf(log_lambda0[:, None])[:, 0]
     floor = np.quantile(heights, 1 - level, method="inverted_cdf")
 
     enclosed = beta[heights >= floor]
@@ -35,7 +35,7 @@ def credible_region(target: Target, draws: Draws, level: float) -> Region:
     low = max(enclosed.min() - margin, axis.lower + 1e-6 * margin)
     high = min(enclosed.max() + margin, axis.upper - 1e-6 * margin)
     grid = np.union1d(np.linspace(low, high, 801), np.quantile(enclosed, np.linspace(0, 1, 101)))
-    rates = target.rates_given(grid[None])
+    rates = marginal.rates_given(grid[None])
     first, last = rates.quantile(np.array([[1e-7, 1 - 1e-7]])).T
     columns = np.linspace(first, last, 1000, axis=1)
     inside = log_marginal(grid)[:, None] + rates.log_pdf(columns) >= floor

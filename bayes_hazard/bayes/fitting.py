@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Literal, TypeVar
 
 from bayes_hazard.bayes import cautions
-from bayes_hazard.bayes.draws import Distribution
-from bayes_hazard.bayes.exact import Quadrature
-from bayes_hazard.bayes.pooling.posterior import PooledPosterior
-from bayes_hazard.bayes.pooling.structure import make_structure
-from bayes_hazard.bayes.pooling.target import make_pooled_target
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.model_priors import make_priors
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import given_options, sampler_for
-from bayes_hazard.bayes.target import make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
-from bayes_hazard.inference.design import check_covariates, make_design
-from bayes_hazard.inference.groups import nest
+from bayes_hazard.model.description import describe_model
+from bayes_hazard.model.groups import pooled_groups
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 
+_Estimates = TypeVar("_Estimates", bound=PosteriorEstimates)
 Method = Literal["nuts", "exact"]
 METHODS = ("nuts", "exact")
 
@@ -78,53 +76,40 @@ def fit_bayes(
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
-    check_covariates(covariates, likelihood)
     shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
-    structure = make_structure(nest(data, group), shape, likelihood, pooling, vary, correlated, population)
-    unpooled = structure.pooling == "none" and structure.rate_varies
-    design = make_design(data, covariates, offset, structure.levels[0].window_group if unpooled else None)
-    is_pooled = bool(structure.modelled_levels or design.names)
-
+    grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population)
+    model = describe_model(data, shape, likelihood, grouping, covariates, offset)
     tuning = given_options({"tune": tune, "target_accept": target_accept})
     if method == "exact":
         check_exact(shape.name, len(shape.axes), tuning)
-        if is_pooled:
-            raise InputError("The exact method takes no covariates and no groups that differ: use nuts.")
+        if not model.is_one_population:
+            raise InputError(
+                "The exact method integrates over one β and one λ₀, so it takes no covariates and no groups that "
+                "differ: use nuts."
+            )
     size = {"draws": draws, "chains": chains, "progress": progress}
-    sampler = sampler_for(data.n_failures, 0.95 if structure.modelled_levels else 0.9, size | tuning)
-    distribution: Distribution | None = None
-    ensemble = run = None
-    if method == "nuts":
-        from bayes_hazard.bayes.sampling import sample, sample_pooled
-    if is_pooled:
-        pooled = make_pooled_target(data, shape, likelihood, priors, structure, design)
-        target, (ensemble, run) = pooled.base, sample_pooled(pooled, sampler, seed)
-        notes = [*cautions.of_records(target), *cautions.of_structure(structure, target)]
-    else:
-        target = make_target(design.weighted(data), shape, likelihood, priors)
-        distribution, run = (Quadrature(target), None) if method == "exact" else sample(target, sampler, seed)
-        notes = [*cautions.of_records(target), *cautions.of_conflict(target, distribution)]
-    notes += shape.record_cautions(data)
-    problems = run.diagnostics._problems() if run else []
+    sampler = sampler_for(data.n_failures, 0.95 if grouping.modelled_levels else 0.9, size | tuning)
+    estimates = PosteriorEstimates(model, method, make_priors(model, priors), seed, sampler)
+    estimates.marginal.check_proper()
+    estimates, notes = (estimates, []) if method == "exact" else sampled(estimates)
+    notes += cautions.of_records(estimates)
+    notes += cautions.of_conflict(estimates) if model.is_one_population else cautions.of_groups(model)
+    return Posterior(estimates, issued_warnings(estimates, notes + shape.record_cautions(data)))
+
+
+def sampled(posterior: _Estimates) -> tuple[_Estimates, list[str]]:
+    """The posterior with its draws from NUTS, and any warnings about how they were made."""
+    from bayes_hazard.bayes.engines.sampling import sample
+
+    draws, run = sample(posterior.model, posterior.priors, posterior.sampler, posterior.seed)
+    return replace(posterior, sampled=draws, diagnostics=run.diagnostics, sample_stats=run.sample_stats), [*run.notes]
+
+
+def issued_warnings(posterior: PosteriorEstimates, notes: list[str]) -> tuple[str, ...]:
+    """Warn of these notes and of the sampler's problems, and return all that the result must keep."""
     warn(notes)
-    warn(problems, SamplingWarning)
-    fields: dict[str, Any] = {
-        "data": data,
-        "form": shape,
-        "likelihood": likelihood,
-        "method": method,
-        "group": group if group is None or isinstance(group, str) else tuple(group) or None,
-        "warnings": (*data.warnings, *notes, *problems),
-        "seed": seed,
-        "diagnostics": run and run.diagnostics,
-        "_design": design,
-        "_target": target,
-        "_structure": structure,
-        "_distribution": distribution,
-        "_sampler": sampler,
-        "_sample_stats": run and run.sample_stats,
-    }
-    return Posterior(**fields) if ensemble is None else PooledPosterior(**fields, _ensemble=ensemble)
+    warn(posterior.sampler_problems, SamplingWarning)
+    return (*posterior.model.data.warnings, *notes, *posterior.sampler_problems)
 
 
 def check_exact(form: str, n_parameters: int, sampler_options: Collection[str]) -> None:

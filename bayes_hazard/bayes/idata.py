@@ -1,59 +1,74 @@
-"""A posterior's groups for ArviZ."""
+"""A posterior's groups for ArviZ. One observation is one component's whole record."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_hazard.bayes import observations
-from bayes_hazard.bayes.sampler_options import SamplerOptions
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.joint import Variable, coordinates, independent_priors
 from bayes_hazard.errors import warn
-
-if TYPE_CHECKING:
-    from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
+from bayes_hazard.model.simulation import replicated_counts
 
 MOST_POINTWISE_VALUES = 10**8
 
 
-def by_chain(sampler: SamplerOptions, variables: dict[str, Any], **coords: Any) -> xr.Dataset:
-    """`variables` gives each name's further dimensions, and its draws on the first axis."""
-    shaped = {
-        name: (("chain", "draw", *dims), values.reshape(sampler.chains, sampler.draws, *values.shape[1:]))
-        for name, (dims, values) in variables.items()
-    }
-    return xr.Dataset(shaped, {"chain": np.arange(sampler.chains), "draw": np.arange(sampler.draws), **coords})
-
-
-def fits_in_memory(draws: int, data: FailureData) -> bool:
-    if too_many := draws * data.n_components > MOST_POINTWISE_VALUES:
-        warn([f"With {data.n_components:,} components, idata has no pointwise groups: they need fewer draws."])
-    return not too_many
-
-
-def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
-    data, sampler, rows = posterior._target.data, posterior._sampler, np.arange(posterior._size)
-    coords = {level.dimension: level.names for level in posterior._structure.modelled_levels}
-    coords |= {"covariate": list(posterior._design.names)} if posterior._design.names else {}
-
-    dataset = partial(by_chain, sampler)
-    names = data.components.astype(str)
+def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
+    model, draws, rows = posterior.model, posterior.joint_draws, np.arange(posterior.n_draws)
+    with np.errstate(all="ignore"):
+        variables = draws.variables(lambda: draws.log_exposures)
+        log_priors = _log_priors(posterior, variables)
+    coords = coordinates(model)
     groups = {
-        "posterior": dataset(posterior._variables(), **coords),
-        **({} if posterior._sample_stats is None else {"sample_stats": posterior._sample_stats}),
-        "observed_data": xr.Dataset(
-            {"failures": ("component", data.describe()["failures"].to_numpy())}, {"component": names}
-        ),
+        "posterior": _by_chain(posterior, variables, coords),
+        "log_prior": _by_chain(posterior, log_priors, coords),
     }
-    if not fits_in_memory(len(rows), data):
+    if posterior.sample_stats is not None:
+        groups["sample_stats"] = posterior.sample_stats
+
+    # ArviZ pairs the three groups below by position, so all hold the same components.
+    used = informative_components(model.data, model.likelihood)
+    components = {"component": model.data.components[used].astype(str)}
+    counts = model.data.describe()["failures"].to_numpy()[used]
+    groups["observed_data"] = xr.Dataset({"failures": ("component", counts)}, components)
+    if len(rows) * model.data.n_components > MOST_POINTWISE_VALUES:
+        warn(f"With {model.data.n_components:,} components, idata has no pointwise groups: they need fewer draws.")
         return groups
-    rng = np.random.default_rng([posterior.seed, 1])
-    counts = observations.replicated_counts(posterior.form, data, posterior._at_windows, rows, rng)
-    values = posterior._pointwise(rows)
-    informative = names[observations.informative_components(data, posterior.likelihood)]
-    groups["posterior_predictive"] = dataset({"failures": (("component",), counts)}, component=names)
-    groups["log_likelihood"] = dataset({"failures": (("component",), values)}, component=informative)
+    pointwise: dict[str, Any] = {"log_likelihood": component_log_likelihoods(model, draws.window_hazards, rows)}
+    if model.form.has_multiplier:
+        # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
+        rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
+        pointwise["posterior_predictive"] = replicated_counts(
+            model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed
+        )[:, used]
+    for name, values in pointwise.items():
+        groups[name] = _by_chain(posterior, {"failures": Variable("component", values)}, components)
     return groups
+
+
+def _log_priors(posterior: PosteriorEstimates, variables: dict[str, Variable]) -> dict[str, Variable]:
+    """The groups' densities within their population are left out. They are part of the model, and no chosen prior."""
+    priors = posterior.priors
+    found = {
+        name: Variable(variables[name].dim, prior.log_density_of_value(variables[name].value))
+        for name, prior in independent_priors(posterior.model, priors).items()
+    }
+    if priors.coefficients:
+        pairs = zip(priors.coefficients, variables["coefficient"].value.T, strict=True)
+        found["coefficient"] = Variable("covariate", np.array([each.log_density_of_value(x) for each, x in pairs]).T)
+    return found
+
+
+def _by_chain(posterior: PosteriorEstimates, variables: dict[str, Variable], coords: dict[str, Any]) -> xr.Dataset:
+    chains, draws = posterior.sampler.chains, posterior.sampler.draws
+    shaped = {
+        name: (("chain", "draw", dim), values.reshape(chains, draws, values.shape[-1]))
+        if dim
+        else (("chain", "draw"), values.reshape(chains, draws))
+        for name, (dim, values) in variables.items()
+    }
+    used = {dim: labels for dim, labels in coords.items() if any(each.dim == dim for each in variables.values())}
+    return xr.Dataset(shaped, {"chain": np.arange(chains), "draw": np.arange(draws), **used})

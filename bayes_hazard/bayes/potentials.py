@@ -1,20 +1,25 @@
-"""The two likelihoods as PyMC potentials."""
+"""The two likelihoods as PyMC potentials, for an analyst's own model."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from scipy import special
+import xarray as xr
 
-from bayes_hazard.arrays import Bools, Ints
-from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.arrays import Bools
+from bayes_hazard.bayes.compat import add_group, group, pymc
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
+from bayes_hazard.model.likelihood import Likelihood, informative_components
 
 pm, pt = pymc()
+
+# This ends the name of a potential's terms in its graph, and of their coordinate in the model.
+_BY_COMPONENT = "_component"
 
 
 def full(
@@ -37,19 +42,11 @@ def full(
     shape = make_form(form, data, t0, center)
     if (lambda0 is None) == (log_lambda0 is None):
         raise InputError("Give either lambda0 or log_lambda0.")
-    rate = _value(lambda0 if log_lambda0 is None else log_lambda0, data, "lambda0")
-    log_rate = pt.log(rate) if log_lambda0 is None else rate
-    betas = _betas(beta, shape, data)
-    window_rate = _at(log_rate, data.window_component)
-    log_v = _log_integrals(shape, data, betas)
-    expected = pt.exp(window_rate + log_v)
-    counted = window_rate * data.window_failures if log_rate.ndim else log_rate * data.n_failures
-    total = (
-        _total_log_h(shape, data, betas, np.ones(len(data.failure_age), dtype=bool)) + counted.sum() - expected.sum()
-    )
-    return _potential(
-        name, total + _tallies(data, log_v), shape, betas, *([pt.all(rate > 0)] if log_lambda0 is None else [])
-    )
+    rate, betas = _value(lambda0 if log_lambda0 is None else log_lambda0, data, "lambda0"), _betas(beta, shape, data)
+    log_rate, conditions = (pt.log(rate), [pt.all(rate > 0)]) if log_lambda0 is None else (rate, [])
+    likelihood = Likelihood(shape, data, data.window_component)
+    terms = likelihood.terms(betas, xp=pt).full(log_rate, pt)
+    return _potential(name, likelihood, terms, informative_components(data, "full"), betas, conditions)
 
 
 def conditional(
@@ -63,18 +60,40 @@ def conditional(
 ) -> Any:
     """Add the conditional log likelihood (Atwood 1990, eq. 5), which has no λ₀. Otherwise as `full`."""
     shape = make_form(form, data, t0, center)
-    betas, used = _betas(beta, shape, data), ~data.is_replacement
-    counts = np.bincount(data.failure_component[used], minlength=data.n_components)
-    counts += np.bincount(data.window_component, data.window_count).astype(int)
-    log_v = _log_integrals(shape, data, betas)
-    tallies = _tallies(data, log_v)
-    if len(data.window_start) > data.n_components:
-        # Each component's last window is the scale of its sum, which keeps the exponentials in range.
-        scale = log_v[np.flatnonzero(data._is_last_window)]
-        relative = pt.exp(log_v - scale[data.window_component])
-        log_v = scale + pt.log(pt.inc_subtensor(pt.zeros(data.n_components)[data.window_component], relative))
-    total = _total_log_h(shape, data, betas, used) - (counts * log_v).sum() + special.gammaln(counts + 1).sum()
-    return _potential(name, total + tallies, shape, betas)
+    likelihood, betas = Likelihood.conditional(shape, data), _betas(beta, shape, data)
+    terms = likelihood.terms(betas, xp=pt).of_ages
+    return _potential(name, likelihood, terms, informative_components(data, "conditional"), betas, [])
+
+
+def compute_log_likelihood(idata: Any, model: Any = None) -> Any:
+    """Add a `log_likelihood` group to `idata`, as `az.loo` and `az.compare` need, and return `idata`.
+
+    PyMC's function of this name passes over potentials. The group has a variable for each `full` or `conditional` in
+    `model`, by default the current one, with a value for each component that bears on it.
+    """
+    from pymc.pytensorf import compile as compile_pymc
+    from pytensor.graph import ancestors
+
+    model, posterior = pm.modelcontext(model), group(idata, "posterior")
+    terms = {
+        potential.name: each
+        for potential in model.potentials
+        for each in ancestors([potential], blockers=model.free_RVs)
+        if each.name == potential.name + _BY_COMPONENT
+    }
+    if not terms:
+        raise InputError("This model has no potential from bayes_hazard.potentials.")
+    if missing := [each.name for each in model.free_RVs if each.name not in posterior]:
+        raise InputError(f"idata has no draws of {missing[0]}. Keep all of the model's free variables when sampling.")
+    evaluate = compile_pymc(model.free_RVs, list(terms.values()), on_unused_input="ignore")
+    draws = [posterior[each.name].transpose("chain", "draw", ...).values for each in model.free_RVs]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    found = zip(*(evaluate(*(each[index] for each in draws)) for index in np.ndindex(shape)), strict=True)
+    dataset = xr.Dataset(coords={"chain": posterior["chain"], "draw": posterior["draw"]})
+    for (name, variable), values in zip(terms.items(), found, strict=True):
+        dataset.coords[variable.name] = list(model.coords[variable.name])
+        dataset[name] = ("chain", "draw", variable.name), np.reshape(values, (*shape, -1))
+    return add_group(idata, "log_likelihood", dataset)
 
 
 def _value(given: Any, data: FailureData, name: str) -> Any:
@@ -93,37 +112,20 @@ def _betas(beta: Any, form: Form, data: FailureData) -> list[Any]:
     listed = isinstance(beta, list | tuple) and (k != 1 or len(beta) == 1)
     given = [] if beta is None else beta if listed else [beta]
     if len(given) != k:
-        raise InputError(f"The {form.name} form has {k} parameter(s); beta has {len(given)}.")
+        raise InputError(f"The {form.name} form has {counted(k, 'parameter')}; beta has {len(given)}.")
     return [_value(value, data, axis.name) for axis, value in zip(form.axes, given, strict=True)]
 
 
-def _at(value: Any, component: Ints) -> Any:
-    return value[component] if value.ndim else value
-
-
-def _log_integrals(form: Form, data: FailureData, betas: list[Any]) -> Any:
-    window_betas = [_at(beta, data.window_component) for beta in betas]
-    return form.log_integral(data.window_start, data.window_end, window_betas, pt) + np.log(data.window_weight)
-
-
-def _tallies(data: FailureData, log_v: Any) -> Any:
-    """The term of the failures that are known only by their window."""
-    if not data.has_counts:
-        return 0.0
-    return (data.window_count * log_v).sum() - special.gammaln(data.window_count + 1).sum()
-
-
-def _total_log_h(form: Form, data: FailureData, betas: list[Any], used: Bools) -> Any:
-    ages = data.failure_age[used]
-    if not len(ages):
-        return 0.0
-    if all(beta.ndim == 0 for beta in betas):
-        return form.total_log_h(ages, betas, pt)
-    return form.log_h(ages, [_at(beta, data.failure_component[used]) for beta in betas], pt).sum()
-
-
-def _potential(name: str, total: Any, form: Form, betas: list[Any], *conditions: Any) -> Any:
-    for axis, beta in zip(form.axes, betas, strict=True):
+def _potential(
+    name: str, likelihood: Likelihood, terms: Any, used: Bools, betas: list[Any], conditions: list[Any]
+) -> Any:
+    """The components that are not `used` have probability 1."""
+    model, by_component = pm.modelcontext(None), terms + likelihood.constants
+    by_component = by_component if used.all() else by_component[np.flatnonzero(used)]
+    by_component.name = model.name_for(name) + _BY_COMPONENT
+    model.add_coord(by_component.name, list(likelihood.data.components[used]))
+    for axis, beta in zip(likelihood.form.axes, betas, strict=True):
         if axis.n_bounds:
-            conditions += (pt.all((beta > axis.lower) & (beta < axis.upper)),)
+            conditions = [*conditions, pt.all((beta > axis.lower) & (beta < axis.upper))]
+    total = by_component.sum()
     return pm.Potential(name, pt.switch(pt.all(pt.stack(conditions)), total, -np.inf) if conditions else total)

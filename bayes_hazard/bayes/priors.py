@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
 from bayes_hazard.options import Z_95, check_number
 
 
@@ -20,18 +18,12 @@ class GammaRate:
     beta: float
     description: str
 
-    def log_density(self, log_rate: Any, xp: Any = np) -> Any:
-        return self.alpha * log_rate - self.beta * xp.exp(log_rate)
-
 
 @dataclass(frozen=True)
 class LognormalRate:
     mu: float
     sigma: float
     description: str
-
-    def log_density(self, log_rate: Any, xp: Any = np) -> Any:
-        return -(((log_rate - self.mu) / self.sigma) ** 2) / 2
 
 
 @dataclass(frozen=True)

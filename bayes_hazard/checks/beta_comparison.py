@@ -12,10 +12,10 @@ from bayes_hazard.checks.group_scan import Estimates, GroupScan
 from bayes_hazard.checks.redrawing import failure_components, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.frequentist.maximise import maximise
 from bayes_hazard.frequentist.score import score_set
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import check_level, resolve_seed
 
 
@@ -66,7 +66,7 @@ def common_beta(
         "parameter": "β" if axis.name == "beta" else axis.name,
         "unit": axis.unit(fit.data.time_unit),
         "level": level,
-        "overall": {"estimate": overall.beta[0], "lower": pooled.lower[0], "upper": pooled.upper[0]},
+        "overall": {"estimate": overall.estimate[0], "lower": pooled.lower[0], "upper": pooled.upper[0]},
     }
     p_value = tests["Bonferroni"][1]
     if common.check_bootstrap(bootstrap):
@@ -111,15 +111,12 @@ def simulated_chi_squares(
     conditional: ShapeLikelihood, component_group: Ints, beta: Floats, times: int, seed: int
 ) -> Floats:
     """The statistic of records redrawn at this β. Only their scores differ: the counts fix the information."""
-    form, component, found = conditional.form, failure_components(conditional), []
+    component, found = failure_components(conditional), []
     information = _group_scores(conditional, component_group, beta)[1]
     with np.errstate(all="ignore"):
-        of_window = form.window_gradient(conditional.start, conditional.end, beta)[:, 0]
         expected, group = conditional.exposure_gradient(beta)[component, 0], component_group[component]
         for window, age in redrawn(conditional, beta, times, seed):
-            gradient = form.gradient(age.ravel(), beta).reshape(age.shape)
-            if conditional.data.has_counts:
-                gradient = np.where(conditional.data.window_counted[window], of_window[window], gradient)
+            gradient = conditional.failure_gradients(window, age, beta)[..., 0]
             scores = np.array([np.bincount(group, row, len(information)) for row in gradient - expected], float)
             found.append(_spread(scores, information))
     return np.concatenate(found)

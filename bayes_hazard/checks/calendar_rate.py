@@ -11,7 +11,7 @@ from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.constant import Constant
-from bayes_hazard.inference.fit import Fit
+from bayes_hazard.model.repairable import Fit
 
 
 def calendar_time(data: FailureData | Fit) -> Check:
@@ -29,7 +29,7 @@ def calendar_time(data: FailureData | Fit) -> Check:
         raise NotApplicableError("The calendar-time test needs a failure.")
     shift = data.installed - (data.installed[data.window_component] + data.window_start).min()
     start, end = (ages + shift[data.window_component] for ages in (data.window_start, data.window_end))
-    mixture = Mixture(Constant(), [], Pieces(start, end), np.log(data.window_weight))
+    mixture = Mixture(Constant(data.age_range), [], Pieces(start, end), np.log(data.window_weight))
     table, tests, details, cautions = compare_with(mixture, data.failure_age + shift[data.failure_component], "time")
     return Check(
         data,

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.frequentist.maximise import maximise
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import estimates_of
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import check_count
 
 Grouping = str | Mapping[str, Any]
@@ -26,14 +27,14 @@ _STRETCH = 20_000
 def conditional_of(fit: Fit) -> ShapeLikelihood:
     if not isinstance(fit, Fit):
         raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
-    return ShapeLikelihood.conditional(fit.form, fit._weighted_data)
+    return ShapeLikelihood.conditional(fit.form, estimates_of(fit).weighted_data())
 
 
 def data_of(source: FailureData | Fit) -> FailureData:
     """Of a fit, the records with its offset and covariates as weights."""
     if not isinstance(source, FailureData | Fit):
         raise InputError(f"This takes records from read, or a fit of them; got {type(source).__name__}.")
-    return source._weighted_data if isinstance(source, Fit) else source
+    return estimates_of(source).weighted_data() if isinstance(source, Fit) else source
 
 
 def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Floats]:
@@ -41,10 +42,9 @@ def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Float
     if beta is not None:
         return conditional.form.check_beta(beta), conditional.form.check_beta(beta)
     maximum = maximise(conditional)
-    has_limit = maximum.status == "infinite" and conditional.form.has_limit_at_infinity
-    if not (has_limit or np.isfinite(maximum.beta).all()):
+    if not maximum.has_limit:
         raise NotApplicableError(f"The MLE of β is {maximum.status}, so the check has no β to assume.")
-    return maximum.near, maximum.beta
+    return maximum.near, maximum.estimate
 
 
 def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:

@@ -15,8 +15,8 @@ from bayes_hazard.checks.refitting import Refitter
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import resolve_seed
 
 ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."

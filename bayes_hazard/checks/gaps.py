@@ -10,8 +10,8 @@ import scipy
 
 from bayes_hazard.checks import common, form
 from bayes_hazard.checks.result import Check, tests_table
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.shares import failure_shares
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shares import failure_shares
 
 SHORT = 0.05
 

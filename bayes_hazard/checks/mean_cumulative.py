@@ -13,7 +13,7 @@ from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import NotApplicableError, warn
-from bayes_hazard.inference.fit import Fit
+from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import plain_values
 
@@ -36,7 +36,7 @@ class MeanCumulativeFunction(Tabular):
 
     def plot(self, *fits: Fit, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its band, and the fits' curves over it."""
-        from bayes_hazard.report.records import plot_mean_cumulative
+        from bayes_hazard.report.mean_cumulative import plot_mean_cumulative
 
         return plot_mean_cumulative(self, fits, ax)
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.checks.common import in_stretches
 from bayes_hazard.forms.base import Beta, Form
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
 class Pieces:

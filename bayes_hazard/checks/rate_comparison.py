@@ -13,9 +13,9 @@ from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
-from bayes_hazard.frequentist.maximise import maximise
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import check_level, resolve_seed
 
 
@@ -41,10 +41,10 @@ def common_rate(
     χ² is over the groups that did not end at a failure.
     """
     conditional, level = common.conditional_of(fit), check_level(level)
-    pooled = ShapeLikelihood.profile(fit.form, fit._weighted_data)
+    pooled = ShapeLikelihood.profile(fit.form, conditional.data)
     at, assumed = common.assumed_beta(pooled if common.check_bootstrap(bootstrap) else conditional, beta)
     word, names, window_group = common.grouping(fit.data, by)
-    rates = ShapeLikelihood.profile(fit.form, fit._weighted_data, window_group)
+    rates = ShapeLikelihood.profile(fit.form, conditional.data, window_group)
     counts, total, log_exposure, replaced = rates.counts, rates.n_failures, rates.log_exposure(at), all_replaced(rates)
     log_total = np.logaddexp.reduce(log_exposure)
     share = np.exp(log_exposure - log_total)

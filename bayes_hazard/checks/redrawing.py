@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks.common import in_stretches
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 _CELLS_AT_ONCE = 100_000
 

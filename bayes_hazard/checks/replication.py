@@ -12,8 +12,7 @@ import scipy
 from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.bayes import observations
-from bayes_hazard.bayes.observations import AtWindows, of_windows
+from bayes_hazard.bayes.draws import prior_draws
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
@@ -22,7 +21,10 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.constant import Constant
-from bayes_hazard.inference.simulation import draw_ages
+from bayes_hazard.model.description import Hazards
+from bayes_hazard.model.likelihood import WindowHazards, batches
+from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.model.simulation import capped_means, draw_ages, log_expected, replicated_counts
 from bayes_hazard.options import check_choice, check_count, resolve_seed
 
 _BINS, _POINTS = 20, 200
@@ -35,15 +37,17 @@ _TOO_EVEN = "The counts are more even than chance allows. Look for scheduled wor
 _PRIOR_ADVICE = "The priors conflict with the records. Check their units and their source."
 
 
-class _Model(NamedTuple):
+class _Replicates(NamedTuple):
+    """The records with any offset in their weights, and the draws under which they are replicated."""
+
     form: Form
     data: FailureData
-    at_windows: AtWindows
+    hazards: WindowHazards
     rows: Ints
     rng: np.random.Generator
 
-    def parameters(self, width: int) -> Iterator[tuple[Floats, Floats]]:
-        return map(self.at_windows, observations.batches(self.rows, width))
+    def in_batches(self, width: int) -> Iterator[Hazards]:
+        return map(self.hazards, batches(self.rows, width))
 
 
 class _Outcome(NamedTuple):
@@ -79,11 +83,12 @@ def predictive(
     check_choice("feature", feature, _FEATURES)
     replicates, seed = check_count("replicates", replicates, at_least=100), resolve_seed(seed)
     rng = np.random.default_rng(seed)
-    at_windows = posterior._prior_at_windows(replicates, seed) if prior else posterior._at_windows
-    rows = np.arange(replicates) if prior else rng.integers(posterior._size, size=replicates)
+    estimates, model = estimates_of(posterior), model_of(posterior)
+    draws = prior_draws(model, estimates.priors, replicates, seed) if prior else estimates.joint_draws
+    rows = np.arange(replicates) if prior else rng.integers(len(draws), size=replicates)
     with np.errstate(all="ignore"):
         outcome = _FEATURES[feature](
-            _Model(posterior.form, posterior._target.data, at_windows, rows, rng), posterior.data, prior
+            _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng), posterior.data, prior
         )
     tests = {
         name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in outcome.statistics.items()
@@ -108,21 +113,21 @@ def _exceeding(seen: Any, replicated: Floats) -> float:
 
 
 def _beside(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
-    columns = observations.batches(np.arange(len(seen)), len(replicated))
+    columns = batches(np.arange(len(seen)), len(replicated))
     median, lower, upper = np.hstack(
         [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
     )
     return {"observed": seen, "median": median, "lower": lower, "upper": upper}
 
 
-def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
+def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     if records._counts_are_designed:
         raise NotApplicableError(
             "Many failures ended their component's record, which fixes the counts. Check the gaps."
         )
     table = model.data.describe()
     seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
-    replicated = observations.replicated_counts(*model)
+    replicated = replicated_counts(model.form, model.data, model.hazards, model.rows, model.rng)
 
     def measures(counts: Floats) -> Floats:
         total = counts.sum(axis=-1)
@@ -130,13 +135,13 @@ def _counts(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
         dispersion = ((np.sqrt(counts) - np.sqrt(total[..., None] * share)) ** 2).sum(axis=-1)
         return np.array([dispersion, total, (counts == 0).sum(axis=-1)])
 
-    parts = observations.batches(np.arange(len(replicated)), len(seen))
+    parts = batches(np.arange(len(replicated)), len(seen))
     pairs = zip(measures(seen), np.hstack([measures(replicated[part].astype(float)) for part in parts]), strict=True)
     statistics = dict(zip(("dispersion", "total", "without failures"), pairs, strict=True))
     return _Outcome("the components' counts", statistics, table[["component"]].assign(**_beside(seen, replicated)))
 
 
-def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
+def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
     data = model.data
     data._require_ages("The mean cumulative function")
@@ -154,15 +159,15 @@ def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Ou
             for low, high in pairwise(edges)
         ]
     )
-    log_expected = log_expected_in_bins(model.form, data, model.at_windows, model.rows, edges)
+    log_means = log_expected_in_bins(model.form, data, model.hazards, model.rows, edges)
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
-    curves = np.cumsum(np.vstack([seen, observations.poisson(log_expected, model.rng)]) * scale, axis=1)
+    curves = np.cumsum(np.vstack([seen, model.rng.poisson(capped_means(log_means))]) * scale, axis=1)
     if is_prior:
         depth = np.abs(scipy.stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
         statistics: dict[str, Any] = {"most extreme rank": (depth[0], depth[1:])}
     else:
         # A fitted model always matches the total, whose noise would hide a wrong shape.
-        shapes, expected = curves / curves[:, -1:], np.cumsum(np.exp(log_expected) * scale, axis=1)
+        shapes, expected = curves / curves[:, -1:], np.cumsum(np.exp(log_means) * scale, axis=1)
         distances = (
             np.nan_to_num(np.abs(each - expected / expected[:, -1:]).max(axis=1)) for each in (shapes[0], shapes[1:])
         )
@@ -171,9 +176,10 @@ def _mean_cumulative(model: _Model, records: FailureData, is_prior: bool) -> _Ou
     return _Outcome("the mean cumulative function", statistics, table)
 
 
-def log_expected_in_bins(form: Form, data: FailureData, at_windows: AtWindows, rows: Ints, edges: Floats) -> Floats:
+def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, rows: Ints, edges: Floats) -> Floats:
     """The log of the failures that all windows expect in each bin of age, with shape (draws, bins)."""
-    is_common = all(values.shape[-1] == 1 for values in at_windows(rows[:1]))
+    beta, log_multiplier = hazards(rows[:1])
+    is_common = all(values.shape[-1] == 1 for values in (*beta, log_multiplier))
     window, start, end, weight, sizes = [], [], [], [], []
     for low, high in pairwise(edges):
         inside = np.flatnonzero((data.window_start < high) & (data.window_end > low))
@@ -184,7 +190,7 @@ def log_expected_in_bins(form: Form, data: FailureData, at_windows: AtWindows, r
         start.append(np.maximum(data.window_start[kept], low))
         end.append(np.minimum(data.window_end[kept], high))
         weight.append(
-            np.r_[data.window_weight[inside[~spans]], [data.window_weight[inside[spans]].sum()] * bool(spans.any())]
+            np.r_[data.window_weight[inside[~spans]], [data.window_weight[inside[spans]].sum()] if spans.any() else []]
         )
         sizes.append(len(kept))
     windows, starts, ends, log_weight = (
@@ -196,16 +202,16 @@ def log_expected_in_bins(form: Form, data: FailureData, at_windows: AtWindows, r
     used = np.flatnonzero(sizes)
     first, lengths = (np.cumsum(sizes) - sizes)[used], np.array(sizes)[used]
     found = np.full((len(rows), len(sizes)), -np.inf)
-    for part in observations.batches(np.arange(len(rows)), len(windows)):
-        beta, log_lambda0 = (of_windows(values, windows) for values in at_windows(rows[part]))
-        log_mean = log_lambda0 + log_weight + form.log_integral(starts, ends, beta)
+    for part in batches(np.arange(len(rows)), len(windows)):
+        beta, log_multiplier = hazards(rows[part]).of(windows)
+        log_mean = log_multiplier + log_weight + form.log_integral(starts, ends, beta)
         peak = np.nan_to_num(np.maximum.reduceat(log_mean, first, axis=1))
         sums = np.add.reduceat(np.exp(log_mean - np.repeat(peak, lengths, axis=1)), first, axis=1)
         found[part[:, None], used] = peak + np.log(sums)
     return found
 
 
-def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
+def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
     data, form, window = model.data, model.form, model.data.failure_window
     data._require_exact_times("The check of rescaled gaps")
@@ -214,17 +220,17 @@ def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
     distances, quantiles = [], []
     # No one draw from a prior need fit, so under the priors records and replicates are both measured in exposure.
-    flat = (Constant(), data, np.zeros((0, 1, 1)), np.zeros((1, 1)))
+    flat = (Constant(data.age_range), data, Hazards([], np.zeros((1, 1))))
     in_exposure = _rescaled_gaps(*flat, window, data.failure_age)
-    for beta, log_lambda0 in model.parameters(len(data.window_start) + data.n_failures):
+    for hazards in model.in_batches(len(data.window_start) + data.n_failures):
         if is_prior:
             copies = [
-                _rescaled_gaps(*flat, *_redraw(model, beta[:, [i]], log_lambda0[[i]]), in_order=False)[0]
-                for i in range(len(log_lambda0))
+                _rescaled_gaps(*flat, *_redraw(model, hazards.draw(i)), in_order=False)[0]
+                for i in range(len(hazards.log_multiplier))
             ]
             pair = np.broadcast_arrays(in_exposure, np.array(copies))
         else:
-            own = _rescaled_gaps(form, data, beta, log_lambda0, window, data.failure_age)
+            own = _rescaled_gaps(form, data, hazards, window, data.failure_age)
             pair = (own, model.rng.exponential(size=own.shape))
         # Scaling to mean 1 leaves the spacing alone to be judged. The counts have their own check.
         both = np.sort(pair)
@@ -238,15 +244,15 @@ def _gaps(model: _Model, records: FailureData, is_prior: bool) -> _Outcome:
 
 
 def _rescaled_gaps(
-    form: Form, data: FailureData, beta: Floats, log_lambda0: Floats, window: Ints, ages: Floats, in_order: bool = True
+    form: Form, data: FailureData, hazards: Hazards, window: Ints, ages: Floats, in_order: bool = True
 ) -> Floats:
-    log_mean = observations.log_expected(form, data, beta, log_lambda0)
+    log_mean = log_expected(form, data, hazards)
     peak = log_mean.max(axis=1, keepdims=True)
-    mean, log_rate = np.exp(log_mean - peak), log_lambda0 + np.log(data.window_weight) - peak
+    mean, log_rate = np.exp(log_mean - peak), hazards.log_multiplier + np.log(data.window_weight) - peak
     before = np.cumsum(mean, axis=1) - mean
 
     def time_of(window: Ints, ages: Floats) -> Floats:
-        since_start = form.log_integral(data.window_start[window], ages, of_windows(beta, window))
+        since_start = form.log_integral(data.window_start[window], ages, hazards.of(window).beta)
         passed = np.exp(log_rate.take(window, axis=1) + since_start)
         passed[np.isnan(passed)] = 0
         return before.take(window, axis=1) + passed
@@ -255,20 +261,20 @@ def _rescaled_gaps(
     return np.diff(times if in_order else np.sort(times), prepend=0)
 
 
-def _redraw(model: _Model, beta: Floats, log_lambda0: Floats) -> tuple[Ints, Floats]:
+def _redraw(model: _Replicates, hazards: Hazards) -> tuple[Ints, Floats]:
     """The windows and ages of as many failures as the records have, under one draw. The ages are not sorted."""
-    data, log_mean = model.data, observations.log_expected(model.form, model.data, beta, log_lambda0)[0]
+    data, log_mean = model.data, log_expected(model.form, model.data, hazards)
     window = np.repeat(
         np.arange(len(log_mean)), model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
     )
 
     def ages_in(part: Ints) -> Floats:
-        return draw_ages(model.form, beta[:, 0, part] if beta.shape[-1] > 1 else beta[:, 0, 0], data, part, model.rng)
+        return draw_ages(model.form, hazards.beta, data, part, model.rng)
 
     return window, common.in_stretches(ages_in, window)
 
 
-_FEATURES: dict[str, Callable[[_Model, FailureData, bool], _Outcome]] = {
+_FEATURES: dict[str, Callable[[_Replicates, FailureData, bool], _Outcome]] = {
     "counts": _counts,
     "mean_cumulative": _mean_cumulative,
     "gaps": _gaps,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.bayes.axis_priors import AxisPrior, Flat, Widened
-from bayes_hazard.bayes.exact import Quadrature
-from bayes_hazard.bayes.pooling.posterior import PooledPosterior
+from bayes_hazard.bayes.engines.exact import Quadrature
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.marginal import Marginal
+from bayes_hazard.bayes.model_priors import correlation_priors, make_priors
 from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.bayes.priors import GammaRate
-from bayes_hazard.bayes.target import Target, make_target
+from bayes_hazard.bayes.summaries import Sample
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.inference.curves import Curve, Hazard
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import Group, Path, find_path
+from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group, Path
+from bayes_hazard.model.result import chosen_ages, estimates_of, model_of
 from bayes_hazard.options import median_and_tails
 
 MATTERS = 0.2
@@ -48,14 +51,15 @@ def prior_sensitivity(
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
-    curve = posterior._adjusted(Hazard(posterior.form, posterior._ages(ages)), at)
-    path, probabilities = find_path(for_group, posterior._structure.levels), median_and_tails(level)
-    if isinstance(posterior, PooledPosterior) or len(posterior.form.axes) > 1:
-        bands = dict(_reweighted(posterior, path, curve, probabilities))
-    else:
+    estimates, model, probabilities = estimates_of(posterior), model_of(posterior), median_and_tails(level)
+    curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
+    path = model.grouping.path(for_group)
+    if model.is_one_population and len(model.form.axes) <= 1:
         bands = {
-            name: Quadrature(target).quantiles(curve, probabilities) for name, target in _targets(posterior._target)
+            name: Quadrature(each).quantiles(curve, probabilities) for name, each in _other_priors(estimates.marginal)
         }
+    else:
+        bands = dict(_reweighted(estimates, path, curve, probabilities))
 
     given = bands[_GIVEN]
     usable = (np.abs(given) < 1e4).all(axis=0)
@@ -96,65 +100,63 @@ def prior_sensitivity(
     )
 
 
-def _targets(target: Target) -> Iterator[tuple[str, Target]]:
-    yield _GIVEN, target
+@dataclass(frozen=True)
+class _Widened(AxisPrior):
+    """Another prior, with z spread `factor` times as far."""
+
+    prior: AxisPrior
+    factor: float
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return self.prior.log_density(z / self.factor, xp)
+
+    def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return self.factor * self.prior.draw_z(rng, shape)
+
+
+def _other_priors(marginal: Marginal) -> Iterator[tuple[str, Marginal]]:
+    model, priors = marginal.model, marginal.priors
+    yield _GIVEN, marginal
     for words, factor in _WIDTHS.items():
-        for prior in target.beta_priors:
-            if not isinstance(prior, Flat):
-                yield (
-                    f"the prior of {prior.axis.name} {words}",
-                    replace(target, beta_priors=(Widened(prior.axis, "", prior, factor),)),
-                )
+        for prior in (each for each in priors.beta if each.can_be_widened):
+            widened = replace(priors, beta=(_Widened(prior.axis, "", prior, factor),))
+            yield f"the prior of {prior.axis.name} {words}", Marginal(model, widened)
     for name in ("default", "flat"):
         with suppress(NotApplicableError):
-            other = make_target(target.data, target.form, target.likelihood, name)
-            if other.describe_priors() != target.describe_priors():
+            other = Marginal(model, make_priors(model, name))
+            other.check_proper()
+            if other.priors.describe(model) != priors.describe(model):
                 yield f"the {name} priors", other
 
 
-def _reweighted(posterior: Posterior, path: Path, curve: Curve, probabilities: Floats) -> Iterator[tuple[str, Floats]]:
-    values = posterior._draws_at(path).log_values(curve)
+def _reweighted(
+    posterior: PosteriorEstimates, path: Path, curve: Prediction, probabilities: Floats
+) -> Iterator[tuple[str, Floats]]:
+    values = curve(posterior.draws(path))
     for name, log_weight in [(_GIVEN, np.zeros(len(values))), *_log_weights(posterior)]:
         weight = special.softmax(log_weight)
         band = np.quantile(values, probabilities, axis=0, weights=weight, method="inverted_cdf")
         yield name, band if name == _GIVEN or 1 / (weight**2).sum() >= _FEWEST_EFFECTIVE_DRAWS else band * np.nan
 
 
-def _log_weights(posterior: Posterior) -> Iterator[tuple[str, Floats]]:
-    target = posterior._target
-    for prior, values in _parameters(posterior):
+def _log_weights(posterior: PosteriorEstimates) -> Iterator[tuple[str, Floats]]:
+    model, priors, draws = posterior.model, posterior.priors, posterior.joint_draws
+    if model.grouping.pooling == "none":
+        raise NotApplicableError("With no pooling, every group has priors of its own: too many to vary by reweighting.")
+    # The correlations have no prior that a user could choose.
+    fixed = correlation_priors(model.grouping)
+    pairs = list(zip((*priors.beta, *priors.coefficients), Sample(posterior.draws()).beta, strict=True))
+    pairs += [(prior, draws.population[name][:, 0]) for name, prior in priors.population.items() if name not in fixed]
+    for prior, values in pairs:
         z = prior.axis.coordinate(values)
-        for words, factor in _WIDTHS.items() if not isinstance(prior, Flat) else ():
+        for words, factor in _WIDTHS.items() if prior.can_be_widened else ():
             yield (
                 f"the prior of {prior.axis.name} {words}",
                 prior.log_density_if_wider(z, factor) - prior.log_density(z),
             )
-    log_rate = _log_rate(posterior)
-    if log_rate is not None and not (isinstance(target.rate_prior, GammaRate) and target.rate_prior.beta == 0):
+    # A default prior on the average rate is too vague to matter.
+    if priors.rate is not None and priors.rate.is_proper and not priors.rate_is_average:
+        log_density = priors.rate.log_density_of_log(draws.values["rate"][0][:, 0])
         # On the log scale, a density's fourth root is about twice as wide, and its fourth power half.
         for words, factor in _WIDTHS.items():
-            yield f"the prior of the rate {words}", (factor**-2 - 1) * target.log_rate_prior(log_rate)
-
-
-def _parameters(posterior: Posterior) -> list[tuple[AxisPrior, Floats]]:
-    """Each prior other than the rate's, with the draws of its parameter."""
-    priors = posterior._target.beta_priors
-    if not isinstance(posterior, PooledPosterior):
-        return list(zip(priors, posterior._draws.beta, strict=True))
-    ensemble = posterior._ensemble
-    if ensemble.target.structure.pooling == "none":
-        raise NotApplicableError("With no pooling, every group has priors of its own: too many to vary by reweighting.")
-    named = ensemble.hyperparameters()
-    hyperpriors = [*ensemble.target.spreads.values(), *filter(None, (ensemble.target.alpha, ensemble.target.beta))]
-    pairs = zip((*priors, *ensemble.target.coefficients), ensemble.at(()).beta, strict=True)
-    return [*pairs, *((prior, named[prior.axis.name]) for prior in hyperpriors)]
-
-
-def _log_rate(posterior: Posterior) -> Floats | None:
-    """The draws of the rate that has a prior of its own. The default for one population is too vague to matter."""
-    age = posterior._target.reference_age
-    if age is None:
-        return None
-    if not isinstance(posterior, PooledPosterior):
-        return posterior._draws.log_values(Hazard(posterior.form, np.array([age])))[:, 0]
-    return None if posterior._ensemble.target.beta else posterior._ensemble.values[0][:, 0, -1]
+            yield f"the prior of the rate {words}", (factor**-2 - 1) * log_density

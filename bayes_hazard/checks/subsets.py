@@ -13,8 +13,8 @@ from bayes_hazard.arrays import Ints
 from bayes_hazard.checks import common, form, uniformity
 from bayes_hazard.checks.mixture import Mixture, Pieces, window_log_weights
 from bayes_hazard.checks.result import Check, tests_table
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.shares import failure_shares
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shares import failure_shares
 
 
 def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = None) -> Check:

@@ -13,9 +13,9 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms import make_form
 from bayes_hazard.frequentist.score import score_statistic
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.inference.shares import failure_shares
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.shares import failure_shares
 
 
 def trend(data: FailureData | Fit) -> Check:

@@ -83,7 +83,7 @@ def add_level_and_ages(parser: argparse.ArgumentParser, ages_help: str) -> None:
 
 def add_inference(parser: argparse.ArgumentParser, ages_help: str = AGES_HELP) -> None:
     add_estimates(parser, ages_help)
-    _add_groups(parser)
+    add_groups(parser)
     add_priors(parser)
 
 
@@ -97,20 +97,21 @@ def add_estimates(parser: argparse.ArgumentParser, ages_help: str) -> None:
     add_level_and_ages(parser, ages_help)
 
 
-def _add_groups(parser: argparse.ArgumentParser) -> None:
+def add_groups(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("groups and covariates")
     group.add_argument(
         "--group", action="append", metavar="COLUMN", help="pool over this label; repeat it to nest, outermost first"
     )
-    group.add_argument("--covariates", metavar="FORMULA", help="effects on the rate, such as 'material + log(size)'")
+    group.add_argument("--covariates", metavar="FORMULA", help="their effects, such as 'material + log(size)'")
     group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
     group.add_argument(
         "--at",
         action="append",
         type=pair,
         metavar="NAME=VALUE",
-        help="a covariate's value for the hazard; may be repeated",
+        help="a covariate's value for the predictions; may be repeated",
     )
+    return group
 
 
 def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:

@@ -11,6 +11,7 @@ from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_form
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
+from bayes_hazard.options import resolve_seed
 
 
 def register(commands: Any) -> None:
@@ -26,22 +27,26 @@ def register(commands: Any) -> None:
     )
     add("--fleets", type=int, default=1000, metavar="N", help="how many to simulate (default: 1000)")
     shared.add_estimates(parser, shared.AGES_HELP)
+    shared.add_groups(parser)
     shared.add_priors(parser, sampling=False)
     add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
-    data, priors = read_data(arguments), shared.given_priors(arguments)
+    data, priors, seed = read_data(arguments), shared.given_priors(arguments), resolve_seed(arguments.seed)
     fit = fit_bayes(
         data,
         arguments.form,
         arguments.likelihood,
-        method="exact",
+        **shared.model_options(arguments),
+        method="nuts" if arguments.group or arguments.covariates else "exact",
+        seed=seed,
+        progress=False,
         priors=priors,
         t0=arguments.t0,
         center=arguments.center,
     )
-    same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets", "seed")}
-    result = coverage(fit, arguments.ages, arguments.level, **same)
+    same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets")}
+    result = coverage(fit, arguments.ages, arguments.level, seed=seed, at=dict(arguments.at or ()), **same)
     title, table, notes = result._display()
     return shared.Output("\n".join([title, "", table_text(table), "", *notes]), result.to_dict())

@@ -12,8 +12,9 @@ from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_writable
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import NEW_GROUP, Group
+from bayes_hazard.model.groups import NEW_GROUP, Group
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import chosen_ages
 from bayes_hazard.options import check_ages, check_level, check_number
 from bayes_hazard.risk.open_psa import check_name, hours_in
 from bayes_hazard.risk.rates import DISTRIBUTIONS
@@ -97,7 +98,11 @@ def run_export(arguments: argparse.Namespace) -> shared.Output:
         hours = hours_in(data.time_unit)
     fit = fit_model(arguments, data)
     result = risk.export(
-        fit, fit._ages(arguments.ages), distribution=arguments.distribution, average=arguments.average, **options
+        fit,
+        chosen_ages(data, arguments.ages),
+        distribution=arguments.distribution,
+        average=arguments.average,
+        **options,
     )
     if arguments.format == "csv":
         result.to_csv(arguments.output)

@@ -6,15 +6,15 @@ import argparse
 from typing import Any
 
 from bayes_hazard.bayes.fitting import fit_bayes
-from bayes_hazard.bayes.pooling.structure import POOLINGS, POPULATIONS, VARYING
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
+from bayes_hazard.forms import BUILT_IN, conventions
 from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.inference.conventions import CONVENTIONS
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import group_title
+from bayes_hazard.model.groups import POOLINGS, POPULATIONS, VARYING, group_title
+from bayes_hazard.model.repairable import Fit, hazard_tables
+from bayes_hazard.model.result import estimates_of, title_of
 from bayes_hazard.options import check_ages, check_level
 
 _POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
@@ -30,15 +30,14 @@ def register(commands: Any) -> None:
         help="for a posterior, equal-tailed or hdi; for mle, normal, profile, plain or log, "
         "and with the conditional likelihood score or profile (default: the first)",
     )
-    parser.add_argument("--convention", choices=CONVENTIONS, help="also give the parameters that other tools print")
+    parser.add_argument("--convention", choices=conventions(), help="also give the parameters that other tools print")
     shared.add_inference(parser)
     add_reading(parser)
 
 
 def add_form(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--form", required=True, help="constant, exponential (log-linear), linear or weibull (power-law)"
-    )
+    names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
+    parser.add_argument("--form", required=True, help=f"{', '.join(names[:-1])} or {names[-1]}")
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--center",
@@ -74,7 +73,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)
     parts = [
-        fit._title(),
+        title_of(fit),
         f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}.",
         "",
         table_text(fit.summary(level, interval=arguments.interval).reset_index()),
@@ -82,9 +81,9 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
-    for group, table in fit._hazard_tables(ages, level, arguments.interval, at).items():
+    for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
         parts += ["", "Hazard" if fit.group is None else f"Hazard: {group_title(group)}", table_text(table)]
-    return shared.Output("\n".join([*parts, "", *fit._notes()]).rstrip(), document)
+    return shared.Output("\n".join([*parts, "", *estimates_of(fit).notes()]).rstrip(), document)
 
 
 def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:

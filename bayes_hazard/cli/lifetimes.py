@@ -16,8 +16,11 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.lifetimes.families import FAMILIES, family_of
-from bayes_hazard.lifetimes.model import EFFECTS
-from bayes_hazard.lifetimes.result import LifetimeFit
+from bayes_hazard.lifetimes.residuals import items_differ
+from bayes_hazard.lifetimes.result import LifetimeFit, lifetime_tables, notes_of
+from bayes_hazard.model.description import EFFECTS
+from bayes_hazard.model.groups import group_title
+from bayes_hazard.model.result import model_of, title_of
 from bayes_hazard.options import check_ages, check_level, resolve_seed
 from bayes_hazard.plain import plain_values
 
@@ -48,10 +51,11 @@ def register(commands: Any) -> None:
     add("--cause", metavar="COLUMN", help="fit competing risks, with each failure's cause in this column")
     add("--test", action="store_true", help="test the best mle fit by Kolmogorov-Smirnov, with a bootstrap")
     add("--save", metavar="PATH", help="write the best fit as netCDF, for bh.load and ArviZ")
-    add = parser.add_argument_group("covariates").add_argument
-    add("--covariates", metavar="FORMULA", help="effects on the life, such as 'temperature + supplier'")
-    add("--effect", choices=EFFECTS, help="accelerated life (default), or proportional hazards with Cox's beside it")
-    add("--at", action="append", type=shared.pair, metavar="NAME=VALUE", help="a covariate's value for the predictions")
+    shared.add_groups(parser).add_argument(
+        "--effect",
+        choices=EFFECTS,
+        help="how groups and covariates act: accelerated life (default), or proportional hazards with Cox's beside it",
+    )
     shared.add_sampling(parser.add_argument_group("sampling"))
     add_reading(parser)
 
@@ -63,7 +67,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.save:
         shared.check_output(arguments.save, arguments)
     names = list(dict.fromkeys(family_of(name).name for name in arguments.distribution or ()))
-    options = {name: getattr(arguments, name) for name in ("covariates", "effect", "method")}
+    options = {"effect": arguments.effect, "method": arguments.method, **shared.model_options(arguments)}
     if arguments.method == "nuts":
         if arguments.test:
             raise InputError("--test needs --method mle.")
@@ -96,7 +100,7 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
         fits = {name: lifetimes.fit(data, distribution=name, **options) for name in names or _USUAL}
     best, text, document = fits.get("exponential", next(iter(fits.values()))), [], {}
     if len(fits) > 1 and not data.n_failures:
-        warn([f"With no failures the distributions cannot be ranked. Only the {best.form.title} is shown."])
+        warn(f"With no failures the distributions cannot be ranked. Only the {best.form.title} is shown.")
     elif len(fits) > 1:
         ranking = rank(fits)
         best = fits[ranking.table["model"][0]]
@@ -104,10 +108,16 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
     warn(best.warnings)
     more, entries = _fit_part(best, arguments)
     text, document = text + more, document | entries
-    if not arguments.covariates:
+    if not items_differ(model_of(best)):
         estimate = lifetimes.kaplan_meier(data, level=arguments.level)
         text, document["kaplan_meier"] = text + _section("Kaplan-Meier survival", estimate.table), estimate.to_dict()
-    if arguments.effect == "proportional":
+    if arguments.effect == "proportional" and (arguments.group or arguments.offset):
+        warn(
+            ["Cox's coefficients are left out, because they would ignore the groups or the offset."]
+            if arguments.covariates
+            else []
+        )
+    elif arguments.effect == "proportional":
         try:
             table = lifetimes.cox(data, arguments.covariates, arguments.level)
             text, document["cox"] = (
@@ -115,7 +125,7 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
                 table.to_dict("index"),
             )
         except NotApplicableError as reason:
-            warn([str(reason)])
+            warn(str(reason))
     if arguments.test:
         check = lifetimes.kolmogorov_smirnov(best, seed=arguments.seed)
         text, document["test"] = [*text, "", f"{check.conclusion} Seed: {check.details['seed']}."], check.to_dict()
@@ -128,13 +138,15 @@ def _fit_part(fit: LifetimeFit, arguments: argparse.Namespace) -> _Part:
     level, options = arguments.level, {"interval": arguments.interval, "at": dict(arguments.at or ())}
     document = fit.to_dict(arguments.ages, level, **options)
     warn(document["warnings"])
-    text = ["", fit._title(), f"{100 * level:g}% intervals, {document['interval']}.", *fit._notes()]
+    text = ["", title_of(fit), f"{100 * level:g}% intervals, {document['interval']}.", *notes_of(fit)]
     text += _section("Parameters", fit.summary(level, interval=arguments.interval))
-    if fit._design:
+    if model_of(fit).design.names:
         text += _section("Coefficients", fit.coefficients(level, interval=arguments.interval))
-    text += _section("Survival", fit.survival(arguments.ages, level, **options))
-    text += _section(f"Hazard, in 1/{fit.data.time_unit}", fit.hazard(arguments.ages, level, **options))
-    return text + _section("Age by which a share has failed", fit.quantile(level=level, **options)), document
+    titles = "Survival", f"Hazard, in 1/{fit.data.time_unit}", "Age by which a share has failed"
+    for group, tables in lifetime_tables(fit, arguments.ages, level, **options).items():
+        for title, table in zip(titles, tables.values(), strict=True):
+            text += _section(title if fit.group is None else f"{title}: {group_title(group)}", table)
+    return text, document
 
 
 def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], arguments: argparse.Namespace) -> _Part:
@@ -144,7 +156,7 @@ def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], argu
     fit, at = lifetimes.fit_causes(data, arguments.cause, *names, **options), dict(arguments.at or ())
     document = fit.to_dict(arguments.ages, arguments.level, at=at)
     warn(document["warnings"])
-    form = fit._first.form
+    form = next(iter(fit.fits.values())).form
     title = f"Competing risks, each with the {form.title}: {form.formula()}; {100 * arguments.level:g}% intervals"
     text = _section(title, fit.summary(arguments.level))
     if document["survival"]:

@@ -239,15 +239,15 @@ class FailureData:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw a line for each component, with its windows, failures and replacement."""
-        from bayes_hazard.report.records import plot_events
+        from bayes_hazard.report.events import plot_events
 
         return plot_events(self, ax)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
-        from bayes_hazard.storage import save
+        from bayes_hazard.storage.records import save_records
 
-        save(self, path)
+        save_records(self, path)
 
     def to_frame(self) -> pd.DataFrame:
         """The records as an events table or a counts table, which `read` accepts."""

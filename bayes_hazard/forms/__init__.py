@@ -1,6 +1,9 @@
-"""Hazard forms, one to a file, and the step from a form's name to the form for a data set."""
+"""Hazard forms, one to a file, and the registry that finds a form by its name."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
@@ -10,58 +13,73 @@ from bayes_hazard.forms.custom import Custom, CustomForm
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
 from bayes_hazard.forms.weibull import Weibull
-from bayes_hazard.options import check_choice, check_number
+from bayes_hazard.options import check_choice
 
 FormChoice = str | CustomForm | Form
 
+BUILT_IN: list[type[Form]] = [Constant, Exponential, Linear, Weibull]
+# The forms of Atwood's report, which an analysis fits unless it is given others.
 AGEING_FORMS = ("exponential", "linear", "weibull")
-_ALIASES = {"log-linear": "exponential", "power-law": "weibull"}
-_NAMES = ("constant", *AGEING_FORMS, *_ALIASES)
-_SETTINGS = {"exponential": "center", "linear": "center", "weibull": "t0"}
+
+
+def _by_name() -> dict[str, type[Form]]:
+    return {kind.name: kind for kind in BUILT_IN} | {kind.alias: kind for kind in BUILT_IN if kind.alias}
 
 
 def form_name(form: FormChoice) -> str:
-    if isinstance(form, CustomForm) and form.name in _NAMES:
+    if isinstance(form, CustomForm) and form.name in _by_name():
         raise InputError(f"Your own form cannot have the name of the built-in form {form.name!r}.")
     if isinstance(form, CustomForm | Form):
         return form.name
     if hasattr(form, "mean_residual_life"):
         raise InputError("A lifetime distribution is no hazard form. For items that fail once, use lifetimes.fit.")
     name = form.casefold() if isinstance(form, str) else form
-    check_choice("form", name, _NAMES)
-    return _ALIASES.get(name, name)
+    check_choice("form", name, _by_name())
+    return _by_name()[name].name
 
 
 def setting_of(form: FormChoice) -> str | None:
-    """Which of `t0` and `center` this form takes."""
-    return None if isinstance(form, CustomForm | Form) else _SETTINGS.get(form_name(form))
+    """The argument, such as `t0` or `center`, that sets this form's constant."""
+    return None if isinstance(form, CustomForm | Form) else _by_name()[form_name(form)].setting
 
 
 def make_form(form: FormChoice, data: FailureData, t0: float | None = None, center: float | bool = False) -> Form:
-    """The form for these data. A result's own `form` passes through, with the constants that it has."""
+    """The form for these records. A fit's own `form` keeps the constants that it has."""
     if not isinstance(data, FailureData):
         raise InputError(f"data must come from read, simulate or datasets; got {type(data).__name__}.")
     name = form_name(form)
-    for setting, given in (("t0", t0 is not None), ("center", center is not False)):
-        if given and setting != setting_of(form):
+    given = ({} if t0 is None else {"t0": t0}) | ({} if center is False else {"center": center})
+    for setting in given:
+        if setting != setting_of(form):
             raise InputError(f"{setting} does not apply to the {name} form given.")
-    if name != "constant":
+    if name != Constant.name:
         data._require_ages(f"The {name} form")
-    made = _construct(form, name, data, t0, center)
+    if isinstance(form, Form):
+        made = form.adapted_to(data)
+    elif isinstance(form, CustomForm):
+        made = Custom(form, data.age_range)
+    else:
+        made = _by_name()[name].for_records(data, **given)
     made.check_failures(data)
     return made
 
 
-def _construct(form: FormChoice, name: str, data: FailureData, t0: float | None, center: float | bool) -> Form:
-    if isinstance(form, Linear) and not form.ends[0] <= data.age_range[0] <= data.age_range[1] <= form.ends[1]:
-        return Linear(data.age_range, form.center)
-    if isinstance(form, Form):
-        return form
-    if isinstance(form, CustomForm):
-        return Custom(form, data.age_range)
-    if name == "constant":
-        return Constant()
-    if name == "weibull":
-        return Weibull(data.longest_window if t0 is None else check_number("t0", t0, above=0))
-    origin = data.mid_age * center if isinstance(center, bool) else check_number("center", center, at_least=0)
-    return (Linear if name == "linear" else Exponential)(data.age_range, origin)
+def balanced_form(form: FormChoice, data: FailureData) -> Form:
+    """The form with the constants that give the normal approximation its best chance, as in the report's example."""
+    settings = _by_name()[form_name(form)].balanced_settings(data) if isinstance(form, str) else {}
+    return make_form(form, data, **settings)
+
+
+def restore_form(saved: Mapping[str, Any], own: CustomForm | None) -> Form:
+    """The form that `Form.saved` described. A user's own form is code, so the user must give it again."""
+    if "probe" in saved:
+        return Custom.restore_with(own, saved)
+    if own is not None:
+        raise InputError(f"This is a fit of the built-in {saved['name']} form, so form does not apply.")
+    check_choice("The saved form", saved["name"], _by_name())
+    return _by_name()[saved["name"]].restore(saved)
+
+
+def conventions() -> dict[str, str]:
+    """The names of other tools' parameters, each with the name of its form."""
+    return {name: kind.name for kind in reversed(BUILT_IN) for name in kind.conventions}

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import form_title
+from bayes_hazard.display import counted, form_title
 from bayes_hazard.errors import InputError
+from bayes_hazard.forms import numerical
+from bayes_hazard.forms.axis_priors import AxisPrior, weak_prior
 from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.options import check_number
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
 Beta = Any
@@ -24,58 +29,151 @@ class WindowDerivatives(NamedTuple):
     hessian: Floats
 
 
-class Form(ABC):
-    """A shape h(t; β), fixed to one data set's range of ages. The hazard is λ₀·h.
+class Convention(NamedTuple):
+    """The two parameters that another tool prints in place of β and λ₀.
 
-    `log_h` and `log_integral` take `xp`, which is `numpy` or `pytensor.tensor`. Ages are always NumPy arrays.
-    Derivatives are NumPy only, and take one β.
+    The first is β + `shift`. The second, or its log if `is_log`, is `value(beta, log λ₀)`.
+    """
+
+    first_name: str
+    shift: float
+    second_name: str
+    value: Callable[[Beta, Any], Any]
+    is_log: bool
+
+
+class Form(ABC):
+    """A shape h(t; β), fixed to the range of ages of some records. The hazard is λ₀·h.
+
+    A new form needs only `name`, `axes`, `log_h`, `log_integral` and `formula`. All else has a default, with numerical
+    derivatives. `xp` is `numpy` or `pytensor.tensor`, and ages are always NumPy arrays. Derivatives are NumPy only.
     """
 
     name: str
     axes: tuple[Axis, ...]
+    alias: str | None = None
+    # The argument of `for_records` that sets the form's constant, and the names that `convention` accepts.
+    setting: str | None = None
+    conventions: tuple[str, ...] = ()
+    # Whether λ₀ multiplies h. A lifetime distribution's own parameters set its level, and its λ₀ is 1.
+    has_multiplier = True
     # Whether log h is linear in β, so that the log likelihood of exact times is concave.
     log_linear = False
+    # Whether h is linear in age, so that it can reach 0, and its integral depends only on the mean age.
+    linear_in_age = False
     # Whether λ₀·h tends to a usable hazard as β grows without limit.
     has_limit_at_infinity = False
-    # Whether β = 0 means no ageing, and a positive β a rising hazard.
-    beta_is_trend = True
+    # The scale of the default half-normal prior for the spread of a coordinate between groups.
+    usual_spread = 1.0
+    # What to try if λ₀ is out of all scale, and if flat priors give an improper posterior.
+    scale_advice = improper_advice = ""
+
+    def __init__(self, age_range: tuple[float, float]) -> None:
+        self.age_range = age_range
 
     @abstractmethod
     def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any: ...
 
     @abstractmethod
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
-        """log v of Atwood 1990, eq. 3."""
-
-    @abstractmethod
-    def gradient(self, age: Floats, beta: Beta) -> Floats:
-        """The derivative of log h in β, with shape (ages, k)."""
-
-    @abstractmethod
-    def hessian(self, age: Floats, beta: Beta) -> Floats:
-        """The second derivative of log h in β, with shape (ages, k, k)."""
-
-    @abstractmethod
-    def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives: ...
-
-    @abstractmethod
-    def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        """The information in one failure of each window: the braces of Atwood 1990, eq. 11."""
+        """The log of the integral of h over each window: log v of Atwood 1990, eq. 3."""
 
     @abstractmethod
     def formula(self) -> str:
         """The hazard, written out with this form's constants."""
 
+    @classmethod
+    def for_records(cls, data: FailureData) -> Form:
+        return cls(data.age_range)
+
+    @classmethod
+    def balanced_settings(cls, data: FailureData) -> dict[str, Any]:
+        """The arguments of `for_records` under which the estimates of β and λ₀ are nearly uncorrelated."""
+        return {}
+
+    def adapted_to(self, data: FailureData) -> Form:
+        """This form, with the same constants, for other records."""
+        return self
+
+    def without_centering(self) -> Form | None:
+        """The uncentred form, if centring changes which hazards the form allows."""
+        return None
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The constants that give β and λ₀ their meaning, as arguments of `fit_mle`."""
+        return {}
+
+    def saved(self) -> dict[str, Any]:
+        """The plain values from which `restore` rebuilds the form. Saved files hold them, so keys never change."""
+        return {"name": self.name, "age_range": self.age_range, **self.settings}
+
+    @classmethod
+    def restore(cls, saved: Mapping[str, Any]) -> Form:
+        return cls(tuple(saved["age_range"]), **({cls.setting: saved[cls.setting]} if cls.setting else {}))
+
+    @property
+    def title(self) -> str:
+        return f"{form_title(self.name)} form"
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @property
+    def changes_with_age(self) -> bool:
+        """Whether some parameter shapes the hazard, and does not merely set its level."""
+        return len(self.axes) > (0 if self.has_multiplier else 1)
+
+    @property
+    def beta_is_trend(self) -> bool:
+        """Whether there is a single β, which is 0 for a constant hazard and positive for a rising one."""
+        return False
+
+    @property
+    def coordinates(self) -> tuple[Axis, ...]:
+        """The axes on which searches, priors and samplers work. Usually they are those of the parameters."""
+        return self.axes
+
+    def beta_at(self, z: Any, xp: Any = np) -> list[Any]:
+        return [axis.value(z[i], xp) for i, axis in enumerate(self.coordinates)]
+
+    def default_priors(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        """A proper, weakly informative and unit-free prior for each coordinate."""
+        return tuple(map(weak_prior, self.coordinates))
+
+    def accelerated(self, beta: Beta, log_factor: Any, xp: Any = np) -> list[Any]:
+        """The parameters of the same curve on a clock that runs exp(`log_factor`) times as fast."""
+        return [
+            value * xp.exp(-axis.time_power * log_factor) if axis.time_power else value
+            for value, axis in zip(beta, self.axes, strict=True)
+        ]
+
+    def absorb(self, beta: Beta, log_multiplier: Any, xp: Any = np) -> list[Any] | None:
+        """The parameters of a multiple of h, if the form contains it."""
+        return None
+
+    def convention(self, name: str) -> Convention:
+        raise NotImplementedError(name)
+
+    def gradient(self, age: Floats, beta: Beta) -> Floats:
+        """The derivative of log h in β, with the parameters on a new last axis."""
+        return numerical.derivative(partial(self.log_h, age), self.axes, beta)
+
+    def hessian(self, age: Floats, beta: Beta) -> Floats:
+        """The second derivative of log h in β, with shape (ages, k, k)."""
+        return numerical.derivative(partial(self.gradient, age), self.axes, beta)
+
     def window_gradient(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        return self.window_derivatives(start, end, beta).gradient
+        return numerical.derivative(partial(self.log_integral, start, end), self.axes, beta)
 
-    def total_log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        """The sum of log h over the ages, which are the last axis."""
-        return self.log_h(age, beta, xp).sum(axis=-1)
+    def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
+        gradient = partial(self.window_gradient, start, end)
+        return WindowDerivatives(gradient(beta), numerical.derivative(gradient, self.axes, beta))
 
-    def grouped_log_h(self, age: Floats, group: Ints, beta: Beta, size: int, xp: Any) -> Any:
-        """The sum of log h over the ages, where each of `size` groups has its own β."""
-        return self.log_h(age, [each[group] for each in beta], xp).sum() if len(age) else 0.0
+    def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
+        """The information in one failure of each window: the braces of Atwood 1990, eq. 11."""
+        return numerical.window_information(self, start, end, beta)
 
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         """The age in each window by which this share of its integral of h has passed."""
@@ -91,32 +189,39 @@ class Form(ABC):
         """The ages between which h is positive."""
         return 0.0, np.inf
 
-    def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
-        """What the form's bounds rule out over a narrow range of ages. A posterior does not show that by itself."""
-        return []
+    def lognormal_ages(self, beta: Floats, sd: Floats, mid_age: float) -> tuple[float, float]:
+        """The ages between which log h is nearly linear in β, as the report's lognormal band requires."""
+        return 0.0, np.inf
+
+    def allowed_errors(self, beta: Floats, mid_age: float) -> Floats:
+        """The least and greatest error in each parameter that `with_errors` can take, with shape (k, 2)."""
+        return np.tile([-np.inf, np.inf], (len(beta), 1))
+
+    def with_errors(self, beta: Floats, errors: Floats, mid_age: float) -> Floats:
+        """Draws of β from an estimate and its normal errors, which act on a scale that keeps β within its bounds."""
+        z = [axis.coordinate(value) for axis, value in zip(self.axes, beta, strict=True)]
+        moved = [z[i] + errors[i] / np.exp(axis.log_jacobian(z[i])) for i, axis in enumerate(self.axes)]
+        return np.reshape(self.beta_at(moved), errors.shape)
+
+    def check_failures(self, data: FailureData) -> None:  # noqa: B027
+        """Refuse failures that have no likelihood under this form."""
 
     def record_cautions(self, data: FailureData) -> list[str]:
         """Why this form may not be the one that was meant for these records."""
         return []
 
-    def check_failures(self, data: FailureData) -> None:  # noqa: B027
-        """Refuse failures that have no likelihood under this form."""
+    def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
+        """What the form's bounds rule out over a narrow range of ages. A posterior does not show that by itself."""
+        return []
 
-    @property
-    def title(self) -> str:
-        return f"{form_title(self.name)} form"
+    def hazard_cautions(self, ages: Floats) -> list[str]:
+        """Why the hazard at some of these ages says more about the form than about the records."""
+        return []
 
-    @property
-    def settings(self) -> dict[str, float]:
-        """The constants that give β and λ₀ their meaning, as arguments of `fit_mle`."""
-        return {}
-
-    @property
-    def parameter_names(self) -> list[str]:
-        return [axis.name for axis in self.axes]
-
-    def beta_at(self, z: Any, xp: Any = np) -> list[Any]:
-        return [axis.value(z[i], xp) for i, axis in enumerate(self.axes)]
+    def vanishing_cautions(self, age: float, probability: float) -> list[str]:
+        """A warning, if the hazard has more than a slight probability of having fallen to 0 at this age."""
+        text = f"At age {age:.6g} the {self.name} hazard is not positive with probability {probability:.2g}."
+        return [f"{text} It then counts as 0."] if probability > 0.001 else []
 
     def check_beta(self, beta: Any) -> Floats:
         """A user's value of β, as a vector."""
@@ -125,7 +230,9 @@ class Form(ABC):
         except (TypeError, ValueError):
             raise InputError(f"beta must be numeric; got {beta!r}.") from None
         if values.shape != (len(self.axes),):
-            raise InputError(f"The {self.name} form has {len(self.axes)} parameter(s); beta has {values.size}.")
+            raise InputError(
+                f"The {self.name} form has {counted(len(self.axes), 'parameter')}; beta has {values.size}."
+            )
         for axis, value in zip(self.axes, values, strict=True):
             if not axis.lower < value < axis.upper:
                 raise InputError(
@@ -139,27 +246,47 @@ class Form(ABC):
 
 
 class LogLinearForm(Form):
-    """A form with log h = β·clock(t). The sum of the failures' clock readings is sufficient for β."""
+    """A form with log h = Σ βᵢ·basisᵢ(t). The sum of the basis over the failures is sufficient for β."""
 
     log_linear = True
 
     @abstractmethod
-    def clock(self, age: Floats) -> Floats: ...
+    def basis(self, age: Floats) -> Floats:
+        """The functions of age that the parameters multiply, on a new last axis."""
 
     def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        return beta[0] * self.clock(age)
-
-    def total_log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        return (beta[0] * self.clock(age).sum(keepdims=True)).sum(axis=-1)
-
-    def grouped_log_h(self, age: Floats, group: Ints, beta: Beta, size: int, xp: Any) -> Any:
-        return (beta[0] * np.bincount(group, self.clock(age), size)).sum()
+        terms = [value * column for value, column in zip(beta, np.moveaxis(self.basis(age), -1, 0), strict=True)]
+        return sum(terms[1:], terms[0]) if terms else xp.zeros(np.shape(age))
 
     def gradient(self, age: Floats, beta: Beta) -> Floats:
-        return self.clock(age)[:, None]
+        return self.basis(age)
 
     def hessian(self, age: Floats, beta: Beta) -> Floats:
-        return np.zeros((len(age), 1, 1))
+        return np.zeros((len(age), len(self.axes), len(self.axes)))
 
     def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
         return self.window_derivatives(start, end, beta).hessian
+
+
+class ClockForm(LogLinearForm):
+    """A form with one β and log h = β·x, where x = clock(t). Then h·dt = `clock_unit`·exp((β + `slope_shift`)·x)·dx."""
+
+    clock_unit = 1.0
+    slope_shift = 0.0
+    beta_is_trend = True
+    # How far a group's coordinate is likely to lie from the common estimate under partial pooling.
+    group_reach: float
+
+    @abstractmethod
+    def clock(self, age: Floats) -> Floats: ...
+
+    def basis(self, age: Floats) -> Floats:
+        return self.clock(age)[..., None]
+
+    def window_gradient(self, start: Floats, end: Floats, beta: Beta) -> Floats:
+        return self.window_derivatives(start, end, beta).gradient
+
+
+def center_age(data: FailureData, center: float | bool) -> float:
+    """The age from which a form measures time. True stands for the mean age under observation."""
+    return data.mid_age * center if isinstance(center, bool) else check_number("center", center, at_least=0)

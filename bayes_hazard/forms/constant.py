@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
+from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
 
 
-class Constant(Form):
+class Constant(LogLinearForm):
     name = "constant"
     axes = ()
 
     def formula(self) -> str:
         return "λ(t) = λ₀"
 
-    def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        return xp.zeros(np.shape(age))
+    def basis(self, age: Floats) -> Floats:
+        return np.zeros((*np.shape(age), 0))
 
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
         return xp.log(end - start)
@@ -26,14 +26,8 @@ class Constant(Form):
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         return np.minimum(start + (end - start) * share, end)
 
-    def gradient(self, age: Floats, beta: Beta) -> Floats:
-        return np.zeros((len(age), 0))
-
-    def hessian(self, age: Floats, beta: Beta) -> Floats:
-        return np.zeros((len(age), 0, 0))
+    def window_gradient(self, start: Floats, end: Floats, beta: Beta) -> Floats:
+        return self.basis(start)
 
     def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
-        return WindowDerivatives(self.gradient(start, beta), self.hessian(start, beta))
-
-    def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        return self.hessian(start, beta)
+        return WindowDerivatives(self.basis(start), self.hessian(start, beta))

@@ -1,23 +1,21 @@
-"""A user's own form, with derivatives found numerically."""
+"""A user's own form."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
-from bayes_hazard.forms.base import Beta, Form, WindowDerivatives
+from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.numerical import integral_from_zero
 from bayes_hazard.forms.parameter import Parameter
-from bayes_hazard.forms.special import TANH_SINH_NODES, TANH_SINH_WEIGHTS
 
 _RESERVED_NAMES = ("lambda0", "log_lambda0", "rate", "log_rate", "chain", "draw", "likelihood")
-_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -59,12 +57,10 @@ class CustomForm:
 
 
 class Custom(Form):
-    beta_is_trend = False
-
     def __init__(self, definition: CustomForm, age_range: tuple[float, float]) -> None:
         self.definition, self.name, self.age_range = definition, definition.name, age_range
         self.axes = tuple(each._axis(age_range[1] - age_range[0]) for each in definition.parameters)
-        self._check_integral(age_range[1])
+        self._check_integral()
 
     def formula(self) -> str:
         return f"λ(t) = λ₀·h(t; {', '.join(self.parameter_names)})"
@@ -77,47 +73,41 @@ class Custom(Form):
         before = self.definition.integral(np.where(late, start, end), beta, xp)
         return xp.log(self.definition.integral(end, beta, xp) - xp.where(late, before, 0.0))
 
-    def gradient(self, age: Floats, beta: Beta) -> Floats:
-        return self._differentiate(lambda at: self.log_h(age, at), beta)
+    def saved(self) -> dict[str, Any]:
+        """A file holds no code, so it keeps a few values, the `probe`, that tell this form from another."""
+        beta = self.beta_at(self._uneven_z)
+        probe = [*beta, *self.log_h(self.age_range[1] * np.array([0.03, 0.3, 0.6, 1.0]), beta)]
+        return super().saved() | {"parameters": self.parameter_names, "probe": probe}
 
-    def hessian(self, age: Floats, beta: Beta) -> Floats:
-        return self._differentiate(lambda at: self.gradient(age, at), beta)
+    @classmethod
+    def restore_with(cls, definition: CustomForm | None, saved: Mapping[str, Any]) -> Custom:
+        name = saved["name"]
+        if not isinstance(definition, CustomForm):
+            raise InputError(
+                f"This is a fit of your own form {name!r}. A file holds no code, so give it again with form=."
+            )
+        form = cls(definition, tuple(saved["age_range"]))
+        given = form.saved()
+        if given["parameters"] != saved["parameters"] or not np.allclose(given["probe"], saved["probe"], 1e-9, 1e-12):
+            raise InputError(
+                f"The form given is not the one that was saved as {name!r}: its parameters or values differ."
+            )
+        return form
 
-    def window_gradient(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        return self._differentiate(lambda at: self.log_integral(start, end, at), beta)
+    @property
+    def _uneven_z(self) -> Floats:
+        """A point near the typical one, at which no parameter has a special value."""
+        return 0.3 * np.cos(np.arange(len(self.axes)))
 
-    def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
-        gradient = partial(self.window_gradient, start, end)
-        return WindowDerivatives(gradient(beta), self._differentiate(gradient, beta))
-
-    def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        # Quadrature is dear, and fleets often share their windows.
-        distinct, index = np.unique(start + 1j * end, return_inverse=True)
-        ages = _quadrature_ages(distinct.real, distinct.imag)
-        weight = special.softmax(self.log_h(ages, beta) + np.log(TANH_SINH_WEIGHTS), axis=-1)
-        slope = self.gradient(ages, beta)
-        slope -= np.einsum("wn,wnk->wk", weight, slope)[:, None]
-        return np.einsum("wn,wnk,wnl->wkl", weight, slope, slope)[index]
-
-    def _differentiate(self, function: Callable[[Floats], Floats], beta: Beta) -> Floats:
-        """Fourth-order differences, on a new last axis. Steps shrink near a bound, so they never cross it."""
-        point, slopes = np.asarray(beta, dtype=float), []
-        for axis, value, unit in zip(self.axes, point, np.eye(len(point)), strict=True):
-            size = _STEP * np.exp(axis.log_jacobian(axis.coordinate(value)))
-            near = function(point + size * unit) - function(point - size * unit)
-            far = function(point + 2 * size * unit) - function(point - 2 * size * unit)
-            slopes.append((8 * near - far) / (12 * size))
-        return np.stack(slopes, axis=-1)
-
-    def _check_integral(self, oldest: float) -> None:
+    def _check_integral(self) -> None:
         """Two functions that disagree would give plausible, wrong estimates."""
-        end = oldest * np.array([0.1, 0.5, 1.0])
-        for z in (np.zeros(len(self.axes)), 0.3 * np.cos(np.arange(len(self.axes)))):
+        end = self.age_range[1] * np.array([0.1, 0.5, 1.0])
+        for z in (np.zeros(len(self.axes)), self._uneven_z):
             beta = self.beta_at(z)
             with np.errstate(all="ignore"):
-                summed = end * (np.exp(self.log_h(_quadrature_ages(0 * end, end), beta)) @ TANH_SINH_WEIGHTS)
+                summed, error = np.array([integral_from_zero(partial(self.log_h, beta=beta), age) for age in end]).T
                 stated = np.broadcast_to(self.definition.integral(end, beta, np), end.shape)
-            wrong = ~np.isclose(stated, summed, rtol=0.01, atol=0)
+            wrong = ~np.isclose(stated, summed, rtol=0.01, atol=np.nan_to_num(error, posinf=0))
             if wrong.any():
                 at = ", ".join(f"{name} = {value:g}" for name, value in zip(self.parameter_names, beta, strict=True))
                 raise InputError(
@@ -125,7 +115,3 @@ class Custom(Form):
                     f"but exp(log_h) integrates from 0 to {summed[wrong][0]:g}. Correct the functions, or set each "
                     "Parameter's time_power and typical value so that this point is a sensible one."
                 )
-
-
-def _quadrature_ages(start: Floats, end: Floats) -> Floats:
-    return start[:, None] + (end - start)[:, None] * TANH_SINH_NODES

@@ -9,19 +9,26 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
+from bayes_hazard.forms.axis_priors import AxisPrior, NormalZ
+from bayes_hazard.forms.base import Beta, ClockForm, Convention, WindowDerivatives, center_age
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_exprel, tilted_uniform, tilted_uniform_quantile
 
 
-class Exponential(LogLinearForm):
+class Exponential(ClockForm):
     """Its coordinate z is the log of the hazard's ratio between the oldest and the youngest age."""
 
-    name = "exponential"
+    name, alias, setting, conventions = "exponential", "log-linear", "center", ("log-linear",)
+    scale_advice = "λ₀ is the hazard far from the observed ages, and out of all scale. Use center=True (--center)."
+    group_reach = 4.0
 
     def __init__(self, age_range: tuple[float, float], center: float) -> None:
         self.age_range, self.center = age_range, center
         self.axes = (Axis("beta", -math.inf, math.inf, scale=1 / (age_range[1] - age_range[0]), time_power=-1),)
+
+    @classmethod
+    def for_records(cls, data: FailureData, center: float | bool = False) -> Exponential:
+        return cls(data.age_range, center_age(data, center))
 
     @property
     def settings(self) -> dict[str, float]:
@@ -29,6 +36,13 @@ class Exponential(LogLinearForm):
 
     def formula(self) -> str:
         return f"λ(t) = λ₀·exp(β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·exp(β·t)"
+
+    def default_priors(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        text = "the log of the hazard's ratio between the oldest and youngest observed ages is normal(0, 4)"
+        return (NormalZ(self.axes[0], text, 4.0),)
+
+    def convention(self, name: str) -> Convention:
+        return Convention("beta", 0.0, "alpha", lambda beta, log_lambda0: log_lambda0 - beta[0] * self.center, False)
 
     def record_cautions(self, data: FailureData) -> list[str]:
         if data.n_failures < 3 or not data.is_replacement.all() or data.has_counts:
@@ -51,4 +65,6 @@ class Exponential(LogLinearForm):
     def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
         length = end - start
         mean, variance = tilted_uniform(beta[0] * length)
-        return WindowDerivatives((self.clock(start) + length * mean)[:, None], (length**2 * variance)[:, None, None])
+        return WindowDerivatives(
+            (self.clock(start) + length * mean)[..., None], (length**2 * variance)[..., None, None]
+        )

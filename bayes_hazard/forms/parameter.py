@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from bayes_hazard.errors import InputError
 SEARCH_LIMIT = 20.0
 # The fit and the refits of simulated data scan the same steps, so that they find the same peak.
 SCAN_STEPS = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 161)
+# The keys of an axis in a saved file, in the order of its fields.
+_SAVED_KEYS = ("name", "lower", "upper", "origin", "scale", "time_power")
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ class Axis:
         return math.isfinite(self.lower) + math.isfinite(self.upper)
 
     @property
+    def is_positive(self) -> bool:
+        """Whether z is the log of the parameter over its origin."""
+        return (self.lower, self.upper) == (0, math.inf)
+
+    @property
     def _sole_bound(self) -> float:
         return self.lower if math.isfinite(self.lower) else self.upper
 
@@ -91,6 +99,18 @@ class Axis:
         if self.n_bounds == 1:
             return self.origin + (self.origin - self._sole_bound) * xp.expm1(self._direction * z)
         return self.lower + (self.upper - self.lower) * (1 + xp.tanh((z + self._log_odds_at_origin) / 2)) / 2
+
+    def coordinate_on(self, other: Axis, z: Any, xp: Any = np) -> Any:
+        """The z that another axis of the same parameter gives to the same value."""
+        same = (self.lower, self.upper, self.origin, self.scale) == (
+            other.lower,
+            other.upper,
+            other.origin,
+            other.scale,
+        )
+        if self.is_positive and other.is_positive and not same:
+            return z + math.log(self.origin / other.origin)
+        return z if same else other.coordinate(self.value(z, xp), xp)
 
     def log_jacobian(self, z: Any, xp: Any = np) -> Any:
         """log of d value / dz."""
@@ -127,3 +147,24 @@ class Axis:
     def unit(self, time_unit: str) -> str:
         named = {0.0: "", -1.0: f"1/{time_unit}", 1.0: time_unit}
         return named.get(self.time_power, f"{time_unit}^{self.time_power:g}")
+
+    def saved(self) -> dict[str, Any]:
+        return dict(zip(_SAVED_KEYS, astuple(self), strict=True))
+
+    @classmethod
+    def restore(cls, saved: Mapping[str, Any]) -> Axis:
+        return cls(*(saved[key] for key in _SAVED_KEYS))
+
+
+def values_at(axes: Sequence[Axis], z: Floats) -> Floats:
+    """From coordinates to parameters. Both have a row for each axis."""
+    return np.reshape([axis.value(row) for axis, row in zip(axes, z, strict=True)], np.shape(z))
+
+
+def coordinates_of(axes: Sequence[Axis], values: Floats) -> Floats:
+    return np.reshape([axis.coordinate(row) for axis, row in zip(axes, values, strict=True)], np.shape(values))
+
+
+def jacobians(axes: Sequence[Axis], z: Floats) -> Floats:
+    """Each parameter's derivative in its own coordinate."""
+    return np.exp([axis.log_jacobian(each) for axis, each in zip(axes, z, strict=True)])

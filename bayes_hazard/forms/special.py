@@ -65,3 +65,8 @@ def arctanh_remainder(y: Floats, arctanh: Floats) -> Floats:
     """(artanh y − y)/y³. The caller gives artanh y, because near ±1 a rounded y no longer determines it."""
     small = np.abs(y) < 0.1
     return np.where(small, polyval(y**2, 1 / np.arange(3, 19, 2)), (arctanh - y) / np.where(small, 1, y) ** 3)
+
+
+def log_gamma_draws(shape: Floats, rng: np.random.Generator) -> Floats:
+    """The logs of standard gamma draws, which for a small shape are themselves too small to hold."""
+    return np.asarray(np.log(rng.gamma(shape + 1)) - rng.exponential(size=shape.shape) / shape)

@@ -10,19 +10,30 @@ import numpy as np
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.forms.base import Beta, LogLinearForm, WindowDerivatives
+from bayes_hazard.forms.axis_priors import AxisPrior, NormalZ
+from bayes_hazard.forms.base import Beta, ClockForm, Convention, WindowDerivatives
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_age, log_exprel, tilted_uniform, tilted_uniform_quantile
+from bayes_hazard.options import check_number
 
 
-class Weibull(LogLinearForm):
+class Weibull(ClockForm):
     """Its coordinate z is log(1 + β). On the clock log(t/t₀) it is the exponential form with slope 1 + β."""
 
-    name = "weibull"
+    name, alias, setting, conventions = "weibull", "power-law", "t0", ("power-law", "minitab")
     axes = (Axis("beta", -1.0, math.inf),)
+    slope_shift, usual_spread, group_reach = 1.0, 0.5, 1.2
 
-    def __init__(self, t0: float) -> None:
-        self.t0 = t0
+    def __init__(self, age_range: tuple[float, float], t0: float) -> None:
+        self.age_range, self.t0, self.clock_unit = age_range, t0, t0
+
+    @classmethod
+    def for_records(cls, data: FailureData, t0: float | None = None) -> Weibull:
+        return cls(data.age_range, data.longest_window if t0 is None else check_number("t0", t0, above=0))
+
+    @classmethod
+    def balanced_settings(cls, data: FailureData) -> dict[str, Any]:
+        return {"t0": data.mid_age}
 
     @property
     def settings(self) -> dict[str, float]:
@@ -30,6 +41,31 @@ class Weibull(LogLinearForm):
 
     def formula(self) -> str:
         return f"λ(t) = λ₀·(t/{self.t0:.7g})^β"
+
+    def default_priors(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        # Over a narrow range of ages only a large β moves the hazard, so the prior must reach as far as the
+        # exponential form's does: a ratio of e⁴ at one standard deviation.
+        youngest, oldest = data.age_range
+        sd = max(1.5, math.log1p(4 / math.log(oldest / youngest))) if youngest > 0 else 1.5
+        return (NormalZ(self.axes[0], f"log(1 + β) is normal(0, {sd:.3g})", sd),)
+
+    def convention(self, name: str) -> Convention:
+        def log_lambda(beta: Beta, log_lambda0: Any) -> Any:
+            return log_lambda0 - beta[0] * np.log(self.t0) - np.log1p(beta[0])
+
+        if name == "power-law":
+            return Convention("beta", 1.0, "lambda", log_lambda, True)
+        return Convention("shape", 1.0, "scale", lambda beta, rate: -log_lambda(beta, rate) / (1 + beta[0]), True)
+
+    def allowed_errors(self, beta: Floats, mid_age: float) -> Floats:
+        return np.array([[-1 - beta[0], np.inf]])
+
+    def with_errors(self, beta: Floats, errors: Floats, mid_age: float) -> Floats:
+        """β itself is normal, as in the report."""
+        return np.asarray(beta[0] + errors)
+
+    def hazard_cautions(self, ages: Floats) -> list[str]:
+        return ["At age 0 a Weibull hazard is zero if β > 0 and infinite if β < 0."] if (ages == 0).any() else []
 
     def late_entry_cautions(self, youngest: float, oldest: float) -> list[str]:
         if oldest > 3 * youngest:
@@ -72,7 +108,7 @@ class Weibull(LogLinearForm):
         before_end, variance = length * mean, length**2 * variance
         if from_new.any():
             before_end, variance = np.where(from_new, 1 / shape, before_end), np.where(from_new, 1 / shape**2, variance)
-        return WindowDerivatives((self.clock(end) - before_end)[:, None], variance[:, None, None])
+        return WindowDerivatives((self.clock(end) - before_end)[..., None], variance[..., None, None])
 
 
 def _log_length(start: Floats, end: Floats) -> tuple[Bools, Floats]:

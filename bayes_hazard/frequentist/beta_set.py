@@ -10,9 +10,9 @@ import numpy as np
 from scipy import optimize
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.forms.parameter import SEARCH_LIMIT
-from bayes_hazard.frequentist.maximise import Maximum
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.forms.parameter import SEARCH_LIMIT, coordinates_of, jacobians, values_at
+from bayes_hazard.model.maximise import Maximum
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 # Takes β, and for one parameter the side of the estimate that is being searched.
 Distance = Callable[[Floats, int], float]
@@ -49,7 +49,7 @@ def accepted_set(likelihood: ShapeLikelihood, maximum: Maximum, distance: Distan
     if maximum.status == "not estimable" or (len(axes) > 1 and maximum.status != "interior"):
         return empty_set(len(axes))
     if len(axes) > 1:
-        return _rays(likelihood, maximum.beta, distance, critical)
+        return _rays(likelihood, maximum.estimate, distance, critical)
     (axis,) = axes
 
     def limit(side: int) -> float:
@@ -66,13 +66,6 @@ def accepted_set(likelihood: ShapeLikelihood, maximum: Maximum, distance: Distan
     return BetaSet(np.array([lower]), np.array([upper]), points[None])
 
 
-def whitening(likelihood: ShapeLikelihood, estimate: Floats) -> tuple[Floats, Floats]:
-    """The estimate's z, and the matrix that takes a standard normal vector to its error in z."""
-    center = np.array([axis.coordinate(value) for axis, value in zip(likelihood.axes, estimate, strict=True)])
-    slopes = np.exp([axis.log_jacobian(z) for axis, z in zip(likelihood.axes, center, strict=True)])
-    return center, np.linalg.cholesky(np.linalg.inv(likelihood.derivatives(estimate)[1] * np.outer(slopes, slopes)))
-
-
 def _first_crossing(excess: Callable[[float], float], start: float, stop: float, stride: float) -> float | None:
     """The first point from `start` towards `stop` where `excess` turns positive, if there is one."""
     inside = start
@@ -85,7 +78,9 @@ def _first_crossing(excess: Callable[[float], float], start: float, stop: float,
 
 def _rays(likelihood: ShapeLikelihood, estimate: Floats, distance: Distance, critical: float) -> BetaSet:
     """Several parameters: walk from the estimate to the set's edge in many directions."""
-    center, spread = whitening(likelihood, estimate)
+    center = coordinates_of(likelihood.axes, estimate)
+    slopes = jacobians(likelihood.axes, center)
+    spread = np.linalg.cholesky(np.linalg.inv(likelihood.derivatives(estimate)[1] * np.outer(slopes, slopes)))
     units = np.vstack([spread, np.random.default_rng(0).normal(size=(_RAYS // 2, len(center)))])
     units /= np.linalg.norm(units, axis=1, keepdims=True)
 
@@ -93,9 +88,7 @@ def _rays(likelihood: ShapeLikelihood, estimate: Floats, distance: Distance, cri
     for direction in np.vstack([units, -units]) @ spread.T:
 
         def beta_at(length: float, direction: Floats = direction) -> Floats:
-            return np.array(
-                [axis.value(z) for axis, z in zip(likelihood.axes, center + length * direction, strict=True)]
-            )
+            return values_at(likelihood.axes, center + length * direction)
 
         farthest = min(10 * critical, SEARCH_LIMIT / np.abs(direction).max())
         edge = _first_crossing(lambda length: distance(beta_at(length), 0) - critical, 0, farthest, critical / 2)

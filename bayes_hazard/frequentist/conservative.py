@@ -12,10 +12,9 @@ from scipy import special
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.frequentist.beta_set import BetaSet
-from bayes_hazard.frequentist.limits import Pair, SlicedRegion, curve_extremes, is_closed
-from bayes_hazard.inference.curves import Curve
-from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.inference.region import Region
+from bayes_hazard.frequentist.limits import RegionLimits
+from bayes_hazard.model.region import Region
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
 def log_count_limits(failures: ArrayLike, all_replaced: ArrayLike, level: float) -> tuple[Floats, Floats]:
@@ -36,14 +35,13 @@ def all_replaced(rates: ShapeLikelihood) -> Bools:
     return np.bincount(rates.stratum, time_censored) == 0
 
 
-def log_lambda0_limits(rates: ShapeLikelihood, betas: Floats, level: float) -> tuple[Floats, Floats]:
-    """The χ² limits at each column of `betas`, with shape (columns, strata)."""
-    lower, upper = log_count_limits(rates.counts, all_replaced(rates), level)
-    log_exposure = rates.at_each(rates.log_exposure, betas)
-    return lower - log_exposure, upper - log_exposure
+def log_lambda0_limits(rates: ShapeLikelihood, betas: Floats, level: float) -> Floats:
+    """The χ² limits at each column of `betas`, with shape (2, columns, strata)."""
+    log_counts = np.array(log_count_limits(rates.counts, all_replaced(rates), level))
+    return np.asarray(log_counts[:, None] - rates.at_each(rates.log_exposure, betas))
 
 
-class ConservativeLimits:
+class ConservativeLimits(RegionLimits):
     """β from the conditional likelihood, and all else from the extremes over the joint region.
 
     `beta_set(level, joint)` is the score set or the likelihood-ratio set.
@@ -59,28 +57,20 @@ class ConservativeLimits:
         return self._find_set(self.level, False)
 
     @cached_property
-    def _joint_set(self) -> BetaSet:
+    def betas(self) -> BetaSet:
         return self._find_set(self.part_level, True)
 
-    def beta(self) -> Pair:
-        warn(self._own_set.warnings())
-        return self._own_set.lower, self._own_set.upper
-
-    def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        warn(self._joint_set.warnings())
-        return curve_extremes(self.region, curve, stratum)
-
     @cached_property
-    def region(self) -> SlicedRegion | None:
-        betas = self._joint_set
-        if not is_closed(self.rates, betas):
-            return None
-        return SlicedRegion(betas, *log_lambda0_limits(self.rates, betas.points, self.part_level))
+    def edges(self) -> Floats:
+        return log_lambda0_limits(self.rates, self.betas.points, self.part_level)
 
-    def joint_region(self) -> Region:
-        if self.region is None:
+    def of_parameters(self) -> Floats:
+        warn(self._own_set.warnings())
+        return np.array([self._own_set.lower, self._own_set.upper])
+
+    def region(self) -> Region:
+        if not self.is_closed:
             raise NotApplicableError("The conditional likelihood does not bound β, so there is no joint region.")
-        (axis,), betas = self.rates.axes, self.region.betas
+        (axis,), betas, (lower, upper) = self.rates.axes, self.betas, self.edges[..., 0]
         cut_at = tuple(float(end) for end in (betas.lower[0], betas.upper[0]) if end in (axis.lower, axis.upper))
-        edges = self.region.log_lower[:, 0], self.region.log_upper[:, 0]
-        return Region("conditional region", self.level, betas.points[0], *edges, cut_at)
+        return Region("conditional region", self.level, betas.points[0], lower, upper, cut_at)

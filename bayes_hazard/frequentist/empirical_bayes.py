@@ -14,8 +14,9 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.curves import Hazard
-from bayes_hazard.inference.design import Values
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.result import chosen_age, estimates_of, model_of
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 
@@ -52,16 +53,17 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
 
     The hazard's shape is taken from `mle`. `age` is by default `data.mid_age`.
     """
-    if not isinstance(mle, MLE) or len(mle._group_names) < 2:
+    if not isinstance(mle, MLE) or len(model_of(mle).group_failures) < 2:
         raise InputError("empirical_bayes takes the result of fit_mle(…, group=…), with two groups or more.")
-    if mle.data.n_failures == 0 or not (mle._has_limit or np.isfinite(mle._maximum.beta).all()):
+    estimates, model = estimates_of(mle), model_of(mle)
+    if mle.data.n_failures == 0 or not estimates.maximum.has_limit:
         raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")
-    ages, tails = mle._one_age(age), median_and_tails(level)[1:]
-    beta, counts = mle._maximum.near, mle._rates.counts.astype(float)
-    log_shape = mle._adjusted(Hazard(mle.form, ages), at).log_shape(beta)
+    ages, tails, (groups,) = chosen_age(mle.data, age), median_and_tails(level)[1:], model.grouping.levels
+    counts = model.group_failures.astype(float)
+    log_shape = Prediction.at(model, Hazard(mle.form, ages), at)(estimates.point()._replace(log_lambda0=0.0))
     if not abs(log_shape[0]) < 1e100:
         raise NotApplicableError(f"At age {ages[0]:g} the fitted hazard is zero or infinite. Choose another age.")
-    log_exposure = mle._rates.log_exposure(beta) - log_shape
+    log_exposure = estimates.rates.log_exposure(estimates.maximum.near) - log_shape
     if np.abs(log_exposure).max() > 100:
         raise NotApplicableError(f"The fitted hazard is too steep to compare the groups at age {ages[0]:g}.")
     exposure = np.exp(log_exposure)
@@ -74,7 +76,7 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     means = mean * (1 + counts / alpha) / (1 + mean * exposure / alpha)
     table = pd.DataFrame(
         {
-            str(mle.group): mle._group_names,
+            groups.label: groups.names,
             "failures": counts.astype(int),
             "mle": counts / exposure,
             "alpha": alpha + counts,
@@ -82,10 +84,8 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
             **summarize(alpha + counts, means),
         }
     )
-    cautions = [
-        "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
-    ] * math.isinf(alpha)
-    warn(cautions)
+    no_spread = "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
+    warn(cautions := [no_spread] if math.isinf(alpha) else [])
     return EmpiricalBayes(
         alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, (*mle.data.warnings, *cautions)
     )

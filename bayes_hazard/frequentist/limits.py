@@ -1,56 +1,60 @@
-"""What each kind of interval must be able to give."""
+"""What each kind of confidence interval must be able to give."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
 from bayes_hazard.frequentist.beta_set import BetaSet
-from bayes_hazard.inference.curves import Curve
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
-Pair = tuple[Floats, Floats]
-
-
-class Limits(Protocol):
-    """Lower and upper limits at one level. NaN marks a limit that does not exist."""
-
-    def beta(self) -> Pair: ...
-
-    def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        """The logs of the limits, at each age."""
+# From several sets of parameters to values with shape (sets, quantities), on a scale with no bounds.
+Quantities = Callable[[Parameters], Floats]
 
 
-@dataclass(frozen=True)
-class SlicedRegion:
-    """A region given as limits of log λ₀, with shape (points, strata), at each point of a set of β."""
+class Limits(ABC):
+    """Lower and upper limits at one level, on the first axis. NaN marks a limit that does not exist."""
 
-    betas: BetaSet
-    log_lower: Floats
-    log_upper: Floats
+    @abstractmethod
+    def of_parameters(self) -> Floats:
+        """Those of the parameters in a summary, other than λ₀."""
 
-    def extremes(self, function: Callable[[Floats, Floats], Floats], stratum: int) -> Pair:
-        """The least and greatest of `function(beta, log λ₀)`, which must be monotone in λ₀."""
+    @abstractmethod
+    def of(self, quantities: Quantities, group: int) -> Floats: ...
+
+
+class RegionLimits(Limits):
+    """The extremes over a region that is given as an interval of log λ₀ at each point of a set of β."""
+
+    rates: ShapeLikelihood
+
+    @property
+    @abstractmethod
+    def betas(self) -> BetaSet: ...
+
+    @property
+    @abstractmethod
+    def edges(self) -> Floats:
+        """The limits of log λ₀, with shape (2, points, groups)."""
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the hazard has extremes over the set."""
+        bounded = np.isfinite(self.betas.lower).all() and np.isfinite(self.betas.upper).all()
+        return self.betas.points.shape[1] > 0 and bool(bounded or self.rates.form.has_limit_at_infinity)
+
+    def of(self, quantities: Quantities, group: int) -> Floats:
+        """The quantities must be monotone in λ₀."""
+        warn(self.betas.warnings())
+        if not self.is_closed:
+            warn("The likelihood does not bound β at this level, so there is no band.")
+            return np.full((2, 1), np.nan)
+        beta, coefficients = self.rates.split(self.betas.points[..., None])
         with np.errstate(all="ignore"):
-            edges = [
-                function(self.betas.points[..., None], edge[:, [stratum]]) for edge in (self.log_lower, self.log_upper)
-            ]
-        return np.min(edges, axis=(0, 1)), np.max(edges, axis=(0, 1))
-
-
-def is_closed(rates: ShapeLikelihood, betas: BetaSet) -> bool:
-    """Whether the hazard has extremes over the set."""
-    bounded = np.isfinite(betas.lower).all() and np.isfinite(betas.upper).all()
-    return betas.points.shape[1] > 0 and bool(bounded or rates.form.has_limit_at_infinity)
-
-
-def curve_extremes(region: SlicedRegion | None, curve: Curve, stratum: int) -> Pair:
-    if region is None:
-        warn(["The likelihood does not bound β at this level, so there is no band."])
-        return np.full(len(curve.ages), np.nan), np.full(len(curve.ages), np.nan)
-    return region.extremes(lambda beta, log_lambda0: log_lambda0 + curve.log_shape(beta), stratum)
+            values = [quantities(Parameters(beta, coefficients, edge[:, [group]])) for edge in self.edges]
+        return np.array([np.min(values, axis=(0, 1)), np.max(values, axis=(0, 1))])

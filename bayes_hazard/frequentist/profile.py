@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,22 +11,23 @@ from scipy import optimize, special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
-from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set, whitening
-from bayes_hazard.frequentist.limits import Pair, SlicedRegion, curve_extremes, is_closed
-from bayes_hazard.frequentist.maximise import Maximum
-from bayes_hazard.inference.curves import Curve
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.forms.parameter import Axis, values_at
+from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set
+from bayes_hazard.frequentist.limits import Limits, Quantities, RegionLimits
+from bayes_hazard.frequentist.normal import NormalApproximation
+from bayes_hazard.model.maximise import Maximum
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
-NO_PROFILE_LIMIT = "The likelihood does not fall far enough in some direction, so some profile limits are not given."
+_NO_LIMIT = "The likelihood does not fall far enough in some direction, so some profile limits are not given."
 _FARTHEST = 60.0
 
 
 def likelihood_set(likelihood: ShapeLikelihood, maximum: Maximum, level: float, joint: bool) -> BetaSet:
     """The values that the likelihood-ratio test accepts. The arguments are those of `score_set`."""
-    peak = float(likelihood.value(maximum.near))
-    if maximum.status == "infinite" and likelihood.form.log_linear and len(likelihood.ages):
+    peak, form = float(likelihood.value(maximum.near)), likelihood.form
+    if maximum.status == "infinite" and form.log_linear and form.axes and len(likelihood.ages):
         # The likelihood has no ceiling to measure from.
-        maximum = Maximum(maximum.beta, maximum.near, "not estimable")
+        maximum = replace(maximum, status="not estimable")
 
     def distance(beta: Floats, side: int) -> float:
         return float(np.sqrt(np.clip(2 * (peak - likelihood.value(beta)), 0, 1e6)))
@@ -34,91 +36,108 @@ def likelihood_set(likelihood: ShapeLikelihood, maximum: Maximum, level: float, 
     return accepted_set(likelihood, maximum, distance, float(np.sqrt(special.chdtri(degrees, 1 - level))))
 
 
-class ProfileLimits:
-    """For the full likelihood with at most one parameter besides λ₀, by tracing the region's edge."""
+@dataclass(frozen=True, eq=False)
+class TracedProfile(RegionLimits):
+    """For at most one parameter besides λ₀. Tracing the region's edge needs no ordinary maximum."""
 
-    def __init__(self, rates: ShapeLikelihood, maximum: Maximum, level: float) -> None:
-        self.rates, self.maximum, self.level = rates, maximum, level
-        self.betas = likelihood_set(rates, maximum, level, joint=False)
+    rates: ShapeLikelihood
+    maximum: Maximum
+    level: float
 
-    def beta(self) -> Pair:
-        return self.betas.lower, self.betas.upper
-
-    def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        return curve_extremes(self.region, curve, stratum)
+    def of_parameters(self) -> Floats:
+        return np.array([self.betas.lower, self.betas.upper])
 
     @cached_property
-    def region(self) -> SlicedRegion | None:
-        rates, points = self.rates, self.betas.points
-        if not is_closed(rates, self.betas):
-            return None
+    def betas(self) -> BetaSet:
+        return likelihood_set(self.rates, self.maximum, self.level, joint=False)
+
+    @cached_property
+    def edges(self) -> Floats:
+        rates, counts, points = self.rates, self.rates.counts, self.betas.points
         drop = rates.value(self.maximum.near) - rates.at_each(rates.value, points)
-        spare = np.maximum(special.chdtri(1, 1 - self.level) / 2 - drop, 0)[:, None]
-        # An expected count μ costs μ − m − m·log(μ/m), which Lambert's W inverts.
-        counts, log_exposure = rates.counts, rates.at_each(rates.log_exposure, points)
-        argument = np.maximum(-np.exp(-1 - spare / np.maximum(counts, 1)), np.nextafter(-np.exp(-1), 0))
+        allowance = np.maximum(special.chdtri(1, 1 - self.level) / 2 - drop, 0)[:, None]
+        # An expected count μ lowers the log likelihood by μ − m − m·log(μ/m), which Lambert's W inverts.
+        argument = np.maximum(-np.exp(-1 - allowance / np.maximum(counts, 1)), np.nextafter(-np.exp(-1), 0))
         lower, upper = (-counts * special.lambertw(argument, branch).real for branch in (0, -1))
         with np.errstate(divide="ignore"):
-            limits = np.log(np.abs(lower)), np.log(np.where(counts > 0, upper, spare))
-        return SlicedRegion(self.betas, limits[0] - log_exposure, limits[1] - log_exposure)
+            log_counts = np.log([np.abs(lower), np.where(counts > 0, upper, allowance)])
+        return np.asarray(log_counts - rates.at_each(rates.log_exposure, points))
 
 
-class SearchedProfileLimits:
-    """For the full likelihood with several parameters, by constrained optimisation from an interior maximum."""
+@dataclass(frozen=True, eq=False)
+class SearchedProfile(Limits):
+    """For any number of parameters, by constrained optimisation from an ordinary maximum.
 
-    def __init__(self, rates: ShapeLikelihood, maximum: Maximum, level: float) -> None:
-        self.rates, self.critical = rates, float(special.chdtri(1, 1 - level))
-        self.peak = float(rates.value(maximum.beta))
-        self.center, self.spread = whitening(rates, maximum.beta)
+    `coordinates` gives the z of the parameters in a summary, whose axes are `axes`. Where the likelihood sets no limit,
+    the limit is infinite if `allows_infinity`, and else missing.
+    """
 
-    def beta(self) -> Pair:
-        limits = [
-            axis.value(self._extremes(lambda z, _, i=i: z[i], 1))  # type: ignore[misc]
-            for i, axis in enumerate(self.rates.axes)
-        ]
-        return np.array(limits)[:, 0], np.array(limits)[:, 1]
+    normal: NormalApproximation
+    level: float
+    axes: Sequence[Axis]
+    coordinates: Quantities
+    allows_infinity: bool
 
-    def log_curve(self, curve: Curve, stratum: int) -> Pair:
-        count = int(self.rates.counts[stratum])
+    def of_parameters(self) -> Floats:
+        return values_at(self.axes, self.of(self.coordinates, None).T).T
 
-        def at_age(index: int) -> Floats:
-            def log_value(z: Floats, log_count: float) -> float:
-                beta = self._beta(z)
-                return float(log_count - self.rates.log_exposure(beta)[stratum] + curve.log_shape(beta)[index])
+    def of(self, quantities: Quantities, group: int | None) -> Floats:
+        with np.errstate(all="ignore"):
+            estimates = self._values(quantities, group, self.normal.z, 0.0)
+            limits = np.array([self._extremes(quantities, group, index) for index in range(len(estimates))]).T
+        limits = limits if self.allows_infinity else np.where(np.isinf(limits), np.nan, limits)
+        warn([_NO_LIMIT] if np.isnan(limits[:, np.abs(estimates) < 1e100]).any() else [])
+        return limits
 
-            return self._extremes(log_value, count) if count else np.full(2, np.nan)
+    @cached_property
+    def _peak(self) -> float:
+        return float(self.normal.objective.value_at(self.normal.z[:, None])[0])
 
-        lower, upper = np.array([at_age(index) for index in range(len(curve.ages))]).T
-        return lower, upper
+    def _values(self, quantities: Quantities, group: int | None, z: Floats, count_shift: float) -> Floats:
+        parameters = self.normal.objective.parameters(z[:, None])
+        if group is not None:
+            parameters = parameters._replace(log_lambda0=parameters.log_lambda0[:, [group]] + count_shift)
+        return quantities(parameters)[0]
 
-    def _beta(self, z: Floats) -> Floats:
-        return np.array([axis.value(each) for axis, each in zip(self.rates.axes, z, strict=True)])
+    def _extremes(self, quantities: Quantities, group: int | None, index: int, share: float = 1.0) -> Floats:
+        """One quantity's limits, over this share of the range. A point of the search is in standard errors."""
+        normal, critical, went_far = self.normal, float(special.chdtri(1, 1 - self.level)), False
+        size, count = (
+            normal.error_factors.shape[1],
+            0 if normal.counts is None or group is None else normal.counts[group],
+        )
+        # Closer to a bound than this, a parameter would round to it.
+        reach = np.maximum([25 if axis.n_bounds == 2 else 200 for axis in normal.objective.axes], 2 * np.abs(normal.z))
 
-    def _extremes(self, function: Callable[[Floats, float], float], count: int) -> Floats:
-        """The least and greatest `function(z, log of the expected count)`. The search runs in standard errors."""
+        def place(point: Floats) -> tuple[Floats, float]:
+            """z, and the change in the log of the group's expected count."""
+            move = np.clip(normal.error_factors @ point[:size], -reach - normal.z, reach - normal.z)
+            return normal.z + share * move, point[size] / np.sqrt(count) if count else 0.0
 
         def value(point: Floats) -> float:
-            return function(self.center + self.spread @ point[:-1], np.log(count) + point[-1] / np.sqrt(count))
+            return float(self._values(quantities, group, *place(point))[index])
 
-        def spare(point: Floats) -> float:
-            shift = point[-1] / np.sqrt(count)
-            drop = self.peak - self.rates.value(self._beta(self.center + self.spread @ point[:-1]))
-            return float(max(self.critical - 2 * (drop + count * (np.expm1(shift) - shift)), -1e8))
+        def allowance(point: Floats) -> float:
+            nonlocal went_far
+            z, shift = place(point)
+            drop = self._peak - normal.objective.value_at(z[:, None])[0] + count * (np.expm1(shift) - shift)
+            left = critical - 2 * drop
+            went_far |= bool(left > -0.01 and (np.abs(point).max() > 50 or (np.abs(z) > reach - 1).any()))
+            return float(max(left, -1e8))
 
-        found = searched_extremes(value, spare, len(self.center) + 1, self.critical)
-        warn(
-            [NO_PROFILE_LIMIT]
-            * bool(abs(value(np.zeros(len(self.center) + 1))) < 1e100 and not np.isfinite(found).all())
-        )
-        return np.where(np.isinf(found), np.nan, found)
+        found = _searched_extremes(value, allowance, size + bool(count), critical)
+        if share < 1 or not went_far:
+            return found
+        # Where a limit moves with the range of the search, the likelihood sets none.
+        return np.where(np.abs(found - self._extremes(quantities, group, index, 0.5)) > 0.01, [-np.inf, np.inf], found)
 
 
-def searched_extremes(
-    value: Callable[[Floats], float], spare: Callable[[Floats], float], size: int, critical: float
+def _searched_extremes(
+    value: Callable[[Floats], float], allowance: Callable[[Floats], float], size: int, critical: float
 ) -> Floats:
-    """The least and greatest `value` where `spare` is not negative. Points are in standard errors from the estimate.
+    """The least and greatest `value` where `allowance` is not negative. A point is in standard errors.
 
-    A limit is infinite if the search left its range with likelihood to spare, and NaN if it failed.
+    A limit is infinite if the search left its range before the likelihood fell far enough, and NaN if it failed.
     """
     origin, found = np.zeros(size), []
     with np.errstate(all="ignore"):
@@ -134,12 +153,14 @@ def searched_extremes(
         for side in (-1, 1):
             start = side * np.sqrt(critical) * slope / length
             # From far outside the region, the first linearisation would be useless.
-            start = next((start * share for share in 0.7 ** np.arange(20) if spare(start * share) > -critical), origin)
-            found.append(middle + side * length * _greatest(partial(gain, side), spare, start))
+            start = next(
+                (start * share for share in 0.7 ** np.arange(20) if allowance(start * share) > -critical), origin
+            )
+            found.append(middle + side * length * _greatest(partial(gain, side), allowance, start))
     return np.array(found)
 
 
-def _greatest(gain: Callable[[Floats], float], spare: Callable[[Floats], float], point: Floats) -> float:
+def _greatest(gain: Callable[[Floats], float], allowance: Callable[[Floats], float], point: Floats) -> float:
     previous = np.nan
     for _ in range(3):
         search = optimize.minimize(
@@ -148,10 +169,10 @@ def _greatest(gain: Callable[[Floats], float], spare: Callable[[Floats], float],
             method="SLSQP",
             jac="3-point",
             bounds=[(-_FARTHEST, _FARTHEST)] * len(point),
-            constraints={"type": "ineq", "fun": spare},
+            constraints={"type": "ineq", "fun": allowance},
             options={"ftol": 1e-8, "maxiter": 200},
         )
-        point, best, left = search.x, gain(search.x), spare(search.x)
+        point, best, left = search.x, gain(search.x), allowance(search.x)
         if left > 1e-4 and best > 10:
             return np.inf
         # Rounding can stall the search at the answer. A fresh start that gets no further confirms it.

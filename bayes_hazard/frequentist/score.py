@@ -10,9 +10,9 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set, empty_set
-from bayes_hazard.frequentist.maximise import Maximum
-from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.inference.shares import failure_shares
+from bayes_hazard.model.maximise import Maximum
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.shares import failure_shares
 
 
 @dataclass(frozen=True)

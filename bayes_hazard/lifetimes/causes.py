@@ -16,17 +16,21 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Displayed
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.inference.design import Values
 from bayes_hazard.lifetimes.competing import CompetingRisks
 from bayes_hazard.lifetimes.fitting import fit
 from bayes_hazard.lifetimes.records import items_of, with_outcomes
-from bayes_hazard.lifetimes.result import LifetimeFit
+from bayes_hazard.lifetimes.result import LifetimeFit, entry_cautions, notes_of
+from bayes_hazard.model.curves import CumulativeHazard, Prediction
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.result import chosen_ages, estimates_of, model_of, title_of
 from bayes_hazard.options import check_number, median_and_tails, resolve_seed
 from bayes_hazard.plain import plain_values
 
 _MOST_CAUSES, _MOST_MARKS, _DRAWS_FOR_SHARES, _BATCH = 50, 60, 2000, 200
-# Draws this close to an MLE give the delta method. At full size, each rare cause's long tail would shift a sum's band.
-_CLOSE = 1e-4
+# The delta method's step, in standard errors. With whole draws, each rare cause's long tail would shift a sum's band.
+_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,58 +38,70 @@ class CauseFit(Displayed):
     """`fits` has each cause's net life. Intervals are the posterior's, or normal in log H and in the log odds."""
 
     data: FailureData
-    fits: Mapping[str, LifetimeFit]
+    fits: Mapping[str, LifetimeFit[Any]]
     warnings: tuple[str, ...]
 
     def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
         tables = {name: each.summary(level, interval=interval) for name, each in self.fits.items()}
         return pd.concat(tables, names=["cause"])
 
-    def lifetime(self, at: Values = None) -> CompetingRisks:
+    def lifetime(self, at: Values = None, *, for_group: Group = None) -> CompetingRisks:
         """The competing risks at the estimates, with their net and crude lives."""
-        return CompetingRisks(self._of_each(lambda each: each.lifetime(at)))
+        model_of(self._first).grouping.path(for_group)  # A missing group is no fault of one cause.
+        return CompetingRisks(self._of_each(lambda each: each.lifetime(at, for_group=for_group)))
 
-    def survival(self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None) -> pd.DataFrame:
+    def survival(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
+    ) -> pd.DataFrame:
         """The chance of surviving all causes to each age."""
-        ages = self._first._ages(ages)
+        ages = chosen_ages(self.data, ages)
         self._flag(ages)
-        draws, estimate = self._cumulative(ages, at).sum(axis=0), self.lifetime(at).cumulative_hazard(ages)
+        estimate = self.lifetime(at, for_group=for_group).cumulative_hazard(ages)
+        draws = self._cumulative(self._draws(for_group), ages, at).sum(axis=0)
         with np.errstate(all="ignore"):
             middle, upper, lower = np.exp(-np.exp(self._band(np.log(estimate), np.log(draws), level)))
         return pd.DataFrame({"age": ages, "estimate": middle, "lower": lower, "upper": upper})
 
-    def probabilities(self, age: float | None = None, level: float = 0.9, *, at: Values = None) -> pd.DataFrame:
+    def probabilities(
+        self, age: float | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
+    ) -> pd.DataFrame:
         """The probability that each cause is the one that fails an item: ever, or by this age."""
-        risks, last = self.lifetime(at), 1e280 if age is None else check_number("age", age, above=0)
+        risks, last = (
+            self.lifetime(at, for_group=for_group),
+            1e280 if age is None else check_number("age", age, above=0),
+        )
         self._flag(np.array([min(last, risks.quantile(0.95))]))
         # Within each step of this grid, a cause has its share of the growth in H.
         marks = risks._landmarks[:: -(-len(risks._landmarks) // _MOST_MARKS)]
         marks = np.unique(np.clip(np.r_[marks, risks._landmarks[-1], 1e-280, last], 1e-280, last))
-        grid = np.unique(np.geomspace(marks[:-1], marks[1:], 24))
+        grid, parameters = np.unique(np.geomspace(marks[:-1], marks[1:], 24)), self._draws(for_group)
 
         def odds(rows: slice) -> Floats:
-            each = np.minimum(np.nan_to_num(self._cumulative(grid, at, rows), nan=np.inf), 1e100)
+            each = np.minimum(np.nan_to_num(self._cumulative(parameters, grid, at, rows), nan=np.inf), 1e100)
             growth, failing = np.diff(each, prepend=0), np.diff(-np.expm1(-each.sum(axis=0)), prepend=0)
             shares = (growth / np.maximum(growth.sum(axis=0), 1e-300) * failing).sum(axis=2).T
             surviving = np.exp(-each[..., -1].sum(axis=0))[:, None] * (age is not None)
             with np.errstate(all="ignore"):
                 return np.asarray(shares / (shares @ (1 - np.eye(len(each))) + surviving))
 
+        size = min(len(parameters[0].log_lambda0), _DRAWS_FOR_SHARES)
         # A batch at a time, or many causes would take gigabytes.
-        draws = np.vstack([odds(slice(i, i + _BATCH)) for i in range(0, _DRAWS_FOR_SHARES, _BATCH)])
+        draws = np.vstack([odds(slice(i, i + _BATCH)) for i in range(0, size, _BATCH)])
         estimate = risks.probabilities(age)
         with np.errstate(all="ignore"):
             log_odds = self._band(special.logit(np.minimum(estimate.to_numpy(), 1)), np.log(draws), level)
         return pd.DataFrame(special.expit(log_odds.T), estimate.index, ["estimate", "lower", "upper"])
 
-    def to_dict(self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None) -> dict[str, Any]:
+    def to_dict(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
+    ) -> dict[str, Any]:
         with collected_warnings() as noticed:
             document: dict[str, Any] = {
                 "causes": {name: each.to_dict(ages, level, at=at) for name, each in self.fits.items()}
             }
             try:
-                document["survival"] = self.survival(ages, level, at=at)
-                document["probabilities"] = self.probabilities(None, level, at=at).to_dict("index")
+                document["survival"] = self.survival(ages, level, for_group=for_group, at=at)
+                document["probabilities"] = self.probabilities(None, level, for_group=for_group, at=at).to_dict("index")
             except NotApplicableError as reason:
                 document |= {"survival": None, "probabilities": None}
                 noticed.append(f"The causes cannot be combined. {reason}")
@@ -95,7 +111,7 @@ class CauseFit(Displayed):
     def _first(self) -> LifetimeFit:
         return next(iter(self.fits.values()))
 
-    def _of_each(self, function: Callable[[LifetimeFit], Any]) -> dict[str, Any]:
+    def _of_each(self, function: Callable[[LifetimeFit[Any]], Any]) -> dict[str, Any]:
         found = {}
         for name, each in self.fits.items():
             try:
@@ -106,38 +122,50 @@ class CauseFit(Displayed):
 
     def _flag(self, ages: Floats) -> None:
         for each in self.fits.values():
-            each._warn_of_entry(0.0)
+            warn(entry_cautions(model_of(each), 0.0))
         if ages.max() > (oldest := self.data.age_range[1]):
             warn(
-                [
-                    f"This answer rests on ages beyond the oldest observed, {oldest:.6g}, where "
-                    f"only the distributions speak."
-                ]
+                f"This answer rests on ages beyond the oldest observed, {oldest:.6g}, where only the "
+                "distributions speak."
             )
 
-    def _cumulative(self, ages: Floats, at: Values, batch: slice = slice(None)) -> Floats:
-        """With shape (causes, draws, ages). Each cause's draws are shuffled, since their errors are independent."""
-        values, share = [], _CLOSE if self._first.method == "mle" else 1.0
-        drawn = self._of_each(lambda each: each._item_draws(at, share))
-        for index, (name, each) in enumerate(self.fits.items()):
-            own, log_link = drawn[name]
-            rows = np.random.default_rng(index).permutation(len(log_link))[batch]
-            with np.errstate(all="ignore"):
-                values.append(np.exp(log_link[rows]) * each._model.family.cumulative(ages, own[:, rows], np))
-        return np.array(values)
+    def _draws(self, group: Group) -> list[Parameters]:
+        """Each cause's share of joint draws, in which the causes' errors are independent.
+
+        For an MLE, the first draw is the estimate, and each other takes one step along one error of one cause.
+        """
+        path, estimates = (
+            model_of(self._first).grouping.path(group),
+            [estimates_of(each) for each in self.fits.values()],
+        )
+        if self._first.method != "mle":
+            orders = [np.random.default_rng(i).permutation(each.n_draws) for i, each in enumerate(estimates)]
+            return [each.draws(path).of_draws(order) for each, order in zip(estimates, orders, strict=True)]
+        sizes = [each.n_parameters for each in estimates]
+        steps = dict(
+            zip(self.fits.values(), np.split(_STEP * np.eye(sum(sizes) + 1)[1:], np.cumsum(sizes)[:-1]), strict=True)
+        )
+        return [*self._of_each(lambda each: estimates_of(each).with_errors(steps[each], path)).values()]
+
+    def _cumulative(self, draws: list[Parameters], ages: Floats, at: Values, rows: slice = slice(None)) -> Floats:
+        """With shape (causes, draws, ages)."""
+        models = map(model_of, self.fits.values())
+        curves = [Prediction.at(model, CumulativeHazard(model.form, ages), at) for model in models]
+        with np.errstate(over="ignore"):
+            return np.exp([curve(own.of_draws(rows)) for curve, own in zip(curves, draws, strict=True)])
 
     def _band(self, at_estimates: Floats, draws: Floats, level: float) -> Floats:
         """The estimates, the lower limits and the upper ones, on a scale with no bounds."""
         shares = median_and_tails(level)
         if self._first.method != "mle":
             return np.asarray(np.quantile(np.clip(draws, -800, 800), shares, axis=0))
-        sd = np.where(np.isinf(draws).all(axis=0), 0.0, draws.std(axis=0) / _CLOSE)
+        sd = np.where(np.isinf(draws).all(axis=0), 0.0, np.linalg.norm(draws - draws[0], axis=0) / _STEP)
         return np.asarray(at_estimates + special.ndtri(shares)[:, None] * sd)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         with collected_warnings():
             table = self.summary().reset_index()
-        notes = [f"{name}: {each._title()}. {' '.join(each._notes())}" for name, each in self.fits.items()]
+        notes = [f"{name}: {title_of(each)}. {' '.join(notes_of(each))}" for name, each in self.fits.items()]
         return "Competing risks, with 90% intervals", table, notes
 
 

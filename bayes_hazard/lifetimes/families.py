@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta
-from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.forms.parameter import Axis, Parameter
 from bayes_hazard.forms.special import log_age, log_exprel
 from bayes_hazard.lifetimes import special
 from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN, Family, by_shape
@@ -216,6 +217,10 @@ class Uniform(Family):
 
     def in_scipy(self, stats: Any, p: Beta) -> Any:
         return stats.uniform(p[0], p[1] - p[0])
+
+    def within_records(self, axes: list[Axis], first_failure: float, oldest: float) -> list[Axis]:
+        start, end = super().within_records(axes, first_failure, oldest)
+        return [start, replace(end, lower=oldest, origin=2 * oldest)]
 
     def problem(self, p: Beta) -> str | None:
         return None if p[0] < p[1] else "start must be below end"

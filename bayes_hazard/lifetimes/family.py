@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.display import form_title
 from bayes_hazard.forms.base import Beta
-from bayes_hazard.forms.parameter import Parameter
+from bayes_hazard.forms.parameter import Axis, Parameter
 
 CONSTANT, IFR, DFR, BATHTUB, UPSIDE_DOWN = "constant", "IFR", "DFR", "bathtub", "upside-down bathtub"
 
@@ -56,10 +55,11 @@ class Family(ABC):
         """If c·h is in the family: for each parameter, the power of c by which it is multiplied."""
         return None
 
-    @property
-    def holds_multiples(self) -> bool:
-        """Whether a multiple of the hazard is in the family too."""
-        return self.hazard_powers(np.ones(len(self.parameters))) is not None
+    def within_records(self, axes: list[Axis], first_failure: float, oldest: float) -> list[Axis]:
+        """The parameters' axes, limited to the thresholds under which the records are possible."""
+        return (
+            [replace(axes[0], upper=first_failure, origin=first_failure / 2), *axes[1:]] if self.has_threshold else axes
+        )
 
     def problem(self, p: Beta) -> str | None:
         """What is wrong with parameters that are each within their range."""
@@ -72,13 +72,6 @@ class Family(ABC):
     @property
     def names(self) -> list[str]:
         return [each.name for each in self.parameters]
-
-    def accelerated(self, p: Beta, log_factor: Any, xp: Any = np) -> list[Any]:
-        """The parameters of S(factor·t)."""
-        return [
-            value * xp.exp(-each.time_power * log_factor) if each.time_power else value
-            for value, each in zip(p, self.parameters, strict=True)
-        ]
 
 
 def by_shape(shape: float, below: str, at_one: str, above: str) -> str:

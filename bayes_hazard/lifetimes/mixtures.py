@@ -137,5 +137,5 @@ def continuous_mixture(lifetime_at: Callable[[float], Any], mixing: Any) -> Life
         ages = np.clip(coarse._age_at(np.geomspace(1e-3, 10, 15)), 1e-280, 1e280)
         if (error := np.abs(fine.survival(ages) / coarse.survival(ages) - 1).max()) < _TOLERANCE:
             return fine
-    warn([f"The parts of this mixture change so sharply with θ that its survival may be off by {error:.0e} of itself."])
+    warn(f"The parts of this mixture change so sharply with θ that its survival may be off by {error:.0e} of itself.")
     return fine

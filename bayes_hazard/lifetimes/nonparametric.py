@@ -45,11 +45,11 @@ class KaplanMeier(Tabular):
         values = steps[np.searchsorted(self.table["age"], at, "right")]
         if (unknown := (at > self.data.age_range[1]) & (values[:, 0] > 0)).any():
             values[unknown] = np.nan
-            warn([f"No item was observed beyond age {self.data.age_range[1]:.6g}, so there is no estimate there."])
+            warn(f"No item was observed beyond age {self.data.age_range[1]:.6g}, so there is no estimate there.")
         return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        from bayes_hazard.report.lifetimes import plot_kaplan_meier
+        from bayes_hazard.report.kaplan_meier import plot_kaplan_meier
 
         return plot_kaplan_meier(self, ax)
 

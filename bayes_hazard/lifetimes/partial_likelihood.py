@@ -11,9 +11,9 @@ from scipy import special
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.inference.design import make_design
 from bayes_hazard.lifetimes.records import items_of
 from bayes_hazard.lifetimes.result import with_ratios
+from bayes_hazard.model.design import make_design
 from bayes_hazard.options import check_choice, check_level
 
 # A standard error above this, over a covariate's own spread, means that the likelihood has flattened out.

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.forms.parameter import SEARCH_LIMIT
-from bayes_hazard.inference.region import Region
-from bayes_hazard.lifetimes.model import Model
+from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.parameter import SEARCH_LIMIT, Axis
+from bayes_hazard.model.region import Region
 
 _REACH = 30.0
 
 
-def traced_region(name: str, level: float, model: Model, height: Callable[[Floats], Floats], inside: Floats) -> Region:
-    """Where `height(z)` is positive. Given the second parameter, it has one peak in the first."""
+def traced_region(
+    name: str,
+    level: float,
+    form: Form,
+    axes: Sequence[Axis],
+    log_density: Callable[[Floats], Floats],
+    floor: float,
+    inside: Floats,
+) -> Region:
+    """Where `log_density` is above `floor`. It takes z on `axes`, and has one peak along the first."""
 
     def at(first: Floats, second: Floats) -> Floats:
-        return height(np.array(np.broadcast_arrays(first, second)).reshape(2, -1)).reshape(np.shape(first))
+        return log_density(np.array(np.broadcast_arrays(first, second)).reshape(2, -1)).reshape(np.shape(first)) - floor
 
     def ridge(second: Floats) -> Floats:
         best = np.full(len(second), inside[0])
@@ -39,9 +47,7 @@ def traced_region(name: str, level: float, model: Model, height: Callable[[Float
     second = ends[0] + np.ptp(ends) * (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
     best = ridge(second)
     sides = edge(lambda first: at(first, second), np.array([best, best]), best + _REACH * np.array([[-1], [1]]))
-    log_first = np.sort(np.log([model.theta([side, second])[0] for side in sides]), axis=0)
-    first_axis, axis = model.form.axes
-    cut_at = tuple(axis.end(end) for end in ends if abs(end) > SEARCH_LIMIT - 1e-3)
-    return Region(
-        name, level, model.axes[1].value(second), log_first[0], log_first[1], cut_at, (axis.name, first_axis.name)
-    )
+    first = form.beta_at([axes[i].coordinate_on(form.coordinates[i], z) for i, z in enumerate((sides, second))])[0]
+    lower, upper = np.sort(np.log(first), axis=0)
+    cut_at = tuple(form.axes[1].end(end) for end in ends if abs(end) > SEARCH_LIMIT - 1e-3)
+    return Region(name, level, axes[1].value(second), lower, upper, cut_at, (form.axes[1].name, form.axes[0].name))

@@ -1,10 +1,8 @@
-"""What both engines' lifetime fits answer."""
+"""What every lifetime fit offers."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +10,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.display import counted
 from bayes_hazard.errors import NotApplicableError, collected_warnings, warn
-from bayes_hazard.inference.curves import CumulativeHazard, Curve
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fitted import Fitted
-from bayes_hazard.inference.region import Region
-from bayes_hazard.lifetimes.curves import AtCovariates, Fractiles
-from bayes_hazard.lifetimes.model import EFFECTS, Model
+from bayes_hazard.forms.base import Beta
+from bayes_hazard.lifetimes.form import family_of_form
+from bayes_hazard.lifetimes.integration import age_at
 from bayes_hazard.lifetimes.parametric import Parametric
-from bayes_hazard.lifetimes.region import traced_region
+from bayes_hazard.model.curves import CumulativeHazard, Curve, Hazard, Prediction
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.region import Region
+from bayes_hazard.model.result import E_co, Fitted, chosen_ages, estimates_of, model_of, title_of
 from bayes_hazard.options import check_level, check_number, check_probabilities
 from bayes_hazard.plain import plain_values
 
@@ -30,36 +31,32 @@ if TYPE_CHECKING:
 FRACTILES = (0.01, 0.1, 0.5, 0.9)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class LifetimeFit(Fitted):
+class _Fractiles(Curve):
+    """The ages by which some shares of the items have failed. Its `ages` are those shares."""
+
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
+        with np.errstate(all="ignore"):
+            unknown = np.isnan(sum(beta) + log_multiplier)
+            targets = -np.log1p(-self.ages) * np.exp(-log_multiplier) + np.zeros(np.shape(unknown))
+            found = age_at(lambda age: family_of_form(self.form).cumulative(age, beta, np), targets)
+            return np.where(unknown, np.nan, np.log(found))
+
+
+class LifetimeFit(Fitted[E_co]):
     """A fitted lifetime distribution. Ages are in `data.time_unit`."""
 
-    _model: Model
-
-    @property
     @abstractmethod
-    def _estimate(self) -> Floats | None:
-        """One z that stands for the fit, if there is one."""
-
-    @abstractmethod
-    def _joint_z(self) -> Floats:
-        """Draws with shape (k, n)."""
-
-    @abstractmethod
-    def _evidence(self) -> dict[str, Floats]:
-        """The column of `coefficients` that weighs each against 0."""
-
-    @abstractmethod
-    def _height(self, level: float) -> tuple[str, Callable[[Floats], Floats]]:
-        """A region's name, and a function of z that is positive inside it."""
+    def _evidence(self, coefficients: pd.DataFrame) -> dict[str, Floats]:
+        """The column that weighs each of these coefficients against 0."""
 
     @property
     def distribution(self) -> str:
-        return self._model.family.name
+        return family_of_form(self.form).name
 
     def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
         """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`."""
-        return self._summary(check_level(level), self._interval(interval)).rename_axis("parameter")
+        table = self._estimates.summary(check_level(level), self._estimates.chosen_interval(interval))
+        return table.rename_axis("parameter")
 
     def survival(
         self,
@@ -68,15 +65,17 @@ class LifetimeFit(Fitted):
         *,
         given: float = 0.0,
         interval: str | None = None,
+        for_group: Group = None,
         at: Values = None,
     ) -> pd.DataFrame:
         """The chance of surviving each age, for an item that has reached the age `given`. Otherwise as `hazard`."""
         given = check_number("given", given, at_least=0)
-        if self._model.family.has_threshold and self._estimate is not None:
+        if family_of_form(self.form).has_threshold and self._estimates.has_point:
             # This refuses an age that no item can reach.
             self.lifetime().survival(given, given=given)
-        self._warn_of_entry(given)
-        table = self._table(CumulativeHazard(self.form, self._ages(ages), given), level, interval, None, at, False)
+        warn(entry_cautions(self._estimates.model, given))
+        curve = CumulativeHazard(self.form, chosen_ages(self.data, ages), given)
+        table = self._table(curve, level, interval, for_group, at)
         chances = np.exp(-table[["estimate", "upper", "lower"]].to_numpy())
         return table.assign(estimate=chances[:, 0], lower=chances[:, 1], upper=chances[:, 2])
 
@@ -86,129 +85,127 @@ class LifetimeFit(Fitted):
         level: float = 0.9,
         *,
         interval: str | None = None,
+        for_group: Group = None,
         at: Values = None,
     ) -> pd.DataFrame:
         """The ages by which these shares of the items have failed: 0.1 gives the B10 life, and 0.5 the median."""
-        curve: Any = Fractiles(check_probabilities(probabilities), self._model, self._design.row(at)[0])
-        band = self._band(curve, check_level(level), self._interval(interval), None, False)
-        self._warn_of_entry(0.0)
-        if (band.estimate > self.data.age_range[1]).any():
+        estimates, model, oldest = self._estimates, self._estimates.model, self.data.age_range[1]
+        fractiles = Prediction.at(model, _Fractiles(self.form, check_probabilities(probabilities)), at)
+        path = model.grouping.path(for_group)
+        band = estimates.band(fractiles, check_level(level), estimates.chosen_interval(interval), path)
+        warn(entry_cautions(model, 0.0))
+        if (band.estimate > oldest).any():
             warn(
-                [
-                    f"Some fractiles lie beyond the oldest age observed, {self.data.age_range[1]:.6g}, where "
-                    f"only the distribution speaks."
-                ]
+                f"Some fractiles lie beyond the oldest age observed, {oldest:.6g}, where only the distribution speaks."
             )
-        return pd.DataFrame({"probability": curve.ages, **dict(zip(band._fields[:3], band, strict=False))})
+        return pd.DataFrame({"probability": fractiles.ages, **dict(zip(band._fields[:3], band, strict=False))})
 
     def coefficients(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
         """The covariates' rows of `summary`, with what one unit more of each multiplies the life or the hazard by.
 
         The link is ψ = exp(x·γ), so in both models a positive coefficient shortens life.
         """
-        if not self._design.names:
+        model = self._estimates.model
+        if not model.design.names:
             raise NotApplicableError("This fit has no covariates.")
-        table = self.summary(level, interval=interval).iloc[len(self.form.axes) :].assign(**self._evidence())
-        return with_ratios(table, self._model.effect == "accelerated")
+        table = self.summary(level, interval=interval).loc[list(model.design.names)]
+        return with_ratios(table.assign(**self._evidence(table)), model.effect == "accelerated")
 
-    def lifetime(self, at: Values = None) -> Parametric:
+    def lifetime(self, at: Values = None, *, for_group: Group = None) -> Parametric:
         """The distribution at the estimates. It has no uncertainty: to keep that in a system, use the fit itself."""
-        if self._estimate is None:
-            raise NotApplicableError("The likelihood has no maximum, so there is no fitted distribution.")
-        own, log_link = self._model.absorbed(self._model.theta(self._estimate), self._design.row(at)[0])
-        return Parametric(self._model.family, own, float(np.exp(log_link)))
+        model = self._estimates.model
+        point = self._estimates.point(model.grouping.path(for_group))
+        if np.isnan(point.log_lambda0):
+            raise NotApplicableError("This group has no failures, so it has no fitted distribution. Use method='nuts'.")
+        beta, log_multiplier = Prediction.at(model, Hazard(self.form, np.zeros(1)), at).hazards(point)
+        if (absorbed := self.form.absorb(beta, log_multiplier)) is not None:
+            beta, log_multiplier = absorbed, 0.0
+        return Parametric(family_of_form(self.form), np.hstack(list(beta)), float(np.exp(np.ravel(log_multiplier)[0])))
 
     def region(self, level: float = 0.9) -> Region:
         """The joint region of two parameters: by the likelihood ratio, or of the highest posterior density."""
-        if len(self._model.axes) != 2 or self._design.names or self._model.family.has_threshold:
+        if len(self.form.axes) != 2 or family_of_form(self.form).has_threshold or not model_of(self).is_one_population:
             raise NotApplicableError(
-                "A joint region needs a distribution with two parameters, no threshold and no covariates."
+                "A joint region needs a distribution with two parameters, no threshold, no groups and no covariates."
             )
-        name, height = self._height(level := check_level(level))
-        assert self._estimate is not None
-        return traced_region(name, level, self._model, height, self._estimate)
+        return self._estimates.region(check_level(level))
 
     def plot_survival(
-        self, ages: ArrayLike | None = None, level: float = 0.9, *, at: Values = None, ax: Axes | None = None
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        for_group: Group = None,
+        at: Values = None,
+        ax: Axes | None = None,
     ) -> Axes:
-        """Draw the survivor function and its band, and without covariates the Kaplan-Meier estimate."""
+        """Draw the survivor function and its band. Where the items are alike, add the Kaplan-Meier estimate."""
         from bayes_hazard.report.lifetimes import plot_survival
 
-        return plot_survival(self, ages, level, at, ax)
+        return plot_survival(self, ages, level, for_group, at, ax)
 
     def plot_probability(self, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
-        """Draw the failures on axes that make the fit a straight line. With covariates, draw Cox-Snell residuals."""
+        """Draw the failures on axes that make the fit a straight line. If items differ, draw Cox-Snell residuals."""
         from bayes_hazard.report.lifetimes import plot_probability
 
         return plot_probability(self, level, ax)
 
     def to_dict(
-        self,
-        ages: ArrayLike | None = None,
-        level: float = 0.9,
-        *,
-        interval: str | None = None,
-        at: Values = None,
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, interval: str | None = None, at: Values = None
     ) -> dict[str, Any]:
         """The result as plain values that strict JSON can hold."""
-        options: dict[str, Any] = {"interval": interval, "at": at}
+        estimates, model = self._estimates, self._estimates.model
         with collected_warnings() as noticed:
             document = {
                 "distribution": self.distribution,
                 "formula": self.form.formula(),
                 "method": self.method,
                 "level": level,
-                "interval": self._interval(interval),
+                "interval": estimates.chosen_interval(interval),
                 "time_unit": self.data.time_unit,
                 "parameters": self.summary(level, interval=interval).to_dict("index"),
-                "survival": self.survival(ages, level, **options),
-                "hazard": self.hazard(ages, level, **options),
-                "quantiles": self.quantile(FRACTILES, level, **options),
-                **self._details(),
+                **self._group_entries(lifetime_tables(self, ages, level, interval, at)),
+                **estimates.details(),
+                **({} if model.is_one_population else {"effect": model.effect}),
+                **self._design_entries(at),
             }
-            if self._design:
-                table = self.coefficients(level, interval=interval).to_dict("index")
-                document |= {"effect": self._model.effect, **self._design_entries(at), "coefficients": table}
+            if model.design.names:
+                document["coefficients"] = self.coefficients(level, interval=interval).to_dict("index")
         return plain_values(document, [*self.warnings, *noticed])
 
-    def _item_draws(self, at: Values, share: float = 1.0) -> tuple[Floats, Floats]:
-        """The family's parameters, with shape (k, draws, 1), and the log of the hazard's multiplier.
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return title_of(self), self.summary().reset_index(), [f"Intervals: 90%, {self.intervals[0]}.", *notes_of(self)]
 
-        The draws keep this `share` of their distance from their mean.
-        """
-        z = self._joint_z()[..., None]
-        z = z - (1 - share) * (z - z.mean(axis=1, keepdims=True))
-        own, log_link = self._model.at(self._model.theta(z), self._design.row(at)[0])
-        return np.array(own), log_link + np.zeros(z.shape[1:])
 
-    def _warn_of_entry(self, counted_from: float) -> None:
-        if counted_from < (youngest := self.data.age_range[0]) and len(self.form.axes) > 1:
-            warn(
-                [
-                    f"No item was observed before age {youngest:.6g}, so survival to that age "
-                    f"rests on the distribution alone."
-                ]
-            )
+def lifetime_tables(
+    fit: LifetimeFit[Any], ages: ArrayLike | None, level: float, interval: str | None, at: Values
+) -> dict[Group, dict[str, Any]]:
+    """The survival, the hazard and the usual fractiles of each group that the fit can speak of."""
+    tables = {"survival": (fit.survival, ages), "hazard": (fit.hazard, ages), "quantiles": (fit.quantile, FRACTILES)}
+    options: dict[str, Any] = {"interval": interval, "at": at}
+    return {
+        group: {name: method(where, level, for_group=group, **options) for name, (method, where) in tables.items()}  # type: ignore[operator]
+        for group in estimates_of(fit).reported_groups()
+    }
 
-    def _warn_of_ages(self, curve: Curve) -> None:
-        # Unlike a hazard form, the exponential lifetime has a parameter but no shape to extrapolate.
-        if len(self.form.axes) > 1:
-            super()._warn_of_ages(curve)
 
-    def _adjusted(self, curve: Curve, at: Values) -> Any:
-        return AtCovariates(curve, self._model, self._design.row(at)[0])
+def notes_of(fit: LifetimeFit[Any]) -> list[str]:
+    model, notes = (
+        model_of(fit),
+        [f"{counted(fit.data.n_components, 'item')}, {counted(fit.data.n_failures, 'failure')}."],
+    )
+    if not model.is_one_population:
+        survival = "S₀(ψ·t)" if model.effect == "accelerated" else "S₀(t)^ψ"
+        terms = [*(["x·γ"] if model.design.names else []), *(["the group's effect"] if fit.group else [])]
+        what, origin = ("coefficient", " S₀ is at x = 0.") if model.design.names else ("effect", "")
+        notes.append(f"S(t) = {survival} with ψ = exp({' + '.join(terms)}): a positive {what} shortens life.{origin}")
+    return notes + estimates_of(fit).notes()
 
-    def _title(self) -> str:
-        engine = "Maximum likelihood" if self.method == "mle" else "Posterior"
-        effect = f", {EFFECTS[self._model.effect]}" if self._model.effect else ""
-        return f"{engine}, {self.form.title}{effect}: {self.form.formula()}; ages in {self.data.time_unit}"
 
-    def _notes(self) -> list[str]:
-        notes = [f"{self.data.n_components:,} item(s), {self.data.n_failures:,} failure(s)."]
-        if self._design.names:
-            model = "S₀(ψ·t)" if self._model.effect == "accelerated" else "S₀(t)^ψ"
-            notes.append(f"S(t) = {model} with ψ = exp(x·γ): a positive coefficient shortens life. S₀ is at x = 0.")
-        return notes
+def entry_cautions(model: Model, counted_from: float) -> list[str]:
+    if counted_from >= (youngest := model.data.age_range[0]) or not model.form.changes_with_age:
+        return []
+    return [f"No item was observed before age {youngest:.6g}, so survival to that age rests on the distribution alone."]
 
 
 def with_ratios(table: pd.DataFrame, of_life: bool) -> pd.DataFrame:

@@ -10,12 +10,10 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import collected_warnings
-from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values, stated
-from bayes_hazard.inference.fitted import Fitted, default_ages
-from bayes_hazard.inference.groups import Group, group_title
+from bayes_hazard.model.design import Values, stated
+from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
@@ -26,12 +24,6 @@ _BAND_NAMES = {
     "chi-square": "χ² band",
     "equal-tailed": "credible band",
 }
-
-
-def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
-    """Enough ages for a smooth curve over those observed, widened to take in `also`."""
-    ages = np.r_[default_ages(data, 60), np.asarray(also, dtype=float)]
-    return np.linspace(ages[ages > 0].min(), ages.max(), 80)
 
 
 def hazard_band(fit: Fitted, ages: Floats, level: float, group: Group, at: Values) -> pd.DataFrame:
@@ -47,7 +39,7 @@ def draw_band(
     Several fills blend into one, so posterior bands that are `overlaid` are outlined as well.
     """
     (color, line), band, ages = look, hazard.replace(np.inf, np.nan), hazard["age"].to_numpy()
-    first, last = fit.valid_ages if isinstance(fit, MLE) and fit._normal and fit.likelihood == "full" else (0, np.inf)
+    first, last = estimates_of(fit).valid_ages()
     invalid = (ages < first) | (ages > last)
     band.loc[invalid, ["lower", "upper"]] = np.nan
     if fit.method != "mle":
@@ -69,7 +61,7 @@ def band_label(fit: Fitted, level: float) -> str:
 
 def covariate_text(fit: Fitted, at: Values) -> str:
     """Which covariates a band is for."""
-    return ", ".join(stated(fit._design.completed(at)))
+    return ", ".join(stated(model_of(fit).design.completed(at)))
 
 
 def finish_hazard_plot(ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame]) -> Axes:
@@ -94,5 +86,8 @@ def plot_fit(fit: Fitted, ages: ArrayLike | None, level: float, group: Group, at
     ax = style.axes_or_new(ax)
     hazard = hazard_band(fit, curve_ages(fit.data) if ages is None else np.sort(check_ages(ages)), level, group, at)
     band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
-    title = f"Hazard, {fit.form.title}" + f": {group_title(group)}" * (fit.group is not None)
-    return finish_hazard_plot(ax, title, fit, at, [band])
+    return finish_hazard_plot(ax, with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band])
+
+
+def with_group(title: str, fit: Fitted, group: Group) -> str:
+    return title if fit.group is None else f"{title}: {group_title(group)}"

@@ -16,7 +16,6 @@ from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.options import check_choice
 from bayes_hazard.report import style
-from bayes_hazard.report.lifetimes import plot_distance
 from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import SMALL, literal
 from bayes_hazard.report.thinning import distinct, evenly
@@ -216,6 +215,21 @@ def _priors(check: Check, ax: Axes) -> Axes:
     return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), note)
 
 
+def _distance(check: Check, ax: Axes) -> Axes:
+    """The tutorial's figure 11.1. Where items differ in hazard or entry, ages give way to residuals."""
+    on_ages = check.details["compared_on"] == "age"
+    table = check.table[["age" if on_ages else "residual", "empirical", "fitted"]]
+    table = table.iloc[distinct(*table.to_numpy().T)]
+    x, dots = np.r_[0, table.iloc[:, 0]], "." * (len(table) <= 200)
+    ax.step(x, np.r_[1, table["empirical"]], where="post", color="black", linewidth=1.2, label="Records")
+    ax.plot(x, np.r_[1, table["fitted"]], dots + "--", color=style.BLUE, label="Model, at the failures")
+    ax.set(xlim=(0, None), ylim=(0, 1.03))
+    title = f"Kolmogorov-Smirnov distance {check.tests['statistic'].iloc[0]:.3f}"
+    return style.finish(
+        ax, title, style.age_label(check.data.time_unit) if on_ages else "Cox-Snell residual", "Share surviving"
+    )
+
+
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "intervals": _intervals,
     "qq": _qq,
@@ -228,5 +242,5 @@ _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "mean_cumulative": _replicated_curve,
     "gaps": _replicated_curve,
     "priors": _priors,
-    "survival": plot_distance,
+    "survival": _distance,
 }

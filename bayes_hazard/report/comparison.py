@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from bayes_hazard.display import form_title
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.frequentist.mle import MLE
+from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot
+from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot, with_group
+from bayes_hazard.report.groups import plot_groups
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
@@ -27,6 +28,12 @@ _REGION_LOOKS = {
 
 
 def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list[Axes]:
+    if len(comparison._groups) > 1:
+        if axes is not None:
+            raise InputError(
+                "A comparison of several groups makes its own panels. To give axes, compare one for_group=."
+            )
+        return plot_groups([comparison.posterior, comparison.mle], None, comparison.level, comparison.at)
     plots = [plot_bands, plot_regions][: 2 if comparison.regions else 1]
     if axes is not None and len(axes) != len(plots):
         raise InputError(f"This comparison needs {len(plots)} axes; got {len(axes)}.")
@@ -37,12 +44,15 @@ def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list
 
 
 def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
+    if len(comparison._groups) > 1:
+        raise InputError("These bands are those of several groups. Use plot(), or compare one for_group=.")
     ax, fits = style.axes_or_new(ax), {"posterior": comparison.posterior, "mle": comparison.mle}
     bands = [
         draw_band(ax, fit, comparison._curves[engine], style.look(number), band_label(fit, comparison.level))
         for number, (engine, fit) in enumerate(fits.items())
     ]
-    return finish_hazard_plot(ax, f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison.at, bands)
+    title = with_group(f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison._groups[0])
+    return finish_hazard_plot(ax, title, comparison.mle, comparison.at, bands)
 
 
 def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes:
@@ -58,7 +68,10 @@ def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes
 def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     """Atwood 1990, figures 3 to 6, with the posterior added."""
     if not comparison.regions:
-        raise NotApplicableError("Regions can be drawn only for a form with one parameter, or a lifetime with two.")
+        raise NotApplicableError(
+            "Regions can be drawn only for a form with one parameter, or a lifetime with two, "
+            "and with no groups or covariates."
+        )
     ax, mle = style.axes_or_new(ax), comparison.mle
     axis, regions = mle.form.axes[-1], comparison.regions
     bounded = [each for each in regions.values() if np.isfinite(each.cut_at).all()]
@@ -81,10 +94,11 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
         visible += list(log_lambda0[(left <= beta) & (beta <= right)])
     if mle.status == "interior":
         color = _REGION_LOOKS["confidence ellipse" if mle.likelihood == "full" else "conditional region"][0]
-        if isinstance(mle, MLE):
-            ax.plot(mle.beta, height(mle._point()[1]), "o", color=color, label=f"MLE ({mle.likelihood})")
-        else:
-            ax.plot(mle._peak.values[1], height(np.log(mle._peak.values[0])), "o", color=color, label="MLE")
+        point, _, log_lambda0 = estimates_of(mle).point()
+        log_level, label = (
+            (log_lambda0, f"MLE ({mle.likelihood})") if mle.form.has_multiplier else (np.log(point[0]), "MLE")
+        )
+        ax.plot(point[-1], height(log_level), "o", color=color, label=label)
     for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
         ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")
     margin = 0.08 * np.ptp(visible) or 0.2
@@ -95,7 +109,7 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
         ylim=height(np.array([min(visible) - margin, max(visible) + margin])),
     )
     time_unit = mle.data.time_unit
-    y_label = f"λ₀ (1/{time_unit})" if isinstance(mle, MLE) else _label(mle.form.axes[0], time_unit)
+    y_label = f"λ₀ (1/{time_unit})" if mle.form.has_multiplier else _label(mle.form.axes[0], time_unit)
     title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
     return style.finish(ax, title, _label(axis, time_unit), "log₁₀ " * int(extreme) + y_label)
 

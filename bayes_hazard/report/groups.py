@@ -4,42 +4,43 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
-from bayes_hazard.inference.curves import Adjusted, Hazard
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import NEW_GROUP, Group, group_title
-from bayes_hazard.inference.likelihood import ShapeLikelihood
+from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import NEW_GROUP, Group, group_title
+from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import covariate_text, curve_ages, draw_band, finish_hazard_plot, hazard_band
+from bayes_hazard.report.bands import covariate_text, draw_band, finish_hazard_plot, hazard_band
 from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import NORMAL, SMALL, literal, short_names, wrapped
 from bayes_hazard.report.thinning import evenly
+
+if TYPE_CHECKING:
+    from bayes_hazard.bayes.posterior import Posterior
 
 _PANELS, _COLUMNS = 16, 4
 
 
 def plot_forest(posterior: Posterior, age: float | None, level: float, at: Values, ax: Axes | None) -> Axes:
     """The unpooled estimates use each group's own count, with the χ² interval, and the hazard's shape as fitted."""
-    table, top, data = (
-        posterior.by_group(age, level, at=at),
-        posterior._structure.levels[0],
-        posterior.data,
-    )
-    point = posterior._point(None if posterior._has_typical_group else top.keys[0])[0]
-    if not posterior._has_typical_group:
-        point[: len(posterior.form.axes)] = table[posterior.form.parameter_names].median()
-    rates = ShapeLikelihood.profile(posterior.form, data, top.window_group, posterior._design)
+    model, table, data = model_of(posterior), posterior.by_group(age, level, at=at), posterior.data
+    top, has_typical = model.grouping.levels[0], model.grouping.has_typical_group
+    beta, coefficients, _ = estimates_of(posterior).point(() if has_typical else (0,))
+    beta = beta if has_typical else table[model.form.parameter_names].median().to_numpy(dtype=float)
+    rates = ShapeLikelihood.of(model, top.window_group)
     with collected_warnings():
-        curve = Adjusted(Hazard(posterior.form, table["age"].to_numpy()[:1]), *posterior._design.row(at))
-    scale = np.exp(curve.log_shape(point) - rates.log_exposure(point))
+        curve = Prediction.at(model, Hazard(model.form, table["age"].to_numpy()[:1]), at)
+    scale = np.exp(curve(Parameters(beta, coefficients, 0.0)) - rates.log_exposure(np.r_[beta, coefficients]))
     lower, upper = np.exp(log_count_limits(rates.counts, all_replaced(rates), level)) * scale
     table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper).sort_values(
         "estimate", ascending=False
@@ -49,7 +50,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
 
     ax, rows = style.axes_or_new(ax, row_height(len(table))), np.arange(len(table))
     left = np.r_[table["lower"], table["own"][table["own"] > 0]].min() / 3
-    if posterior._has_typical_group:
+    if has_typical:
         with collected_warnings():
             typical = posterior.hazard(curve.ages, at=at)["estimate"][0]
         ax.axvline(typical, color=style.GREY, linestyle=":", linewidth=1, label="Typical")
@@ -75,7 +76,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
 
 def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) -> Axes:
     """The band of a new group around that of the typical one."""
-    ages, label = curve_ages(posterior.data), posterior._structure.levels[0].label
+    ages, label = curve_ages(posterior.data), model_of(posterior).grouping.levels[0].label
     bands = [
         draw_band(ax, posterior, hazard_band(posterior, ages, level, group, at), look, f"{word} {label}", True)
         for group, look, word in ((NEW_GROUP, style.look(1), "New"), (None, style.look(0), "Typical"))
@@ -83,21 +84,22 @@ def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) ->
     return finish_hazard_plot(ax, f"Medians and {style.percent(level)} bands", posterior, at, bands)
 
 
-def plot_groups(posterior: Posterior, groups: Sequence[Group] | None, level: float, at: Values) -> list[Axes]:
-    groups, note = (groups, "") if groups else busiest_groups(posterior)
+def plot_groups(fits: Sequence[Fitted], groups: Sequence[Group] | None, level: float, at: Values) -> list[Axes]:
+    """`fits` is a posterior, and perhaps an MLE to draw over it."""
+    groups, note = (groups, "") if groups else busiest_groups(fits[-1])
     columns = min(len(groups), _COLUMNS)
     figure = style.new_figure(max(1 + 2.6 * columns, 5), 1.2 + 1.9 * math.ceil(len(groups) / columns))
-    return draw_panels(figure, columns, posterior, named_groups(groups), level, at, note)
+    return draw_panels(figure, columns, fits, named_groups(groups), level, at, note)
 
 
-def busiest_groups(posterior: Posterior) -> tuple[list[Group], str]:
+def busiest_groups(fit: Fitted) -> tuple[list[Group], str]:
     """The groups with the most failures, and a note if there are others."""
-    if not posterior._structure.levels:
+    grouping = model_of(fit).grouping
+    if not grouping.levels:
         raise InputError("plot_groups needs a fit that was made with group=.")
-    top = posterior._structure.levels[0]
-    failures = np.bincount(top.window_group, posterior.data.window_failures)
+    failures = np.bincount(grouping.levels[0].window_group, fit.data.window_failures)
     note = f"The {_PANELS} of {len(failures):,} groups with the most failures" * (len(failures) > _PANELS)
-    return [top.names[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])], note
+    return [grouping.groups[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])], note
 
 
 def named_groups(groups: Sequence[Group]) -> list[tuple[str, Group]]:
@@ -107,19 +109,21 @@ def named_groups(groups: Sequence[Group]) -> list[tuple[str, Group]]:
 def draw_panels(
     figure: Figure,
     columns: int,
-    posterior: Posterior,
+    fits: Sequence[Fitted],
     groups: Sequence[tuple[str, Group]],
     level: float,
     at: Values,
     note: str,
 ) -> list[Axes]:
     """A small band for each named group, all on the same scales."""
+    posterior = fits[0]
     ages, unit, axes = curve_ages(posterior.data), posterior.data.time_unit, list[Axes]()
-    typical = hazard_band(posterior, ages, level, None, at) if posterior._has_typical_group else None
+    typical = hazard_band(posterior, ages, level, None, at) if model_of(posterior).grouping.has_typical_group else None
     for number, (name, group) in enumerate(groups):
         first = axes[0] if axes else None
         ax = figure.add_subplot(math.ceil(len(groups) / columns), columns, number + 1, sharex=first, sharey=first)
-        draw_band(ax, posterior, hazard_band(posterior, ages, level, group, at), style.look(0), "_")
+        for engine, fit in enumerate(fits):
+            draw_band(ax, fit, hazard_band(fit, ages, level, group, at), style.look(engine), "_")
         if typical is not None:
             ax.plot(ages, typical["estimate"], color="black", linestyle=":", linewidth=1)
         ax.set_yscale("log")
@@ -128,7 +132,9 @@ def draw_panels(
         axes.append(ax)
     for ax in axes:
         style.rule(ax)
-    key = f"Posterior medians and {style.percent(level)} bands" + "; dotted, the typical group" * (typical is not None)
+    key = f"Posterior medians and {style.percent(level)} bands"
+    key += "; dashed, the MLEs and their bands" if len(fits) > 1 else ""
+    key += "" if typical is None else "; dotted, the typical group"
     heading = "\n".join(filter(None, (key, note, covariate_text(posterior, at))))
     figure.suptitle(wrapped(literal(heading), NORMAL, 72 * figure.get_figwidth() - 20), fontsize=NORMAL)
     figure.supxlabel(literal(style.age_label(unit)), fontsize=NORMAL)

@@ -11,73 +11,58 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.checks.result import Check
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.inference.design import Values
-from bayes_hazard.lifetimes.adequacy import item_cumulative, residual_survival
-from bayes_hazard.lifetimes.nonparametric import KaplanMeier, kaplan_meier
+from bayes_hazard.lifetimes.nonparametric import kaplan_meier
+from bayes_hazard.lifetimes.residuals import item_cumulative, items_differ, residual_survival
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import covariate_text, estimate_name
+from bayes_hazard.report.bands import covariate_text, estimate_name, with_group
+from bayes_hazard.report.kaplan_meier import SURVIVING, draw_steps
 from bayes_hazard.report.thinning import distinct
 
 if TYPE_CHECKING:
     from bayes_hazard.lifetimes.result import LifetimeFit
 
-_SURVIVING, _MOST_MARKS = "Share surviving", 200
 _SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999])
-
-
-def plot_kaplan_meier(estimate: KaplanMeier, ax: Axes | None) -> Axes:
-    ax = style.axes_or_new(ax)
-    steps, note = _draw_steps(ax, estimate, style.BLUE, 1.0)
-    label = f"{style.percent(estimate.level)} interval"
-    style.shade(ax, steps["age"], steps["lower"], steps["upper"], step="post", label=label)
-    ax.set(xlim=(0, None), ylim=(0, 1.03))
-    return style.finish(ax, "Survivor function", style.age_label(estimate.data.time_unit), _SURVIVING, note)
-
-
-def _draw_steps(ax: Axes, estimate: KaplanMeier, color: str, at_entry: float) -> tuple[pd.DataFrame, str]:
-    """The steps that were drawn, and a note if the censored items were not."""
-    data, table = estimate.data, estimate.table
-    ages = table["age"].iloc[distinct(table["age"], table["estimate"])]
-    steps = estimate.survival(np.r_[data.age_range[0], ages, data.age_range[1]])
-    ax.step(steps["age"], at_entry * steps["estimate"], where="post", color=color, linewidth=1.2, label="Kaplan-Meier")
-    censored = np.unique(data.window_end[~data.failure_censored])
-    if len(censored) > _MOST_MARKS:
-        return steps, f"{len(censored):,} ages of censoring are not marked"
-    if len(censored):
-        heights = at_entry * estimate.survival(censored)["estimate"]
-        ax.plot(censored, heights, "|", color=color, markersize=8, label="Censored")
-    return steps, ""
 
 
 def _band_label(fit: LifetimeFit, level: float) -> str:
     return f"{estimate_name(fit)} and {style.percent(level)} band"
 
 
-def plot_survival(fit: LifetimeFit, ages: ArrayLike | None, level: float, at: Values, ax: Axes | None) -> Axes:
+def plot_survival(
+    fit: LifetimeFit, ages: ArrayLike | None, level: float, group: Group, at: Values, ax: Axes | None
+) -> Axes:
     ax, data, note = style.axes_or_new(ax), fit.data, covariate_text(fit, at)
     grid = np.linspace(0, data.age_range[1], 120) if ages is None else np.sort(check_ages(ages))
     with collected_warnings():
-        band = fit.survival(grid, level, at=at)
+        band = fit.survival(grid, level, for_group=group, at=at)
         style.shade(ax, grid, band["lower"], band["upper"])
         ax.plot(grid, band["estimate"], color=style.BLUE, linewidth=2.5, label=_band_label(fit, level))
-        if not fit._design:
+        if not items_differ(model_of(fit)):
             # Under late entry the records speak only of the items that reached the youngest age observed.
             reached = float(np.nan_to_num(fit.survival(data.age_range[0])["estimate"][0], nan=1))
-            _, note = _draw_steps(ax, kaplan_meier(data), "black", reached)
+            _, note = draw_steps(ax, kaplan_meier(data), "black", reached)
     ax.set(xlim=(grid[0], None), ylim=(0, 1.03))
-    return style.finish(ax, f"Survivor function, {fit.form.title}", style.age_label(data.time_unit), _SURVIVING, note)
+    return style.finish(
+        ax,
+        with_group(f"Survivor function, {fit.form.title}", fit, group),
+        style.age_label(data.time_unit),
+        SURVIVING,
+        note,
+    )
 
 
 def plot_probability(fit: LifetimeFit, level: float, ax: Axes | None) -> Axes:
     """A share's height is the log of its fitted fractile. For a Weibull or lognormal fit that is the usual paper."""
-    if fit._estimate is None or not fit.data.n_failures:
+    if not estimates_of(fit).has_point or not fit.data.n_failures:
         raise NotApplicableError("A probability plot needs failures, and a likelihood with a maximum.")
     ax, data = style.axes_or_new(ax), fit.data
-    if fit._design:
-        return _plot_residuals(residual_survival(data, item_cumulative(fit._model, fit._estimate))[0], fit, ax)
+    if items_differ(model_of(fit)):
+        return _plot_residuals(residual_survival(data, item_cumulative(estimates_of(fit)))[0], fit, ax)
 
     life = fit.lifetime()
     with collected_warnings():
@@ -117,18 +102,3 @@ def _plot_residuals(table: pd.DataFrame, fit: LifetimeFit, ax: Axes) -> Axes:
 def _mid_steps(survival: pd.Series) -> Floats:
     """Halfway down each step. For complete data that is Hazen's position, (i − ½)/n."""
     return np.asarray((np.r_[1, survival[:-1]] + survival) / 2)
-
-
-def plot_distance(check: Check, ax: Axes) -> Axes:
-    """The tutorial's figure 11.1. Where items differ in hazard or entry, ages give way to residuals."""
-    on_ages = check.details["compared_on"] == "age"
-    table = check.table[["age" if on_ages else "residual", "empirical", "fitted"]]
-    table = table.iloc[distinct(*table.to_numpy().T)]
-    x, dots = np.r_[0, table.iloc[:, 0]], "." * (len(table) <= _MOST_MARKS)
-    ax.step(x, np.r_[1, table["empirical"]], where="post", color="black", linewidth=1.2, label="Records")
-    ax.plot(x, np.r_[1, table["fitted"]], dots + "--", color=style.BLUE, label="Model, at the failures")
-    ax.set(xlim=(0, None), ylim=(0, 1.03))
-    title = f"Kolmogorov-Smirnov distance {check.tests['statistic'].iloc[0]:.3f}"
-    return style.finish(
-        ax, title, style.age_label(check.data.time_unit) if on_ages else "Cox-Snell residual", _SURVIVING
-    )

@@ -21,7 +21,8 @@ from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.display import form_title, number_text, probability_text
 from bayes_hazard.errors import NotApplicableError, collected_warnings
-from bayes_hazard.inference.design import Values
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.result import model_of
 from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
@@ -111,6 +112,7 @@ def _group_figures(analysis: Analysis) -> dict[str, Any]:
     has_curves = bool(posterior.form.axes)
     has_population = has_curves and analysis.groups.new_group is not None
     return {
+        "grouping": model_of(posterior).grouping,
         "plot_forest": partial(groups.plot_forest, posterior, analysis.groups.table["age"][0], level, at),
         "plot_population": partial(groups.plot_population, posterior, level, at) if has_population else None,
         "group_panels": _group_panels(posterior, level, at) if has_curves else [],
@@ -124,7 +126,7 @@ def _group_panels(posterior: Posterior, level: float, at: Values) -> list[Markup
     figures = []
     for part in filter(None, (named[:half], named[half:])):
         figures.append(Figure(figsize=(_WIDTH, 1.2 + 1.5 * math.ceil(len(part) / 2)), layout="constrained"))
-        for ax in groups.draw_panels(figures[-1], 2, posterior, part, level, at, note):
+        for ax in groups.draw_panels(figures[-1], 2, [posterior], part, level, at, note):
             layout.use_plain_powers(ax)
     limits = [limit for figure in figures for limit in figure.axes[0].get_ylim()]
     for figure in figures:

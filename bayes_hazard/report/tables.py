@@ -9,7 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from bayes_hazard.display import table_html
-from bayes_hazard.inference.fitted import Fitted
+from bayes_hazard.model.result import Fitted
 from bayes_hazard.report.style import with_unit
 
 if TYPE_CHECKING:

@@ -11,15 +11,15 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.fitted import Fitted
-from bayes_hazard.inference.groups import Group
 from bayes_hazard.lifetimes.causes import CauseFit
 from bayes_hazard.lifetimes.parametric import as_lifetime
 from bayes_hazard.lifetimes.result import LifetimeFit
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import Fitted
 from bayes_hazard.options import check_number
-from bayes_hazard.risk.draws import HazardDraws, joint_draws
+from bayes_hazard.risk.draws import HazardDraws, hazard_draws, joint_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ class LifetimeHazard:
 def hazard_of(model: Any, name: str, group: Group = None, at: Values = None) -> HazardDraws | LifetimeHazard:
     if isinstance(model, LifetimeFit):
         warn(model.warnings)
-        model._group_index(group)
-        return HazardDraws(model, *model._item_draws(at))
+        return hazard_draws(model, group, at)
     if isinstance(model, Fit):
         return joint_draws(model, group, at)
     if isinstance(model, CauseFit):
@@ -89,7 +88,7 @@ def chances(names: Sequence[str], models: Mapping[str, Any], period: float | Non
     if len(units := sorted({fit.data.time_unit for fit in fits})) > 1:
         raise InputError(f"The components' fits are in different time units: {', '.join(units)}.")
     if len({fit.data.fingerprint for fit in fits}) < len(fits):
-        warn(["Separate fits of the same records count as independent, which can understate the risk. Use one fit."])
+        warn("Separate fits of the same records count as independent, which can understate the risk. Use one fit.")
 
     pairs = []
     for name, each in zip(names, given, strict=True):

@@ -14,9 +14,9 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import Group, group_title
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.fleet import make_fleet
 from bayes_hazard.risk.result import NO_MEAN, Estimate, kept_warnings, sound_mean

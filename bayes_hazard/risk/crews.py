@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.inference.fit import Fit
+from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_count, check_level, check_number
 from bayes_hazard.risk.components import Component
 from bayes_hazard.risk.draws import joint_draws, provenance

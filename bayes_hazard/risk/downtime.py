@@ -12,15 +12,15 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.fitted import Fitted
-from bayes_hazard.inference.groups import Group
+from bayes_hazard.frequentist.draws import SIZE, stratified
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import Fitted
 from bayes_hazard.options import check_ages, check_level, check_number
 from bayes_hazard.risk import renewal
 from bayes_hazard.risk.components import LifetimeHazard, hazard_of
 from bayes_hazard.risk.draws import HazardDraws, joint_draws, provenance
-from bayes_hazard.risk.normal_draws import SIZE, stratified
 from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
 
 

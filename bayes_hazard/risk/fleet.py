@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, warn
-from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import Group, find_path
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import estimates_of, model_of, title_of
 from bayes_hazard.options import check_ages
 from bayes_hazard.risk.draws import HazardDraws, check_fit, joint_draws, provenance
-from bayes_hazard.risk.normal_draws import SIZE, NormalDraws
 
 _MOST_VALUES = 200_000
 # A dated record that stops more than this share of the calendar span before the last one is taken as closed.
@@ -46,9 +46,11 @@ class Fleet:
 
     def flag(self, period: float) -> None:
         first = next(self.blocks())
-        if first.fit.form.name == "linear":
+        if first.fit.form.linear_in_age:
             # The chance that it vanishes is over all the draws. In each, the least and the greatest β decide.
-            ends = [np.stack([each.beta.min(axis=-1), each.beta.max(axis=-1)], axis=-1) for each in self.blocks()]
+            ends = [
+                np.stack([np.min(each.beta, axis=-1), np.max(each.beta, axis=-1)], axis=-1) for each in self.blocks()
+            ]
             beta = np.concatenate(ends, axis=1)
             first = HazardDraws(first.fit, beta, np.zeros(beta.shape[1:]))
         first.flag(self.ages, self.ages + period)
@@ -74,13 +76,13 @@ def make_fleet(
             "component."
         )
     last = np.flatnonzero(data._is_last_window)
-    chosen = _in_group(fit, group)[last]
+    chosen = _in_group(model_of(fit), group)[last]
     windows = last[_in_service(data, last, chosen) if components is None else _named(data, components, chosen)]
     if components is not None and len(gone := data.components[data.failure_censored & np.isin(last, windows)]):
-        warn([f"Forecast as if still in service, although the record ends at a failure: {', '.join(gone)}."])
+        warn(f"Forecast as if still in service, although the record ends at a failure: {', '.join(gone)}.")
     _, *priors = provenance(fit)
     whose = "Each component has its own group and covariates, and its age at the end of its record."
-    notes = f"{fit._title()}.", whose, *priors
+    notes = f"{title_of(fit)}.", whose, *priors
     return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows), notes)
 
 
@@ -89,43 +91,25 @@ def _slices(size: int, width: int) -> list[slice]:
     return [slice(first, first + step) for first in range(0, size, step)]
 
 
-def _blocks(fit: MLE | Posterior, windows: Ints) -> Callable[[], Iterator[HazardDraws]]:
-    design, k = fit._design, len(fit.form.axes)
-    if isinstance(fit, Posterior):
-        width = len(fit.data.window_end)
+def _blocks(fit: Fit[Any], windows: Ints) -> Callable[[], Iterator[HazardDraws]]:
+    estimates, log_offset = estimates_of(fit), model_of(fit).design.log_offset[windows]
+    hazards, rows = estimates.window_hazards(windows), np.arange(estimates.n_draws)
 
-        def from_posterior() -> Iterator[HazardDraws]:
-            for rows in _slices(fit._size, width):
-                beta, log_rate = fit._at_windows(np.arange(fit._size)[rows])
-                log_rate = np.broadcast_to(log_rate, (len(log_rate), width))[:, windows] + design.log_offset[windows]
-                yield HazardDraws(fit, beta[..., windows] if beta.shape[-1] > 1 else beta, log_rate)
+    def blocks() -> Iterator[HazardDraws]:
+        for part in _slices(len(rows), len(windows)):
+            beta, log_multiplier = hazards(rows[part])
+            yield HazardDraws(fit, beta, log_multiplier + log_offset)
 
-        return from_posterior
-    normal = NormalDraws(fit)
-    strata, own = np.unique(_strata(fit)[windows], return_inverse=True)
-    log_lambda0 = np.array([normal.of_stratum(stratum).log_lambda0 for stratum in strata]).T
-
-    def from_mle() -> Iterator[HazardDraws]:
-        for rows in _slices(SIZE, len(windows)):
-            effects = normal.beta[k:, rows].T @ design.matrix[windows].T + design.log_offset[windows]
-            yield HazardDraws(fit, normal.beta[:k, rows, None], log_lambda0[rows][:, own] + effects)
-
-    return from_mle
+    return blocks
 
 
-def _strata(fit: MLE) -> Ints:
-    return 0 * fit.data.window_component if fit.group is None else fit.data._grouping(str(fit.group))[1]
-
-
-def _in_group(fit: MLE | Posterior, group: Group) -> Bools:
+def _in_group(model: Model, group: Group) -> Bools:
     if group is None:
-        return np.ones(len(fit.data.window_end), dtype=bool)
-    if isinstance(fit, MLE):
-        return np.asarray(_strata(fit) == fit._group_index(group))
-    path = find_path(group, fit._structure.levels)
+        return np.ones(len(model.data.window_end), dtype=bool)
+    path = model.grouping.path(group)
     if not path or None in path:
         raise InputError("A new group has no components in the records: give their ages with ages= (--ages).")
-    return np.asarray(fit._structure.levels[len(path) - 1].window_group == path[-1])
+    return np.asarray(model.grouping.levels[len(path) - 1].window_group == path[-1])
 
 
 def _named(data: FailureData, components: str | Sequence[str], in_group: Bools) -> Bools:
@@ -147,11 +131,11 @@ def _in_service(data: FailureData, last: Ints, in_group: Bools) -> Bools:
         span = np.nanmax(ends) - np.nanmin(data.installed[data.window_component] + data.window_start)
         closed |= ends < np.nanmax(ends) - _CLOSED * span
     else:
-        warn(["The records have no dates, so every component that was not replaced is taken to be in service."])
+        warn("The records have no dates, so every component that was not replaced is taken to be in service.")
     advice = "To choose for yourself, give components= (--component) or ages= (--ages)."
     if not (in_group & ~closed).any():
         raise NotApplicableError(f"No component is in service: each was replaced, or its record ends early. {advice}")
     if len(left_out := data.components[in_group & closed]):
         shown = ", ".join(left_out[:5]) + ", …" * (len(left_out) > 5)
-        warn([f"Left out {len(left_out)} component(s), replaced or with a record that ends early: {shown}. {advice}"])
+        warn(f"Left out {len(left_out)} component(s), replaced or with a record that ends early: {shown}. {advice}")
     return np.asarray(in_group & ~closed)

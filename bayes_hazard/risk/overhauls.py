@@ -15,9 +15,9 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import Group
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
@@ -88,10 +88,11 @@ def overhaul(
         own_age, best = least(log_cost, grid), least(log_mean_cost, grid)
         own_cost, cost = np.exp(log_cost(own_age))[:, 0], float(np.exp(log_mean_cost(best))[0, 0])
         never, at_end = own_age[:, 0] > 0.999999 * last, last if max_age is not None else math.inf
-        if max_age is None and fit.form.beta_is_trend:
-            never = draws.beta[0, :, 0] <= 0 if fit.form.axes else np.ones(len(draws), dtype=bool)
+        if max_age is None and (fit.form.beta_is_trend or not fit.form.axes):
+            trend = draws.beta[0][:, 0] if fit.form.axes else np.zeros(len(draws))
+            never = trend <= 0
             # A falling hazard's cost tends to 0, but too slowly for any search to get there.
-            own_cost[(draws.beta[:1, :, 0] < 0).any(axis=0)] = 0
+            own_cost[trend < 0] = 0
             cost = float(own_cost.mean()) if never.all() else cost
         own_age, age = np.where(never, at_end, own_age[:, 0]), float(best[0, 0])
         age = at_end if age > 0.999999 * last or never.all() else age
@@ -103,7 +104,7 @@ def overhaul(
         lower, upper = np.quantile(own_age, median_and_tails(level)[1:], method="inverted_cdf")
         draws.flag(0.0, ages, min(age, last), min(upper, last))
         if never.mean() > 0.5 and age != at_end:
-            warn(["Most likely no overhaul pays. The best age only guards against the draws that age fast."])
+            warn("Most likely no overhaul pays. The best age only guards against the draws that age fast.")
     # No draw can do worse at its own best age, so a negative difference is rounding.
     regret, chance = max(cost - float(own_cost.mean()), 0.0), float(never.mean())
     row = {"age": age, "lower": lower, "upper": upper, "cost": cost}

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.groups import Group
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
 from bayes_hazard.options import check_level, check_number
 from bayes_hazard.risk.components import hazard_of
 from bayes_hazard.risk.draws import HazardDraws, provenance

@@ -14,9 +14,10 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, write_csv, write_text
-from bayes_hazard.inference.design import Values, stated
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import Group, group_title
+from bayes_hazard.model.design import Values, stated
+from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import model_of
 from bayes_hazard.options import Z_95, check_ages, check_choice, check_level
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.open_psa import open_psa_text
@@ -102,7 +103,7 @@ def export(
             for name, distance, ratio in zip(names, matched["distance"], matched["p95_ratio"], strict=True)
             if distance > _POOR_DISTANCE or abs(ratio - 1) > _POOR_TAIL
         )
-    subject = [group_title(for_group)] * (fit.group is not None) + stated(fit._design.completed(at))
+    subject = ([] if fit.group is None else [group_title(for_group)]) + stated(model_of(fit).design.completed(at))
     dependence = ["Rates at different ages are not independent. The draws keep their dependence."] * (len(names) > 1)
     return Export(
         f"The hazard as a {distribution}, in 1/{fit.data.time_unit}",

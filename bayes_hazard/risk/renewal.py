@@ -74,6 +74,6 @@ def refined(compute: Callable[[int], Floats], most_cells: int = _MOST_CELLS) -> 
         if cells >= most_cells or 2 * cells * len(values) > _MOST_VALUES:
             if not change < _USELESS:
                 raise NotApplicableError("The time asked for spans too many failures or repairs to be computed.")
-            warn([f"The numerical error of this result may be about {change:.1g} of its value."])
+            warn(f"The numerical error of this result may be about {change:.1g} of its value.")
             return values
         previous = values

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.bayes.draws import log_sum_unless_dominated
+from bayes_hazard.bayes.summaries import log_sum_unless_dominated
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import collected_warnings, warn
 from bayes_hazard.options import median_and_tails
@@ -70,7 +70,7 @@ def band(values: Floats, level: float, *, bounded: bool = False) -> dict[str, Fl
     """The summary of each column of draws. A `bounded` quantity, such as a probability, always has a mean."""
     mean = sound_mean(values)
     if np.isnan(mean).any():
-        warn(["A mean rests on a few extreme draws, so it is only rough." if bounded else NO_MEAN])
+        warn("A mean rests on a few extreme draws, so it is only rough." if bounded else NO_MEAN)
     # No interpolation: a neighbour may be infinite.
     median, lower, upper = np.quantile(values, median_and_tails(level), axis=0, method="inverted_cdf")
     return {"mean": values.mean(axis=0) if bounded else mean, "estimate": median, "lower": lower, "upper": upper}

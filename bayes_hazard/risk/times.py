@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from bayes_hazard.inference.design import Values
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.groups import Group
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.draws import joint_draws, provenance
 from bayes_hazard.risk.fleet import make_fleet

@@ -1,93 +1,133 @@
-"""A fit in a saved file: its form, its covariates, and an MLE's maximum."""
+"""A fit in a saved file: its model, and then its maximum, or its priors and draws.
+
+The keys are spelled out here, so that renaming a field in the code changes no file.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.draws import Draws
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.idata import arviz_groups
+from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import InputError
-from bayes_hazard.forms import Constant, Custom, CustomForm, Exponential, Linear, Weibull
+from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
-from bayes_hazard.frequentist.maximise import Maximum
-from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.design import make_design
-from bayes_hazard.inference.fit import Fit
-from bayes_hazard.inference.likelihood import ShapeLikelihood
-from bayes_hazard.options import check_choice
-from bayes_hazard.storage import posteriors
+from bayes_hazard.frequentist.estimates import MaximumLikelihood
+from bayes_hazard.model.description import Model, describe_model
+from bayes_hazard.model.estimates import Estimates
+from bayes_hazard.model.groups import Grouping, rate_name
+from bayes_hazard.model.maximise import Maximum
+from bayes_hazard.storage import netcdf, priors, records
 from bayes_hazard.storage.netcdf import Groups, Manifest
 
+_DRAWS = "bayes_hazard_draws"
+# The keys of each class, in the order of its fields.
+_KEYS: dict[type, tuple[str, ...]] = {
+    Maximum: ("estimate", "near", "status", "has_limit", "is_local", "log_likelihood", "error_factors"),
+    SamplerOptions: ("draws", "tune", "chains", "target_accept", "progress"),
+    Diagnostics: ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences"),
+}
 
-def pack(fit: Fit) -> tuple[Manifest, Groups]:
-    described = {
-        "form": _pack_form(fit.form),
-        "covariates": fit._design.formula,
-        "offset": fit._design.offset,
-        **{name: getattr(fit, name) for name in ("likelihood", "method", "group", "warnings")},
+
+def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> None:
+    model, grouping = estimates.model, estimates.model.grouping
+    manifest, groups = records.pack(model.data)
+    manifest["fit"] = saved = {
+        "form": model.form.saved(),
+        "likelihood": model.likelihood,
+        "covariates": model.design.formula,
+        "offset": model.design.offset,
+        "effect": model.effect,
+        "group": grouping.labels,
+        "pooling": grouping.pooling,
+        "varying": grouping.varying,
+        "correlated": grouping.correlated,
+        "population": grouping.population,
+        "method": estimates.method,
+        "warnings": warnings,
     }
-    if isinstance(fit, Posterior):
-        more, groups = posteriors.pack(fit)
-        return described | more, groups
-    assert isinstance(fit, MLE)
-    return described | {"beta": fit._maximum.beta, "near": fit._maximum.near, "status": fit.status}, {}
+    if isinstance(estimates, MaximumLikelihood):
+        saved["maximum"] = _pack(estimates.maximum)
+    if isinstance(estimates, PosteriorEstimates):
+        saved["posterior"] = _pack_posterior(estimates)
+        groups |= {**arviz_groups(estimates), _DRAWS: _pack_draws(estimates.joint_draws)}
+    netcdf.write(path, manifest, groups)
 
 
-def unpack(described: Manifest, groups: Groups, data: FailureData, own_form: CustomForm | None) -> Fit:
-    form, group = _unpack_form(described["form"], own_form), described["group"]
-    design = make_design(data, described["covariates"], described["offset"])
-    fields: dict[str, Any] = {
-        "data": data,
-        "form": form,
-        "likelihood": described["likelihood"],
-        "method": described["method"],
-        "group": tuple(group) if isinstance(group, list) else group,
-        "warnings": tuple(described["warnings"]),
-        "_design": design,
-    }
-    if described["method"] != "mle":
-        return posteriors.unpack(described, groups, fields)
-    rates = ShapeLikelihood.profile(form, data, None if group is None else data._grouping(group)[1], design)
-    maximised = rates if described["likelihood"] == "full" else ShapeLikelihood.conditional(form, data, design)
-    maximum = Maximum(
-        np.array(described["beta"], dtype=float), np.array(described["near"], dtype=float), described["status"]
+def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:
+    grouping = Grouping.of(data, saved["group"], form, saved["pooling"], saved["varying"])
+    grouping = replace(grouping, correlated=saved["correlated"], population=saved["population"])
+    return describe_model(
+        data, form, saved["likelihood"], grouping, saved["covariates"], saved["offset"], saved["effect"]
     )
-    return MLE(**fields, _maximum=maximum, _maximised=maximised, _rates=rates)
 
 
-def _pack_form(form: Form) -> Manifest:
-    described = {"name": form.name, **form.settings}
-    if isinstance(form, Exponential | Linear | Custom):
-        described["age_range"] = form.age_range
-    return described | ({"parameters": form.parameter_names, "probe": _probe(form)} if isinstance(form, Custom) else {})
+def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str, Any]:
+    """The fields of the fit's estimates, other than its model and its method."""
+    if "maximum" in saved:
+        return {"saved_maximum": _unpack(Maximum, saved["maximum"])}
+    posterior, arrays = saved["posterior"], {str(name): each.values for name, each in groups[_DRAWS].items()}
+    model_priors = ModelPriors(
+        beta=tuple(map(priors.unpack, posterior["beta_priors"])),
+        rate=posterior["rate_prior"] and priors.unpack(posterior["rate_prior"]),
+        reference_age=posterior["reference_age"],
+        rate_is_average=posterior["rate_is_average"],
+        coefficients=tuple(map(priors.unpack, posterior["coefficient_priors"])),
+        population={prior.axis.name: prior for prior in map(priors.unpack, posterior["population_priors"])},
+    )
+    values, depths = {}, range(len(model.grouping.modelled_levels) + 1)
+    for i, name in enumerate((*model.form.parameter_names, rate_name(model.form))):
+        root, *below = (arrays.get(f"parameter_{i}_depth_{depth}") for depth in depths)
+        values[name] = [root, *(each for each in below if each is not None)]
+    population = {name: arrays[f"population_{i}"] for i, name in enumerate(model_priors.population)}
+    coefficients = arrays.get("coefficients", np.zeros((groups[_DRAWS].sizes["sample"], 0)))
+    return {
+        "priors": model_priors,
+        "seed": posterior["seed"],
+        "sampler": _unpack(SamplerOptions, posterior["sampler"]),
+        "sampled": Draws(model, model_priors, values, population, coefficients, posterior["seed"]),
+        "diagnostics": posterior["diagnostics"] and _unpack(Diagnostics, posterior["diagnostics"]),
+        "sample_stats": groups.get("sample_stats"),
+    }
 
 
-def _unpack_form(described: Manifest, own: CustomForm | None) -> Form:
-    name, ages = described["name"], described.get("age_range", (0.0, 0.0))
-    if "probe" in described:
-        if not isinstance(own, CustomForm):
-            raise InputError(
-                f"This is a fit of your own form {name!r}. A file holds no code, so give it again with form=."
-            )
-        form = Custom(own, ages)
-        if form.parameter_names != described["parameters"] or not np.allclose(
-            _probe(form), described["probe"], 1e-9, 1e-12
-        ):
-            raise InputError(
-                f"The form given is not the one that was saved as {name!r}: its parameters or values differ."
-            )
-        return form
-    if own is not None:
-        raise InputError(f"This is a fit of the built-in {name} form, so form does not apply.")
-    if name in ("exponential", "linear"):
-        return (Linear if name == "linear" else Exponential)(ages, described["center"])
-    check_choice("The saved form", name, ("weibull", "constant"))
-    return Weibull(described["t0"]) if name == "weibull" else Constant()
+def _pack_posterior(posterior: PosteriorEstimates) -> Manifest:
+    stated = posterior.priors
+    return {
+        "seed": posterior.seed,
+        "sampler": _pack(posterior.sampler),
+        "diagnostics": posterior.diagnostics and _pack(posterior.diagnostics),
+        "beta_priors": list(map(priors.pack, stated.beta)),
+        "rate_prior": stated.rate and priors.pack(stated.rate),
+        "reference_age": stated.reference_age,
+        "rate_is_average": stated.rate_is_average,
+        "coefficient_priors": list(map(priors.pack, stated.coefficients)),
+        "population_priors": list(map(priors.pack, stated.population.values())),
+    }
 
 
-def _probe(form: Custom) -> list[float]:
-    """A few values that tell one form from another."""
-    beta = form.beta_at(0.3 * np.cos(np.arange(len(form.axes))))
-    return [*beta, *form.log_h(form.age_range[1] * np.array([0.03, 0.3, 0.6, 1.0]), beta)]
+def _pack_draws(draws: Draws) -> xr.Dataset:
+    arrays = {
+        f"parameter_{i}_depth_{depth}": each
+        for i, own in enumerate(draws.values.values())
+        for depth, each in enumerate(own)
+    }
+    arrays |= {f"population_{i}": each for i, each in enumerate(draws.population.values())}
+    return netcdf.dataset_of_draws(arrays | {"coefficients": draws.coefficients})
+
+
+def _pack(value: Any) -> Manifest:
+    return dict(zip(_KEYS[type(value)], astuple(value), strict=True))
+
+
+def _unpack(kind: Any, saved: Manifest) -> Any:
+    return kind(*(netcdf.as_arrays(saved[key]) for key in _KEYS[kind]))

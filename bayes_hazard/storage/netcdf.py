@@ -17,7 +17,7 @@ from bayes_hazard._version import __version__
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, replacing
 
-FORMAT, FORMAT_VERSION = "bayes-hazard", 1
+FORMAT, FORMAT_VERSION = "bayes-hazard", 2
 # HDF5 passes over bytes after its own end. It can hang on a damaged file, so this digest is checked before it parses.
 _TRAILER, _DIGEST_BYTES = b"\nbayes-hazard sha256 ", 64
 
@@ -49,7 +49,8 @@ def write(path: PathLike, manifest: Manifest, groups: Groups) -> None:
         temporary.write_bytes(bytes(content) + _trailer(content))
 
 
-def read(path: PathLike) -> tuple[Manifest, Groups]:
+def read(path: PathLike) -> tuple[int, Manifest, Groups]:
+    """The format's version, and the contents."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
             if file.read(4) != b"\x89HDF":
@@ -64,7 +65,7 @@ def read(path: PathLike) -> tuple[Manifest, Groups]:
     try:
         with h5py.File(io.BytesIO(content)) as container:
             attributes = dict(container.attrs)
-        _check_version(path, attributes)
+        version = _check_version(path, attributes)
         with xr.open_datatree(
             io.BytesIO(content), engine="h5netcdf", decode_times=False, decode_timedelta=False
         ) as tree:
@@ -77,14 +78,25 @@ def read(path: PathLike) -> tuple[Manifest, Groups]:
         raise InputError(f"{damaged}: {error}") from None
     if found != expected:
         raise InputError(f"{damaged}: its checksum does not match.")
-    return json.loads(text), groups
+    return version, json.loads(text), groups
+
+
+def dataset_of_draws(arrays: Mapping[str, Any]) -> xr.Dataset:
+    """Each array has a row for each draw. Empty ones are left out, as netCDF takes length 0 to mean unlimited."""
+    kept = {name: each for name, each in arrays.items() if each is not None and each.size}
+    return xr.Dataset({name: (("sample", f"{name}_column"), each) for name, each in kept.items()})
+
+
+def as_arrays(value: Any) -> Any:
+    """A value from a manifest, where JSON has turned any array into a list."""
+    return np.array(value, dtype=float) if isinstance(value, list) else value
 
 
 def _trailer(content: bytes | memoryview) -> bytes:
     return _TRAILER + hashlib.sha256(content).hexdigest().encode()
 
 
-def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:
+def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> int:
     def text(name: str) -> str:
         value = attributes.get(name, "")
         return value.decode() if isinstance(value, bytes) else str(value)
@@ -96,6 +108,7 @@ def _check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:
             f"{path} has format version {version}, from {text('written_by')}. This is bayes-hazard {__version__}, "
             f"which reads versions up to {FORMAT_VERSION}: upgrade it."
         )
+    return version
 
 
 def _checksum(manifest: str, groups: Groups) -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_hazard.data.failure_data import FailureData, Source
-from bayes_hazard.storage.netcdf import Groups, Manifest
+from bayes_hazard.files import PathLike
+from bayes_hazard.storage.netcdf import Groups, Manifest, write
 
 _GROUP = "bayes_hazard_records"
 _ARRAYS: dict[str, tuple[str, Any]] = {
@@ -28,12 +28,20 @@ _ARRAYS: dict[str, tuple[str, Any]] = {
 _VALUES = ("has_ages", "epoch", "time_unit", "decimal")
 
 
+def save_records(data: FailureData, path: PathLike) -> None:
+    write(path, *pack(data))
+
+
 def pack(data: FailureData) -> tuple[Manifest, Groups]:
     arrays = {name: (dim, getattr(data, name)) for name, (dim, _) in _ARRAYS.items() if getattr(data, name) is not None}
     # A label's own name may be one that netCDF does not allow.
     arrays |= {f"label_{i}": ("window", values) for i, values in enumerate(data.labels.values())}
     described = {name: getattr(data, name) for name in _VALUES}
-    described |= {"labels": list(data.labels), "sources": list(map(asdict, data.sources)), "warnings": data.warnings}
+    described |= {
+        "labels": list(data.labels),
+        "sources": [{"name": each.name, "sha256": each.sha256} for each in data.sources],
+        "warnings": data.warnings,
+    }
     return {"records": described}, {_GROUP: xr.Dataset(arrays)}
 
 
@@ -43,6 +51,6 @@ def unpack(manifest: Manifest, groups: Groups) -> FailureData:
         **{name: arrays[name].values.astype(kind) for name, (_, kind) in _ARRAYS.items() if name in arrays},
         **{name: described[name] for name in _VALUES},
         labels={name: arrays[f"label_{i}"].values.astype(object) for i, name in enumerate(described["labels"])},
-        sources=tuple(Source(**source) for source in described["sources"]),
+        sources=tuple(Source(source["name"], source["sha256"]) for source in described["sources"]),
         warnings=tuple(described["warnings"]),
     )

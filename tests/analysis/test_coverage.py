@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_hazard as bh
 from bayes_hazard.cli import main
-from tests.support import VALVES_FILE, pipes, single
+from tests.support import VALVES_FILE, single
 
 
 def test_a_constant_rate_has_the_coverage_of_poisson_arithmetic(valves):
@@ -44,7 +44,6 @@ def test_the_command(capsys):
 @pytest.mark.parametrize(
     ("fit", "message"),
     [
-        (lambda: bh.fit_mle(pipes(), "weibull", group="plant"), "no groups"),
         (lambda: bh.fit_mle(single([]), "weibull"), "beta="),
         (lambda: bh.fit_bayes(single([]), "weibull", method="exact"), "expected_failures="),
     ],

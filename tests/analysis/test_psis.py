@@ -59,7 +59,7 @@ def test_a_thinned_ranking_says_so_and_agrees_with_the_whole(monkeypatch):
     monkeypatch.setattr(ranking, "_AMPLE_VALUES", 1000)
     thinned = bh.rank(fits)
     assert whole.notes == ()
-    assert f"uses 400 evenly spaced draws of a posterior's {fits[0]._size:,}" in str(thinned)
+    assert "uses 400 evenly spaced draws of a posterior's 8,000" in str(thinned)
     assert thinned.conclusion == whole.conclusion
     # The mean of 400 total log likelihoods of two parameters has a standard error of 0.05.
     assert thinned.table["elpd"].tolist() == pytest.approx(whole.table["elpd"].tolist(), abs=0.4)

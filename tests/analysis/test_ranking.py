@@ -4,7 +4,17 @@ import pytest
 from scipy import special
 
 import bayes_hazard as bh
-from tests.support import AGEING_FORMS, LIKELIHOODS, MIXED, SHAPES, close, conditional_by_hand, fleet, full_by_hand
+from tests.support import (
+    AGEING_FORMS,
+    LIKELIHOODS,
+    MIXED,
+    SHAPES,
+    close,
+    conditional_by_hand,
+    fleet,
+    full_by_hand,
+    probability_below,
+)
 
 pytestmark = pytest.mark.pymc
 
@@ -55,9 +65,9 @@ def test_the_valves_cannot_tell_forms_apart(valves):
     assert ranking.conclusion.startswith("The records cannot tell")
     upper = ranking.hazard(130032)["upper"].to_numpy()
     weights = ranking.table.set_index("model")["weight"]
-    assert sum(
-        weights[fit.form.name] * fit._probability_below(np.array([130032.0]), upper)[0] for fit in fits
-    ) == pytest.approx(0.95, abs=0.006)
+    assert sum(weights[fit.form.name] * probability_below(fit, [130032], upper)[0] for fit in fits) == pytest.approx(
+        0.95, abs=0.006
+    )
 
 
 def test_plenty_of_failures_find_the_true_form():

@@ -13,6 +13,7 @@ import bayes_hazard as bh
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.cli import main
 from bayes_hazard.errors import SamplerError
+from bayes_hazard.model.result import estimates_of
 from tests.support import ROOT, VALVES_FILE, close
 
 pytestmark = pytest.mark.pymc
@@ -24,17 +25,21 @@ MACHINE_CODE = "bayes_hazard.bayes.compiler.machine_code"
 def compiled(model):
     from bayes_hazard.bayes.compiler.machine_code import CompiledModel
 
-    return CompiledModel(model, {})
+    return CompiledModel(model)
 
 
-def sample(model, start=None, options=OPTIONS):
-    from bayes_hazard.bayes import nuts
+def sample(model, options=OPTIONS):
+    from bayes_hazard.bayes.engines import nuts
 
-    return nuts.sample(model, start or {}, options, 1)
+    return nuts.sample(model, options, 1)
 
 
 def one_population(data):
-    return bh.fit_bayes(data, "exponential", method="exact").model
+    from bayes_hazard.bayes.builder import build_model
+    from bayes_hazard.bayes.sampler_variables import SamplerVariables
+
+    exact = estimates_of(bh.fit_bayes(data, "exponential", method="exact"))
+    return build_model(SamplerVariables(exact.model, exact.priors))
 
 
 def smallest(log_density=lambda x, pt: -(x**2) / 2):
@@ -114,13 +119,13 @@ def test_one_population_is_sampled_when_a_private_name_has_moved(valves, monkeyp
     monkeypatch.delitem(sys.modules, MACHINE_CODE, raising=False)
     monkeypatch.delattr("bayes_hazard.bayes.compiler.template.Template")
     exact = bh.fit_bayes(valves, "exponential", method="exact")
-    run = sample(exact.model, {"rate_log__": -4.0, "log_rate": -4.0})
-    (note,) = run.notes
+    fit = bh.fit_bayes(valves, "exponential", seed=1, progress=False)
+    (note,) = fit.warnings
     assert "ImportError: cannot import name 'Template'" in note
     assert note.endswith("The result is valid, but took longer.")
     mean, sd = exact.summary().loc["beta", ["mean", "sd"]]
-    assert run.posterior["beta"].mean() == pytest.approx(mean, abs=0.1 * sd)
-    assert run.posterior["beta"].std() == close(sd, 0.1)
+    assert fit.summary().loc["beta", "mean"] == pytest.approx(mean, abs=0.1 * sd)
+    assert fit.summary().loc["beta", "sd"] == close(sd, 0.1)
 
 
 def test_vectors_with_dims_and_awkward_names_are_sampled(compiler):
@@ -244,7 +249,7 @@ machine_code._compile_graph = lambda template: calls.append(1) or compile_graph(
 def is_compiled():
     calls.clear()
     machine_code._IN_MEMORY.clear()
-    assert machine_code.CompiledModel(model, {}).evaluate(np.array([3.0]))[0] == -9
+    assert machine_code.CompiledModel(model).evaluate(np.array([3.0]))[0] == -9
     return bool(calls)
 
 DAMAGE = {

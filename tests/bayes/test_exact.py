@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayes_hazard as bh
-from tests.support import AGEING_FORMS, LIKELIHOODS, QUADRATIC, close, fleet, single
+from tests.support import AGEING_FORMS, LIKELIHOODS, QUADRATIC, close, draws_of, fleet, single
 
 
 def exact(data, form, likelihood="full", **options):
@@ -144,10 +144,11 @@ def test_a_linear_hazard_stops_at_zero():
 
 def test_credible_region_holds_its_level(valves):
     posterior = exact(valves, "weibull")
-    region, draws = posterior.region(0.8), bh.fit_bayes(valves, "weibull", method="exact", seed=2)._draws
-    lower = np.interp(draws.beta[0], region.beta, region.log_lower, np.inf, np.inf)
-    upper = np.interp(draws.beta[0], region.beta, region.log_upper)
-    assert ((lower < draws.log_lambda0) & (draws.log_lambda0 < upper)).mean() == pytest.approx(0.8, abs=0.02)
+    region = posterior.region(0.8)
+    (beta,), log_lambda0 = draws_of(bh.fit_bayes(valves, "weibull", method="exact", seed=2))
+    lower = np.interp(beta, region.beta, region.log_lower, np.inf, np.inf)
+    upper = np.interp(beta, region.beta, region.log_upper)
+    assert ((lower < log_lambda0) & (log_lambda0 < upper)).mean() == pytest.approx(0.8, abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import bayes_hazard as bh
-from tests.support import AGEING_FORMS, LIKELIHOODS, close, single
+from bayes_hazard.model.result import estimates_of
+from tests.support import AGEING_FORMS, LIKELIHOODS, close, probability_below, single
 
 pytestmark = pytest.mark.pymc
 PROBABILITIES = np.array([0.5, 0.05, 0.95])
@@ -17,11 +18,11 @@ def assert_agrees(sampled, exact, ages):
     size = min(sampled.diagnostics.min_ess_bulk, sampled.diagnostics.min_ess_tail)
     allowed = 4 * np.sqrt(PROBABILITIES * (1 - PROBABILITIES) / size)
     for age, *quantiles in sampled.hazard(ages).to_numpy():
-        assert (abs(exact._probability_below(np.full(3, age), np.array(quantiles)) - PROBABILITIES) < allowed).all()
+        assert (abs(probability_below(exact, [age] * 3, quantiles) - PROBABILITIES) < allowed).all()
     for value, probability, error in zip(
         sampled.summary().iloc[0][["estimate", "lower", "upper"]], PROBABILITIES, allowed, strict=True
     ):
-        assert abs(exact._distribution.beta_cdf(value) - probability) < error
+        assert abs(estimates_of(exact).quadrature.beta_cdf(value) - probability) < error
 
 
 def both(data, form, likelihood="full", **options):
@@ -34,7 +35,6 @@ def test_agrees_with_the_exact_posterior(valves, form, likelihood):
     sampled, exact = both(valves, form, likelihood)
     assert_agrees(sampled, exact, [1e4, 7e4, 130032])
     assert sampled.probability_of_ageing == pytest.approx(exact.probability_of_ageing, abs=0.012)
-    assert ("rate" in sampled.model.named_vars) == (likelihood == "full")
     for posterior in (sampled, exact):
         assert list(az.summary(posterior.idata, var_names=["beta", "lambda0"]).index) == ["beta", "lambda0"]
         assert posterior.idata.posterior["lambda0"].shape == (4, 2000)

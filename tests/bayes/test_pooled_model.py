@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_hazard as bh
-from bayes_hazard.bayes import nuts
+from bayes_hazard.bayes.engines import nuts
 from tests.support import MIXED, QUADRATIC, SHAPES, conditional_by_hand, events, exposure, full_by_hand
 
 pytestmark = pytest.mark.pymc
@@ -20,6 +20,7 @@ DATA = bh.read(
         load=lambda table: table["component"].isin(["b", "c"]) * 1,
     )
 )
+BOTH = ("beta", "rate")
 TO_BETA = {"exponential": lambda z: z / 12, "linear": lambda z: np.expm1(z) / 12, "weibull": np.expm1}
 Z_PRIOR = {"exponential": stats.norm(0, 4), "linear": stats.hypsecant(0, 2), "weibull": stats.norm(0, 1.5)}
 RATE_PRIOR = stats.norm(np.log(9.5 / DATA.exposure), 3)
@@ -35,9 +36,9 @@ def model_of(monkeypatch, data, form, **options):
     return caught.value.args[0]
 
 
-def assert_same_density(model, by_hand, integrated_out=()):
+def assert_same_density(model, by_hand):
     """The model's density in its own coordinates is the given one times the Jacobian, up to a constant."""
-    named = [each for each in model.deterministics if each.name not in ("log_exposure", *integrated_out)]
+    named = [each for each in model.deterministics if each.name != "log_exposure"]
     function = model.compile_fn(
         [model.logp(), *model.replace_rvs_by_values(named)], inputs=model.value_vars, mode="FAST_COMPILE"
     )
@@ -65,7 +66,12 @@ def assert_same_density(model, by_hand, integrated_out=()):
         gaps.append(
             log_density
             - np.linalg.slogdet(jacobian)[1]
-            - by_hand({each.name: value for each, value in zip(named, found, strict=True)})
+            - by_hand(
+                {
+                    each.name: np.squeeze(value) if value.size == 1 and each.name != "coefficient" else value
+                    for each, value in zip(named, found, strict=True)
+                }
+            )
         )
     assert np.ptp(gaps) < 1e-5
 
@@ -78,34 +84,35 @@ def likelihood(form, z, log_rate):
     return total
 
 
-def population(found, parameter, depth, scale, parent=0):
-    spread, mean = found[f"spread_{parameter}_depth_{depth}"], found[f"value_{parameter}_depth_{depth - 1}"][parent]
-    return (
-        stats.halfnorm.logpdf(spread, scale=scale)
-        + stats.norm.logpdf(found[f"value_{parameter}_depth_{depth}"], mean, spread).sum()
-    )
+def population(found, parameter, label, depth, scale, parent=0):
+    spread, mean = found[f"{parameter}_spread_{label} value"], np.ravel(found[f"{parameter} {depth - 1}"])[parent]
+    own = stats.norm.logpdf(found[f"{parameter} {depth}"], mean, spread).sum()
+    return stats.halfnorm.logpdf(spread, scale=scale) + own
 
 
 @pytest.mark.parametrize("form", TO_BETA)
 def test_nested_with_a_covariate(monkeypatch, form):
     def by_hand(found):
-        scale, effect = 0.5 if form == "weibull" else 1, found["coefficient_0"]
-        total = Z_PRIOR[form].logpdf(found["value_0_depth_0"][0]) + RATE_PRIOR.logpdf(found["value_1_depth_0"][0])
+        scale, effect = 0.5 if form == "weibull" else 1, found["coefficient"][0]
+        total = Z_PRIOR[form].logpdf(found["beta 0"]) + RATE_PRIOR.logpdf(found["rate 0"])
         total += sum(
-            population(found, i, depth, (scale, 1.5)[i], parent)
-            for i in (0, 1)
-            for depth, parent in ((1, 0), (2, PLANT))
+            population(found, name, label, depth, spread, parent)
+            for name, spread in (("beta", scale), ("rate", 1.5))
+            for label, depth, parent in (("plant", 1, 0), ("component", 2, PLANT))
         )
-        log_rate = found["value_1_depth_2"] + effect * (LOAD - 16 / DATA.exposure)
-        return total + stats.norm.logpdf(effect, 0, 2.5) + likelihood(form, found["value_0_depth_2"], log_rate)
+        log_rate = found["rate 2"] + effect * (LOAD - 16 / DATA.exposure)
+        return total + stats.norm.logpdf(effect, 0, 2.5) + likelihood(form, found["beta 2"], log_rate)
 
     assert_same_density(model_of(monkeypatch, DATA, form, group=["plant", "component"], covariates="load"), by_hand)
 
 
 def test_correlated(monkeypatch):
     def by_hand(found):
-        correlation, spreads = found["partials_depth_1"][0], np.array([found[f"spread_{i}_depth_1"] for i in (0, 1)])
-        typical, own = (np.array([found[f"value_{i}_depth_{depth}"] for i in (0, 1)]).T for depth in (0, 1))
+        correlation, spreads = (
+            found["correlation_component value"],
+            np.array([found[f"{name}_spread_component value"] for name in BOTH]),
+        )
+        typical, own = (np.array([np.ravel(found[f"{name} {depth}"]) for name in BOTH]).T for depth in (0, 1))
         covariance = np.outer(spreads, spreads) * [[1, correlation], [correlation, 1]]
         total = stats.multivariate_normal.logpdf(own, typical[0], covariance).sum() + np.log1p(-(correlation**2))
         total += (
@@ -120,8 +127,8 @@ def test_correlated(monkeypatch):
 
 def test_nested_gamma_integrates_out_the_innermost_rates(monkeypatch):
     def by_hand(found):
-        outer, inner = (found[f"spread_1_depth_{depth}"] for depth in (1, 2))
-        z, mean, plants = found["value_0_depth_0"][0], found["value_1_depth_0"][0], found["value_1_depth_1"]
+        outer, inner = (found[f"rate_spread_{label} value"] for label in ("plant", "component"))
+        z, mean, plants = found["beta 0"], found["rate 0"], found["rate 1"]
         total = (
             stats.norm.logpdf(z, 0, 1.5)
             + RATE_PRIOR.logpdf(mean)
@@ -147,12 +154,12 @@ def test_nested_gamma_integrates_out_the_innermost_rates(monkeypatch):
         return total
 
     model = model_of(monkeypatch, DATA, "weibull", group=["plant", "component"], population="gamma", vary="rate")
-    assert_same_density(model, by_hand, ["value_1_depth_2"])
+    assert_same_density(model, by_hand)
 
 
 def test_conditional_with_a_hyperprior_of_the_analysts(monkeypatch):
     def by_hand(found):
-        typical, spread, own = found["value_0_depth_0"][0], found["spread_0_depth_1"], found["value_0_depth_1"]
+        typical, spread, own = found["beta 0"], found["beta_spread_plant value"], found["beta 1"]
         total = (
             stats.norm.logpdf(typical, 0, 4)
             + stats.expon.logpdf(spread, scale=0.25)
@@ -171,7 +178,7 @@ def test_conditional_with_a_hyperprior_of_the_analysts(monkeypatch):
 
 def test_no_pooling_with_a_lognormal_rate(monkeypatch):
     def by_hand(found):
-        z, log_rate, sigma = found["value_0_depth_1"], found["value_1_depth_1"], np.log(3) / stats.norm.ppf(0.95)
+        z, log_rate, sigma = found["beta 1"], found["rate 1"], np.log(3) / stats.norm.ppf(0.95)
         return (
             stats.norm.logpdf(z, 0, 1.5).sum()
             + stats.norm.logpdf(log_rate, np.log(0.2) - sigma**2 / 2, sigma).sum()
@@ -193,12 +200,12 @@ def test_counts_and_a_form_of_several_parameters(monkeypatch):
     data = bh.read(table)
 
     def by_hand(found):
-        total = stats.norm.logpdf(found["value_2_depth_0"][0], np.log(9.5 / 18), 3) + sum(
-            population(found, i, 1, (1, 1, 1.5)[i]) for i in range(3)
+        total = stats.norm.logpdf(found["rate 0"], np.log(9.5 / 18), 3) + sum(
+            population(found, name, "component", 1, scale) for name, scale in (("fade", 1), ("wear", 1), ("rate", 1.5))
         )
-        total += sum(stats.norm.logpdf(found[f"value_{i}_depth_0"][0], 0, 2) for i in (0, 1))
+        total += sum(stats.norm.logpdf(found[f"{name} 0"], 0, 2) for name in ("fade", "wear"))
         for row, group in zip(table.itertuples(), PLANT, strict=True):
-            fade, wear, log_rate = (found[f"value_{i}_depth_1"][group] for i in range(3))
+            fade, wear, log_rate = (found[f"{name} 1"][group] for name in ("fade", "wear", "rate"))
             beta, h = (-0.1 * np.exp(-fade), 0.01 * np.exp(wear)), SHAPES["quadratic"]
             total += stats.poisson.logpmf(
                 row.failures, np.exp(log_rate) * exposure(h, beta, [(row.start, row.end)]) / h(data.mid_age, beta)

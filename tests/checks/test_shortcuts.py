@@ -8,13 +8,14 @@ import pandas as pd
 import pytest
 
 import bayes_hazard as bh
-from bayes_hazard.bayes import observations
 from bayes_hazard.checks import common, redrawing, refitting, uniformity
 from bayes_hazard.checks.beta_comparison import chi_square, simulated_chi_squares
 from bayes_hazard.checks.form import simulated_statistics
 from bayes_hazard.checks.mixture import Mixture
 from bayes_hazard.checks.replication import log_expected_in_bins
-from bayes_hazard.frequentist.maximise import maximise
+from bayes_hazard.model import likelihood
+from bayes_hazard.model.description import Hazards
+from bayes_hazard.model.maximise import maximise
 from tests.support import AGEING_FORMS, MIXED, OWN_EXPONENTIAL, QUADRATIC, close, fleet, single
 
 WINDOWS = np.random.default_rng(1).uniform([0, 6], [5, 12], (150, 2))
@@ -90,7 +91,7 @@ def test_the_size_of_a_batch_changes_nothing(valves, monkeypatch):
         return np.concatenate([table.to_numpy().ravel() for table in tables])
 
     whole = figures()
-    for module in (observations, redrawing):
+    for module in (likelihood, redrawing):
         monkeypatch.setattr(module, "_CELLS_AT_ONCE", 200)
     monkeypatch.setattr(common, "_STRETCH", 7)
     assert figures() == close(whole, 1e-10)
@@ -102,7 +103,7 @@ def test_expected_failures_in_bins_of_age(width):
     data = replace(fleet(MIXED), window_weight=rng.uniform(1, 3, 5))
     beta, log_lambda0 = rng.normal(0, 0.2, (1, 3, width)), rng.normal(size=(3, width))
     form = bh.fit_mle(data, "exponential").form
-    found = log_expected_in_bins(form, data, lambda rows: (beta[:, rows], log_lambda0[rows]), np.arange(3), edges)
+    found = log_expected_in_bins(form, data, lambda rows: Hazards(beta[:, rows], log_lambda0[rows]), np.arange(3), edges)
     for column, (low, high) in zip(found.T, pairwise(edges), strict=True):
         start, end = np.clip([data.window_start, data.window_end], low, high)
         each = np.exp(log_lambda0) * data.window_weight * (np.exp(beta[0] * end) - np.exp(beta[0] * start)) / beta[0]

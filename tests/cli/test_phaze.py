@@ -15,7 +15,7 @@ import bayes_hazard as bh
 from bayes_hazard.cli import main
 from bayes_hazard.cli.phaze import plots
 from bayes_hazard.cli.phaze.commands import COMMANDS
-from bayes_hazard.inference.region import Region
+from bayes_hazard.model.region import Region
 from tests.support import MIXED, VALVES_FILE, close, events
 
 START = ("gd valves.dat", "sm e")

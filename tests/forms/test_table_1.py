@@ -52,7 +52,7 @@ FORMS = {
     "centred-exponential": (Exponential(AGES, MID_AGE), exponential_betas),
     "linear": (Linear(AGES, 0.0), linear_betas),
     "centred-linear": (Linear(AGES, MID_AGE), linear_betas),
-    "weibull": (Weibull(MID_AGE), weibull_betas),
+    "weibull": (Weibull((0.0, 2 * MID_AGE), MID_AGE), weibull_betas),
 }
 CASES = [
     pytest.param(form, *window, beta, id=f"{name}-{kind}-{beta:.13g}")

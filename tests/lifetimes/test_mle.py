@@ -11,7 +11,11 @@ from scipy import optimize, stats
 
 import bayes_hazard as bh
 from bayes_hazard import lifetimes
-from bayes_hazard.lifetimes.fitting import common_fields
+from bayes_hazard.bayes.draws import Draws
+from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.sampler_options import SamplerOptions
+from bayes_hazard.lifetimes.posterior import LifetimePosteriorEstimates
+from bayes_hazard.model.result import model_of
 from tests.lifetimes.cases import SURVIVAL, TRUE, observed, true_life
 from tests.support import close
 
@@ -339,9 +343,10 @@ def test_bands_of_causes_from_gamma_draws_are_gamma_and_beta():
 
     def drawn(mle):
         rates = rng.permutation(stats.gamma(mle.data.n_failures).ppf((np.arange(1900) + 0.5) / 1900)) / times.sum()
-        z = np.log(rates / mle._model.theta([0.0])[0])[None]
-        unused = dict.fromkeys(("seed", "diagnostics", "_priors", "_sampler", "_sample_stats"))
-        return lifetimes.LifetimePosterior(**common_fields(mle._model, "nuts", ()), **unused, _z=z)
+        model, priors = model_of(mle), ModelPriors(())
+        values = {"rate": [np.log(rates[:, None] / model.form.beta_at([0.0])[0])], "effect": [np.zeros((1900, 1))]}
+        draws, size = Draws(model, priors, values, {}, np.zeros((1900, 0)), 1), SamplerOptions(draws=950, chains=2)
+        return lifetimes.LifetimePosterior(LifetimePosteriorEstimates(model, "nuts", priors, 1, size, draws), ())
 
     fit = replace(fit, fits={name: drawn(each) for name, each in fit.fits.items()})
     assert fit.probabilities().loc["a"].tolist() == close(stats.beta(4, 8).ppf([0.5, 0.05, 0.95]), 0.05)

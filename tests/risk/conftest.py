@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_hazard as bh
+from tests.support import draws_of
 
 
 @pytest.fixture(scope="session")
@@ -18,6 +19,6 @@ def posterior(valves):
 @pytest.fixture(scope="session")
 def weibull_draws(posterior):
     """β and λ₀, from which the tests work out their own Λ(t) = λ₀·t₀·(t/t₀)^(β + 1)/(β + 1)."""
-    draws, t0 = posterior._draws, posterior.form.t0
-    beta, rate = draws.beta[0], np.exp(draws.log_lambda0)
+    (beta,), log_lambda0 = draws_of(posterior)
+    rate, t0 = np.exp(log_lambda0), posterior.form.t0
     return beta, rate, t0, lambda age: rate * t0 * (age / t0) ** (beta + 1) / (beta + 1)

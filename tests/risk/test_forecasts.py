@@ -7,7 +7,7 @@ from scipy import stats
 import bayes_hazard as bh
 from bayes_hazard import risk
 from bayes_hazard.risk.draws import joint_draws
-from tests.support import close
+from tests.support import close, draws_of
 
 EXPOSURE, YEAR = 1063008, 8766
 
@@ -86,7 +86,8 @@ def test_a_linear_hazard_that_reaches_zero_is_flagged():
     data = bh.simulate([(0, 10)] * 30, "linear", lambda0=1, beta=-0.05, seed=1)
     fit = bh.fit_bayes(data, "linear", method="exact", seed=1)
     result, ages = risk.forecast(fit, 20, 15), np.linspace(15, 35, 801)
-    hazard = np.exp(fit._draws.log_lambda0)[:, None] * np.maximum(1 + fit._draws.beta.T * ages, 0)
+    beta, log_lambda0 = draws_of(fit)
+    hazard = np.exp(log_lambda0)[:, None] * np.maximum(1 + beta.T * ages, 0)
     assert any("not positive" in each for each in result.warnings)
     assert result.draws["expected_failures"].to_numpy() == pytest.approx(np.trapezoid(hazard, ages), abs=1e-4)
 

@@ -6,7 +6,7 @@ from scipy import integrate, linalg, optimize, stats
 
 import bayes_hazard as bh
 from bayes_hazard import risk
-from tests.support import close
+from tests.support import close, draws_of
 
 COSTS = {"overhaul_cost": 2, "repair_cost": 1}
 
@@ -60,7 +60,7 @@ def test_replacement_against_simulation(shape, period):
 
 def test_renewal_closed_forms(constant):
     assert risk.replacement(stats.gamma(2), 7, 1).table["mean"][0] == close(3.5 - (1 - math.exp(-14)) / 4, 1e-4)
-    expected = np.exp(constant._draws.log_lambda0[::8]) * 1e5
+    expected = np.exp(draws_of(constant)[1][::8]) * 1e5
     assert risk.replacement(constant, 1e5, 3e4).draws["failures"].to_numpy() == close(np.c_[(expected,) * 3], 1e-4)
 
 

@@ -80,7 +80,7 @@ def test_nuts_is_not_run_again_and_arviz_opens_the_file(valves, again, tmp_path,
     import arviz as az
 
     fit = bh.fit_bayes(valves, "weibull", seed=1)
-    monkeypatch.delattr("bayes_hazard.bayes.nuts.sample")
+    monkeypatch.delattr("bayes_hazard.bayes.engines.nuts.sample")
     loaded = again(fit)
     assert loaded.to_dict() == fit.to_dict()
     for idata in (az.from_netcdf(tmp_path / "saved.nc"), loaded.idata):
@@ -140,6 +140,6 @@ def test_newer_damaged_and_foreign_files(valves, tmp_path, write):
     with pytest.raises(bh.InputError, match=r"bh\.load"):
         bh.read(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(bh.InputError, match=r"format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(bh.InputError, match=r"format version 3.*upgrade"):
         bh.load(path)

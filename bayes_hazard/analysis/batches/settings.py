@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.analysis.workflow import named_forms
 from bayes_hazard.bayes.fitting import METHODS, Method, check_exact
+from bayes_hazard.bayes.marginal import Marginal
+from bayes_hazard.bayes.model_priors import check_named_priors, make_priors
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
 from bayes_hazard.bayes.sampler_options import SamplerOptions, given_options
-from bayes_hazard.bayes.target import check_named_priors, make_target
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms import AGEING_FORMS, FormChoice, make_form
 from bayes_hazard.forms.custom import CustomForm
+from bayes_hazard.model.description import describe_model
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_ages, check_choice, check_level
 
 
@@ -64,7 +66,8 @@ class Settings:
         for data in records:
             try:
                 for form in self.forms or ["exponential" if data.has_ages else "constant"]:
-                    make_target(data, make_form(form, data), self.likelihood, self.priors)
+                    model = describe_model(data, make_form(form, data), self.likelihood)
+                    Marginal(model, make_priors(model, self.priors)).check_proper()
             except NotApplicableError:
                 continue
             except InputError as error:

@@ -77,7 +77,7 @@ def _form(comparison: Comparison, judge: Posterior | None) -> dict[str, Any]:
         entry["probability_of_ageing"] = posterior.probability_of_ageing
     if judge is not None and judge is not posterior:
         entry["conditional_probability_of_ageing"] = judge.probability_of_ageing
-    if form.axes and form.beta_is_trend:
+    if form.beta_is_trend:
         entry["p_value"] = comparison.mle.score_test().p_value
     parameters = posterior.summary(comparison.level).loc[list(form.parameter_names), list(ENDS)]
     youngest, oldest = data.age_range

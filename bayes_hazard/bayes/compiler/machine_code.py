@@ -7,7 +7,6 @@ import hashlib
 import math
 import sys
 import types
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -72,9 +71,9 @@ _IN_MEMORY: dict[str, Code] = {}
 class CompiledModel:
     """A compiled log density, with the packed data that it reads. `shapes` gives each deterministic's shape."""
 
-    def __init__(self, model: Any, start: Mapping[str, float]) -> None:
-        template = Template(model, start)
-        self.center = template.center
+    def __init__(self, model: Any) -> None:
+        template = Template(model)
+        self.n_free = len(template.check_position)
         self.shapes = {
             each.name: value.shape for each, value in zip(model.deterministics, template.expected[1:], strict=True)
         }
@@ -95,7 +94,7 @@ class CompiledModel:
             raise RuntimeError("The compiled code does not agree with the PyMC model")
 
     def starting_point(self, seed: int) -> Floats:
-        return self.center + np.random.default_rng(seed).uniform(-1, 1, len(self.center))
+        return np.random.default_rng(seed).uniform(-1, 1, self.n_free)
 
     def evaluate(self, position: Floats) -> tuple[float, Floats, Floats]:
         """Return the log density, its gradient, and all the deterministics in one row."""

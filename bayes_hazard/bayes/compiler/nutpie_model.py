@@ -21,7 +21,7 @@ def for_nutpie(compiled: CompiledModel) -> CompiledPyMCModel:
         "n_expanded": count,
         "shape_info": (["recorded"], [slice(0, count)], [(count,)]),
         "dims": {},
-        "_n_dim": len(compiled.center),
+        "_n_dim": compiled.n_free,
         "_shapes": {"recorded": (count,)},
         "_coords": {},
     }

@@ -33,13 +33,13 @@ class Template:
     `expected` holds the outputs at `check_position`, computed from the original model with nothing compiled.
     """
 
-    def __init__(self, model: Any, start: Mapping[str, float]) -> None:
+    def __init__(self, model: Any) -> None:
         self._structure: list[object] = []
         self._index: dict[Any, int] = {}
         self._scalars: list[float] = []
         self._arrays: dict[object, Slot] = {}
         self._all_scalars = pt.dvector()
-        positions, new, known = self._parameter_slots(model, start)
+        positions, new, known = self._parameter_slots(model)
         outputs = [model.logp(), *model.replace_rvs_by_values(model.deterministics)]
 
         self._copy_nodes(outputs, new, known)
@@ -83,9 +83,7 @@ class Template:
                 )
                 new |= zip(node.outputs, map(self._register, made.outputs), strict=True)
 
-    def _parameter_slots(
-        self, model: Any, start: Mapping[str, float]
-    ) -> tuple[list[Slot], dict[Any, Any], dict[Any, Any]]:
+    def _parameter_slots(self, model: Any) -> tuple[list[Slot], dict[Any, Any], dict[Any, Any]]:
         """Return the parameters' slots, copies and values for the check. Scalar parameters share the first slot."""
         scalars, vectors = ([each for each in model.value_vars if each.ndim == ndim] for ndim in (0, 1))
         slots = [Slot(pt.dvector(), (len(scalars),))]
@@ -96,11 +94,8 @@ class Template:
             slots.append(Slot(pt.tensor(dtype="float64", shape=_broadcast_shape(each.type.shape)), (size,)))
             new[each] = slots[-1].variable
         shapes = [*[()] * len(scalars), *(slot.shape for slot in slots[1:])]
-        self.center = np.concatenate(
-            [np.full(shape, start.get(each.name, 0.0)).ravel() for each, shape in zip(new, shapes, strict=True)]
-        )
-        # The offsets are uneven, because wrong code could give the right answer at a special point such as 0.
-        self.check_position = self.center + 0.1 * np.cos(np.arange(len(self.center)))
+        # The position is uneven, because wrong code could give the right answer at a special point such as 0.
+        self.check_position = 0.1 * np.cos(np.arange(sum(map(math.prod, shapes))))
         parts = np.split(self.check_position, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         known = {each: part.reshape(shape) for each, part, shape in zip(new, parts, shapes, strict=True)}
         return slots, {each: self._register(value, "position") for each, value in new.items()}, known

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.cli.phaze.text import number
-from bayes_hazard.inference.region import Region
+from bayes_hazard.model.region import Region
 
 WIDTH, HEIGHT = 55, 21
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_hazard.cli.phaze import plots, text
 from bayes_hazard.cli.phaze.session import Session
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.inference.region import Region
+from bayes_hazard.model.region import Region
 from bayes_hazard.options import Likelihood
 
 ROWS = 21

@@ -1,0 +1,110 @@
+"""The free variables of `Posterior.model`: the quantities in `idata`, each with its own distribution.
+
+PyMC can therefore draw them from the prior, and take them from `idata` for predictions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.bayes.builder import Hierarchy, Step, Variables
+from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, sum_to_each_depth
+from bayes_hazard.bayes.model_priors import RATE_AXIS
+from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.segments import pick
+
+pm, pt = pymc()
+
+
+class AnalystVariables(Variables):
+    integrates_rates = False
+
+    def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
+        return axis.coordinate(self.value(name, prior, dim), pt)
+
+    def value(self, name: str, prior: AxisPrior, dim: str | None = None) -> Any:
+        def log_density(value: Any) -> Any:
+            return prior.log_density_of_value(value, pt)
+
+        return _declare(name, lambda size: prior.dist(pm, pt, size), log_density, [prior.axis], dim)
+
+    def coefficients(self) -> Any:
+        priors = self.priors.coefficients
+
+        def dist(size: Any) -> Any:
+            return pt.stack([prior.dist(pm, pt, ()) for prior in priors])
+
+        def log_density(value: Any) -> Any:
+            return pt.stack([prior.log_density_of_value(value[i], pt) for i, prior in enumerate(priors)])
+
+        return _declare("coefficient", dist, log_density, [prior.axis for prior in priors], "covariate")
+
+    def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
+        return self.coordinate(rate.name, rate.prior, RATE_AXIS, dimension_at(self.model, depth))
+
+    def hierarchy(self, hierarchy: Hierarchy) -> tuple[list[Any], list[Any]]:
+        name, axis, prior, steps, fixed, *_ = hierarchy
+        values, deviations = [fixed if prior is None else self.coordinate(name, prior, axis)], []
+        for step in steps:
+            mean = pick(values[-1], step.level.parent) + step.shift
+            values.append(axis.coordinate(_groups(step, axis, mean), pt))
+            deviations.append((values[-1] - mean) / step.spread)
+        return values, deviations
+
+    def record(self, joint: JointValues, log_exposure: Any) -> None:
+        named = joint.variables(lambda: sum_to_each_depth(self.model, log_exposure, True, pt), pt)
+        for name, (dim, value) in named.items():
+            if name not in pm.modelcontext(None).named_vars:
+                pm.Deterministic(name, value if dim or not value.ndim else value[0], dims=dim)
+
+
+def _groups(step: Step, axis: Axis, mean: Any) -> Any:
+    """The groups' own values, whose coordinates have this mean."""
+    name, dim = step.name, step.level.dimension
+    if step.is_gamma:
+        return pm.Gamma(name, step.spread**-2, step.spread**-2 * pt.exp(-mean), dims=dim)
+    if axis.is_positive:
+        return pm.LogNormal(name, mean + np.log(axis.origin), step.spread, dims=dim)
+    if not axis.n_bounds:
+        return pm.Normal(name, axis.value(mean), np.float64(axis.scale) * step.spread, dims=dim)
+
+    def dist(mean: Any, spread: Any, size: Any) -> Any:
+        return axis.value(pm.Normal.dist(mean, spread, size=size), pt)
+
+    def log_density(value: Any, mean: Any, spread: Any) -> Any:
+        z = axis.coordinate(value, pt)
+        return pm.logp(pm.Normal.dist(mean, spread), z) - axis.log_jacobian(z, pt)
+
+    return _custom(name, dist, log_density, [axis], dim, mean, step.spread)
+
+
+def _declare(
+    name: str, dist: Callable[[Any], Any], log_density: Callable[[Any], Any], axes: Sequence[Axis], dim: str | None
+) -> Any:
+    """One of PyMC's own distributions if `dist` gives one, and else a custom one."""
+    model = pm.modelcontext(None)
+    variable = dist((len(model.coords[dim]),) if dim else ())
+    if hasattr(variable.owner.op, "ndim_supp"):
+        return model.register_rv(variable, name, dims=dim)
+    return _custom(name, dist, log_density, axes, dim)
+
+
+def _custom(name: str, dist: Any, log_density: Any, axes: Sequence[Axis], dim: str | None, *parents: Any) -> Any:
+    lower, upper, origin = (np.squeeze([getattr(axis, end) for axis in axes]) for end in ("lower", "upper", "origin"))
+    bounds = [None if np.isinf(end).all() else end for end in (lower, upper)]
+    is_bounded = any(axis.n_bounds for axis in axes)
+    return pm.CustomDist(
+        name,
+        *parents,
+        dist=dist,
+        logp=log_density,
+        support_point=lambda variable, *_: pt.zeros_like(variable) + origin,
+        default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda *_: bounds) if is_bounded else None,
+        class_name="Transformed",
+        dims=dim,
+    )

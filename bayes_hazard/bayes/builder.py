@@ -1,0 +1,238 @@
+"""The one PyMC model behind every posterior.
+
+The builder states its structure: priors, hierarchy and likelihood. A `Variables` object decides what the free variables
+are. They are the analyst's own quantities in `Posterior.model`, and well-behaved coordinates for NUTS.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.bayes.joint import (
+    JointValues,
+    OwnRate,
+    coordinates,
+    dimension_at,
+    identifier,
+    own_rates,
+    sum_to_each_depth,
+    variable_name,
+)
+from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors
+from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.description import Model, Parameters
+from bayes_hazard.model.groups import Level
+from bayes_hazard.model.likelihood import ItemLikelihood, Likelihood, Terms
+from bayes_hazard.model.segments import pick, sum_by
+
+pm, pt = pymc()
+
+_EFFECT_AXIS = Axis("effect", -math.inf, math.inf)
+
+
+class Step(NamedTuple):
+    """From a parent to its groups. Each adds `shift`, and `spread` times a standardised deviation, to its coordinate.
+
+    If `is_gamma`, each instead multiplies the rate by a gamma variable with mean 1 and sd `spread`.
+    """
+
+    name: str
+    level: Level
+    spread: Any
+    shift: Any
+    is_gamma: bool
+
+
+class Hierarchy(NamedTuple):
+    """One parameter's place in a model.
+
+    Attributes
+    ----------
+    name : that of the population's value, which has the `prior`, or else is the coordinate `fixed`.
+    log_exposure : for a rate or an effect, gives the log of the failures that each group expects at a coordinate of 0.
+    elasticity : how much that log grows for one unit of the coordinate.
+    """
+
+    name: str
+    axis: Axis
+    prior: AxisPrior | None
+    steps: Sequence[Step]
+    fixed: Any = None
+    log_exposure: Callable[[], Any] | None = None
+    elasticity: Any = 1.0
+
+
+class Variables(ABC):
+    """Makes free variables in the current PyMC model."""
+
+    # Whether the rates that can be drawn afterwards from their counts are left out.
+    integrates_rates: bool
+
+    def __init__(self, model: Model, priors: ModelPriors) -> None:
+        self.model, self.priors = model, priors
+
+    @abstractmethod
+    def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
+        """A parameter with a prior of its own, as its z on `axis`."""
+
+    @abstractmethod
+    def value(self, name: str, prior: AxisPrior) -> Any:
+        """A scalar parameter with a prior of its own."""
+
+    @abstractmethod
+    def coefficients(self) -> Any: ...
+
+    @abstractmethod
+    def hierarchy(self, hierarchy: Hierarchy) -> tuple[list[Any], list[Any]]:
+        """The parameter's z at each depth, and its standardised deviations at each level."""
+
+    @abstractmethod
+    def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
+        """The log of the variable on which rates with no population have their prior."""
+
+    @abstractmethod
+    def record(self, joint: JointValues, log_exposure: Any) -> None:
+        """Add the deterministics."""
+
+
+def build_model(variables: Variables, likelihood: Likelihood | None = None) -> Any:
+    """A given `likelihood` stands in for the full one of the innermost groups."""
+    with pm.Model(coords=coordinates(variables.model), model=None) as built:
+        _Builder(variables).build(likelihood)
+    return built
+
+
+class _Builder:
+    def __init__(self, variables: Variables) -> None:
+        self.variables, self.model, self.priors = variables, variables.model, variables.priors
+        population = {name: variables.value(identifier(name), prior) for name, prior in self.priors.population.items()}
+        coefficients = variables.coefficients() if self.priors.coefficients else None
+        self.joint = JointValues(self.model, self.priors, {}, population, coefficients)
+        self.deviations: dict[str, list[Any]] = {}
+
+    def build(self, likelihood: Likelihood | None) -> None:
+        model, form, grouping = self.model, self.model.form, self.model.grouping
+        for name, axis, prior in zip(form.parameter_names, form.coordinates, self.priors.beta, strict=True):
+            if grouping.pooling == "none" and name in grouping.varying:
+                own = self.variables.coordinate(variable_name(model, name, 1), prior, axis, dimension_at(model, 1))
+                self.joint.values[name] = [None, own]
+            else:
+                self._add_hierarchy(name, Hierarchy(variable_name(model, name, 0), axis, prior, self._steps(name)))
+        beta = form.beta_at([depths[-1] for depths in self.joint.values.values()], pt)
+        log_exposure = self._add_rates(beta, likelihood) if form.has_multiplier else self._add_items(beta)
+        self.variables.record(self.joint, log_exposure)
+
+    def _steps(self, parameter: str) -> list[Step]:
+        grouping, steps = self.model.grouping, []
+        for depth, level in enumerate(grouping.population_levels if parameter in grouping.varying else ()):
+            (loadings, own), spread = self.joint.cholesky_row(parameter, depth), self.joint.spread(parameter, depth)
+            shared = sum(loading * self.deviations[earlier][depth] for earlier, loading in loadings.items())
+            name, is_gamma = (
+                variable_name(self.model, parameter, depth + 1),
+                parameter == "rate" and grouping.population == "gamma",
+            )
+            steps.append(Step(name, level, spread * own, spread * shared if loadings else 0.0, is_gamma))
+        return steps
+
+    def _add_hierarchy(self, parameter: str, hierarchy: Hierarchy) -> Any:
+        self.joint.values[parameter], self.deviations[parameter] = self.variables.hierarchy(hierarchy)
+        return self.joint.values[parameter][-1]
+
+    def _add_rates(self, beta: list[Any], likelihood: Likelihood | None) -> Any:
+        """For repairable equipment. Returns the log of the exposure that each group's rate multiplies."""
+        model, data, self.joint.values["rate"] = self.model, self.model.weighted_data, [None]
+        if model.likelihood == "conditional":
+            group = data._component_groups("group, which the conditional likelihood cannot allow", model.window_group)
+            conditional = Likelihood.conditional(model.form, data)
+            of_ages = conditional.terms([pick(each, group) for each in beta], xp=pt).of_ages
+            pm.Potential("likelihood", of_ages.sum() + conditional.constants.sum())
+            if self.variables.integrates_rates:
+                return None
+        likelihood = likelihood or Likelihood(
+            model.form, data, model.window_group, x=model.design.matrix - model.center
+        )
+        terms = likelihood.terms(beta, self.joint.coefficients, pt)
+        terms = terms._replace(log_exposure=terms.log_exposure - self.priors.log_reference(model, beta, pt))
+        if model.likelihood == "conditional":
+            self._add_rates_given_beta(terms)
+        else:
+            of_counts = self._own_counts(terms) if own_rates(model, self.priors) else self._pooled_counts(terms)
+            pm.Potential("likelihood", (terms.of_ages + of_counts).sum() + likelihood.constants.sum())
+        return terms.log_exposure
+
+    def _own_counts(self, terms: Terms) -> Any:
+        """The counts' term where each group's rate has the prior to itself."""
+        ((depth, rate),) = own_rates(self.model, self.priors).items()
+        if depth and self.variables.integrates_rates and (gamma := rate.prior.gamma_parameters):
+            if rate.log_scale is not None:
+                # The prior is on the expected count, so the count says nothing about the other parameters.
+                return 0.0
+            log_inverse_scale = pt.log(gamma[1] + pt.exp(terms.log_exposure))
+            return terms.counts * terms.log_exposure - (gamma[0] + terms.counts) * log_inverse_scale
+        log_rate = self.variables.own_log_rate(rate, depth) - rate.offset(terms.log_exposure)
+        self.joint.values["rate"] = [None, log_rate] if depth else [log_rate]
+        return terms.of_counts(log_rate, pt)
+
+    def _pooled_counts(self, terms: Terms) -> Any:
+        joint, steps, fixed = self.joint, self._steps("rate"), None
+        if self.priors.rate is None:
+            fixed = pt.log(joint.spread("rate", 0) ** -2 / joint.population["population_beta"])
+        hierarchy = Hierarchy("rate", RATE_AXIS, self.priors.rate, steps, fixed, lambda: terms.log_exposure)
+        log_rate = self._add_hierarchy("rate", hierarchy)
+        if len(joint.values["rate"]) > len(steps):
+            return terms.of_counts(log_rate, pt)
+        return terms.of_counts_if_gamma(gamma_shape(steps[-1].spread), pick(log_rate, steps[-1].level.parent), pt)
+
+    def _add_rates_given_beta(self, terms: Terms) -> None:
+        """Under the conditional likelihood, each count informs its own rate, and does not feed back to β."""
+        model, rates = self.model, self.joint.values["rate"]
+        rates[:] = [None] * (len(model.grouping.modelled_levels) + 1)
+        counts, log_exposures = (
+            sum_to_each_depth(model, terms.counts),
+            sum_to_each_depth(model, terms.log_exposure, True, pt),
+        )
+        for depth, rate in own_rates(model, self.priors).items():
+            own = Terms(0.0, log_exposures[depth], counts[depth])
+            rates[depth] = self.variables.own_log_rate(rate, depth) - rate.offset(own.log_exposure)
+            feedback = 0.0 if rate.log_scale is not None else self._log_marginal(rate.prior, own, depth)
+            pm.Potential(f"{rate.name}_count", (own.of_counts(rates[depth], pt) - feedback).sum())
+
+    def _log_marginal(self, prior: AxisPrior, terms: Terms, depth: int) -> Any:
+        """The log probability of each count with its rate integrated out, up to a constant, by the trapezoid rule."""
+        pairs = zip(terms.counts, group_exposures(self.model)[depth], strict=True)
+        posteriors = [self.priors.rate_posterior(self.model, count, np.log([exposure])) for count, exposure in pairs]
+        low, high = np.vstack([each.quantile(np.array([[1e-10, 1 - 1e-10]])) for each in posteriors]).T
+        log_rates = np.linspace(2 * low - high, 2 * high - low, 600)
+        return pt.logsumexp(prior.log_density_of_log(log_rates) + terms.of_counts(log_rates, pt), axis=0)
+
+    def _add_items(self, beta: list[Any]) -> Any:
+        """For lifetimes, whose groups differ by an effect that is 0 for the typical one."""
+        model, form, likelihood = self.model, self.model.form, ItemLikelihood(self.model)
+
+        def log_exposure() -> Any:
+            expected = likelihood.expected(Parameters(beta, self.joint.coefficients, 0.0), pt)
+            return pt.log(sum_by(model.window_group, expected, len(model.group_failures), pt))
+
+        age = model.data.window_end.mean(keepdims=True)
+        on_clock = (age * pt.exp(form.log_h(age, beta, pt) - form.log_integral(0 * age, age, beta, pt)))[0]
+        elasticity = on_clock if model.effect == "accelerated" else 1.0
+        hierarchy = Hierarchy("effect", _EFFECT_AXIS, None, self._steps("effect"), 0.0, log_exposure, elasticity)
+        effect = pick(self._add_hierarchy("effect", hierarchy), model.window_group)
+        pm.Potential("likelihood", likelihood.value(Parameters(beta, self.joint.coefficients, effect), pt))
+
+
+def gamma_shape(spread: Any) -> Any:
+    """A gamma population narrower than this floor is a single rate, and its density would lose its digits."""
+    return 1 / (spread**2 + 1e-8)
+
+
+def group_exposures(model: Model) -> list[Any]:
+    """The time under observation of the groups at each depth."""
+    return sum_to_each_depth(model, np.bincount(model.window_group, model.weighted_data.window_exposure))

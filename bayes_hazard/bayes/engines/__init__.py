@@ -1,0 +1,1 @@
+"""The engines that compute a posterior: quadrature and NUTS."""

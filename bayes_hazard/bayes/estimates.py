@@ -1,0 +1,208 @@
+"""What a posterior gives, whichever engine computed it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.bayes.credible_region import credible_region
+from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.draws import Draws
+from bayes_hazard.bayes.engines.exact import Quadrature
+from bayes_hazard.bayes.marginal import Marginal
+from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.sampler_options import SamplerOptions
+from bayes_hazard.bayes.summaries import NO_MOMENT, Distribution, Sample, band_of, summarize_draws
+from bayes_hazard.display import probability_text
+from bayes_hazard.errors import warn
+from bayes_hazard.forms.base import Convention
+from bayes_hazard.model.curves import Band, Hazard, Prediction
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.estimates import Estimates
+from bayes_hazard.model.groups import NEW_GROUP, Group, Path
+from bayes_hazard.model.likelihood import WindowHazards
+from bayes_hazard.model.region import Region
+from bayes_hazard.options import median_and_tails
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorEstimates(Estimates):
+    """With the exact method, summaries come from quadrature, and draws are made only when they are needed."""
+
+    priors: ModelPriors
+    seed: int
+    sampler: SamplerOptions
+    sampled: Draws | None = None
+    diagnostics: Diagnostics | None = None
+    sample_stats: Any = None
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        return ("equal-tailed", "hdi")
+
+    @cached_property
+    def marginal(self) -> Marginal:
+        return Marginal(self.model, self.priors)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return Quadrature(self.marginal)
+
+    @cached_property
+    def joint_draws(self) -> Draws:
+        return self.quadrature.draw(self.n_draws, self.seed) if self.sampled is None else self.sampled
+
+    @property
+    def n_draws(self) -> int:
+        return self.sampler.chains * self.sampler.draws
+
+    @property
+    def sampler_problems(self) -> list[str]:
+        return self.diagnostics._problems() if self.diagnostics else []
+
+    def distribution(self, path: Path = ()) -> Distribution:
+        return self.quadrature if self.method == "exact" else Sample(self.draws(path))
+
+    def draws(self, path: Path = ()) -> Parameters:
+        return self.joint_draws.at(path)
+
+    def window_hazards(self, windows: Ints | None = None) -> WindowHazards:
+        return partial(self.joint_draws.window_hazards, windows=windows)
+
+    def coefficients(self) -> Floats:
+        return np.asarray(np.median(self.joint_draws.coefficients, axis=0))
+
+    def reported_groups(self) -> list[Group]:
+        grouping = self.model.grouping
+        if not grouping.levels or not grouping.has_typical_group:
+            return super().reported_groups()
+        has_new_group = self.model.likelihood == "full" or self.model.is_one_population
+        return [None, *grouping.groups, *([NEW_GROUP] if has_new_group else [])]
+
+    @property
+    def has_one_beta(self) -> bool:
+        """Whether some β, common or typical, speaks for all groups."""
+        return self.model.grouping.has_typical_group or not self.model.grouping.beta_varies
+
+    def probability_of_ageing(self, group: Group = None) -> float:
+        form, grouping = self.model.form, self.model.grouping
+        if not form.axes:
+            return 0.0
+        path = (0,) if group is None and self.has_one_beta and not grouping.has_typical_group else grouping.path(group)
+        if form.beta_is_trend:
+            return 1 - self.distribution(path).beta_cdf(0.0)
+        youngest, oldest = Hazard(form, np.array(self.model.data.age_range)).log_value(self.draws(path).beta).T
+        return float((oldest > youngest).mean())
+
+    def probability_below(self, prediction: Prediction, values: Floats, path: Path = ()) -> Floats:
+        """The posterior probability that the curve at each age is at most its value."""
+        known = ~np.isnan(values)
+        with np.errstate(divide="ignore"):
+            below = self.distribution(path).cdf(prediction, np.log(np.where(known, values, 1)))
+        return np.where(known, np.clip(below, 0, 1), np.nan)
+
+    def band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
+        distribution, form = self.distribution(path), self.model.form
+        if form.linear_in_age and isinstance(prediction.curve, Hazard):
+            vanished = distribution.cdf(prediction, np.full(len(prediction.ages), -np.inf))
+            warn(form.vanishing_cautions(prediction.ages[vanished.argmax()], vanished.max()))
+        return band_of(distribution, prediction, level, interval, moments)
+
+    def summary(self, level: float, interval: str) -> pd.DataFrame:
+        grouping = self.model.grouping
+        if grouping.has_typical_group:
+            named = self.joint_draws.hyperparameters() if grouping.population_levels else {}
+            rows = {name: summarize_draws(values[:, 0], level, interval) for name, values in named.items()}
+            table = self.group_summary((), level, interval)
+            return pd.concat([table, pd.DataFrame(rows).T]) if rows else table
+        tables = {name: self.group_summary((i,), level, interval) for i, name in enumerate(grouping.levels[0].names)}
+        own = [*(name for name in grouping.varying if name != "rate"), "lambda0"]
+        by_group = {f"{row}[{name}]": table.loc[row] for row in own for name, table in tables.items()}
+        return pd.concat([next(iter(tables.values())).drop(own), pd.DataFrame(by_group).T])
+
+    def group_summary(self, path: Path, level: float, interval: str) -> pd.DataFrame:
+        distribution, lambda0 = self.distribution(path), Prediction.of_lambda0(self.model)
+        median, lower, upper = distribution.beta_quantiles(median_and_tails(level))
+        if interval == "hdi":
+            lower, upper = distribution.beta_shortest(level)
+        mean, sd = distribution.beta_moments()
+        if self._may_lack_mean:
+            mean[0] = sd[0] = np.nan
+        rate = band_of(distribution, lambda0, level, interval, moments=True)
+        with np.errstate(all="ignore"):
+            rate_sd = rate.mean * np.sqrt(np.expm1(distribution.log_moment(lambda0, 2) - 2 * np.log(rate.mean)))
+        columns = {
+            "estimate": np.r_[median, rate.estimate],
+            "sd": np.r_[sd, rate_sd],
+            "lower": np.r_[lower, rate.lower],
+            "upper": np.r_[upper, rate.upper],
+            "mean": np.r_[mean, rate.mean],
+        }
+        warn([NO_MOMENT] if np.isnan(columns["sd"]).any() else [])
+        return pd.DataFrame(columns, index=[*self.model.parameter_names, "lambda0"])
+
+    @cached_property
+    def _may_lack_mean(self) -> bool:
+        """A β whose limit at infinity is still a hazard can have no mean. Draws always show one, so quadrature decides.
+
+        Where there is no quadrature, no mean is safer than one that may not exist.
+        """
+        form = self.model.form
+        if not (form.has_limit_at_infinity and form.axes[0].n_bounds == 1):
+            return False
+        return not self.model.is_one_population or bool(np.isnan(self.quadrature.beta_moments()[0]).any())
+
+    def convention_row(self, convention: Convention, level: float, interval: str) -> dict[str, float]:
+        beta, _, log_lambda0 = self.draws()
+        values = convention.value(beta, log_lambda0)[:, 0]
+        with np.errstate(over="ignore"):
+            return summarize_draws(np.exp(values) if convention.is_log else values, level, interval)
+
+    def point(self, path: Path = ()) -> Parameters:
+        """The medians of β and any coefficients, and the λ₀ that gives the median hazard in the middle of the data."""
+        model, distribution, half = self.model, self.distribution(path), np.array([0.5])
+        middle = Prediction(model, Hazard(model.form, np.array([model.data.mid_age])), model.center)
+        beta, coefficients = np.split(distribution.beta_quantiles(half)[0], [len(model.form.axes)])
+        medians = Parameters(beta, coefficients, 0.0)
+        return medians._replace(log_lambda0=float(distribution.quantiles(middle, half)[0, 0] - middle(medians)[0]))
+
+    def region(self, level: float) -> Region:
+        return credible_region(self.marginal, self.draws(), level)
+
+    def details(self) -> dict[str, Any]:
+        model, details = self.model, dict[str, Any](priors=self.priors.describe(self.model))
+        if model.grouping.levels:
+            details["pooling"] = model.grouping.pooling
+        if self._states_ageing:
+            details["probability_of_ageing"] = self.probability_of_ageing()
+        if self.diagnostics is not None:
+            details |= {"seed": self.seed, "diagnostics": asdict(self.diagnostics)}
+        if model.form.has_multiplier and not model.is_one_population:
+            details["reference_age"] = self.priors.reference_age
+        return details
+
+    def provenance(self) -> list[str]:
+        return [*self._prior_notes, f"Seed: {self.seed}."]
+
+    def notes(self) -> list[str]:
+        grouping = self.model.grouping
+        notes = [f"Groups: {grouping}.", *self._prior_notes] if grouping.levels else self._prior_notes
+        if self._states_ageing:
+            whose = " of the typical group" if grouping.population_levels else ""
+            notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing())}.")
+        if self.diagnostics is not None:
+            notes.append(f"Sampler: {self.diagnostics}; seed {self.seed}.")
+        return notes
+
+    @property
+    def _prior_notes(self) -> list[str]:
+        return [f"Prior of {name}: {text}." for name, text in self.priors.describe(self.model).items()]
+
+    @property
+    def _states_ageing(self) -> bool:
+        return bool(self.model.form.axes) and self.model.form.has_multiplier and self.has_one_beta

@@ -1,0 +1,101 @@
+"""The posterior of β with λ₀ integrated out, for records taken as one population."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.rate_posterior import RatePosterior
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms.parameter import SEARCH_LIMIT, jacobians, values_at
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """Groups and covariates are ignored. z is on the axes of the priors, and both z and β have shape (k, n)."""
+
+    model: Model
+    priors: ModelPriors
+
+    @cached_property
+    def rates(self) -> ShapeLikelihood:
+        return ShapeLikelihood.profile(self.model.form, self.model.weighted_data)
+
+    @cached_property
+    def likelihood(self) -> ShapeLikelihood:
+        model = self.model
+        return (
+            self.rates if model.likelihood == "full" else ShapeLikelihood.conditional(model.form, model.weighted_data)
+        )
+
+    def beta_at(self, z: Floats) -> Floats:
+        return values_at([prior.axis for prior in self.priors.beta], z)
+
+    def rates_given(self, betas: Floats) -> RatePosterior:
+        """The posterior of λ₀ from the total count, at each column of `betas`."""
+        log_exposure = self.rates.at_each(self.rates.log_exposure, betas)[:, 0]
+        log_reference = np.ravel(self.priors.log_reference(self.model, betas[..., None]))
+        return self.priors.rate_posterior(self.model, self.model.data.n_failures, log_exposure, log_reference)
+
+    def log_density(self, z: Floats) -> Floats:
+        """The log posterior density of z, up to a constant."""
+        with np.errstate(all="ignore"):
+            betas = self.beta_at(z)
+            total = self.likelihood.at_each(self.likelihood.value, betas)
+            total = total + sum(prior.log_density(row) for prior, row in zip(self.priors.beta, z, strict=True))
+            usable = np.isfinite(total)
+            if self.model.likelihood == "full" and self.priors.rate and usable.any():
+                total[usable] += self.rates_given(betas[:, usable]).log_marginal
+        return np.where(total < np.inf, total, -np.inf)
+
+    @cached_property
+    def scan(self) -> tuple[Floats, Floats]:
+        """For one parameter: values of z over its whole range, and the log density at each."""
+        (prior,) = self.priors.beta
+        z = np.union1d(prior.axis.stretch(np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 81)), prior.narrow_z)
+        values = self.log_density(z[None])
+        if not np.isfinite(values).any():
+            raise NotApplicableError(
+                f"The {self.model.form.name} form gives these records no probability at any value of β."
+            )
+        return z[np.isfinite(values)], values[np.isfinite(values)]
+
+    @cached_property
+    def informative_failures(self) -> int:
+        """How many failures bear on β. Counts bear on it only if their intervals contrast some ages with others."""
+        likelihood, axes = self.likelihood, self.likelihood.axes
+        if self.model.data.has_counts:
+            with np.errstate(all="ignore"):
+                information = likelihood.score_and_information([axis.origin for axis in axes])[1]
+            if not (np.diag(information) * jacobians(axes, np.zeros(len(axes))) ** 2 > 1e-12).any():
+                return 0
+        return likelihood.n_failures
+
+    def check_proper(self) -> None:
+        form, priors, advice = self.model.form, self.priors, "Use the default priors, or proper ones of your own."
+        alpha, beta = (priors.rate and priors.rate.gamma_parameters) or (1, 1)
+        if alpha + self.model.data.n_failures == 0:
+            raise NotApplicableError(f"With no failures, a prior flat in log λ₀ gives an improper posterior. {advice}")
+        unbounded = [each.axis.name for each in priors.beta if not each.is_proper]
+        if len(priors.beta) > 1 and unbounded:
+            raise InputError(
+                f"A flat prior on the unbounded {', '.join(unbounded)} may give an improper posterior, which cannot be "
+                f"ruled out for a form with several parameters. {advice}"
+            )
+        if len(priors.beta) != 1 or not (unbounded or beta == 0):
+            return
+        axis, (z, values) = priors.beta[0].axis, self.scan
+        mass = values + np.log1p(np.abs(z))
+        for side, end, sign in ((1, -1, ""), (-1, 0, "−")):
+            if mass[end] > mass.max() - 8 and not math.isfinite(axis.end(side)):
+                raise NotApplicableError(
+                    f"These priors give an improper posterior: under the {form.name} form, the likelihood does not "
+                    f"fall away as {axis.name} goes to {sign}infinity. {advice} {form.improper_advice}".rstrip()
+                )

@@ -1,0 +1,265 @@
+"""The priors of one model: the user's, with defaults for the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.pymc_priors import pymc_prior
+from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
+from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.curves import Hazard
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.groups import Grouping, Level
+from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.options import check_choice
+
+# A default prior for a rate is made proper by this share of the records' exposure.
+PRIOR_EXPOSURE = 1e-4
+# Its coordinate is the log of the rate.
+RATE_AXIS = Axis("rate", 0.0, math.inf, origin=1.0)
+_TYPICAL_RATE_SD = 3.0
+# The half-normal scale for the spread of log rates. It lets error factors of 10 between plants pass as ordinary.
+_RATE_SPREAD = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPriors:
+    """With partial pooling, `beta` and `rate` are the typical group's. With no pooling, each group has them.
+
+    Attributes
+    ----------
+    beta : a prior for each of the form's coordinates.
+    rate : None for a lifetime, and where `population` sets the mean rate.
+    reference_age : a rate is the hazard at this age, at the covariates' center. If None, it is λ₀.
+    rate_is_average : whether the prior is instead on the expected number of failures over the whole exposure.
+    population : by name, the priors of the spreads between groups, of their partial correlations, and of a gamma
+        population's `population_alpha` and `population_beta`.
+    """
+
+    beta: tuple[AxisPrior, ...]
+    rate: AxisPrior | None = None
+    reference_age: float | None = None
+    rate_is_average: bool = False
+    coefficients: tuple[AxisPrior, ...] = ()
+    population: Mapping[str, AxisPrior] = field(default_factory=dict)
+
+    def log_reference(self, model: Model, beta: Any, xp: Any = np) -> Any:
+        """The log of a rate over its λ₀."""
+        if self.reference_age is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            return model.form.log_h(np.array([self.reference_age]), beta, xp)
+
+    def rate_posterior(self, model: Model, count: int, log_exposure: Floats, log_reference: Any = 0.0) -> RatePosterior:
+        """The posterior of a multiplier of this exposure. The rate is exp(`log_reference`) times that multiplier."""
+        assert self.rate is not None
+        offset = log_exposure - math.log(model.weighted_data.exposure) if self.rate_is_average else log_reference
+        offset = offset + np.zeros(len(log_exposure))
+        if self.rate.gamma_parameters:
+            return Conjugate(*self.rate.gamma_parameters, count, log_exposure - offset, offset)
+        typical = self.rate.axis.coordinate_on(RATE_AXIS, self.rate.usual_z)
+        return Tabulated(self.rate.log_density_of_log, typical, count, log_exposure - offset, offset)
+
+    def describe(self, model: Model) -> dict[str, str]:
+        grouping, described = model.grouping, {}
+        whose = "typical " if grouping.has_typical_group else "each group's "
+        for name, prior in zip(model.form.parameter_names, self.beta, strict=True):
+            described[f"{whose}{name}" if name in grouping.varying else name] = prior.description
+        if self.rate is not None:
+            whose = "mean " if grouping.population == "gamma" else whose
+            whose = "each group's " if rates_stand_alone(model) else whose if grouping.rate_varies else ""
+            rate = "average rate" if self.rate_is_average else f"rate at age {self.reference_age:.7g}"
+            described[whose + rate] = self.rate.description
+        for prior in (*self.population.values(), *self.coefficients):
+            described["correlations" if prior.description == _LKJ else prior.axis.name] = prior.description
+        return described
+
+
+_LKJ = "LKJ(2)"
+
+
+def rates_stand_alone(model: Model) -> bool:
+    """Whether each group's rate has the prior to itself, with no population behind it."""
+    grouping = model.grouping
+    unpooled = model.likelihood == "conditional" or (grouping.pooling == "none" and grouping.rate_varies)
+    return bool(grouping.modelled_levels) and unpooled
+
+
+def spread_name(parameter: str, level: Level) -> str:
+    return f"{parameter}_spread[{level.label}]"
+
+
+def correlated_pairs(grouping: Grouping) -> list[tuple[str, str]]:
+    """The pairs of parameters that may be correlated, as (later, earlier)."""
+    names = grouping.varying if grouping.correlated else ()
+    return [(later, earlier) for i, later in enumerate(names) for earlier in names[:i]]
+
+
+def correlation_name(grouping: Grouping, pair: tuple[str, str], level: Level, partial: bool = False) -> str:
+    """With only two parameters, their partial correlation is their correlation."""
+    if len(grouping.varying) == 2:
+        return f"correlation[{level.label}]"
+    return f"{'partial_' if partial else ''}correlation of {pair[0]} and {pair[1]}[{level.label}]"
+
+
+def correlation_priors(grouping: Grouping) -> dict[str, AxisPrior]:
+    """The beta distributions of the partial correlations that make each level's whole matrix LKJ(2)."""
+    priors: dict[str, AxisPrior] = {}
+    for level in grouping.population_levels:
+        for pair in correlated_pairs(grouping):
+            name, later_columns = correlation_name(grouping, pair, level, True), grouping.varying.index(pair[1])
+            priors[name] = LogisticZ(Axis(name, -1.0, 1.0), _LKJ, 1 + (len(grouping.varying) - later_columns) / 2)
+    return priors
+
+
+def spread_prior(model: Model, parameter: str, level: Level, stated: Any) -> AxisPrior:
+    scale = model.form.usual_spread if parameter in model.form.parameter_names else _RATE_SPREAD
+    axis = Axis(spread_name(parameter, level), 0.0, math.inf, origin=scale)
+    return stated_or(stated, HalfNormalZ(axis, f"half-normal({scale:g})"))
+
+
+def coefficient_prior(axis: Axis, sd: float = 2.5) -> AxisPrior:
+    return NormalZ(axis, f"normal(0, {sd * axis.scale:.3g})", sd)
+
+
+def stated_or(stated: Any, default: AxisPrior) -> AxisPrior:
+    return default if stated is None else pymc_prior(stated, default.axis, f"The prior of {default.axis.name}")
+
+
+def check_named_priors(priors: str) -> None:
+    check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+
+
+def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
+    """The priors of a model of repairable equipment, from the `priors` of `fit_bayes`."""
+    is_flat = isinstance(priors, str) and priors == "flat"
+    if not isinstance(priors, Priors):
+        check_named_priors(priors)
+        flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(model.form.parameter_names, "flat"))
+        priors = flat if is_flat else Priors()
+    is_stated, has_own_rates = (
+        priors.rate is not None and not is_flat,
+        model.is_one_population or rates_stand_alone(model),
+    )
+    if model.is_one_population:
+        _check_for_one_population(priors)
+    made = ModelPriors(
+        beta=_beta_priors(priors.beta, model),
+        rate=None if priors.population_beta is not None else _rate_prior(priors.rate, model, has_own_rates),
+        reference_age=_reference_age(priors, model) if is_stated or not model.is_one_population else None,
+        rate_is_average=has_own_rates and not is_stated,
+        coefficients=_coefficient_priors(priors.coefficients or {}, model, is_flat),
+        population=_population_priors(priors, model),
+    )
+    if model.grouping.pooling == "none" and (is_flat or not all(each.is_proper for each in made.beta)):
+        raise NotApplicableError(
+            "With no pooling, flat priors can leave a sparse group's posterior improper. Use the default ones."
+        )
+    return made
+
+
+def _check_for_one_population(priors: Priors) -> None:
+    if priors.rate is None and priors.reference_age is not None:
+        raise InputError("reference_age says where a prior for the rate applies, but no such prior is given.")
+    for option in ("coefficients", "rate_spread", "beta_spread", "population_alpha", "population_beta"):
+        if getattr(priors, option) is not None:
+            needed = "covariates" if option == "coefficients" else "partial pooling"
+            raise InputError(f"The prior {option} needs a model with {needed}.")
+
+
+def _reference_age(priors: Priors, model: Model) -> float:
+    form, age = model.form, model.data.mid_age if priors.reference_age is None else float(priors.reference_age)
+    for z in (-10.0, 10.0) if form.beta_is_trend else (0.0,):
+        if not abs(Hazard(form, np.array([age])).log_value(form.beta_at([z] * len(form.axes)))[0]) < 1e100:
+            raise NotApplicableError(
+                f"At the reference age {age:g} the {form.name} hazard can be zero or infinite, so its rate there can "
+                "have no prior. Choose an age among those observed."
+            )
+    return age
+
+
+def _rate_prior(rate: Any, model: Model, has_own_rates: bool) -> AxisPrior:
+    exposure = model.weighted_data.exposure
+    if rate is None and has_own_rates:
+        # With a shape to estimate as well, Jeffreys' prior leaves the upper limit too low too often.
+        alpha, kind = (1.0, "a flat prior") if model.form.axes else (0.5, "Jeffreys' prior")
+        beta = PRIOR_EXPOSURE * exposure
+        rate = GammaRate(alpha, beta, f"gamma(α = {alpha:g}, β = {beta:.4g}), which is {kind} made proper")
+    elif rate is None:
+        # Jeffreys' prior would tilt the typical rate upwards, the more so the more the groups differ.
+        usual = (model.data.n_failures + 0.5) / exposure
+        text = f"lognormal with σ = {_TYPICAL_RATE_SD:g}, about the records' overall rate of {usual:.3g}"
+        rate = LognormalRate(math.log(usual), _TYPICAL_RATE_SD, text)
+    if isinstance(rate, GammaRate):
+        return LogGammaZ(RATE_AXIS, rate.description, rate.alpha, rate.beta)
+    if isinstance(rate, LognormalRate):
+        return NormalZ(replace(RATE_AXIS, origin=math.exp(rate.mu)), rate.description, rate.sigma)
+    return pymc_prior(rate, RATE_AXIS, "Unless it is from bayes_hazard.priors, the rate's prior")
+
+
+def _beta_priors(given: Any, model: Model) -> tuple[AxisPrior, ...]:
+    form = model.form
+    if given is not None and not isinstance(given, Mapping):
+        if len(form.axes) != 1:
+            raise InputError(
+                f"The {form.name} form has {len(form.axes)} parameters, so one prior for beta cannot apply."
+            )
+        given = {form.axes[0].name: given}
+    given = given or {}
+    for name in given:
+        check_choice("The name of a parameter with a prior", name, form.parameter_names)
+
+    def prior_of(default: AxisPrior) -> AxisPrior:
+        stated = given.get(default.axis.name)
+        return (
+            Flat(default.axis, "flat") if isinstance(stated, str) and stated == "flat" else stated_or(stated, default)
+        )
+
+    return tuple(map(prior_of, form.default_priors(model.data)))
+
+
+def _coefficient_priors(stated: Mapping[str, Any], model: Model, is_flat: bool) -> tuple[AxisPrior, ...]:
+    design = model.design
+    for name in stated:
+        check_choice("The name of a coefficient with a prior", name, design.names)
+    if not (is_flat and design.names):
+        return tuple(stated_or(stated.get(axis.name), coefficient_prior(axis)) for axis in design.axes)
+    if maximise(ShapeLikelihood.of(model, 0 * model.window_group)).status != "interior":
+        raise NotApplicableError(
+            "These covariates have no ordinary MLE, so flat priors may give an improper posterior."
+        )
+    return tuple(Flat(axis, "flat") for axis in design.axes)
+
+
+def _population_priors(given: Priors, model: Model) -> dict[str, AxisPrior]:
+    grouping, priors = model.grouping, {}
+    for own, other in (("population_alpha", "rate_spread"), ("population_beta", "rate")):
+        if getattr(given, own) is None:
+            continue
+        if grouping.population != "gamma" or len(grouping.levels) != 1:
+            raise InputError("population_alpha and population_beta need population='gamma', and one level of groups.")
+        if getattr(given, other) is not None:
+            raise InputError(f"The priors {own} and {other} set the same thing. Give one of them.")
+        priors[own] = pymc_prior(getattr(given, own), Axis(own, 0.0, math.inf), own)
+    for kind, varies in (("rate", grouping.rate_varies), ("beta", grouping.beta_varies)):
+        if getattr(given, f"{kind}_spread") is not None and not (grouping.population_levels and varies):
+            raise InputError(f"The prior {kind}_spread needs partial pooling of the {kind}.")
+    spreads = {
+        spread_name(name, level): spread_prior(
+            model, name, level, given.rate_spread if name == "rate" else given.beta_spread
+        )
+        for level in grouping.population_levels
+        for name in grouping.varying
+        if not (name == "rate" and given.population_alpha is not None)
+    }
+    return {**spreads, **priors, **correlation_priors(grouping)}

@@ -1,1 +1,0 @@
-"""Models with groups or covariates: their structure, priors, PyMC model and draws."""

@@ -1,0 +1,156 @@
+"""A user's PyMC distribution as the prior of one parameter."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.errors import InputError
+from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.forms.parameter import Axis
+
+_TABLE_SIZE = 2001
+
+
+@dataclass(frozen=True)
+class UserPrior(AxisPrior):
+    """Its axis spans only the distribution's support, so the sampler meets no wall."""
+
+    quantiles_z: Floats
+
+    @property
+    def usual_z(self) -> Floats:
+        return self.quantiles_z
+
+    narrow_z = usual_z
+
+    def log_density_of_log(self, log_value: Any, xp: Any = np) -> Any:
+        if self.axis.is_positive:
+            return super().log_density_of_log(log_value, xp)
+        with np.errstate(all="ignore"):
+            value = xp.exp(log_value)
+            inside = (self.axis.lower < value) & (value < self.axis.upper)
+            log_density = self.log_density_of_value(xp.where(inside, value, self.axis.origin), xp)
+        return xp.where(inside, log_density + log_value, -np.inf)
+
+    def tabulated(self) -> TabulatedPrior:
+        """The grid is close where the prior's mass is, and reaches as far as any search does."""
+        width, farthest = np.ptp(self.quantiles_z) / 4, 300 if self.axis.n_bounds else 1e9
+        z = width * np.sinh(np.linspace(-1, 1, _TABLE_SIZE) * np.arcsinh(farthest / width))
+        values = self.log_density(z)
+        kept = np.abs(values) < 1e100
+        return TabulatedPrior(self.axis, self.description, self.quantiles_z, z[kept], values[kept])
+
+
+@dataclass(frozen=True)
+class PyMCPrior(UserPrior):
+    distribution: Any
+    is_cut: bool
+
+    @cached_property
+    def _compiled(self) -> Any:
+        import pytensor
+        import pytensor.tensor as pt
+
+        z = pt.dvector()
+        return pytensor.function([z], self.log_density(z, pt))
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        if xp is not np:
+            import pymc as pm
+
+            return pm.logp(self.distribution, self.axis.value(z, xp)) + self.axis.log_jacobian(z, xp)
+        with np.errstate(all="ignore"):
+            values = np.array(self._compiled(np.ascontiguousarray(z, dtype=float).ravel())).reshape(np.shape(z))
+        return np.where(values < np.inf, values, -np.inf)
+
+    def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        import pymc as pm
+
+        kept, size = np.zeros(0), math.prod(shape)
+        while len(kept) < size:
+            values = pm.draw(self.distribution, max(size, 1000), random_seed=rng)
+            kept = np.r_[kept, values[(self.axis.lower < values) & (values < self.axis.upper)]]
+        return np.asarray(self.axis.coordinate(kept[:size].reshape(shape)))
+
+    def dist(self, pm: Any, pt: Any, size: Any) -> Any:
+        if self.is_cut:
+            lower, upper = (
+                np.float64(end) if math.isfinite(end) else None for end in (self.axis.lower, self.axis.upper)
+            )
+            return pm.Truncated.dist(self.distribution, lower, upper, size=size)
+        return pm.distributions.shape_utils.change_dist_size(self.distribution, size)
+
+
+@dataclass(frozen=True)
+class TabulatedPrior(UserPrior):
+    """What a saved file keeps of a PyMC distribution, which is code: its log density on a grid of z."""
+
+    z: Floats
+    log_values: Floats
+
+    @cached_property
+    def _smooth(self) -> Any:
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(self.z, self.log_values, extrapolate=False)
+
+    def log_density(self, z: Any, xp: Any = np) -> Any:
+        return np.nan_to_num(self._smooth(z), nan=-np.inf)
+
+    def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        density = np.exp(self.log_values - self.log_values.max())
+        cumulative = np.r_[0, np.cumsum((density[1:] + density[:-1]) * np.diff(self.z))]
+        return np.asarray(np.interp(rng.random(shape) * cumulative[-1], cumulative, self.z))
+
+    def tabulated(self) -> TabulatedPrior:
+        return self
+
+
+def pymc_prior(distribution: Any, axis: Axis, what: str) -> PyMCPrior:
+    """The prior for an unnamed, scalar, continuous PyMC distribution, cut to the axis's range."""
+    expected = f"{what} must be a continuous, scalar PyMC distribution made with .dist(); got {distribution!r}."
+    if getattr(distribution, "owner", None) is None:
+        raise InputError(expected)
+    import pymc as pm
+    from pymc.pytensorf import rvs_in_graph
+
+    if distribution.ndim != 0 or not distribution.dtype.startswith("float"):
+        raise InputError(expected)
+    try:
+        if rvs_in_graph([pm.logp(distribution, 1.0)]):
+            raise InputError(f"{what} must have fixed parameters. For a prior on a prior, use `potentials`.")
+        draws = pm.draw(distribution, 400, random_seed=0)
+    except NotImplementedError:
+        raise InputError(expected) from None
+    support = _support(distribution)
+    low, high = max(support[0], axis.lower), min(support[1], axis.upper)
+    draws = draws[(low < draws) & (draws < high)]
+    if len(draws) < 2:
+        raise InputError(f"{what} has almost no probability between {axis.lower:g} and {axis.upper:g}, its range.")
+    spread = min(float(np.subtract(*np.quantile(draws, [0.75, 0.25]))), axis.scale)
+    own = replace(axis, lower=low, upper=high, origin=float(np.median(draws)), scale=spread)
+    text = pm.printing.str_for_dist(distribution).removeprefix("~ ")
+    if (low, high) != support:
+        text += f", cut to the range {low:g} to {high:g}"
+    quantiles = own.coordinate(np.quantile(draws, np.linspace(0, 1, 21)))
+    return PyMCPrior(own, text, quantiles, distribution, is_cut=(low, high) != support)
+
+
+def _support(distribution: Any) -> tuple[float, float]:
+    """PyMC states a distribution's support only through the transform that it samples it with."""
+    import pytensor.tensor as pt
+    from pymc.distributions.transforms import _default_transform
+
+    transform = _default_transform(distribution.owner.op, distribution)
+    if transform is None:
+        return -math.inf, math.inf
+    with np.errstate(all="ignore"):
+        ends = np.sort(transform.backward(pt.constant(np.array([-1e300, 1e300])), *distribution.owner.inputs).eval())
+    low, high = np.where(np.abs(ends) < 1e299, ends, [-np.inf, np.inf])
+    return float(low), float(high)

@@ -1,0 +1,194 @@
+"""The free variables that NUTS samples: coordinates in which any hierarchy samples well.
+
+Sampling the groups' own values (centred) fails when they have little data or barely differ. Sampling their standardised
+deviations (non-centred) fails when they have much. Here each value is its approximate posterior mean, given its parent
+and the spread, plus its approximate posterior sd times a free coordinate. That is the non-centred form for a group with
+no data, and tends to the centred form as data come. The approximation, from a quadratic stand-in for each group's log
+likelihood, only chooses coordinates: with the Jacobian, the posterior is exact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.builder import Hierarchy, Step, Variables, gamma_shape, group_exposures
+from bayes_hazard.bayes.compat import pymc
+from bayes_hazard.bayes.draws import Draws
+from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, identifier
+from bayes_hazard.bayes.model_priors import RATE_AXIS
+from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
+from bayes_hazard.model.groups import rate_name
+from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.segments import pick, sum_by
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+
+pm, pt = pymc()
+
+# This much precision, at a rough estimate, stands in for the prior of a population's value.
+_PRIOR_PRECISION = 0.2
+
+
+class Quadratic(NamedTuple):
+    """The stand-in slope·x − precision·x²/2 for the log likelihood of each group's value x."""
+
+    precision: Any
+    slope: Any
+
+
+class SamplerVariables(Variables):
+    """Every free variable is unconstrained, and is near 0 at a good starting point."""
+
+    @property
+    def integrates_rates(self) -> bool:  # type: ignore[override]
+        """NUTS needs something to sample, so the rates stay in if there is nothing else."""
+        return bool(self.model.parameter_names or self.priors.population)
+
+    def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
+        z = pm.Flat(f"{name} coordinate", dims=dim)
+        pm.Potential(f"{name} prior", prior.log_density(z, pt).sum())
+        return prior.axis.coordinate_on(axis, z, pt)
+
+    def value(self, name: str, prior: AxisPrior) -> Any:
+        return prior.axis.value(self.coordinate(name, prior, prior.axis), pt)
+
+    def coefficients(self) -> Any:
+        return pt.stack([self.value(f"coefficient {i}", prior) for i, prior in enumerate(self.priors.coefficients)])
+
+    def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
+        dim, counts = dimension_at(self.model, depth), self.model.group_failures
+        if not rate.prior.axis.is_positive:
+            return self.coordinate(rate.name, rate.prior, RATE_AXIS, dim)
+        # A vague prior's own centre can be orders of magnitude from the records' rate.
+        log_scale = -np.log(group_exposures(self.model)[depth]) if rate.log_scale is None else rate.log_scale
+        log_value = pm.Flat(f"{rate.name} coordinate", dims=dim) + np.squeeze(np.log(counts + 0.5) + log_scale)
+        pm.Potential(f"{rate.name} prior", rate.prior.log_density_of_log(log_value, pt).sum())
+        return log_value
+
+    def hierarchy(self, hierarchy: Hierarchy) -> tuple[list[Any], list[Any]]:
+        name, axis, prior, steps, fixed, log_exposure, _ = hierarchy
+        if not steps and (log_exposure is None or prior is None):
+            return [fixed if prior is None else self.coordinate(name, prior, axis)], []
+        steps = [step._replace(spread=gamma_shape(step.spread) ** -0.5) if step.is_gamma else step for step in steps]
+        estimate, quadratic = self._of_beta(axis) if log_exposure is None else self._of_rates(hierarchy, log_exposure())
+
+        # On the way up, each group passes to its parent the part of its evidence that the spread does not absorb.
+        passed: list[tuple[Quadratic, Any]] = []
+        for step in reversed(steps):
+            shrinkage = 1 / (1 + quadratic.precision * step.spread**2)
+            own, size = (
+                Quadratic(quadratic.precision, quadratic.slope - quadratic.precision * step.shift),
+                step.level.parent[-1] + 1,
+            )
+            passed.insert(0, (own, shrinkage))
+            quadratic = Quadratic(*(sum_by(step.level.parent, part * shrinkage, size, pt) for part in own))
+
+        values, deviations = [fixed if prior is None else self._root(name, axis, prior, estimate, quadratic)], []
+        for step, (own, shrinkage) in zip(steps, passed, strict=True):
+            if step.is_gamma and step is steps[-1]:
+                # The innermost gamma rates integrate out, and are drawn afterwards.
+                break
+            parent, free = (
+                pick(values[-1], step.level.parent),
+                pm.Flat(f"{step.name} coordinate", dims=step.level.dimension),
+            )
+            deviation = step.spread * (own.slope - own.precision * parent) * shrinkage + pt.sqrt(shrinkage) * free
+            pm.Potential(f"{step.name} population", (_log_density(step, deviation) + pt.log(shrinkage) / 2).sum())
+            values.append(parent + step.shift + step.spread * deviation)
+            deviations.append(deviation)
+        return values, deviations
+
+    def _root(self, name: str, axis: Axis, prior: AxisPrior, estimate: float, quadratic: Quadratic) -> Any:
+        """The population's value, in the same kind of coordinate, unless its prior rules some values out."""
+        if (prior.axis.lower, prior.axis.upper) != (axis.lower, axis.upper):
+            return self.coordinate(name, prior, axis)
+        precision = quadratic.precision.sum() + _PRIOR_PRECISION
+        z = (quadratic.slope.sum() + _PRIOR_PRECISION * estimate) / precision
+        z = z + pm.Flat(f"{name} coordinate") / pt.sqrt(precision)
+        # Two axes over the same range differ by a shift or a scale, so the change of axis needs no Jacobian.
+        pm.Potential(
+            f"{name} prior", prior.log_density(axis.coordinate_on(prior.axis, z, pt), pt) - pt.log(precision) / 2
+        )
+        return z
+
+    def _of_beta(self, axis: Axis) -> tuple[float, Quadratic]:
+        index, (z, score, information) = self.model.form.axes.index(axis), self._group_scores
+        precision = pt.as_tensor_variable(information[:, index])
+        return float(z[index]), Quadratic(precision, precision * z[index] + score[:, index])
+
+    def _of_rates(self, hierarchy: Hierarchy, log_exposure: Any) -> tuple[float, Quadratic]:
+        """The expansion is about each group's count, shrunk towards its share of the total."""
+        model, counts, scale = self.model, self.model.group_failures, hierarchy.elasticity
+        usual = (counts.sum() + 0.5) * self._exposure_shares
+        expected = pt.as_tensor_variable((counts + 1) * usual / (usual + 1))
+        slope = expected * (pt.log(expected) - log_exposure) + counts - expected
+        estimate = math.log((counts.sum() + 0.5) / model.weighted_data.exposure)
+        return estimate, Quadratic(scale**2 * expected, scale * slope)
+
+    @cached_property
+    def _rough_z(self) -> Floats:
+        """The common MLE of the form's coordinates, kept away from bounds, which are no centre for a posterior."""
+        return np.clip(coordinates_of(self.model.form.axes, maximise(self._shape_likelihood).near), -3, 3)
+
+    @cached_property
+    def _shape_likelihood(self) -> ShapeLikelihood:
+        model = self.model
+        if model.likelihood == "conditional":
+            return ShapeLikelihood.conditional(model.form, model.weighted_data)
+        return ShapeLikelihood.profile(model.form, model.weighted_data, model.window_group)
+
+    @cached_property
+    def _group_scores(self) -> tuple[Floats, Floats, Floats]:
+        """The rough z, and each group's score and information in z there, with shape (groups, k)."""
+        model, likelihood, z = self.model, self._shape_likelihood, self._rough_z
+        group, slopes = model.window_group[likelihood.order][likelihood.windows.first], jacobians(model.form.axes, z)
+        score, information = np.zeros((2, len(model.group_failures), len(z)))
+        own_score, own_information = likelihood.stratum_scores(model.form.beta_at(z))
+        np.add.at(score, group, own_score * slopes)
+        np.add.at(information, group, np.einsum("skk->sk", own_information) * slopes**2)
+        return z, score, information
+
+    @property
+    def _exposure_shares(self) -> Floats:
+        model = self.model
+        if not model.form.has_multiplier or len(model.group_failures) == 1:
+            return np.asarray(group_exposures(model)[-1] / model.weighted_data.exposure)
+        log_exposure = self._shape_likelihood.log_exposure(model.form.beta_at(self._rough_z))
+        return np.asarray(np.exp(log_exposure - np.logaddexp.reduce(log_exposure)))
+
+    def record(self, joint: JointValues, log_exposure: Any) -> None:
+        recorded = {f"{name} {depth}": each for name, own in joint.values.items() for depth, each in enumerate(own)}
+        recorded |= {f"{identifier(name)} value": value for name, value in joint.population.items()}
+        recorded |= {"coefficient": joint.coefficients, "log_exposure": log_exposure}
+        for name, value in recorded.items():
+            if hasattr(value, "owner"):
+                pm.Deterministic(name, value)
+
+    def draws(self, recorded: Mapping[str, Floats], size: int, seed: int) -> Draws:
+        """Read back what `record` added, and draw the rates that the model left out."""
+        model, found = self.model, {name: values.reshape(size, -1) for name, values in recorded.items()}
+        values: dict[str, list[Any]] = {}
+        for name in (*model.form.parameter_names, rate_name(model.form)):
+            depths = [found.get(f"{name} {depth}") for depth in range(len(model.grouping.modelled_levels) + 1)]
+            values[name] = [depths[0], *(each for each in depths[1:] if each is not None)]
+        population = {name: found[f"{identifier(name)} value"] for name in self.priors.population}
+        coefficients = found.get("coefficient", np.zeros((size, 0)))
+        draws = Draws(model, self.priors, values, population, coefficients, seed, found.get("log_exposure"))
+        if model.form.has_multiplier:
+            draws.draw_integrated_rates()
+        else:
+            values["effect"][0] = np.zeros((size, 1))
+        return draws
+
+
+def _log_density(step: Step, deviation: Any) -> Any:
+    if not step.is_gamma:
+        return -(deviation**2) / 2
+    alpha, log_factor = step.spread**-2, step.spread * deviation
+    return alpha * (log_factor - pt.expm1(log_factor)) + (alpha - 0.5) * pt.log(alpha) - alpha - pt.gammaln(alpha)

@@ -1,0 +1,159 @@
+"""What maximum likelihood gives for any model: estimates, and bands from any kind of limits."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.forms.parameter import Axis, coordinates_of
+from bayes_hazard.frequentist.draws import SIZE
+from bayes_hazard.frequentist.limits import Limits
+from bayes_hazard.frequentist.normal import NormalApproximation, NormalLimits
+from bayes_hazard.frequentist.profile import SearchedProfile
+from bayes_hazard.model.curves import Band, Prediction
+from bayes_hazard.model.description import Hazards, Parameters
+from bayes_hazard.model.estimates import Estimates
+from bayes_hazard.model.groups import Path
+from bayes_hazard.model.likelihood import WindowHazards
+from bayes_hazard.model.maximise import Maximum, Objective, maximise
+from bayes_hazard.options import Z_95
+
+FEW_FAILURES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumLikelihood(Estimates):
+    """Each innermost group has an estimate of its own, so a group is known here by its index.
+
+    `start` is a z near the maximum, if one is known.
+    """
+
+    method: str = "mle"
+    saved_maximum: Maximum | None = None
+    start: Floats | None = None
+
+    @property
+    @abstractmethod
+    def objective(self) -> Objective:
+        """The likelihood that is maximised."""
+
+    @property
+    @abstractmethod
+    def at_estimate(self) -> Parameters:
+        """The estimate, as one draw with the λ₀ of all groups."""
+
+    @property
+    @abstractmethod
+    def normal(self) -> NormalApproximation | None: ...
+
+    @property
+    @abstractmethod
+    def reported_axes(self) -> tuple[Axis, ...]:
+        """Those of the parameters in `maximum.estimate`."""
+
+    @abstractmethod
+    def reported(self, parameters: Parameters) -> Floats:
+        """Those parameters, with shape (draws, parameters)."""
+
+    @property
+    @abstractmethod
+    def parameter_sd(self) -> Floats: ...
+
+    @abstractmethod
+    def estimate_of(self, prediction: Prediction, group: int) -> Floats: ...
+
+    @abstractmethod
+    def make_limits(self, level: float, interval: str) -> Limits | None: ...
+
+    @abstractmethod
+    def is_certain(self, prediction: Prediction, estimate: Floats) -> Bools:
+        """Where a curve is 0 or infinite whatever the parameters, as the cumulative hazard is at age 0."""
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        return self.saved_maximum or maximise(self.objective, self.start)
+
+    def limits(self, level: float, interval: str) -> Limits | None:
+        if (level, interval) not in self._made_limits:
+            self._made_limits[level, interval] = self.make_limits(level, interval)
+        return self._made_limits[level, interval]
+
+    @cached_property
+    def _made_limits(self) -> dict[tuple[float, str], Limits | None]:
+        return {}
+
+    def local_limits(self, level: float, interval: str, plain_parameters: bool) -> Limits | None:
+        """The limits that start from the normal approximation, if there is one."""
+        if self.normal is None:
+            return None
+        axes = self.reported_axes
+        if interval == "profile":
+            return SearchedProfile(self.normal, level, axes, self.coordinates, not self.model.form.has_multiplier)
+        estimate, sd = self.maximum.estimate, self.parameter_sd
+        return NormalLimits(
+            self.normal, level, self.at_estimate, axes, estimate, sd, plain_parameters, interval == "plain"
+        )
+
+    def coordinates(self, parameters: Parameters) -> Floats:
+        with np.errstate(all="ignore"):
+            return coordinates_of(self.reported_axes, self.reported(parameters).T).T
+
+    def require_ordinary_maximum(self, need: str) -> None:
+        if self.maximum.status != "interior" or not self.model.data.n_failures:
+            cause = f"the MLE is {self.maximum.status}" if self.model.data.n_failures else "there are no failures"
+            raise NotApplicableError(f"{need} {cause}.")
+
+    def band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
+        group = group_index(path)
+        estimate, limits = self.estimate_of(prediction, group), self.limits(level, interval)
+        lower = upper = mean = error_factor = np.full(len(prediction.ages), np.nan)
+        if limits is None:
+            return Band(estimate, lower, upper, mean, error_factor)
+        certain = self.is_certain(prediction, estimate)
+        with np.errstate(all="ignore"):
+            lower, upper = np.where(certain, estimate, np.exp(limits.of(prediction, group)))
+            if moments and self.normal and self.has_moments(interval):
+                sd = self.normal.sd(prediction, group)
+                log_median = prediction(self.point(path))
+                mean, error_factor = np.where(certain, estimate, np.exp(log_median + sd**2 / 2)), np.exp(Z_95 * sd)
+        return Band(estimate, lower, upper, mean, error_factor)
+
+    def parameter_table(self, level: float, interval: str) -> pd.DataFrame:
+        limits = self.limits(level, interval)
+        lower, upper = limits.of_parameters() if limits else np.full((2, len(self.reported_axes)), np.nan)
+        columns = {"estimate": self.maximum.estimate, "sd": self.parameter_sd, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=[axis.name for axis in self.reported_axes], dtype=float)
+
+    @property
+    def has_point(self) -> bool:
+        return self.maximum.has_limit
+
+    def point(self, path: Path = ()) -> Parameters:
+        beta, coefficients, log_lambda0 = self.at_estimate
+        return Parameters(np.reshape(beta, -1), coefficients[0], log_lambda0[0, group_index(path)])
+
+    @property
+    def n_draws(self) -> int:
+        return SIZE
+
+    def window_hazards(self, windows: Ints | None = None) -> WindowHazards:
+        chosen = slice(None) if windows is None else windows
+        groups, own = np.unique(self.model.window_group[chosen], return_inverse=True)
+        by_group, x = [self.draws((int(group),)) for group in groups], self.model.design.matrix[chosen]
+        joint = by_group[0]._replace(log_lambda0=np.hstack([each.log_lambda0 for each in by_group]))
+
+        def hazards(rows: Ints) -> Hazards:
+            beta, coefficients, log_lambda0 = joint.of_draws(rows)
+            return self.model.hazards(Parameters(beta, coefficients, log_lambda0[:, own]), x)
+
+        return hazards
+
+
+def group_index(path: Path) -> int:
+    return (path[0] or 0) if path else 0

@@ -1,0 +1,275 @@
+"""Maximum likelihood for repairable equipment, where λ₀ has a closed form and the report's intervals apply."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_hazard.arrays import Bools, Floats
+from bayes_hazard.display import counted
+from bayes_hazard.errors import NotApplicableError, warn
+from bayes_hazard.forms.base import Convention
+from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
+from bayes_hazard.frequentist.conservative import ConservativeLimits
+from bayes_hazard.frequentist.draws import standard_errors, stratified
+from bayes_hazard.frequentist.estimates import FEW_FAILURES, MaximumLikelihood, group_index
+from bayes_hazard.frequentist.information import Information
+from bayes_hazard.frequentist.limits import Limits
+from bayes_hazard.frequentist.normal import NormalApproximation
+from bayes_hazard.frequentist.profile import TracedProfile, likelihood_set
+from bayes_hazard.frequentist.score import ScoreTest, score_set, score_test
+from bayes_hazard.model.curves import Band, Hazard, Prediction
+from bayes_hazard.model.description import Parameters
+from bayes_hazard.model.groups import Path
+from bayes_hazard.model.region import Region
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+
+_NORMAL_INTERVALS = ("normal", "plain", "log")
+# A search stops e⁻²⁰ short of a bound, so a rate this far below the average is the limit 0.
+_VANISHING = 1e-7
+_USE_POSTERIOR = "fit_bayes needs no such approximation."
+
+
+class RateEstimates(MaximumLikelihood):
+    @cached_property
+    def rates(self) -> ShapeLikelihood:
+        """The full likelihood, which gives each group's λ₀ under either kind."""
+        return ShapeLikelihood.of(self.model)
+
+    @cached_property
+    def objective(self) -> ShapeLikelihood:
+        model = self.model
+        return (
+            self.rates if model.likelihood == "full" else ShapeLikelihood.conditional(model.form, model.weighted_data)
+        )
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        return ("normal", "profile", "plain", "log") if self.model.likelihood == "full" else ("score", "profile")
+
+    def has_moments(self, interval: str) -> bool:
+        return interval in ("normal", "log")
+
+    @cached_property
+    def at_estimate(self) -> Parameters:
+        point = self.maximum.near
+        return Parameters(*self.rates.split(point[:, None, None]), self.rates.best_log_rates(point)[None])
+
+    @property
+    def reported_axes(self) -> tuple[Axis, ...]:
+        return self.rates.axes
+
+    def reported(self, parameters: Parameters) -> Floats:
+        return np.hstack([*parameters.beta, parameters.coefficients])
+
+    @property
+    def log_likelihood(self) -> float:
+        maximum, objective = self.maximum, self.objective
+        if maximum.status == "infinite" and not (maximum.has_limit or self.model.design.names) and len(objective.ages):
+            return math.inf if self.model.form.log_linear else math.nan
+        return float(objective.value(maximum.near)) + objective.constant
+
+    @cached_property
+    def information(self) -> Information | None:
+        """Under the conditional likelihood it gives standard errors only, from eq. 11."""
+        if self.maximum.status != "interior" or self.rates.n_failures == 0:
+            return None
+        measure = self.rates.derivatives if self.model.likelihood == "full" else self.objective.score_and_information
+        return Information(self.rates, self.maximum.estimate, measure(self.maximum.estimate)[1])
+
+    def required_information(self) -> Information:
+        if self.model.likelihood != "full":
+            raise NotApplicableError(
+                "There is no normal approximation, because this fit used the conditional likelihood."
+            )
+        self.require_ordinary_maximum("There is no normal approximation, because")
+        assert self.information is not None
+        return self.information
+
+    @cached_property
+    def normal(self) -> NormalApproximation | None:
+        if self.information is None:
+            return None
+        z = coordinates_of(self.rates.axes, self.maximum.estimate)
+        factors = self.information.covariance_root / jacobians(self.rates.axes, z)[:, None]
+        return NormalApproximation(self.rates, z, factors, self.rates.counts.astype(float))
+
+    @property
+    def parameter_sd(self) -> Floats:
+        return self.maximum.estimate * np.nan if self.information is None else self.information.beta_sd
+
+    def valid_ages(self) -> tuple[float, float]:
+        if self.information is None or self.model.likelihood != "full":
+            return super().valid_ages()
+        return self.model.form.lognormal_ages(self.maximum.estimate, self.parameter_sd, self.model.data.mid_age)
+
+    def make_limits(self, level: float, interval: str) -> Limits | None:
+        if self.model.likelihood == "conditional":
+            beta_set = partial(score_set if interval == "score" else likelihood_set, self.objective, self.maximum)
+            return ConservativeLimits(self.rates, beta_set, level)
+        if interval == "profile" and len(self.rates.axes) <= 1:
+            return TracedProfile(self.rates, self.maximum, level)
+        return self.local_limits(level, interval, plain_parameters=interval != "log")
+
+    def estimate_of(self, prediction: Prediction, group: int) -> Floats:
+        if self.rates.counts[group] == 0 or not self.maximum.has_limit:
+            return np.full(len(prediction.ages), np.nan if self.rates.counts[group] else 0.0)
+        with np.errstate(all="ignore"):
+            values = np.exp(prediction(self.point((group,))))
+        return values if self.maximum.status == "interior" else self._zero_at_limit(values, prediction, group)
+
+    def _zero_at_limit(self, values: Floats, prediction: Prediction, group: int) -> Floats:
+        """Where a search stopped just short of a limit of 0, the value is 0."""
+        usual = max(self.rates.counts[group], 1) / self._weighted_exposure * np.exp(prediction.log_offset)
+        return np.where(values < _VANISHING * usual * prediction.curve.duration, 0.0, values)
+
+    @cached_property
+    def _weighted_exposure(self) -> float:
+        return self.weighted_data().exposure
+
+    def is_certain(self, prediction: Prediction, estimate: Floats) -> Bools:
+        return (estimate == 0) & (prediction.curve.duration == 0)
+
+    def band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
+        if self.maximum.status == "interior" and prediction.curve.vanishes(self.point().beta):
+            warn(f"At some ages the fitted {self.model.form.name} hazard is not positive. It is given as 0 there.")
+        if self.normal and interval in _NORMAL_INTERVALS:
+            first, last = self.valid_ages()
+            if ((prediction.ages < first) | (prediction.ages > last)).any():
+                span = f"above {first:.3g}" if last == np.inf else f"between {first:.3g} and {last:.3g}"
+                form = self.model.form.title
+                warn(f"The {form}'s lognormal band holds only at ages {span}. Ignore it at the other ages.")
+            self._warn_if_cut(level, interval)
+            if (((sd := self.normal.sd(prediction, group_index(path))) > 2) & (sd < 1e100)).any():
+                warn(
+                    "At some ages the error factor is above 25. The lognormal band and its mean are not credible there."
+                )
+        return self._band(prediction, level, interval, path, moments)
+
+    def _band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
+        band = super().band(prediction, level, interval, path, moments)
+        if self.model.form.has_limit_at_infinity and interval not in _NORMAL_INTERVALS:
+            return band._replace(lower=self._zero_at_limit(band.lower, prediction, group_index(path)))
+        return band
+
+    def _warn_if_cut(self, level: float, interval: str) -> None:
+        if self.information and interval in _NORMAL_INTERVALS:
+            warn(
+                f"The {100 * level:g}% confidence ellipse is cut off at the bound {name} = {bound:.4g}, so the normal "
+                "approximation is poor. An interval that would pass the bound stops at it."
+                for name, bound in self.information.bounds_reached(level)
+            )
+
+    def rate_names(self, stem: str) -> list[str]:
+        levels = self.model.grouping.levels
+        return [f"{stem}[{name}]" for name in levels[0].names] if levels else [stem]
+
+    def summary(self, level: float, interval: str) -> pd.DataFrame:
+        self._warn_if_cut(level, interval)
+        table, lambda0, rows = self.parameter_table(level, interval), Prediction.of_lambda0(self.model), []
+        for group in range(len(self.rates.counts)):
+            estimate, lower, upper = np.ravel(self._band(lambda0, level, interval, (group,))[:3])
+            log_sd = self.normal.sd(lambda0, group)[0] if self.normal else np.nan
+            rows.append((estimate, estimate * log_sd, lower, upper))
+        return pd.DataFrame([*table.to_numpy(), *rows], [*table.index, *self.rate_names("lambda0")], table.columns)
+
+    def convention_row(self, convention: Convention, level: float, interval: str) -> dict[str, float]:
+        def quantity(parameters: Parameters) -> Floats:
+            return np.asarray(convention.value(parameters.beta, parameters.log_lambda0))
+
+        estimate, sd = (quantity(self.point()), self.normal.sd(quantity, 0)[0]) if self.normal else (np.nan, np.nan)
+        limits = self.limits(level, "normal" if interval == "plain" and not convention.is_log else interval)
+        lower, upper = limits.of(quantity, 0)[:, 0] if limits else (np.nan, np.nan)
+        if convention.is_log:
+            with np.errstate(over="ignore"):
+                estimate, lower, upper = np.exp(np.r_[estimate, lower, upper])
+                sd = estimate * sd
+        return {"estimate": float(estimate), "sd": sd, "lower": lower, "upper": upper}
+
+    def region(self, level: float) -> Region:
+        limits = self.limits(level, self.intervals[0])
+        return limits.region() if isinstance(limits, ConservativeLimits) else self.required_information().ellipse(level)
+
+    def draws(self, path: Path = ()) -> Parameters:
+        """β and the log hazard in the middle of the data are jointly normal, with β kept within its bounds.
+
+        For the exponential and Weibull forms that is the report's normal in β and log λ₀.
+        """
+        model, group, (errors, point) = self.model, group_index(path), self._common_draws
+        assert self.normal is not None
+        warn(
+            f"The normal approximation is poor: it reaches the bound {name} = {bound:.4g}, and its draws are kept "
+            f"within it. {_USE_POSTERIOR}"
+            for name, bound in self.required_information().bounds_reached(0.9)
+        )
+        if self.rates.counts[group] == 0:
+            (level,) = model.grouping.levels
+            raise NotApplicableError(
+                f"The {level.label} {level.names[group]!r} has no failures, so its rate has no normal approximation. "
+                + _USE_POSTERIOR
+            )
+        if self.rates.counts[group] < FEW_FAILURES:
+            warn(
+                f"A rate rests on under {FEW_FAILURES} failures, so its normal approximation is poor. {_USE_POSTERIOR}"
+            )
+        middle = Prediction(model, Hazard(model.form, np.array([model.data.mid_age])), 0 * model.design.center)
+        errors = np.vstack([errors, special.ndtri(stratified(1, group))])
+        log_hazard = middle(self.point(path)) + errors.T @ self.normal.slopes(middle, group)
+        beta, coefficients = self.rates.split(point[..., None])
+        return Parameters(beta, coefficients, log_hazard - middle.curve.log_value(beta))
+
+    @cached_property
+    def _common_draws(self) -> tuple[Floats, Floats]:
+        """The standard normal errors behind the draws of β and the coefficients, and those draws."""
+        try:
+            root = self.required_information().covariance_root
+        except NotApplicableError as reason:
+            remedy = _USE_POSTERIOR if self.model.likelihood == "full" else "Use the full likelihood, or fit_bayes."
+            raise NotApplicableError(f"This answer needs joint draws of β and λ₀. {reason} {remedy}") from None
+        form, mid_age, (beta, coefficients, _) = self.model.form, self.model.data.mid_age, self.point()
+        errors = standard_errors(root, form.allowed_errors(beta, mid_age))
+        of_beta, of_coefficients = np.split(root @ errors, [len(beta)])
+        return errors, np.vstack([form.with_errors(beta, of_beta, mid_age), coefficients[:, None] + of_coefficients])
+
+    def score_test(self, beta: Floats) -> ScoreTest:
+        conditional = ShapeLikelihood.conditional(self.model.form, self.weighted_data())
+        if conditional.n_failures == 0:
+            warn("The score test needs a failure that did not end its component's record, and there is none.")
+        return score_test(conditional, beta)
+
+    def details(self) -> dict[str, Any]:
+        details: dict[str, Any] = {"status": self.maximum.status, "log_likelihood": self.log_likelihood}
+        if self.model.form.beta_is_trend:
+            details["score_test"] = asdict(self.score_test(np.zeros(1)))
+        return details
+
+    def notes(self) -> list[str]:
+        if not self.model.form.beta_is_trend:
+            return []
+        test = self.score_test(np.zeros(1))
+        return [f"Score test of β = 0 against ageing: {test.statistic:.3g}, one-sided p = {test.p_value:.2g}."]
+
+    def cautions(self) -> list[str]:
+        """Why the maximum is not an ordinary one."""
+        form, rates, advice = self.model.form, self.rates, "fit_bayes gives an answer with its default priors."
+        if rates.n_failures == 0:
+            limit = "" if form.axes else " The conditional likelihood gives its χ² upper limit."
+            return [f"There are no failures: the MLE of λ₀ is 0, and nothing else has one.{limit} {advice}"]
+        pairs = zip(rates.axes, self.maximum.estimate, strict=True)
+        values = ", ".join(f"{axis.name} = {value:.6g}" for axis, value in pairs)
+        cause = {
+            "interior": "",
+            "on a bound": f"The MLE is on a bound of the {form.name} form ({values})",
+            "infinite": f"The MLE is infinite ({values}): the likelihood rises without end",
+            "not estimable": f"These failures do not determine the {form.name} form's parameters",
+        }[self.maximum.status]
+        cautions = [f"{cause}, so the normal approximation does not apply. {advice}"] if cause else []
+        if self.model.likelihood == "full" and (empty := int((rates.counts == 0).sum())):
+            cautions.append(f"In {counted(empty, 'group')} with no failures, λ₀ is 0 and has no normal interval.")
+        return cautions

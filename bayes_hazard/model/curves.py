@@ -1,0 +1,112 @@
+"""The quantities that get a band, each at several ages. All are given as logs, with the ages on the last axis."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.model.description import Hazards, Model, Parameters
+from bayes_hazard.model.design import Values
+
+
+class Band(NamedTuple):
+    """NaN marks what a method cannot give."""
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    mean: Floats
+    error_factor: Floats
+
+
+@dataclass(frozen=True)
+class Curve(ABC):
+    form: Form
+    ages: Floats
+
+    @abstractmethod
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats: ...
+
+    @property
+    def duration(self) -> Floats | float:
+        """The quantity's value if the hazard were 1."""
+        return 1.0
+
+    def vanishes(self, beta: Beta) -> bool:
+        """Whether the form has stopped being positive at any of the ages."""
+        return False
+
+
+class Hazard(Curve):
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(log_multiplier + self.form.log_h(self.ages, beta))
+
+    def vanishes(self, beta: Beta) -> bool:
+        return bool(np.isneginf(self.log_value(beta)).any())
+
+
+@dataclass(frozen=True)
+class CumulativeHazard(Curve):
+    """The expected number of failures from `start` to each age. Where h would be negative it counts as zero."""
+
+    start: Floats | float = 0.0
+
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
+        start, end = self._positive_part(beta)
+        with np.errstate(all="ignore"):
+            return np.asarray(log_multiplier + np.where(end > start, self.form.log_integral(start, end, beta), -np.inf))
+
+    @property
+    def duration(self) -> Floats:
+        return self.ages - self.start
+
+    def vanishes(self, beta: Beta) -> bool:
+        start, end = self._positive_part(beta)
+        return bool((end - start < self.duration).any())
+
+    def _positive_part(self, beta: Beta) -> tuple[Floats, Floats]:
+        first, last = self.form.positive_ages(beta)
+        return np.clip(self.start + 0 * self.ages, first, last), np.clip(self.ages, first, last)
+
+
+class Multiplier(Curve):
+    """λ₀ itself."""
+
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
+        return log_multiplier + np.zeros(1)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A curve at one row of covariates `x` and one offset. Calling it with parameters gives the curve's log."""
+
+    model: Model
+    curve: Curve
+    x: Floats
+    log_offset: float = 0.0
+
+    @classmethod
+    def at(cls, model: Model, curve: Curve, at: Values) -> Prediction:
+        return cls(model, curve, *model.design.row(at))
+
+    @classmethod
+    def of_lambda0(cls, model: Model) -> Prediction:
+        return cls(model, Multiplier(model.form, np.zeros(1)), 0 * model.design.center)
+
+    @property
+    def ages(self) -> Floats:
+        return self.curve.ages
+
+    def hazards(self, parameters: Parameters) -> Hazards:
+        with np.errstate(all="ignore"):
+            beta, log_multiplier = self.model.hazards(parameters, self.x[None])
+        return Hazards(beta, log_multiplier + self.log_offset)
+
+    def __call__(self, parameters: Parameters) -> Floats:
+        return self.curve.log_value(*self.hazards(parameters))

@@ -1,0 +1,191 @@
+"""Covariates and an offset, which multiply the rate of each window by offset·exp(x·γ)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.numbers import label_numbers
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.formula import parse_formula
+from bayes_hazard.options import check_choice, check_number
+
+Values = Mapping[str, Any] | None
+
+_MOST_COEFFICIENTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`matrix` has a row for each window. `reference` holds the values assumed in a prediction that gives none."""
+
+    matrix: Floats
+    log_offset: Floats
+    center: Floats
+    names: tuple[str, ...] = ()
+    formula: str | None = None
+    offset: str | None = None
+    reference: Mapping[str, Any] = field(default_factory=dict)
+    levels: Mapping[str, list[str]] = field(default_factory=dict)
+    spec: Any = None
+
+    @classmethod
+    def empty(cls, data: FailureData) -> Design:
+        return cls(np.zeros((len(data.window_start), 0)), np.zeros(len(data.window_start)), np.zeros(0))
+
+    def __bool__(self) -> bool:
+        return bool(self.reference)
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        """A coefficient's z is its effect over a standard deviation, or between the two values of an indicator."""
+        spreads = [np.ptp(column) if len(np.unique(column)) == 2 else column.std() for column in self.matrix.T]
+        return tuple(
+            Axis(name, -math.inf, math.inf, scale=1 / float(spread))
+            for name, spread in zip(self.names, spreads, strict=True)
+        )
+
+    def weighted(self, data: FailureData, coefficients: Floats | None = None) -> FailureData:
+        """The records with the offset, and these coefficients' effects about the center, in their windows' weights."""
+        effect = 0.0 if coefficients is None else np.clip((self.matrix - self.center) @ coefficients, -100, 100)
+        return replace(data, window_weight=data.window_weight * np.exp(self.log_offset + effect)) if self else data
+
+    def completed(self, at: Values) -> dict[str, Any]:
+        return {**self.reference, **(at or {})}
+
+    def row(self, values: Values) -> tuple[Floats, float]:
+        """The covariates x and the log offset for a prediction."""
+        if values is not None and not isinstance(values, Mapping):
+            raise InputError(f"at must map each covariate's name to its value; got {values!r}.")
+        given = dict(values or {})
+        if given and not self:
+            raise InputError("Values of covariates need a fit that was made with covariates= or offset=.")
+        for name in given:
+            check_choice("A covariate's name", name, self.reference)
+        if assumed := {name: value for name, value in self.reference.items() if name not in given}:
+            warn(f"This result is for {', '.join(stated(assumed))}. Give other values with at= (--at).")
+        row = {name: self._checked(name, value) for name, value in (assumed | given).items()}
+        log_offset = 0.0 if self.offset is None else math.log(check_number(self.offset, row[self.offset], above=0))
+        if self.spec is None:
+            return np.zeros(0), log_offset
+        with np.errstate(all="ignore"):
+            x = self.spec.get_model_matrix(_frame({name: [value] for name, value in row.items()}, self.levels))
+        x = x.to_numpy(dtype=float)[0, 1:]
+        if not np.isfinite(x).all():
+            raise InputError(
+                f"At these covariates, the term {self.names[int(np.argmin(np.isfinite(x)))]} is not finite."
+            )
+        if (outside := (x < self.matrix.min(axis=0)) | (x > self.matrix.max(axis=0))).any():
+            warn(f"The value of {self.names[int(outside.argmax())]} lies outside those in the records.")
+        return x, log_offset
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if name in self.levels:
+            check_choice(name, str(value), self.levels[name])
+            return str(value)
+        try:
+            return check_number(name, float(value))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a finite number; got {value!r}.") from None
+
+
+def stated(at: Values) -> list[str]:
+    return [f"{name} = {value}" for name, value in (at or {}).items()]
+
+
+def linear_effects(x: Floats, coefficients: Any, xp: Any = np) -> Any:
+    """x·γ for each row of x, on the last axis."""
+    # In PyTensor a matrix product would call BLAS, and compiled code that does so cannot be kept on disk.
+    return coefficients @ x.T if xp is np else (x * coefficients).sum(axis=1)
+
+
+def make_design(data: FailureData, formula: str | None, offset: str | None, stratum: Ints | None = None) -> Design:
+    """`stratum` numbers the windows that have a rate of their own, with which no covariate may be collinear."""
+    design = Design.empty(data)
+    if formula is not None:
+        design = _from_formula(data, formula)
+        _check_rank(design, np.zeros(len(data.window_start), dtype=np.intp) if stratum is None else stratum)
+    if offset is None:
+        return design
+    sizes = _numbers(data, offset)
+    if sizes is None or offset in design.levels or (sizes <= 0).any():
+        where = (
+            "" if sizes is None else f"; it is {sizes.min():g} for component {data.label('component')[sizes.argmin()]}"
+        )
+        raise InputError(f"The offset {offset!r} must be a positive number, such as a length{where}.")
+    return replace(design, offset=offset, log_offset=np.log(sizes), reference={offset: 1.0, **design.reference})
+
+
+def _numbers(data: FailureData, name: str) -> Floats | None:
+    names, index = data._grouping(name)
+    values = label_numbers(names, name, data.decimal)
+    return None if values is None else values[index]
+
+
+def _frame(columns: Mapping[str, Any], levels: Mapping[str, list[str]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: pd.Categorical(values, levels[name]) if name in levels else values for name, values in columns.items()}
+    )
+
+
+def _from_formula(data: FailureData, formula: str) -> Design:
+    from formulaic.errors import FormulaicError
+
+    parsed = parse_formula(formula, list(data.labels))
+    columns: dict[str, Any] = {}
+    levels, reference = {}, dict[str, Any]()
+    for name in parsed.columns:
+        names, index = data._grouping(name)
+        if len(names) == 1:
+            raise InputError(f"The covariate {name!r} is constant ({names[0]}), so its effect cannot be estimated.")
+        numbers = None if name in parsed.categorical else _numbers(data, name)
+        if numbers is None:
+            columns[name], levels[name], reference[name] = names[index], list(names), names[0]
+        else:
+            mean = float(f"{np.average(numbers, weights=data.window_exposure):.4g}")
+            columns[name], reference[name] = numbers, float(numbers.min()) if len(names) == 2 else mean
+    for term in parsed.formula:
+        size = math.prod(
+            max([1, *(len(names) for name, names in levels.items() if name in factor.expr)]) for factor in term.factors
+        )
+        if size > _MOST_COEFFICIENTS:
+            raise InputError(f"The term {term} would have about {size:,} coefficients. Use group= for so many values.")
+    try:
+        with np.errstate(all="ignore"):
+            built = parsed.formula.get_model_matrix(_frame(columns, levels), context={}, na_action="ignore")
+    except (FormulaicError, ValueError, TypeError) as error:
+        raise InputError(f"The formula {formula!r} cannot be evaluated: {str(error).splitlines()[0]}") from None
+
+    matrix, terms = built.to_numpy(dtype=float)[:, 1:], tuple(name.replace("[T.", "[") for name in built.columns[1:])
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"The term {terms[column]} is not finite for component {data.label('component')[row]}.")
+    center = np.average(matrix, axis=0, weights=data.window_exposure)
+    return Design(matrix, np.zeros(len(matrix)), center, terms, formula, None, reference, levels, built.model_spec)
+
+
+def _check_rank(design: Design, stratum: Ints) -> None:
+    within = design.matrix - pd.DataFrame(design.matrix).groupby(stratum).transform("mean").to_numpy()
+    sizes = np.linalg.norm(design.matrix - design.matrix.mean(axis=0), axis=0)
+    for i, name in enumerate(design.names):
+        if name in ("beta", "lambda0"):
+            raise InputError(f"A covariate cannot be called {name!r}, which names a parameter.")
+        if np.ptp(design.matrix[:, i]) == 0 or np.linalg.norm(within[:, i]) < 1e-8 * sizes[i]:
+            where = " within each group that has its own rate" if stratum.any() else ""
+            raise InputError(f"The covariate {name} is constant{where}, so its effect cannot be estimated.")
+        earlier, column = within[:, :i] / sizes[:i], within[:, i] / sizes[i]
+        weights = np.linalg.lstsq(earlier, column)[0]
+        if np.linalg.norm(column - earlier @ weights) < 1e-7:
+            others = ", ".join(
+                other for other, weight in zip(design.names, weights, strict=False) if abs(weight) > 1e-6
+            )
+            raise InputError(f"The covariate {name} is collinear with {others}. Leave one of them out.")

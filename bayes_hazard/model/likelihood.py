@@ -1,0 +1,212 @@
+"""The log likelihood of failure times, counts and lifetimes, for NumPy and PyTensor alike.
+
+A stratum is a set of windows that share one λ₀ and one β. Its likelihood has two factors. One is the Poisson
+probability of its number of failures N, whose mean is λ₀·V, where V is the integral of h over its windows. The other is
+the probability of the failures' ages given N. Each timed failure contributes h(age)/V to that, and each counted one its
+window's share of V.
+
+The full likelihood (Atwood 1990, eq. 4) has both factors. The conditional one (eq. 5) has only the second, takes each
+component as a stratum, and leaves out replacements. A lifetime is a record that ends at its first failure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.model.description import Hazards, Model, Parameters
+from bayes_hazard.model.design import linear_effects
+from bayes_hazard.model.segments import Segments, pick
+
+# From the numbers of some draws to each window's hazard under them, apart from any offset.
+WindowHazards = Callable[[Ints], Hazards]
+
+_CELLS_AT_ONCE = 200_000
+
+
+class Terms(NamedTuple):
+    """The parts of a log likelihood, with the strata on the last axis. They leave out `Likelihood.constants`.
+
+    Attributes
+    ----------
+    of_ages : the log probability of the failures' ages, given their number.
+    log_exposure : log V.
+    counts : N.
+    """
+
+    of_ages: Any
+    log_exposure: Any
+    counts: Ints
+
+    def of_counts(self, log_lambda0: Any, xp: Any = np) -> Any:
+        log_mean = log_lambda0 + self.log_exposure
+        return _times(self.counts, log_mean, xp) - xp.exp(log_mean)
+
+    def of_counts_if_gamma(self, alpha: Any, log_mean_rate: Any, xp: Any) -> Any:
+        """The same, in PyTensor, with a gamma λ₀ of this shape and mean integrated out: a negative binomial."""
+        log_mean, counts = log_mean_rate + self.log_exposure, self.counts
+        ways = xp.gammaln(alpha + counts) - xp.gammaln(alpha) - counts * xp.log(alpha)
+        return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
+
+    def full(self, log_lambda0: Any, xp: Any = np) -> Any:
+        return self.of_ages + self.of_counts(log_lambda0, xp)
+
+
+class Likelihood:
+    """Records, arranged by stratum. `x` holds covariates, with a row for each window, and offsets are in the weights.
+
+    `start`, `end`, `log_weight` and `x` are in the order of `stratum`, and `ages` in that of `failure_stratum`.
+    """
+
+    def __init__(
+        self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, x: Floats | None = None
+    ) -> None:
+        self.form, self.data, self.with_replacements = form, data, with_replacements
+        self.order = order = np.argsort(stratum, kind="stable")
+        self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
+        self.log_weight, self.x = (
+            np.log(data.window_weight[order]),
+            np.zeros((len(order), 0)) if x is None else x[order],
+        )
+        self.windows = Segments(self.stratum, int(self.stratum[-1]) + 1)
+
+        used = np.flatnonzero(~data.is_replacement | with_replacements)
+        used = used[np.argsort(stratum[data.failure_window[used]], kind="stable")]
+        self.ages, self.failure_window = data.failure_age[used], np.argsort(order)[data.failure_window[used]]
+        self.failure_stratum = self.stratum[self.failure_window]
+        self.failures = Segments(self.failure_stratum, self.windows.size)
+
+        self.counted = np.flatnonzero(data.window_counted[order])
+        self.tally = data.window_count[order][self.counted]
+        self.tallies = Segments(self.stratum[self.counted], self.windows.size)
+        self.counts = self.failures.lengths + self.tallies.sum(self.tally).astype(np.intp)
+
+    @classmethod
+    def conditional(cls, form: Form, data: FailureData) -> Self:
+        """Given each component's count, or its age at replacement."""
+        return cls(form, data, data.window_component, with_replacements=False)
+
+    @classmethod
+    def by_window(cls, form: Form, data: FailureData) -> Self:
+        """The full likelihood, where each window can have a hazard of its own."""
+        return cls(form, data, np.arange(len(data.window_start)))
+
+    @property
+    def n_failures(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def constants(self) -> Floats:
+        """The terms of eq. 4 or 5 that hold no parameter, for each stratum."""
+        terms = self.failures.sum(self.log_weight[self.failure_window]) - self.tallies.sum(
+            special.gammaln(self.tally + 1)
+        )
+        return np.asarray(terms if self.with_replacements else terms + special.gammaln(self.counts + 1))
+
+    def terms(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Terms:
+        """Each entry of `beta` is common to all strata, or has a value for each on its last axis."""
+        log_v = self.log_integrals(beta, coefficients, xp)
+        log_exposure = self.windows.log_sum(log_v, xp)
+        of_ages = self.sum_log_h(beta, xp) - _times(self.failures.lengths, log_exposure, xp)
+        if self.x.size:
+            of_ages = of_ages + linear_effects(self._failure_x_sums, coefficients, xp)
+        if len(self.counted):
+            # Each share is formed first, so that a steep hazard does not lose its digits.
+            log_share = log_v[..., self.counted] - pick(log_exposure, self.tallies.index)
+            of_ages = of_ages + self.tallies.sum(_times(self.tally, log_share, xp), xp)
+        return Terms(of_ages, log_exposure, self.counts)
+
+    def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
+        """The log of each window's integral of h, times its weight and the effect of its covariates."""
+        log_v = self.form.log_integral(self.start, self.end, [pick(each, self.stratum) for each in beta], xp)
+        log_v = log_v + self.log_weight
+        return log_v + linear_effects(self.x, coefficients, xp) if self.x.size else log_v
+
+    def sum_log_h(self, beta: Beta, xp: Any = np) -> Any:
+        """The sum of log h over each stratum's timed failures."""
+        if not len(self.ages):
+            return 0.0
+        if self.form.log_linear:
+            return sum(value * sums for value, sums in zip(beta, self._basis_sums, strict=True))
+        log_h = self.form.log_h(self.ages, [pick(each, self.failure_stratum) for each in beta], xp)
+        return self.failures.sum(log_h, xp)
+
+    @cached_property
+    def _basis_sums(self) -> Floats:
+        """The sufficient statistics of a log-linear form, whose gradient does not depend on β."""
+        return np.asarray(self.failures.sum(self.form.gradient(self.ages, None).T))
+
+    @cached_property
+    def _failure_x_sums(self) -> Floats:
+        return np.asarray(self.failures.sum(self.x[self.failure_window].T).T)
+
+
+class ItemLikelihood:
+    """The likelihood of lifetimes, where covariates and groups may move each item's own parameters.
+
+    In the `Parameters` that it takes, `log_lambda0` is each item's group effect, at the covariates' center.
+    """
+
+    def __init__(self, model: Model, used: Bools | None = None) -> None:
+        """Only the `used` items count."""
+        data = model.weighted_data if used is None else model.weighted_data._with_windows(used)
+        self.model, self.x = model, (model.design.matrix - model.center)[slice(None) if used is None else used]
+        stratum = 0 * data.window_component if model.is_one_population else data.window_component
+        self.likelihood = Likelihood(model.form, data, stratum)
+
+    def value(self, parameters: Parameters, xp: Any = np) -> Any:
+        beta, log_multiplier = self.model.hazards(parameters, self.x, xp)
+        terms = self.likelihood.terms(beta, xp=xp)
+        total = terms.full(log_multiplier, xp).sum(axis=-1) + self.likelihood.constants.sum()
+        # A hazard too large to hold beside its own integral would cancel to nonsense.
+        return np.where(np.abs(terms.of_ages).max(axis=-1) > 1e10, -np.inf, total) if xp is np else total
+
+    def expected(self, parameters: Parameters, xp: Any) -> Any:
+        """Each item's cumulative hazard over its window."""
+        beta, log_multiplier = self.model.hazards(parameters, self.x, xp)
+        return xp.exp(log_multiplier + self.likelihood.log_integrals(beta, xp=xp))
+
+
+def _times(counts: Ints, values: Any, xp: Any) -> Any:
+    """A count of 0 contributes nothing, even beside an integral that has underflowed."""
+    return counts * (np.where(counts > 0, values, 0.0) if xp is np and not np.isfinite(values).all() else values)
+
+
+def batches(rows: Ints, width: int) -> Iterator[Ints]:
+    """The draws a few at a time, so that arrays with `width` values for each stay small."""
+    size = max(1, _CELLS_AT_ONCE // max(width, 1))
+    return (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+def informative_components(data: FailureData, likelihood: str) -> Bools:
+    """Given its count, a component with no free failure, or with one counted interval, has probability 1."""
+    if likelihood == "full":
+        return np.ones(data.n_components, dtype=bool)
+    first = data._first_windows
+    has_contrast = (np.bincount(data.window_component) > 1) | ~data.window_counted[first]
+    return has_contrast & (np.add.reduceat(data.window_failures, first) > data.failure_censored)
+
+
+def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) -> Floats:
+    """The log likelihood of each informative component's whole record, with shape (draws, components)."""
+    form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
+    is_full, components = model.likelihood == "full", Segments(data.window_component, data.n_components)
+    likelihood = Likelihood.by_window(form, data) if is_full else Likelihood.conditional(form, data)
+    values = np.empty((len(rows), informative.sum()))
+    for part in batches(np.arange(len(rows)), len(data.window_start) + (0 if form.log_linear else data.n_failures)):
+        beta, log_multiplier = hazards(rows[part])
+        with np.errstate(all="ignore"):
+            if is_full:
+                found = components.sum(likelihood.terms(beta).full(log_multiplier) + likelihood.constants)
+            else:
+                found = likelihood.terms([pick(each, data._first_windows) for each in beta]).of_ages
+                found = found + likelihood.constants
+        values[part] = found[..., informative]
+    return values

@@ -1,0 +1,207 @@
+"""What every fit offers, from any engine, for equipment that is repaired and for items that fail once."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Displayed
+from bayes_hazard.errors import InputError, warn
+from bayes_hazard.files import PathLike
+from bayes_hazard.forms.base import Form
+from bayes_hazard.model.curves import Band, CumulativeHazard, Curve, Hazard, Prediction
+from bayes_hazard.model.description import EFFECTS, Model
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.estimates import Estimates
+from bayes_hazard.model.groups import NEW_GROUP, Group, group_title
+from bayes_hazard.model.region import Region
+from bayes_hazard.options import Likelihood, check_ages, check_level, check_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+E_co = TypeVar("E_co", bound=Estimates, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(Displayed, Generic[E_co]):
+    """A fitted hazard. Rates are per `data.time_unit`."""
+
+    # Every member without an underscore is public for good, so the package's own code goes through `estimates_of`.
+    _estimates: E_co
+    warnings: tuple[str, ...]
+
+    @property
+    def data(self) -> FailureData:
+        return self._estimates.model.data
+
+    @property
+    def form(self) -> Form:
+        return self._estimates.model.form
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self._estimates.model.likelihood
+
+    @property
+    def method(self) -> str:
+        return self._estimates.method
+
+    @property
+    def group(self) -> str | tuple[str, ...] | None:
+        return self._estimates.model.grouping.labels
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        """The kinds of interval that this result offers. The first is the default."""
+        return self._estimates.intervals
+
+    @abstractmethod
+    def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def region(self, level: float = 0.9) -> Region: ...
+
+    @abstractmethod
+    def to_dict(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, interval: str | None = None, at: Values = None
+    ) -> dict[str, Any]: ...
+
+    def hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        for_group: Group = None,
+        at: Values = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
+
+        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `for_group` is a value of the
+        label that the fit was grouped by. `at` maps the covariates and the offset to their values. `moments`
+        adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
+        what the method cannot give, and a warning says why.
+        """
+        curve = Hazard(self.form, chosen_ages(self.data, ages))
+        table = self._table(curve, level, interval, for_group, at, moments)
+        warn(self.form.hazard_cautions(curve.ages))
+        return table
+
+    def cumulative_hazard(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        for_group: Group = None,
+        at: Values = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
+        curve = CumulativeHazard(self.form, chosen_ages(self.data, ages))
+        if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
+            warn(f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}.")
+        return self._table(curve, level, interval, for_group, at, moments)
+
+    def plot(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        for_group: Group = None,
+        at: Values = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the hazard and its band."""
+        from bayes_hazard.report.bands import plot_fit
+
+        return plot_fit(self, ages, level, for_group, at, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        from bayes_hazard.storage.fits import save_fit
+
+        save_fit(self._estimates, self.warnings, path)
+
+    def _table(
+        self, curve: Curve, level: float, interval: str | None, group: Group, at: Values, moments: bool = False
+    ) -> pd.DataFrame:
+        estimates, model = self._estimates, self._estimates.model
+        interval = estimates.chosen_interval(interval)
+        if moments and not estimates.has_moments(interval):
+            raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
+        prediction = Prediction.at(model, curve, at)
+        band = estimates.band(prediction, check_level(level), interval, model.grouping.path(group), moments)
+        warn(extrapolation_cautions(model, curve.ages))
+        names = Band._fields if moments else Band._fields[:3]
+        return pd.DataFrame(np.column_stack([curve.ages, *band[: len(names)]]), columns=["age", *names], copy=False)
+
+    def _group_entries(self, entries: dict[Group, dict[str, Any]]) -> dict[str, Any]:
+        """For `to_dict`: the typical group's entries at the top, and the others' under `groups` and `new_group`."""
+        document = entries.pop(None, {})
+        if NEW_GROUP in entries:
+            document["new_group"] = entries.pop(NEW_GROUP)
+        groups = {group_title(group): own for group, own in entries.items()}
+        return document if self.group is None else {**document, "group": self.group, "groups": groups}
+
+    def _design_entries(self, at: Values) -> dict[str, Any]:
+        design = self._estimates.model.design
+        return {"covariates": design.formula, "offset": design.offset, "at": design.completed(at)} if design else {}
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        notes = [f"Intervals: 90%, {self.intervals[0]}.", *self._estimates.notes()]
+        return title_of(self), self.summary().reset_index(), notes
+
+
+def estimates_of(fit: Fitted[E_co]) -> E_co:
+    return fit._estimates
+
+
+def model_of(fit: Fitted[Any]) -> Model:
+    return estimates_of(fit).model
+
+
+def title_of(fit: Fitted[Any]) -> str:
+    model, ages = model_of(fit), f"ages in {fit.data.time_unit}"
+    if model.form.has_multiplier:
+        engine = "Maximum likelihood" if fit.method == "mle" else f"Posterior ({fit.method})"
+        return f"{engine}, {model.likelihood} likelihood, {model.form!r}; {ages}"
+    engine = "Maximum likelihood" if fit.method == "mle" else "Posterior"
+    effect = "" if model.is_one_population else f", {EFFECTS[model.effect]}"
+    return f"{engine}, {model.form.title}{effect}: {model.form.formula()}; {ages}"
+
+
+def default_ages(data: FailureData, count: int = 5) -> Floats:
+    """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
+    youngest, oldest = data.age_range
+    return np.linspace(youngest, oldest, count) if youngest > 0 else np.linspace(0, oldest, count + 1)[1:]
+
+
+def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
+    """Enough ages for a smooth curve over those observed, widened to take in `also`."""
+    ages = np.r_[default_ages(data, 60), np.asarray(also, dtype=float)]
+    return np.linspace(ages[ages > 0].min(), ages.max(), 80)
+
+
+def chosen_ages(data: FailureData, ages: ArrayLike | None) -> Floats:
+    return default_ages(data) if ages is None else check_ages(ages)
+
+
+def chosen_age(data: FailureData, age: float | None) -> Floats:
+    return np.array([data.mid_age if age is None else check_number("age", age, at_least=0)])
+
+
+def extrapolation_cautions(model: Model, ages: Floats) -> list[str]:
+    youngest, oldest = model.data.age_range
+    if not model.form.changes_with_age or ((youngest <= ages) & (ages <= oldest)).all():
+        return []
+    return [f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."]

@@ -1,0 +1,66 @@
+"""The plot of the records themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.report import style
+from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
+from bayes_hazard.report.text import SMALL
+from bayes_hazard.report.thinning import evenly
+
+_MOST_LINES = 200
+# More marks than this go into a vector file as one image, to keep it small.
+_MOST_SHAPES = 300
+
+
+def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
+    data._require_ages("The event plot")
+    total, note = data.n_components, ""
+    if total > _MOST_LINES:
+        data = data.select(data.components[evenly(total, _MOST_LINES)])
+        note = f"{_MOST_LINES} of {total:,} components, evenly chosen"
+    ax, named = style.axes_or_new(ax, row_height(data.n_components)), data.n_components <= MOST_NAMES
+    size = 5 if named else 2
+    ax.hlines(
+        data.window_component, data.window_start, data.window_end, color="#999999", linewidth=size / 3, label="Observed"
+    )
+    for chosen, marker, color, label in (
+        (~data.is_replacement, "o", style.BLUE, "Failure"),
+        (data.is_replacement, "X", style.VERMILION, "Failure that ends the record"),
+    ):
+        if chosen.any():
+            at = data.failure_age[chosen], data.failure_component[chosen]
+            ax.plot(
+                *at,
+                marker,
+                color=color,
+                markersize=size * (1 + 0.5 * (marker == "X")),
+                alpha=0.7,
+                label=label,
+                rasterized=data.n_failures > _MOST_SHAPES,
+            )
+    if data.has_counts:
+        _draw_counts(ax, data, named)
+    name_rows(ax, data.components)
+    return style.finish(ax, "Windows and failures", style.age_label(data.time_unit), "" if named else "Component", note)
+
+
+def _draw_counts(ax: Axes, data: FailureData, named: bool) -> None:
+    """Each interval's count as a number where all the numbers fit, or else as the area of a dot."""
+    counted = np.flatnonzero(data.window_counted)
+    start, end, row = data.window_start[counted], data.window_end[counted], data.window_component[counted]
+    middle, counts = (start + end) / 2, data.window_count[counted]
+    # The narrowest plot has room for about 25 digits, with gaps between them.
+    digit = np.ptp(data.age_range) / 25
+    if named and (end - start >= digit * np.char.str_len(counts.astype(str))).all():
+        ax.plot(np.r_[start, end], np.r_[row, row], "|", color=style.GREY, label="Interval, with its count")
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        for age, line, count in zip(middle, row, counts, strict=True):
+            ax.text(age, line, str(count), ha="center", va="center_baseline", fontsize=SMALL, bbox=backing)
+    elif counts.any():
+        areas, label = (80 if named else 20) * counts / counts.max(), f"Count by area, at most {counts.max():,}"
+        many = len(counts) > _MOST_SHAPES
+        ax.scatter(middle, row, areas, color=style.BLUE, linewidth=0, zorder=3, label=label, rasterized=many)
