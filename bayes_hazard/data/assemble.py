@@ -91,7 +91,8 @@ def assemble(
         origin = shift[component]
         _warn_of_late_beginning(period, start + origin, end + origin, age + origin[window], findings)
     findings.raise_problems()
-    if not len(rows):
+    sound = ~findings.condemned(components)[component]
+    if not sound.any():
         raise InputError(f"{windows.places.source} holds no usable records.")
 
     failure_censored = np.zeros(len(components), dtype=bool)
@@ -112,12 +113,7 @@ def assemble(
         warnings=tuple(findings.warnings),
         **attributes,
     )
-    sound = ~findings.condemned(components)[component]
-    if not sound.any():
-        raise InputError(f"{windows.places.source} holds no usable records.")
-    return (
-        data if sound.all() and np.bincount(component, minlength=len(components)).all() else data._with_windows(sound)
-    )
+    return data._with_windows(sound)
 
 
 def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, findings: Findings) -> None:
@@ -151,30 +147,25 @@ def _locate(
     failures: Failures, usable: Bools, component: Ints, start: Floats, end: Floats, last_age: Floats, findings: Findings
 ) -> Ints:
     """Each failure's window, or −1 if it has none. One on the border of two windows belongs to the earlier."""
-    age, places = failures.age if np.isfinite(failures.age).all() else np.nan_to_num(failures.age), failures.places
+    age, places = np.nan_to_num(failures.age), failures.places
     findings.reject("Failure at a negative age, before installation", places, age < 0, failures.shown, alone=True)
     checked = usable[failures.component] & (failures.age >= 0)
     n_windows = np.bincount(component, minlength=len(usable))
     window = np.where(n_windows > 0, np.cumsum(n_windows) - 1, -1)[failures.component]
-    if (n_windows > 1).any():
-        # Complex numbers sort by real part, then imaginary: one search serves all components with several windows.
-        several = np.flatnonzero((n_windows > 1)[failures.component])
-        found = np.searchsorted(component + 1j * end, failures.component[several] + 1j * age[several])
-        window[several] = np.minimum(found, window[several])
+    # Complex numbers sort by real part, then imaginary: one search serves all components with several windows.
+    several = np.flatnonzero((n_windows > 1)[failures.component])
+    found = np.searchsorted(component + 1j * end, failures.component[several] + 1j * age[several])
+    window[several] = np.minimum(found, window[several])
     # No age is inside window −1.
     inside = (age >= np.append(start, np.nan)[window]) & (age <= np.append(end, np.nan)[window])
 
     def beside_window(row: int) -> str:
-        seen = (
-            f"observed from age {start[window[row]]:.10g} to {end[window[row]]:.10g}"
-            if window[row] >= 0
-            else "not observed"
-        )
-        return f"{failures.shown(row)}, but it was {seen}"
+        if (nearest := window[row]) < 0:
+            return f"{failures.shown(row)}, but it was not observed"
+        return f"{failures.shown(row)}, but it was observed from age {start[nearest]:.10g} to {end[nearest]:.10g}"
 
     findings.reject("Failure outside its component's windows", places, checked & ~inside, beside_window, alone=True)
-    early = checked & inside & failures.replaced
-    early[early] = age[early] < last_age[failures.component[early]]
+    early = checked & inside & failures.replaced & (age < last_age[failures.component])
     findings.reject(
         "Replacement that does not end its component's record (a new component needs its own name)",
         places,

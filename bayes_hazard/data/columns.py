@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 from bayes_hazard.errors import InputError
 
@@ -16,15 +15,8 @@ SYNONYMS = {
         *("component_id", "component_name", "unit_id", "asset_id", "item_id", "equipment_id", "system_id"),
     ),
     "age": (
-        "time",
-        "t",
-        "failure_age",
-        "failure_time",
-        "event_age",
-        "event_time",
-        "lifetime",
-        "time_to_failure",
-        "ttf",
+        *("time", "t", "failure_age", "failure_time", "event_age", "event_time"),
+        *("lifetime", "time_to_failure", "ttf"),
     ),
     "start": ("from", "tstart", "start_age", "start_time", "age_from", "entry"),
     "end": ("stop", "to", "tstop", "end_age", "end_time", "stop_age", "stop_time", "age_to", "exit"),
@@ -67,7 +59,6 @@ _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in (unit, *
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
-@lru_cache(maxsize=1024)
 def plain(text: str) -> str:
     """Text without its case, spaces and punctuation, for comparing headers."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
@@ -81,7 +72,6 @@ def standard_unit(unit: str) -> str:
     return _UNITS.get(unit.strip().casefold(), unit.strip())
 
 
-@lru_cache(maxsize=1024)
 def split_unit(header: str) -> tuple[str, str | None]:
     """A header's name and its unit, as in `age (h)`, `age [1000 h]`, `age_days` or plain `hours`."""
     if bracketed := _BRACKETED.fullmatch(header.strip()):
@@ -97,7 +87,6 @@ def split_unit(header: str) -> tuple[str, str | None]:
 _ROLE_OF = {plain(word): role for role, words in SYNONYMS.items() for word in (role, *words)}
 
 
-@lru_cache(maxsize=1024)
 def usual_role(header: str) -> str | None:
     return _ROLE_OF.get(plain(split_unit(header)[0]))
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
@@ -21,40 +22,25 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         advice = "State the unit with time_unit= (--time-unit)." if UNSTATED_UNIT in units else "Convert one of them."
         raise InputError(f"Records in {' and in '.join(units)} cannot be combined. {advice}")
 
-    def joined(value: Any) -> Any:
-        return np.concatenate([value(part) for part in parts])
+    window_places = _places([part.label("component") for part in parts])
+    failure_places = _places([part.components[part.failure_component] for part in parts])
+    components, component = np.unique(window_places.names, return_inverse=True)
 
-    def placed(names: Any, count: Any) -> Places:
-        source = np.repeat(np.arange(1, len(parts) + 1), [count(part) for part in parts])
-        return Places.named("the combined records", source, names, "source")
+    def joined(attribute: str) -> NDArray[Any]:
+        return np.concatenate([getattr(part, attribute) for part in parts])
 
-    window_names = joined(lambda part: part.label("component"))
-    failure_names = joined(lambda part: part.components[part.failure_component])
-    components, component = np.unique(window_names, return_inverse=True)
     labels = {
-        name: joined(lambda part, name=name: part.labels.get(name, np.full(len(part.window_start), "", dtype=object)))
+        name: np.concatenate([part.labels.get(name, np.full(len(part.window_start), "", object)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.labels)
     }
-    windows = Windows(
-        placed(window_names, lambda part: len(part.window_start)),
-        component,
-        joined(lambda part: part.window_start),
-        joined(lambda part: part.window_end),
-        labels,
-        joined(lambda part: np.where(part.window_counted, part.window_count, -1)),
-        joined(lambda part: part.window_weight),
-    )
-    failures = Failures(
-        placed(failure_names, lambda part: len(part.failure_age)),
-        np.searchsorted(components, failure_names),
-        joined(lambda part: part.failure_age),
-        joined(lambda part: part.is_replacement),
-    )
+    count = np.where(joined("window_counted"), joined("window_count"), -1)
+    start, end, weight = joined("window_start"), joined("window_end"), joined("window_weight")
+    owner = np.searchsorted(components, failure_places.names)
     installed, epoch = _calendar(parts, components)
     data = assemble(
         components,
-        windows,
-        failures,
+        Windows(window_places, component, start, end, labels, count, weight),
+        Failures(failure_places, owner, joined("failure_age"), joined("is_replacement")),
         Findings(),
         installed=installed,
         epoch=epoch,
@@ -64,6 +50,12 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         sources=tuple(source for part in parts for source in part.sources),
     )
     return replace(data, warnings=tuple(message for part in parts for message in part.warnings))
+
+
+def _places(names: list[NDArray[Any]]) -> Places:
+    """The parts' records have no lines any more, so a message gives the number of their part."""
+    source = np.repeat(np.arange(1, len(names) + 1), list(map(len, names)))
+    return Places.named("the combined records", source, np.concatenate(names), "source")
 
 
 def _calendar(parts: Sequence[FailureData], components: Any) -> tuple[Any, str | None]:

@@ -22,10 +22,10 @@ def read_counts(records: Records) -> FailureData:
     values = dict(zip(["failures", *times], records.numbers("failures", *times), strict=True))
     count, places, findings = values["failures"], records.places, records.findings
     wrong = (count < 0) | (count % 1 > 0) | (count > _MOST_FAILURES)
-    findings.reject("Impossible number of failures", places, wrong, lambda row: f"{count[row]:.10g}")
+    records.reject("Impossible number of failures", wrong, lambda row: f"{count[row]:.10g}")
 
     if (exposure := values.get("exposure")) is not None:
-        findings.reject("Exposure that is not positive", places, exposure <= 0, lambda row: f"{exposure[row]:.10g}")
+        records.reject("Exposure that is not positive", exposure <= 0, lambda row: f"{exposure[row]:.10g}")
     if has_ages:
         start, end = values["start"], values["end"]
     else:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.options import DATE_ORDERS
@@ -47,10 +46,10 @@ _HOW_TO_SETTLE = "Give the order with date_order='dmy', 'mdy' or 'ymd' (--date-o
 def calendar_day(year: str, month: int, day: int) -> float:
     """Days since `EPOCH`, or NaN. Years 00 to 49 are 2000 to 2049."""
     number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 50 else 2000)
+    if len(year) not in (2, 4) or number <= 1700:
+        return np.nan
     try:
-        return (
-            float((datetime.date(number, month, day) - EPOCH).days) if len(year) in (2, 4) and number > 1700 else np.nan
-        )
+        return float((datetime.date(number, month, day) - EPOCH).days)
     except ValueError:
         return np.nan
 
@@ -84,7 +83,7 @@ def to_days(texts: Sequence[str], order: str | None, source: str) -> Floats:
 
 
 def option_day(value: Any, name: str, order: str | None) -> float:
-    (day,) = to_days(pd.Series([str(value).strip()]).str.replace(TIME_OF_DAY, "", regex=True).tolist(), order, name)
+    (day,) = to_days([re.sub(TIME_OF_DAY, "", str(value).strip())], order, name)
     if np.isnan(day) or re.fullmatch(r"[\d.]{1,7}", str(value)):
         raise InputError(f"These records are dated, so {name} must be a date such as 1997-01-31; got {value!r}.")
     return float(day)

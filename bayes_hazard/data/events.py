@@ -41,22 +41,15 @@ def read_events(records: Records) -> FailureData:
     alone, component, places = (event == FAILURE) & (not gaps), records.component, records.places
     (time,) = records.numbers(clock, alone=alone)
     negative = time < 0
-    for rows, single in ((~alone, False), (alone, True)):
-        findings.reject(
-            "Negative age" + " at a failure" * single,
-            places,
-            negative & rows,
-            lambda row: f"{time[row]:.10g}",
-            single,
-        )
+    records.reject("Negative age", negative & ~alone, lambda row: f"{time[row]:.10g}")
+    records.reject("Negative age at a failure", negative & alone, lambda row: f"{time[row]:.10g}", alone=True)
     age = np.where(negative, np.nan, pd.Series(time).groupby(component).cumsum() if gaps else time)
 
     attributes = records.attributes(clock)
-    starts, ends, replaced = _window_rows(
-        records, age, event, findings.checkable(records.names), attributes["period"].end
-    )
+    common_end = attributes["period"].end
+    starts, ends, replaced = _window_rows(records, age, event, common_end)
     # A window with no end row runs to the common end, where there is one.
-    end = np.where((event[ends] == END) | replaced[ends], age[ends], np.fmax(age[ends], attributes["period"].end))
+    end = np.where((event[ends] == END) | replaced[ends], age[ends], np.fmax(age[ends], common_end))
     owner = component[ends]
     labels = {name: values[owner] for name, values in records.component_labels().items()}
     failed = np.flatnonzero((event == FAILURE) | (event == REPLACED))
@@ -86,8 +79,7 @@ def event_codes(records: Records) -> Ints:
 
 def failing_rows(records: Records, event: Ints) -> Bools:
     """For the layouts whose rows are windows, which end in a failure or do not."""
-    kind = "A start event, which this layout does not have"
-    records.findings.reject(kind, records.places, event == START, lambda row: "use 1 or 0")
+    records.reject("A start event, which this layout does not have", event == START, lambda row: "use 1 or 0")
     return np.asarray((event == FAILURE) | (event == REPLACED))
 
 
@@ -109,35 +101,31 @@ def _event_column_by_content(records: Records) -> str | None:
     return None
 
 
-def _window_rows(
-    records: Records, age: Floats, event: Ints, usable: Bools, common_end: float
-) -> tuple[Ints, Ints, Bools]:
+def _window_rows(records: Records, age: Floats, event: Ints, common_end: float) -> tuple[Ints, Ints, Bools]:
     """The rows that start and end each window (-1 for a start at age 0), and the failures that end a record."""
     component, places, findings = records.component, records.places, records.findings
-    rows = rows_in_order(~records.components.rows_with(~usable) & ~np.isnan(age), component, age, event)
+    usable = findings.checkable(records.names)
+    rows = rows_in_order(usable[component] & ~np.isnan(age), component, age, event)
     is_start, is_replaced = event == START, event == REPLACED
     is_end = (event == END) | is_replaced
     # `replaced` and `end` at one age say the same thing twice.
     before = np.flatnonzero(is_replaced[rows[1:]])
     earlier, later = rows[before], rows[before + 1]
-    is_end[
-        earlier[(event[earlier] == END) & (age[earlier] == age[later]) & (component[earlier] == component[later])]
-    ] = False
+    repeats = (event[earlier] == END) & (age[earlier] == age[later]) & (component[earlier] == component[later])
+    is_end[earlier[repeats]] = False
 
-    starts, ends = rows.compress(is_start[rows]), rows.compress(is_end[rows])
+    starts = rows[is_start[rows]]
     n_starts = np.bincount(component[starts], minlength=len(usable))
-    n_ends = np.bincount(component[ends], minlength=len(usable))
+    n_ends = np.bincount(component[rows[is_end[rows]]], minlength=len(usable))
     n_windows = np.maximum(n_starts, 1)
     open_ended, has_end = np.zeros(len(age), dtype=bool), np.isfinite(common_end)
-    if (lacks_end := n_ends == n_windows - 1).any():
-        last = rows[np.diff(component[rows], append=-1) != 0]
-        open_ended[last] = ((event[last] == FAILURE) | (has_end & is_start[last])) & lacks_end[component[last]]
-        ends = rows.compress((is_end | open_ended)[rows])
+    last, lacks_end = rows[np.diff(component[rows], append=-1) != 0], n_ends == n_windows - 1
+    open_ended[last] = ((event[last] == FAILURE) | (has_end & is_start[last])) & lacks_end[component[last]]
+    ends = rows[(is_end | open_ended)[rows]]
     if not has_end:
         findings.warn(
             "With no end row or observed_to, a component's window ends at its last failure", places, open_ended
         )
-    if not has_end and not n_ends.all():
         shuffled = np.r_[False, (np.diff(component) == 0) & (np.diff(age) < 0)] & (n_ends == 0)[component]
         findings.warn(
             "Some times fall from one row to the next; if they are times between failures, give gaps=True (--gaps)",
@@ -146,21 +134,21 @@ def _window_rows(
         )
 
     paired = usable & (np.bincount(component[ends], minlength=len(usable)) == n_windows)
-    unpaired = records.components.rows_with(usable & ~paired)
+    unpaired = (usable & ~paired)[component]
 
     def counts(row: int) -> str:
         return f"{n_starts[component[row]]} start row(s) and {n_ends[component[row]]} end row(s)"
 
-    surplus = records.components.rows_with(n_ends > n_windows)
-    findings.reject("Several ends for one window", places, unpaired & surplus & is_end, counts)
-    findings.reject("A start with no end", places, unpaired & ~surplus & is_start, counts)
+    surplus = (n_ends > n_windows)[component]
+    records.reject("Several ends for one window", unpaired & surplus & is_end, counts)
+    records.reject("A start with no end", unpaired & ~surplus & is_start, counts)
 
     stated, ends = starts[paired[component[starts]]], ends[paired[component[ends]]]
     starts = np.full(len(ends), -1)
     starts[n_starts[component[ends]] > 0] = stated
-    if has_end:
+    if has_end and np.isnan(age).any():
         # A component whose failures are all unreadable was still observed.
-        first = np.unique(component, return_index=True)[1] if np.isnan(age).any() else ends[:0]
+        first = np.unique(component, return_index=True)[1]
         bare = first[(usable & (np.bincount(component, ~np.isnan(age), len(usable)) == 0))[component[first]]]
         starts, ends = np.r_[starts, np.full(len(bare), -1)], np.r_[ends, bare]
     return starts, ends, is_replaced | (open_ended & (not has_end))

@@ -38,28 +38,19 @@ def _tables(content: Content, register: Content | None, options: ReadOptions) ->
     if register is not None:
         return content.pick(options.sheet, "sheet"), register.pick(options.register_sheet, "register_sheet")
 
-    def having(role: str) -> dict[str | None, Table]:
-        return {
-            name: table for name, table in content.tables.items() if Records(table, options, Findings()).find_any(role)
-        }
+    def sheets_with(role: str) -> list[str | None]:
+        return [name for name, table in content.tables.items() if Records(table, options, Findings()).find_any(role)]
 
-    logs = having("date")
-    registers = {name: table for name, table in having("installed").items() if name not in logs}
     if options.register_sheet is not None:
-        logs = {
-            name: table
-            for name, table in content.tables.items()
-            if str(name).casefold() != options.register_sheet.casefold()
-        }
-        return content._replace(tables=logs).pick(options.sheet, "sheet"), content.pick(
-            options.register_sheet, "register_sheet"
-        )
+        others = [name for name in content.tables if str(name).casefold() != options.register_sheet.casefold()]
+        return content.only(others).pick(options.sheet, "sheet"), content.pick(options.register_sheet, "register_sheet")
+    logs = sheets_with("date")
+    registers = [name for name in sheets_with("installed") if name not in logs]
     if not (logs and registers):
         return content.pick(options.sheet, "sheet"), None
-    others = {name: table for name, table in content.tables.items() if name not in registers}
-    table = content._replace(tables=others).pick(options.sheet, "sheet")
-    is_log = any(table is log for log in logs.values())
-    return table, content._replace(tables=registers).pick(None, "register_sheet") if is_log else None
+    table = content.only([name for name in content.tables if name not in registers]).pick(options.sheet, "sheet")
+    is_log = any(table is content.tables[name] for name in logs)
+    return table, content.only(registers).pick(None, "register_sheet") if is_log else None
 
 
 def _read_tables(table: Table, register: Table | None, options: ReadOptions, findings: Findings) -> FailureData:
@@ -71,12 +62,11 @@ def _read_tables(table: Table, register: Table | None, options: ReadOptions, fin
         of_register = {role: name for role, name in columns.items() if role in _REGISTER_ROLES}
         of_log = {role: name for role, name in columns.items() if role not in _REGISTER_ROLES}
         named_alike = "component" in columns and Records(register, options, Findings()).find_any("component")
-        of_register |= (
-            {"component": columns["component"]} if named_alike and "register_component" not in columns else {}
-        )
+        if named_alike and "register_component" not in columns:
+            of_register["component"] = columns["component"]
         readers = [
-            Records(each, replace(options, columns=own), findings)
-            for each, own in ((table, of_log), (register, of_register))
+            Records(table, replace(options, columns=of_log), findings),
+            Records(register, replace(options, columns=of_register), findings),
         ]
         data = read_log(*readers)
     for records in readers:
@@ -87,9 +77,8 @@ def _read_tables(table: Table, register: Table | None, options: ReadOptions, fin
 def _read_table(records: Records) -> FailureData:
     source, options = records.table.source, records.options
     has_windows = records.has("start") and records.has("end")
-    if (records.has("date") or records.has("installed")) and not any(
-        map(records.has, ("age", "gap", "start", "exposure"))
-    ):
+    has_ages = any(map(records.has, ("age", "gap", "start", "exposure")))
+    if (records.has("date") or records.has("installed")) and not has_ages:
         raise InputError(
             f"{source} is dated, so it needs both a log of failures and a register of all components, with those that "
             "never failed. Give the register with register= (--register)."

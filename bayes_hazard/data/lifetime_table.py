@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
-from bayes_hazard.data.cells import cells_of
 from bayes_hazard.data.columns import how_to_name, plain, split_unit, usual_role
 from bayes_hazard.data.events import END, FAILURE, event_codes, failing_rows
 from bayes_hazard.data.failure_data import FailureData
@@ -27,39 +27,36 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
     records = Records(table, options, findings)
     records.name_components_if_unnamed(by_row=True)
     clock = "end" if records.has("end") and "age" not in options.columns else "age"
-    header = records.require(clock)
-    entry = records.require("start") if records.has("start") else None
-    marked = table.text(header).str.contains(_CENSORING_MARK).to_numpy(dtype=bool)
+    header, times = records.require(clock), [clock]
+    if records.has("start"):
+        records.require("start")
+        times.append("start")
+    written = table.text(header)
+    marked = written.str.contains(_CENSORING_MARK).to_numpy(dtype=bool)
     if marked.any() and not (records.has("event") or records.has("censored")):
         event = np.where(marked, END, FAILURE)
     else:
         event = event_codes(records)
     places, failed = records.places, failing_rows(records, event)
-    findings.reject(
-        "A time marked as censored, with a failure as its event", places, marked & failed, table.text(header).get
-    )
+    records.reject("A time marked as censored, with a failure as its event", marked & failed, written.get)
     repeated = (np.bincount(records.component) > 1)[records.component]
-    findings.reject(
-        "An item on several rows (equipment that is repaired is for read and fit_mle)",
-        places,
-        repeated,
-        lambda row: "it can fail only once",
-    )
+    kind = "An item on several rows (equipment that is repaired is for read and fit_mle)"
+    records.reject(kind, repeated, lambda row: "it can fail only once")
     records.refuse_other_roles("failures", "exposure", "gap", "replaced")
     records.refuse_unused_roles("a table of lifetimes")
     _refuse_doubtful_labels(records, clock, all_failed=bool(failed.all()) and not records.has("event"))
 
     if marked.any():
-        bare = table.text(header).str.replace(_CENSORING_MARK, "", regex=True)
-        records.table = replace(table, columns={**table.columns, header: cells_of(bare)})
-    end, *given = records.numbers(clock, *["start"] * bool(entry))
+        bare = written.str.replace(_CENSORING_MARK, "", regex=True).str.strip()
+        records.table = replace(table, cells=pd.DataFrame({**table.cells, header: bare}))
+    end, *given = records.numbers(*times)
     return assemble(
         records.names,
         Windows(places, records.component, given[0] if given else np.zeros(len(end)), end, records.row_labels()),
         Failures(places[failed], records.component[failed], end[failed], failed[failed]),
         findings,
         repaired=False,
-        **records.attributes(clock, *["start"] * bool(entry)),
+        **records.attributes(*times),
     )
 
 

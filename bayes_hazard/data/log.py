@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
-from bayes_hazard.data.columns import plain
+from bayes_hazard.data.columns import how_to_name, plain, usual_role
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.log_columns import not_one_failure, refuse_unused_dates, replacements
 from bayes_hazard.data.period import Period, make_period
-from bayes_hazard.data.records import Records, is_meant_as_label
+from bayes_hazard.data.records import NO, YES, Records, is_meant_as_label
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
 
 _SHORT_DAYS = 100
+_REPLACEMENTS = ("replaced", "replacement")
+_REPLACED = {
+    **dict.fromkeys((*NO, "", "repaired", "repair", "failure", "failed"), 0),
+    **dict.fromkeys((*YES, "r", "x", *_REPLACEMENTS), 1),
+}
+_CANCELLED = ("cancelled", "canceled", "void", "voided", "deleted", "duplicate")
+_NO_FAILURE = (*set(NO) - {"f"}, "start", "end", "stop", "censored")
+_DATE = r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4}"
 
 
 def read_log(log: Records, register: Records) -> FailureData:
@@ -31,32 +37,30 @@ def read_log(log: Records, register: Records) -> FailureData:
     _find_key(log, register)
     date = log.days({"date": True}, alone=True)["date"]
     dates = register.days({"installed": True, "observed_from": False, "observed_to": False})
-    refuse_unused_dates(register)
+    _refuse_unused_dates(register)
     _refuse_future_ends(dates["observed_to"], register, period)
 
     names, findings = register.names, log.findings
-    listed = pyarrow.compute.index_in(log.components.words, register.components.words).fill_null(-1)
-    owner = listed.to_numpy().astype(np.intp)[log.component]
-    unknown = (owner < 0) & ~log.components.empty
-    findings.reject(
-        "Failure of a component that is not in the register", log.places, unknown, _near_miss(log, register), alone=True
-    )
-    replaced = replacements(log)
+    owner = pd.Index(names).get_indexer(log.names)[log.component]
+    unknown = (owner < 0) & (log.names != "")[log.component]
+    log.reject("Failure of a component that is not in the register", unknown, _near_miss(log, register), alone=True)
+    header = log.find("replaced")
+    replaced = log.words(header, _REPLACED, "yes or no") > 0 if header else np.zeros(len(date), dtype=bool)
     undated = "Replacement with no date, so that the end of observation is unknown"
-    findings.reject(undated, log.places, replaced & np.isnan(date), lambda row: "it has no readable date")
-    rows = np.flatnonzero((owner >= 0) & ~np.isnan(date) & ~not_one_failure(log, register))
+    log.reject(undated, replaced & np.isnan(date), lambda row: "it has no readable date")
+    rows = np.flatnonzero((owner >= 0) & ~np.isnan(date) & ~_not_one_failure(log, register))
     owner, date, replaced = owner[rows], date[rows], replaced[rows]
-    _check_labels(log, register, rows, owner)
+    in_log = {plain(header): header for header in log.table.headers}
+    for header in register.table.headers:
+        if is_meant_as_label(header, log.options) and plain(header) in in_log:
+            _check_label(log, register, header, in_log[plain(header)], rows, owner)
 
     installed = np.full(len(names), np.nan)
     installed[register.component[::-1]] = dates["installed"][::-1]
     own = installed[register.component]
     differs = np.abs(dates["installed"] - own) > 0
-    findings.reject(
-        "One name with two installation dates",
-        register.places,
-        differs,
-        lambda row: f"an earlier row has {day_text(own[row])}",
+    register.reject(
+        "One name with two installation dates", differs, lambda row: f"an earlier row has {day_text(own[row])}"
     )
     early = dates["observed_from"] < own
     findings.warn("Observation declared before installation begins at installation", register.places, early)
@@ -87,15 +91,15 @@ def read_log(log: Records, register: Records) -> FailureData:
 def _find_key(log: Records, register: Records) -> None:
     """Where the register's names have no usual header, they are the one column that holds most of the log's."""
     table = register.table
-    if register.find("register_component") or register.has("component"):
-        register.key_role = "register_component" if register.find("register_component") else "component"
+    if not register.find("register_component") and register.has("component"):
         return
-    shares = {header: pd.Index(log.names).isin(table.text(header)).mean() for header in table.headers}
-    matching = [header for header, share in shares.items() if share > 0.5]
+    register.key_role = "register_component"
+    if register.find("register_component"):
+        return
+    matching = [header for header in table.headers if pd.Index(log.names).isin(table.text(header)).mean() > 0.5]
     if len(matching) != 1:
-        register.key_role = "register_component"
         return
-    register.key_role, register.inferred["register_component"] = "register_component", matching[0]
+    register.inferred["register_component"] = matching[0]
     log.findings.warnings.append(
         f"Column {matching[0]!r} of {table.source} is taken as the component, since it holds the log's names."
     )
@@ -113,26 +117,18 @@ def _near_miss(log: Records, register: Records) -> Callable[[int], str]:
     return detail
 
 
-def _check_labels(log: Records, register: Records, rows: Ints, owner: Ints) -> None:
+def _check_label(log: Records, register: Records, header: str, log_header: str, rows: Ints, owner: Ints) -> None:
     """Labels come from the register, which has every component. The log must not contradict them."""
-    in_log = {plain(header): header for header in log.table.headers}
-    for header in register.table.headers:
-        if is_meant_as_label(header, log.options) and plain(header) in in_log:
-            registered = np.empty(len(register.names), dtype=object)
-            registered[register.component] = register.table.strings(header)
-            logged, expected = log.table.strings(in_log[plain(header)])[rows], registered[owner]
-            detail = partial(_conflict, logged, expected)
-            log.findings.reject(
-                f"Conflicting labels in column {header!r}",
-                log.places[rows],
-                (logged != "") & (logged != expected),
-                detail,
-                hides_windows=False,
-            )
-
-
-def _conflict(logged: Floats, expected: Floats, row: int) -> str:
-    return f"{logged[row]!r}, but {expected[row]!r} in the register"
+    registered = np.empty(len(register.names), dtype=object)
+    registered[register.component] = register.table.strings(header)
+    logged, expected = log.table.strings(log_header)[rows], registered[owner]
+    log.findings.reject(
+        f"Conflicting labels in column {header!r}",
+        log.places[rows],
+        (logged != "") & (logged != expected),
+        lambda row: f"{logged[row]!r}, but {expected[row]!r} in the register",
+        hides_windows=False,
+    )
 
 
 def _refuse_future_ends(stated: Floats, register: Records, period: Period) -> None:
@@ -171,3 +167,58 @@ def _last_days(
     )
     register.findings.suggestions.append(f"--observed-to {day_text(date.max())}")
     return np.where(np.isnan(last), latest, last)
+
+
+def _not_one_failure(log: Records, register: Records) -> Bools:
+    """Reject the rows that another column marks as something else, and name the columns that play no part."""
+    rejected, ignored = np.zeros(len(log.component), dtype=bool), []
+    in_register = set(map(plain, register.table.headers))
+    for header in (header for header in log.table.headers if header not in log.used):
+        role, is_status = usual_role(header), "status" in plain(header) or plain(header) == "state"
+        if is_status or role in ("event", "censored", "failures"):
+            rejected |= _contradicted(log, header, role or "event")
+        elif plain(header) not in in_register:
+            ignored.append(repr(header))
+    if ignored:
+        log.findings.warnings.append(
+            f"Every row of {log.table.source} counts as a failure, whatever stands under {', '.join(ignored)}."
+        )
+    return rejected
+
+
+def _contradicted(log: Records, header: str, role: str) -> Bools:
+    cells, source = log.table.text(header), log.table.source
+    words = cells.str.lower()
+    if role == "censored" and words.nunique() > 1:
+        raise InputError(
+            f"{source}: column {header!r} suggests that some rows are no failures. A log holds failures alone, and "
+            "the register says when observation ended."
+        )
+    if role == "event" and not log.find("replaced") and words.isin(_REPLACEMENTS).any():
+        raise InputError(
+            f"{source}: column {header!r} tells of replacements, which end a component's record. "
+            f"{how_to_name('replaced')} If only parts were replaced, add an empty column named replaced."
+        )
+    marks = {
+        "cancelled": words.isin(_CANCELLED),
+        "no failure": words.isin(_NO_FAILURE) & (role == "event"),
+        "other than one failure": ~words.isin(("1", "1.0", "1,0")) & (role == "failures"),
+    }
+    for mark, rows in marks.items():
+        log.reject(f"Record that column {header!r} marks as {mark}", rows.to_numpy(), cells.get, alone=True)
+    return np.asarray(np.any(list(marks.values()), axis=0))
+
+
+def _refuse_unused_dates(register: Records) -> None:
+    """As a mere label, a date of removal would leave its component under observation."""
+    for header in register.unclaimed_headers():
+        cells = register.table.text(header)
+        dated = cells[cells != ""].head(100).str.match(_DATE)
+        words = header.casefold().replace("_", " ").split()
+        named = usual_role(header) in ("start", "end", "replaced") or "date" in words
+        if len(dated) and (named or dated.mean() > 0.5):
+            raise InputError(
+                f"{register.table.source}: column {header!r} may say when observation began or ended. If so, give "
+                f"columns={{'observed_to': {header!r}}} (--column 'observed_to={header}'), or likewise observed_from. "
+                "If not, name it among the labels to keep, with labels= (--label)."
+            )

@@ -13,7 +13,6 @@ import pyarrow
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats
-from bayes_hazard.data.cells import Cells, TextCells
 from bayes_hazard.data.table import Table
 from bayes_hazard.errors import InputError
 
@@ -23,36 +22,25 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 def decimal_mark(table: Table, headers: Sequence[str]) -> str:
     """The decimal mark of these columns. It is an error if the cells leave it open and it matters."""
-    columns = [column for header in headers if isinstance(column := table.columns[header], TextCells)]
-    if all(column.plain_numbers is not None for column in columns) and _points_are_decimal(columns, table.delimiter):
+    columns = [table.cells[header] for header in headers if table.is_text(header)]
+    if not columns:
         return "."
-    cells = pd.concat([column.text for column in columns])
+    cells = pd.concat(columns)
     # Software that writes commas between cells writes points within numbers.
     if table.delimiter in (",", None) and not cells.str.contains(",", regex=False).any():
         return "."
     marked = cells[cells.str.contains("[.,]")]
     by_point, by_comma = _fits(marked, "."), _fits(marked, ",")
     only_point, only_comma = int((by_point & ~by_comma).sum()), int((by_comma & ~by_point).sum())
-    if only_point or only_comma or not by_point.any():
-        if only_point and only_comma and (by_point & by_comma).any():
-            _refuse_ambiguous(table, marked[by_point & by_comma])
-        return "," if only_comma > only_point else "."
-    return _refuse_ambiguous(table, marked[by_point])
-
-
-def _points_are_decimal(plain: Sequence[TextCells], delimiter: str | None) -> bool:
-    """Among plain numbers no cell speaks for the comma, so the first that speaks for the point settles it."""
-    if delimiter in (",", None) or not plain:
-        return True
-    early = pd.concat([column.text.head(1000) for column in plain])
-    return bool((_fits(early, ".") & ~_fits(early, ",")).any())
-
-
-def _refuse_ambiguous(table: Table, cells: pd.Series) -> str:
-    raise InputError(
-        f"{table.source}, {table.line_word} {table.line[cells.index[0]]}: the mark in {cells.iloc[0]!r} could be a "
-        "decimal mark or a thousands separator. Give the decimal mark with decimal='.' or ',' (--decimal)."
-    )
+    unsettled = not (only_point or only_comma) and by_point.any()
+    contradicted = only_point and only_comma and (by_point & by_comma).any()
+    if unsettled or contradicted:
+        unclear = marked[by_point & by_comma]
+        raise InputError(
+            f"{table.source}, {table.line_word} {table.line[unclear.index[0]]}: the mark in {unclear.iloc[0]!r} could "
+            "be a decimal mark or a thousands separator. Give the decimal mark with decimal='.' or ',' (--decimal)."
+        )
+    return "," if only_comma > only_point else "."
 
 
 def _fits(cells: pd.Series, mark: str) -> Bools:
@@ -60,13 +48,6 @@ def _fits(cells: pd.Series, mark: str) -> Bools:
     point = re.escape(mark)
     pattern = f"[+−-]?(?:(?:{grouped}|[0-9]+)(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]+)?"
     return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
-
-
-def column_numbers(column: Cells, mark: str) -> Floats:
-    """Like `to_numbers`, for a table's column."""
-    if mark == "." and column.plain_numbers is not None:
-        return _finite(column.plain_numbers)
-    return to_numbers(column.values, mark)
 
 
 def to_numbers(cells: pd.Series, mark: str) -> Floats:
@@ -78,10 +59,7 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))
-    return _finite(cells.astype("float64").to_numpy())
-
-
-def _finite(values: Floats) -> Floats:
+    values = cells.astype("float64").to_numpy()
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -10,13 +10,12 @@ from bayes_hazard.arrays import Bools, Floats, Ints
 def order_by(major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
     """The stable order by `major`, `age` and `minor`.
 
-    Sorting plain integers is many times faster than `lexsort`. So each row becomes one: its `major`, as many leading
-    bits of its age as fit, and its own number. Only the rows that those bits leave tied are sorted in full.
+    With `lexsort`, sorting would take half the time of reading a large file. Plain integers sort many times faster, so
+    each row becomes one: its `major`, as many leading bits of its age as fit, and its own number. Only the rows that
+    those bits leave tied are sorted in full.
     """
-    if (order := _order_of_blocks(major, age, minor)) is not None:
-        return order
     row_bits, finite = len(age).bit_length(), age[np.isfinite(age)]
-    age_bits = min(62 - row_bits - int(major.max()).bit_length(), 50)
+    age_bits = min(62 - row_bits - int(major.max(initial=0)).bit_length(), 50)
     low, high = finite.min(initial=0) / 2, finite.max(initial=1) / 2
     coarse = (np.fmax(np.fmin(age / 2, high), low) - low) * ((2**age_bits - 1) / (high - low))
     key = (major.astype(np.int64) << age_bits | coarse.astype(np.int64)) << row_bits | np.arange(len(age))
@@ -32,21 +31,5 @@ def order_by(major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
 
 def rows_in_order(chosen: Bools, major: Ints, age: Floats, minor: Ints | None = None) -> Ints:
     """The chosen rows, in that order."""
-    if chosen.all():
-        return order_by(major, age, minor)
     rows = np.flatnonzero(chosen)
     return rows[order_by(major[rows], age[rows], None if minor is None else minor[rows])]
-
-
-def _order_of_blocks(major: Ints, age: Floats, minor: Ints | None) -> Ints | None:
-    """The order, if the rows of each `major` stand together and in order already, as in most files."""
-    changes, level = major[1:] != major[:-1], (age[1:] == age[:-1]) & np.isfinite(age[1:])
-    rises = changes | (age[1:] > age[:-1])
-    if minor is not None:
-        rises |= level & (minor[1:] > minor[:-1])
-        level &= minor[1:] == minor[:-1]
-    if (rises | level).all() and (major[1:] >= major[:-1]).all():
-        return np.arange(len(age))
-    if (rises | level).all() and np.bincount(major[np.append(changes, True)]).max() == 1:
-        return np.argsort(major, kind="stable")
-    return None

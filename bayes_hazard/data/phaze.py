@@ -167,8 +167,9 @@ def _hours(word: str, line: int, clock: Clock) -> float:
 def _parse(record: _Record, clock: Clock, n_times: int) -> _Component:
     words, lines = record.words, record.word_lines
     if len(words) <= n_times:
-        needed = "installation, " * (n_times == 3) + "start and end times, and the number of failures"
-        raise _RecordProblem("Incomplete record", record.line, f"after the name must come the {needed}")
+        needed = "installation, start and end" if n_times == 3 else "start and end"
+        detail = f"after the name must come the {needed} times, and the number of failures"
+        raise _RecordProblem("Incomplete record", record.line, detail)
     if clock == "dates" and _has_installation_date(record) != (n_times == 3):
         detail = "either every component has an installation date or none has"
         raise _RecordProblem("Installation dates on some records only", record.line, detail)
@@ -208,18 +209,13 @@ def _assemble(
     owner = np.repeat(np.arange(len(parsed)), [len(each.failures) for each in parsed])
     time = np.array([time for each in parsed for time in each.failures])
     lines = np.array([line for each in parsed for line in each.record.word_lines[n_times + 1 :]], dtype=np.intp)
+    failure_places = Places.named(source, lines, names[owner])
     written = [word for each in parsed for word in each.record.words[n_times + 1 :]]
     replaced = np.array([each.record.replaced for each in parsed], dtype=bool)[owner] & (time == end[owner])
     return assemble(
         components,
         Windows(places, component, start - installed, end - installed),
-        Failures(
-            Places.named(source, lines, names[owner]),
-            component[owner],
-            time - installed[owner],
-            replaced,
-            written.__getitem__,
-        ),
+        Failures(failure_places, component[owner], time - installed[owner], replaced, written.__getitem__),
         findings,
         period,
         installed[first],

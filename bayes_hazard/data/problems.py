@@ -1,10 +1,11 @@
-"""Problems found in records, gathered so that one message reports them all."""
+"""Problems found in records, gathered so that one message reports them all, or one file sets them aside."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,21 @@ from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.errors import InputError
+from bayes_hazard.files import PathLike, write_csv
 
 EXAMPLES_SHOWN = 3
+_COLLATERAL = "Its component's record has a problem on another row"
 
 
+@dataclass(frozen=True)
 class Places:
     """Where each of some records stands: its file, its line, and its component as an index into `names`."""
 
-    def __init__(self, source: str, line: Ints, names: NDArray[Any], name_index: Ints, line_word: str = "line") -> None:
-        self.source, self.line, self.names, self.name_index, self.line_word = source, line, names, name_index, line_word
+    source: str
+    line: Ints
+    names: NDArray[Any]
+    name_index: Ints
+    line_word: str = "line"
 
     @classmethod
     def named(cls, source: str, line: Ints, component: NDArray[Any], line_word: str = "line") -> Places:
@@ -32,36 +39,11 @@ class Places:
         return self.names[self.name_index]
 
     def __getitem__(self, rows: Ints | Bools) -> Places:
-        return _ChosenPlaces(self, np.flatnonzero(rows) if rows.dtype == bool else np.asarray(rows, dtype=np.intp))
-
-    def lines_of(self, rows: Ints) -> Ints:
-        return self.line[rows]
+        return replace(self, line=self.line[rows], name_index=self.name_index[rows])
 
     def describe(self, row: int) -> str:
         name = self.names[self.name_index[row]]
         return f"{self.source}, {self.line_word} {self.line[row]}" + (f", component {name}" if name else "")
-
-
-class _ChosenPlaces(Places):
-    """Some of the places. A message looks up just those that it needs, so most are never copied."""
-
-    def __init__(self, among: Places, rows: Ints) -> None:
-        self.source, self.names, self.line_word = among.source, among.names, among.line_word
-        self._among, self._rows = among, rows
-
-    @cached_property
-    def line(self) -> Ints:  # type: ignore[override]
-        return self._among.line[self._rows]
-
-    @cached_property
-    def name_index(self) -> Ints:  # type: ignore[override]
-        return self._among.name_index[self._rows]
-
-    def lines_of(self, rows: Ints) -> Ints:
-        return self._among.lines_of(self._rows[rows])
-
-    def describe(self, row: int) -> str:
-        return self._among.describe(self._rows[row])
 
 
 @dataclass(frozen=True)
@@ -80,10 +62,11 @@ class Problem:
     hides_windows: bool
 
     def __str__(self) -> str:
-        first = self.rows[np.argsort(self.places.lines_of(self.rows), kind="stable")[:EXAMPLES_SHOWN]]
+        first = self.rows[np.argsort(self.places.line[self.rows], kind="stable")[:EXAMPLES_SHOWN]]
         examples = [f"{self.places.describe(row)}: {self.detail(row)}" for row in first]
-        more = len(self.rows) - len(examples)
-        return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples, *[f"and {more:,} more"] * bool(more)])
+        if more := len(self.rows) - len(examples):
+            examples.append(f"and {more:,} more")
+        return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples])
 
 
 class Findings:
@@ -116,7 +99,7 @@ class Findings:
     def warn(self, message: str, places: Places, rows: Bools) -> None:
         if rows.any():
             found = np.flatnonzero(rows)
-            first = places.describe(int(found[np.argmin(places.lines_of(found))]))
+            first = places.describe(int(found[np.argmin(places.line[found])]))
             self.warnings.append(f"{message} ({len(found):,} in all; the first is {first}).")
 
     def condemned(self, names: NDArray[Any]) -> Bools:
@@ -135,9 +118,31 @@ class Findings:
             raise InputError(self.refusal())
 
     def refusal(self) -> str:
-        lines: Sequence[str] = ["The records cannot be used as they are.", *map(str, self.problems)]
+        lines = ["The records cannot be used as they are.", *map(str, self.problems)]
         if self.sets_aside is not None:
             options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
             advice = f"Correct them, or go on without those rows, which set_aside= writes out with reasons: {options}"
-            lines = [*lines, *(f"Also: {message}" for message in self.warnings), advice]
+            lines += [*(f"Also: {message}" for message in self.warnings), advice]
         return "\n".join(lines)
+
+
+def write_set_aside(path: PathLike, readings: list[Findings]) -> list[str]:
+    """Write the file, and return the note that every result must carry. With no bad rows it has only its header."""
+    tables, kinds = [pd.DataFrame(columns=["source", "line", "reason"])], Counter[str]()
+    for findings in readings:
+        reasons: dict[tuple[str, int], list[tuple[str, str]]] = defaultdict(list)
+        for problem in findings.problems:
+            for row in problem.rows:
+                reasons[problem.places.source, problem.places.line[row]].append((problem.kind, problem.detail(row)))
+        for places, cells in findings.originals:
+            flagged = [line for source, line in reasons if source == places.source]
+            chosen = findings.condemned(places.component) | pd.Index(places.line).isin(flagged)
+            found = [reasons.get((places.source, line), [(_COLLATERAL, "")]) for line in places.line[chosen]]
+            kinds.update(each[0][0].split(" (")[0] for each in found)
+            text = ["; ".join(f"{kind}: {detail}".rstrip(": ") for kind, detail in each) for each in found]
+            own = cells[chosen].rename(columns=lambda name: f"{name} (as read)" if name in tables[0] else name)
+            tables.append(own.astype("str").assign(source=places.source, line=places.line[chosen], reason=text))
+    write_csv(path, pd.concat(tables, ignore_index=True))
+    counts = "; ".join(f"{kind[0].lower()}{kind[1:]} ({count:,})" for kind, count in kinds.most_common())
+    note = f"{kinds.total():,} row(s) were set aside in {os.path.basename(path)}, with any failures in them: {counts}."
+    return [note] if kinds else []

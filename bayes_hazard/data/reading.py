@@ -13,8 +13,7 @@ from bayes_hazard.data.combine import combine
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.layouts import read_content
 from bayes_hazard.data.options import ReadOptions
-from bayes_hazard.data.problems import Findings
-from bayes_hazard.data.set_aside import write_set_aside
+from bayes_hazard.data.problems import Findings, write_set_aside
 from bayes_hazard.data.sources import load_content
 from bayes_hazard.errors import DataWarning, InputError, warn
 from bayes_hazard.files import PathLike, check_not_input

@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow
-import pyarrow.compute
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.cells import TEXT, Coded
-from bayes_hazard.data.columns import (
-    find_column,
-    how_to_name,
-    is_unit,
-    plain,
-    split_unit,
-    usual_role,
-)
+from bayes_hazard.data.columns import find_column, how_to_name, is_unit, plain, split_unit, usual_role
 from bayes_hazard.data.dates import TIME_OF_DAY, to_days
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
-from bayes_hazard.data.numbers import column_numbers, decimal_mark
+from bayes_hazard.data.numbers import decimal_mark, to_numbers
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.period import make_period
 from bayes_hazard.data.problems import Findings, Places
@@ -33,32 +23,14 @@ from bayes_hazard.errors import InputError
 
 YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
-_TOTALS = pyarrow.array(
-    [
-        case(word) + colon
-        for word in ("total", "totals", "subtotal", "grand total", "sum")
-        for case in (str.lower, str.upper, str.title, str.capitalize)
-        for colon in ("", ":")
-    ],
-    TEXT,
-)
+_TOTALS = [
+    case(word) + colon
+    for word in ("total", "totals", "subtotal", "grand total", "sum")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+    for colon in ("", ":")
+]
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
-
-
-def _differ_only_in_case(names: pyarrow.Array) -> Bools:
-    lowered = pyarrow.compute.utf8_lower(names)
-    if lowered.equals(names) or pyarrow.compute.utf8_upper(names).equals(names):
-        return np.zeros(len(names), dtype=bool)
-    index = Coded.of(lowered).index
-    return np.asarray(np.bincount(index)[index] > 1)
-
-
-def _are_totals(cells: Coded) -> Bools:
-    return cells.rows_with(pyarrow.compute.is_in(cells.words, _TOTALS))
-
-
-def _quoted(cells: Coded, row: int) -> str:
-    return repr(cells.strings[cells.index[row]])
+_TWO_DIGIT_YEAR = r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)"
 
 
 def is_meant_as_label(header: str, options: ReadOptions) -> bool:
@@ -104,46 +76,53 @@ class Records:
         if self.find("component") is None:
             rows = len(self.table.line)
             names = [f"{number + 1:0{len(str(rows)) if by_row else 1}}" for number in range(rows if by_row else 1)]
-            self.components = Coded(np.arange(rows) * by_row, pyarrow.array(names, TEXT))
+            self._components = np.arange(rows) * by_row, pd.Index(names, dtype="str")
 
     @cached_property
-    def components(self) -> Coded:
-        coded = self.table.columns[header := self.require(self.key_role)].coded.sorted()
+    def _components(self) -> tuple[Ints, pd.Index]:
+        header = self.require(self.key_role)
+        index, names = pd.factorize(self.table.text(header), sort=True)
         if (
-            len(coded.words) == 1
-            and is_unit(coded.strings[0])
+            len(names) == 1
+            and is_unit(names[0])
             and plain(header) == "unit"
             and "component" not in self.options.columns
         ):
             raise InputError(f"{self.table.source}: column {header!r} holds a unit of time. {how_to_name('component')}")
-        return coded
+        return index, names
 
     @property
     def component(self) -> Ints:
-        return self.components.index
+        """Each row's index into `names`."""
+        return self._components[0]
 
-    @property
+    @cached_property
     def names(self) -> NDArray[Any]:
-        return self.components.strings
+        """The components' names, sorted."""
+        return self._components[1].to_numpy(dtype=object)
 
     @cached_property
     def places(self) -> Places:
-        places = Places(self.table.source, self.table.line, self.names, self.component, self.table.line_word)
-        if self.findings.sets_aside:
-            self.findings.originals.append((places, self.table.cells))
-        self.findings.reject("Missing component", places, self.components.empty, lambda row: "the cell is empty")
-        first, totals = self.table.columns[self.table.headers[0]], _are_totals(self.components)
-        if first.plain_numbers is None:
-            commented = first.coded.rows_with(pyarrow.compute.starts_with(first.coded.words, "# "))
-            self.findings.reject(
-                "A comment among the records; remove it", places, commented, lambda row: first.text[row]
-            )
-            if self.table.headers[0] != self.find(self.key_role):
-                totals |= _are_totals(first.coded)
-        self.findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
-        spellings = self.components.rows_with(_differ_only_in_case(self.components.words))
-        self.findings.warn("Names that differ only in letter case count as different components", places, spellings)
+        """Where each row stands. The first use also finds the rows that are no component's record."""
+        table, findings, (index, names) = self.table, self.findings, self._components
+        places = Places(table.source, table.line, self.names, index, table.line_word)
+        if findings.sets_aside:
+            findings.originals.append((places, table.cells))
+        findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
+        totals = names.isin(_TOTALS)[index]
+        if table.is_text(table.headers[0]):
+            first = table.text(table.headers[0])
+            commented = first.str.startswith("# ").to_numpy()
+            findings.reject("A comment among the records; remove it", places, commented, first.get)
+            totals |= first.isin(_TOTALS).to_numpy()
+        findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
+        spellings = names.str.lower().duplicated(keep=False)[index]
+        findings.warn("Names that differ only in letter case count as different components", places, spellings)
         return places
+
+    def reject(self, kind: str, bad: Bools, detail: Callable[[int], str], alone: bool = False) -> None:
+        """Record a problem with some of this table's rows, as `Findings.reject` does."""
+        self.findings.reject(kind, self.places, bad, detail, alone)
 
     def numbers(self, *roles: str, alone: Bools | None = None) -> list[Floats]:
         """These columns' values. They share one decimal mark. In a row marked `alone`, a bad cell spoils no more."""
@@ -154,78 +133,56 @@ class Records:
         return [self._numbers(role, header, mark, alone) for role, header in zip(roles, headers, strict=True)]
 
     def _numbers(self, role: str, header: str, mark: str, alone: Bools | None) -> Floats:
-        values = column_numbers(self.table.columns[header], mark)
+        values, text = to_numbers(self.table.cells[header], mark), cache(self.table.text)
 
         def detail(row: int) -> str:
-            return f"{self.table.text(header)[row]!r} is not a finite number"
+            return f"{text(header)[row]!r} is not a finite number"
 
         unread, single = np.isnan(values), np.zeros(len(values), dtype=bool) if alone is None else alone
-        self.findings.reject(f"Missing or unreadable {role}", self.places, unread & ~single, detail)
-        self.findings.reject(
-            f"Failure with a missing or unreadable {role}", self.places, unread & single, detail, alone=True
-        )
+        self.reject(f"Missing or unreadable {role}", unread & ~single, detail)
+        self.reject(f"Failure with a missing or unreadable {role}", unread & single, detail, alone=True)
         return values
 
     def days(self, required: Mapping[str, bool], alone: bool = False) -> dict[str, Floats]:
         """These roles' dates, as day numbers. They share one order of day and month. Optional ones may be NaN."""
-        size, found = (
-            len(self.table.line),
-            {role: self.require(role) for role, needed in required.items() if needed or self.find(role)},
-        )
-        columns = [self.table.columns[header].coded for header in found.values()]
-        distinct = Coded.of(pyarrow.concat_arrays([column.words for column in columns]))
-        texts = pd.Series(distinct.words, dtype="str")
-        has_colon = texts.str.contains(":", regex=False).any()
-        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True) if has_colon else texts)
+        headers = {role: self.require(role) for role, needed in required.items() if needed or self.find(role)}
+        index, texts = pd.factorize(pd.concat(map(self.table.text, headers.values())))
+        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True))
         self.had_times = bool(texts.str.contains(r"[1-9]0?:[0-9]{2}").any())
         days = to_days(bare.tolist(), self.options.date_order, self.table.source)[bare_index]
-        if (texts[~np.isnan(days)].str.contains(r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)")).any():
+        if texts[~np.isnan(days)].str.contains(_TWO_DIGIT_YEAR).any():
             self.findings.warnings.append(f"{self.table.source} has two-digit years. They are taken as 1950 to 2049.")
-        result = {role: np.full(size, np.nan) for role in required}
-        word_days = np.split(days[distinct.index], np.cumsum([len(column.words) for column in columns])[:-1])
-        for (role, header), column, own in zip(found.items(), columns, word_days, strict=True):
-            result[role], empty, shown = own[column.index], column.empty, partial(_quoted, column)
-            self.findings.reject(
-                f"Missing date in column {header!r}",
-                self.places,
-                empty & required[role],
-                lambda row: "the cell is empty",
-                alone,
-            )
-            self.findings.reject(
-                f"Impossible or unreadable date in column {header!r}",
-                self.places,
-                np.isnan(result[role]) & ~empty,
-                shown,
-                alone,
-            )
+        result = {role: np.full(len(self.table.line), np.nan) for role in required}
+        result.update(zip(headers, np.split(days[index], len(headers)), strict=True))
+        for role, header in headers.items():
+            self._reject_dates(header, np.isnan(result[role]), required[role], alone)
         return result
+
+    def _reject_dates(self, header: str, unread: Bools, required: bool, alone: bool) -> None:
+        cells = self.table.text(header)
+        empty = (cells == "").to_numpy()
+        self.reject(f"Missing date in column {header!r}", empty & required, lambda row: "the cell is empty", alone)
+        kind = f"Impossible or unreadable date in column {header!r}"
+        self.reject(kind, unread & ~empty, lambda row: repr(cells[row]), alone)
 
     def words(self, header: str, meanings: Mapping[str, int], expected: str) -> Ints:
         """What each cell means, whatever its letter case; -1 for an unknown word."""
         self.used.add(header)
-        cells = self.table.columns[header].coded
-        codes = np.array([meanings.get(word.casefold(), -1) for word in cells.strings], dtype=np.intp)
-        self.findings.reject(
-            f"Unknown word in column {header!r}",
-            self.places,
-            cells.rows_with(codes < 0),
-            lambda row: f"{_quoted(cells, row)} is not {expected}",
-        )
-        return codes[cells.index]
+        index, words = pd.factorize(self.table.text(header))
+        codes = np.array([meanings.get(word.casefold(), -1) for word in words], dtype=np.intp)[index]
+        kind = f"Unknown word in column {header!r}"
+        self.reject(kind, codes < 0, lambda row: f"{words[index[row]]!r} is not {expected}")
+        return codes
 
     def attributes(self, *time_roles: str) -> dict[str, Any]:
-        """The further arguments of `assemble`, for a table of ages."""
-        return {"time_unit": self._time_unit(*time_roles), "decimal": self.decimal, "period": make_period(self.options)}
-
-    def _time_unit(self, *roles: str) -> str:
-        """The unit that the user or these columns' headers state."""
-        units = {unit for role in roles if (unit := split_unit(self.require(role))[1])}
+        """The further arguments of `assemble`, for a table of ages. The user or the headers state their unit."""
+        units = {unit for role in time_roles if (unit := split_unit(self.require(role))[1])}
         if self.options.unit:
             units.add(self.options.unit)
         if len(units) > 1:
             raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
-        return units.pop() if units else UNSTATED_UNIT
+        time_unit = units.pop() if units else UNSTATED_UNIT
+        return {"time_unit": time_unit, "decimal": self.decimal, "period": make_period(self.options)}
 
     def unclaimed_headers(self) -> list[str]:
         """The columns that play no role so far, and that the user has not named as labels."""
@@ -262,16 +219,15 @@ class Records:
         return {header: values for header, values in labels.items() if values is not None}
 
     def _component_label(self, header: str) -> NDArray[Any] | None:
-        cells = self.table.columns[header].coded
-        index, values = cells.index, np.append(cells.strings, "")
-        rows = ~cells.empty if cells.empty.any() else slice(None)
+        index, words = pd.factorize(self.table.text(header))
+        values, filled = np.append(words.to_numpy(dtype=object), ""), (words != "")[index]
         first = np.full(len(self.names), -1)
-        first[self.component[rows][::-1]] = index[rows][::-1]
-        differs = ~cells.empty & (index != first[self.component])
+        first[self.component[filled][::-1]] = index[filled][::-1]
+        differs = filled & (index != first[self.component])
         if not differs.any():
             return values[first]
         n_varying = len(np.unique(self.component[differs]))
-        n_repeated = int((np.bincount(self.component[rows]) > 1).sum())
+        n_repeated = int((np.bincount(self.component[filled]) > 1).sum())
         if 2 * n_varying > n_repeated and not is_meant_as_label(header, self.options):
             self.findings.warnings.append(
                 f"{self.table.source}: column {header!r} changes from row to row within components, so it is not "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,9 +27,12 @@ class Content(NamedTuple):
 
     name: str
     tables: dict[str | None, Table]
-    text: bytes | None
-    sources: tuple[Source, ...]
-    warnings: list[str]
+    text: bytes | None = None
+    warnings: Sequence[str] = ()
+    sources: tuple[Source, ...] = ()
+
+    def only(self, sheets: list[str | None]) -> Content:
+        return self._replace(tables={name: self.tables[name] for name in sheets})
 
     def pick(self, sheet: str | None, option: str) -> Table:
         if sheet is None and len(self.tables) == 1:
@@ -50,13 +53,12 @@ class Content(NamedTuple):
 
 def load_content(source: object, options: ReadOptions, frame_name: str = "the DataFrame") -> Content:
     if isinstance(source, pd.DataFrame):
-        return Content(frame_name, {None: from_frame(source, frame_name)}, None, (), [])
+        return Content(frame_name, {None: from_frame(source, frame_name)})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
     name, content = Path(source).name, _bytes(source)
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(hashlib.sha256, content)
-        return _file_content(content, name, options)._replace(sources=(Source(name, digest.result().hexdigest()),))
+    origin = Source(name, hashlib.sha256(content).hexdigest())
+    return _file_content(content, name, options)._replace(sources=(origin,))
 
 
 def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
@@ -64,7 +66,7 @@ def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
     if content.startswith(_HDF5):
         raise InputError(f"{name} is a netCDF file. If bayes-hazard saved it, open it with bh.load.")
     if workbook.is_parquet(content):
-        return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)}, None, (), [])
+        return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)})
     if workbook.is_workbook(content):
         tables: dict[str | None, Table] = {}
         unread = []
@@ -74,20 +76,20 @@ def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
             elif options.sheet is None and sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                 unread.append(f"{name}, sheet {sheet} is not read: it has no header such as component, age, event.")
         if tables:
-            return Content(name, tables, None, (), unread)
+            return Content(name, tables, warnings=unread)
         raise InputError(f"{name} has no sheet with a header such as component, age, event. {how_to_name('age')}")
 
     text, warnings = decode(content, name, options.encoding)
     is_phaze = looks_like_phaze(text)
     if table := from_text(text, name, named, "#" if is_phaze else "# "):
-        return Content(name, {None: table}, text, (), warnings)
+        return Content(name, {None: table}, text, warnings)
     if not text.decode().strip():
         raise InputError(f"{name} holds no records.")
     if not is_phaze:
         raise InputError(
             f"{name} is not a PHAZE file, and has no header such as component, age, event. {how_to_name('age')}"
         )
-    return Content(name, {}, text, (), warnings)
+    return Content(name, {}, text, warnings)
 
 
 def _bytes(source: str | os.PathLike[str]) -> bytes:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,18 +14,15 @@ import pandas as pd
 import pyarrow
 import pyarrow.csv
 from numpy.typing import NDArray
-from pyarrow import compute
 
-from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.arrays import Ints
 from bayes_hazard.data import limits
-from bayes_hazard.data.cells import Cells, TextCells, cells_of
 from bayes_hazard.data.columns import plain, usual_role
-from bayes_hazard.data.text import after_lines, count_lines, first_lines
+from bayes_hazard.data.text import first_lines
 from bayes_hazard.errors import InputError
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_LINES = 50
-_ROWS_WORTH_THREADS = 200_000
 
 
 @dataclass(frozen=True)
@@ -34,26 +30,27 @@ class Table:
     """Cells are stripped text, empty where missing, except in columns that came already typed as numbers."""
 
     source: str
-    columns: Mapping[str, Cells]
+    cells: pd.DataFrame
     line: Ints
     line_word: str = "line"
     delimiter: str | None = None
 
     @property
     def headers(self) -> list[str]:
-        return list(self.columns)
+        return list(self.cells)
 
-    @property
-    def cells(self) -> pd.DataFrame:
-        return pd.DataFrame({header: column.values for header, column in self.columns.items()})
+    def is_text(self, header: str) -> bool:
+        return isinstance(self.cells[header].dtype, pd.StringDtype)
 
     def text(self, header: str) -> pd.Series:
-        return self.columns[header].text
+        column = self.cells[header]
+        # A spreadsheet's 7 arrives as 7.0.
+        return column if self.is_text(header) else column.astype("str").str.removesuffix(".0").fillna("")
 
     def strings(self, header: str) -> NDArray[Any]:
-        """The same text, as an array of Python's strings."""
-        coded = self.columns[header].coded
-        return coded.strings[coded.index]
+        """The same text as an array of Python's strings, in which equal cells share one string to save memory."""
+        index, words = pd.factorize(self.text(header))
+        return words.to_numpy(dtype=object)[index]
 
 
 def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
@@ -61,7 +58,7 @@ def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     limits.check_shape(source, *frame.shape)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    return _tidy(source, [str(name) for name in frame.columns], _columns(frame), np.arange(len(frame)), "row", None)
+    return _tidy(source, [str(name) for name in frame.columns], _columns(frame), np.arange(len(frame)), "row")
 
 
 def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Table | None:
@@ -74,8 +71,8 @@ def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Tab
     _refuse_records_above(rows[:top], rows[top], source, "row")
     if not any(cell.strip() for row in rows[top + 1 :] for cell in row):
         return None
-    columns = _columns(pd.DataFrame(rows[top + 1 :], dtype="str"))
-    return _tidy(source, rows[top], columns, np.arange(top + 2, len(rows) + 1), "row", None)
+    frame = pd.DataFrame(rows[top + 1 :], dtype="str")
+    return _tidy(source, rows[top], _columns(frame), np.arange(top + 2, len(rows) + 1), "row")
 
 
 def from_text(text: bytes, source: str, named: Collection[str], comment: str) -> Table | None:
@@ -96,15 +93,15 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
     if score == 0:
         return None
     title_lines, delimiter = -number, _DELIMITERS[-rank]
-    n_lines = count_lines(text) - title_lines - 1
+    n_lines = text.count(b"\n") - title_lines - 1
     limits.check_shape(source, n_lines, len(headers))
     _refuse_records_above(
         [_split(line, delimiter) for line in head[:title_lines] if not line.startswith("#")], headers, source, "line"
     )
-    body = after_lines(text, title_lines + 1)
-    if (regular := _parse_regular(text, body, delimiter, len(headers))) is not None:
+    body = text.split(b"\n", title_lines + 1)[-1]
+    if (regular := _parse_regular(body, delimiter, len(headers))) is not None:
         return _tidy(source, headers, regular, title_lines + 2 + np.arange(len(regular[0])), "line", delimiter)
-    frame = _parse(text[body:-1].decode(), delimiter, len(headers), source, title_lines + 1)
+    frame = _parse(body[:-1].decode(), delimiter, len(headers), source, title_lines + 1)
     line = title_lines + 2 + np.arange(len(frame))
     if len(frame) != n_lines and len(frame):
         inner = sum(frame[column].str.count("\n").fillna(0).to_numpy(dtype=int) for column in frame)
@@ -113,8 +110,14 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
     return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], _columns(frame), line, "line", delimiter)
 
 
-def _columns(frame: pd.DataFrame) -> list[Cells]:
-    return [cells_of(column) for _, column in frame.items()]
+def _columns(frame: pd.DataFrame) -> list[pd.Series]:
+    """Each column as text, unless it is typed as numbers."""
+    return [
+        column
+        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+        else column.astype("str").fillna("").str.replace("\u00a0", " ")
+        for _, column in frame.reset_index(drop=True).items()
+    ]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -159,38 +162,29 @@ def _refuse_swallowed_records(
                 )
 
 
-def _parse_regular(text: bytes, body: int, delimiter: str, width: int) -> list[TextCells] | None:
-    """The columns of the text from position `body` on, if its rows are of equal width.
+def _parse_regular(body: bytes, delimiter: str, width: int) -> list[pd.Series] | None:
+    """The columns, if the rows are of equal width.
 
-    Arrow is several times faster than pandas, but the two differ on stray quotation marks. So any such mark must be
-    one of a pair around a whole cell.
+    Arrow is ten times faster than pandas, but the two differ on stray quotation marks. So any such mark must be one of
+    a pair around a whole cell.
     """
     if delimiter == " ":
         return None
     names = [str(position) for position in range(width)]
     try:
-        table = pyarrow.csv.read_csv(
-            pyarrow.BufferReader(pyarrow.py_buffer(text)[body:]),
+        frame = pyarrow.csv.read_csv(
+            pyarrow.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string()), check_utf8=False),
-        )
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        ).to_pandas()
     except pyarrow.ArrowInvalid:
         return None
-    columns = table.columns
-    if text.find(b'"', body) >= 0:
-        quoted = list(map(_count_quoted, columns))
-        if 2 * sum(quoted) != np.count_nonzero(np.frombuffer(text, np.uint8, offset=body) == ord('"')):
-            return None
-        columns = [
-            compute.ascii_trim(each, '"') if count else each for each, count in zip(columns, quoted, strict=True)
-        ]
-    return [TextCells(column) for column in columns]
-
-
-def _count_quoted(cells: pyarrow.ChunkedArray) -> int:
-    opened = compute.and_(compute.starts_with(cells, '"'), compute.greater(compute.binary_length(cells), 1))
-    return int(compute.sum(compute.and_(opened, compute.ends_with(cells, '"'))).as_py() or 0)
+    columns = [column for _, column in frame.items()]
+    if b'"' not in body:
+        return columns
+    n_quoted = sum((each.str.startswith('"') & each.str.endswith('"') & (each != '"')).sum() for each in columns)
+    return [each.str.strip('"') for each in columns] if 2 * n_quoted == body.count(b'"') else None
 
 
 def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int) -> pd.DataFrame:
@@ -217,15 +211,23 @@ def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int
 
 
 def _tidy(
-    source: str, headers: Sequence[str], found: Sequence[Cells], line: Ints, line_word: str, delimiter: str | None
+    source: str,
+    headers: Sequence[str],
+    found: list[pd.Series],
+    line: Ints,
+    line_word: str,
+    delimiter: str | None = None,
 ) -> Table:
-    """Leave out the rows and columns that hold nothing."""
-    columns: dict[str, Cells] = {}
+    """Strip the text, and leave out the rows and columns that hold nothing."""
+    columns: dict[str, pd.Series] = {}
     filled = np.zeros(len(line), dtype=bool)
-    for position, (name, column, present) in enumerate(zip(headers, found, _present(found, len(line)), strict=False)):
+    for position, (name, column) in enumerate(zip(headers, found, strict=False)):
+        is_text = isinstance(column.dtype, pd.StringDtype)
+        column = column.str.strip() if is_text else column
+        present = (column != "" if is_text else column.notna()).to_numpy()
         header = name.strip()
         if not header:
-            values = column.values[present]
+            values = column[present]
             if values.empty:
                 continue
             if position == 0 and values.is_unique and values.astype("str").str.isdigit().all():
@@ -240,14 +242,4 @@ def _tidy(
         filled |= present
     if not filled.any():
         raise InputError(f"{source} holds no records.")
-    if not filled.all():
-        columns, line = {header: column[filled] for header, column in columns.items()}, line[filled]
-    return Table(source, columns, line, line_word, delimiter)
-
-
-def _present(columns: Sequence[Cells], rows: int) -> list[Bools]:
-    """This parses or codes each column, which is much of the work of reading, and Arrow lets threads share it."""
-    if rows < _ROWS_WORTH_THREADS:
-        return [column.present for column in columns]
-    with ThreadPoolExecutor(pyarrow.cpu_count()) as pool:
-        return list(pool.map(lambda column: column.present, columns))
+    return Table(source, pd.DataFrame(columns)[filled].reset_index(drop=True), line[filled], line_word, delimiter)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import codecs
 
-import numpy as np
-
 from bayes_hazard.errors import InputError
 
 _BYTE_ORDER_MARKS = (
@@ -15,8 +13,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ENDINGS = b"\n\x1a"  # DOS marks the end of a file
-_BLOCK_BYTES = 1 << 18
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
@@ -30,32 +26,14 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list
         raise InputError(f"{name} is not a text file.")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # Most files end as they should, which saves a copy.
-    if text[-2:].rstrip(_ENDINGS) + b"\n" != text[-2:]:
-        text = text.rstrip(_ENDINGS) + b"\n"
-    return text, warnings
-
-
-def after_lines(text: bytes, count: int) -> int:
-    """The position that follows the first `count` lines."""
-    position = 0
-    for _ in range(count):
-        position = text.find(b"\n", position) + 1 or len(text)
-    return position
+    # DOS marks the end of a file with Ctrl-Z.
+    return text.rstrip(b"\n\x1a") + b"\n", warnings
 
 
 def first_lines(text: bytes, count: int, characters: int) -> list[str]:
     """At most `count` lines, with at most so many characters in all."""
     # A character has at most four bytes. One that the cut divides is beyond those asked for.
-    end = min(after_lines(text, count), 4 * characters)
-    return text[:end].decode(errors="ignore")[:characters].split("\n")[:count]
-
-
-def count_lines(text: bytes) -> int:
-    """Several times faster than `bytes.count`."""
-    codes = np.frombuffer(text, dtype=np.uint8)
-    blocks = (codes[first : first + _BLOCK_BYTES] for first in range(0, len(codes), _BLOCK_BYTES))
-    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+    return text[: 4 * characters].decode(errors="ignore")[:characters].split("\n", count)[:count]
 
 
 def _as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:

@@ -15,6 +15,7 @@ from bayes_hazard.data import limits
 from bayes_hazard.errors import InputError
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_SIGNS_OF_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError, ValueError)
 _CELL_REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,12})""")
 _ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s[^>]*?\br\s*=\s*["']([0-9]{1,12})""")
 _ODS_TAG = re.compile(rb"<(?:\w+:)?(table-row|(?:covered-)?table-cell|table)(?=[\s/>])[^>]*")
@@ -30,7 +31,6 @@ def is_parquet(content: bytes) -> bool:
 
 
 def parquet_frame(content: bytes, name: str) -> pd.DataFrame:
-    import pyarrow
     import pyarrow.parquet
 
     try:
@@ -57,15 +57,7 @@ def sheets(content: bytes, name: str) -> Iterator[tuple[str, list[list[str]]]]:
             yield sheet, [list(map(_text, row)) for row in rows]
     except InputError:
         raise
-    except (
-        python_calamine.CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        RuntimeError,
-        EOFError,
-        ValueError,
-    ) as error:
+    except (python_calamine.CalamineError, *_SIGNS_OF_DAMAGE) as error:
         raise InputError(f"{name} is not a readable workbook: {error}") from None
 
 

@@ -15,8 +15,7 @@ from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.lifetime_table import read_lifetimes
 from bayes_hazard.data.options import ReadOptions
-from bayes_hazard.data.problems import Findings
-from bayes_hazard.data.set_aside import write_set_aside
+from bayes_hazard.data.problems import Findings, write_set_aside
 from bayes_hazard.data.sources import load_content
 from bayes_hazard.data.table import from_frame
 from bayes_hazard.errors import DataWarning, InputError, warn

@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 import bayes_hazard as bh
-from bayes_hazard.data import table
 from bayes_hazard.data.dates import EPOCH, to_days
 from bayes_hazard.data.ordering import order_by, rows_in_order
 from bayes_hazard.data.problems import Places
-from bayes_hazard.data.text import count_lines, decode, first_lines
+from bayes_hazard.data.text import decode, first_lines
 
 
 def written(tmp_path, text):
@@ -45,14 +44,13 @@ def test_places_chosen_twice_keep_their_lines_and_names():
     places = Places.named("file", np.array([2, 3, 5, 8]), np.array(list("abcd"), dtype=object))
     chosen = places[np.array([True, False, True, True])][np.array([2, 0])]
     assert (chosen.line.tolist(), chosen.component.tolist()) == ([8, 2], ["d", "a"])
-    assert chosen.lines_of(np.array([1])).tolist() == [2]
     assert chosen.describe(0) == "file, line 8, component d"
 
 
 @pytest.mark.parametrize("ending", [b"", b"\n", b"\r\n", b"\n\n", b"\x1a", b"\n\x1a\n"])
 def test_text_ends_in_one_line_end(ending):
     text, warnings = decode(b"a\rb" + ending, "file", None)
-    assert (text, warnings, count_lines(text)) == (b"a\nb\n", [], 2)
+    assert (text, warnings) == (b"a\nb\n", [])
 
 
 def test_first_lines_count_characters_and_not_bytes():
@@ -111,8 +109,7 @@ def test_iso_dates(impossible):
     np.testing.assert_array_equal(days, [(date - EPOCH).days for date in dates] + [np.nan] * (1 + len(impossible)))
 
 
-def test_a_file_of_several_blocks_read_in_threads(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "_ROWS_WORTH_THREADS", 1)
+def test_a_file_of_several_blocks(tmp_path):
     fleet = bh.simulate([(10, 510)] * 15_000, "constant", lambda0=0.01, seed=1)
     frame = fleet.to_frame().sample(frac=1, random_state=1)
     path = written(tmp_path, frame.to_csv(index=False))
