@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bayes_hazard.cli.phaze import bands, comparisons, estimates, goodness, output_files, records, settings
+from bayes_hazard.cli.phaze import assumptions, bands, estimates, output_files, records, settings
 from bayes_hazard.cli.phaze.console import Quit
 from bayes_hazard.cli.phaze.session import Figures, Session
 from bayes_hazard.cli.phaze.syntax import Arguments
@@ -48,9 +48,9 @@ COMMANDS = {
     "TE": Command("I", "[beta]", "Test this beta, or beta0, against a larger one", estimates.score_test),
     "HF": Command("I", "age", "The hazard's MLE and 90% confidence interval", bands.hazard_function),
     "PB": Command("I", "age", "The hazard's posterior median and 90% credible interval", bands.posterior_band),
-    "CC": Command("I", "x", "Test whether the components share x (B, L or +)", comparisons.compare_components),
-    "KS": Command("I", "", "Kolmogorov-Smirnov test of the model at beta0", goodness.kolmogorov_smirnov),
-    "QQ": Command("I", "", "List and draw the Q-Q plot at beta0", goodness.quantile_quantile),
+    "CC": Command("I", "x", "Test whether the components share x (B, L or +)", assumptions.compare_components),
+    "KS": Command("I", "", "Kolmogorov-Smirnov test of the model at beta0", assumptions.kolmogorov_smirnov),
+    "QQ": Command("I", "", "List and draw the Q-Q plot at beta0", assumptions.quantile_quantile),
     "SM": Command("O", "model", "Select E (exponential), L (linear) or W (Weibull)", settings.select_model),
     "SB": Command("O", "beta", "Set beta0", settings.set_beta0),
     "LE": Command("O", "", "Switch: one lambda0 for all components", partial(settings.toggle, "LE")),

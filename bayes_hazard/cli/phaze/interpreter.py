@@ -36,15 +36,14 @@ def interpret() -> int:
 
 
 def _next_command(session: Session) -> None:
-    console = session.console
     try:
-        line = console.read().lstrip(SEPARATORS)
+        line = session.console.read().lstrip(SEPARATORS)
         if line and line[0] not in "#*":
             _execute_or_report(session, line)
     except KeyboardInterrupt:
-        if not console.interactive:
+        if not session.console.interactive:
             raise
-        console.say("", "Cancelled. Q quits.")
+        session.console.say("", "Cancelled. Q quits.")
 
 
 def _execute_or_report(session: Session, line: str) -> None:

@@ -57,8 +57,7 @@ def show_status(session: Session, line: Arguments) -> None:
     session.console.say(
         f"Data: {session.data_name or 'none; GD reads a file'}.",
         _model_status(session),
-        *[_center_status(session)] * (session.model != "weibull"),
-        *[_t0_status(session)] * (session.model == "weibull"),
+        _t0_status(session) if session.model == "weibull" else _center_status(session),
         *(session.switch_status(name) for name in SWITCHES if name != "PF" or session.switches[name]),
         f"beta0 is {text.number(session.beta0)}.",
         *([f"The session is echoed to {echo}."] if echo else []),
