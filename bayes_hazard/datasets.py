@@ -42,31 +42,18 @@ def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int =
     >>> simulated_fleet().n_components
     72
     """
-    n_plants, size = (
-        check_count("n_plants", n_plants, at_least=1),
-        check_count("pumps_per_plant", pumps_per_plant, at_least=1),
-    )
+    n_plants = check_count("n_plants", n_plants, at_least=1)
+    size = check_count("pumps_per_plant", pumps_per_plant, at_least=1)
     rng, tables = np.random.default_rng(check_count("seed", seed, at_least=0)), []
     for number in range(1, n_plants + 1):
-        rate, beta, plant = (
-            0.08 * rng.lognormal(0, 0.6),
-            1.5 * rng.lognormal(0, 0.2) - 1,
-            f"Plant {number:0{len(str(n_plants))}}",
-        )
+        plant = f"Plant {number:0{len(str(n_plants))}}"
+        rate, beta = 0.08 * rng.lognormal(0, 0.6), 1.5 * rng.lognormal(0, 0.2) - 1
         # Plants are of different ages, and the records of all go back 20 years at most.
         end = rng.uniform(8, 32) * rng.uniform(0.7, 1, size)
-        pumps = simulate(
-            np.c_[np.maximum(end - 20, 0), end],
-            "weibull",
-            lambda0=rate,
-            beta=beta,
-            t0=12,
-            seed=int(rng.integers(2**31)),
-        )
-        table = pumps.to_frame()
-        tables.append(
-            table.assign(component=f"{plant} " + table["component"], plant=plant, true_rate=rate, true_beta=beta)
-        )
+        windows = np.c_[np.maximum(end - 20, 0), end]
+        table = simulate(windows, "weibull", lambda0=rate, beta=beta, t0=12, seed=int(rng.integers(2**31))).to_frame()
+        table["component"] = f"{plant} " + table["component"]
+        tables.append(table.assign(plant=plant, true_rate=rate, true_beta=beta))
     data = read(pd.concat(tables), time_unit="years")
     return replace(data, sources=(Source(f"a simulated fleet (seed {seed})", data.fingerprint),))
 

@@ -115,7 +115,7 @@ def add_groups(parser: argparse.ArgumentParser) -> Any:
 
 
 def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
-    group = parser.add_argument_group("priors" + " and sampling" * sampling)
+    group = parser.add_argument_group("priors and sampling" if sampling else "priors")
     group.add_argument(
         "--priors",
         choices=("default", "flat"),

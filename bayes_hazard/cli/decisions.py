@@ -96,20 +96,14 @@ def run_export(arguments: argparse.Namespace) -> shared.Output:
     else:
         check_name(name)
         hours = hours_in(data.time_unit)
-    fit = fit_model(arguments, data)
-    result = risk.export(
-        fit,
-        chosen_ages(data, arguments.ages),
-        distribution=arguments.distribution,
-        average=arguments.average,
-        **options,
-    )
+    fit, ages = fit_model(arguments, data), chosen_ages(data, arguments.ages)
+    result = risk.export(fit, ages, distribution=arguments.distribution, average=arguments.average, **options)
     if arguments.format == "csv":
         result.to_csv(arguments.output)
     else:
         result.to_open_psa(arguments.output, name)
     if arguments.draws_output is not None:
         result.draws_to_csv(arguments.draws_output)
-    converted = [f"In the Open-PSA file rates are per hour: those above divided by {hours:.6g}."] * (hours != 1)
+    converted = [f"In the Open-PSA file rates are per hour: those above divided by {hours:.6g}."] if hours != 1 else []
     files = {"format": arguments.format, "output": arguments.output, "draws_output": arguments.draws_output}
     return shared.Output(_text(result, f"Wrote {' and '.join(paths)}", *converted), files | _document(fit, result))

@@ -19,4 +19,6 @@ def run(arguments: argparse.Namespace) -> Output:
     data = read_data(arguments)
     table = data.describe()
     text = f"{data!r}.\nLabels: {', '.join(data.labels) or 'none'}.\n\n{table_text(table, 100)}"
-    return Output(text, plain_values({**data.to_dict(), "components": table}, data.warnings))
+    # For a large fleet, the table as plain values takes longer than reading the records.
+    document = {**data.to_dict(), "components": table} if arguments.json else {}
+    return Output(text, plain_values(document, data.warnings))

@@ -90,11 +90,8 @@ def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
     form, likelihood = arguments.form, arguments.likelihood
     settings = {"t0": arguments.t0, "center": arguments.center, **shared.model_options(arguments)}
     if arguments.method == "mle":
-        shared.refuse(
-            arguments,
-            (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS),
-            "maximum likelihood has no priors and does not sample",
-        )
+        unused = (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS)
+        shared.refuse(arguments, unused, "maximum likelihood has no priors and does not sample")
         return fit_mle(data, form, likelihood, **settings)
     pooling = shared.given(arguments, _POOLING_OPTIONS)
     return fit_bayes(data, form, likelihood, **settings, **pooling, **shared.bayes_options(arguments))

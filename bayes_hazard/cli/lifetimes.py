@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
             raise InputError("--test needs --method mle.")
         options |= shared.given(arguments, SAMPLER_OPTIONS) | {"seed": resolve_seed(arguments.seed)}
     else:
-        unused = (*SAMPLER_OPTIONS, *["seed"] * (not arguments.test))
+        unused = SAMPLER_OPTIONS if arguments.test else (*SAMPLER_OPTIONS, "seed")
         shared.refuse(arguments, unused, "maximum likelihood does not sample")
     with collected_warnings() as noticed:
         data = _read(arguments)
@@ -107,28 +107,25 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
         text, document = _section(ranking.conclusion, ranking.table), {"ranking": ranking.to_dict()}
     warn(best.warnings)
     more, entries = _fit_part(best, arguments)
-    text, document = text + more, document | entries
+    text += more
+    document |= entries
     if not items_differ(model_of(best)):
         estimate = lifetimes.kaplan_meier(data, level=arguments.level)
-        text, document["kaplan_meier"] = text + _section("Kaplan-Meier survival", estimate.table), estimate.to_dict()
-    if arguments.effect == "proportional" and (arguments.group or arguments.offset):
-        warn(
-            ["Cox's coefficients are left out, because they would ignore the groups or the offset."]
-            if arguments.covariates
-            else []
-        )
-    elif arguments.effect == "proportional":
+        text += _section("Kaplan-Meier survival", estimate.table)
+        document["kaplan_meier"] = estimate.to_dict()
+    if arguments.effect == "proportional" and not (arguments.group or arguments.offset):
         try:
             table = lifetimes.cox(data, arguments.covariates, arguments.level)
-            text, document["cox"] = (
-                text + _section("Cox's coefficients, with no distribution assumed", table),
-                table.to_dict("index"),
-            )
+            text += _section("Cox's coefficients, with no distribution assumed", table)
+            document["cox"] = table.to_dict("index")
         except NotApplicableError as reason:
             warn(str(reason))
+    elif arguments.effect == "proportional" and arguments.covariates:
+        warn("Cox's coefficients are left out, because they would ignore the groups or the offset.")
     if arguments.test:
         check = lifetimes.kolmogorov_smirnov(best, seed=arguments.seed)
-        text, document["test"] = [*text, "", f"{check.conclusion} Seed: {check.details['seed']}."], check.to_dict()
+        text += ["", f"{check.conclusion} Seed: {check.details['seed']}."]
+        document["test"] = check.to_dict()
     if arguments.save:
         best.save(arguments.save)
     return text, document

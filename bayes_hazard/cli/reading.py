@@ -8,7 +8,7 @@ from typing import Any
 from bayes_hazard.cli.arguments import pair
 from bayes_hazard.data.columns import SYNONYMS
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.options import DATE_ORDERS
+from bayes_hazard.data.options import DATE_ORDERS, READING_OPTIONS
 from bayes_hazard.data.reading import read
 
 
@@ -53,22 +53,6 @@ def read_data(arguments: argparse.Namespace) -> FailureData:
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    same = (
-        "register",
-        "sheet",
-        "register_sheet",
-        "time_unit",
-        "gaps",
-        "observed_from",
-        "observed_to",
-        "decimal",
-        "date_order",
-        "encoding",
-        "set_aside",
-    )
-    return {
-        "columns": dict(arguments.column or ()),
-        "labels": arguments.label,
-        "outages": arguments.outage,
-        **{name: getattr(arguments, name) for name in same},
-    }
+    """The arguments of `read`. Three flags that may be repeated are in the singular, and the others have its names."""
+    repeated = {"columns": dict(arguments.column or ()), "labels": arguments.label, "outages": arguments.outage}
+    return {name: getattr(arguments, name) for name in READING_OPTIONS if name not in repeated} | repeated

@@ -289,11 +289,10 @@ class FailureData:
         }
 
     def __repr__(self) -> str:
-        replaced, counted = int(self.failure_censored.sum()), int(self.window_count.sum())
-        kinds = [f"{replaced:,} ending a record"] * bool(replaced) + [f"{counted:,} as counts"] * bool(counted)
-        return (
-            f"{self.n_components:,} component(s), {self.n_failures:,} failure(s)"
-            + f" ({', '.join(kinds)})" * bool(kinds)
-            + f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
-            + f" between ages {self.age_range[0]:,.7g} and {self.age_range[1]:,.7g}" * self.has_ages
-        )
+        special = {"ending a record": int(self.failure_censored.sum()), "as counts": int(self.window_count.sum())}
+        text = f"{self.n_components:,} component(s), {self.n_failures:,} failure(s)"
+        if kinds := [f"{count:,} {kind}" for kind, count in special.items() if count]:
+            text += f" ({', '.join(kinds)})"
+        text += f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
+        youngest, oldest = self.age_range
+        return f"{text} between ages {youngest:,.7g} and {oldest:,.7g}" if self.has_ages else text

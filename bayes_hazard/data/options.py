@@ -57,3 +57,7 @@ class ReadOptions:
         for name in names or [each.name for each in fields(self)]:
             if getattr(self, name) != getattr(default, name):
                 raise InputError(f"The option {name} does not apply to {subject}.")
+
+
+# The names of all that `read` takes besides its source.
+READING_OPTIONS = ("register", "set_aside", *(each.name for each in fields(ReadOptions)))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.problems import Findings, Problem
-from bayes_hazard.data.table import from_frame
+from bayes_hazard.data.table import Table
 
 
 class BadRows:
@@ -67,8 +67,8 @@ def _written_labels(findings: Findings, by: str) -> tuple[NDArray[Any], NDArray[
     places, cells = findings.originals[-1]
     if by == "component":
         return places.component, places.component
-    table = from_frame(cells, places.source)
+    table = Table(places.source, cells, places.line)
     headers = [header for header in table.headers if header.casefold() == str(by).casefold()]
     if not headers:
         return None
-    return places.component, table.text(by if by in headers else headers[0]).to_numpy(dtype=object)
+    return places.component, table.strings(by if by in headers else headers[0])

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -11,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_hazard.analysis.batches.folders import file_name, make_folder
 from bayes_hazard.analysis.batches.job import Job, Outcome
 from bayes_hazard.analysis.batches.summary import Entry
 from bayes_hazard.errors import InputError
@@ -20,6 +21,24 @@ from bayes_hazard.options import resolve_seed
 
 FORMAT_VERSION = 1
 _SEED_FILE = "batch-seed.json"
+
+
+def make_folder(path: PathLike) -> Path:
+    """A folder to hold a checkpoint or a report for each group."""
+    folder = Path(os.path.expanduser(path))
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write in the folder {path}.")
+    return folder
+
+
+def file_name(group: str, suffix: str) -> str:
+    """Safe on any system. The hash tells apart names that differ only in letter case or punctuation."""
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", group)[:60].strip("-") or "group"
+    return f"{readable}-{hashlib.sha256(group.encode(errors='backslashreplace')).hexdigest()[:12]}{suffix}"
 
 
 class Checkpoints:

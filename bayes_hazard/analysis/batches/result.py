@@ -16,6 +16,9 @@ from bayes_hazard.forms import AGEING_FORMS, form_name
 from bayes_hazard.plain import plain_values
 
 _FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_value")
+_WORDS = ("group", "status", "conclusion", "time_unit", "error", "report")
+# The columns that list several texts, with what stands between those.
+_LISTS = {"failed_checks": "; ", "not_checked": "; ", "warnings": " | "}
 _ERRORS_SHOWN = 10
 
 
@@ -45,7 +48,7 @@ class Batch(Displayed):
         }
         for name in self._forms:
             columns |= self._form_columns(name)
-        for key, separator in (("failed_checks", "; "), ("not_checked", "; "), ("warnings", " | ")):
+        for key, separator in _LISTS.items():
             columns[key] = [separator.join(entry[key]) for entry in entries]
         columns["error"] = [entry["error"] for entry in entries]
         columns |= self._hazard_columns()
@@ -156,15 +159,4 @@ def _dtype(column: str) -> str:
         return "boolean"
     if column in ("n_components", "n_failures", "seed"):
         return "Int64"
-    texts = (
-        "group",
-        "status",
-        "conclusion",
-        "time_unit",
-        "failed_checks",
-        "not_checked",
-        "warnings",
-        "error",
-        "report",
-    )
-    return "str" if column in texts else "float64"
+    return "str" if column in (*_WORDS, *_LISTS) else "float64"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +17,6 @@ from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.reading import Reader
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike
-
-READING_OPTIONS = ("register", "set_aside", *(each.name for each in fields(ReadOptions)))
 
 
 class Groups(NamedTuple):

@@ -44,9 +44,8 @@ def summarize(name: str, analysis: Analysis) -> Entry:
 
 
 def failure(name: str, seed: int, error: str, data: FailureData | None = None) -> Entry:
-    return plain_values(
-        {**_outline(name, seed, data), "status": "failed", "error": error}, data.warnings if data else ()
-    )
+    entry = {**_outline(name, seed, data), "status": "failed", "error": error}
+    return plain_values(entry, data.warnings if data else ())
 
 
 def error_text(error: Exception) -> str:

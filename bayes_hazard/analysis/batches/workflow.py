@@ -10,17 +10,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from bayes_hazard._version import __version__
-from bayes_hazard.analysis.batches.checkpoints import Checkpoints
-from bayes_hazard.analysis.batches.folders import file_name, make_folder
+from bayes_hazard.analysis.batches.checkpoints import Checkpoints, file_name, make_folder
 from bayes_hazard.analysis.batches.job import Job, Outcome, group_seed
 from bayes_hazard.analysis.batches.result import Batch, shown_name
 from bayes_hazard.analysis.batches.settings import make_settings
-from bayes_hazard.analysis.batches.sources import READING_OPTIONS, read_groups
+from bayes_hazard.analysis.batches.sources import read_groups
 from bayes_hazard.analysis.batches.summary import Entry, failure
 from bayes_hazard.bayes.fitting import Method
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.options import READING_OPTIONS
 from bayes_hazard.data.reading import Readable
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike, write_text
@@ -138,13 +138,12 @@ class _Ledger:
     def resumption(self, n_reused: int) -> str:
         if self.checkpoints is None:
             return ""
-        outdated = self.checkpoints.n_outdated
-        return (
-            f" Finished groups are kept in {self.checkpoints.folder}."
-            + f" {n_reused:,} are reused from there." * bool(n_reused)
-            + f" {outdated:,} were for other records, options, seed or version, and are analysed again."
-            * bool(outdated)
-        )
+        text = f" Finished groups are kept in {self.checkpoints.folder}."
+        if n_reused:
+            text += f" {n_reused:,} are reused from there."
+        if outdated := self.checkpoints.n_outdated:
+            text += f" {outdated:,} were for other records, options, seed or version, and are analysed again."
+        return text
 
     def _report(self, name: str) -> Path | None:
         return self.reports and self.reports / file_name(name, ".html")
@@ -152,16 +151,15 @@ class _Ledger:
 
 def _about_groups(entries: Sequence[Entry], common: Sequence[str]) -> list[str]:
     """Hundreds of groups' warnings would drown each other, so here they are only counted."""
+
+    def has_own_warnings(entry: Entry) -> bool:
+        return any(each not in common and not each.startswith(NULLS) for each in entry["warnings"])
+
     failed = [entry for entry in entries if entry["status"] == "failed"]
-    warned = [
-        entry
-        for entry in entries
-        if entry["status"] == "ok"
-        and any(each not in common and not each.startswith(NULLS) for each in entry["warnings"])
-    ]
+    warned = [entry for entry in entries if entry["status"] == "ok" and has_own_warnings(entry)]
     return [
         f"{len(some):,} of {len(entries):,} group(s) {what}: "
-        f"{', '.join(shown_name(entry['group']) for entry in some[:5])}{' and others' * (len(some) > 5)}. "
+        f"{', '.join(shown_name(entry['group']) for entry in some[:5])}{' and others' if len(some) > 5 else ''}. "
         f"See the summary's column {column!r}."
         for some, what, column in ((failed, "failed", "error"), (warned, "have warnings of their own", "warnings"))
         if some
