@@ -57,9 +57,9 @@ class Family(ABC):
 
     def within_records(self, axes: list[Axis], first_failure: float, oldest: float) -> list[Axis]:
         """The parameters' axes, limited to the thresholds under which the records are possible."""
-        return (
-            [replace(axes[0], upper=first_failure, origin=first_failure / 2), *axes[1:]] if self.has_threshold else axes
-        )
+        if not self.has_threshold:
+            return axes
+        return [replace(axes[0], upper=first_failure, origin=first_failure / 2), *axes[1:]]
 
     def problem(self, p: Beta) -> str | None:
         """What is wrong with parameters that are each within their range."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +21,7 @@ from bayes_hazard.plain import plain_values
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# SciPy's names for the two kinds of interval.
-_INTERVALS = {"log-log": "log-log", "plain": "linear"}
+_INTERVALS = ("log-log", "plain")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,17 +79,12 @@ def kaplan_meier(
     check_choice("interval", interval, _INTERVALS)
     start, end, failed = data.window_start, data.window_end, data.failure_censored
     ages, at_risk, failures = risk_sets(start, end, failed)
-    cautions = []
-    if start.any():
-        columns = _product_limit(failures, at_risk, level, interval)
-        cautions = _entry_cautions(start, end)
-        if (emptied := (at_risk == failures) & (ages < end.max())).any():
-            cautions.append(
-                f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
-                "although others entered later."
-            )
-    else:
-        columns = _from_scipy(end, failed, ages, level, interval)
+    columns, cautions = _product_limit(failures, at_risk, level, interval), _entry_cautions(start, end)
+    if (emptied := (at_risk == failures) & (ages < end.max())).any():
+        cautions.append(
+            f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
+            "although others entered later."
+        )
     if not len(ages):
         cautions.append("There are no failures, so the estimate is 1 throughout and has no interval.")
     warn(cautions)
@@ -146,17 +139,8 @@ def life_table(
     if edges[-1] > oldest and not (survival["estimate"] == 0).any():
         cautions.append(f"No item was observed beyond age {oldest:.6g}, so survival to a later age is not known.")
     warn(cautions)
-    return pd.DataFrame(
-        {
-            "start": edges[:-1],
-            "end": edges[1:],
-            **counts,
-            "exposed": exposed,
-            "probability": chance,
-            "hazard": hazard,
-            **survival,
-        }
-    )
+    rates = {"exposed": exposed, "probability": chance, "hazard": hazard}
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:], **counts, **rates, **survival})
 
 
 def risk_sets(start: Floats, end: Floats, failed: Bools) -> tuple[Floats, Ints, Ints]:
@@ -165,19 +149,8 @@ def risk_sets(start: Floats, end: Floats, failed: Bools) -> tuple[Floats, Ints, 
     return ages, np.searchsorted(np.sort(start), ages) - np.searchsorted(np.sort(end), ages), failures
 
 
-def _from_scipy(end: Floats, failed: Bools, ages: Floats, level: float, interval: str) -> dict[str, Floats]:
-    from scipy import stats
-
-    curve = stats.ecdf(stats.CensoredData.right_censored(end, ~failed)).sf
-    with warnings.catch_warnings():
-        # It remarks on the limits that are NaN.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        limits = curve.confidence_interval(level, method=_INTERVALS[interval])
-    return {"estimate": curve.evaluate(ages), "lower": limits.low.evaluate(ages), "upper": limits.high.evaluate(ages)}
-
-
 def _product_limit(failures: Ints, at_risk: Floats | Ints, level: float, interval: str) -> dict[str, Floats]:
-    """For the risk sets that SciPy cannot form: those with late entry, and a life table's."""
+    """The estimate and Greenwood's limits. SciPy's `ecdf` cannot take late entry, or a life table's risk sets."""
     with np.errstate(all="ignore"):
         estimate = np.cumprod(1 - failures / at_risk)
         estimate[np.maximum.accumulate(estimate == 0)] = 0
