@@ -16,12 +16,12 @@ from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.options import check_choice
 from bayes_hazard.report import style
-from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import SMALL, literal
 from bayes_hazard.report.thinning import distinct, evenly
 from bayes_hazard.report.ticks import power_text, space_ticks
 
 _MOST_BARS, _MOST_PRIORS, _LEAST_P = 150, 4, 1e-6
+_REPLICATES = "90% of replicates"
 
 
 def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
@@ -33,13 +33,13 @@ def plot_check(check: Check, kind: str | None, ax: Axes | None) -> Axes:
 
 
 def check_height(check: Check) -> float:
-    return row_height(len(check.table)) if check.plots[0] in ("intervals", "p_values", "trend") else style.HEIGHT
+    return style.row_height(len(check.table)) if check.plots[0] in ("intervals", "p_values", "trend") else style.HEIGHT
 
 
 def _most_extreme(check: Check) -> tuple[pd.DataFrame, str]:
-    if len(check.table) <= MOST_NAMES:
+    if len(check.table) <= style.MOST_NAMES:
         return check.table, ""
-    rows = check.table.nsmallest(MOST_NAMES, "p_value")
+    rows = check.table.nsmallest(style.MOST_NAMES, "p_value")
     return rows, f"The {len(rows)} most extreme of {len(check.table):,}"
 
 
@@ -52,26 +52,15 @@ def _intervals(check: Check, ax: Axes) -> Axes:
     (table, note), details = _most_extreme(check), check.details
     values = np.r_[table[["lower", "estimate", "upper"]].to_numpy().ravel(), list(details["overall"].values()), 0]
     scale_note, rows, overall = _span(ax, values[np.isfinite(values)]), np.arange(len(table)), details["overall"]
-
-    def inside(column: pd.Series | float) -> Floats:
-        return np.asarray(np.clip(column, *ax.get_xlim()))
-
+    shown = table[["lower", "estimate", "upper", "rest"]].clip(*ax.get_xlim())
     if not np.isnan(list(overall.values())).any():
-        ax.axvspan(
-            float(inside(overall["lower"])), float(inside(overall["upper"])), color="#E4E4E4", label="All together"
-        )
-    ax.hlines(
-        rows,
-        inside(table["lower"]),
-        inside(table["upper"]),
-        color=style.BLUE,
-        label=f"{style.percent(details['level'])} interval",
-    )
-    ax.plot(inside(table["estimate"]), rows, "D", color=style.BLUE, markersize=4.5, label="Its MLE", clip_on=False)
-    ax.plot(
-        inside(table["rest"]), rows, "s", color=style.VERMILION, fillstyle="none", markersize=5, label="MLE of the rest"
-    )
-    name_rows(ax, table.iloc[:, 0])
+        lower, upper = np.clip([overall["lower"], overall["upper"]], *ax.get_xlim())
+        ax.axvspan(lower, upper, color="#E4E4E4", label="All together")
+    label = f"{style.percent(details['level'])} interval"
+    ax.hlines(rows, shown["lower"], shown["upper"], color=style.BLUE, label=label)
+    ax.plot(shown["estimate"], rows, "D", color=style.BLUE, markersize=4.5, label="Its MLE", clip_on=False)
+    ax.plot(shown["rest"], rows, "s", color=style.VERMILION, fillstyle="none", markersize=5, label="MLE of the rest")
+    style.name_rows(ax, table.iloc[:, 0])
     beside = ax.secondary_yaxis("right")
     beside.set_yticks(rows, ["n/a" if np.isnan(p) else f"{p:#.2g}" for p in table["p_value"]], fontsize=SMALL)
     beside.set_ylabel("p-value", fontsize=SMALL)
@@ -131,9 +120,9 @@ def _dots(ax: Axes, table: pd.DataFrame, title: str, x_label: str, note: str = "
     ax.plot(np.maximum(p_values, _LEAST_P), np.arange(len(table)), "o", color=style.BLUE, clip_on=False)
     ax.axvline(SIGNIFICANCE, color=style.VERMILION, linestyle="--", linewidth=1, label=level)
     ax.set(xscale="log", xlim=(max(min(p_values.fillna(1).min() / 2, 0.01), _LEAST_P), 1))
-    name_rows(ax, table.iloc[:, 0])
-    raised = f"Drawn at {power_text(_LEAST_P)} if smaller" * bool((p_values < _LEAST_P).any())
-    untested = "A row with no dot has no test" * bool(p_values.isna().any())
+    style.name_rows(ax, table.iloc[:, 0])
+    raised = f"Drawn at {power_text(_LEAST_P)} if smaller" if (p_values < _LEAST_P).any() else ""
+    untested = "A row with no dot has no test" if p_values.isna().any() else ""
     return style.finish(ax, title, x_label, "", note, raised, untested)
 
 
@@ -161,42 +150,29 @@ def _source(check: Check) -> str:
 
 def _replicated_counts(check: Check, ax: Axes) -> Axes:
     table = check.table.sort_values(["median", "upper"]).iloc[evenly(len(check.table), _MOST_BARS)]
-    rank = np.arange(1, len(table) + 1)
-    ax.vlines(
-        rank,
-        table["lower"],
-        table["upper"],
-        color=style.BLUE,
-        alpha=0.35,
-        linewidth=min(8, 220 / len(rank)),
-        label="90% of replicates",
-    )
+    rank, width = np.arange(1, len(table) + 1), min(8, 220 / len(table))
+    ax.vlines(rank, table["lower"], table["upper"], color=style.BLUE, alpha=0.35, linewidth=width, label=_REPLICATES)
     ax.plot(rank, table["observed"], "o", color="black", markersize=3, label="Observed")
     if table["upper"].max() > 50 * (table["observed"].max() + 1):
         ax.set_yscale("symlog", linthresh=1)
     ax.set_xticks([])
     space_ticks(ax.yaxis, whole=True)
-    note = f"{len(table)} of {len(check.table):,}, evenly by rank" * (len(table) < len(check.table))
+    note = f"{len(table)} of {len(check.table):,}, evenly by rank" if len(table) < len(check.table) else ""
     return style.finish(ax, f"{_source(check)} predictive counts", "Components, by predicted count", "Failures", note)
 
 
 def _replicated_curve(check: Check, ax: Axes) -> Axes:
     table = check.table
-    style.shade(ax, table.iloc[:, 0], table["lower"], table["upper"], label="90% of replicates")
+    style.shade(ax, table.iloc[:, 0], table["lower"], table["upper"], label=_REPLICATES)
     ax.plot(table.iloc[:, 0], table["observed"], ".-", color="black", linewidth=1, markersize=3, label="Observed")
     if "share" in table:
         ax.set_yscale("symlog", linthresh=0.01)
-        return style.finish(
-            ax, f"{_source(check)} predictive gaps", "Share of gaps that are as short", "Gap, in expected failures"
-        )
+        title = f"{_source(check)} predictive gaps"
+        return style.finish(ax, title, "Share of gaps that are as short", "Gap, in expected failures")
     if table["upper"].max() > 50 * table["observed"].max() > 0:
         ax.set_yscale("log")
-    return style.finish(
-        ax,
-        f"{_source(check)} predictive mean cumulative function",
-        style.age_label(check.data.time_unit),
-        "Failures per component",
-    )
+    title = f"{_source(check)} predictive mean cumulative function"
+    return style.finish(ax, title, style.age_label(check.data.time_unit), "Failures per component")
 
 
 def _priors(check: Check, ax: Axes) -> Axes:
@@ -210,7 +186,7 @@ def _priors(check: Check, ax: Axes) -> Axes:
         lines[0].set_label(literal(name.removeprefix("the prior of ")))
     ax.set_yscale("log")
     unit, level = check.data.time_unit, style.percent(check.details["level"])
-    note = f"{len(moved)} of {len(check.tests)}: the largest measured moves" * (len(moved) < len(check.tests))
+    note = f"{len(moved)} of {len(check.tests)}: the largest measured moves" if len(moved) < len(check.tests) else ""
     title = f"Median and {level} limits under other priors"
     return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), note)
 
@@ -225,9 +201,8 @@ def _distance(check: Check, ax: Axes) -> Axes:
     ax.plot(x, np.r_[1, table["fitted"]], dots + "--", color=style.BLUE, label="Model, at the failures")
     ax.set(xlim=(0, None), ylim=(0, 1.03))
     title = f"Kolmogorov-Smirnov distance {check.tests['statistic'].iloc[0]:.3f}"
-    return style.finish(
-        ax, title, style.age_label(check.data.time_unit) if on_ages else "Cox-Snell residual", "Share surviving"
-    )
+    x_label = style.age_label(check.data.time_unit) if on_ages else "Cox-Snell residual"
+    return style.finish(ax, title, x_label, "Share surviving")
 
 
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {

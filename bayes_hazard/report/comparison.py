@@ -37,10 +37,8 @@ def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list
     plots = [plot_bands, plot_regions][: 2 if comparison.regions else 1]
     if axes is not None and len(axes) != len(plots):
         raise InputError(f"This comparison needs {len(plots)} axes; got {len(axes)}.")
-    return [
-        plot(comparison, ax)
-        for plot, ax in zip(plots, style.new_axes(len(plots)) if axes is None else axes, strict=True)
-    ]
+    axes = style.new_axes(len(plots)) if axes is None else axes
+    return [plot(comparison, ax) for plot, ax in zip(plots, axes, strict=True)]
 
 
 def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:

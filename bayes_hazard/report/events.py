@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.report import style
-from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import SMALL
 from bayes_hazard.report.thinning import evenly
 
@@ -22,29 +21,22 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
     if total > _MOST_LINES:
         data = data.select(data.components[evenly(total, _MOST_LINES)])
         note = f"{_MOST_LINES} of {total:,} components, evenly chosen"
-    ax, named = style.axes_or_new(ax, row_height(data.n_components)), data.n_components <= MOST_NAMES
+    ax, named = style.axes_or_new(ax, style.row_height(data.n_components)), data.n_components <= style.MOST_NAMES
     size = 5 if named else 2
     ax.hlines(
         data.window_component, data.window_start, data.window_end, color="#999999", linewidth=size / 3, label="Observed"
     )
-    for chosen, marker, color, label in (
-        (~data.is_replacement, "o", style.BLUE, "Failure"),
-        (data.is_replacement, "X", style.VERMILION, "Failure that ends the record"),
+    many = data.n_failures > _MOST_SHAPES
+    for chosen, marker, width, color, label in (
+        (~data.is_replacement, "o", size, style.BLUE, "Failure"),
+        (data.is_replacement, "X", 1.5 * size, style.VERMILION, "Failure that ends the record"),
     ):
         if chosen.any():
-            at = data.failure_age[chosen], data.failure_component[chosen]
-            ax.plot(
-                *at,
-                marker,
-                color=color,
-                markersize=size * (1 + 0.5 * (marker == "X")),
-                alpha=0.7,
-                label=label,
-                rasterized=data.n_failures > _MOST_SHAPES,
-            )
+            ages, rows = data.failure_age[chosen], data.failure_component[chosen]
+            ax.plot(ages, rows, marker, color=color, markersize=width, alpha=0.7, label=label, rasterized=many)
     if data.has_counts:
         _draw_counts(ax, data, named)
-    name_rows(ax, data.components)
+    style.name_rows(ax, data.components)
     return style.finish(ax, "Windows and failures", style.age_label(data.time_unit), "" if named else "Component", note)
 
 

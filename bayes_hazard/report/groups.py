@@ -21,7 +21,6 @@ from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import covariate_text, draw_band, finish_hazard_plot, hazard_band
-from bayes_hazard.report.rows import MOST_NAMES, name_rows, row_height
 from bayes_hazard.report.text import NORMAL, SMALL, literal, short_names, wrapped
 from bayes_hazard.report.thinning import evenly
 
@@ -42,34 +41,26 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
         curve = Prediction.at(model, Hazard(model.form, table["age"].to_numpy()[:1]), at)
     scale = np.exp(curve(Parameters(beta, coefficients, 0.0)) - rates.log_exposure(np.r_[beta, coefficients]))
     lower, upper = np.exp(log_count_limits(rates.counts, all_replaced(rates), level)) * scale
-    table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper).sort_values(
-        "estimate", ascending=False
-    )
-    note = f"{MOST_NAMES} of {len(table):,}, evenly by rank" * (len(table) > MOST_NAMES)
-    table = table.iloc[evenly(len(table), MOST_NAMES)]
+    table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper)
+    table = table.sort_values("estimate", ascending=False)
+    note = f"{style.MOST_NAMES} of {len(table):,}, evenly by rank" if len(table) > style.MOST_NAMES else ""
+    table = table.iloc[evenly(len(table), style.MOST_NAMES)]
 
-    ax, rows = style.axes_or_new(ax, row_height(len(table))), np.arange(len(table))
-    left = np.r_[table["lower"], table["own"][table["own"] > 0]].min() / 3
+    ax, rows = style.axes_or_new(ax, style.row_height(len(table))), np.arange(len(table))
+    own = table["own"].where(table["own"] > 0)
+    left = np.r_[table["lower"], own.dropna()].min() / 3
     if has_typical:
         with collected_warnings():
             typical = posterior.hazard(curve.ages, at=at)["estimate"][0]
         ax.axvline(typical, color=style.GREY, linestyle=":", linewidth=1, label="Typical")
     ax.hlines(rows - 0.17, np.maximum(table["own_lower"], left), table["own_upper"], color=style.VERMILION, linewidth=1)
-    ax.plot(
-        table["own"].where(table["own"] > 0),
-        rows - 0.17,
-        "s",
-        color=style.VERMILION,
-        fillstyle="none",
-        markersize=4,
-        label="Own count alone",
-    )
+    ax.plot(own, rows - 0.17, "s", color=style.VERMILION, fillstyle="none", markersize=4, label="Own count alone")
     ax.hlines(rows + 0.17, table["lower"], table["upper"], color=style.BLUE, linewidth=1.8)
     ax.plot(table["estimate"], rows + 0.17, "o", color=style.BLUE, markersize=4, label="Posterior")
     ax.set_xscale("log")
     ax.set_xlim(left=left)
-    name_rows(ax, table[top.label])
-    where = f" at age {number_text(float(curve.ages[0]))} {data.time_unit}" * bool(posterior.form.axes)
+    style.name_rows(ax, table[top.label])
+    where = f" at age {number_text(float(curve.ages[0]))} {data.time_unit}" if posterior.form.axes else ""
     title = f"Hazard{where}, {style.percent(level)} intervals"
     return style.finish(ax, title, style.rate_label(data.time_unit), "", note, covariate_text(posterior, at))
 
@@ -98,7 +89,7 @@ def busiest_groups(fit: Fitted) -> tuple[list[Group], str]:
     if not grouping.levels:
         raise InputError("plot_groups needs a fit that was made with group=.")
     failures = np.bincount(grouping.levels[0].window_group, fit.data.window_failures)
-    note = f"The {_PANELS} of {len(failures):,} groups with the most failures" * (len(failures) > _PANELS)
+    note = f"The {_PANELS} of {len(failures):,} groups with the most failures" if len(failures) > _PANELS else ""
     return [grouping.groups[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])], note
 
 

@@ -47,13 +47,8 @@ def plot_survival(
             reached = float(np.nan_to_num(fit.survival(data.age_range[0])["estimate"][0], nan=1))
             _, note = draw_steps(ax, kaplan_meier(data), "black", reached)
     ax.set(xlim=(grid[0], None), ylim=(0, 1.03))
-    return style.finish(
-        ax,
-        with_group(f"Survivor function, {fit.form.title}", fit, group),
-        style.age_label(data.time_unit),
-        SURVIVING,
-        note,
-    )
+    title = with_group(f"Survivor function, {fit.form.title}", fit, group)
+    return style.finish(ax, title, style.age_label(data.time_unit), SURVIVING, note)
 
 
 def plot_probability(fit: LifetimeFit, level: float, ax: Axes | None) -> Axes:

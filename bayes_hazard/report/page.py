@@ -26,8 +26,7 @@ from bayes_hazard.model.result import model_of
 from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
-from bayes_hazard.report.rows import row_height
-from bayes_hazard.report.style import HEIGHT, percent
+from bayes_hazard.report.style import HEIGHT, percent, row_height
 from bayes_hazard.report.tables import html_table, parameter_table, parameter_units
 
 if TYPE_CHECKING:

@@ -1,7 +1,8 @@
-"""What all plots share: colours, axis labels, the title and the legend."""
+"""What all plots share: colours, axis labels, named rows, the title and the legend."""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from bayes_hazard.report.text import SMALL, TITLE, literal, text_width, wrapped
+from bayes_hazard.report.text import SMALL, TITLE, literal, short_names, text_width, wrapped
 from bayes_hazard.report.ticks import space_ticks
 
 # A colour and a line style.
@@ -22,6 +23,8 @@ BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#555555"
 COLORS = (BLUE, VERMILION, "#882255", "#56B4E9", "#332288")
 _LINES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)), (0, (8, 2)))
 HEIGHT = 4.2
+# A plot with a row for each component, group or test names no more rows than this.
+MOST_NAMES = 40
 # The length of a legend's sample, and the gap between its columns, in ems.
 _HANDLE, _GAP = 2.6, 1.2
 
@@ -43,6 +46,18 @@ def new_axes(count: int = 1, height: float = HEIGHT) -> list[Axes]:
 
 def axes_or_new(ax: Axes | None, height: float = HEIGHT) -> Axes:
     return new_axes(1, height)[0] if ax is None else ax
+
+
+def row_height(rows: int) -> float:
+    """The height in inches of a figure with this many rows."""
+    return max(2.9, 2.0 + 0.17 * min(rows, MOST_NAMES))
+
+
+def name_rows(ax: Axes, names: Collection[object]) -> None:
+    """Put the first row at the top, and name the rows if the names can be read."""
+    shown = short_names(names) if len(names) <= MOST_NAMES else []
+    ax.set_yticks(range(len(shown)), map(literal, shown), fontsize=SMALL)
+    ax.set_ylim(len(names) - 0.4, -0.6)
 
 
 def shade(ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **options: Any) -> None:

@@ -49,7 +49,7 @@ def power_text(value: float, beyond: int = _WRITTEN_OUT[1]) -> str:
     digits, power = f"{abs(value):.5e}".split("e")
     if _WRITTEN_OUT[0] <= int(power) < beyond:
         return f"{value:g}".replace("-", "−")
-    factor = f"{float(digits):g}×" * (float(digits) != 1)
+    factor = f"{float(digits):g}×" if float(digits) != 1 else ""
     return f"{'−' * bool(value < 0)}{factor}10{str(int(power)).translate(SUPERSCRIPTS)}"
 
 

@@ -102,7 +102,7 @@ def forecast(
         fleet.flag(period)
         means, by_component = fleet.expected(period)
         mean = sound_mean(means[:, None])[0]
-        warn([NO_MEAN] * math.isnan(mean))
+        warn([NO_MEAN] if math.isnan(mean) else [])
     median, lower, upper = (count_quantile(means, each) for each in median_and_tails(level))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit

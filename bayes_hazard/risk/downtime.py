@@ -75,11 +75,8 @@ def standby_unavailability(
     That is the mean of 1 − exp(Λ(a) − Λ(t)) over the interval: about λ·test_interval/2. `model` is a fit or a lifetime
     distribution, and times are in its unit. A test finds any failure, takes no time, and leaves the age as it was.
     """
-    test_interval, ages, level = (
-        check_number("test_interval", test_interval, above=0),
-        check_ages(ages),
-        check_level(level),
-    )
+    test_interval = check_number("test_interval", test_interval, above=0)
+    ages, level = check_ages(ages), check_level(level)
     with kept_warnings() as warnings:
         hazard = hazard_of(model, "model", for_group, at)
         hazard.flag(ages, ages + test_interval)

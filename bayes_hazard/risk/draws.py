@@ -93,6 +93,5 @@ def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tupl
     source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
     whose = ([] if group is None else [group_title(group)]) + stated(model_of(fit).design.completed(at))
     subject = f", for {', '.join(whose)}" if whose else ""
-    return f"From the {source}, {fit.form.title}{subject}. Times are in {fit.data.time_unit}.", *estimates_of(
-        fit
-    ).provenance()
+    basis = f"From the {source}, {fit.form.title}{subject}. Times are in {fit.data.time_unit}."
+    return basis, *estimates_of(fit).provenance()

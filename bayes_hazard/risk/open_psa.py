@@ -42,7 +42,7 @@ def open_psa_text(rates: Export, name: str) -> str:
     root = ElementTree.Element("opsa-mef")
     _label(root, " ".join([*rates.notes, *(f"Warning: {message}" for message in rates.warnings)]))
     model_data = ElementTree.SubElement(root, "model-data")
-    converted = f" Converted from 1/{unit} at {hours:.6g} hours each." * (hours != 1)
+    converted = f" Converted from 1/{unit} at {hours:.6g} hours each." if hours != 1 else ""
     for ages, row in zip(rates.draws.columns, rates.table.to_dict("records"), strict=True):
         identifier = f"{name}-{ages.replace(' ', '-').replace('.', '_')}"
         parameter = ElementTree.SubElement(model_data, "define-parameter", name=identifier, unit="hours-1")

@@ -114,10 +114,7 @@ def overhaul(
         pd.DataFrame([row]),
         pd.DataFrame({"age": own_age, "cost": own_cost}),
         level,
-        (
-            "The interval is for the age that would be best if the hazard were known.",
-            *provenance(fit, for_group, at),
-        ),
+        ("The interval is for the age that would be best if the hazard were known.", *provenance(fit, for_group, at)),
         tuple(warnings),
         age,
         cost,

@@ -43,10 +43,8 @@ def replacement(
     `model` is a distribution, or a fit, which then gives the time to a new component's first failure. Up to 1,000
     of its draws are used. Times are in its unit.
     """
-    period, planned_interval = (
-        check_number("period", period, above=0),
-        check_number("planned_interval", planned_interval, above=0),
-    )
+    period = check_number("period", period, above=0)
+    planned_interval = check_number("planned_interval", planned_interval, above=0)
     level = check_level(level)
     if (failure_cost is None) != (planned_cost is None):
         raise InputError("Give both failure_cost and planned_cost, or neither.")

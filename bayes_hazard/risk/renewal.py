@@ -62,7 +62,7 @@ def renewals(cdf: Function, end: float, cells: int) -> Floats:
     return np.c_[np.zeros(len(at_points)), solve(at_points, masses_of(cdf, end, cells))]
 
 
-def refined(compute: Callable[[int], Floats], most_cells: int = _MOST_CELLS) -> Floats:
+def refined(compute: Callable[[int], Floats]) -> Floats:
     """A result with a row for each draw, on ever finer grids until it settles."""
     cells, previous = 128, compute(128)
     while True:
@@ -71,7 +71,7 @@ def refined(compute: Callable[[int], Floats], most_cells: int = _MOST_CELLS) -> 
         change = (np.abs(values - previous).mean(axis=0) / np.maximum(np.abs(values).mean(axis=0), 1e-300)).max()
         if change < _TOLERANCE:
             return values
-        if cells >= most_cells or 2 * cells * len(values) > _MOST_VALUES:
+        if cells >= _MOST_CELLS or 2 * cells * len(values) > _MOST_VALUES:
             if not change < _USELESS:
                 raise NotApplicableError("The time asked for spans too many failures or repairs to be computed.")
             warn(f"The numerical error of this result may be about {change:.1g} of its value.")

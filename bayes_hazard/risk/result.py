@@ -44,7 +44,7 @@ class Estimate(Tabular):
         return {"table": self.table}
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        intervals = [f"Intervals: {100 * self.level:g}%."] * (len(self.draws) > 1)
+        intervals = [f"Intervals: {100 * self.level:g}%."] if len(self.draws) > 1 else []
         return self.title, self.table, [*intervals, *self.notes]
 
 

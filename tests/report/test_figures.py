@@ -14,11 +14,10 @@ from matplotlib.lines import Line2D
 
 import bayes_hazard as bh
 from bayes_hazard import checks, lifetimes
-from bayes_hazard.report import groups, layout, page
+from bayes_hazard.report import groups, layout, page, style
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
-from bayes_hazard.report.rows import row_height
-from bayes_hazard.report.style import HEIGHT
+from bayes_hazard.report.style import HEIGHT, row_height
 from tests.report.vision import distance
 from tests.support import ROOT
 
@@ -186,7 +185,7 @@ def test_overlaid_posterior_bands_have_edges_in_their_own_line_style():
 @pytest.mark.pymc
 def test_more_groups_than_a_figure_can_hold(monkeypatch):
     posterior = bh.load(ROOT / "tests/storage/version_1/pooled.nc")
-    monkeypatch.setattr(groups, "MOST_NAMES", 3)
+    monkeypatch.setattr(style, "MOST_NAMES", 3)
     monkeypatch.setattr(groups, "_PANELS", 3)
     ax = layout.new_axes(page._WIDTH, row_height(3))
     posterior.plot_forest(ax=ax)
