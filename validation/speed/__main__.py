@@ -15,7 +15,6 @@ PAGE = Path(__file__).resolve().parents[2] / "docs" / "speed.md"
 JOBS = {
     job.__name__: job
     for job in (
-        peers.mle,
         peers.exact,
         sampling.hierarchy,
         sampling.refit,

@@ -1,4 +1,4 @@
-"""From a DataFrame to a 50-point band, against surpyval. Each side gets the table in its own layout."""
+"""From a DataFrame to a 50-point posterior band, against surpyval. Each side gets the table in its own layout."""
 
 from __future__ import annotations
 
@@ -16,41 +16,31 @@ _AGES = np.linspace(1e4, 1e5, 50)
 _PEERS = {"weibull": "CrowAMSAA", "exponential": "CoxLewis"}
 
 
-def mle() -> Iterator[Row]:
-    for size in (100, 10_000):
-        for form, peer in _PEERS.items():
-            ours, theirs = _timed(form, size, exact=False)
-            yield faster(f"MLE and band, {form}, {size:,} components", ours, theirs, f"surpyval {peer}", 10)
-
-
 def exact() -> Iterator[Row]:
     for form, peer in _PEERS.items():
-        ours, theirs = _timed(form, 100, exact=True)
+        ours, theirs = _timed(form, 100)
         yield faster(f"Exact posterior and band, {form}, 100 components", ours, theirs, f"surpyval {peer}", 10)
 
 
-def _timed(form: str, size: int, exact: bool) -> list[float]:
+def _timed(form: str, size: int) -> list[float]:
     frame = fleet(size, form=form).to_frame()
     is_start = frame["event"] == "start"
     rows = frame.assign(i=pd.factorize(frame["component"])[0], c=(frame["event"] == "end").astype(int))
     rows = rows.assign(tl=rows["age"].where(is_start).ffill())[~is_start]
-    ours, theirs = partial(_ours, frame, form, exact), partial(_theirs, rows, form, exact)
+    ours, theirs = partial(_ours, frame, form), partial(_theirs, rows, form)
     require_agreement(ours(), theirs(), 0.002)
-    return best_times(ours, theirs, rounds=3 if exact else 10, burst=2 if exact else 5)
+    return best_times(ours, theirs, rounds=3, burst=2)
 
 
-def _ours(frame: pd.DataFrame, form: str, exact: bool) -> Any:
-    data = bh.read(frame)
-    fit = bh.fit_bayes(data, form, method="exact", priors="flat") if exact else bh.fit_mle(data, form)
+def _ours(frame: pd.DataFrame, form: str) -> Any:
+    fit = bh.fit_bayes(bh.read(frame), form, method="exact", priors="flat")
     return fit.hazard(_AGES).to_numpy()[:, 2:]
 
 
-def _theirs(rows: pd.DataFrame, form: str, exact: bool) -> Any:
+def _theirs(rows: pd.DataFrame, form: str) -> Any:
     from surpyval import Gamma, recurrent
 
     fitter, columns = getattr(recurrent, _PEERS[form]), {name: rows[name].to_numpy() for name in ("i", "c", "tl")}
-    if exact:
-        # Flat in β and log λ₀ is, in surpyval's power law, flat in log α with a density proportional to the shape.
-        priors = {"beta": Gamma.from_params([2, 1e-3])} if form == "weibull" else None
-        return fitter.fit_bayes(rows["age"].to_numpy(), priors=priors, **columns).cri(_AGES, on="iif", alpha_ci=0.1)
-    return fitter.fit(rows["age"].to_numpy(), **columns).iif_cb(_AGES, alpha_ci=0.1)
+    # Flat in β and log λ₀ is, in surpyval's power law, flat in log α with a density proportional to the shape.
+    priors = {"beta": Gamma.from_params([2, 1e-3])} if form == "weibull" else None
+    return fitter.fit_bayes(rows["age"].to_numpy(), priors=priors, **columns).cri(_AGES, on="iif", alpha_ci=0.1)

@@ -9,7 +9,6 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ import pandas as pd
 
 import bayes_hazard as bh
 
-_REPEATS, _FRAME_REPEATS = 5, 200
+_REPEATS = 5
 
 
 def _write(folder: Path, rows: int) -> dict[str, list[Path]]:
@@ -66,17 +65,6 @@ def _measure(paths: list[Path]) -> tuple[float, float, float]:
     return min(each[0] for each in times), min(each[1] for each in times), memory
 
 
-def _frame_seconds(components: int) -> tuple[int, float, float]:
-    """The rows of an events table with about five failures to a component; its time with text and integer names."""
-    warnings.simplefilter("ignore", bh.HazardWarning)
-    named = bh.simulate([(10, 510)] * components, "constant", lambda0=0.01, seed=1).to_frame()
-    numbered = named.assign(component=pd.factorize(named["component"])[0])
-    text, integer = (
-        min(_seconds(partial(bh.read, frame)) for _ in range(_FRAME_REPEATS)) for frame in (named, numbered)
-    )
-    return len(named), text, integer
-
-
 if __name__ == "__main__":
     print("| Layout | Rows | `bh.read` | `pd.read_csv` | Ratio | Memory |\n|---|---|---|---|---|---|")
     # A fresh process for each job keeps one's peak memory from hiding another's.
@@ -89,7 +77,3 @@ if __name__ == "__main__":
                 own, theirs, megabytes = pool.apply(_measure, (files,))
                 cells = f"{own:.3f} s | {theirs:.3f} s | {own / theirs:.1f} | {megabytes:.0f} MB"
                 print(f"| {layout} | {count:,} | {cells} |", flush=True)
-        print("\n| Components | Rows | Text names | Integer names |\n|---|---|---|---|")
-        for count in (100, 10_000):
-            rows, text, integer = pool.apply(_frame_seconds, (count,))
-            print(f"| {count:,} | {rows:,} | {1000 * text:.1f} ms | {1000 * integer:.1f} ms |")
