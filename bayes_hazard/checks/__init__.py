@@ -1,14 +1,12 @@
 """Checks of the model's assumptions. Each returns a `Check`."""
 
 from bayes_hazard.checks.beta_comparison import common_beta
-from bayes_hazard.checks.calendar_rate import calendar_time
-from bayes_hazard.checks.form import form_of_hazard
+from bayes_hazard.checks.form import calendar_time, form_by_subsets, form_of_hazard
 from bayes_hazard.checks.gaps import clustering
 from bayes_hazard.checks.rate_comparison import common_rate
 from bayes_hazard.checks.replication import predictive
 from bayes_hazard.checks.result import Check
 from bayes_hazard.checks.sensitivity import prior_sensitivity
-from bayes_hazard.checks.subsets import form_by_subsets
 from bayes_hazard.checks.trend_tests import trend
 
 __all__ = [

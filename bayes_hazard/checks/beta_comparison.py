@@ -44,47 +44,27 @@ def common_beta(
     scan = GroupScan(conditional, fit.data._component_groups(word, window_group))
     own, rest, overall = scan.estimates(of_rest=False), scan.estimates(of_rest=True), maximise(conditional)
     p_values, methods = _against_the_rest(scan, own, rest, overall.near)
-    table = pd.DataFrame(
-        {
-            word: names,
-            "failures": scan.counts,
-            "estimate": own.beta,
-            "lower": scan.limit(own, level, -1),
-            "upper": scan.limit(own, level, 1),
-            "rest": rest.beta,
-            "p_value": p_values,
-            "method": methods,
-        }
-    )
+    lower, upper = scan.limit(own, level, -1), scan.limit(own, level, 1)
+    table = pd.DataFrame({word: names, "failures": scan.counts, "estimate": own.beta, "lower": lower, "upper": upper})
+    table = table.assign(rest=rest.beta, p_value=p_values, method=methods)
 
     statistic, degrees = chi_square(conditional, scan.group, overall.near)
     tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, special.chdtrc(degrees, statistic))}
     pooled = score_set(conditional, overall, level, joint=False)
     (axis,) = fit.form.axes
-    details = {
-        "form": fit.form.name,
-        "parameter": "β" if axis.name == "beta" else axis.name,
-        "unit": axis.unit(fit.data.time_unit),
-        "level": level,
-        "overall": {"estimate": overall.estimate[0], "lower": pooled.lower[0], "upper": pooled.upper[0]},
-    }
+    parameter, unit = "β" if axis.name == "beta" else axis.name, axis.unit(fit.data.time_unit)
+    interval = {"estimate": overall.estimate[0], "lower": pooled.lower[0], "upper": pooled.upper[0]}
+    details = {"form": fit.form.name, "parameter": parameter, "unit": unit, "level": level, "overall": interval}
     p_value = tests["Bonferroni"][1]
     if common.check_bootstrap(bootstrap):
         details |= {"bootstrap": bootstrap, "seed": (seed := resolve_seed(seed))}
         simulated = simulated_chi_squares(conditional, scan.group, overall.near, bootstrap, seed)
         p_value = common.simulated_p(statistic, simulated)
         tests["chi-square, simulated"] = statistic, p_value
-    return Check(
-        fit.data,
-        f"every {word} has the same β",
-        p_value,
-        tests_table(tests),
-        table,
-        "Look for the cause, and analyse the groups that age differently apart.",
-        ("intervals",),
-        details,
-        f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",
-    )
+    assumption = f"every {word} has the same β"
+    advice = "Look for the cause, and analyse the groups that age differently apart."
+    finding = common.most_different(names, p_values)
+    return Check(fit.data, assumption, p_value, tests_table(tests), table, advice, ("intervals",), details, finding)
 
 
 def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall: Floats) -> tuple[Floats, list[str]]:
@@ -132,6 +112,5 @@ def _spread(score: Floats, information: Floats) -> Floats:
     score, information = score[..., information > 0], information[information > 0]
     if len(information) < 2:
         return np.full(score.shape[:-1], np.nan)
-    return np.asarray(
-        np.maximum((score**2 / information).sum(axis=-1) - score.sum(axis=-1) ** 2 / information.sum(), 0)
-    )
+    chi_squares = (score**2 / information).sum(axis=-1) - score.sum(axis=-1) ** 2 / information.sum()
+    return np.asarray(np.maximum(chi_squares, 0))

@@ -54,10 +54,8 @@ def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
     if not 2 <= len(steps) < 0.75 * len(free) or not np.allclose(steps / steps.min(), np.round(steps / steps.min())):
         return data, ()
     step, ages, window = steps.min(), data.failure_age.copy(), data.failure_window[free]
-    low, high = (
-        np.maximum(ages[free] - step / 2, data.window_start[window]),
-        np.minimum(ages[free] + step / 2, data.window_end[window]),
-    )
+    low = np.maximum(ages[free] - step / 2, data.window_start[window])
+    high = np.minimum(ages[free] + step / 2, data.window_end[window])
     ages[free] = np.random.default_rng(0).uniform(low, high)
     caution = (
         f"The ages are rounded to steps of {step:.4g}. For this check they were spread at random within their steps."
@@ -91,6 +89,10 @@ def bonferroni(p_values: Floats) -> tuple[float, float]:
     if len(known) < 2:
         return np.nan, np.nan
     return float(known.min()), float(min(known.min() * (len(known) if len(known) > 2 else 1), 1))
+
+
+def most_different(names: NDArray[Any], p_values: Floats) -> str:
+    return "" if np.isnan(p_values).all() else f"{names[np.nanargmin(p_values)]} differs most"
 
 
 def simulated_p(observed: float, simulated: Floats) -> float:

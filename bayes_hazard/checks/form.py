@@ -1,4 +1,4 @@
-"""Has the hazard the assumed form? (Atwood 1990, section 6.3)"""
+"""Are failures spread as the form says, by age or over the calendar? (Atwood 1990, section 6.3)"""
 
 from __future__ import annotations
 
@@ -6,20 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
+from scipy import special
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common, uniformity
-from bayes_hazard.checks.mixture import Mixture, pieces_with_failures
-from bayes_hazard.checks.redrawing import redrawn
-from bayes_hazard.checks.refitting import Refitter
+from bayes_hazard.checks.mixture import Mixture, Pieces, pieces_with_failures, window_log_weights
+from bayes_hazard.checks.redrawing import Refitter, redrawn
 from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.forms import make_form
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.shares import failure_shares
 from bayes_hazard.options import resolve_seed
 
-ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."
+_ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."
+_CALENDAR_ADVICE = (
+    "Ageing would cause this, but so would a change in reporting, maintenance or duty. Check the plant's history."
+)
 
 
 def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int | None = None) -> Check:
@@ -39,7 +46,7 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
     """
     conditional, rounding = timed_failures(fit, "The test of the form")
     at, assumed = common.assumed_beta(conditional, beta)
-    table, tests, details, cautions = compare_with(Mixture.given_counts(conditional, at), conditional.ages, "age")
+    table, tests, details, cautions = _compare_with(Mixture.given_counts(conditional, at), conditional.ages, "age")
     details |= {"form": fit.form.name, "beta": common.reported(assumed)}
     p_value = tests[uniformity.KS][1]
     if common.check_bootstrap(bootstrap):
@@ -48,21 +55,83 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
         for name, column in zip((uniformity.KS, uniformity.AD, uniformity.CVM), simulated, strict=True):
             tests[f"{name}, simulated"] = tests[name][0], common.simulated_p(tests[name][0], column)
         p_value = tests[f"{uniformity.KS}, simulated"][1]
-    return Check(
-        fit.data,
-        assumption(fit, beta),
-        p_value,
-        tests_table(tests),
-        table,
-        ADVICE,
-        ("qq", "cdf"),
-        details,
-        "",
-        rounding + cautions,
-    )
+    assumption, results, plots = _assumption(fit, beta), tests_table(tests), ("qq", "cdf")
+    return Check(fit.data, assumption, p_value, results, table, _ADVICE, plots, details, "", rounding + cautions)
 
 
-def assumption(fit: Fit, beta: Any) -> str:
+def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = None) -> Check:
+    """A Kolmogorov-Smirnov test in each subset, and Fisher's combination of their exact p-values.
+
+    `by` is a label, or a mapping from each component to its subset. β is the conditional MLE of all the records unless
+    given, and counts as known. The test is for components whose windows differ.
+    """
+    conditional, cautions = timed_failures(fit, "The test of the form by subsets")
+    at, assumed = common.assumed_beta(conditional, beta)
+    word, names, window_group = common.grouping(fit.data, by)
+    group = fit.data._component_groups(word, window_group)
+    shares = failure_shares(conditional, at)
+    log_weight = window_log_weights(conditional, at)
+
+    distance, counts = np.full(len(names), np.nan), np.bincount(group, conditional.counts).astype(int)
+    group_windows = _members(window_group, len(names))
+    group_failures = _members(group[conditional.failure_stratum], len(names))
+    for index, (windows, failures) in enumerate(zip(group_windows, group_failures, strict=True)):
+        if not len(failures):
+            continue
+        values = shares[failures]
+        if np.ptp(conditional.stratum[windows]):
+            windows = windows[np.isfinite(log_weight[windows])]
+            pieces = Pieces(conditional.start[windows], conditional.end[windows])
+            values = Mixture(fit.form, at, pieces, log_weight[windows]).cdf(conditional.ages[failures])
+        distance[index] = uniformity.ks_distances(np.sort(values)).max()
+
+    tested, p_values = counts > 0, np.full(len(names), np.nan)
+    p_values[tested] = scipy.stats.kstwo.sf(distance[tested], counts[tested])
+    table = pd.DataFrame({word: names, "failures": counts, "statistic": distance, "p_value": p_values})
+    table["asymptotic_p_value"] = special.kolmogorov(np.sqrt(counts) * distance)
+    # A lone failure on the very edge of its window has p = 0 only through the rounding of its age.
+    on_edge = tested & (distance >= 1)
+    combined = tested & ~on_edge
+    statistic = -2 * np.log(np.maximum(p_values[combined], 1e-300)).sum() if combined.any() else np.nan
+    p_value = float(special.chdtrc(2 * combined.sum(), statistic))
+    if left_out := on_edge.sum():
+        cautions += (
+            f"Fisher's combination leaves out {left_out} {word}(s) whose failures all lie on an edge of observation.",
+        )
+    assumption, tests = f"{_assumption(fit, beta)} within each {word}", tests_table({"Fisher": (statistic, p_value)})
+    details = {"form": fit.form.name, "beta": common.reported(assumed)}
+    finding = f"{names[np.nanargmin(p_values)]} fits worst"
+    return Check(fit.data, assumption, p_value, tests, table, _ADVICE, ("p_values",), details, finding, cautions)
+
+
+def _members(group: Ints, size: int) -> list[Ints]:
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.searchsorted(group[order], np.arange(1, size)))
+
+
+def calendar_time(data: FailureData | Fit) -> Check:
+    """Test that all failures, replacements included, come from one constant rate in calendar time.
+
+    Time runs from the first start of observation. PHAZE assumes that the number of components under observation never
+    changes; this test follows that number, and agrees with PHAZE where it is constant. The exact Kolmogorov-Smirnov
+    p-value decides. The default plot is the cumulative failure plot. These are the guide's KS and QQ commands at β = 0.
+    """
+    data = common.data_of(data)
+    data._require_exact_times("The calendar-time test")
+    if data.installed is None:
+        raise NotApplicableError("The calendar-time test needs installation times, and these records have only ages.")
+    if data.n_failures == 0:
+        raise NotApplicableError("The calendar-time test needs a failure.")
+    shift = data.installed - (data.installed[data.window_component] + data.window_start).min()
+    start, end = (ages + shift[data.window_component] for ages in (data.window_start, data.window_end))
+    mixture = Mixture(make_form("constant", data), [], Pieces(start, end), np.log(data.window_weight))
+    table, tests, details, cautions = _compare_with(mixture, data.failure_age + shift[data.failure_component], "time")
+    assumption = "the failure rate is constant in calendar time"
+    p_value, plots = tests[uniformity.KS][1], ("cumulative", "qq", "cdf")
+    return Check(data, assumption, p_value, tests_table(tests), table, _CALENDAR_ADVICE, plots, details, "", cautions)
+
+
+def _assumption(fit: Fit, beta: Any) -> str:
     return f"the hazard has the {form_title(fit.form.name)} form" + ("" if beta is None else f" with β = {beta}")
 
 
@@ -76,7 +145,7 @@ def timed_failures(fit: Fit, method: str) -> tuple[ShapeLikelihood, tuple[str, .
     return ShapeLikelihood.conditional(fit.form, data), rounding
 
 
-def compare_with(
+def _compare_with(
     mixture: Mixture, times: Floats, word: str
 ) -> tuple[pd.DataFrame, dict[str, tuple[float, float]], dict[str, Any], tuple[str, ...]]:
     """The table, the tests, the details and the warnings for these times against this distribution."""
@@ -86,7 +155,7 @@ def compare_with(
     table = pd.DataFrame({word: ordered, "expected": expected, "model_cdf": model, "empirical_cdf": rank / len(times)})
     tests = uniformity.tests(model)
     details = {"failures": len(times), "farthest_failure": int(uniformity.ks_distances(model).argmax()) + 1}
-    return table, tests, details, (uniformity.NO_ANDERSON_DARLING,) * int(np.isnan(tests[uniformity.AD][0]))
+    return table, tests, details, (uniformity.NO_ANDERSON_DARLING,) if np.isnan(tests[uniformity.AD][0]) else ()
 
 
 def simulated_statistics(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int, refit: bool) -> Floats:

@@ -14,6 +14,10 @@ from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.shares import failure_shares
 
 SHORT = 0.05
+_ADVICE = (
+    "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure and "
+    "fit again. Until then, the bands are somewhat too narrow and the evidence of a trend is overstated."
+)
 
 
 def clustering(fit: Fit, *, beta: Any = None) -> Check:
@@ -32,28 +36,13 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
     component = data.failure_component[later]
     # Each spacing of n uniform points is beta(1, n).
     probability = 1 - (1 - np.maximum(shares[later] - shares[later - 1], 0)) ** conditional.counts[component]
-    table = pd.DataFrame(
-        {
-            "component": data.components[component],
-            "previous_age": data.failure_age[later - 1],
-            "age": data.failure_age[later],
-            "gap": data.failure_age[later] - data.failure_age[later - 1],
-            "probability": probability,
-            "short": probability < SHORT,
-        }
-    )
-    short = int(table["short"].sum())
-    p_value = float(scipy.stats.binom.sf(short - 1, len(later), SHORT)) if len(later) else np.nan
-    return Check(
-        data,
-        "failures do not cluster after repairs",
-        p_value,
-        tests_table({"short gaps": (short, p_value)}),
-        table.sort_values("probability", kind="stable", ignore_index=True),
-        "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure and "
-        "fit again. Until then, the bands are somewhat too narrow and the evidence of a trend is overstated.",
-        ("short_gaps",),
-        {"form": fit.form.name, "beta": common.reported(assumed), "gaps": len(later), "short_gaps": short},
-        f"{short} of {len(later)} gaps between failures are very short, where {SHORT * len(later):.1f} were expected",
-        rounding,
-    )
+    previous_age, age = data.failure_age[later - 1], data.failure_age[later]
+    table = pd.DataFrame({"component": data.components[component], "previous_age": previous_age, "age": age})
+    table = table.assign(gap=age - previous_age, probability=probability, short=probability < SHORT)
+    table = table.sort_values("probability", kind="stable", ignore_index=True)
+    gaps, short = len(table), int(table["short"].sum())
+    p_value = float(scipy.stats.binom.sf(short - 1, gaps, SHORT)) if gaps else np.nan
+    assumption, tests = "failures do not cluster after repairs", tests_table({"short gaps": (short, p_value)})
+    details = {"form": fit.form.name, "beta": common.reported(assumed), "gaps": gaps, "short_gaps": short}
+    finding = f"{short} of {gaps} gaps between failures are very short, where {SHORT * gaps:.1f} were expected"
+    return Check(data, assumption, p_value, tests, table, _ADVICE, ("short_gaps",), details, finding, rounding)

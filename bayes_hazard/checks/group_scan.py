@@ -61,10 +61,9 @@ class GroupScan:
         with np.errstate(all="ignore"):
             score, information = self.likelihood.stratum_scores(beta)
         if self.single.any():
-            singles = self._singles
-            share[np.flatnonzero(self.single)[singles.group[singles.likelihood.failure_stratum]]] = failure_shares(
-                singles.likelihood, beta
-            )
+            singles = self._singles.likelihood
+            groups = np.flatnonzero(self.single)[self._singles.group[singles.failure_stratum]]
+            share[groups] = failure_shares(singles, beta)
         return Scores(self._sums(score[:, 0]), self._sums(information[:, 0, 0]), share)
 
     def _of(self, groups: Ints) -> GroupScan:
@@ -89,9 +88,6 @@ class GroupScan:
         return [self.scores(step) for step in _STEPS]
 
     def estimates(self, of_rest: bool) -> Estimates:
-        def view(scores: Scores) -> Scores:
-            return scores.of_rest() if of_rest else scores
-
         with np.errstate(invalid="ignore"):
             values = self._values.sum(axis=1, keepdims=True) - self._values if of_rest else self._values
         values = np.where(values < np.inf, values, -np.inf)
@@ -99,16 +95,12 @@ class GroupScan:
         finite = np.isfinite(values)
         outermost = finite.argmax(axis=0), len(_STEPS) - 1 - finite[::-1].argmax(axis=0)
         low, high = (is_as_high(values[end, groups], peak) for end in outermost)
-        rising = np.array([view(scores).score for scores in self._scan])[best, groups] > 0
+        rising = np.array([(each.of_rest() if of_rest else each).score for each in self._scan])[best, groups] > 0
         cell = np.where(low | high, -1, np.where(rising, best, best - 1))
         step, at_peak = self._roots(cell, of_rest, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])
-        ends = [
-            (low & high, np.nan, np.nan),
-            (low, -SEARCH_LIMIT, self.axis.lower),
-            (high, SEARCH_LIMIT, self.axis.upper),
-        ]
-        where, steps, betas = (list(each) for each in zip(*ends, strict=True))
-        return Estimates(np.select(where, steps, step), np.select(where, betas, self.axis.searched(step)), at_peak)
+        at_ends = [low & high, low, high]
+        beta = np.select(at_ends, [np.nan, self.axis.lower, self.axis.upper], self.axis.searched(step))
+        return Estimates(np.select(at_ends, [np.nan, -SEARCH_LIMIT, SEARCH_LIMIT], step), beta, at_peak)
 
     def limit(self, own: Estimates, level: float, side: int) -> Floats:
         """One end of each group's score interval; with one failure, of its exact interval."""
@@ -117,9 +109,8 @@ class GroupScan:
         def excess(scores: Scores, groups: Ints) -> Floats:
             with np.errstate(all="ignore"):
                 exact = side * ((1 - side * level) / 2 - scores.share)
-                return np.where(
-                    self.single[groups], exact, -side * scores.score / np.sqrt(scores.information) - critical
-                )
+                by_score = -side * scores.score / np.sqrt(scores.information) - critical
+            return np.where(self.single[groups], exact, by_score)
 
         beyond = side * (_STEPS[:, None] - own.step) > 0
         rejected = (beyond & (np.array([excess(scores, everyone) for scores in self._scan]) > 0))[::side]
@@ -143,12 +134,7 @@ class GroupScan:
         return np.array([np.array(self.scores(step).of_rest())[:, groups] for step in steps])
 
     def _roots(
-        self,
-        cell: Ints,
-        of_rest: bool,
-        excess: Callable[[Scores, Ints], Floats],
-        inside: Floats,
-        outside: Floats,
+        self, cell: Ints, of_rest: bool, excess: Callable[[Scores, Ints], Floats], inside: Floats, outside: Floats
     ) -> tuple[Floats, Scores]:
         """Where `excess` turns positive between two points in each group's cell (−1 for none), and the scores there."""
         roots, at_roots = np.full(len(cell), np.nan), np.full((3, len(cell)), np.nan)

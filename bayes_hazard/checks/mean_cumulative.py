@@ -76,17 +76,14 @@ def mean_cumulative_function(
     # A window is at risk at the steps from `first` up to `stop`: after its start, or at it if it fails there.
     first, stop = (np.searchsorted(ages, ends, side="right") for ends in (data.window_start, data.window_end))
     first[np.unique(window[age == data.window_start[window]])] -= 1
-    at_risk, failures = (
-        _while_open(first, stop, data.window_weight, data.window_weight, len(ages)),
-        np.bincount(step, count).astype(float),
-    )
+    at_risk = _while_open(first, stop, data.window_weight, data.window_weight, len(ages))
+    failures = np.bincount(step, count).astype(float)
     estimate = np.cumsum(failures / at_risk)
     errors = {"poisson": np.sqrt(np.cumsum(failures / at_risk**2)), "robust": estimate * np.nan}
     if has_robust:
-        errors["robust"] = np.sqrt(_robust_variance(data, window, step, count, first, stop, at_risk, failures))
-    variance = variance or (
-        "robust" if has_robust and len(ages) and np.median(at_risk) >= _FEWEST_AT_RISK else "poisson"
-    )
+        errors["robust"] = np.sqrt(_robust_variance(data.window_component, window, step, count, first, stop, at_risk))
+    if not variance:
+        variance = "robust" if has_robust and len(ages) and np.median(at_risk) >= _FEWEST_AT_RISK else "poisson"
     degenerate = errors[variance] < 1e-6 * errors["poisson"]
     factor = np.where(degenerate, np.nan, np.exp(reach * errors[variance] / estimate))
     columns = {"age": ages, "at_risk": at_risk, "failures": failures.astype(int), "estimate": estimate}
@@ -94,12 +91,11 @@ def mean_cumulative_function(
     table = pd.DataFrame({**columns, "lower": estimate / factor, "upper": estimate * factor})
 
     starts, _ = observed_stretches(data)
-    cautions = ["At some ages no component was observed. The function leaves out their failures."] * bool(
-        starts[-1] > 0
-    )
-    cautions += ["At some ages the components are all alike so far, so the robust variance gives no limits."] * bool(
-        degenerate.any()
-    )
+    cautions = []
+    if starts[-1] > 0:
+        cautions.append("At some ages no component was observed. The function leaves out their failures.")
+    if degenerate.any():
+        cautions.append("At some ages the components are all alike so far, so the robust variance gives no limits.")
     warn(cautions)
     return MeanCumulativeFunction(data, level, variance, table, (*data.warnings, *cautions))
 
@@ -116,9 +112,8 @@ def _events(data: FailureData) -> tuple[Ints, Floats, Floats]:
     counted = np.flatnonzero(data.window_count)
     if data.has_counts:
         marks = np.unique(np.r_[data.window_start, data.window_end, data.failure_age])
-        start, end = (
-            np.searchsorted(marks, ends[data.window_counted]) for ends in (data.window_start, data.window_end)
-        )
+        start = np.searchsorted(marks, data.window_start[data.window_counted])
+        end = np.searchsorted(marks, data.window_end[data.window_counted])
         if (end - start > 1).any():
             raise NotApplicableError(
                 "The mean cumulative function needs exact failure times, or intervals that are the same for all "
@@ -136,30 +131,21 @@ def _while_open(first: Ints, stop: Ints, added: Floats, removed: Floats, size: i
 
 
 def _robust_variance(
-    data: FailureData,
-    window: Ints,
-    step: Ints,
-    count: Floats,
-    first: Ints,
-    stop: Ints,
-    at_risk: Floats,
-    failures: Floats,
+    component: Ints, window: Ints, step: Ints, count: Floats, first: Ints, stop: Ints, at_risk: Floats
 ) -> Floats:
     """The sum over components of their squared residuals, updated step by step to stay linear in the records.
 
     While it is at risk, a component's residual gains its own failures over the number at risk, and loses the mean.
     """
-    loss, gain = failures / at_risk**2, count / at_risk[step]
+    loss, gain = np.bincount(step, count) / at_risk**2, count / at_risk[step]
     lost = np.r_[0, np.cumsum(loss)]
     change = np.bincount(window, gain, len(first)) - (lost[stop] - lost[first])
-    on_opening = _sums_before(change, data.window_component)
+    on_opening = _sums_before(change, component)
     before_failure = on_opening[window] + _sums_before(gain, window) - (lost[step] - lost[first[window]])
     # At each step the changes of those at risk cancel, so their total moves only as windows open and close.
     open_total = _while_open(first, stop, on_opening, on_opening + change, len(loss))
-    growth = (
-        np.bincount(step, gain * (2 * before_failure + gain), len(loss)) - 2 * loss * open_total - at_risk * loss**2
-    )
-    return np.maximum(np.cumsum(growth), 0)
+    from_failures = np.bincount(step, gain * (2 * before_failure + gain), len(loss))
+    return np.maximum(np.cumsum(from_failures - 2 * loss * open_total - at_risk * loss**2), 0)
 
 
 def _sums_before(values: Floats, group: Ints) -> Floats:

@@ -54,33 +54,20 @@ def common_rate(
         scale, overall_scale = (np.exp(-each) * np.isfinite(assumed).all() for each in (log_exposure, log_total))
         lower, upper = np.exp(log_count_limits(counts, replaced, level)) * scale
         rest = (total - counts) * overall_scale / (1 - share) if len(names) > 1 else np.nan
-    columns = {
-        "failures": counts,
-        "expected": total * share,
-        "estimate": counts * scale,
-        "lower": lower,
-        "upper": upper,
-    }
-    table = pd.DataFrame({word: names, **columns, "rest": rest, "p_value": p_values})
+    table = pd.DataFrame({word: names, "failures": counts, "expected": total * share, "estimate": counts * scale})
+    table = table.assign(lower=lower, upper=upper, rest=rest, p_value=p_values)
 
     # A group that ended at a failure has a high count for its exposure by design, and many would inflate χ².
     free_counts, log_free = counts[~replaced], log_exposure[~replaced]
     free_share = np.exp(log_free - np.logaddexp.reduce(log_free))
     expected = free_counts.sum() * free_share
     statistic = _pearson(free_counts, expected) if len(free_counts) > 1 and free_counts.any() else np.nan
-    tests = {
-        "Bonferroni": common.bonferroni(p_values),
-        "chi-square": (statistic, special.chdtrc(len(free_counts) - 1, statistic)),
-    }
+    chi_square_p = special.chdtrc(len(free_counts) - 1, statistic)
+    tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, chi_square_p)}
     low, high = np.exp(log_count_limits(total, replaced.all(), level)) * overall_scale
-    details = {
-        "form": fit.form.name,
-        "beta": common.reported(assumed),
-        "parameter": "λ₀",
-        "unit": f"1/{fit.data.time_unit}",
-        "level": level,
-        "overall": {"estimate": total * overall_scale, "lower": low, "upper": high},
-    }
+    overall = {"estimate": total * overall_scale, "lower": low, "upper": high}
+    details = {"form": fit.form.name, "beta": common.reported(assumed), "parameter": "λ₀"}
+    details |= {"unit": f"1/{fit.data.time_unit}", "level": level, "overall": overall}
     p_value, cautions = tests["Bonferroni"][1], []
     if fit.data._counts_are_designed or replaced.all():
         cautions.append("Many failures ended their component's record, which fixes the counts, so χ² does not apply.")
@@ -99,19 +86,13 @@ def common_rate(
         p_value = min(3 * float(np.nanmin([p for name, (_, p) in tests.items() if name != "chi-square"])), 1.0)
     elif beta is None and fit.form.axes and _is_far_from_known(conditional, pooled, at):
         cautions.append("The conditional β is far from known here, so this test rejects too often. Use bootstrap=.")
-    return Check(
-        fit.data,
-        f"every {word} has the same λ₀",
-        p_value,
-        tests_table(tests),
-        table,
+    assumption, plots = f"every {word} has the same λ₀", ("intervals",)
+    advice = (
         "Differences in rate can pass for ageing under the full likelihood, and they make a common band too narrow. "
-        f"Judge ageing by the conditional likelihood, and give each {word} its own rate with group= (--group).",
-        ("intervals",),
-        details,
-        f"{names[np.nanargmin(p_values)]} differs most" if not np.isnan(p_values).all() else "",
-        tuple(cautions),
+        f"Judge ageing by the conditional likelihood, and give each {word} its own rate with group= (--group)."
     )
+    results, finding = tests_table(tests), common.most_different(names, p_values)
+    return Check(fit.data, assumption, p_value, results, table, advice, plots, details, finding, tuple(cautions))
 
 
 def _cohort_test(conditional: ShapeLikelihood, pooled_beta: Floats) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,8 +18,8 @@ from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
+from bayes_hazard.forms import make_form
 from bayes_hazard.forms.base import Form
-from bayes_hazard.forms.constant import Constant
 from bayes_hazard.model.description import Hazards
 from bayes_hazard.model.likelihood import WindowHazards, batches
 from bayes_hazard.model.result import estimates_of, model_of
@@ -45,9 +44,6 @@ class _Replicates(NamedTuple):
     hazards: WindowHazards
     rows: Ints
     rng: np.random.Generator
-
-    def in_batches(self, width: int) -> Iterator[Hazards]:
-        return map(self.hazards, batches(self.rows, width))
 
 
 class _Outcome(NamedTuple):
@@ -86,25 +82,18 @@ def predictive(
     estimates, model = estimates_of(posterior), model_of(posterior)
     draws = prior_draws(model, estimates.priors, replicates, seed) if prior else estimates.joint_draws
     rows = np.arange(replicates) if prior else rng.integers(len(draws), size=replicates)
+    source = _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng)
     with np.errstate(all="ignore"):
-        outcome = _FEATURES[feature](
-            _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng), posterior.data, prior
-        )
-    tests = {
-        name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in outcome.statistics.items()
-    }
+        subject, statistics, table = _FEATURES[feature](source, posterior.data, prior)
+    tests = {name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in statistics.items()}
     by_total = feature == "counts" and (prior or posterior.data.n_components == 1)
     p_value = tests["total"][1] if by_total else next(iter(tests.values()))[1]
-    return Check(
-        posterior.data,
-        f"the {'priors allow' if prior else 'fitted model reproduces'} {outcome.subject}",
-        2 * min(p_value, 1 - p_value) if feature == "counts" else p_value,
-        tests_table(tests),
-        outcome.table,
-        _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature],
-        (feature,),
-        {"form": posterior.form.name, "prior": prior, "replicates": replicates, "seed": seed},
-    )
+    advice = _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature]
+    if feature == "counts":
+        p_value = 2 * min(p_value, 1 - p_value)
+    assumption = f"the {'priors allow' if prior else 'fitted model reproduces'} {subject}"
+    details = {"form": posterior.form.name, "prior": prior, "replicates": replicates, "seed": seed}
+    return Check(posterior.data, assumption, p_value, tests_table(tests), table, advice, (feature,), details)
 
 
 def _exceeding(seen: Any, replicated: Floats) -> float:
@@ -114,9 +103,8 @@ def _exceeding(seen: Any, replicated: Floats) -> float:
 
 def _beside(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
     columns = batches(np.arange(len(seen)), len(replicated))
-    median, lower, upper = np.hstack(
-        [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
-    )
+    quantiles = [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
+    median, lower, upper = np.hstack(quantiles)
     return {"observed": seen, "median": median, "lower": lower, "upper": upper}
 
 
@@ -148,17 +136,12 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
     edges = np.linspace(data.age_range[0], data.age_range[1], _BINS + 1)
     if data.has_counts:
         mean_cumulative_function(records)  # refuses intervals that do not line up
-        edges = np.unique(
-            np.r_[data.age_range, data.window_start[data.window_counted], data.window_end[data.window_counted]]
-        )
+        counted = data.window_counted
+        edges = np.unique(np.r_[data.age_range, data.window_start[counted], data.window_end[counted]])
     middles = (data.window_start + data.window_end) / 2
     seen = np.histogram(data.failure_age, edges)[0] + np.histogram(middles, edges, weights=data.window_count)[0]
-    exposure = np.array(
-        [
-            (np.clip(data.window_end, low, high) - np.clip(data.window_start, low, high)) @ records.window_weight
-            for low, high in pairwise(edges)
-        ]
-    )
+    lengths = (np.clip(data.window_end, *ends) - np.clip(data.window_start, *ends) for ends in pairwise(edges))
+    exposure = np.array([in_bin @ records.window_weight for in_bin in lengths])
     log_means = log_expected_in_bins(model.form, data, model.hazards, model.rows, edges)
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
     curves = np.cumsum(np.vstack([seen, model.rng.poisson(capped_means(log_means))]) * scale, axis=1)
@@ -168,9 +151,8 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
     else:
         # A fitted model always matches the total, whose noise would hide a wrong shape.
         shapes, expected = curves / curves[:, -1:], np.cumsum(np.exp(log_means) * scale, axis=1)
-        distances = (
-            np.nan_to_num(np.abs(each - expected / expected[:, -1:]).max(axis=1)) for each in (shapes[0], shapes[1:])
-        )
+        expected /= expected[:, -1:]
+        distances = (np.nan_to_num(np.abs(each - expected).max(axis=1)) for each in (shapes[0], shapes[1:]))
         statistics = {"largest deviation in shape": tuple(distances)}
     table = pd.DataFrame({"age": edges[1:], **_beside(curves[0], curves[1:])})
     return _Outcome("the mean cumulative function", statistics, table)
@@ -180,27 +162,20 @@ def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, 
     """The log of the failures that all windows expect in each bin of age, with shape (draws, bins)."""
     beta, log_multiplier = hazards(rows[:1])
     is_common = all(values.shape[-1] == 1 for values in (*beta, log_multiplier))
-    window, start, end, weight, sizes = [], [], [], [], []
+    window, weight = [], []
     for low, high in pairwise(edges):
         inside = np.flatnonzero((data.window_start < high) & (data.window_end > low))
         # Under one hazard, the windows that span a bin differ only in weight, so one stands for them all.
         spans = (data.window_start[inside] <= low) & (data.window_end[inside] >= high) & is_common
-        kept = np.r_[inside[~spans], inside[spans][:1]]
-        window.append(kept)
-        start.append(np.maximum(data.window_start[kept], low))
-        end.append(np.minimum(data.window_end[kept], high))
-        weight.append(
-            np.r_[data.window_weight[inside[~spans]], [data.window_weight[inside[spans]].sum()] if spans.any() else []]
-        )
-        sizes.append(len(kept))
-    windows, starts, ends, log_weight = (
-        np.concatenate(window),
-        np.concatenate(start),
-        np.concatenate(end),
-        np.log(np.concatenate(weight)),
-    )
+        partial, whole = inside[~spans], inside[spans]
+        window.append(np.r_[partial, whole[:1]])
+        weight.append(np.r_[data.window_weight[partial], [data.window_weight[whole].sum()] if len(whole) else []])
+    sizes = np.array([len(each) for each in window])
+    windows, log_weight = np.concatenate(window), np.log(np.concatenate(weight))
+    starts = np.maximum(data.window_start[windows], np.repeat(edges[:-1], sizes))
+    ends = np.minimum(data.window_end[windows], np.repeat(edges[1:], sizes))
     used = np.flatnonzero(sizes)
-    first, lengths = (np.cumsum(sizes) - sizes)[used], np.array(sizes)[used]
+    first, lengths = (np.cumsum(sizes) - sizes)[used], sizes[used]
     found = np.full((len(rows), len(sizes)), -np.inf)
     for part in batches(np.arange(len(rows)), len(windows)):
         beta, log_multiplier = hazards(rows[part]).of(windows)
@@ -220,14 +195,12 @@ def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
     distances, quantiles = [], []
     # No one draw from a prior need fit, so under the priors records and replicates are both measured in exposure.
-    flat = (Constant(data.age_range), data, Hazards([], np.zeros((1, 1))))
+    flat = (make_form("constant", data), data, Hazards([], np.zeros((1, 1))))
     in_exposure = _rescaled_gaps(*flat, window, data.failure_age)
-    for hazards in model.in_batches(len(data.window_start) + data.n_failures):
+    for hazards in map(model.hazards, batches(model.rows, len(data.window_start) + data.n_failures)):
         if is_prior:
-            copies = [
-                _rescaled_gaps(*flat, *_redraw(model, hazards.draw(i)), in_order=False)[0]
-                for i in range(len(hazards.log_multiplier))
-            ]
+            redrawn = (_redraw(model, hazards.draw(i)) for i in range(len(hazards.log_multiplier)))
+            copies = [_rescaled_gaps(*flat, *failures, in_order=False)[0] for failures in redrawn]
             pair = np.broadcast_arrays(in_exposure, np.array(copies))
         else:
             own = _rescaled_gaps(form, data, hazards, window, data.failure_age)
@@ -264,18 +237,9 @@ def _rescaled_gaps(
 def _redraw(model: _Replicates, hazards: Hazards) -> tuple[Ints, Floats]:
     """The windows and ages of as many failures as the records have, under one draw. The ages are not sorted."""
     data, log_mean = model.data, log_expected(model.form, model.data, hazards)
-    window = np.repeat(
-        np.arange(len(log_mean)), model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
-    )
-
-    def ages_in(part: Ints) -> Floats:
-        return draw_ages(model.form, hazards.beta, data, part, model.rng)
-
-    return window, common.in_stretches(ages_in, window)
+    counts = model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
+    window = np.repeat(np.arange(len(counts)), counts)
+    return window, common.in_stretches(lambda part: draw_ages(model.form, hazards.beta, data, part, model.rng), window)
 
 
-_FEATURES: dict[str, Callable[[_Replicates, FailureData, bool], _Outcome]] = {
-    "counts": _counts,
-    "mean_cumulative": _mean_cumulative,
-    "gaps": _gaps,
-}
+_FEATURES = {"counts": _counts, "mean_cumulative": _mean_cumulative, "gaps": _gaps}

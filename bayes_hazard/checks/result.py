@@ -88,7 +88,7 @@ class Check(Tabular):
             f"{name}: " + ", ".join(f"{key} {number_text(value)}" for key, value in row.items())
             for name, row in self.tests.iterrows()
         ]
-        advice = [self.advice] * (self.holds is False)
+        advice = [self.advice] if self.holds is False else []
         # `warnings` are the check's own, so that a report does not repeat the records' under each check.
         warn(self.data.warnings)
         return self.conclusion, self.table, [*tests, *advice]

@@ -19,7 +19,7 @@ from bayes_hazard.bayes.marginal import Marginal
 from bayes_hazard.bayes.model_priors import correlation_priors, make_priors
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.summaries import Sample
-from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.checks.result import Check
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.model.curves import Hazard, Prediction
@@ -32,6 +32,7 @@ MATTERS = 0.2
 _WIDTHS = {"half as wide": 0.5, "twice as wide": 2.0}
 _FEWEST_EFFECTIVE_DRAWS = 100
 _GIVEN = "as given"
+_ADVICE = "Justify the priors from generic data or engineering, or report the band under several."
 
 
 def prior_sensitivity(
@@ -55,9 +56,8 @@ def prior_sensitivity(
     curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
     path = model.grouping.path(for_group)
     if model.is_one_population and len(model.form.axes) <= 1:
-        bands = {
-            name: Quadrature(each).quantiles(curve, probabilities) for name, each in _other_priors(estimates.marginal)
-        }
+        marginals = _other_priors(estimates.marginal)
+        bands = {name: Quadrature(marginal).quantiles(curve, probabilities) for name, marginal in marginals}
     else:
         bands = dict(_reweighted(estimates, path, curve, probabilities))
 
@@ -65,39 +65,21 @@ def prior_sensitivity(
     usable = (np.abs(given) < 1e4).all(axis=0)
     if not usable.any():
         raise NotApplicableError("At these ages the band reaches zero or infinity, so its moves cannot be measured.")
-    shifts = {
-        name: (np.abs(band[:, usable] - given[:, usable]) / np.ptp(given[:, usable], axis=0)).max()
-        for name, band in bands.items()
-    }
-    with np.errstate(over="ignore"):
-        rows = [
-            pd.DataFrame(
-                {
-                    "priors": name,
-                    "age": curve.ages,
-                    **dict(zip(("estimate", "lower", "upper"), np.exp(band), strict=True)),
-                }
-            )
-            for name, band in bands.items()
-        ]
+    width = np.ptp(given[:, usable], axis=0)
+    shifts = {name: (np.abs(band[:, usable] - given[:, usable]) / width).max() for name, band in bands.items()}
     del shifts[_GIVEN]
+    with np.errstate(over="ignore"):
+        estimate, lower, upper = np.exp(np.hstack(list(bands.values())))
+    rows = pd.MultiIndex.from_product([list(bands), curve.ages], names=["priors", "age"])
+    table = rows.to_frame(index=False).assign(estimate=estimate, lower=lower, upper=upper)
     worst = max(shifts, key=lambda name: np.nan_to_num(shifts[name], nan=np.inf), default="")
     shift = shifts.get(worst, 0.0)
     moved = "too far to follow by reweighting" if np.isnan(shift) else f"by {shift:.0%} of its width"
-    return Check(
-        posterior.data,
-        "the band is robust to the priors",
-        np.nan,
-        tests_table({name: (value, np.nan) for name, value in shifts.items()})
-        .rename(columns={"statistic": "shift"})
-        .drop(columns="p_value"),
-        pd.concat(rows, ignore_index=True),
-        "Justify the priors from generic data or engineering, or report the band under several.",
-        ("priors",),
-        {"form": posterior.form.name, "level": level, "shift": shift},
-        f"it moves most, {moved}, with {worst}" if worst else "all its priors are flat",
-        _decision=bool(shift <= MATTERS),
-    )
+    finding = f"it moves most, {moved}, with {worst}" if worst else "all its priors are flat"
+    tests = pd.DataFrame({"shift": shifts}, dtype=float).rename_axis("test")
+    assumption, holds = "the band is robust to the priors", bool(shift <= MATTERS)
+    details = {"form": posterior.form.name, "level": level, "shift": shift}
+    return Check(posterior.data, assumption, np.nan, tests, table, _ADVICE, ("priors",), details, finding, (), holds)
 
 
 @dataclass(frozen=True)
@@ -150,10 +132,8 @@ def _log_weights(posterior: PosteriorEstimates) -> Iterator[tuple[str, Floats]]:
     for prior, values in pairs:
         z = prior.axis.coordinate(values)
         for words, factor in _WIDTHS.items() if prior.can_be_widened else ():
-            yield (
-                f"the prior of {prior.axis.name} {words}",
-                prior.log_density_if_wider(z, factor) - prior.log_density(z),
-            )
+            log_ratio = prior.log_density_if_wider(z, factor) - prior.log_density(z)
+            yield f"the prior of {prior.axis.name} {words}", log_ratio
     # A default prior on the average rate is too vague to matter.
     if priors.rate is not None and priors.rate.is_proper and not priors.rate_is_average:
         log_density = priors.rate.log_density_of_log(draws.values["rate"][0][:, 0])

@@ -36,11 +36,8 @@ def trend(data: FailureData | Fit) -> Check:
     laplace = score_statistic(conditional, np.zeros(1))
     # Each entry holds a statistic and its probability, under no trend, of pointing to ageing as strongly.
     found, cautions = {"Laplace": (laplace, special.ndtr(-laplace))}, []
-    for name, test in (
-        ("Weibull score", _weibull_score),
-        ("MIL-HDBK-189", _handbook),
-        ("Lewis-Robinson", _lewis_robinson),
-    ):
+    other_tests = {"Weibull score": _weibull_score, "MIL-HDBK-189": _handbook, "Lewis-Robinson": _lewis_robinson}
+    for name, test in other_tests.items():
         try:
             found[name] = test(conditional, laplace) if conditional.n_failures else (np.nan, np.nan)
         except NotApplicableError as reason:
@@ -48,18 +45,10 @@ def trend(data: FailureData | Fit) -> Check:
             cautions.append(f"{name} is not given. {reason}")
     tests = pd.DataFrame.from_dict(found, orient="index", columns=["statistic", "p_ageing"]).rename_axis("test")
     tests.insert(1, "p_value", 2 * np.minimum(tests["p_ageing"], 1 - tests["p_ageing"]))
-    return Check(
-        data,
-        "the failure rate does not change with age",
-        float(tests["p_value"].iloc[0]),
-        tests,
-        tests.reset_index(),
-        "Do not use a constant failure rate: take the rate at the age of interest from a fitted form.",
-        ("trend",),
-        {},
-        "it rises" if laplace > 0 else "it falls",
-        tuple(cautions),
-    )
+    assumption, p_value = "the failure rate does not change with age", float(tests["p_value"].iloc[0])
+    advice = "Do not use a constant failure rate: take the rate at the age of interest from a fitted form."
+    table, finding = tests.reset_index(), "it rises" if laplace > 0 else "it falls"
+    return Check(data, assumption, p_value, tests, table, advice, ("trend",), {}, finding, tuple(cautions))
 
 
 def _weibull_score(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:

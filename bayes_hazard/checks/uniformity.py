@@ -23,13 +23,9 @@ def statistics(ordered: Floats) -> Floats:
     odd = 2.0 * np.arange(n) + 1
     with np.errstate(divide="ignore"):
         anderson_darling = -n - (np.log(ordered) + np.log1p(-ordered[..., ::-1])) @ odd / n
-    return np.array(
-        [
-            ks_distances(ordered).max(axis=-1),
-            np.where(np.isfinite(anderson_darling), anderson_darling, np.nan),
-            1 / (12 * n) + ((ordered - odd / (2 * n)) ** 2).sum(axis=-1),
-        ]
-    )
+    anderson_darling = np.where(np.isfinite(anderson_darling), anderson_darling, np.nan)
+    cramer_von_mises = 1 / (12 * n) + ((ordered - odd / (2 * n)) ** 2).sum(axis=-1)
+    return np.array([ks_distances(ordered).max(axis=-1), anderson_darling, cramer_von_mises])
 
 
 def tests(ordered: Floats) -> dict[str, tuple[float, float]]:

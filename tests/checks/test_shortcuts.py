@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_hazard as bh
-from bayes_hazard.checks import common, redrawing, refitting, uniformity
+from bayes_hazard.checks import common, redrawing, uniformity
 from bayes_hazard.checks.beta_comparison import chi_square, simulated_chi_squares
 from bayes_hazard.checks.form import simulated_statistics
 from bayes_hazard.checks.mixture import Mixture
@@ -44,8 +44,8 @@ def test_refits_are_those_of_maximise(records, form, center, monkeypatch):
     conditional, beta = conditional_and_beta(RECORDS[records](), form, center=center)
     (axis,), one_by_one = conditional.axes, []
     expected = np.array([maximise(copy).near[0] for copy in copies_of(conditional, beta, 50)])
-    monkeypatch.setattr(refitting, "maximise", lambda copy: one_by_one.append(copy) or maximise(copy))
-    refitter, batches = refitting.Refitter(conditional, beta), redrawing.redrawn(conditional, beta, 50, seed=1)
+    monkeypatch.setattr(redrawing, "maximise", lambda copy: one_by_one.append(copy) or maximise(copy))
+    refitter, batches = redrawing.Refitter(conditional, beta), redrawing.redrawn(conditional, beta, 50, seed=1)
     found = np.hstack([refitter.estimates(batch, np.sort(batch.age))[0] for batch in batches])
     assert axis.step_of(found) == pytest.approx(axis.step_of(expected), abs=1e-8)
     assert len(one_by_one) < (50 if records in ("mixed", "two failures") else 5)
