@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_hazard.analysis.refits import Refits
-from bayes_hazard.analysis.verdict import Verdict, judge
+from bayes_hazard.analysis.verdict import Refits, Verdict, judge
 from bayes_hazard.bayes.posterior import BayesianFit, Posterior
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
@@ -58,25 +57,23 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
     def regions(self) -> dict[str, Region]:
         """The credible region, then the ellipse and the conditional region, or for a lifetime the likelihood-ratio
         region: those that exist."""
-        regions = {}
+        likelihoods: tuple[Likelihood, ...] = ("full", "conditional") if isinstance(self.mle, MLE) else ("full",)
+        regions = []
         with collected_warnings():
-            likelihoods: tuple[Likelihood, ...] = ("full", "conditional") if isinstance(self.mle, MLE) else ("full",)
-            for likelihood in (None, *likelihoods):
+            with suppress(NotApplicableError):
+                regions.append(self.posterior.region(self.level))
+            for likelihood in likelihoods:
                 with suppress(NotApplicableError):
-                    region = (
-                        self._refits.region(likelihood, self.level) if likelihood else self.posterior.region(self.level)
-                    )
-                    regions[region.name] = region
-        return regions
+                    regions.append(self._refits.region(likelihood, self.level))
+        return {region.name: region for region in regions}
 
     @cached_property
     def _curves(self) -> dict[str, pd.DataFrame]:
         """Each engine's band at enough ages to draw it. Two of the report's figures show each."""
-        ages, fits = curve_ages(self.mle.data, self.table["age"]), {"posterior": self.posterior, "mle": self.mle}
+        ages, group = curve_ages(self.mle.data, self.table["age"]), self._groups[0]
+        fits = {"posterior": self.posterior, "mle": self.mle}
         with collected_warnings():
-            return {
-                name: fit.hazard(ages, self.level, for_group=self._groups[0], at=self.at) for name, fit in fits.items()
-            }
+            return {name: fit.hazard(ages, self.level, for_group=group, at=self.at) for name, fit in fits.items()}
 
     def plot(self, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
         """Draw the bands and, for a form with one parameter, the regions beside them. Groups get a panel each."""
@@ -155,14 +152,11 @@ def _compared(
     posterior: BayesianFit, mle: Fitted[Any], ages: ArrayLike | None, level: float, group: Group, at: Values
 ) -> pd.DataFrame:
     model, credible = model_of(posterior), posterior.hazard(ages, level, for_group=group, at=at)
-    confidence, profile = (
-        mle.hazard(credible["age"], level, for_group=group, at=at, interval=kind) for kind in (None, "profile")
-    )
+    confidence = mle.hazard(credible["age"], level, for_group=group, at=at)
+    profile = mle.hazard(credible["age"], level, for_group=group, at=at, interval="profile")
     hazard, path = Prediction.at(model, Hazard(model.form, credible["age"].to_numpy()), at), model.grouping.path(group)
-    below_lower, below_upper = (
-        estimates_of(posterior).probability_below(hazard, confidence[end].to_numpy(), path)
-        for end in ("lower", "upper")
-    )
+    below_lower = estimates_of(posterior).probability_below(hazard, confidence["lower"].to_numpy(), path)
+    below_upper = estimates_of(posterior).probability_below(hazard, confidence["upper"].to_numpy(), path)
     bands = [credible["age"], credible.iloc[:, 1:].add_prefix("posterior_"), confidence.iloc[:, 1:].add_prefix("mle_")]
     return pd.concat(bands, axis=1).assign(
         profile_lower=profile["lower"],

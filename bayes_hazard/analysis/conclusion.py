@@ -19,6 +19,7 @@ from bayes_hazard.model.result import estimates_of, model_of
 
 # The probability that every form must give for "evidence", and for "strong evidence".
 _EVIDENCE, _STRONG_EVIDENCE = 0.95, 0.99
+_ENDS = ["estimate", "lower", "upper"]
 _ASSUMPTIONS = {"common_beta": "a common β", "common_rate": "a common λ₀", "clustering": "no clustering after repairs"}
 
 
@@ -32,16 +33,8 @@ class Conclusion:
         self.data = self.first.mle.data
 
     def sentences(self) -> list[str]:
-        parts = (
-            self._sampling(),
-            self._ageing(),
-            self._hazard(),
-            self._effects(),
-            self._checks(),
-            self._criticism(),
-            self._approximation(),
-        )
-        return [self._headline(), *(sentence for part in parts for sentence in part)]
+        findings = [*self._ageing(), self._hazard(), *self._effects()]
+        return [self._headline(), *self._sampling(), *findings, *self._checks(), *self._approximation()]
 
     @cached_property
     def _ageing_posteriors(self) -> dict[str, Posterior]:
@@ -50,27 +43,20 @@ class Conclusion:
         def judge(posterior: Posterior) -> Posterior:
             if posterior.likelihood == "conditional" or not self.assumptions.fails("common_rate"):
                 return posterior
-            with collected_warnings():
-                method: Method = "exact" if len(posterior.form.axes) == 1 else "nuts"
-                return fit_bayes(
-                    estimates_of(posterior).weighted_data(),
-                    posterior.form,
-                    "conditional",
-                    method=method,
-                    seed=posterior.seed,
-                )
+            data = estimates_of(posterior).weighted_data()
+            method: Method = "exact" if len(posterior.form.axes) == 1 else "nuts"
+            return fit_bayes(data, posterior.form, "conditional", method=method, seed=posterior.seed)
 
-        return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
+        with collected_warnings():
+            return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
 
     def _headline(self) -> str:
-        failed = sum(map(self.assumptions.fails, _ASSUMPTIONS))
+        answer, failed = self._answer(), sum(map(self.assumptions.fails, _ASSUMPTIONS))
         if not self.fitting:
-            return (
-                f"No form tried fits the records. Taken as they are: {self._answer()[0].lower()}{self._answer()[1:]}."
-            )
-        return self._answer() + (
-            "." if not failed else ". One assumption fails." if failed == 1 else ". Several assumptions fail."
-        )
+            return f"No form tried fits the records. Taken as they are: {answer[0].lower()}{answer[1:]}."
+        if failed:
+            return f"{answer}. {'One assumption fails' if failed == 1 else 'Several assumptions fail'}."
+        return f"{answer}."
 
     def _answer(self) -> str:
         probabilities = [each.probability_of_ageing for each in self._ageing_posteriors.values()]
@@ -88,18 +74,16 @@ class Conclusion:
         return "The records do not show that the equipment is ageing, which is no proof that it is not"
 
     def _sampling(self) -> list[str]:
-        bad = listed(
-            [form_title(name) for name, each in self.all.items() if estimates_of(each.posterior).sampler_problems]
-        )
+        names = [name for name, each in self.all.items() if estimates_of(each.posterior).sampler_problems]
+        bad = listed([form_title(name) for name in names])
         return [f"Do not rely on the {bad} posterior: the sampler did not run well. See the warnings."] if bad else []
 
     def _ageing(self) -> list[str]:
         posteriors = self._ageing_posteriors
         if not posteriors:
             return []
-        parts = [
-            f"{probability_text(each.probability_of_ageing)} ({form_title(name)})" for name, each in posteriors.items()
-        ]
+        probabilities = {name: probability_text(each.probability_of_ageing) for name, each in posteriors.items()}
+        parts = [f"{text} ({form_title(name)})" for name, text in probabilities.items()]
         sentence = f"The probability that the failure rate rises with age is {listed(parts)}."
         if any(each is not self.all[name].posterior for name, each in posteriors.items()):
             sentence += " Because rates differ, this is from the conditional likelihood, with the default priors."
@@ -107,64 +91,42 @@ class Conclusion:
             sentence += f" Laplace's test for ageing gives a one-sided p of {trend.tests['p_ageing'].iloc[0]:.2g}."
         return [sentence]
 
-    def _hazard(self) -> list[str]:
-        def figures(table: pd.DataFrame) -> list[str]:
-            row = table.loc[table["age"].idxmax()]
-            return [number_text(row[f"posterior_{end}"], 3) for end in ("estimate", "lower", "upper")]
-
-        parts = [
-            "{} ({} to {}; {})".format(*figures(each.table), form_title(name)) for name, each in self.quoted.items()
-        ]
-        unit = self.data.time_unit
-        where = (
-            f"At age {number_text(float(self.first.table['age'].max()))} {unit}, the" if self.data.has_ages else "The"
-        )
-        values = ", ".join(stated(self.first.at))
+    def _hazard(self) -> str:
+        parts, unit = [], self.data.time_unit
+        for name, each in self.quoted.items():
+            oldest = each.table.loc[each.table["age"].idxmax()]
+            estimate, lower, upper = (number_text(oldest[f"posterior_{end}"], 3) for end in _ENDS)
+            parts.append(f"{estimate} ({lower} to {upper}; {form_title(name)})")
+        age, values = number_text(float(self.first.table["age"].max())), ", ".join(stated(self.first.at))
+        where = f"At age {age} {unit}, the" if self.data.has_ages else "The"
         sentence = (
-            f"{where} posterior median failure rate in 1/{unit}{f' for {values}' * bool(values)}, "
+            f"{where} posterior median failure rate in 1/{unit}{f' for {values}' if values else ''}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."
         )
         if self.assumptions.fails("common_rate"):
             sentence += " Because rates differ, this describes the mix of components observed, and no single one."
-        return [sentence]
+        return sentence
 
     def _checks(self) -> list[str]:
-        names = {**_ASSUMPTIONS, **{f"form: {name}": f"the {form_title(name)} form" for name in self.all}}
-        made = {
-            words: self.assumptions.checks[name] for name, words in names.items() if name in self.assumptions.checks
-        }
-        held, untested = (
-            [words for words, check in made.items() if check.holds],
-            [w for w in names.values() if w not in made],
-        )
-        return [
-            *[f"The records are consistent with {listed(held)}."] * bool(held),
-            *(f"{check.conclusion} {check.advice}" for check in made.values() if not check.holds),
-            *[f"These records cannot test {listed(untested)}."] * bool(untested),
-        ]
-
-    def _criticism(self) -> list[str]:
-        failed = [
-            check
-            for name, check in self.assumptions.checks.items()
-            if name.startswith(("predictive", "prior")) and not check.holds
-        ]
-        return [f"{check.conclusion} {check.advice}" for check in failed]
+        """What the tests of the assumptions found, then the checks of the posterior that failed."""
+        checks = self.assumptions.checks
+        names = _ASSUMPTIONS | {f"form: {name}": f"the {form_title(name)} form" for name in self.all}
+        made = {words: checks[name] for name, words in names.items() if name in checks}
+        held = [words for words, check in made.items() if check.holds]
+        sentences = [f"The records are consistent with {listed(held)}."] if held else []
+        sentences += [f"{check.conclusion} {check.advice}" for check in made.values() if not check.holds]
+        if untested := [words for words in names.values() if words not in made]:
+            sentences.append(f"These records cannot test {listed(untested)}.")
+        of_posterior = [check for name, check in checks.items() if name.startswith(("predictive", "prior"))]
+        return sentences + [f"{check.conclusion} {check.advice}" for check in of_posterior if not check.holds]
 
     def _effects(self) -> list[str]:
         posterior = self.first.posterior
-        if not model_of(posterior).design.names:
+        if not (names := list(model_of(posterior).design.names)):
             return []
         with collected_warnings():
-            ratios = np.exp(
-                posterior.summary(self.first.level).loc[
-                    list(model_of(posterior).design.names), ["estimate", "lower", "upper"]
-                ]
-            )
-        parts = [
-            "{} ({} to {}) for {}".format(*(number_text(value, 3) for value in row), name)
-            for name, row in ratios.iterrows()
-        ]
+            ratios = np.exp(posterior.summary(self.first.level).loc[names, _ENDS])
+        parts = [f"{interval_text(row)} for {name}" for name, row in ratios.iterrows()]
         return [
             f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the rate by "
             f"{listed(parts)}."
@@ -174,13 +136,12 @@ class Conclusion:
         good = [form_title(name) for name, each in self.quoted.items() if each.verdict.adequate]
         adequate = f"The normal approximation is adequate for the {listed(good)} form{'s' * (len(good) > 1)}."
         # Rates that differ mislead the posterior as much as the normal approximation.
-        advice = (
-            "trust neither band with a common rate"
-            if self.assumptions.fails("common_rate")
-            else "use the posterior band"
-        )
-        return [adequate] * bool(good) + [
-            f"For the {form_title(name)} form, {advice}. {each.verdict}"
-            for name, each in self.quoted.items()
-            if not each.verdict.adequate
-        ]
+        rates_differ = self.assumptions.fails("common_rate")
+        advice = "trust neither band with a common rate" if rates_differ else "use the posterior band"
+        poor = {form_title(name): each.verdict for name, each in self.quoted.items() if not each.verdict.adequate}
+        sentences = [f"For the {form} form, {advice}. {verdict}" for form, verdict in poor.items()]
+        return [adequate, *sentences] if good else sentences
+
+
+def interval_text(row: pd.Series) -> str:
+    return "{} ({} to {})".format(*(number_text(float(row[end]), 3) for end in _ENDS))

@@ -23,7 +23,7 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.description import Parameters
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.estimates import Estimates
-from bayes_hazard.model.groups import Group, group_title, separate_rates
+from bayes_hazard.model.groups import group_title, separate_rates
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import chosen_ages, estimates_of
@@ -117,43 +117,21 @@ def coverage(
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     estimates, level, seed = estimates_of(fit), check_level(level), resolve_seed(seed)
-    model, fleets, groups = (
-        estimates.model,
-        check_count("fleets", fleets, at_least=100),
-        estimates.model.grouping.innermost_groups,
-    )
+    model, fleets = estimates.model, check_count("fleets", fleets, at_least=100)
     with collected_warnings() as cautions:
         prediction = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
         truth, expected = _truth(estimates, beta, expected_failures)
         study = _Study(estimates, prediction, level)
-    hazard = np.exp(
-        prediction(Parameters([each[:, None] for each in truth.beta], truth.coefficients, truth.log_lambda0[:, None]))
-    )
-    hazards = model.window_hazards(truth)
-    seeds = np.random.default_rng(seed).integers(2**62, size=fleets).tolist()
+    by_group = Parameters([each[:, None] for each in truth.beta], truth.coefficients, truth.log_lambda0[:, None])
+    hazards, limits = model.window_hazards(truth), []
     with silenced_warnings():
-        simulated = (
-            draw_failures(model.form, model.weighted_data, hazards, np.random.default_rng(own)) for own in seeds
-        )
-        lower, upper = np.stack([study.limits(data, own) for data, own in zip(simulated, seeds, strict=True)], axis=1)
-    answered = ~(np.isnan(lower) | np.isnan(upper))
-    with np.errstate(invalid="ignore"):
-        low, high = (
-            (answered & missed).sum(axis=0) / answered.sum(axis=0) for missed in (upper < hazard, lower > hazard)
-        )
-        se = np.sqrt(np.maximum((low + high) * (1 - low - high), 0) / answered.sum(axis=0))
-    columns = {
-        "hazard": hazard + np.zeros(low.shape),
-        "coverage": 1 - low - high,
-        "se": se,
-        "too_low": low,
-        "too_high": high,
-    }
-    columns["no_answer"] = 1 - answered.mean(axis=0)
-    rows = pd.MultiIndex.from_product(
-        [study.bands, map(group_title, groups), prediction.ages], names=["band", "group", "age"]
-    )
-    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).reset_index()
+        for fleet_seed in np.random.default_rng(seed).integers(2**62, size=fleets).tolist():
+            simulated = draw_failures(model.form, model.weighted_data, hazards, np.random.default_rng(fleet_seed))
+            limits.append(study.limits(simulated, fleet_seed))
+    lower, upper = np.stack(limits, axis=1)
+    groups = map(group_title, model.grouping.innermost_groups)
+    rows = pd.MultiIndex.from_product([study.bands, groups, prediction.ages], names=["band", "group", "age"])
+    table = _tally(np.exp(prediction(by_group)), lower, upper).set_index(rows).reset_index()
 
     if model.data._counts_are_designed:
         cautions.append("Each simulated record runs to its window's end, also where a failure ended the real one.")
@@ -161,9 +139,20 @@ def coverage(
         cautions.append(f"NUTS diverged for {study.n_diverged} of the fleets. Their bands are counted as they came.")
     warn(cautions := [*cautions, *study.notes])
     table = table if model.grouping.modelled_levels else table.drop(columns="group")
-    return Coverage(
-        table, level, fleets, seed, _truth_text(estimates, truth, expected), (*model.data.warnings, *cautions)
-    )
+    text = _truth_text(estimates, truth, expected)
+    return Coverage(table, level, fleets, seed, text, (*model.data.warnings, *cautions))
+
+
+def _tally(hazard: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+    """How often the limits, whose first axis is the fleets, miss the true hazard."""
+    answered = ~(np.isnan(lower) | np.isnan(upper))
+    with np.errstate(invalid="ignore"):
+        low = (answered & (upper < hazard)).sum(axis=0) / answered.sum(axis=0)
+        high = (answered & (lower > hazard)).sum(axis=0) / answered.sum(axis=0)
+        se = np.sqrt(np.maximum((low + high) * (1 - low - high), 0) / answered.sum(axis=0))
+    columns = {"hazard": np.broadcast_to(hazard, low.shape), "coverage": 1 - low - high, "se": se}
+    columns |= {"too_low": low, "too_high": high, "no_answer": 1 - answered.mean(axis=0)}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
 def _truth(estimates: Estimates, beta: Any, expected: float | None) -> tuple[Parameters, float]:
@@ -193,9 +182,7 @@ def _truth(estimates: Estimates, beta: Any, expected: float | None) -> tuple[Par
 def _truth_text(estimates: Estimates, truth: Parameters, expected: float) -> str:
     model = estimates.model
     pairs = zip(model.form.parameter_names, truth.beta, strict=True)
-    parts = [
-        f"{name} = {values[0]:.4g}" if len(values) == 1 else f"each group's estimated {name}" for name, values in pairs
-    ]
+    parts = [f"{name} = {beta[0]:.4g}" if len(beta) == 1 else f"each group's estimated {name}" for name, beta in pairs]
     parts += ["the estimated coefficients"] if model.design.names else []
     shared = ", shared between the groups as estimated" if model.grouping.modelled_levels else ""
     return f"The truth is the {model.form.title} with {listed([*parts, f'{expected:.4g} expected failures'])}{shared}."
@@ -229,13 +216,11 @@ class _Study:
             kind, interval = _CONFIDENCE_BANDS.get(band, ("posterior", "equal-tailed"))
             try:
                 fit = fits[kind] = fits.get(kind) or self._fit(kind, data, seed)
-                found.append([self._limits_of(fit, interval, group) for group in groups])
+                bands = [fit.band(self.prediction, self.level, interval, fit.model.grouping.path(g)) for g in groups]
+                found.append([np.array([each.lower, each.upper]) for each in bands])
             except NotApplicableError:
                 found.append([np.full((2, len(self.prediction.ages)), np.nan)] * len(groups))
         return np.moveaxis(np.array(found), 2, 0)
-
-    def _limits_of(self, fit: Estimates, interval: str, group: Group) -> Floats:
-        return np.array(fit.band(self.prediction, self.level, interval, fit.model.grouping.path(group))[1:3])
 
     def _fit(self, kind: Any, data: FailureData, seed: int) -> Estimates:
         if kind != "posterior":

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_hazard import checks
 from bayes_hazard.analysis.comparison import Comparison
+from bayes_hazard.analysis.conclusion import interval_text
 from bayes_hazard.analysis.ranking import Ranking, rank
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
@@ -40,22 +41,16 @@ class GroupAnalysis:
 
     def _sentences(self, level: float) -> list[str]:
         label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
-
-        def interval(row: Any) -> str:
-            return "{} ({} to {})".format(*(number_text(float(row[end]), 3) for end in ("estimate", "lower", "upper")))
-
-        where = f" at age {number_text(float(self.table['age'][0]))} {unit}" * bool(self.posterior.form.axes)
-        low, high = (
-            self.table.loc[pick] for pick in (self.table["estimate"].idxmin(), self.table["estimate"].idxmax())
-        )
+        where = f" at age {number_text(float(self.table['age'][0]))} {unit}" if self.posterior.form.axes else ""
+        low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
         text = (
             f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure rate{where} in "
-            f"1/{unit} runs from {interval(low)} for {low[label]} to {interval(high)} for {high[label]}."
+            f"1/{unit} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} for {high[label]}."
         )
         if self.new_group is not None:
-            text += f" For a new {label} it is {interval(self.new_group.loc[self.new_group['age'].idxmax()])}."
+            text += f" For a new {label} it is {interval_text(self.new_group.loc[self.new_group['age'].idxmax()])}."
         if (spread := f"rate_spread[{label}]") in summary.index:
-            text += f" The sd of the log rate between them is {interval(summary.loc[spread])}."
+            text += f" The sd of the log rate between them is {interval_text(summary.loc[spread])}."
         if where and (beyond := int((self.table["age"] > self.table["oldest_age"]).sum())):
             text += f" For {beyond} of {len(self.table)} this extrapolates: their own records end at a younger age."
         sentences = [text]
@@ -80,12 +75,8 @@ def analyze_groups(
     common: Comparison, group: str | Sequence[str], priors: Priors | str, options: Mapping[str, Any]
 ) -> GroupAnalysis:
     """`common` is the chosen form's comparison with no groups, and `options` are further arguments of `fit_bayes`."""
-    data, form, likelihood, design = (
-        common.mle.data,
-        common.mle.form,
-        common.mle.likelihood,
-        model_of(common.mle).design,
-    )
+    data, form, likelihood = common.mle.data, common.mle.form, common.mle.likelihood
+    design = model_of(common.mle).design
     level, ages, at = common.level, common.table["age"], common.at
     partial = fit_bayes(data, form, likelihood, group=group, priors=priors, **options)
     label = model_of(partial).grouping.levels[0].label
@@ -95,14 +86,12 @@ def analyze_groups(
         separate = fit_mle(data, form, group=label, covariates=design.formula, offset=design.offset)
         poolability = checks.common_rate(separate, label, level=level, bootstrap=999, seed=partial.seed)
         estimate = empirical_bayes(separate, float(ages.max()), level, at=at)
-        models["no pooling"] = fit_bayes(
-            data, form, likelihood, group=label, pooling="none", priors=without_hyperpriors(priors), **options
-        )
+        own = without_hyperpriors(priors)
+        models["no pooling"] = fit_bayes(data, form, likelihood, group=label, pooling="none", priors=own, **options)
     except InputError as reason:
         warn(f"The fits that give each {label} a separate rate are left out. {reason}")
     with suppress(NotApplicableError):
         ranking = rank(models)
     new_group = partial.hazard(ages, level, for_group=NEW_GROUP, at=at) if likelihood == "full" else None
-    return GroupAnalysis(
-        partial, partial.by_group(float(ages.max()), level, at=at), new_group, poolability, estimate, ranking
-    )
+    table = partial.by_group(float(ages.max()), level, at=at)
+    return GroupAnalysis(partial, table, new_group, poolability, estimate, ranking)

@@ -52,9 +52,8 @@ def _smoothed(log_likelihood: Floats, longest: int) -> Floats:
         log_weight[rows[fitted], -length:] = np.minimum(np.log(quantiles + floor), 0)[fitted]
     total = np.exp(log_ratio[:, :-longest]).sum(axis=1) + np.exp(log_weight).sum(axis=1)
     # An unsmoothed weight times its likelihood is the same for every draw.
-    weighted = np.logaddexp(
-        np.log(log_ratio.shape[1] - longest), special.logsumexp(log_weight - log_ratio[:, -longest:], axis=1)
-    )
+    smoothed = special.logsumexp(log_weight - log_ratio[:, -longest:], axis=1)
+    weighted = np.logaddexp(np.log(log_ratio.shape[1] - longest), smoothed)
     return np.array([weighted - largest - np.log(total), np.where(np.isnan(k), np.inf, k)])
 
 

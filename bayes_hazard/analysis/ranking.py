@@ -57,15 +57,14 @@ class Ranking(Tabular):
 
     @property
     def conclusion(self) -> str:
-        tied, worse = (
-            list(map(form_title, self.table["model"][self.table["worse"] == flag])) for flag in (False, True)
-        )
+        names = self.table["model"].map(form_title)
+        tied, worse = names[~self.table["worse"]].tolist(), names[self.table["worse"]].tolist()
         rest = f"; {listed(worse)} predict{'s' * (len(worse) == 1)} worse" if worse else ""
         own = set(self.warnings) - set(next(iter(self.fits.values())).data.warnings)
-        doubt = " Some of these figures are unreliable: see the warnings." * bool(own)
+        doubt = " Some of these figures are unreliable: see the warnings." if own else ""
         if len(tied) == 1:
             return f"The best model is {tied[0]}{rest}.{doubt}"
-        remedy = " A band averaged over them allows for that." * ("elpd" in self.table)
+        remedy = " A band averaged over them allows for that." if "elpd" in self.table else ""
         return f"The records cannot tell {listed(tied)} apart{rest}.{remedy}{doubt}"
 
     def hazard(
@@ -123,9 +122,8 @@ def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         (name, fit.log_likelihood, estimates_of(fit).n_parameters, fit.aic if np.isfinite(fit.aic) else np.nan)
         for name, fit in named.items()
     ]
-    table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic"]).sort_values(
-        "aic", ignore_index=True
-    )
+    table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic"])
+    table = table.sort_values("aic", ignore_index=True)
     if table["aic"].isna().all() or not next(iter(named.values())).data.n_failures:
         raise NotApplicableError("None of these likelihoods has a maximum, so they cannot be ranked.")
     difference = table["aic"] - table["aic"][0]
@@ -141,9 +139,8 @@ def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
 
 def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     posteriors = {name: estimates_of(each) for name, each in named.items()}
-    found = {name: _leave_one_out(each) for name, each in posteriors.items()}
+    pointwise, k = np.stack([_leave_one_out(each) for each in posteriors.values()], axis=1)
     limits = np.array([psis.highest_sound_k(_draws_used(each).size) for each in posteriors.values()])
-    pointwise, k = (np.array([each[i] for each in found.values()]) for i in (0, 1))
     size, elpd = pointwise.shape[1], pointwise.sum(axis=1)
     behind = pointwise - pointwise[elpd.argmax()]
     difference, difference_se = behind.sum(axis=1), np.sqrt(size) * behind.std(axis=1, ddof=1)
@@ -165,9 +162,8 @@ def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         for name, count, limit in zip(named, high_k, limits, strict=True)
         if count
     ]
-    cautions += [
-        f"The sampler did not run well for {name}." for name, each in posteriors.items() if each.sampler_problems
-    ]
+    badly_sampled = [name for name, each in posteriors.items() if each.sampler_problems]
+    cautions += [f"The sampler did not run well for {name}." for name in badly_sampled]
     return pd.DataFrame(columns).sort_values("elpd", ascending=False, ignore_index=True), cautions
 
 
@@ -187,18 +183,17 @@ def _named(given: Mapping[str, Ranked] | Sequence[Ranked]) -> dict[str, Ranked]:
         raise InputError("Only fits of the same records can be ranked.")
     if isinstance(given, Mapping):
         return {str(name): fit for name, fit in given.items()}
-    names = [", ".join(filter(None, _description(fit))) for fit in fits]
+    names = [_default_name(fit) for fit in fits]
     if len(set(names)) < len(names):
         raise InputError("Some of these models would have the same name. Give a mapping from names to fits.")
     return dict(zip(names, fits, strict=True))
 
 
-def _description(fit: Ranked) -> list[str | None]:
+def _default_name(fit: Ranked) -> str:
     model = model_of(fit)
-    terms = [str(model.grouping) if fit.group else None, model.design.formula]
-    if isinstance(fit, Posterior):
-        return [fit.form.name, *terms]
-    return [fit.distribution, *terms, None if model.is_one_population else model.effect]
+    name = fit.form.name if isinstance(fit, Posterior) else fit.distribution
+    effect = None if isinstance(fit, Posterior) or model.is_one_population else model.effect
+    return ", ".join(filter(None, [name, str(model.grouping) if fit.group else None, model.design.formula, effect]))
 
 
 def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:

@@ -137,17 +137,13 @@ class Analysis(Displayed):
     @cached_property
     def _uncentred(self) -> dict[str, Comparison]:
         """For the report's figure 6: what centring does to the regions of a form whose bounds it moves."""
-        forms = {name: each.mle.form.without_centering() for name, each in self.comparisons.items()}
+        found: dict[str, Comparison] = {}
         with collected_warnings():
-            return {
-                name: compare(
-                    fit_bayes(self.data, form, method="exact", seed=self.seed),
-                    fit_mle(self.data, form),
-                    level=self.level,
-                )
-                for name, form in forms.items()
-                if form and self.data.n_failures and not self._chosen.at
-            }
+            for name, each in self.comparisons.items():
+                if (form := each.mle.form.without_centering()) and self.data.n_failures and not self._chosen.at:
+                    posterior = fit_bayes(self.data, form, method="exact", seed=self.seed)
+                    found[name] = compare(posterior, fit_mle(self.data, form), level=self.level)
+        return found
 
     @cached_property
     def _conservative_bands(self) -> dict[str, pd.DataFrame]:

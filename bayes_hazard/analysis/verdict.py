@@ -7,16 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_hazard.analysis.refits import Refits
 from bayes_hazard.bayes.fitting import fit_bayes
-from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.posterior import BayesianFit
 from bayes_hazard.errors import NotApplicableError, collected_warnings
+from bayes_hazard.frequentist.fitting import refit
 from bayes_hazard.frequentist.mle import MLE
-from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
+from bayes_hazard.lifetimes import LifetimeMLE
 from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.region import Region
 from bayes_hazard.model.result import default_ages, estimates_of, model_of
+from bayes_hazard.options import Likelihood
 
 LEAST_OVERLAP = 0.5
 MOST_TAIL_RATIO = 2.0
@@ -30,14 +32,33 @@ class Verdict:
     reasons: tuple[str, ...]
 
     def __str__(self) -> str:
-        return (
-            f"The normal approximation is {'adequate' if self.adequate else 'not adequate'}: {'; '.join(self.reasons)}."
-        )
+        adequate = "adequate" if self.adequate else "not adequate"
+        return f"The normal approximation is {adequate}: {'; '.join(self.reasons)}."
 
 
-def judge(
-    refits: Refits, posterior: Posterior | LifetimePosterior, level: float, groups: list[Group], at: Values
-) -> Verdict:
+class Refits:
+    """One model under both likelihoods. The verdict, the plot of regions and the conservative band share these fits.
+
+    Each fit and region is made once. A lifetime has only the full likelihood.
+    """
+
+    def __init__(self, mle: MLE | LifetimeMLE) -> None:
+        self.mle = mle
+        self._fits: dict[str, MLE | LifetimeMLE] = {}
+        self._regions: dict[tuple[str, float], Region] = {}
+
+    def fit(self, likelihood: Likelihood) -> MLE | LifetimeMLE:
+        if likelihood not in self._fits:
+            self._fits[likelihood] = refit(self.mle, likelihood) if isinstance(self.mle, MLE) else self.mle
+        return self._fits[likelihood]
+
+    def region(self, likelihood: Likelihood, level: float) -> Region:
+        if (likelihood, level) not in self._regions:
+            self._regions[likelihood, level] = self.fit(likelihood).region(level)
+        return self._regions[likelihood, level]
+
+
+def judge(refits: Refits, posterior: BayesianFit, level: float, groups: list[Group], at: Values) -> Verdict:
     """Judge the full-likelihood fit. Only a lifetime, or several parameters, needs `posterior`."""
     with collected_warnings():
         full = refits.fit("full")
@@ -46,9 +67,8 @@ def judge(
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
         findings = [*_bounds(full, level), *_overlap(refits, level)] if isinstance(full, MLE) else []
-        findings.append(
-            _tails(full, posterior, level, at) if full.group is None else _of_groups(full, groups, level, at)
-        )
+        tails = _tails(full, posterior, level, at) if full.group is None else _of_groups(full, groups, level, at)
+        findings.append(tails)
     failed = tuple(text for passed, text in findings if not passed)
     return Verdict(not failed, failed or tuple(text for _, text in findings))
 
@@ -69,26 +89,21 @@ def _overlap(refits: Refits, level: float) -> list[tuple[bool, str]]:
     return []
 
 
-def _tails(
-    full: MLE | LifetimeMLE, posterior: Posterior | LifetimePosterior, level: float, at: Values
-) -> tuple[bool, str]:
+def _tails(full: MLE | LifetimeMLE, posterior: BayesianFit, level: float, at: Values) -> tuple[bool, str]:
     """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
-    whose = "posterior"
-    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not model_of(full).design.names:
+    whose, design = "posterior", model_of(full).design
+    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not design.names:
+        whose = "flat-prior posterior"
         try:
-            posterior, whose = (
-                fit_bayes(full.data, full.form, offset=model_of(full).design.offset, method="exact", priors="flat"),
-                "flat-prior posterior",
-            )
+            posterior = fit_bayes(full.data, full.form, offset=design.offset, method="exact", priors="flat")
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
     band, nominal = full.hazard(ages, level, interval="normal", at=at), (1 - level) / 2
     hazard = Prediction.at(model_of(posterior), Hazard(full.form, ages), at)
-    below, within = (
-        estimates_of(posterior).probability_below(hazard, band[end].to_numpy()) for end in ("lower", "upper")
-    )
-    worst = float(np.max([below, 1 - within]))
+    below = estimates_of(posterior).probability_below(hazard, band["lower"].to_numpy())
+    above = 1 - estimates_of(posterior).probability_below(hazard, band["upper"].to_numpy())
+    worst = float(np.max([below, above]))
     passed = worst <= MOST_TAIL_RATIO * nominal
     amount = f"{'at most' if passed else 'up to'} {worst:.1%}"
     return passed, f"{amount} of the {whose} lies beyond one limit of the band, against a nominal {100 * nominal:.3g}%"

@@ -84,13 +84,10 @@ def analyze(
     chosen, ranking = comparisons[assumptions.first_that_fits(comparisons)], None
     with collected_warnings() as noticed:
         groups = analyze_groups(chosen, group, priors, options) if group else None
-        check_posterior(
-            assumptions, groups.posterior if groups else chosen.posterior, chosen.table["age"], level, chosen.at
-        )
+        check_posterior(assumptions, (groups or chosen).posterior, chosen.table["age"], level, chosen.at)
         try:
-            ranking = (
-                rank({name: each.posterior for name, each in comparisons.items()}) if len(comparisons) > 1 else None
-            )
+            if len(comparisons) > 1:
+                ranking = rank({name: each.posterior for name, each in comparisons.items()})
         except NotApplicableError as reason:
             assumptions.not_checked["ranking"] = str(reason)
     messages += [message for message in noticed if message not in chosen.warnings]
