@@ -52,7 +52,7 @@ class Form(ABC):
     name: str
     axes: tuple[Axis, ...]
     alias: str | None = None
-    # The argument of `for_records` that sets the form's constant, and the names that `convention` accepts.
+    # The form's constant (an attribute, and an argument of `for_records`), and the names that `convention` accepts.
     setting: str | None = None
     conventions: tuple[str, ...] = ()
     # Whether λ₀ multiplies h. A lifetime distribution's own parameters set its level, and its λ₀ is 1.
@@ -102,7 +102,7 @@ class Form(ABC):
     @property
     def settings(self) -> dict[str, float]:
         """The constants that give β and λ₀ their meaning, as arguments of `fit_mle`."""
-        return {}
+        return {self.setting: getattr(self, self.setting)} if self.setting else {}
 
     def saved(self) -> dict[str, Any]:
         """The plain values from which `restore` rebuilds the form. Saved files hold them, so keys never change."""
@@ -230,9 +230,8 @@ class Form(ABC):
         except (TypeError, ValueError):
             raise InputError(f"beta must be numeric; got {beta!r}.") from None
         if values.shape != (len(self.axes),):
-            raise InputError(
-                f"The {self.name} form has {counted(len(self.axes), 'parameter')}; beta has {values.size}."
-            )
+            expected = counted(len(self.axes), "parameter")
+            raise InputError(f"The {self.name} form has {expected}; beta has {values.size}.")
         for axis, value in zip(self.axes, values, strict=True):
             if not axis.lower < value < axis.upper:
                 raise InputError(

@@ -30,10 +30,6 @@ class Exponential(ClockForm):
     def for_records(cls, data: FailureData, center: float | bool = False) -> Exponential:
         return cls(data.age_range, center_age(data, center))
 
-    @property
-    def settings(self) -> dict[str, float]:
-        return {"center": self.center}
-
     def formula(self) -> str:
         return f"λ(t) = λ₀·exp(β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·exp(β·t)"
 
@@ -65,6 +61,5 @@ class Exponential(ClockForm):
     def window_derivatives(self, start: Floats, end: Floats, beta: Beta) -> WindowDerivatives:
         length = end - start
         mean, variance = tilted_uniform(beta[0] * length)
-        return WindowDerivatives(
-            (self.clock(start) + length * mean)[..., None], (length**2 * variance)[..., None, None]
-        )
+        gradient, hessian = self.clock(start) + length * mean, length**2 * variance
+        return WindowDerivatives(gradient[..., None], hessian[..., None, None])

@@ -47,10 +47,6 @@ class Linear(Form):
     def without_centering(self) -> Linear:
         return Linear(self.age_range, 0.0)
 
-    @property
-    def settings(self) -> dict[str, float]:
-        return {"center": self.center}
-
     def formula(self) -> str:
         return f"λ(t) = λ₀·(1 + β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·(1 + β·t)"
 

@@ -102,15 +102,11 @@ class Axis:
 
     def coordinate_on(self, other: Axis, z: Any, xp: Any = np) -> Any:
         """The z that another axis of the same parameter gives to the same value."""
-        same = (self.lower, self.upper, self.origin, self.scale) == (
-            other.lower,
-            other.upper,
-            other.origin,
-            other.scale,
-        )
-        if self.is_positive and other.is_positive and not same:
+        if (self.lower, self.upper, self.origin, self.scale) == (other.lower, other.upper, other.origin, other.scale):
+            return z
+        if self.is_positive and other.is_positive:
             return z + math.log(self.origin / other.origin)
-        return z if same else other.coordinate(self.value(z, xp), xp)
+        return other.coordinate(self.value(z, xp), xp)
 
     def log_jacobian(self, z: Any, xp: Any = np) -> Any:
         """log of d value / dz."""

@@ -35,10 +35,6 @@ class Weibull(ClockForm):
     def balanced_settings(cls, data: FailureData) -> dict[str, Any]:
         return {"t0": data.mid_age}
 
-    @property
-    def settings(self) -> dict[str, float]:
-        return {"t0": self.t0}
-
     def formula(self) -> str:
         return f"λ(t) = λ₀·(t/{self.t0:.7g})^β"
 

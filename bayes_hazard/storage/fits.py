@@ -17,16 +17,19 @@ from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.idata import arviz_groups
 from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.pymc_priors import TabulatedPrior, UserPrior
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.files import PathLike
+from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ
 from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.estimates import MaximumLikelihood
 from bayes_hazard.model.description import Model, describe_model
 from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import Grouping, rate_name
 from bayes_hazard.model.maximise import Maximum
-from bayes_hazard.storage import netcdf, priors, records
+from bayes_hazard.storage import netcdf, records
 from bayes_hazard.storage.netcdf import Groups, Manifest
 
 _DRAWS = "bayes_hazard_draws"
@@ -35,6 +38,15 @@ _KEYS: dict[type, tuple[str, ...]] = {
     Maximum: ("estimate", "near", "status", "has_limit", "is_local", "log_likelihood", "error_factors"),
     SamplerOptions: ("draws", "tune", "chains", "target_accept", "progress"),
     Diagnostics: ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences"),
+}
+# Each kind of prior's class, and the keys of its fields after the axis and the description.
+_PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "normal": (NormalZ, ("sd",)),
+    "logistic": (LogisticZ, ("shape",)),
+    "half-normal": (HalfNormalZ, ()),
+    "flat": (Flat, ()),
+    "log-gamma": (LogGammaZ, ("alpha", "beta")),
+    "table": (TabulatedPrior, ("typical_z", "z", "log_values")),
 }
 
 
@@ -66,9 +78,8 @@ def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> N
 def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:
     grouping = Grouping.of(data, saved["group"], form, saved["pooling"], saved["varying"])
     grouping = replace(grouping, correlated=saved["correlated"], population=saved["population"])
-    return describe_model(
-        data, form, saved["likelihood"], grouping, saved["covariates"], saved["offset"], saved["effect"]
-    )
+    covariates, offset = saved["covariates"], saved["offset"]
+    return describe_model(data, form, saved["likelihood"], grouping, covariates, offset, saved["effect"])
 
 
 def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str, Any]:
@@ -77,12 +88,12 @@ def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str,
         return {"saved_maximum": _unpack(Maximum, saved["maximum"])}
     posterior, arrays = saved["posterior"], {str(name): each.values for name, each in groups[_DRAWS].items()}
     model_priors = ModelPriors(
-        beta=tuple(map(priors.unpack, posterior["beta_priors"])),
-        rate=posterior["rate_prior"] and priors.unpack(posterior["rate_prior"]),
+        beta=tuple(map(_unpack_prior, posterior["beta_priors"])),
+        rate=posterior["rate_prior"] and _unpack_prior(posterior["rate_prior"]),
         reference_age=posterior["reference_age"],
         rate_is_average=posterior["rate_is_average"],
-        coefficients=tuple(map(priors.unpack, posterior["coefficient_priors"])),
-        population={prior.axis.name: prior for prior in map(priors.unpack, posterior["population_priors"])},
+        coefficients=tuple(map(_unpack_prior, posterior["coefficient_priors"])),
+        population={prior.axis.name: prior for prior in map(_unpack_prior, posterior["population_priors"])},
     )
     values, depths = {}, range(len(model.grouping.modelled_levels) + 1)
     for i, name in enumerate((*model.form.parameter_names, rate_name(model.form))):
@@ -106,21 +117,19 @@ def _pack_posterior(posterior: PosteriorEstimates) -> Manifest:
         "seed": posterior.seed,
         "sampler": _pack(posterior.sampler),
         "diagnostics": posterior.diagnostics and _pack(posterior.diagnostics),
-        "beta_priors": list(map(priors.pack, stated.beta)),
-        "rate_prior": stated.rate and priors.pack(stated.rate),
+        "beta_priors": list(map(_pack_prior, stated.beta)),
+        "rate_prior": stated.rate and _pack_prior(stated.rate),
         "reference_age": stated.reference_age,
         "rate_is_average": stated.rate_is_average,
-        "coefficient_priors": list(map(priors.pack, stated.coefficients)),
-        "population_priors": list(map(priors.pack, stated.population.values())),
+        "coefficient_priors": list(map(_pack_prior, stated.coefficients)),
+        "population_priors": list(map(_pack_prior, stated.population.values())),
     }
 
 
 def _pack_draws(draws: Draws) -> xr.Dataset:
-    arrays = {
-        f"parameter_{i}_depth_{depth}": each
-        for i, own in enumerate(draws.values.values())
-        for depth, each in enumerate(own)
-    }
+    arrays: dict[str, Any] = {}
+    for i, by_depth in enumerate(draws.values.values()):
+        arrays |= {f"parameter_{i}_depth_{depth}": each for depth, each in enumerate(by_depth)}
     arrays |= {f"population_{i}": each for i, each in enumerate(draws.population.values())}
     return netcdf.dataset_of_draws(arrays | {"coefficients": draws.coefficients})
 
@@ -131,3 +140,16 @@ def _pack(value: Any) -> Manifest:
 
 def _unpack(kind: Any, saved: Manifest) -> Any:
     return kind(*(netcdf.as_arrays(saved[key]) for key in _KEYS[kind]))
+
+
+def _pack_prior(prior: AxisPrior) -> Manifest:
+    """Priors are written out in full, so that a later change of default alters no saved result."""
+    prior = prior.tabulated() if isinstance(prior, UserPrior) else prior
+    kind, keys = next((kind, keys) for kind, (cls, keys) in _PRIORS.items() if cls is type(prior))
+    own = dict(zip(keys, astuple(prior)[2:], strict=True))
+    return {"kind": kind, "axis": prior.axis.saved(), "description": prior.description, **own}
+
+
+def _unpack_prior(saved: Manifest) -> AxisPrior:
+    cls, keys = _PRIORS[saved["kind"]]
+    return cls(Axis.restore(saved["axis"]), saved["description"], *(netcdf.as_arrays(saved[key]) for key in keys))

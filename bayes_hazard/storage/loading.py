@@ -55,9 +55,8 @@ def load(path: PathLike, form: CustomForm | None = None) -> FailureData | Fitted
     if saved := manifest.get("fit"):
         model = fits.unpack_model(saved, data, form_of(saved["form"]))
         result, estimates = _CLASSES[model.form.has_multiplier, "posterior" in saved]
-        loaded = result(
-            estimates(model, saved["method"], **fits.unpack_estimates(saved, groups, model)), tuple(saved["warnings"])
-        )
+        fields = fits.unpack_estimates(saved, groups, model)
+        loaded = result(estimates(model, saved["method"], **fields), tuple(saved["warnings"]))
     elif form is not None:
         raise InputError(no_form)
     warn(loaded.warnings)

@@ -117,7 +117,6 @@ def _checksum(manifest: str, groups: Groups) -> str:
         for key in sorted(map(str, groups[name].variables)):
             values = groups[name][key].values
             digest.update(f"{name}/{key}{values.shape}".encode())
-            digest.update(
-                values.astype("<f8").tobytes() if values.dtype.kind in "fiub" else "\0".join(values.ravel()).encode()
-            )
+            is_numeric = values.dtype.kind in "fiub"
+            digest.update(values.astype("<f8").tobytes() if is_numeric else "\0".join(values.ravel()).encode())
     return digest.hexdigest()

@@ -37,11 +37,8 @@ def pack(data: FailureData) -> tuple[Manifest, Groups]:
     # A label's own name may be one that netCDF does not allow.
     arrays |= {f"label_{i}": ("window", values) for i, values in enumerate(data.labels.values())}
     described = {name: getattr(data, name) for name in _VALUES}
-    described |= {
-        "labels": list(data.labels),
-        "sources": [{"name": each.name, "sha256": each.sha256} for each in data.sources],
-        "warnings": data.warnings,
-    }
+    sources = [{"name": each.name, "sha256": each.sha256} for each in data.sources]
+    described |= {"labels": list(data.labels), "sources": sources, "warnings": data.warnings}
     return {"records": described}, {_GROUP: xr.Dataset(arrays)}
 
 
