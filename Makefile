@@ -30,7 +30,7 @@ validate: $(INSTALLED)
 calibrate: $(INSTALLED)
 	$(BIN)/python -m validation.calibration $(ARGS)
 
-# Speed against the peers. ARGS names some of the jobs, such as ARGS='mle exact'.
+# Speed against the peers. ARGS names some of the jobs, such as ARGS='exact refit'.
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	$(BIN)/python -m validation.speed $(ARGS)

@@ -4,7 +4,9 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 from tests.support import ROOT, VALVES_FILE
 
@@ -58,3 +60,47 @@ def test_every_dependency_is_declared_and_used():
     imported = set(imported_names("bayes_hazard")) - {*sys.stdlib_module_names, "bayes_hazard"}
     # xarray loads h5netcdf by name, and distributed comes with the extra `dask`.
     assert (declared - imported, imported - declared) == ({"h5netcdf"}, {"distributed"})
+
+
+def modules():
+    """The package's syntax trees, by their modules' names."""
+    paths = (ROOT / "bayes_hazard").rglob("*.py")
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths}
+    return {name.removesuffix(".__init__"): ast.parse(path.read_text("utf-8")) for path, name in names.items()}
+
+
+def imports_that_run(node):
+    """Those inside functions count, and those only for the type checker do not."""
+    if isinstance(node, ast.ImportFrom):
+        yield from ((node.module, each.name) for each in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports_that_run(child)
+
+
+def test_no_circle_of_imports_is_wider_than_a_result_and_its_plot_or_file():
+    trees = modules()
+    imported = [
+        {f"{module}.{member}" if f"{module}.{member}" in trees else module for module, member in imports_that_run(tree)}
+        for tree in trees.values()
+    ]
+    _, circle = connected_components(
+        np.array([[name in own for name in trees] for own in imported]), connection="strong"
+    )
+    assert np.bincount(circle).max() <= 4
+
+
+def test_only_a_fit_touches_its_estimates():
+    for name, tree in modules().items():
+        users = {ast.unparse(each.value) for each in ast.walk(tree) if getattr(each, "attr", "") == "_estimates"}
+        assert users <= ({"self", "fit"} if name == "bayes_hazard.model.result" else {"self"}), name
+
+
+def test_only_the_forms_know_which_form_is_which():
+    """PHAZE's own commands name the forms of its report, and so are exempt."""
+    for name, tree in modules().items():
+        if name.startswith(("bayes_hazard.forms", "bayes_hazard.cli.phaze")):
+            continue
+        assert not re.search(r"isinstance\([^)]*\b(Constant|Exponential|Linear|Weibull|Custom)\b", ast.unparse(tree))
+        comparisons = [ast.unparse(each) for each in ast.walk(tree) if isinstance(each, ast.Compare)]
+        assert [each for each in comparisons if re.search(r"form.*'(constant|exponential|linear|weibull)'", each)] == []

@@ -131,13 +131,11 @@ class _Builder:
 
     def _steps(self, parameter: str) -> list[Step]:
         grouping, steps = self.model.grouping, []
+        is_gamma = parameter == "rate" and grouping.population == "gamma"
         for depth, level in enumerate(grouping.population_levels if parameter in grouping.varying else ()):
             (loadings, own), spread = self.joint.cholesky_row(parameter, depth), self.joint.spread(parameter, depth)
             shared = sum(loading * self.deviations[earlier][depth] for earlier, loading in loadings.items())
-            name, is_gamma = (
-                variable_name(self.model, parameter, depth + 1),
-                parameter == "rate" and grouping.population == "gamma",
-            )
+            name = variable_name(self.model, parameter, depth + 1)
             steps.append(Step(name, level, spread * own, spread * shared if loadings else 0.0, is_gamma))
         return steps
 
@@ -155,9 +153,7 @@ class _Builder:
             pm.Potential("likelihood", of_ages.sum() + conditional.constants.sum())
             if self.variables.integrates_rates:
                 return None
-        likelihood = likelihood or Likelihood(
-            model.form, data, model.window_group, x=model.design.matrix - model.center
-        )
+        likelihood = likelihood or Likelihood(model.form, data, model.window_group, x=model.centered_covariates)
         terms = likelihood.terms(beta, self.joint.coefficients, pt)
         terms = terms._replace(log_exposure=terms.log_exposure - self.priors.log_reference(model, beta, pt))
         if model.likelihood == "conditional":
@@ -194,10 +190,8 @@ class _Builder:
         """Under the conditional likelihood, each count informs its own rate, and does not feed back to β."""
         model, rates = self.model, self.joint.values["rate"]
         rates[:] = [None] * (len(model.grouping.modelled_levels) + 1)
-        counts, log_exposures = (
-            sum_to_each_depth(model, terms.counts),
-            sum_to_each_depth(model, terms.log_exposure, True, pt),
-        )
+        counts = sum_to_each_depth(model, terms.counts)
+        log_exposures = sum_to_each_depth(model, terms.log_exposure, True, pt)
         for depth, rate in own_rates(model, self.priors).items():
             own = Terms(0.0, log_exposures[depth], counts[depth])
             rates[depth] = self.variables.own_log_rate(rate, depth) - rate.offset(own.log_exposure)

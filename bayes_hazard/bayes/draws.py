@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -28,9 +29,7 @@ class Draws(JointValues):
     recorded_log_exposure: Floats | None = None
 
     @classmethod
-    def of_one_population(
-        cls, model: Model, priors: ModelPriors, beta: Floats, log_lambda0: Floats, seed: int
-    ) -> Draws:
+    def of_one_population(cls, model: Model, priors: ModelPriors, beta: Floats, log_lambda0: Floats, seed: int) -> Self:
         """From draws of β, with shape (k, draws), and of log λ₀."""
         z = coordinates_of(model.form.axes, beta[..., None])
         values = {name: [row] for name, row in zip(model.form.parameter_names, z, strict=True)}
@@ -94,7 +93,7 @@ class Draws(JointValues):
             common = ShapeLikelihood.of(model)
             log_v = common.at_each(common.log_exposure, np.reshape(beta, (-1, len(self))))
         else:
-            each = Likelihood(model.form, data, model.window_group, x=model.design.matrix - model.center)
+            each = Likelihood(model.form, data, model.window_group, x=model.centered_covariates)
             parts = batches(np.arange(len(self)), len(data.window_start))
             windows = (each.log_integrals([row[part] for row in beta], self.coefficients[part]) for part in parts)
             log_v = np.vstack([each.windows.log_sum(log_integrals) for log_integrals in windows])
@@ -102,12 +101,8 @@ class Draws(JointValues):
 
     def draw_integrated_rates(self) -> None:
         """Complete the draws with the rates that the sampler's model left out, each from its own count."""
-        model, priors, rates, rng = (
-            self.model,
-            self.priors,
-            self.values[self.rate_name],
-            np.random.default_rng(self.seed),
-        )
+        model, priors, rates = self.model, self.priors, self.values[self.rate_name]
+        rng = np.random.default_rng(self.seed)
         if model.grouping.population == "gamma":
             alpha, means = self.spread("rate", len(rates) - 1) ** -2, pick(rates[-1], model.grouping.levels[-1].parent)
             log_inverse_scale = np.logaddexp(np.log(alpha) - means, self.log_exposures[-1])
@@ -120,9 +115,7 @@ class Draws(JointValues):
                 if gamma := own.prior.gamma_parameters:
                     rates[depth] = _gamma_rates(*gamma, counts, log_exposure, own.offset(log_exposure), rng)
                 else:
-                    by_group = [
-                        priors.rate_posterior(model, *each) for each in zip(counts, log_exposure.T, strict=True)
-                    ]
+                    by_group = map(partial(priors.rate_posterior, model), counts, log_exposure.T)
                     rates[depth] = np.hstack([each.quantile(rng.random((len(self), 1))) for each in by_group])
 
 

@@ -22,10 +22,8 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
         variables = draws.variables(lambda: draws.log_exposures)
         log_priors = _log_priors(posterior, variables)
     coords = coordinates(model)
-    groups = {
-        "posterior": _by_chain(posterior, variables, coords),
-        "log_prior": _by_chain(posterior, log_priors, coords),
-    }
+    groups = {"posterior": _by_chain(posterior, variables, coords)}
+    groups["log_prior"] = _by_chain(posterior, log_priors, coords)
     if posterior.sample_stats is not None:
         groups["sample_stats"] = posterior.sample_stats
 

@@ -143,9 +143,8 @@ class JointValues:
         for depth, level in enumerate(grouping.modelled_levels, 1):
             own = {name: at_depth(depths, depth) + np.zeros(len(level.keys)) for name, depths in self.values.items()}
             for axis in form.axes if form.has_multiplier else ():
-                named[variable_name(model, axis.name, depth)] = Variable(
-                    level.dimension, axis.value(own[axis.name], xp)
-                )
+                value = axis.value(own[axis.name], xp)
+                named[variable_name(model, axis.name, depth)] = Variable(level.dimension, value)
             rate = xp.exp(own["rate"]) if form.has_multiplier else own["effect"]
             named[variable_name(model, self.rate_name, depth)] = Variable(level.dimension, rate)
         for depth, rate in own_rates(model, self.priors).items():

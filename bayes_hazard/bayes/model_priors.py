@@ -147,10 +147,8 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
         check_named_priors(priors)
         flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(model.form.parameter_names, "flat"))
         priors = flat if is_flat else Priors()
-    is_stated, has_own_rates = (
-        priors.rate is not None and not is_flat,
-        model.is_one_population or rates_stand_alone(model),
-    )
+    is_stated = priors.rate is not None and not is_flat
+    has_own_rates = model.is_one_population or rates_stand_alone(model)
     if model.is_one_population:
         _check_for_one_population(priors)
     made = ModelPriors(
@@ -221,9 +219,8 @@ def _beta_priors(given: Any, model: Model) -> tuple[AxisPrior, ...]:
 
     def prior_of(default: AxisPrior) -> AxisPrior:
         stated = given.get(default.axis.name)
-        return (
-            Flat(default.axis, "flat") if isinstance(stated, str) and stated == "flat" else stated_or(stated, default)
-        )
+        is_flat = isinstance(stated, str) and stated == "flat"
+        return Flat(default.axis, "flat") if is_flat else stated_or(stated, default)
 
     return tuple(map(prior_of, form.default_priors(model.data)))
 
@@ -254,12 +251,11 @@ def _population_priors(given: Priors, model: Model) -> dict[str, AxisPrior]:
     for kind, varies in (("rate", grouping.rate_varies), ("beta", grouping.beta_varies)):
         if getattr(given, f"{kind}_spread") is not None and not (grouping.population_levels and varies):
             raise InputError(f"The prior {kind}_spread needs partial pooling of the {kind}.")
+    stated_spreads = {name: given.rate_spread if name == "rate" else given.beta_spread for name in grouping.varying}
     spreads = {
-        spread_name(name, level): spread_prior(
-            model, name, level, given.rate_spread if name == "rate" else given.beta_spread
-        )
+        spread_name(name, level): spread_prior(model, name, level, stated)
         for level in grouping.population_levels
-        for name in grouping.varying
+        for name, stated in stated_spreads.items()
         if not (name == "rate" and given.population_alpha is not None)
     }
     return {**spreads, **priors, **correlation_priors(grouping)}

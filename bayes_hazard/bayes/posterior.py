@@ -97,13 +97,11 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
             row = {by: name, "failures": count, "oldest_age": last, "age": ages[0]}
             band = np.exp(distribution.quantiles(hazard, probabilities)[:, 0])
             row |= zip(("estimate", "lower", "upper"), band, strict=True)
-            for beta, values in zip(
-                self.form.parameter_names, distribution.beta_quantiles(probabilities).T, strict=False
-            ):
+            quantiles = distribution.beta_quantiles(probabilities).T
+            for beta, values in zip(self.form.parameter_names, quantiles, strict=False):
                 row |= zip((beta, f"{beta}_lower", f"{beta}_upper"), values, strict=True)
-            rows.append(
-                row | ({"probability_of_ageing": estimates.probability_of_ageing(key)} if self.form.axes else {})
-            )
+            row |= {"probability_of_ageing": estimates.probability_of_ageing(key)} if self.form.axes else {}
+            rows.append(row)
         return pd.DataFrame(rows)
 
     def plot_forest(

@@ -82,10 +82,8 @@ class SamplerVariables(Variables):
         passed: list[tuple[Quadratic, Any]] = []
         for step in reversed(steps):
             shrinkage = 1 / (1 + quadratic.precision * step.spread**2)
-            own, size = (
-                Quadratic(quadratic.precision, quadratic.slope - quadratic.precision * step.shift),
-                step.level.parent[-1] + 1,
-            )
+            own = Quadratic(quadratic.precision, quadratic.slope - quadratic.precision * step.shift)
+            size = step.level.parent[-1] + 1
             passed.insert(0, (own, shrinkage))
             quadratic = Quadratic(*(sum_by(step.level.parent, part * shrinkage, size, pt) for part in own))
 
@@ -94,10 +92,8 @@ class SamplerVariables(Variables):
             if step.is_gamma and step is steps[-1]:
                 # The innermost gamma rates integrate out, and are drawn afterwards.
                 break
-            parent, free = (
-                pick(values[-1], step.level.parent),
-                pm.Flat(f"{step.name} coordinate", dims=step.level.dimension),
-            )
+            parent = pick(values[-1], step.level.parent)
+            free = pm.Flat(f"{step.name} coordinate", dims=step.level.dimension)
             deviation = step.spread * (own.slope - own.precision * parent) * shrinkage + pt.sqrt(shrinkage) * free
             pm.Potential(f"{step.name} population", (_log_density(step, deviation) + pt.log(shrinkage) / 2).sum())
             values.append(parent + step.shift + step.spread * deviation)
@@ -112,9 +108,8 @@ class SamplerVariables(Variables):
         z = (quadratic.slope.sum() + _PRIOR_PRECISION * estimate) / precision
         z = z + pm.Flat(f"{name} coordinate") / pt.sqrt(precision)
         # Two axes over the same range differ by a shift or a scale, so the change of axis needs no Jacobian.
-        pm.Potential(
-            f"{name} prior", prior.log_density(axis.coordinate_on(prior.axis, z, pt), pt) - pt.log(precision) / 2
-        )
+        log_density = prior.log_density(axis.coordinate_on(prior.axis, z, pt), pt)
+        pm.Potential(f"{name} prior", log_density - pt.log(precision) / 2)
         return z
 
     def _of_beta(self, axis: Axis) -> tuple[float, Quadratic]:

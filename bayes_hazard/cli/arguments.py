@@ -100,7 +100,7 @@ def add_estimates(parser: argparse.ArgumentParser, ages_help: str) -> None:
 def add_groups(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("groups and covariates")
     group.add_argument(
-        "--group", action="append", metavar="COLUMN", help="pool over this label; repeat it to nest, outermost first"
+        "--group", action="append", metavar="COLUMN", help="the groups' label; repeat it to nest, outermost first"
     )
     group.add_argument("--covariates", metavar="FORMULA", help="their effects, such as 'material + log(size)'")
     group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")

@@ -38,6 +38,10 @@ def form_name(form: FormChoice) -> str:
     return _by_name()[name].name
 
 
+def has_parameters(name: str) -> bool:
+    return name != Constant.name
+
+
 def setting_of(form: FormChoice) -> str | None:
     """The argument, such as `t0` or `center`, that sets this form's constant."""
     return None if isinstance(form, CustomForm | Form) else _by_name()[form_name(form)].setting
@@ -52,7 +56,7 @@ def make_form(form: FormChoice, data: FailureData, t0: float | None = None, cent
     for setting in given:
         if setting != setting_of(form):
             raise InputError(f"{setting} does not apply to the {name} form given.")
-    if name != Constant.name:
+    if has_parameters(name):
         data._require_ages(f"The {name} form")
     if isinstance(form, Form):
         made = form.adapted_to(data)

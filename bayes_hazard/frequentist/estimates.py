@@ -95,10 +95,8 @@ class MaximumLikelihood(Estimates):
         axes = self.reported_axes
         if interval == "profile":
             return SearchedProfile(self.normal, level, axes, self.coordinates, not self.model.form.has_multiplier)
-        estimate, sd = self.maximum.estimate, self.parameter_sd
-        return NormalLimits(
-            self.normal, level, self.at_estimate, axes, estimate, sd, plain_parameters, interval == "plain"
-        )
+        estimate, sd, plain_rates = self.maximum.estimate, self.parameter_sd, interval == "plain"
+        return NormalLimits(self.normal, level, self.at_estimate, axes, estimate, sd, plain_parameters, plain_rates)
 
     def coordinates(self, parameters: Parameters) -> Floats:
         with np.errstate(all="ignore"):

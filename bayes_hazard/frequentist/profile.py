@@ -19,7 +19,7 @@ from bayes_hazard.model.maximise import Maximum
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 _NO_LIMIT = "The likelihood does not fall far enough in some direction, so some profile limits are not given."
-_FARTHEST = 60.0
+_FARTHEST, _SHRINKING = 60.0, 0.7 ** np.arange(20)
 
 
 def likelihood_set(likelihood: ShapeLikelihood, maximum: Maximum, level: float, joint: bool) -> BetaSet:
@@ -102,10 +102,8 @@ class SearchedProfile(Limits):
     def _extremes(self, quantities: Quantities, group: int | None, index: int, share: float = 1.0) -> Floats:
         """One quantity's limits, over this share of the range. A point of the search is in standard errors."""
         normal, critical, went_far = self.normal, float(special.chdtri(1, 1 - self.level)), False
-        size, count = (
-            normal.error_factors.shape[1],
-            0 if normal.counts is None or group is None else normal.counts[group],
-        )
+        size = normal.error_factors.shape[1]
+        count = 0 if normal.counts is None or group is None else normal.counts[group]
         # Closer to a bound than this, a parameter would round to it.
         reach = np.maximum([25 if axis.n_bounds == 2 else 200 for axis in normal.objective.axes], 2 * np.abs(normal.z))
 
@@ -153,9 +151,7 @@ def _searched_extremes(
         for side in (-1, 1):
             start = side * np.sqrt(critical) * slope / length
             # From far outside the region, the first linearisation would be useless.
-            start = next(
-                (start * share for share in 0.7 ** np.arange(20) if allowance(start * share) > -critical), origin
-            )
+            start = next((each for each in np.outer(_SHRINKING, start) if allowance(each) > -critical), origin)
             found.append(middle + side * length * _greatest(partial(gain, side), allowance, start))
     return np.array(found)
 

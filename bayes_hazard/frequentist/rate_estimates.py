@@ -44,10 +44,8 @@ class RateEstimates(MaximumLikelihood):
 
     @cached_property
     def objective(self) -> ShapeLikelihood:
-        model = self.model
-        return (
-            self.rates if model.likelihood == "full" else ShapeLikelihood.conditional(model.form, model.weighted_data)
-        )
+        form, data = self.model.form, self.model.weighted_data
+        return self.rates if self.model.likelihood == "full" else ShapeLikelihood.conditional(form, data)
 
     @property
     def intervals(self) -> tuple[str, ...]:
@@ -84,11 +82,10 @@ class RateEstimates(MaximumLikelihood):
         return Information(self.rates, self.maximum.estimate, measure(self.maximum.estimate)[1])
 
     def required_information(self) -> Information:
+        need = "There is no normal approximation, because"
         if self.model.likelihood != "full":
-            raise NotApplicableError(
-                "There is no normal approximation, because this fit used the conditional likelihood."
-            )
-        self.require_ordinary_maximum("There is no normal approximation, because")
+            raise NotApplicableError(f"{need} this fit used the conditional likelihood.")
+        self.require_ordinary_maximum(need)
         assert self.information is not None
         return self.information
 

@@ -66,10 +66,8 @@ class CauseFit(Displayed):
         self, age: float | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
         """The probability that each cause is the one that fails an item: ever, or by this age."""
-        risks, last = (
-            self.lifetime(at, for_group=for_group),
-            1e280 if age is None else check_number("age", age, above=0),
-        )
+        risks = self.lifetime(at, for_group=for_group)
+        last = 1e280 if age is None else check_number("age", age, above=0)
         self._flag(np.array([min(last, risks.quantile(0.95))]))
         # Within each step of this grid, a cause has its share of the growth in H.
         marks = risks._landmarks[:: -(-len(risks._landmarks) // _MOST_MARKS)]
@@ -96,9 +94,7 @@ class CauseFit(Displayed):
         self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> dict[str, Any]:
         with collected_warnings() as noticed:
-            document: dict[str, Any] = {
-                "causes": {name: each.to_dict(ages, level, at=at) for name, each in self.fits.items()}
-            }
+            document = dict[str, Any](causes=self._of_each(lambda each: each.to_dict(ages, level, at=at)))
             try:
                 document["survival"] = self.survival(ages, level, for_group=for_group, at=at)
                 document["probabilities"] = self.probabilities(None, level, for_group=for_group, at=at).to_dict("index")
@@ -134,17 +130,13 @@ class CauseFit(Displayed):
 
         For an MLE, the first draw is the estimate, and each other takes one step along one error of one cause.
         """
-        path, estimates = (
-            model_of(self._first).grouping.path(group),
-            [estimates_of(each) for each in self.fits.values()],
-        )
+        path, estimates = model_of(self._first).grouping.path(group), list(map(estimates_of, self.fits.values()))
         if self._first.method != "mle":
             orders = [np.random.default_rng(i).permutation(each.n_draws) for i, each in enumerate(estimates)]
             return [each.draws(path).of_draws(order) for each, order in zip(estimates, orders, strict=True)]
         sizes = [each.n_parameters for each in estimates]
-        steps = dict(
-            zip(self.fits.values(), np.split(_STEP * np.eye(sum(sizes) + 1)[1:], np.cumsum(sizes)[:-1]), strict=True)
-        )
+        parts = np.split(_STEP * np.eye(sum(sizes) + 1)[1:], np.cumsum(sizes)[:-1])
+        steps = dict(zip(self.fits.values(), parts, strict=True))
         return [*self._of_each(lambda each: estimates_of(each).with_errors(steps[each], path)).values()]
 
     def _cumulative(self, draws: list[Parameters], ages: Floats, at: Values, rows: slice = slice(None)) -> Floats:

@@ -106,9 +106,8 @@ class LifetimeEstimates(MaximumLikelihood):
             return self.local_limits(level, interval, plain_parameters=interval == "plain")
         data = self.model.weighted_data
         at_failure = interval == "chi-square" and ended_at_a_failure(data)
-        return _ChiSquareLimits(
-            self._at_rates(np.exp(log_count_limits(data.n_failures, at_failure, level)) / data.exposure)
-        )
+        rates = np.exp(log_count_limits(data.n_failures, at_failure, level)) / data.exposure
+        return _ChiSquareLimits(self._at_rates(rates))
 
     def _at_rates(self, rates: Floats) -> Parameters:
         return Parameters(rates[None, :, None], np.zeros((len(rates), 0)), np.zeros((len(rates), 1)))
@@ -156,11 +155,8 @@ class LifetimeEstimates(MaximumLikelihood):
     @property
     def _is_free(self) -> Bools:
         """For each coordinate, whether it has a normal error."""
-        return (
-            np.zeros(len(self.z), dtype=bool)
-            if self.normal is None
-            else np.asarray(self.normal.error_factors.any(axis=1))
-        )
+        factors = np.zeros((len(self.z), 0)) if self.normal is None else self.normal.error_factors
+        return np.asarray(factors.any(axis=1))
 
     def _threshold_limit(self, index: int, level: float) -> float:
         """Where a density jumps, the likelihood ratio has two degrees of freedom, and only one side is in doubt."""
@@ -181,9 +177,8 @@ class LifetimeEstimates(MaximumLikelihood):
     def region(self, level: float) -> Region:
         self.require_ordinary_maximum(NEEDS_MAXIMUM)
         floor, form = self.maximum.log_likelihood - special.chdtri(2, 1 - level) / 2, self.model.form
-        return traced_region(
-            "likelihood-ratio region", level, form, form.coordinates, self.objective.value_at, floor, self.z
-        )
+        name = "likelihood-ratio region"
+        return traced_region(name, level, form, form.coordinates, self.objective.value_at, floor, self.z)
 
     def draws(self, path: Path = ()) -> Parameters:
         return self.with_errors(standard_errors(np.eye(self.n_parameters)), path)

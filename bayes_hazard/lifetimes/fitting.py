@@ -83,11 +83,8 @@ def fit(
     if effect is None:
         effect = "proportional" if covariates is None and not group else "accelerated"
     form = LifetimeForm.for_items(family, data)
-    grouping = (
-        separate_rates(data, group, form)
-        if method == "mle"
-        else pooled_groups(data, group, form, vary="rate" if group else None)
-    )
+    vary = "rate" if group else None
+    grouping = separate_rates(data, group, form) if method == "mle" else pooled_groups(data, group, form, vary=vary)
     model = describe_model(data, form, "full", grouping, covariates, offset, effect)
     if offset is not None:
         model = replace(model, form=LifetimeForm.for_items(family, model.weighted_data))
@@ -167,18 +164,14 @@ def _posterior(model: Model, given: Mapping[str, Any] | None, seed: int, options
         notes.append(f"With {counted(failures, 'failure')}, the distribution's shape comes mostly from the prior.")
     elif not model.grouping.levels:
         notes += _conflict_cautions(LifetimeEstimates(model), posterior)
-    return LifetimePosterior(
-        posterior, issued_warnings(posterior, notes + (cautions.of_groups(model) if model.grouping.levels else []))
-    )
+    notes += cautions.of_groups(model) if model.grouping.levels else []
+    return LifetimePosterior(posterior, issued_warnings(posterior, notes))
 
 
 def _conflict_cautions(mle: LifetimeEstimates, posterior: LifetimePosteriorEstimates) -> list[str]:
     if mle.maximum.status != "interior":
-        return (
-            ["The likelihood has no ordinary maximum, so the priors decide part of this result."]
-            if mle.n_parameters > 1
-            else []
-        )
+        caution = "The likelihood has no ordinary maximum, so the priors decide part of this result."
+        return [caution] if mle.n_parameters > 1 else []
     at_medians = ItemLikelihood(mle.model).value(posterior.point()._replace(log_lambda0=0.0))
     if mle.maximum.log_likelihood - at_medians > mle.n_parameters / 2:
         return ["The priors pull the parameters more than a standard error from their MLE."]

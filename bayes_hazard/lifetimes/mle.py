@@ -36,16 +36,12 @@ class LifetimeMLE(LifetimeFit[LifetimeEstimates]):
         estimates = self._estimates
         estimates.require_ordinary_maximum(NEEDS_MAXIMUM)
         assert estimates.normal is not None
-        slopes, names = (
-            estimates.normal.slopes(estimates.reported, None),
-            [axis.name for axis in estimates.reported_axes],
-        )
+        slopes = estimates.normal.slopes(estimates.reported, None)
+        names, has_covariates = [axis.name for axis in estimates.reported_axes], estimates.model.design.names
         with np.errstate(all="ignore"):
             covariance = slopes.T @ slopes
         if not (np.isfinite(covariance).all() and np.diag(covariance).min() > 1e-300):
-            raise NotApplicableError(
-                OUT_OF_SCALE if estimates.model.design.names else "A variance is out of all scale."
-            )
+            raise NotApplicableError(OUT_OF_SCALE if has_covariates else "A variance is out of all scale.")
         return pd.DataFrame(covariance, names, names)
 
     @property

@@ -46,9 +46,8 @@ class LifetimeObjective(Objective):
         of_form, of_covariates, of_groups = np.split(z, [len(self.form.axes), len(self.model.parameter_names)])
         effects = np.full((z.shape[1], len(self.model.group_failures)), np.nan)
         effects[:, self.reference], effects[:, self.compared] = 0, of_groups.T
-        return Parameters(
-            self.form.beta_at(of_form[..., None]), values_at(self.model.design.axes, of_covariates).T, effects
-        )
+        coefficients = values_at(self.model.design.axes, of_covariates).T
+        return Parameters(self.form.beta_at(of_form[..., None]), coefficients, effects)
 
     def parameters(self, z: Floats) -> Parameters:
         beta, coefficients, effects = self._at_center(z)

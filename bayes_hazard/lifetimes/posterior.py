@@ -22,10 +22,8 @@ from bayes_hazard.model.region import Region
 class LifetimePosteriorEstimates(PosteriorEstimates):
     def summary(self, level: float, interval: str) -> pd.DataFrame:
         typical = self.draws()
-        named = dict(
-            zip(self.model.parameter_names, [*self.model.baseline(typical), *typical.coefficients.T], strict=True)
-        )
-        named |= self.joint_draws.hyperparameters()
+        values = [*self.model.baseline(typical), *typical.coefficients.T]
+        named = dict(zip(self.model.parameter_names, values, strict=True)) | self.joint_draws.hyperparameters()
         return pd.DataFrame([summarize_draws(each.ravel(), level, interval) for each in named.values()], list(named))
 
     def point(self, path: Path = ()) -> Parameters:
@@ -42,13 +40,8 @@ class LifetimePosteriorEstimates(PosteriorEstimates):
                 own = np.array([axes[i].coordinate_on(axis, z[i]) for i, axis in enumerate(form.coordinates)])
                 return objective.value_at(own) + sum(each.log_density(z[i]) for i, each in enumerate(self.priors.beta))
 
-        values = self.joint_draws.values_at(())
-        z = np.array(
-            [
-                form.coordinates[i].coordinate_on(axes[i], values[name][:, 0])
-                for i, name in enumerate(form.parameter_names)
-            ]
-        )
+        drawn = [self.joint_draws.values[name][0][:, 0] for name in form.parameter_names]
+        z = np.array([axis.coordinate_on(axes[i], drawn[i]) for i, axis in enumerate(form.coordinates)])
         floor = float(np.quantile(log_density(z), 1 - level))
         return traced_region("credible region", level, form, axes, log_density, floor, np.median(z, axis=1))
 

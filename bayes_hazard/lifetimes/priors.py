@@ -7,14 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_hazard.bayes.model_priors import (
-    PRIOR_EXPOSURE,
-    ModelPriors,
-    coefficient_prior,
-    spread_name,
-    spread_prior,
-    stated_or,
-)
+from bayes_hazard.bayes import model_priors
+from bayes_hazard.bayes.model_priors import ModelPriors, coefficient_prior, spread_name, spread_prior, stated_or
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.axis_priors import AxisPrior, LogGammaZ, LogisticZ, NormalZ
 from bayes_hazard.forms.parameter import Axis
@@ -48,7 +42,7 @@ def with_priors(model: Model, given: Mapping[str, Any] | None) -> tuple[Model, M
 def _default(model: Model, form: LifetimeForm, axis: Axis) -> AxisPrior:
     if form.level and axis is form.coordinates[0]:
         # For the exponential this is the constant form's default: Jeffreys' prior, made proper.
-        worth = PRIOR_EXPOSURE * model.weighted_data.exposure / form.level.age
+        worth = model_priors.PRIOR_EXPOSURE * model.weighted_data.exposure / form.level.age
         text = f"the level, about H({form.level.age:.4g}), is gamma(α = 0.5, β = {worth:.3g})"
         return LogGammaZ(axis, text, 0.5, worth * math.exp(axis.origin))
     if axis.n_bounds == 2:

@@ -190,10 +190,8 @@ def lifetime_tables(
 
 
 def notes_of(fit: LifetimeFit[Any]) -> list[str]:
-    model, notes = (
-        model_of(fit),
-        [f"{counted(fit.data.n_components, 'item')}, {counted(fit.data.n_failures, 'failure')}."],
-    )
+    model = model_of(fit)
+    notes = [f"{counted(fit.data.n_components, 'item')}, {counted(fit.data.n_failures, 'failure')}."]
     if not model.is_one_population:
         survival = "S₀(ψ·t)" if model.effect == "accelerated" else "S₀(t)^ψ"
         terms = [*(["x·γ"] if model.design.names else []), *(["the group's effect"] if fit.group else [])]

@@ -103,6 +103,10 @@ class Model:
         return self.design.center * is_same
 
     @property
+    def centered_covariates(self) -> Floats:
+        return self.design.matrix - self.center
+
+    @property
     def parameter_names(self) -> list[str]:
         return [*self.form.parameter_names, *self.design.names]
 

@@ -71,10 +71,8 @@ class Likelihood:
         self.form, self.data, self.with_replacements = form, data, with_replacements
         self.order = order = np.argsort(stratum, kind="stable")
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
-        self.log_weight, self.x = (
-            np.log(data.window_weight[order]),
-            np.zeros((len(order), 0)) if x is None else x[order],
-        )
+        self.log_weight = np.log(data.window_weight[order])
+        self.x = np.zeros((len(order), 0)) if x is None else x[order]
         self.windows = Segments(self.stratum, int(self.stratum[-1]) + 1)
 
         used = np.flatnonzero(~data.is_replacement | with_replacements)
@@ -93,11 +91,6 @@ class Likelihood:
         """Given each component's count, or its age at replacement."""
         return cls(form, data, data.window_component, with_replacements=False)
 
-    @classmethod
-    def by_window(cls, form: Form, data: FailureData) -> Self:
-        """The full likelihood, where each window can have a hazard of its own."""
-        return cls(form, data, np.arange(len(data.window_start)))
-
     @property
     def n_failures(self) -> int:
         return int(self.counts.sum())
@@ -105,9 +98,8 @@ class Likelihood:
     @cached_property
     def constants(self) -> Floats:
         """The terms of eq. 4 or 5 that hold no parameter, for each stratum."""
-        terms = self.failures.sum(self.log_weight[self.failure_window]) - self.tallies.sum(
-            special.gammaln(self.tally + 1)
-        )
+        of_weights = self.failures.sum(self.log_weight[self.failure_window])
+        terms = of_weights - self.tallies.sum(special.gammaln(self.tally + 1))
         return np.asarray(terms if self.with_replacements else terms + special.gammaln(self.counts + 1))
 
     def terms(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Terms:
@@ -157,7 +149,7 @@ class ItemLikelihood:
     def __init__(self, model: Model, used: Bools | None = None) -> None:
         """Only the `used` items count."""
         data = model.weighted_data if used is None else model.weighted_data._with_windows(used)
-        self.model, self.x = model, (model.design.matrix - model.center)[slice(None) if used is None else used]
+        self.model, self.x = model, model.centered_covariates[slice(None) if used is None else used]
         stratum = 0 * data.window_component if model.is_one_population else data.window_component
         self.likelihood = Likelihood(model.form, data, stratum)
 
@@ -198,7 +190,9 @@ def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) 
     """The log likelihood of each informative component's whole record, with shape (draws, components)."""
     form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
     is_full, components = model.likelihood == "full", Segments(data.window_component, data.n_components)
-    likelihood = Likelihood.by_window(form, data) if is_full else Likelihood.conditional(form, data)
+    likelihood = (
+        Likelihood(form, data, np.arange(len(components.index))) if is_full else Likelihood.conditional(form, data)
+    )
     values = np.empty((len(rows), informative.sum()))
     for part in batches(np.arange(len(rows)), len(data.window_start) + (0 if form.log_linear else data.n_failures)):
         beta, log_multiplier = hazards(rows[part])

@@ -149,11 +149,8 @@ def maximise(objective: Objective, start: Floats | None = None) -> Maximum:
             return Maximum(peak, peak, "interior")
         if len(origin) == 1 and objective.derivatives(origin) is not None:
             return _scan(objective)
-        if (
-            start is not None
-            and len(start) == len(origin)
-            and (found := objective.judge([_climb(objective, start)])).status == "interior"
-        ):
+        is_usable = start is not None and len(start) == len(origin)
+        if is_usable and (found := objective.judge([_climb(objective, np.asarray(start))])).status == "interior":
             return found
         return objective.judge(sorted((_climb(objective, z) for z in objective.starts()), key=lambda end: -end.value))
 

@@ -165,9 +165,8 @@ class ShapeLikelihood(Likelihood, Objective):
 
     def exposure_gradient(self, point: Beta) -> Floats:
         """V′/V, with shape (strata, k). Without covariates it also takes many points, and has a first axis for them."""
-        return self._mean(
-            self.window_shares(point), self.form.window_gradient(self.start, self.end, self.split(point)[0])
-        )
+        gradient = self.form.window_gradient(self.start, self.end, self.split(point)[0])
+        return self._mean(self.window_shares(point), gradient)
 
     def failure_gradients(self, window: Ints, age: Floats, beta: Beta) -> Floats:
         """What failures in these windows, at these ages, add to the score before their stratum's V′/V is taken off."""

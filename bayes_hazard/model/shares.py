@@ -19,8 +19,5 @@ def failure_shares(conditional: ShapeLikelihood, beta: Beta) -> Floats:
     before = np.cumsum(np.nan_to_num(share)) - share
     before -= before[np.searchsorted(conditional.stratum, conditional.stratum)]
     passed = np.clip(before[window] + share[window] * np.where(ages > start, within, 0), 0, 1)
-    return np.where(
-        ages == conditional.end[np.searchsorted(conditional.stratum, conditional.failure_stratum, "right") - 1],
-        1,
-        passed,
-    )
+    last_window = np.searchsorted(conditional.stratum, conditional.failure_stratum, "right") - 1
+    return np.where(ages == conditional.end[last_window], 1, passed)

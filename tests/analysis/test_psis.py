@@ -64,3 +64,8 @@ def test_a_thinned_ranking_says_so_and_agrees_with_the_whole(monkeypatch):
     # The mean of 400 total log likelihoods of two parameters has a standard error of 0.05.
     assert thinned.table["elpd"].tolist() == pytest.approx(whole.table["elpd"].tolist(), abs=0.4)
     assert "uses 400 evenly spaced draws" in bh.analyze(data, method="exact", seed=1).to_html()
+
+
+@pytest.mark.parametrize(("draws", "limit"), [(100, 0.5), (1000, 2 / 3), (8000, 0.7)])
+def test_the_limit_of_k_is_that_of_vehtari_and_others(draws, limit):
+    assert psis.highest_sound_k(draws) == pytest.approx(limit)

@@ -103,7 +103,9 @@ def test_expected_failures_in_bins_of_age(width):
     data = replace(fleet(MIXED), window_weight=rng.uniform(1, 3, 5))
     beta, log_lambda0 = rng.normal(0, 0.2, (1, 3, width)), rng.normal(size=(3, width))
     form = bh.fit_mle(data, "exponential").form
-    found = log_expected_in_bins(form, data, lambda rows: Hazards(beta[:, rows], log_lambda0[rows]), np.arange(3), edges)
+    found = log_expected_in_bins(
+        form, data, lambda rows: Hazards(beta[:, rows], log_lambda0[rows]), np.arange(3), edges
+    )
     for column, (low, high) in zip(found.T, pairwise(edges), strict=True):
         start, end = np.clip([data.window_start, data.window_end], low, high)
         each = np.exp(log_lambda0) * data.window_weight * (np.exp(beta[0] * end) - np.exp(beta[0] * start)) / beta[0]

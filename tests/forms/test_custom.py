@@ -70,3 +70,17 @@ def test_nuts_recovers_several_parameters(bathtub_data):
     comparison = bh.compare(posterior, bh.fit_mle(bathtub_data, QUADRATIC))
     assert comparison.verdict.adequate
     assert len(comparison.plot()) == 1
+
+
+def test_a_form_with_a_step():
+    step = bh.CustomForm(
+        "step",
+        lambda t, beta, xp: beta[0] * (t > 3.7),
+        lambda t, beta, xp: np.minimum(t, 3.7) + xp.exp(beta[0]) * np.maximum(t - 3.7, 0),
+        [bh.Parameter("jump")],
+    )
+    mle = bh.fit_mle(single([1, 2, 4, 5, 6, 7, 8, 9, 9.5]), step)
+    assert [mle.lambda0, mle.beta] == close([2 / 3.7, np.log(7 / 6.3 / (2 / 3.7))])
+    misplaced = bh.CustomForm("step", lambda t, beta, xp: beta[0] * (t > 4), step.integral, step.parameters)
+    with pytest.raises(bh.InputError, match="integrates from 0 to"):
+        bh.fit_mle(single([1, 5]), misplaced)

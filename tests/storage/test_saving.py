@@ -1,6 +1,7 @@
 import errno
 import json
 import pathlib
+import shutil
 
 import h5py
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_hazard as bh
-from tests.support import LIKELIHOODS, MIXED, OWN_EXPONENTIAL, close, events, pipes, single
+from tests.support import LIKELIHOODS, MIXED, OWN_EXPONENTIAL, QUADRATIC, close, events, pipes, single
 
 FIXTURES = pathlib.Path(__file__).parent / "version_1"
 
@@ -98,6 +99,38 @@ def test_version_1_files_give_what_they_gave_when_saved(path):
     if "new_group" in expected:
         assert loaded.hazard(for_group=bh.NEW_GROUP).to_numpy() == close(np.array(expected["new_group"]), 1e-9)
         assert loaded.idata.posterior["rate_by_plant"].shape == (2, 40, 4)
+
+
+def leaves(document, path=""):
+    if not isinstance(document, dict | list):
+        return {path: document}
+    entries = document.items() if isinstance(document, dict) else enumerate(document)
+    return {key: leaf for name, value in entries for key, leaf in leaves(value, f"{path}/{name}").items()}
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize(
+    "path",
+    [path for folder in ("version_1_kinds", "version_2") for path in sorted((FIXTURES.parent / folder).glob("*.nc"))],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_each_kind_of_saved_fit_gives_its_whole_document_again(path, again):
+    """The release that wrote a file also wrote the document beside it. Neither is ever rewritten."""
+    saved = json.loads(path.with_suffix(".json").read_text("utf-8"))
+    options, expected = {"form": QUADRATIC} if "own_form" in path.stem else {}, leaves(saved["document"])
+    loaded = bh.load(path, **options)
+    for fit in (loaded, again(loaded, **options)):
+        found = leaves(json.loads(json.dumps(fit.to_dict(saved["ages"]))))
+        for key, value in expected.items():
+            assert found[key] == (close(value, 1e-5) if isinstance(value, float) else value), key
+
+
+def test_version_1_checkpoints_are_resumed(tmp_path):
+    folder = shutil.copytree(FIXTURES.parent / "version_1_kinds/checkpoints", tmp_path / "checkpoints")
+    written = {path: path.stat().st_mtime_ns for path in folder.glob("?-*.json")}
+    result = bh.batch(pipes(), ["exponential"], by="plant", method="exact", seed=1, checkpoints=folder, progress=False)
+    assert list(result.to_frame()["status"]) == ["ok"] * len(written)
+    assert {path: path.stat().st_mtime_ns for path in folder.glob("?-*.json")} == written
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

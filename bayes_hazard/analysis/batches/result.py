@@ -12,7 +12,7 @@ from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
 from bayes_hazard.display import Displayed, form_title, probability_text
 from bayes_hazard.files import PathLike, write_csv
-from bayes_hazard.forms import AGEING_FORMS, form_name
+from bayes_hazard.forms import AGEING_FORMS, form_name, has_parameters
 from bayes_hazard.plain import plain_values
 
 _FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_value")
@@ -82,7 +82,7 @@ class Batch(Displayed):
 
     def _form_columns(self, form: str) -> dict[str, list[Any]]:
         fits = self._fits(form)
-        columns = {key: [fit.get(key) for fit in fits] for key in _FIGURES if form != "constant"}
+        columns = {key: [fit.get(key) for fit in fits] for key in _FIGURES if has_parameters(form)}
         fitted = [name for fit in fits for name in fit.get("parameters", ())]
         for name in dict.fromkeys(["beta"] if form in AGEING_FORMS else fitted):
             columns |= _interval_columns(name, [fit.get("parameters", {}).get(name, {}) for fit in fits])

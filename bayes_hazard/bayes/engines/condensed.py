@@ -38,12 +38,8 @@ class CondensedLikelihood(Likelihood):
         form, group, n_groups = model.form, self.stratum, len(self.counts)
         start, end, weight, self.slope_shift = self.start, self.end, np.exp(self.log_weight), 0.0
         if isinstance(form, ClockForm):
-            start, end, weight, self.slope_shift = (
-                form.clock(start),
-                form.clock(end),
-                weight * form.clock_unit,
-                form.slope_shift,
-            )
+            start, end, weight = form.clock(start), form.clock(end), weight * form.clock_unit
+            self.slope_shift = form.slope_shift
         endless = start < -1e100
         self.first = np.minimum.reduceat(np.where(endless, end, start), self.windows.first)
         self.last, self.from_new = np.maximum.reduceat(end, self.windows.first), self.windows.sum(weight * endless)
@@ -120,9 +116,7 @@ def condense(model: Model) -> CondensedLikelihood | None:
     return next((rule for rule in rules if rule.holds(axis.value(z + np.array([[-reach], [reach]])))), None)
 
 
-def _gauss_rules(
-    points: Floats, masses: Floats, group: Ints, low: Floats, high: Floats, size: int
-) -> tuple[Floats, Floats]:
+def _gauss_rules(points: Floats, masses: Floats, group: Ints, low: Floats, high: Floats, size: int) -> Floats:
     """Each group's nodes and weights, with shape (size, groups), for its rows of points between `low` and `high`.
 
     They come from Stieltjes' recurrence and the method of Golub and Welsch.
@@ -143,4 +137,4 @@ def _gauss_rules(
             matrix[:, i + 1, i] = link
         previous, current = current, following / np.maximum(link, 1e-300)[group, None]
     nodes, vectors = np.linalg.eigh(matrix)
-    return middle + half * np.clip(nodes.T, -1, 1), (mass[:, None] * vectors[:, 0] ** 2).T
+    return np.array([middle + half * np.clip(nodes.T, -1, 1), (mass[:, None] * vectors[:, 0] ** 2).T])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import textwrap
 import threading
@@ -86,11 +87,19 @@ def _sample_with_public_compiler(model: Any, options: SamplerOptions, seed: int)
 
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """PyTensor cannot compile in several threads at once, and a user cannot act on its warnings or on Numba's."""
+    """PyTensor cannot compile in several threads at once, and a user cannot act on its warnings or on Numba's.
+
+    It also logs a traceback for an optimisation that fails, and then goes on without that optimisation.
+    """
+    rewrites = logging.getLogger("pytensor.graph.rewriting.basic")
     with _COMPILER_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pytensor|numba")
         warnings.filterwarnings("ignore", category=numba.NumbaWarning)
-        yield
+        was_disabled, rewrites.disabled = rewrites.disabled, True
+        try:
+            yield
+        finally:
+            rewrites.disabled = was_disabled
 
 
 def _require_finite_start(values_at_starts: Iterable[Floats]) -> None:
