@@ -1,7 +1,5 @@
 """Is repairable equipment ageing, and what is its failure rate at a given age?"""
 
-from __future__ import annotations
-
 import importlib
 from types import ModuleType
 

@@ -1,7 +1,5 @@
 """Example data."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources

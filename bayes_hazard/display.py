@@ -1,7 +1,5 @@
 """Results, numbers and names as people read them."""
 
-from __future__ import annotations
-
 import html
 import math
 import re

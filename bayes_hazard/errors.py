@@ -1,7 +1,5 @@
 """The package's exceptions and warnings."""
 
-from __future__ import annotations
-
 import os
 import sys
 import warnings

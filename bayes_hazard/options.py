@@ -1,7 +1,5 @@
 """Checks of the arguments that mean the same everywhere."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import secrets

@@ -1,7 +1,5 @@
 """Results as plain values, which strict JSON can hold."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

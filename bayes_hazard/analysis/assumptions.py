@@ -1,7 +1,5 @@
 """The exploratory steps of the guide's analysis (section 1.3, steps 2 to 6), and the checks of a posterior."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """The findings of an analysis, in sentences that an analyst could sign."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property
 

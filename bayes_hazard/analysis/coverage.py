@@ -1,7 +1,5 @@
 """How often each band holds the truth, in fleets simulated on the records' own windows."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any

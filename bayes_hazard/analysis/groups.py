@@ -1,7 +1,5 @@
 """The part of an analysis that is about groups."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace

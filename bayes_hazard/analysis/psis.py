@@ -4,8 +4,6 @@ The estimates are those of `arviz.loo`, which takes one observation at a time an
 length is rounded up, as in ArviZ 0; ArviZ 1 rounds it down.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """Which model predicts best, by leaving out one component at a time, or for lifetimes also by AIC."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Whether the normal approximation can be trusted. The rule is stated in docs/methods.md."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """`analyze`: every check, every form, both engines, one conclusion."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

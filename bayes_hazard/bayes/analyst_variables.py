@@ -3,8 +3,6 @@
 PyMC can therefore draw them from the prior, and take them from `idata` for predictions.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

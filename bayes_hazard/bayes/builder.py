@@ -4,8 +4,6 @@ The builder states its structure: priors, hierarchy and likelihood. A `Variables
 are. They are the analyst's own quantities in `Posterior.model`, and well-behaved coordinates for NUTS.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence

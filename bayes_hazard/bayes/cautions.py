@@ -1,7 +1,5 @@
 """Where a posterior owes more to its priors or its form than a reader would suppose."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayes_hazard.bayes.estimates import PosteriorEstimates

@@ -1,7 +1,5 @@
 """PyMC and ArviZ, imported quietly, and what differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from typing import Any

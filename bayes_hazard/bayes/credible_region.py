@@ -1,7 +1,5 @@
 """The highest-density region in the plane of β and log λ₀."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayes_hazard.arrays import Floats

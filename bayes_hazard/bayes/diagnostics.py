@@ -1,7 +1,5 @@
 """Whether a run of the sampler can be believed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 MAX_RHAT = 1.01

@@ -1,7 +1,5 @@
 """Joint draws of all of a model's parameters, from its posterior or its prior."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self

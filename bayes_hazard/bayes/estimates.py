@@ -1,7 +1,5 @@
 """What a posterior gives, whichever engine computed it."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any

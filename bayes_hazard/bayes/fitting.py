@@ -1,7 +1,5 @@
 """`fit_bayes`."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Literal, TypeVar

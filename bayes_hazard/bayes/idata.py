@@ -1,7 +1,5 @@
 """A posterior's groups for ArviZ. One observation is one component's whole record."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

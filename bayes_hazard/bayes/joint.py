@@ -1,7 +1,5 @@
 """The values of all of a model's parameters, as NumPy draws or as PyTensor variables, and their names in `idata`."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

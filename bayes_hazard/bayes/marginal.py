@@ -1,7 +1,5 @@
 """The posterior of β with λ₀ integrated out, for records taken as one population."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

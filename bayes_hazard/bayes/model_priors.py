@@ -1,7 +1,5 @@
 """The priors of one model: the user's, with defaults for the rest."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The two likelihoods as PyMC potentials, for an analyst's own model."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Priors as an analyst states them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass

@@ -7,8 +7,6 @@ no data, and tends to the centred form as data come. The approximation, from a q
 likelihood, only chooses coordinates: with the Jacobian, the posterior is exact.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from functools import cached_property

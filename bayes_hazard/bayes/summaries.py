@@ -1,7 +1,5 @@
 """What any posterior must be able to answer, and the answers from a sample of draws."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """Do all components age alike? (Atwood 1990, section 6.1)"""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -1,7 +1,5 @@
 """What several checks need: the β to assume, a grouping of components, and simulated p-values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any

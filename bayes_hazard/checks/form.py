@@ -1,7 +1,5 @@
 """Are failures spread as the form says, by age or over the calendar? (Atwood 1990, section 6.3)"""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

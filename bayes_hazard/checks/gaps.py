@@ -1,7 +1,5 @@
 """Do failures cluster right after repairs? (Atwood 1990, sections 2.1 and 7)"""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Do all components have the same λ₀? (Atwood 1990, section 6.2)"""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

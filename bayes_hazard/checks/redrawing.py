@@ -1,7 +1,5 @@
 """Records with the same windows, counts by component and replacements, but new ages: drawn and refitted in bulk."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Predictive checks: could the model have made these records?"""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any, NamedTuple
 

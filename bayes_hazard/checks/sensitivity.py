@@ -1,7 +1,5 @@
 """How far does the band move under other reasonable priors?"""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace

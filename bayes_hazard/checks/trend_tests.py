@@ -1,7 +1,5 @@
 """Does the failure rate change with age?"""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

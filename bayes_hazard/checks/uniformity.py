@@ -1,7 +1,5 @@
 """Tests that values are uniform on (0, 1)."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy
 from scipy import special

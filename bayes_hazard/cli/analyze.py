@@ -1,7 +1,5 @@
 """`bayes-hazard analyze`, and `demo`, which runs it on the valves."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 import textwrap

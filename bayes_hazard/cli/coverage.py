@@ -1,7 +1,5 @@
 """`bayes-hazard coverage`."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`bayes-hazard forecast` and `export`, which fit as `fit` does and then use the result."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`bayes-hazard describe`."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`bayes-hazard fit`."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The arguments that say how to read the records."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a table's columns mean, from their headers."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence

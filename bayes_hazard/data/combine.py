@@ -1,7 +1,5 @@
 """Several sets of records as one, such as exact times for some years and counts for others."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

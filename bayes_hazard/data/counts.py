@@ -1,7 +1,5 @@
 """The counts layout: `start, end, failures`, `failures, exposure`, or all four."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Dates as people and programs write them. Each names a whole day: a time of day or a zone after it is passed over."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The events layout: `component, age, event`."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

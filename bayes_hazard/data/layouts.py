@@ -1,7 +1,5 @@
 """Which layout some content has."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from bayes_hazard.data.columns import plain

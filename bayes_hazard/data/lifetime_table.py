@@ -1,7 +1,5 @@
 """The lifetimes layout: a row for each item, with its `age`, and perhaps an `event` and a `start`."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

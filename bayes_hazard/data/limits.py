@@ -1,7 +1,5 @@
 """Limits on the size of input: far above real records, and low enough that a mistake or a bomb fails at once."""
 
-from __future__ import annotations
-
 from bayes_hazard.errors import InputError
 
 FILE_BYTES = 1_000_000_000

@@ -1,7 +1,5 @@
 """A dated log of failures, with a register of the components. Dates follow the PHAZE guide's rules."""
 
-from __future__ import annotations
-
 import datetime
 from collections.abc import Callable
 from functools import cache

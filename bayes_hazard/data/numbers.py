@@ -1,7 +1,5 @@
 """Numbers as people write them: with a decimal point or comma, and with or without thousands separators."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from contextlib import suppress

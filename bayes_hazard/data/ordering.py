@@ -1,7 +1,5 @@
 """Sorting records by a whole number and then by age."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayes_hazard.arrays import Bools, Floats, Ints

@@ -1,7 +1,5 @@
 """A period of observation common to all components, and outages to leave out of it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The PHAZE data file (Atwood 1990, user's guide, section 2)."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """`read`: from files or DataFrames to `FailureData`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A table's rows as records: its columns by role, read with the user's options."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import Any

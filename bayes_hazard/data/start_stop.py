@@ -1,7 +1,5 @@
 """The start-stop layout: `component, start, stop, event`, where each row is a window that may end in a failure."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble

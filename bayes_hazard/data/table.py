@@ -1,7 +1,5 @@
 """A table of text cells that remembers where each row came from."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """From a file's bytes to its text, which is held as UTF-8 so that Arrow can parse it without a copy."""
 
-from __future__ import annotations
-
 import codecs
 
 from bayes_hazard.errors import InputError

@@ -1,7 +1,5 @@
 """Spreadsheets and Parquet files. Both unpack to far more than their size, so they are measured first."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """Hazard forms, one to a file, and the registry that finds a form by its name."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

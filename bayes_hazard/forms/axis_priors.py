@@ -1,7 +1,5 @@
 """The prior of one parameter, as a density of its unconstrained coordinate z."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """No ageing: h = 1."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Derivatives and integrals for forms that state only log h and its integral."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

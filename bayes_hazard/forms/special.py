@@ -1,7 +1,5 @@
 """Functions whose plain formulas cancel near zero. Each switches to its series there."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Confidence sets for β: the values within some distance of the estimate, by any measure of distance."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """χ² intervals for λ₀ given β, the joint region built from them, and its band (Atwood 1990, section 5.1)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Draws from a normal approximation. They are evenly spread, and the same in every call."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

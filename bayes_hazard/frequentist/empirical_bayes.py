@@ -1,7 +1,5 @@
 """Empirical Bayes: a gamma population of rates, fitted by maximum likelihood."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

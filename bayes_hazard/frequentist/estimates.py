@@ -1,7 +1,5 @@
 """What maximum likelihood gives for any model: estimates, and bands from any kind of limits."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property

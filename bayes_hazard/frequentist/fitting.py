@@ -1,7 +1,5 @@
 """`fit_mle`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The report's information matrix for β and log λ₀, and its confidence ellipse (Atwood 1990, section 5.2)."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """What each kind of confidence interval must be able to give."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 

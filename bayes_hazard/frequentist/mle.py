@@ -1,7 +1,5 @@
 """The result of `fit_mle`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The normal approximation about an ordinary maximum, and its intervals by the delta method."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

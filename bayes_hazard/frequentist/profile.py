@@ -1,7 +1,5 @@
 """Profile-likelihood intervals: the extremes over the region where the deviance stays below χ² with one degree."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """Maximum likelihood for repairable equipment, where λ₀ has a closed form and the report's intervals apply."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """The score test and interval for β, from the conditional likelihood (Atwood 1990, section 5.1)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The Kolmogorov-Smirnov test of a lifetime distribution (the tutorial's section 11)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Competing risks fitted to failures that are labelled by their cause."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

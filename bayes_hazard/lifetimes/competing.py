@@ -1,7 +1,5 @@
 """Competing risks (the tutorial's section 5.1)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Maximum likelihood for lifetimes (the tutorial's sections 7 to 9)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The 14 distributions of the tutorial's Table 4.4. Each has a scale, so that a fit is the same in any unit."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

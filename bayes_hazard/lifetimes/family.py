@@ -1,7 +1,5 @@
 """What a family of lifetime distributions provides."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any

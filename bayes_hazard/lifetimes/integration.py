@@ -1,7 +1,5 @@
 """Inverting a cumulative hazard, and integrating against a density whose tail may be heavy."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A lifetime distribution's five representations, and all that follows from them (the tutorial's section 3)."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Finite and continuous mixtures (the tutorial's section 5.2)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The result of a lifetime fit by maximum likelihood."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -1,7 +1,5 @@
 """The likelihood of lifetimes as the maximiser sees it: where to start, and how to judge what it finds."""
 
-from __future__ import annotations
-
 import itertools
 import math
 

@@ -1,7 +1,5 @@
 """A lifetime from a family and its parameters, or from SciPy."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any

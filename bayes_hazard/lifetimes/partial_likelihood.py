@@ -1,7 +1,5 @@
 """Proportional hazards with no baseline assumed (the tutorial's section 9.3)."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Literal
 

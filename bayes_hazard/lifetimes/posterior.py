@@ -1,7 +1,5 @@
 """The posterior of a lifetime, and the result that presents it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The priors of a lifetime model."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Lifetimes as `FailureData`: an item is a component with one window, which ends at its failure if it has one."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The outline of a region of two parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

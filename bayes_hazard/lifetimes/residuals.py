@@ -1,7 +1,5 @@
 """Cox-Snell residuals: each item's cumulative hazard over its window, which is exponential if the model is right."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

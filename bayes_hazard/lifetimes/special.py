@@ -1,7 +1,5 @@
 """Tails of the normal and gamma distributions that keep their digits, in NumPy or PyTensor."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

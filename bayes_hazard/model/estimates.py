@@ -1,7 +1,5 @@
 """What an engine learns about a model. Checks, forecasts, plots and files need nothing else from it."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any

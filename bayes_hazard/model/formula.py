@@ -1,7 +1,5 @@
 """Reading a covariate formula. Its terms run as Python, so only arithmetic and a few functions get through."""
 
-from __future__ import annotations
-
 import ast
 import re
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """A smooth, dear function at many points, from its values at a few."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -9,8 +9,6 @@ The full likelihood (Atwood 1990, eq. 4) has both factors. The conditional one (
 component as a stratum, and leaves out replacements. A lifetime is a record that ends at its first failure.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, Self

@@ -1,7 +1,5 @@
 """Where a likelihood is greatest, including when that is on a bound or at infinity."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from abc import ABC, abstractmethod

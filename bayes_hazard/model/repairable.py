@@ -1,7 +1,5 @@
 """What every fit of repairable equipment offers."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

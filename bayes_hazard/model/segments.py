@@ -1,7 +1,5 @@
 """Sums over the members of each stratum or group, in NumPy or PyTensor. Members are on the last axis."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Failure ages on the scale where the model makes them uniform."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bayes_hazard.arrays import Floats

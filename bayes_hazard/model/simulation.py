@@ -1,7 +1,5 @@
 """Failure records drawn from a known hazard."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Plots of the hazard and its band."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Plots of checks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Plots of a forecast and of an overhaul's cost."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -3,8 +3,6 @@
 Constrained layout draws a figure twice, and mathtext parses every power of ten. Each takes a third of a figure's time.
 """
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterable

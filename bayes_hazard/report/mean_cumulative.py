@@ -1,7 +1,5 @@
 """The plot of the mean cumulative function."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

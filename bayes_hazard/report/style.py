@@ -1,7 +1,5 @@
 """What all plots share: colours, axis labels, named rows, the title and the legend."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fitting text, and above all users' names, into a figure."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable

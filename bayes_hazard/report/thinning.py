@@ -1,7 +1,5 @@
 """Drawing fewer rows than a large table has."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

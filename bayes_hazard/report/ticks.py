@@ -1,7 +1,5 @@
 """Ticks whose labels never touch, however long the numbers or small the axes."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator

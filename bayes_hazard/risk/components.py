@@ -1,7 +1,5 @@
 """What a component can be: a number, a lifetime distribution, or a fit at an age."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -1,7 +1,5 @@
 """A k-out-of-n system with repair crews, as a birth-death process."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """An ordered binary decision diagram of a coherent structure function."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The availability of one component: repaired at once (the tutorial's section 6.3), or in standby between tests."""
 
-from __future__ import annotations
-
 import numbers
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """The components that a forecast is for: given ages, or those of the records that are still in service."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Failure, age and block replacement (the tutorial's section 6.1)."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any

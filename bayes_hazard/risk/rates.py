@@ -1,7 +1,5 @@
 """The hazard as the distributions that PRA codes take."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """The renewal equation on an even grid."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

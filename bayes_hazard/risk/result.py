@@ -1,7 +1,5 @@
 """What every answer has: a table, the draws behind it, and its warnings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass

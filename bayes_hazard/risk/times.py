@@ -1,7 +1,5 @@
 """A failure-free mission, the time to the next failure, and the age at which the hazard passes a threshold."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

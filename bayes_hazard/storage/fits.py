@@ -3,8 +3,6 @@
 The keys are spelled out here, so that renaming a field in the code changes no file.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The container: a JSON manifest and groups of arrays, with a version and a checksum."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json

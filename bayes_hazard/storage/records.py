@@ -1,7 +1,5 @@
 """`FailureData` in a saved file."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

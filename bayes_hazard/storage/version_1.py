@@ -3,8 +3,6 @@
 Version 1 is released, so every key that is read here is fixed for good. Its records are those of version 2.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """Which groups of a split file its bad rows belong to."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Finished groups, kept on disk as plain JSON. docs/batches.md describes the format."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

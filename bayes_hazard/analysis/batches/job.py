@@ -1,7 +1,5 @@
 """The work on one group, which may run in another thread, process or machine. It touches no file."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib
 import threading

@@ -1,7 +1,5 @@
 """The options that all groups of a batch share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """From a batch's files to the records of each group."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """One group's entry in a batch: what an analyst screens on, as plain values."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from bayes_hazard.analysis.comparison import Comparison

@@ -1,7 +1,5 @@
 """Running a batch's jobs with joblib, so that a worker's death costs only the group that caused it."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor

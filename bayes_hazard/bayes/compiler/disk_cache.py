@@ -1,7 +1,5 @@
 """Numba's files of machine code for one model, with a checksum that shows whether they are damaged."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Machine code for a model's log density and gradient, compiled once for all models with the same structure."""
 
-from __future__ import annotations
-
 import ctypes
 import hashlib
 import math

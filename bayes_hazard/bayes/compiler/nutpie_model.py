@@ -1,7 +1,5 @@
 """Our machine code in the internal class that nutpie samples from."""
 
-from __future__ import annotations
-
 import dataclasses
 
 from nutpie.compile_pymc import CompiledPyMCModel

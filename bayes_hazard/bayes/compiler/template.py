@@ -1,7 +1,5 @@
 """A PyMC model's log density, split into its structure and its numbers, so that one compilation serves all records."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Mapping

@@ -5,8 +5,6 @@ is never too high. It is low by at most 4·mass·Σ_{j≥2m} I_j(|b|·r)·exp(b�
 mass times the error of the Chebyshev series of h. For a hazard that is linear in age, one node is exact.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The posterior of at most one shape parameter and λ₀, by quadrature."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any

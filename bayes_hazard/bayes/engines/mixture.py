@@ -1,7 +1,5 @@
 """Quantiles of a mixture over nodes of β."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

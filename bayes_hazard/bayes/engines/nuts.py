@@ -1,7 +1,5 @@
 """Running NUTS on a PyMC model, with nutpie."""
 
-from __future__ import annotations
-
 import logging
 import math
 import textwrap

@@ -1,7 +1,5 @@
 """From a model and its priors to draws, by NUTS."""
 
-from __future__ import annotations
-
 from bayes_hazard.bayes.builder import build_model
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines import nuts

@@ -1,7 +1,5 @@
 """`bayes-hazard phaze`: the command language of Atwood's User's Guide to PHAZE (1990), over this library."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from bayes_hazard.cli.phaze.interpreter import interpret

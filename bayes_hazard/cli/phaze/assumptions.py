@@ -3,8 +3,6 @@
 KS and QQ show the fit of the model at β₀, and at β₀ = 0 also that of a constant rate in calendar time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import pandas as pd

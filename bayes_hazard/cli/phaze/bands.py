@@ -1,7 +1,5 @@
 """The hazard at given ages: HF, ML H, CI H, and PB for the posterior."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """The table of commands, and the help that is made from it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Everything that a session reads and shows, and its copy in the echo file."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import sys

@@ -1,7 +1,5 @@
 """ML, CI and TE. CI + and CI O give joint regions for β and λ₀."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The loop: read a line, run its command, report what went wrong, and go on."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 

@@ -1,7 +1,5 @@
 """OU and the plot files. Neither changes an existing file unless the user, at a terminal, says so."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Literal
 

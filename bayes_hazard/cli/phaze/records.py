@@ -1,7 +1,5 @@
 """GD, DD and SD."""
 
-from __future__ import annotations
-
 import textwrap
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The environment (the guide's section 3.2): the data, the model, the switches and β₀."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The commands that set or show the environment: the switches, SM, CD, SN, SB, ST and DU."""
 
-from __future__ import annotations
-
 from dataclasses import fields
 
 from bayes_hazard.cli.phaze import text

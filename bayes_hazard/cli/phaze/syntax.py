@@ -1,7 +1,5 @@
 """Free format (the guide's section 1.4): arguments come from the line, or else from a prompt."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping

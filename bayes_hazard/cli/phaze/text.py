@@ -1,7 +1,5 @@
 """Numbers and tables as the session prints them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 
