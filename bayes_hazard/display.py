@@ -105,3 +105,7 @@ def listed(names: list[str]) -> str:
 def counted(number: int, noun: str) -> str:
     """Such as "1 failure" or "1,200 failures"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def identifier(name: str) -> str:
+    return re.sub(r"\W+", "_", name).strip("_")

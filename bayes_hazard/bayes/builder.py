@@ -12,17 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_hazard.bayes.compat import pymc
-from bayes_hazard.bayes.joint import (
-    JointValues,
-    OwnRate,
-    coordinates,
-    dimension_at,
-    identifier,
-    own_rates,
-    sum_to_each_depth,
-    variable_name,
-)
+from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, own_rates, sum_to_each_depth, variable_name
 from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors
+from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.description import Model, Parameters
@@ -102,7 +94,7 @@ class Variables(ABC):
 
 def build_model(variables: Variables, likelihood: Likelihood | None = None) -> Any:
     """A given `likelihood` stands in for the full one of the innermost groups."""
-    with pm.Model(coords=coordinates(variables.model), model=None) as built:
+    with pm.Model(coords=variables.model.dimensions, model=None) as built:
         _Builder(variables).build(likelihood)
     return built
 

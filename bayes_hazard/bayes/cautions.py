@@ -29,9 +29,8 @@ def of_conflict(posterior: PosteriorEstimates) -> list[str]:
     # On a bound the likelihood alone puts the median that far from its peak.
     if maximum.status != "interior" or 2 * (likelihood.value(maximum.estimate) - likelihood.value(median)) <= 1:
         return []
-    return [
-        f"The priors pull β more than a standard error from its MLE, {maximum.estimate[0]:.4g}, to {median[0]:.4g}."
-    ]
+    pulled = f"{maximum.estimate[0]:.4g}, to {median[0]:.4g}"
+    return [f"The priors pull β more than a standard error from its MLE, {pulled}."]
 
 
 def of_groups(model: Model) -> list[str]:
@@ -42,14 +41,10 @@ def of_groups(model: Model) -> list[str]:
         for level in grouping.population_levels
         if len(level.keys) < _FEW_GROUPS
     ]
-    if (
-        grouping.pooling == "none"
-        and grouping.beta_varies
-        and (sparse := int((model.group_failures < FEW_FAILURES).sum()))
-    ):
-        cautions.append(
-            f"In {counted(sparse, 'group')} with under {FEW_FAILURES} failures, the shape comes mostly from the prior."
-        )
+    sparse = int((model.group_failures < FEW_FAILURES).sum())
+    if sparse and grouping.pooling == "none" and grouping.beta_varies:
+        which = f"{counted(sparse, 'group')} with under {FEW_FAILURES} failures"
+        cautions.append(f"In {which}, the shape comes mostly from the prior.")
     if model.data.n_failures == 0:
         cautions.append("There are no failures, so how low the rate may be comes from the prior.")
     return cautions

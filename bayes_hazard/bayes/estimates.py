@@ -134,15 +134,11 @@ class PosteriorEstimates(Estimates):
         rate = band_of(distribution, lambda0, level, interval, moments=True)
         with np.errstate(all="ignore"):
             rate_sd = rate.mean * np.sqrt(np.expm1(distribution.log_moment(lambda0, 2) - 2 * np.log(rate.mean)))
-        columns = {
-            "estimate": np.r_[median, rate.estimate],
-            "sd": np.r_[sd, rate_sd],
-            "lower": np.r_[lower, rate.lower],
-            "upper": np.r_[upper, rate.upper],
-            "mean": np.r_[mean, rate.mean],
-        }
-        warn([NO_MOMENT] if np.isnan(columns["sd"]).any() else [])
-        return pd.DataFrame(columns, index=[*self.model.parameter_names, "lambda0"])
+        rows = np.c_[[median, sd, lower, upper, mean], [rate.estimate, rate_sd, rate.lower, rate.upper, rate.mean]]
+        names = [*self.model.parameter_names, "lambda0"]
+        table = pd.DataFrame(rows.T, names, ["estimate", "sd", "lower", "upper", "mean"])
+        warn([NO_MOMENT] if table["sd"].isna().any() else [])
+        return table
 
     @cached_property
     def _may_lack_mean(self) -> bool:

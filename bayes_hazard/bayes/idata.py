@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_hazard.bayes.estimates import PosteriorEstimates
-from bayes_hazard.bayes.joint import Variable, coordinates, independent_priors
+from bayes_hazard.bayes.joint import Variable, independent_priors
 from bayes_hazard.errors import warn
 from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
 from bayes_hazard.model.simulation import replicated_counts
@@ -19,7 +19,7 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     with np.errstate(all="ignore"):
         variables = draws.variables(lambda: draws.log_exposures)
         log_priors = _log_priors(posterior, variables)
-    coords = coordinates(model)
+    coords = model.dimensions
     groups = {"posterior": _by_chain(posterior, variables, coords)}
     groups["log_prior"] = _by_chain(posterior, log_priors, coords)
     if posterior.sample_stats is not None:
@@ -37,9 +37,8 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     if model.form.has_multiplier:
         # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
         rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
-        pointwise["posterior_predictive"] = replicated_counts(
-            model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed
-        )[:, used]
+        counts = replicated_counts(model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed)
+        pointwise["posterior_predictive"] = counts[:, used]
     for name, values in pointwise.items():
         groups[name] = _by_chain(posterior, {"failures": Variable("component", values)}, components)
     return groups
@@ -60,11 +59,9 @@ def _log_priors(posterior: PosteriorEstimates, variables: dict[str, Variable]) -
 
 def _by_chain(posterior: PosteriorEstimates, variables: dict[str, Variable], coords: dict[str, Any]) -> xr.Dataset:
     chains, draws = posterior.sampler.chains, posterior.sampler.draws
-    shaped = {
-        name: (("chain", "draw", dim), values.reshape(chains, draws, values.shape[-1]))
-        if dim
-        else (("chain", "draw"), values.reshape(chains, draws))
-        for name, (dim, values) in variables.items()
-    }
+    shaped = {}
+    for name, (dim, values) in variables.items():
+        by_chain = values.reshape(chains, draws, values.shape[-1] if dim else 1)
+        shaped[name] = (("chain", "draw", dim), by_chain) if dim else (("chain", "draw"), by_chain[..., 0])
     used = {dim: labels for dim, labels in coords.items() if any(each.dim == dim for each in variables.values())}
     return xr.Dataset(shaped, {"chain": np.arange(chains), "draw": np.arange(draws), **used})

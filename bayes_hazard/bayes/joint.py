@@ -1,7 +1,6 @@
 """The values of all of a model's parameters, as NumPy draws or as PyTensor variables, and their names in `idata`."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from bayes_hazard.bayes.model_priors import (
     rates_stand_alone,
     spread_name,
 )
+from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.design import linear_effects
@@ -158,16 +158,6 @@ def at_depth(depths: list[Any], depth: int) -> Any:
 
 def dimension_at(model: Model, depth: int) -> str | None:
     return model.grouping.levels[depth - 1].dimension if depth else None
-
-
-def coordinates(model: Model) -> dict[str, list[str]]:
-    """The labels along each dimension of the variables."""
-    by_level = {level.dimension: level.names for level in model.grouping.modelled_levels}
-    return by_level | ({"covariate": list(model.design.names)} if model.design.names else {})
-
-
-def identifier(name: str) -> str:
-    return re.sub(r"\W+", "_", name).strip("_")
 
 
 def variable_name(model: Model, parameter: str, depth: int) -> str:

@@ -28,10 +28,7 @@ class Marginal:
 
     @cached_property
     def likelihood(self) -> ShapeLikelihood:
-        model = self.model
-        return (
-            self.rates if model.likelihood == "full" else ShapeLikelihood.conditional(model.form, model.weighted_data)
-        )
+        return self.rates.under(self.model.likelihood)
 
     def beta_at(self, z: Floats) -> Floats:
         return values_at([prior.axis for prior in self.priors.beta], z)

@@ -72,9 +72,8 @@ def lognormal(mean: float, error_factor: float) -> LognormalRate:
     """By its mean (not its median) and its error factor, the 95th percentile over the median."""
     mean, error_factor = check_number("mean", mean, above=0), check_number("error_factor", error_factor, above=1)
     sigma = math.log(error_factor) / Z_95
-    return LognormalRate(
-        math.log(mean) - sigma**2 / 2, sigma, f"lognormal(mean {mean:g}, error factor {error_factor:g})"
-    )
+    description = f"lognormal(mean {mean:g}, error factor {error_factor:g})"
+    return LognormalRate(math.log(mean) - sigma**2 / 2, sigma, description)
 
 
 def jeffreys() -> GammaRate:

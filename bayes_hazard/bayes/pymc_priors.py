@@ -80,9 +80,7 @@ class PyMCPrior(UserPrior):
 
     def dist(self, pm: Any, pt: Any, size: Any) -> Any:
         if self.is_cut:
-            lower, upper = (
-                np.float64(end) if math.isfinite(end) else None for end in (self.axis.lower, self.axis.upper)
-            )
+            lower, upper = (end if np.isfinite(end) else None for end in np.array([self.axis.lower, self.axis.upper]))
             return pm.Truncated.dist(self.distribution, lower, upper, size=size)
         return pm.distributions.shape_utils.change_dist_size(self.distribution, size)
 

@@ -20,9 +20,8 @@ _DEPTH = 25.0
 
 
 class RatePosterior(Protocol):
-    @property
-    def log_marginal(self) -> Floats:
-        """The log probability of the count, up to a constant."""
+    # The log probability of the count, up to a constant.
+    log_marginal: Floats
 
     def cdf(self, log_lambda0: Floats) -> Floats: ...
 
@@ -34,9 +33,12 @@ class RatePosterior(Protocol):
 
     def of_rows(self, rows: Ints) -> RatePosterior:
         """At only these values of β."""
+        part = copy.copy(self)
+        vars(part).update({name: values[rows] for name, values in vars(self).items() if np.ndim(values)})
+        return part
 
 
-class Conjugate:
+class Conjugate(RatePosterior):
     """A gamma prior gives a gamma posterior."""
 
     def __init__(self, alpha: float, beta: float, count: int, log_exposure: Floats, offset: Floats) -> None:
@@ -57,11 +59,8 @@ class Conjugate:
     def log_moment(self, power: int) -> Floats:
         return np.asarray(np.log(special.poch(self.shape, power)) - power * self.shift[:, 0])
 
-    def of_rows(self, rows: Ints) -> RatePosterior:
-        return _with_rows(self, rows)
 
-
-class Tabulated:
+class Tabulated(RatePosterior):
     """Any other prior, given as the log density of log r and some typical values of log r."""
 
     def __init__(
@@ -100,15 +99,6 @@ class Tabulated:
     def log_moment(self, power: int) -> Floats:
         centers = self.low + self.width * (np.arange(_CELLS) + 0.5)
         return np.asarray(special.logsumexp(self.log_mass + power * centers, axis=1))
-
-    def of_rows(self, rows: Ints) -> RatePosterior:
-        return _with_rows(self, rows)
-
-
-def _with_rows(posterior: RatePosterior, rows: Ints) -> RatePosterior:
-    part = copy.copy(posterior)
-    vars(part).update({name: values[rows] for name, values in vars(posterior).items() if np.ndim(values)})
-    return part
 
 
 def _extent(log_density: Callable[[Floats], Floats], typical: Floats, likely: Floats) -> tuple[Floats, Floats]:

@@ -18,8 +18,9 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.builder import Hierarchy, Step, Variables, gamma_shape, group_exposures
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.draws import Draws
-from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, identifier
+from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at
 from bayes_hazard.bayes.model_priors import RATE_AXIS
+from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
 from bayes_hazard.model.groups import rate_name
@@ -132,9 +133,7 @@ class SamplerVariables(Variables):
     @cached_property
     def _shape_likelihood(self) -> ShapeLikelihood:
         model = self.model
-        if model.likelihood == "conditional":
-            return ShapeLikelihood.conditional(model.form, model.weighted_data)
-        return ShapeLikelihood.profile(model.form, model.weighted_data, model.window_group)
+        return ShapeLikelihood.profile(model.form, model.weighted_data, model.window_group).under(model.likelihood)
 
     @cached_property
     def _group_scores(self) -> tuple[Floats, Floats, Floats]:

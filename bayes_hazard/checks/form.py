@@ -17,8 +17,7 @@ from bayes_hazard.display import form_title
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms import make_form
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
-from bayes_hazard.model.shares import failure_shares
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 from bayes_hazard.options import resolve_seed
 
 _ADVICE = "Do not use this form's band. Look at the Q-Q plot for the ages at fault, and try another form or your own."

@@ -9,7 +9,7 @@ import scipy
 from bayes_hazard.checks import common, form
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.shares import failure_shares
+from bayes_hazard.model.shape_likelihood import failure_shares
 
 SHORT = 0.05
 _ADVICE = (

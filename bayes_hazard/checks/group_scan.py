@@ -17,8 +17,7 @@ from scipy import special
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.forms.parameter import SEARCH_LIMIT
 from bayes_hazard.model.maximise import is_as_high
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
-from bayes_hazard.model.shares import failure_shares
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 
 _STEPS = np.linspace(-SEARCH_LIMIT, SEARCH_LIMIT, 81)
 _NODES = -np.cos(np.linspace(0, np.pi, 9))

@@ -12,8 +12,7 @@ from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms import make_form
 from bayes_hazard.frequentist.score import score_statistic
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
-from bayes_hazard.model.shares import failure_shares
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 
 
 def trend(data: FailureData | Fit) -> Check:

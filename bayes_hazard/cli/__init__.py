@@ -66,7 +66,6 @@ def _run(arguments: argparse.Namespace) -> int:
     for message in output.document["warnings"]:
         if arguments.json or not message.startswith(NULLS):
             print(printable(f"Warning: {message}"), file=sys.stderr)
-    print(
-        json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else printable(output.text), flush=True
-    )
+    text = json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else printable(output.text)
+    print(text, flush=True)
     return int(output.exit_code)

@@ -20,9 +20,8 @@ def register(commands: Any) -> None:
     demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
     demo.set_defaults(report=_DEMO_REPORT, seed=1)
     _add_options(demo, f"write the HTML report there (default: {_DEMO_REPORT})")
-    parser = shared.add_command(
-        commands, "analyze", "check the assumptions, fit every form with both engines, and conclude", run
-    )
+    summary = "check the assumptions, fit every form with both engines, and conclude"
+    parser = shared.add_command(commands, "analyze", summary, run)
     _add_options(parser, "write the HTML report there")
     add_reading(parser)
 

@@ -86,65 +86,41 @@ def add_inference(parser: argparse.ArgumentParser, ages_help: str = AGES_HELP) -
 
 
 def add_estimates(parser: argparse.ArgumentParser, ages_help: str) -> None:
-    parser.add_argument(
-        "--likelihood",
-        choices=LIKELIHOODS,
-        default="full",
-        help="full (default) assumes one lambda0; conditional estimates beta without that assumption",
-    )
+    meanings = "full (default) assumes one lambda0; conditional estimates beta without that assumption"
+    parser.add_argument("--likelihood", choices=LIKELIHOODS, default="full", help=meanings)
     add_level_and_ages(parser, ages_help)
 
 
 def add_groups(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("groups and covariates")
-    group.add_argument(
-        "--group", action="append", metavar="COLUMN", help="the groups' label; repeat it to nest, outermost first"
-    )
-    group.add_argument("--covariates", metavar="FORMULA", help="their effects, such as 'material + log(size)'")
-    group.add_argument("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
-    group.add_argument(
-        "--at",
-        action="append",
-        type=pair,
-        metavar="NAME=VALUE",
-        help="a covariate's value for the predictions; may be repeated",
-    )
+    add = group.add_argument
+    add("--group", action="append", metavar="COLUMN", help="the groups' label; repeat it to nest, outermost first")
+    add("--covariates", metavar="FORMULA", help="their effects, such as 'material + log(size)'")
+    add("--offset", metavar="COLUMN", help="a label that the rate is proportional to, such as a length")
+    add("--at", action="append", type=pair, metavar="NAME=VALUE", help="a covariate's value to predict at; repeatable")
     return group
 
 
 def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     group = parser.add_argument_group("priors and sampling" if sampling else "priors")
-    group.add_argument(
-        "--priors",
-        choices=("default", "flat"),
-        help="the default priors are weakly informative; flat ones are flat in beta and in log lambda0",
-    )
+    add = group.add_argument
+    meanings = "the default priors are weakly informative; flat ones are flat in beta and in log lambda0"
+    add("--priors", choices=("default", "flat"), help=meanings)
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
-    group.add_argument(
+    add(
         "--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage} (constrained noninformative)"
     )
-    group.add_argument(
-        "--reference-age",
-        type=float,
-        metavar="AGE",
-        help="where that prior applies (default: the mean age under observation)",
-    )
+    add("--reference-age", type=float, metavar="AGE", help="where that prior applies (default: the mean observed age)")
     if sampling:
         add_sampling(group)
 
 
 def add_sampling(group: Any) -> None:
-    group.add_argument("--draws", type=int, metavar="N", help="draws in each chain (default: 2000)")
-    group.add_argument("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
-    group.add_argument(
-        "--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000; more with under 3 failures)"
-    )
-    group.add_argument(
-        "--target-accept",
-        type=float,
-        metavar="P",
-        help="NUTS's acceptance target; raise it towards 1 against divergences",
-    )
+    add = group.add_argument
+    add("--draws", type=int, metavar="N", help="draws in each chain (default: 2000)")
+    add("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
+    add("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000; more with under 3 failures)")
+    add("--target-accept", type=float, metavar="P", help="NUTS's acceptance target; raise it against divergences")
 
 
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:

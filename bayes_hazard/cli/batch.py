@@ -17,18 +17,14 @@ _CONNECTION_SECONDS = 10
 
 
 def register(commands: Any) -> None:
-    parser = shared.add_command(
-        commands, "batch", "analyze many files, or one file split by a column, into one table", run
-    )
+    summary = "analyze many files, or one file split by a column, into one table"
+    parser = shared.add_command(commands, "batch", summary, run)
     parser.epilog = f"If a group fails, the others are still analysed, and the exit code is {SOME_FAILED}."
     add = parser.add_argument
     add("--by", metavar="COLUMN", help="each value of this label is a group")
     add("--output", metavar="PATH", help="write the whole table there, as CSV")
-    add(
-        "--checkpoints",
-        metavar="FOLDER",
-        help="keep finished groups there, so that the same command resumes (default: with --output, PATH.checkpoints)",
-    )
+    kept = "keep finished groups there, so that the same command resumes (default: with --output, PATH.checkpoints)"
+    add("--checkpoints", metavar="FOLDER", help=kept)
     add("--reports", metavar="FOLDER", help="write each group's HTML report there")
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")

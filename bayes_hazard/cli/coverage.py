@@ -4,9 +4,9 @@ import argparse
 from typing import Any
 
 from bayes_hazard.analysis.coverage import coverage
-from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.cli import arguments as shared
-from bayes_hazard.cli.fit import add_form
+from bayes_hazard.cli.fit import add_form, model_arguments
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
 from bayes_hazard.options import resolve_seed
@@ -17,12 +17,7 @@ def register(commands: Any) -> None:
     add_form(parser)
     add = parser.add_argument
     add("--beta", type=float, help="the true beta (default: its posterior median)")
-    add(
-        "--expected-failures",
-        type=float,
-        metavar="N",
-        help="the true number in a fleet (default: as many as there are)",
-    )
+    add("--expected-failures", type=float, metavar="N", help="the true number in a fleet (default: as observed)")
     add("--fleets", type=int, default=1000, metavar="N", help="how many to simulate (default: 1000)")
     shared.add_estimates(parser, shared.AGES_HELP)
     shared.add_groups(parser)
@@ -32,18 +27,8 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     data, priors, seed = read_data(arguments), shared.given_priors(arguments), resolve_seed(arguments.seed)
-    fit = fit_bayes(
-        data,
-        arguments.form,
-        arguments.likelihood,
-        **shared.model_options(arguments),
-        method="nuts" if arguments.group or arguments.covariates else "exact",
-        seed=seed,
-        progress=False,
-        priors=priors,
-        t0=arguments.t0,
-        center=arguments.center,
-    )
+    method: Method = "nuts" if arguments.group or arguments.covariates else "exact"
+    fit = fit_bayes(data, method=method, seed=seed, progress=False, priors=priors, **model_arguments(arguments))
     same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets")}
     result = coverage(fit, arguments.ages, arguments.level, seed=seed, at=dict(arguments.at or ()), **same)
     title, table, notes = result._display()

@@ -20,34 +20,26 @@ from bayes_hazard.risk.rates import DISTRIBUTIONS
 
 def register(commands: Any) -> None:
     parser = shared.add_command(commands, "forecast", "predict the failures of a coming period", run_forecast)
-    parser.add_argument(
-        "--period", type=float, required=True, metavar="TIME", help="the length of the period, in the unit of the ages"
-    )
-    parser.add_argument(
-        "--component", action="append", metavar="NAME", help="forecast only this component; may be repeated"
-    )
+    add = parser.add_argument
+    add("--period", type=float, required=True, metavar="TIME", help="the length of the period, in the unit of the ages")
+    add("--component", action="append", metavar="NAME", help="forecast only this component; may be repeated")
     _add_fitting(parser, "the present age of each component (default: those in service in the records)")
 
     parser = shared.add_command(commands, "export", "write the hazard as a distribution for a PRA code", run_export)
-    parser.add_argument("--format", choices=("csv", "open-psa"), default="csv", help="of the file (default: csv)")
-    parser.add_argument("--output", required=True, metavar="PATH", help="the file to write")
-    parser.add_argument(
-        "--distribution",
-        choices=DISTRIBUTIONS,
-        default="lognormal",
-        help="the one that stands for the hazard (default: lognormal)",
-    )
-    parser.add_argument("--average", action="store_true", help="average the hazard from each age to the next")
-    parser.add_argument("--name", help="how the Open-PSA parameters' names start (default: rate)")
-    parser.add_argument("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
+    add = parser.add_argument
+    add("--format", choices=("csv", "open-psa"), default="csv", help="of the file (default: csv)")
+    add("--output", required=True, metavar="PATH", help="the file to write")
+    add("--distribution", choices=DISTRIBUTIONS, default="lognormal", help="fitted to the hazard (default: lognormal)")
+    add("--average", action="store_true", help="average the hazard from each age to the next")
+    add("--name", help="how the Open-PSA parameters' names start (default: rate)")
+    add("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
     _add_fitting(parser, "the ages to export (default: five over those observed)")
 
 
 def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
-    parser.add_argument(
-        "--for-group", action="append", metavar="NAME", help="with --group, which one; repeat it in a nesting"
-    )
-    parser.add_argument("--new-group", action="store_true", help="with --group, one that is not in the records")
+    add = parser.add_argument
+    add("--for-group", action="append", metavar="NAME", help="with --group, which one; repeat it in a nesting")
+    add("--new-group", action="store_true", help="with --group, one that is not in the records")
     add_model(parser)
     shared.add_inference(parser, ages_help)
     add_reading(parser)

@@ -51,15 +51,11 @@ def add_form(parser: argparse.ArgumentParser) -> None:
 def add_model(parser: argparse.ArgumentParser) -> None:
     add_form(parser)
     shared.add_method(parser, "mle", "nuts", "exact", default="nuts")
-    group = parser.add_argument_group("with --group (mle gives each group its own lambda0, and takes none of these)")
-    group.add_argument("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
-    group.add_argument(
-        "--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)"
-    )
-    group.add_argument("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
-    group.add_argument(
-        "--population", choices=POPULATIONS, help="the distribution of the groups' rates (default: lognormal)"
-    )
+    add = parser.add_argument_group("with --group (not for mle, which gives each its own lambda0)").add_argument
+    add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
+    add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
+    add("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
+    add("--population", choices=POPULATIONS, help="the distribution of the groups' rates (default: lognormal)")
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
@@ -70,12 +66,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.save:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)
-    parts = [
-        title_of(fit),
-        f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}.",
-        "",
-        table_text(fit.summary(level, interval=arguments.interval).reset_index()),
-    ]
+    parts = [title_of(fit), f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}."]
+    parts += ["", table_text(fit.summary(level, interval=arguments.interval).reset_index())]
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
@@ -84,12 +76,16 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     return shared.Output("\n".join([*parts, "", *estimates_of(fit).notes()]).rstrip(), document)
 
 
+def model_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that `fit_mle` and `fit_bayes` share."""
+    own = {name: getattr(arguments, name) for name in ("form", "likelihood", "t0", "center")}
+    return own | shared.model_options(arguments)
+
+
 def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
-    form, likelihood = arguments.form, arguments.likelihood
-    settings = {"t0": arguments.t0, "center": arguments.center, **shared.model_options(arguments)}
     if arguments.method == "mle":
         unused = (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS)
         shared.refuse(arguments, unused, "maximum likelihood has no priors and does not sample")
-        return fit_mle(data, form, likelihood, **settings)
+        return fit_mle(data, **model_arguments(arguments))
     pooling = shared.given(arguments, _POOLING_OPTIONS)
-    return fit_bayes(data, form, likelihood, **settings, **pooling, **shared.bayes_options(arguments))
+    return fit_bayes(data, **model_arguments(arguments), **pooling, **shared.bayes_options(arguments))

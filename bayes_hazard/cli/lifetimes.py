@@ -38,22 +38,16 @@ def register(commands: Any) -> None:
         f"the others are {', '.join(name for name in FAMILIES if name not in _USUAL)}",
     )
     shared.add_method(parser, "mle", "nuts", default="mle")
-    add(
-        "--interval",
-        metavar="KIND",
-        help="for mle: normal, profile or plain; for the exponential also chi-square or conservative",
+    kinds = (
+        "for mle: normal, profile, plain, or if exponential chi-square or conservative; for nuts: equal-tailed or hdi"
     )
-    shared.add_level_and_ages(
-        parser, "the ages at which to give survival and hazard (default: five over those observed)"
-    )
+    add("--interval", metavar="KIND", help=kinds)
+    shared.add_level_and_ages(parser, shared.AGES_HELP.replace("the hazard", "survival and hazard"))
     add("--cause", metavar="COLUMN", help="fit competing risks, with each failure's cause in this column")
     add("--test", action="store_true", help="test the best mle fit by Kolmogorov-Smirnov, with a bootstrap")
     add("--save", metavar="PATH", help="write the best fit as netCDF, for bh.load and ArviZ")
-    shared.add_groups(parser).add_argument(
-        "--effect",
-        choices=EFFECTS,
-        help="how groups and covariates act: accelerated life (default), or proportional hazards with Cox's beside it",
-    )
+    effects = "how groups and covariates act: accelerated life (default), or proportional hazards with Cox's beside it"
+    shared.add_groups(parser).add_argument("--effect", choices=EFFECTS, help=effects)
     shared.add_sampling(parser.add_argument_group("sampling"))
     add_reading(parser)
 

@@ -34,6 +34,5 @@ def read_counts(records: Records) -> FailureData:
         weight = exposure / (end - start) if has_ages and exposure is not None else None
     counts = np.where(wrong | np.isnan(count), 0, count).astype(np.intp)
     windows = Windows(places, records.component, start, end, records.row_labels(), counts, weight)
-    return assemble(
-        records.names, windows, Failures.none(places), findings, has_ages=has_ages, **records.attributes(*times)
-    )
+    attributes = records.attributes(*times)
+    return assemble(records.names, windows, Failures.none(places), findings, has_ages=has_ages, **attributes)

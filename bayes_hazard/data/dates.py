@@ -108,9 +108,8 @@ def _day(text: str, order: str, declared: bool) -> float:
 
 def _day_with_month_name(text: str, year_first: bool) -> float:
     words, numbers = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)), re.findall(r"[0-9]+", text)
-    months = [
-        i for i, name in enumerate(_MONTHS, 1) if len(words) == 1 and len(words[0]) >= 3 and name.startswith(words[0])
-    ]
+    is_word = len(words) == 1 and len(words[0]) >= 3
+    months = [i for i, name in enumerate(_MONTHS, 1) if is_word and name.startswith(words[0])]
     if not months or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return np.nan
     year, day = numbers if len(numbers[0]) == 4 or (year_first and len(numbers[1]) < 4) else numbers[::-1]

@@ -84,9 +84,8 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     )
     no_spread = "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
     warn(cautions := [no_spread] if math.isinf(alpha) else [])
-    return EmpiricalBayes(
-        alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, (*mle.data.warnings, *cautions)
-    )
+    warnings = (*mle.data.warnings, *cautions)
+    return EmpiricalBayes(alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, warnings)
 
 
 def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:

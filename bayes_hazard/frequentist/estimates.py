@@ -10,9 +10,8 @@ import pandas as pd
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import Axis, coordinates_of
-from bayes_hazard.frequentist.draws import SIZE
 from bayes_hazard.frequentist.limits import Limits
-from bayes_hazard.frequentist.normal import NormalApproximation, NormalLimits
+from bayes_hazard.frequentist.normal import SIZE, NormalApproximation, NormalLimits
 from bayes_hazard.frequentist.profile import SearchedProfile
 from bayes_hazard.model.curves import Band, Prediction
 from bayes_hazard.model.description import Hazards, Parameters

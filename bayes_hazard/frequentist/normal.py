@@ -1,4 +1,4 @@
-"""The normal approximation about an ordinary maximum, and its intervals by the delta method."""
+"""The normal approximation about an ordinary maximum, its intervals by the delta method, and draws from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,9 @@ from bayes_hazard.frequentist.limits import Limits, Quantities
 from bayes_hazard.model.description import Parameters
 from bayes_hazard.model.maximise import Objective
 
+SIZE = 8000
+# SIZE over this has a continued fraction with small terms, so the points (i, i·step mod SIZE) cover a square evenly.
+_LATTICE_STEP = 3039
 # A fourth-order difference: the multiples of the step, and their weights.
 _MULTIPLES, _WEIGHTS = np.array([1, -1, 2, -2]), np.array([8, -8, -1, 1]) / 12
 _STEP = 1e-2
@@ -104,3 +107,26 @@ class NormalLimits(Limits):
             middle = quantities(self.at_estimate._replace(log_lambda0=self.at_estimate.log_lambda0[:, [group]]))[0]
             reach = self._reach * self.normal.sd(quantities, group)
             return np.asarray(middle + (np.log1p(np.maximum(reach, -1)) if self.plain_rates else reach))
+
+
+def stratified(*stream: int) -> Floats:
+    """Evenly spread probabilities in a shuffled order that is the same in every call.
+
+    A stream is (0, i) for the i-th parameter, (1, i) for the i-th group's rate, and (2, i) for any other use.
+    """
+    if stream == (1, 0):
+        # The first rate forms a lattice with the first parameter, which cuts the usual case's Monte Carlo error.
+        return (np.floor(stratified(0, 0) * SIZE) * _LATTICE_STEP % SIZE + 0.5) / SIZE
+    return (np.random.default_rng([len(stream), *stream]).permutation(SIZE) + 0.5) / SIZE
+
+
+def standard_errors(root: Floats, allowed: Floats | tuple[()] = ()) -> Floats:
+    """Standard normal draws e, with shape (k, SIZE), such that each row of `root`·e lies in its `allowed` range.
+
+    `root` is lower triangular. Rows beyond those in `allowed` are not limited.
+    """
+    errors = np.zeros((len(root), SIZE))
+    for i in range(len(root)):
+        low, high = special.ndtr((allowed[i][:, None] - root[i] @ errors) / root[i, i]) if i < len(allowed) else (0, 1)
+        errors[i] = special.ndtri(low + stratified(0, i) * (high - low))
+    return errors

@@ -15,11 +15,10 @@ from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms.base import Convention
 from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
 from bayes_hazard.frequentist.conservative import ConservativeLimits
-from bayes_hazard.frequentist.draws import standard_errors, stratified
 from bayes_hazard.frequentist.estimates import FEW_FAILURES, MaximumLikelihood, group_index
 from bayes_hazard.frequentist.information import Information
 from bayes_hazard.frequentist.limits import Limits
-from bayes_hazard.frequentist.normal import NormalApproximation
+from bayes_hazard.frequentist.normal import NormalApproximation, standard_errors, stratified
 from bayes_hazard.frequentist.profile import TracedProfile, likelihood_set
 from bayes_hazard.frequentist.score import ScoreTest, score_set, score_test
 from bayes_hazard.model.curves import Band, Hazard, Prediction
@@ -31,6 +30,7 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 _NORMAL_INTERVALS = ("normal", "plain", "log")
 # A search stops e⁻²⁰ short of a bound, so a rate this far below the average is the limit 0.
 _VANISHING = 1e-7
+_NOT_CREDIBLE = "At some ages the error factor is above 25. The lognormal band and its mean are not credible there."
 _USE_POSTERIOR = "fit_bayes needs no such approximation."
 
 
@@ -42,8 +42,7 @@ class RateEstimates(MaximumLikelihood):
 
     @cached_property
     def objective(self) -> ShapeLikelihood:
-        form, data = self.model.form, self.model.weighted_data
-        return self.rates if self.model.likelihood == "full" else ShapeLikelihood.conditional(form, data)
+        return self.rates.under(self.model.likelihood)
 
     @property
     def intervals(self) -> tuple[str, ...]:
@@ -142,9 +141,7 @@ class RateEstimates(MaximumLikelihood):
                 warn(f"The {form}'s lognormal band holds only at ages {span}. Ignore it at the other ages.")
             self._warn_if_cut(level, interval)
             if (((sd := self.normal.sd(prediction, group_index(path))) > 2) & (sd < 1e100)).any():
-                warn(
-                    "At some ages the error factor is above 25. The lognormal band and its mean are not credible there."
-                )
+                warn(_NOT_CREDIBLE)
         return self._band(prediction, level, interval, path, moments)
 
     def _band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
@@ -210,9 +207,8 @@ class RateEstimates(MaximumLikelihood):
                 + _USE_POSTERIOR
             )
         if self.rates.counts[group] < FEW_FAILURES:
-            warn(
-                f"A rate rests on under {FEW_FAILURES} failures, so its normal approximation is poor. {_USE_POSTERIOR}"
-            )
+            poor = f"A rate rests on under {FEW_FAILURES} failures, so its normal approximation is poor."
+            warn(f"{poor} {_USE_POSTERIOR}")
         middle = Prediction(model, Hazard(model.form, np.array([model.data.mid_age])), 0 * model.design.center)
         errors = np.vstack([errors, special.ndtri(stratified(1, group))])
         log_hazard = middle(self.point(path)) + errors.T @ self.normal.slopes(middle, group)

@@ -9,8 +9,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.frequentist.beta_set import BetaSet, accepted_set, empty_set
 from bayes_hazard.model.maximise import Maximum
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
-from bayes_hazard.model.shares import failure_shares
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,8 @@ def _single_failure_set(likelihood: ShapeLikelihood, maximum: Maximum, critical:
 
     note = "With one failure, the interval for β is the exact one from its distribution, not the score's."
     if abs(distance(maximum.near, 1)) > critical:
-        return empty_set(
-            1, note, "No value of β makes that failure's age ordinary at this level: the interval is empty."
-        )
+        reason = "No value of β makes that failure's age ordinary at this level: the interval is empty."
+        return empty_set(1, note, reason)
     return replace(accepted_set(likelihood, maximum, distance, critical), cautions=partial(list, [note]))
 
 
@@ -82,9 +80,8 @@ def _monotonicity(
     (axis,) = likelihood.axes
     first, last = axis.step_of(np.clip(estimate + 5 * (np.array([lower, upper]) - estimate), axis.lower, axis.upper))
     # Even steps in β, and in the search coordinate, which looks closely at the bounds.
-    betas = np.union1d(
-        np.linspace(axis.searched(first), axis.searched(last), 21), axis.searched(np.linspace(first, last, 21))
-    )
+    even = np.linspace(axis.searched(first), axis.searched(last), 21)
+    betas = np.union1d(even, axis.searched(np.linspace(first, last, 21)))
     statistics = np.array([score_statistic(likelihood, np.array([beta])) for beta in betas])
     if not (np.diff(statistics) > 1e-5).any():
         return []

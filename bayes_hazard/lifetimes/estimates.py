@@ -12,10 +12,9 @@ from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms.parameter import SEARCH_LIMIT, Axis, coordinates_of, jacobians
 from bayes_hazard.frequentist.conservative import log_count_limits
-from bayes_hazard.frequentist.draws import standard_errors
 from bayes_hazard.frequentist.estimates import FEW_FAILURES, MaximumLikelihood, group_index
 from bayes_hazard.frequentist.limits import Limits, Quantities
-from bayes_hazard.frequentist.normal import NormalApproximation
+from bayes_hazard.frequentist.normal import NormalApproximation, standard_errors
 from bayes_hazard.lifetimes.objective import LifetimeObjective
 from bayes_hazard.lifetimes.records import ended_at_a_failure
 from bayes_hazard.lifetimes.region import traced_region

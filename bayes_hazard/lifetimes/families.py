@@ -187,9 +187,8 @@ class InverseGaussian(Family):
         a, late = root * (t / p[0] - 1), t > p[0]
         near, far = (special.scaled_normal_tail(x, xp) for x in (xp.abs(a), root * (t / p[0] + 1)))
         failed = xp.where(late, 0.0, xp.exp(-(a**2) / 2) * (near + far))
-        return xp.where(
-            late, a**2 / 2 - xp.log(xp.where(late, xp.maximum(near - far, 1e-300), 1.0)), -xp.log1p(-failed)
-        )
+        of_tail = a**2 / 2 - xp.log(xp.where(late, xp.maximum(near - far, 1e-300), 1.0))
+        return xp.where(late, of_tail, -xp.log1p(-failed))
 
     def hazard_class(self, p: Beta) -> str:
         return UPSIDE_DOWN

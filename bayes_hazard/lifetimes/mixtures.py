@@ -25,9 +25,8 @@ class Mixture(Lifetime):
         self._deepest = min(part._deepest for part in parts)
 
     def __repr__(self) -> str:
-        return "Mixture of " + "; ".join(
-            f"{w:.4g} × {part!r}" for w, part in zip(self._weights, self._parts, strict=True)
-        )
+        parts = (f"{weight:.4g} × {part!r}" for weight, part in zip(self._weights, self._parts, strict=True))
+        return "Mixture of " + "; ".join(parts)
 
     def _of_parts(self, function: Callable[[Lifetime], Floats]) -> Floats:
         """With shape (parts, ages)."""
@@ -63,9 +62,8 @@ class Mixture(Lifetime):
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         counts = rng.multinomial(size, self._weights)
-        return rng.permutation(
-            np.concatenate([part._draw(n, rng) for part, n in zip(self._parts, counts, strict=True) if n])
-        )
+        drawn = [part._draw(n, rng) for part, n in zip(self._parts, counts, strict=True) if n]
+        return rng.permutation(np.concatenate(drawn))
 
     @cached_property
     def _landmarks(self) -> Floats:

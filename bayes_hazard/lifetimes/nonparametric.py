@@ -167,7 +167,6 @@ def _entry_cautions(start: Floats, end: Floats) -> list[str]:
         cautions.append(f"No item was observed before age {start.min():.6g}. Survival is for items that reached it.")
     order = np.argsort(start)
     if (gap := start[order][1:] > np.maximum.accumulate(end[order])[:-1]).any():
-        cautions.append(
-            f"No item was observed just before age {start[order][1:][gap][0]:.6g}, so failures there are missed."
-        )
+        entry = start[order][1:][gap][0]
+        cautions.append(f"No item was observed just before age {entry:.6g}, so failures there are missed.")
     return cautions

@@ -48,7 +48,5 @@ def cox(
             "separates its values completely, or says nothing of it. A posterior gives an answer."
         )
     columns = {"estimate": z, "sd": sd, "lower": z - reach * sd, "upper": z + reach * sd}
-    table = pd.DataFrame(
-        {name: values * scale for name, values in columns.items()}, pd.Index(design.names, name="parameter")
-    )
+    table = pd.DataFrame(columns, pd.Index(design.names, name="parameter")).mul(scale, axis="index")
     return with_ratios(table.assign(p_value=2 * special.ndtr(-np.abs(z / sd))), of_life=False)

@@ -113,9 +113,8 @@ def _check_items(data: FailureData) -> None:
 
 def with_outcomes(data: FailureData, end: Floats, failed: Bools) -> FailureData:
     """The same items, with these ages at the end and these failures."""
-    return replace(
-        data, window_end=end, failure_censored=failed, failure_window=np.flatnonzero(failed), failure_age=end[failed]
-    )
+    window = np.flatnonzero(failed)
+    return replace(data, window_end=end, failure_censored=failed, failure_window=window, failure_age=end[window])
 
 
 def ended_at_a_failure(data: FailureData) -> bool:

@@ -95,9 +95,8 @@ class LifetimeFit(Fitted[E_co]):
         band = estimates.band(fractiles, check_level(level), estimates.chosen_interval(interval), path)
         warn(entry_cautions(model, 0.0))
         if (band.estimate > oldest).any():
-            warn(
-                f"Some fractiles lie beyond the oldest age observed, {oldest:.6g}, where only the distribution speaks."
-            )
+            beyond = f"beyond the oldest age observed, {oldest:.6g}"
+            warn(f"Some fractiles lie {beyond}, where only the distribution speaks.")
         return pd.DataFrame({"probability": fractiles.ages, **dict(zip(band._fields[:3], band, strict=False))})
 
     def coefficients(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:

@@ -107,6 +107,12 @@ class Model:
         return self.design.matrix - self.center
 
     @property
+    def dimensions(self) -> dict[str, list[str]]:
+        """The labels of the groups and of the covariates, as PyMC and xarray take them."""
+        by_level = {level.dimension: level.names for level in self.grouping.modelled_levels}
+        return by_level | ({"covariate": list(self.design.names)} if self.design.names else {})
+
+    @property
     def parameter_names(self) -> list[str]:
         return [*self.form.parameter_names, *self.design.names]
 

@@ -132,9 +132,8 @@ def _numbers(data: FailureData, name: str) -> Floats | None:
 
 
 def _frame(columns: Mapping[str, Any], levels: Mapping[str, list[str]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: pd.Categorical(values, levels[name]) if name in levels else values for name, values in columns.items()}
-    )
+    coded = {name: pd.Categorical(values, levels[name]) for name, values in columns.items() if name in levels}
+    return pd.DataFrame({**columns, **coded})
 
 
 def _from_formula(data: FailureData, formula: str) -> Design:
@@ -154,9 +153,8 @@ def _from_formula(data: FailureData, formula: str) -> Design:
             mean = float(f"{np.average(numbers, weights=data.window_exposure):.4g}")
             columns[name], reference[name] = numbers, float(numbers.min()) if len(names) == 2 else mean
     for term in parsed.formula:
-        size = math.prod(
-            max([1, *(len(names) for name, names in levels.items() if name in factor.expr)]) for factor in term.factors
-        )
+        used = ([len(names) for name, names in levels.items() if name in factor.expr] for factor in term.factors)
+        size = math.prod(max([1, *sizes]) for sizes in used)
         if size > _MOST_COEFFICIENTS:
             raise InputError(f"The term {term} would have about {size:,} coefficients. Use group= for so many values.")
     try:
@@ -185,7 +183,5 @@ def _check_rank(design: Design, stratum: Ints) -> None:
         earlier, column = within[:, :i] / sizes[:i], within[:, i] / sizes[i]
         weights = np.linalg.lstsq(earlier, column)[0]
         if np.linalg.norm(column - earlier @ weights) < 1e-7:
-            others = ", ".join(
-                other for other, weight in zip(design.names, weights, strict=False) if abs(weight) > 1e-6
-            )
+            others = ", ".join(design.names[i] for i in np.flatnonzero(np.abs(weights) > 1e-6))
             raise InputError(f"The covariate {name} is collinear with {others}. Leave one of them out.")

@@ -105,6 +105,5 @@ class _Term:
                 raise self._refusal()
 
     def _refusal(self) -> InputError:
-        return InputError(
-            f"The term {self.expression!r} is not allowed. Use labels, numbers, arithmetic and {', '.join(FUNCTIONS)}."
-        )
+        advice = f"Use labels, numbers, arithmetic and {', '.join(FUNCTIONS)}."
+        return InputError(f"The term {self.expression!r} is not allowed. {advice}")

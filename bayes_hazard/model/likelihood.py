@@ -188,9 +188,8 @@ def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) 
     """The log likelihood of each informative component's whole record, with shape (draws, components)."""
     form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
     is_full, components = model.likelihood == "full", Segments(data.window_component, data.n_components)
-    likelihood = (
-        Likelihood(form, data, np.arange(len(components.index))) if is_full else Likelihood.conditional(form, data)
-    )
+    strata = np.arange(len(data.window_start)) if is_full else data.window_component
+    likelihood = Likelihood(form, data, strata, with_replacements=is_full)
     values = np.empty((len(rows), informative.sum()))
     for part in batches(np.arange(len(rows)), len(data.window_start) + (0 if form.log_linear else data.n_failures)):
         beta, log_multiplier = hazards(rows[part])

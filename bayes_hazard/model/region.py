@@ -28,9 +28,8 @@ class Region:
     def to_frame(self) -> pd.DataFrame:
         """A column for the first of `names`, and `lower` and `upper` for the second."""
         with np.errstate(over="ignore"):
-            return pd.DataFrame(
-                {self.names[0]: self.beta, "lower": np.exp(self.log_lower), "upper": np.exp(self.log_upper)}
-            )
+            lower, upper = np.exp([self.log_lower, self.log_upper])
+            return pd.DataFrame({self.names[0]: self.beta, "lower": lower, "upper": upper})
 
     def share_inside(self, other: Region) -> float:
         """The share of this region's area, in (β, log λ₀), that the other covers."""

@@ -65,6 +65,10 @@ class ShapeLikelihood(Likelihood, Objective):
         stratum = model.window_group if stratum is None else stratum
         return cls(model.form, model.weighted_data, stratum, design=model.design)
 
+    def under(self, likelihood: str) -> ShapeLikelihood:
+        """This full likelihood, or the conditional one of the same records."""
+        return self if likelihood == "full" else self.conditional(self.form, self.data)
+
     @property
     def is_concave(self) -> bool:
         return self.form.log_linear and not (self.form.axes and self.data.has_counts)
@@ -194,3 +198,17 @@ class ShapeLikelihood(Likelihood, Objective):
 def _weighted(matrices: Floats, expected: Floats) -> Floats:
     """A window that expects no failures adds nothing, even if its own matrix is not finite."""
     return np.where(expected[:, None, None] > 0, matrices, 0) * expected[:, None, None]
+
+
+def failure_shares(conditional: ShapeLikelihood, beta: Beta) -> Floats:
+    """F(t; β) for each failure: the share of its component's integral of h that had passed (Atwood 1990, eq. 5′)."""
+    form, window, ages = conditional.form, conditional.failure_window, conditional.ages
+    start, end = conditional.start[window], conditional.end[window]
+    with np.errstate(all="ignore"):
+        share = conditional.window_shares(beta)
+        within = np.exp(form.log_integral(start, ages, beta) - form.log_integral(start, end, beta))
+    before = np.cumsum(np.nan_to_num(share)) - share
+    before -= before[np.searchsorted(conditional.stratum, conditional.stratum)]
+    passed = np.clip(before[window] + share[window] * np.where(ages > start, within, 0), 0, 1)
+    last_window = np.searchsorted(conditional.stratum, conditional.failure_stratum, "right") - 1
+    return np.where(ages == conditional.end[last_window], 1, passed)

@@ -178,9 +178,8 @@ def _priors(check: Check, ax: Axes) -> Axes:
     for number, name in enumerate([check.table["priors"][0], *moved]):
         color, line = style.look(number)
         band = check.table[check.table["priors"] == name]
-        lines = ax.plot(
-            band["age"], band[["estimate", "lower", "upper"]], color=color, linestyle=line, linewidth=1.2, marker="."
-        )
+        curves = band[["estimate", "lower", "upper"]]
+        lines = ax.plot(band["age"], curves, color=color, linestyle=line, linewidth=1.2, marker=".")
         lines[0].set_label(literal(name.removeprefix("the prior of ")))
     ax.set_yscale("log")
     unit, level = check.data.time_unit, style.percent(check.details["level"])

@@ -93,9 +93,8 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     if mle.status == "interior":
         color = _REGION_LOOKS["confidence ellipse" if mle.likelihood == "full" else "conditional region"][0]
         point, _, log_lambda0 = estimates_of(mle).point()
-        log_level, label = (
-            (log_lambda0, f"MLE ({mle.likelihood})") if mle.form.has_multiplier else (np.log(point[0]), "MLE")
-        )
+        log_level = log_lambda0 if mle.form.has_multiplier else np.log(point[0])
+        label = f"MLE ({mle.likelihood})" if mle.form.has_multiplier else "MLE"
         ax.plot(point[-1], height(log_level), "o", color=color, label=label)
     for number, bound in enumerate(bound for bound in (axis.lower, axis.upper) if left < bound < right):
         ax.axvline(bound, color=style.GREY, linewidth=1, linestyle=":", label=None if number else "Bound of the form")

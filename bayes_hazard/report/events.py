@@ -21,9 +21,8 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
         note = f"{_MOST_LINES} of {total:,} components, evenly chosen"
     ax, named = style.axes_or_new(ax, style.row_height(data.n_components)), data.n_components <= style.MOST_NAMES
     size = 5 if named else 2
-    ax.hlines(
-        data.window_component, data.window_start, data.window_end, color="#999999", linewidth=size / 3, label="Observed"
-    )
+    windows = data.window_component, data.window_start, data.window_end
+    ax.hlines(*windows, color="#999999", linewidth=size / 3, label="Observed")
     many = data.n_failures > _MOST_SHAPES
     for chosen, marker, width, color, label in (
         (~data.is_replacement, "o", size, style.BLUE, "Failure"),

@@ -87,9 +87,8 @@ def _image(figure: Figure, description: str) -> Markup:
     # A fixed salt and no date make the page the same on every run.
     with matplotlib.rc_context({"svg.hashsalt": "bayes-hazard"}):
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
-        description, base64.b64encode(image.getvalue()).decode()
-    )
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(description, encoded)
 
 
 def _check_figure(check: Check, kind: str | None) -> Markup:

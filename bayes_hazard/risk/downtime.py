@@ -10,7 +10,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.frequentist.draws import SIZE, stratified
+from bayes_hazard.frequentist.normal import SIZE, stratified
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.repairable import Fit
@@ -78,9 +78,8 @@ def standby_unavailability(
     with kept_warnings() as warnings:
         hazard = hazard_of(model, "model", for_group, at)
         hazard.flag(ages, ages + test_interval)
-        means = [
-            -np.expm1(-hazard.expected(age, age + test_interval * renewal.NODES)) @ renewal.WEIGHTS for age in ages
-        ]
+        waits = test_interval * renewal.NODES
+        means = [-np.expm1(-hazard.expected(age, age + waits)) @ renewal.WEIGHTS for age in ages]
         tables = tabulate("age", ages, np.array(means).T, level, bounded=True)
     notes = ["Downtime for tests and repairs, and failures on demand, are not included."]
     notes += provenance(model, for_group, at) if isinstance(model, Fitted) else ()

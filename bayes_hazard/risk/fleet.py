@@ -46,9 +46,7 @@ class Fleet:
         first = next(self.blocks())
         if first.fit.form.linear_in_age:
             # The chance that it vanishes is over all the draws. In each, the least and the greatest β decide.
-            ends = [
-                np.stack([np.min(each.beta, axis=-1), np.max(each.beta, axis=-1)], axis=-1) for each in self.blocks()
-            ]
+            ends = [np.stack([np.min(each.beta, -1), np.max(each.beta, -1)], axis=-1) for each in self.blocks()]
             beta = np.concatenate(ends, axis=1)
             first = HazardDraws(first.fit, beta, np.zeros(beta.shape[1:]))
         first.flag(self.ages, self.ages + period)

@@ -61,18 +61,8 @@ def _analyze(job: Job) -> Outcome:
         with _TURN:
             importlib.import_module("bayes_hazard.bayes.compat")
     with _TURN if settings.method == "nuts" or settings.has_pymc_priors else nullcontext(), _BLAS.one_thread():
-        analysis = analyze(
-            job.data,
-            settings.forms,
-            settings.likelihood,
-            ages=settings.ages,
-            level=settings.level,
-            method=settings.method,
-            priors=settings.priors,
-            seed=job.seed,
-            progress=False,
-            **settings.sampler,
-        )
+        same = {name: getattr(settings, name) for name in ("likelihood", "ages", "level", "method", "priors")}
+        analysis = analyze(job.data, settings.forms, seed=job.seed, progress=False, **same, **settings.sampler)
         entry = summarize(job.name, analysis)
         if not job.wants_report:
             return Outcome(entry)

@@ -41,9 +41,8 @@ class Batch(Displayed):
     def to_frame(self) -> pd.DataFrame:
         """One row for each group. docs/batches.md describes the columns."""
         entries = self._entries
-        columns: dict[str, list[Any]] = {
-            key: [entry[key] for entry in entries] for key in ("group", "status", "conclusion", *SIZES)
-        }
+        keys = ("group", "status", "conclusion", *SIZES)
+        columns: dict[str, list[Any]] = {key: [entry[key] for entry in entries] for key in keys}
         for name in self._forms:
             columns |= self._form_columns(name)
         for key, separator in _LISTS.items():

@@ -86,9 +86,5 @@ def _form(comparison: Comparison, judge: Posterior | None) -> dict[str, Any]:
         }
         for row in comparison.table.to_dict("records")
     ]
-    return {
-        **entry,
-        "parameters": parameters.to_dict("index"),
-        "normal_adequate": comparison.verdict.adequate,
-        "hazard": hazard,
-    }
+    entry["parameters"] = parameters.to_dict("index")
+    return {**entry, "normal_adequate": comparison.verdict.adequate, "hazard": hazard}

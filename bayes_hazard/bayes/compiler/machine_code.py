@@ -72,9 +72,8 @@ class CompiledModel:
     def __init__(self, model: Any) -> None:
         template = Template(model)
         self.n_free = len(template.check_position)
-        self.shapes = {
-            each.name: value.shape for each, value in zip(model.deterministics, template.expected[1:], strict=True)
-        }
+        pairs = zip(model.deterministics, template.expected[1:], strict=True)
+        self.shapes = {each.name: value.shape for each, value in pairs}
         self.n_recorded = sum(map(math.prod, self.shapes.values()))
         try:
             self._compile_and_check(template, reuse=True)
@@ -136,9 +135,8 @@ def _load_or_compile(template: Template, source: str, reuse: bool) -> Code:
     evaluate = vars(module).pop("evaluate")
 
     def build(cache: bool) -> Code:
-        _IN_MEMORY[name] = Code(
-            *(numba.cfunc(signature, cache=cache)(vars(module)[role]) for role, signature in _SIGNATURES.items())
-        )
+        functions = (numba.cfunc(signature, cache=cache)(vars(module)[role]) for role, signature in _SIGNATURES.items())
+        _IN_MEMORY[name] = Code(*functions)
         return _IN_MEMORY[name]
 
     # If the files hold no usable code, Numba tries to compile, and fails at once for lack of the names below.

@@ -73,12 +73,8 @@ class Template:
                     for i, each in enumerate(node.inputs)
                 ]
                 made = node.op.make_node(*inputs)
-                self._structure.append(
-                    (
-                        _describe(node.op),
-                        [(self._index[each], str(used.type)) for each, used in zip(inputs, made.inputs, strict=False)],
-                    )
-                )
+                wiring = [(self._index[each], str(used.type)) for each, used in zip(inputs, made.inputs, strict=False)]
+                self._structure.append((_describe(node.op), wiring))
                 new |= zip(node.outputs, map(self._register, made.outputs), strict=True)
 
     def _parameter_slots(self, model: Any) -> tuple[list[Slot], dict[Any, Any], dict[Any, Any]]:
@@ -149,9 +145,8 @@ def _ordered_nodes(outputs: list[Any], known: Mapping[Any, Any]) -> list[Any]:
     ordered: dict[Any, None] = {}
     waiting = [each.owner for each in reversed(outputs) if each.owner and each not in known]
     while waiting:
-        needed = [
-            each.owner for each in waiting[-1].inputs if each.owner and each not in known and each.owner not in ordered
-        ]
+        unknown = [each.owner for each in waiting[-1].inputs if each.owner and each not in known]
+        needed = [each for each in unknown if each not in ordered]
         if needed:
             waiting += reversed(needed)
         else:
