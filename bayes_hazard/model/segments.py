@@ -44,7 +44,7 @@ class Segments:
         if xp is not np and self.size == 1:
             return xp.logsumexp(log_values, keepdims=True)
         if xp is np:
-            scale = np.nan_to_num(np.maximum.reduceat(log_values, self.first, axis=-1), nan=np.nan, neginf=0.0)
+            scale = np.maximum.reduceat(log_values, self.first, axis=-1).clip(-1e300, 1e300)
         else:
             # Any member keeps the exponentials in range, and costs less than the greatest.
             scale = log_values[self.first + self.lengths - 1]
