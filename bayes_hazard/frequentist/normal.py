@@ -18,7 +18,7 @@ SIZE = 8000
 _LATTICE_STEP = 3039
 # A fourth-order difference: the multiples of the step, and their weights.
 _MULTIPLES, _WEIGHTS = np.array([1, -1, 2, -2]), np.array([8, -8, -1, 1]) / 12
-_STEP = 1e-2
+_STEP = 4e-3
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,7 @@ class SearchedProfile(Limits):
             estimates = self._values(quantities, group, self.normal.z, 0.0)
             limits = np.array([self._extremes(quantities, group, index) for index in range(len(estimates))]).T
         limits = limits if self.allows_infinity else np.where(np.isinf(limits), np.nan, limits)
-        warn([_NO_LIMIT] if np.isnan(limits[:, np.abs(estimates) < 1e100]).any() else [])
+        warn([_NO_LIMIT] if np.isnan(limits[:, np.isfinite(estimates)]).any() else [])
         return limits
 
     @cached_property
