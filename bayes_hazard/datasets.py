@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard import lifetimes
-from bayes_hazard.data.failure_data import FailureData, Source
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.origin import Source
 from bayes_hazard.data.reading import read
 from bayes_hazard.model.simulation import simulate
 from bayes_hazard.options import check_count
@@ -53,7 +54,7 @@ def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int =
         table["component"] = f"{plant} " + table["component"]
         tables.append(table.assign(plant=plant, true_rate=rate, true_beta=beta))
     data = read(pd.concat(tables), time_unit="years")
-    return replace(data, sources=(Source(f"a simulated fleet (seed {seed})", data.fingerprint),))
+    return replace(data, sources=(Source(f"a simulated fleet (seed {seed})", data.fingerprint),), readings=())
 
 
 def ball_bearings() -> FailureData:

@@ -21,7 +21,7 @@ from bayes_hazard.analysis.verdict import Verdict
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction
 from bayes_hazard.cli import _parser
-from bayes_hazard.data.failure_data import Source
+from bayes_hazard.data.origin import Source
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes
 from bayes_hazard.frequentist.score import ScoreTest
 from bayes_hazard.lifetimes.causes import CauseFit

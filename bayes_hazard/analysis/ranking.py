@@ -17,6 +17,7 @@ from bayes_hazard.display import Tabular, form_title, listed
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
@@ -139,20 +140,25 @@ def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     posteriors = {name: estimates_of(each) for name, each in named.items()}
     pointwise, k = np.stack([_leave_one_out(each) for each in posteriors.values()], axis=1)
     limits = np.array([psis.highest_sound_k(_draws_used(each).size) for each in posteriors.values()])
-    size, elpd = pointwise.shape[1], pointwise.sum(axis=1)
+    copies = _observations_per_row(next(iter(posteriors.values())).model)
+    size, elpd = round(copies.sum()), pointwise @ copies
     behind = pointwise - pointwise[elpd.argmax()]
-    difference, difference_se = behind.sum(axis=1), np.sqrt(size) * behind.std(axis=1, ddof=1)
+
+    def standard_error(values: Floats) -> Floats:
+        return np.sqrt((values - (values @ copies / size)[:, None]) ** 2 @ copies * size / (size - 1))
+
+    difference, difference_se = behind @ copies, standard_error(behind)
     rng = np.random.default_rng(0)
-    resampled = np.array([size * behind @ rng.dirichlet(np.ones(size)) for _ in range(1000)])
+    resampled = np.array([size * behind @ rng.dirichlet(copies) for _ in range(1000)])
     columns = {
         "model": list(named),
         "elpd": elpd,
-        "se": np.sqrt(size) * pointwise.std(axis=1, ddof=1),
+        "se": standard_error(pointwise),
         "difference": difference,
         "difference_se": difference_se,
         "worse": -difference > np.maximum(_LEAST_LEAD, 2 * difference_se),
         "weight": special.softmax(resampled, axis=1).mean(axis=0),
-        "high_k": (high_k := (k > limits[:, None]).sum(axis=1)),
+        "high_k": (high_k := (k > limits[:, None]) @ copies.astype(int)),
     }
     cautions = [
         f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {limit:.2g}: each decides too "
@@ -198,13 +204,22 @@ def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:
     rows = _draws_used(posterior)
     values = component_log_likelihoods(posterior.model, posterior.window_hazards(), rows.ravel())
     # The records' total stands in for the parameters in measuring the draws' efficiency.
-    return psis.leave_one_out(values, psis.relative_efficiency(values.sum(axis=1).reshape(rows.shape)))
+    efficiency = psis.relative_efficiency(values.sum(axis=1).reshape(rows.shape))
+    values /= _observations_per_row(posterior.model)
+    return psis.leave_one_out(values, efficiency)
+
+
+def _observations_per_row(model: Model) -> Floats:
+    """Of the items that share a row, one is left out at a time."""
+    if model.form.has_multiplier:
+        return np.ones(informative_components(model.data, model.likelihood).sum())
+    return model.data.window_weight
 
 
 def _draws_used(posterior: PosteriorEstimates) -> Ints:
     """Their numbers, with shape (chains, draws)."""
     size = int(informative_components(posterior.model.data, posterior.model.likelihood).sum())
-    if size < _FEWEST_COMPONENTS:
+    if _observations_per_row(posterior.model).sum() < _FEWEST_COMPONENTS:
         raise NotApplicableError(
             f"Leaving out components needs {_FEWEST_COMPONENTS} that bear on the fit; there are {size}."
         )

@@ -113,8 +113,7 @@ def calendar_time(data: FailureData | Fit) -> Check:
     changes; this test follows that number, and agrees with PHAZE where it is constant. The exact Kolmogorov-Smirnov
     p-value decides. The default plot is the cumulative failure plot. These are the guide's KS and QQ commands at β = 0.
     """
-    data = common.data_of(data)
-    data._require_exact_times("The calendar-time test")
+    data = common.data_of(data)._with_single_failures("The calendar-time test")
     if data.installed is None:
         raise NotApplicableError("The calendar-time test needs installation times, and these records have only ages.")
     if data.n_failures == 0:
@@ -135,10 +134,10 @@ def _assumption(fit: Fit, beta: Any) -> str:
 def timed_failures(fit: Fit, method: str) -> tuple[ShapeLikelihood, tuple[str, ...]]:
     """The conditional likelihood of exactly timed failures, and a warning if their ages had to be unrounded."""
     conditional = common.conditional_of(fit)
-    fit.data._require_exact_times(method)
+    data = conditional.data._with_single_failures(method)
     if conditional.n_failures == 0:
         raise NotApplicableError(f"{method} needs a failure that did not end its component's record.")
-    data, rounding = common.unrounded(conditional.data)
+    data, rounding = common.unrounded(data)
     return ShapeLikelihood.conditional(fit.form, data), rounding
 
 

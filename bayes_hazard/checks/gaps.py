@@ -28,7 +28,7 @@ def clustering(fit: Fit, *, beta: Any = None) -> Check:
     """
     conditional, rounding = form.timed_failures(fit, "The test for clustering")
     at, assumed = common.assumed_beta(conditional, beta)
-    data, shares = fit.data, np.ones(fit.data.n_failures)
+    data, shares = fit.data._with_single_failures("The test for clustering"), np.ones(fit.data.n_failures)
     shares[~data.is_replacement] = failure_shares(conditional, at)
     later = np.flatnonzero(np.diff(data.failure_component, prepend=-1) == 0)
     component = data.failure_component[later]

@@ -65,6 +65,7 @@ def mean_cumulative_function(
     [11460.0, 4.0, 0.25]
     """
     data._require_ages("The mean cumulative function")
+    data._refuse_inspections("The mean cumulative function")
     reach = special.ndtri((1 + check_level(level)) / 2)
     has_robust = data.n_components > 1 and np.allclose(data.window_weight, 1)
     check_choice("variance", variance or "robust", ("robust", "poisson"))
@@ -121,7 +122,7 @@ def _events(data: FailureData) -> tuple[Ints, Floats, Floats]:
             )
     keys = np.r_[data.failure_window + 1j * data.failure_age, counted + 1j * data.window_end[counted]]
     distinct, index = np.unique(keys, return_inverse=True)
-    count = np.bincount(index, np.r_[np.ones(len(data.failure_age)), data.window_count[counted]])
+    count = np.bincount(index, np.r_[data._multiplicity, data.window_count[counted]])
     return distinct.real.astype(np.intp), distinct.imag, count.astype(float)
 
 

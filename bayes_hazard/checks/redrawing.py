@@ -1,7 +1,6 @@
 """Records with the same windows, counts by component and replacements, but new ages: drawn and refitted in bulk."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,7 +54,10 @@ def likelihood_of(conditional: ShapeLikelihood, window: Ints, age: Floats) -> Sh
     counted, kept = data.window_counted[window], data.is_replacement
     windows, ages = np.r_[window[~counted], data.failure_window[kept]], np.r_[age[~counted], data.failure_age[kept]]
     order, count = np.lexsort((ages, windows)), np.bincount(window[counted], minlength=len(data.window_start))
-    copy = replace(data, failure_window=windows[order], failure_age=ages[order], window_count=count)
+    ties = (
+        None if data.failure_count is None else np.r_[np.ones((~counted).sum(), int), data.failure_count[kept]][order]
+    )
+    copy = data._with_failures(windows[order], ages[order], ties, window_count=count)
     return ShapeLikelihood.conditional(conditional.form, copy)
 
 

@@ -137,7 +137,9 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
         counted = data.window_counted
         edges = np.unique(np.r_[data.age_range, data.window_start[counted], data.window_end[counted]])
     middles = (data.window_start + data.window_end) / 2
-    seen = np.histogram(data.failure_age, edges)[0] + np.histogram(middles, edges, weights=data.window_count)[0]
+    seen = np.histogram(np.r_[data.failure_age, middles], edges, weights=np.r_[data._multiplicity, data.window_count])[
+        0
+    ]
     lengths = (np.clip(data.window_end, *ends) - np.clip(data.window_start, *ends) for ends in pairwise(edges))
     exposure = np.array([in_bin @ records.window_weight for in_bin in lengths])
     log_means = log_expected_in_bins(model.form, data, model.hazards, model.rows, edges)
@@ -186,8 +188,8 @@ def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, 
 
 def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
-    data, form, window = model.data, model.form, model.data.failure_window
-    data._require_exact_times("The check of rescaled gaps")
+    data = model.data._with_single_failures("The check of rescaled gaps")
+    form, window = model.form, data.failure_window
     if data.n_failures < 3:
         raise NotApplicableError("The check of rescaled gaps needs three failures.")
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))

@@ -6,6 +6,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.checks import common
+from bayes_hazard.checks.redrawing import failure_components
 from bayes_hazard.checks.result import Check
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
@@ -55,8 +56,8 @@ def _weibull_score(conditional: ShapeLikelihood, laplace: float) -> tuple[float,
 
 
 def _shares(conditional: ShapeLikelihood) -> Floats:
-    conditional.data._require_exact_times("It")
-    return failure_shares(conditional, [0.0])
+    single = conditional.data._with_single_failures("It")
+    return failure_shares(ShapeLikelihood.conditional(conditional.form, single), [0.0])
 
 
 def _handbook(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
@@ -69,7 +70,7 @@ def _handbook(conditional: ShapeLikelihood, laplace: float) -> tuple[float, floa
 
 def _lewis_robinson(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
     """Laplace's statistic over the gaps' coefficient of variation, pooled over components."""
-    shares, component, counts = _shares(conditional), conditional.failure_stratum, conditional.counts
+    shares, component, counts = _shares(conditional), failure_components(conditional), conditional.counts
     gaps = shares - np.where(np.diff(component, prepend=-1) == 0, np.roll(shares, 1), 0)
     with np.errstate(all="ignore"):
         relative = gaps * counts[component] / np.bincount(component, gaps)[component]

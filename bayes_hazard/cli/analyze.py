@@ -50,7 +50,16 @@ def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
         print("Compiling and sampling. The first run on a machine takes a minute or more.", file=sys.stderr)
     analysis = analyze(data, arguments.form, arguments.likelihood, **options)
     headline, *findings = analysis.conclusion
-    parts = [f"{data!r}.", "", headline, *map(_bullet, findings), "", table_text(analysis._display()[1]), ""]
+    parts = [
+        f"{data!r}.",
+        *map(str, data.readings),
+        "",
+        headline,
+        *map(_bullet, findings),
+        "",
+        table_text(analysis._display()[1]),
+        "",
+    ]
     parts += map(_bullet, analysis._settings())
     if arguments.report is not None:
         analysis.to_html(arguments.report)

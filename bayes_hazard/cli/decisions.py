@@ -57,19 +57,27 @@ def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
-    return {"form": fit.form.name, "method": fit.method, "likelihood": fit.likelihood, **result.to_dict()}
+    return {
+        "form": fit.form.name,
+        "method": fit.method,
+        "likelihood": fit.likelihood,
+        "readings": [each.to_dict() for each in fit.data.readings],
+        **result.to_dict(),
+    }
 
 
-def _text(result: risk.Estimate, *more: str) -> str:
+def _text(fit: Fit, result: risk.Estimate, *more: str) -> str:
     intervals = f"{100 * result.level:g}% intervals."
-    return "\n".join([result.title, intervals, "", table_text(result.table), "", *more, *result.notes])
+    return "\n".join(
+        [result.title, intervals, "", table_text(result.table), "", *more, *result.notes, *map(str, fit.data.readings)]
+    )
 
 
 def run_forecast(arguments: argparse.Namespace) -> shared.Output:
     options, period = _subject(arguments), check_number("--period", arguments.period, above=0)
     fit = fit_model(arguments, read_data(arguments))
     result = risk.forecast(fit, period, arguments.ages, components=arguments.component, **options)
-    return shared.Output(_text(result, table_text(result.components, 60), ""), _document(fit, result))
+    return shared.Output(_text(fit, result, table_text(result.components, 60), ""), _document(fit, result))
 
 
 def run_export(arguments: argparse.Namespace) -> shared.Output:
@@ -96,4 +104,4 @@ def run_export(arguments: argparse.Namespace) -> shared.Output:
         result.draws_to_csv(arguments.draws_output)
     converted = [f"In the Open-PSA file rates are per hour: those above divided by {hours:.6g}."] if hours != 1 else []
     files = {"format": arguments.format, "output": arguments.output, "draws_output": arguments.draws_output}
-    return shared.Output(_text(result, f"Wrote {' and '.join(paths)}", *converted), files | _document(fit, result))
+    return shared.Output(_text(fit, result, f"Wrote {' and '.join(paths)}", *converted), files | _document(fit, result))

@@ -73,7 +73,9 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
     for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
         parts += ["", "Hazard" if fit.group is None else f"Hazard: {group_title(group)}", table_text(table)]
-    return shared.Output("\n".join([*parts, "", *estimates_of(fit).notes()]).rstrip(), document)
+    return shared.Output(
+        "\n".join([*parts, "", *estimates_of(fit).notes(), *map(str, fit.data.readings)]).rstrip(), document
+    )
 
 
 def model_arguments(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -70,7 +70,10 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     with collected_warnings() as noticed:
         data = _read(arguments)
         text, document = (_by_cause if arguments.cause else _ranked)(data, names, options, arguments)
-    return shared.Output("\n".join([f"{data!r}.", *text]), plain_values({"data": data.to_dict(), **document}, noticed))
+    return shared.Output(
+        "\n".join([f"{data!r}.", *map(str, data.readings), *text]),
+        plain_values({"data": data.to_dict(), **document}, noticed),
+    )
 
 
 def _read(arguments: argparse.Namespace) -> FailureData:
@@ -101,7 +104,11 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
     more, entries = _fit_part(best, arguments)
     text += more
     document |= entries
-    if not items_differ(model_of(best)):
+    if not items_differ(model_of(best)) and data.failure_after is not None:
+        steps = lifetimes.turnbull(data, arguments.level)
+        text += _section("Turnbull survival, which falls after one age and by the other", steps.table)
+        document["turnbull"] = steps.to_dict()
+    elif not items_differ(model_of(best)):
         estimate = lifetimes.kaplan_meier(data, level=arguments.level)
         text += _section("Kaplan-Meier survival", estimate.table)
         document["kaplan_meier"] = estimate.to_dict()

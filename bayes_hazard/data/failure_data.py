@@ -13,6 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.origin import Reading, Source
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.files import PathLike
 
@@ -20,14 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 UNSTATED_UNIT = "time units"
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file that records came from."""
-
-    name: str
-    sha256: str
+# Each of these arrays has a value for each timed failure, or is None where the records have no such column.
+FAILURE_DETAILS = ("failure_count", "failure_after", "failure_cost")
+# A method that takes failures or items one at a time makes at most so many more of them than there are rows.
+MOST_EXPANDED = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +41,8 @@ class FailureData:
     failure_censored : for each component, whether its record ends at its last failure (it was replaced).
     window_component, window_start, window_end : each window's component, as an index, and its ages.
     window_counted, window_count : whether only a count of the window's failures is known, and that count (else 0).
-    window_weight : how many components a window stands for. It is 1 except for counts with an exposure.
+    window_weight : how many components a window stands for. It is 1 unless the records give an exposure, a number of
+        units at risk, or a number of items.
     failure_window, failure_age : each exactly timed failure's window, as an index, and its age. Replacements are
         included.
     has_ages : False for counts with an exposure but no ages, whose windows are stand-ins.
@@ -52,6 +51,11 @@ class FailureData:
     installed : the calendar time of each component's age 0, in `time_unit`, where known.
     epoch : the date of calendar time 0, where the records were dated.
     warnings : what the reader noticed. Every result repeats them.
+    failure_count : how many failures each entry of `failure_age` stands for, or None if each is one.
+    failure_after : for lifetimes known by inspection, the last age at which each failed item was known to work. It
+        failed between that age and `failure_age`. None if all failure ages are exact.
+    failure_cost : the cost of each entry of `failure_age`, with NaN where it is unknown, or None.
+    readings : how each table was read.
     """
 
     components: NDArray[Any]
@@ -72,8 +76,13 @@ class FailureData:
     decimal: str | None = None
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = ()
+    failure_count: Ints | None = None
+    failure_after: Floats | None = None
+    failure_cost: Floats | None = None
+    readings: tuple[Reading, ...] = ()
 
     def __post_init__(self) -> None:
+        assert all(len(values) == len(self.failure_age) for values in self._failure_details.values())
         for value in [*(getattr(self, each.name) for each in fields(self)), *self.labels.values()]:
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
@@ -85,7 +94,30 @@ class FailureData:
     @property
     def n_failures(self) -> int:
         """All failures, timed or counted, replacements included."""
-        return len(self.failure_age) + int(self.window_count.sum())
+        return int(self._multiplicity.sum() + self.window_count.sum())
+
+    @cached_property
+    def _multiplicity(self) -> Ints:
+        """`failure_count`, whether or not the records have one."""
+        return np.ones(len(self.failure_age), dtype=np.intp) if self.failure_count is None else self.failure_count
+
+    @property
+    def _failure_details(self) -> dict[str, NDArray[Any]]:
+        return {name: values for name in FAILURE_DETAILS if (values := getattr(self, name)) is not None}
+
+    def _with_failures(self, window: Ints, age: Floats, count: Ints | None = None, **changes: Any) -> FailureData:
+        """The same windows with other failures, whose ages are exact."""
+        details: dict[str, Any] = {**dict.fromkeys(FAILURE_DETAILS), "failure_count": count}
+        return replace(self, failure_window=window, failure_age=age, **details | changes)
+
+    def _with_single_failures(self, method: str) -> FailureData:
+        """The same records with an entry for each failure, for a method that needs their exact ages one by one."""
+        self._require_exact_times(method)
+        if (count := self.failure_count) is None:
+            return self
+        if self.n_failures > len(count) + MOST_EXPANDED or (count[self.is_replacement] > 1).any():
+            raise NotApplicableError(f"{method} takes failures one at a time, but these rows stand for many each.")
+        return self._with_failures(np.repeat(self.failure_window, count), np.repeat(self.failure_age, count))
 
     @cached_property
     def has_counts(self) -> bool:
@@ -94,6 +126,14 @@ class FailureData:
     def _require_exact_times(self, method: str) -> None:
         if self.has_counts:
             raise NotApplicableError(f"{method} needs exact failure times, but these records have interval counts.")
+        self._refuse_inspections(method)
+
+    def _refuse_inspections(self, method: str) -> None:
+        if self.failure_after is not None:
+            raise NotApplicableError(
+                f"{method} needs exact failure times, but these items were found failed at inspections. "
+                "lifetimes.fit and lifetimes.turnbull (bayes-hazard lifetimes) take such records."
+            )
 
     def _require_ages(self, method: str) -> None:
         if not self.has_ages:
@@ -108,7 +148,8 @@ class FailureData:
 
     @cached_property
     def window_failures(self) -> Ints:
-        return np.bincount(self.failure_window, minlength=len(self.window_start)) + self.window_count
+        timed = np.bincount(self.failure_window, self.failure_count, len(self.window_start))
+        return timed.astype(np.intp) + self.window_count
 
     @cached_property
     def exposure(self) -> float:
@@ -142,7 +183,7 @@ class FailureData:
     @property
     def _counts_are_designed(self) -> bool:
         """Whether over a tenth of the failures ended a record, which then has a fixed count and a random length."""
-        return bool(self.failure_censored.sum() > 0.1 * self.n_failures)
+        return bool(self._replacements.sum() > 0.1 * self.n_failures)
 
     @cached_property
     def failure_component(self) -> Ints:
@@ -155,12 +196,19 @@ class FailureData:
         return last & self.failure_censored[self.failure_component]
 
     @cached_property
+    def _replacements(self) -> Ints:
+        """For each component, how many failures ended its record: 0 or 1, unless it stands for several items."""
+        ending = self._multiplicity * self.is_replacement
+        return np.bincount(self.failure_component, ending, self.n_components).astype(np.intp)
+
+    @cached_property
     def fingerprint(self) -> str:
         """A SHA-256 hash of the windows and failures, whatever file or order they came in."""
         digest = hashlib.sha256("\0".join(self.components).encode())
         numbers = (self.failure_censored, self.window_component, self.window_start, self.window_end)
         counts = (self.window_counted, self.window_count, self.window_weight)
-        for values in (*numbers, *counts, self.failure_window, self.failure_age):
+        details = [values for values in (self.failure_count, self.failure_after) if values is not None]
+        for values in (*numbers, *counts, self.failure_window, self.failure_age, *details):
             digest.update(values.astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -205,6 +253,7 @@ class FailureData:
         kept, window_component = np.unique(self.window_component[keep], return_inverse=True)
         keeps_last_window = np.bincount(self.window_component, keep & self._is_last_window, self.n_components) > 0
         failures = keep[self.failure_window]
+        details: dict[str, Any] = {name: values[failures] for name, values in self._failure_details.items()}
         return replace(
             self,
             components=self.components[kept],
@@ -219,10 +268,11 @@ class FailureData:
             failure_age=self.failure_age[failures],
             labels={name: values[keep] for name, values in self.labels.items()},
             installed=None if self.installed is None else self.installed[kept],
+            **details,
         )
 
     def describe(self) -> pd.DataFrame:
-        """One row for each component. `failures` includes a replacement."""
+        """One row for each component. `failures` includes a replacement. Any `cost` is the total, if all are known."""
         first = self._first_windows
         table = pd.DataFrame(
             {
@@ -235,6 +285,8 @@ class FailureData:
                 "replaced": self.failure_censored,
             }
         )
+        if self.failure_cost is not None:
+            table["cost"] = np.bincount(self.failure_component, self.failure_cost, self.n_components)
         return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -250,7 +302,9 @@ class FailureData:
         save_records(self, path)
 
     def to_frame(self) -> pd.DataFrame:
-        """The records as an events table or a counts table, which `read` accepts."""
+        """The records as a table of events or counts for `read`, or of grouped lifetimes for `lifetimes.read`."""
+        if self._has_grouped_lifetimes:
+            return self._lifetimes_frame()
         if self.window_counted.all():
             ages = {"start": self.window_start, "end": self.window_end} if self.has_ages else {}
             counts = {"failures": self.window_count, "exposure": self.window_exposure}
@@ -260,22 +314,46 @@ class FailureData:
         ended = windows[~(self._is_last_window & self.failure_censored[self.window_component])]
         window = np.concatenate([windows, self.failure_window, ended])
         failures = np.where(self.is_replacement, "replaced", "failure")
-        frame = pd.DataFrame(
-            {
-                "component": self.components[self.window_component[window]],
-                "age": np.concatenate([self.window_start, self.failure_age, self.window_end[ended]]),
-                "event": np.concatenate([np.full(len(windows), "start"), failures, np.full(len(ended), "end")]),
-                **{name: values[window] for name, values in self.labels.items()},
-            }
-        )
-        return frame.iloc[np.argsort(window, kind="stable")].reset_index(drop=True)
+        columns = {
+            "component": self.components[self.window_component[window]],
+            "age": np.concatenate([self.window_start, self.failure_age, self.window_end[ended]]),
+            "event": np.concatenate([np.full(len(windows), "start"), failures, np.full(len(ended), "end")]),
+        }
+        for header, values in (("count", self.failure_count), ("cost", self.failure_cost)):
+            if values is not None:
+                columns[header] = np.r_[np.zeros(len(windows), int), values, np.zeros(len(ended), int)]
+        if (self.window_weight != 1).any():
+            columns["at_risk"] = self.window_weight[window]
+        labels = {name: values[window] for name, values in self.labels.items() if name not in columns}
+        return pd.DataFrame(columns | labels).iloc[np.argsort(window, kind="stable")].reset_index(drop=True)
+
+    @property
+    def _has_grouped_lifetimes(self) -> bool:
+        """Whether these are items that fail once, and are known by inspection or share their rows."""
+        if self.has_counts or len(self.window_start) > self.n_components or not self.is_replacement.all():
+            return False
+        all_fail = np.array_equal(self._multiplicity, self.window_weight[self.failure_window])
+        return self.failure_after is not None or (all_fail and bool((self.window_weight != 1).any()))
+
+    @cached_property
+    def _last_seen_working(self) -> Floats:
+        """For lifetimes, the age up to which each item is known to have survived."""
+        ages = self.window_end.copy()
+        if self.failure_after is not None:
+            ages[self.failure_window] = self.failure_after
+        return ages
+
+    def _lifetimes_frame(self) -> pd.DataFrame:
+        ages = {"lower": self._last_seen_working, "upper": np.where(self.failure_censored, self.window_end, np.nan)}
+        columns = {"component": self.components, "entry": self.window_start, **ages, "count": self.window_weight}
+        return pd.DataFrame(columns | {name: values for name, values in self.labels.items() if name not in columns})
 
     def to_dict(self) -> dict[str, Any]:
         """The totals, as plain values."""
         return {
             "n_components": self.n_components,
             "n_failures": self.n_failures,
-            "n_replacements": int(self.failure_censored.sum()),
+            "n_replacements": int(self._replacements.sum()),
             "n_windows": len(self.window_start),
             "exposure": self.exposure,
             "time_unit": self.time_unit,
@@ -284,13 +362,18 @@ class FailureData:
             **({"mid_age": self.mid_age} if self.has_ages else {}),
             "labels": list(self.labels),
             "sources": [{"name": source.name, "sha256": source.sha256} for source in self.sources],
+            "readings": [reading.to_dict() for reading in self.readings],
             "fingerprint": self.fingerprint,
             "warnings": list(self.warnings),
         }
 
     def __repr__(self) -> str:
-        special = {"ending a record": int(self.failure_censored.sum()), "as counts": int(self.window_count.sum())}
-        text = f"{self.n_components:,} component(s), {self.n_failures:,} failure(s)"
+        special = {"ending a record": int(self._replacements.sum()), "as counts": int(self.window_count.sum())}
+        text = counted(self.n_components, "component")
+        if self._has_grouped_lifetimes:
+            special = {"found at inspections": int(self.window_failures @ (self._last_seen_working < self.window_end))}
+            text = f"{counted(round(self.window_weight.sum()), 'item')} in {counted(self.n_components, 'row')}"
+        text += f", {counted(self.n_failures, 'failure')}"
         if kinds := [f"{count:,} {kind}" for kind, count in special.items() if count]:
             text += f" ({', '.join(kinds)})"
         text += f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"

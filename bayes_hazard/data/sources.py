@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_hazard.data import limits, workbook
 from bayes_hazard.data.columns import how_to_name
-from bayes_hazard.data.failure_data import Source
 from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.origin import Source
 from bayes_hazard.data.phaze import looks_like_phaze
 from bayes_hazard.data.table import Table, from_frame, from_rows, from_text
 from bayes_hazard.data.text import decode

@@ -4,6 +4,7 @@ from bayes_hazard.lifetimes.adequacy import kolmogorov_smirnov
 from bayes_hazard.lifetimes.causes import fit_causes
 from bayes_hazard.lifetimes.competing import competing_risks
 from bayes_hazard.lifetimes.fitting import fit
+from bayes_hazard.lifetimes.inspections import turnbull
 from bayes_hazard.lifetimes.lifetime import Lifetime
 from bayes_hazard.lifetimes.mixtures import continuous_mixture, mixture
 from bayes_hazard.lifetimes.mle import LifetimeMLE
@@ -28,4 +29,5 @@ __all__ = [
     "life_table",
     "mixture",
     "read",
+    "turnbull",
 ]

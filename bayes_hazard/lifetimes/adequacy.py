@@ -17,13 +17,15 @@ from bayes_hazard.lifetimes.integration import age_at
 from bayes_hazard.lifetimes.mle import LifetimeMLE
 from bayes_hazard.lifetimes.nonparametric import risk_sets
 from bayes_hazard.lifetimes.parametric import as_lifetime
-from bayes_hazard.lifetimes.records import Times, ended_at_a_failure, items_of, with_outcomes
+from bayes_hazard.lifetimes.records import Times, ended_at_a_failure, item_rows, items_of, with_outcomes
 from bayes_hazard.lifetimes.residuals import Cumulative, item_cumulative, items_differ, residual_survival
 from bayes_hazard.lifetimes.result import LifetimeFit
+from bayes_hazard.model.groups import separate_rates
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.options import check_count, resolve_seed
 
 _LEVELS = (0.8, 0.9, 0.95, 0.99)
+_TEST = "The Kolmogorov-Smirnov test"
 
 
 def kolmogorov_smirnov(
@@ -46,6 +48,7 @@ def kolmogorov_smirnov(
     else:
         life = as_lifetime(lifetime, "Unless a fit is tested, lifetime")
         items, name, cumulative = items_of(data), repr(life), life.cumulative_hazard
+    items._refuse_inspections(_TEST)
     if not items.n_failures:
         raise NotApplicableError("The Kolmogorov-Smirnov test needs failures, and there are none.")
     if (unreached := np.isinf(cumulative(items.window_start))).any():
@@ -70,8 +73,15 @@ def kolmogorov_smirnov(
     else:
         details = {"bootstrap": check_count("bootstrap", 499 if bootstrap is None else bootstrap, at_least=99)}
         details["seed"] = resolve_seed(seed)
-        fit = estimates_of(data) if isinstance(data, LifetimeMLE) else None
-        simulated = _simulated(items, cumulative, fit, details["bootstrap"], np.random.default_rng(details["seed"]))
+        single, fit = _one_item_per_row(items), estimates_of(data) if isinstance(data, LifetimeMLE) else None
+        if fit is not None and single is not items:
+            model = fit.model
+            design, rows = model.design, item_rows(items, _TEST)
+            design = replace(design, matrix=design.matrix[rows], log_offset=design.log_offset[rows])
+            grouping = separate_rates(single, model.grouping.labels, model.form)
+            fit = LifetimeEstimates(replace(model, data=single, design=design, grouping=grouping), start=fit.z)
+            cumulative = item_cumulative(fit)
+        simulated = _simulated(single, cumulative, fit, details["bootstrap"], np.random.default_rng(details["seed"]))
         usable = simulated[~np.isnan(simulated)]
         if len(usable) < len(simulated) / 2:
             raise NotApplicableError("Most simulated records have no fit: there are too few failures for this test.")
@@ -95,6 +105,20 @@ def kolmogorov_smirnov(
         details,
         warnings=(*items.warnings, *cautions),
     )
+
+
+def _one_item_per_row(data: FailureData) -> FailureData:
+    """Simulated items fail at ages of their own, so they cannot share rows."""
+    if (data.window_weight == 1).all():
+        return data
+    rows = item_rows(data, _TEST)
+    per_row = ("components", "window_start", "window_counted", "window_count")
+    copies: dict[str, Any] = {name: getattr(data, name)[rows] for name in per_row}
+    labels = {name: values[rows] for name, values in data.labels.items()}
+    data_of_items = replace(
+        data, window_component=np.arange(len(rows)), window_weight=np.ones(len(rows)), labels=labels, **copies
+    )
+    return with_outcomes(data_of_items, data.window_end[rows], data.failure_censored[rows])
 
 
 def _simulated(
@@ -126,7 +150,7 @@ def _censoring(data: FailureData, lives: Floats, rng: np.random.Generator) -> Fl
     if ended_at_a_failure(data) and not start.any():
         return np.full(len(end), np.sort(lives)[data.n_failures - 1])
     # A failed item's time on test is drawn from the censored ones' distribution, beyond its own.
-    spans, at_risk, censored = risk_sets(0 * end, end - start, ~failed)
+    spans, at_risk, censored = risk_sets(0 * end, end - start, ~failed, data.window_weight)
     left = np.r_[1, np.cumprod(1 - censored / at_risk)]
     drawn = left[np.searchsorted(spans, end - start)] * rng.random(len(end))
     return np.where(failed, start + np.r_[spans, np.inf][np.searchsorted(-left[1:], -drawn)], end)

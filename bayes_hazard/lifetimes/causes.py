@@ -168,6 +168,7 @@ def fit_causes(
     for each. `options` are those of `fit`.
     """
     data = items_of(data)
+    data._refuse_inspections("Fitting each cause on its own")
     labels, failed = data.label(by), data.failure_censored
     if (unknown := failed & (labels == "")).any():
         raise InputError(

@@ -48,11 +48,16 @@ class LifetimeEstimates(MaximumLikelihood):
 
     @property
     def intervals(self) -> tuple[str, ...]:
-        return (*(_CHI_SQUARE if self._has_only_a_rate else ()), "normal", "profile", "plain")
+        return (*(_CHI_SQUARE if self._has_chi_square else ()), "normal", "profile", "plain")
 
     @property
     def _has_only_a_rate(self) -> bool:
         return self.model.is_one_population and not self.model.form.changes_with_age
+
+    @property
+    def _has_chi_square(self) -> bool:
+        """The χ² limits need the total time on test, which inspections do not give."""
+        return self._has_only_a_rate and self.model.data.failure_after is None
 
     @property
     def n_parameters(self) -> int:
@@ -113,7 +118,7 @@ class LifetimeEstimates(MaximumLikelihood):
         with np.errstate(all="ignore"):
             if self.maximum.has_limit:
                 return np.exp(prediction(self.point((group,))))
-            if self._has_only_a_rate:
+            if self._has_only_a_rate and not self.model.data.n_failures:
                 return np.exp(prediction(self._at_rates(np.zeros(1)))[0])
         return np.full(len(prediction.ages), np.nan)
 
@@ -198,7 +203,7 @@ class LifetimeEstimates(MaximumLikelihood):
         for level in self.model.grouping.levels:
             reference = f"{level.label} {level.names[self.objective.reference]}"
             notes.append(f"The parameters are those of {reference}, from which the others' effects are measured.")
-        if self._has_only_a_rate and not data.failure_censored.all():
+        if self._has_chi_square and not data.failure_censored.all():
             notes.append(
                 "The test ended at a failure (Type II), so the χ² interval is exact. If it ended at a set time, use "
                 "the conservative interval."

@@ -78,6 +78,8 @@ def fit(
             f"The {family.title} density jumps at a threshold, so it takes no covariates, groups or offset, and cannot "
             "be sampled."
         )
+    if family.has_threshold and data.failure_after is not None:
+        raise NotApplicableError(f"The {family.title} threshold cannot be estimated from inspections.")
     if effect is None:
         effect = "proportional" if covariates is None and not group else "accelerated"
     form = LifetimeForm.for_items(family, data)
@@ -120,6 +122,8 @@ def _maximum_cautions(estimates: LifetimeEstimates) -> list[str]:
         return [f"The likelihood has no maximum: {cause}.{advice}"]
     if np.isnan(maximum.log_likelihood):
         cause = "the likelihood still rose where the parameters left the range of numbers"
+        if model.data.failure_after is not None and model.data.failure_age.min() > model.data._last_seen_working.max():
+            cause = "the inspections allow that all items fail at one age"
         return [f"No maximum was found: {cause}.{advice}"]
     pairs = list(zip(estimates.reported_axes, maximum.estimate, strict=True))
     ends = ", ".join(f"{axis.name} = {value:.6g}" for axis, value in pairs if value in (axis.lower, axis.upper))

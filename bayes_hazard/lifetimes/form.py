@@ -37,8 +37,7 @@ class LifetimeForm(Form):
     @classmethod
     def for_items(cls, family: Family, data: FailureData) -> LifetimeForm:
         """z = 0 is near the exponential fit, or for a threshold at a distance from the data like their own spread."""
-        ages = data.failure_age if data.n_failures else data.window_end.max(keepdims=True)
-        age = float(np.exp(np.log(ages).mean()))
+        age = typical_failure_age(data)
         level = Level(age, math.log((data.n_failures + 0.5) / data.exposure * age))
         powers = family.hazard_powers(np.ones(len(family.parameters))) or (0,) * len(family.parameters)
         axes = [each._axis(age) for each in family.parameters]
@@ -46,7 +45,7 @@ class LifetimeForm(Form):
             replace(axis, origin=axis.origin * math.exp(level.origin * power))
             for axis, power in zip(axes, powers, strict=True)
         ]
-        axes = family.within_records(axes, float(ages.min()), data.age_range[1])
+        axes = family.within_records(axes, float(data.failure_age.min(initial=data.age_range[1])), data.age_range[1])
         return cls(family, tuple(axes), level if family.has_level else None)
 
     def saved(self) -> dict[str, Any]:
@@ -95,6 +94,14 @@ class LifetimeForm(Form):
             total = total - xp.where(late, self.family.cumulative(np.where(late, start, end), beta, xp), 0.0)
         # The log of an integral that has underflowed would spoil a gradient.
         return xp.log(xp.maximum(total, 0.0 if xp is np else 1e-200))
+
+
+def typical_failure_age(data: FailureData) -> float:
+    """The geometric mean, with an interval of failure at its middle. With no failures, it is the oldest age."""
+    if not data.n_failures:
+        return data.age_range[1]
+    ages = (data._last_seen_working[data.failure_window] + data.failure_age) / 2
+    return float(np.exp(np.average(np.log(ages), weights=data.failure_count)))
 
 
 def family_of_form(form: Form) -> Family:

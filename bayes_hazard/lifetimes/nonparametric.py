@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ class KaplanMeier(Tabular):
         return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        from bayes_hazard.report.kaplan_meier import plot_kaplan_meier
+        from bayes_hazard.report.survivor_steps import plot_kaplan_meier
 
         return plot_kaplan_meier(self, ax)
 
@@ -77,9 +77,10 @@ def kaplan_meier(
     """
     data, level = items_of(times, events, entry), check_level(level)
     check_choice("interval", interval, _INTERVALS)
+    data._refuse_inspections("The Kaplan-Meier estimate")
     start, end, failed = data.window_start, data.window_end, data.failure_censored
-    ages, at_risk, failures = risk_sets(start, end, failed)
-    columns, cautions = _product_limit(failures, at_risk, level, interval), _entry_cautions(start, end)
+    ages, at_risk, failures = risk_sets(start, end, failed, data.window_weight)
+    columns, cautions = _product_limit(failures, at_risk, level, interval), unobserved_age_cautions(start, end)
     if (emptied := (at_risk == failures) & (ages < end.max())).any():
         cautions.append(
             f"All the items at risk failed at age {ages[emptied][0]:.6g}, so the estimate is 0 from there, "
@@ -110,27 +111,29 @@ def life_table(
     (youngest, oldest), size = data.age_range, len(edges) - 1
     if not size or (np.diff(edges) <= 0).any() or edges[0] > youngest or edges[-1] < oldest:
         raise InputError(f"ages must rise, and span those observed, {youngest:.6g} to {oldest:.6g}.")
-    start, end, failed = data.window_start, data.window_end, data.failure_censored
+    data._refuse_inspections("A life table")
+    start, end, failed, items = data.window_start, data.window_end, data.failure_censored, data.window_weight
 
-    def count(values: Floats) -> Ints:
-        return np.bincount(np.searchsorted(edges, values) - 1, minlength=size)
+    def count(values: Floats, chosen: Bools) -> Ints:
+        return np.bincount(np.searchsorted(edges, values[chosen]) - 1, items[chosen], size).astype(np.intp)
 
     def time_before(values: Floats) -> Floats:
-        return np.array([np.minimum(values, edge).sum() for edge in edges])
+        return np.array([np.minimum(values, edge) @ items for edge in edges])
 
-    at_risk = (np.searchsorted(np.sort(start), edges, "right") - np.searchsorted(np.sort(end), edges, "right"))[:-1]
-    failures, entered = count(end[failed]), count(start[~np.isin(start, edges)])
+    at_risk = (_items_below(start, items, edges, "right") - _items_below(end, items, edges, "right"))[:-1]
+    failures, entered = count(end, failed), count(start, ~np.isin(start, edges))
     first, last = np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, end) - 1
     missed = (start - edges[first]) / np.diff(edges)[first]
     lost = (~failed & ~np.isin(end, edges)) * (1 - missed * (first == last)) / 2
-    exposed = np.maximum(at_risk + entered - np.bincount(first, missed, size) - np.bincount(last, lost, size), failures)
+    unexposed = np.bincount(first, missed * items, size) + np.bincount(last, lost * items, size)
+    exposed = np.maximum(at_risk + entered - unexposed, failures)
     with np.errstate(invalid="ignore"):
         chance, hazard = failures / exposed, failures / np.diff(time_before(end) - time_before(start))
-    counts = {"at_risk": at_risk, "entered": entered, "failures": failures, "censored": count(end[~failed])}
+    counts = {"at_risk": at_risk, "entered": entered, "failures": failures, "censored": count(end, ~failed)}
     seen = at_risk + entered > 0
     survival = _product_limit(failures, np.where(seen, exposed, 1), level, "log-log")
     survival = {name: np.where(seen | (values == 0), values, np.nan) for name, values in survival.items()}
-    cautions = _entry_cautions(start, end)
+    cautions = unobserved_age_cautions(start, end)
     if (emptied := (chance == 1) & (edges[1:] < oldest)).any():
         cautions.append(
             f"Failures use up all the exposure before age {edges[1:][emptied][0]:.6g}, so the estimate is 0 from "
@@ -143,10 +146,16 @@ def life_table(
     return pd.DataFrame({"start": edges[:-1], "end": edges[1:], **counts, **rates, **survival})
 
 
-def risk_sets(start: Floats, end: Floats, failed: Bools) -> tuple[Floats, Ints, Ints]:
+def risk_sets(start: Floats, end: Floats, failed: Bools, items: Floats) -> tuple[Floats, Ints, Ints]:
     """The distinct ages of failure, the number at risk at each, and the number of failures."""
-    ages, failures = np.unique(end[failed], return_counts=True)
-    return ages, np.searchsorted(np.sort(start), ages) - np.searchsorted(np.sort(end), ages), failures
+    ages, index = np.unique(end[failed], return_inverse=True)
+    at_risk = _items_below(start, items, ages, "left") - _items_below(end, items, ages, "left")
+    return ages, at_risk, np.bincount(index, items[failed]).astype(np.intp)
+
+
+def _items_below(values: Floats, items: Floats, marks: Floats, side: Literal["left", "right"]) -> Ints:
+    order = np.argsort(values)
+    return np.r_[0, np.cumsum(items[order].astype(np.intp))][np.searchsorted(values[order], marks, side)]
 
 
 def _product_limit(failures: Ints, at_risk: Floats | Ints, level: float, interval: str) -> dict[str, Floats]:
@@ -161,7 +170,7 @@ def _product_limit(failures: Ints, at_risk: Floats | Ints, level: float, interva
     return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
-def _entry_cautions(start: Floats, end: Floats) -> list[str]:
+def unobserved_age_cautions(start: Floats, end: Floats) -> list[str]:
     cautions = []
     if start.min() > 0:
         cautions.append(f"No item was observed before age {start.min():.6g}. Survival is for items that reached it.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.forms.parameter import SEARCH_LIMIT, Axis, coordinates_of, values_at
-from bayes_hazard.lifetimes.form import LifetimeForm
+from bayes_hazard.lifetimes.form import LifetimeForm, typical_failure_age
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.likelihood import ItemLikelihood, batches
 from bayes_hazard.model.maximise import FLAT, Expansion, Maximum, Objective, Status, status_of
@@ -70,8 +70,14 @@ class LifetimeObjective(Objective):
         if not self.n_failures:
             estimate = np.zeros(1) if size == 1 else np.full(size, np.nan)
             return self._no_limit(np.zeros(size), status_of(estimate), 0.0, estimate)
-        if self.form.family.concentrates and self.data.failure_age.min() == self.data.age_range[1]:
-            return self._no_limit(np.zeros(size), "infinite", math.inf, np.full(size, np.nan))
+        # The distribution can gather at one age if no item is known to have outlived the earliest failure.
+        seen = self.data._last_seen_working
+        if self.form.family.concentrates and self.data.failure_age.min() >= seen.max():
+            has_exact = (seen[self.data.failure_window] == self.data.failure_age).any()
+            if has_exact or self.data.failure_age.min() > seen.max():
+                return self._no_limit(
+                    np.zeros(size), "infinite", math.inf if has_exact else math.nan, np.full(size, np.nan)
+                )
         return None
 
     def _no_limit(self, z: Floats, status: Status, value: float, estimate: Floats) -> Maximum:
@@ -94,7 +100,7 @@ class LifetimeObjective(Objective):
     @property
     def _at_oldest(self) -> Floats:
         """The z whose unit of time is the oldest age. After early failures, the typical point overflows there."""
-        log_ratio = math.log(self.data.age_range[1]) - np.log(self.data.failure_age).mean()
+        log_ratio = math.log(self.data.age_range[1] / typical_failure_age(self.data))
         powers = np.array([0, *(axis.time_power for axis in self.axes[1:])])
         return np.asarray(powers * (0.0 if self.form.family.has_threshold else log_ratio))
 
@@ -107,6 +113,7 @@ class LifetimeObjective(Objective):
         # A Makeham likelihood always has a spike at the last age, if that is a failure. A peak beside the spike counts
         # if it is as high as the exponential's, which each family of three parameters contains.
         floor = self.n_failures * (math.log(self.n_failures / self.data.exposure) - 1) - 1e-3
+        floor = floor if self.data.failure_after is None else -math.inf
         peak = next((each for each in peaks if k > 2 and each.value > floor and not each.is_rising), peaks[0])
         z, is_local = peak.z, bool(peaks[0].value > peak.value + 1e-3)
         # A first parameter that underflows stops a climb as a peak would.

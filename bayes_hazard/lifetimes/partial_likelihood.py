@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.lifetimes.records import items_of
+from bayes_hazard.lifetimes.records import item_rows, items_of
 from bayes_hazard.lifetimes.result import with_ratios
 from bayes_hazard.model.design import make_design
 from bayes_hazard.options import check_choice, check_level
@@ -27,12 +27,14 @@ def cox(
     check_choice("ties", ties, ("efron", "breslow"))
     data, reach = items_of(data), special.ndtri((1 + check_level(level)) / 2)
     design = make_design(data, covariates or "", None)
+    data._refuse_inspections("Cox's likelihood")
     if not data.n_failures:
         raise NotApplicableError("Cox's likelihood needs failures, and there are none.")
     scale = np.array([axis.scale for axis in design.axes])
     # statsmodels counts an item as at risk at the very age of its entry.
-    entry = np.nextafter(data.window_start, np.inf)
-    model = PHReg(data.window_end, (design.matrix - design.center) * scale, data.failure_censored, entry, ties=ties)
+    entry, rows = np.nextafter(data.window_start, np.inf), item_rows(data, "Cox's likelihood")
+    x = (design.matrix - design.center) * scale
+    model = PHReg(data.window_end[rows], x[rows], data.failure_censored[rows], entry[rows], ties=ties)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Convergence is judged below.

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_hazard.arrays import Bools, Floats
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.failure_data import MOST_EXPANDED, FailureData
 from bayes_hazard.data.lifetime_table import read_lifetimes
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings, write_set_aside
 from bayes_hazard.data.sources import load_content
 from bayes_hazard.data.table import from_frame
-from bayes_hazard.errors import DataWarning, InputError, warn
+from bayes_hazard.errors import DataWarning, InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, check_not_input
 
 Times: TypeAlias = FailureData | ArrayLike
@@ -99,7 +99,8 @@ def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | N
 
 
 def _check_items(data: FailureData) -> None:
-    data._require_exact_times("A lifetime analysis")
+    if data.has_counts:
+        data._require_exact_times("A lifetime analysis")
     if not data.is_replacement.all():
         name = data.components[data.failure_component[~data.is_replacement][0]]
         raise InputError(
@@ -109,16 +110,26 @@ def _check_items(data: FailureData) -> None:
     if len(data.window_start) > data.n_components:
         name = data.components[np.bincount(data.window_component).argmax()]
         raise InputError(f"Component {name} has several windows. A lifetime needs one unbroken period of observation.")
+    if not np.array_equal(data._multiplicity, data.window_weight[data.failure_window]):
+        raise InputError("These records give units at risk. For lifetimes, open the table with lifetimes.read.")
 
 
 def with_outcomes(data: FailureData, end: Floats, failed: Bools) -> FailureData:
     """The same items, with these ages at the end and these failures."""
     window = np.flatnonzero(failed)
-    return replace(data, window_end=end, failure_censored=failed, failure_window=window, failure_age=end[window])
+    count = data.window_weight[window].astype(np.intp) if (data.window_weight != 1).any() else None
+    return data._with_failures(window, end[window], count, window_end=end, failure_censored=failed)
+
+
+def item_rows(data: FailureData, method: str) -> Ints:
+    """Each row's number, once for each of its items, for a method that takes items one at a time."""
+    if (items := data.window_weight.sum()) > data.n_components + MOST_EXPANDED:
+        raise NotApplicableError(f"{method} takes items one at a time, and {items:,.0f} are too many.")
+    return np.repeat(np.arange(data.n_components), data.window_weight.astype(np.intp))
 
 
 def ended_at_a_failure(data: FailureData) -> bool:
     """Whether the records are complete, or look like a Type II test: all survivors removed at the one last failure."""
     end, failed = data.window_end, data.failure_censored
     last = end == end.max()
-    return bool(failed.all() or (last[~failed].all() and (last & failed).sum() == 1))
+    return bool(failed.all() or (last[~failed].all() and data.window_failures[last].sum() == 1))

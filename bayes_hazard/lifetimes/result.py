@@ -167,13 +167,18 @@ class LifetimeFit(Fitted[E_co]):
                 **estimates.details(),
                 **({} if model.is_one_population else {"effect": model.effect}),
                 **self._design_entries(at),
+                "readings": [reading.to_dict() for reading in self.data.readings],
             }
             if model.design.names:
                 document["coefficients"] = self.coefficients(level, interval=interval).to_dict("index")
         return plain_values(document, [*self.warnings, *noticed])
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        return title_of(self), self.summary().reset_index(), [f"Intervals: 90%, {self.intervals[0]}.", *notes_of(self)]
+        return (
+            title_of(self),
+            self.summary().reset_index(),
+            [f"Intervals: 90%, {self.intervals[0]}.", *notes_of(self), *map(str, self.data.readings)],
+        )
 
 
 def lifetime_tables(
@@ -190,7 +195,7 @@ def lifetime_tables(
 
 def notes_of(fit: LifetimeFit[Any]) -> list[str]:
     model = model_of(fit)
-    notes = [f"{counted(fit.data.n_components, 'item')}, {counted(fit.data.n_failures, 'failure')}."]
+    notes = [f"{counted(round(fit.data.window_weight.sum()), 'item')}, {counted(fit.data.n_failures, 'failure')}."]
     if not model.is_one_population:
         survival = "S₀(ψ·t)" if model.effect == "accelerated" else "S₀(t)^ψ"
         terms = [*(["x·γ"] if model.design.names else []), *(["the group's effect"] if fit.group else [])]

@@ -45,7 +45,7 @@ class Hazards(NamedTuple):
     beta: Beta
     log_multiplier: Any
 
-    def of(self, windows: Ints) -> Hazards:
+    def of(self, windows: Ints | slice) -> Hazards:
         return Hazards([pick(each, windows) for each in self.beta], pick(self.log_multiplier, windows))
 
     def draw(self, rows: Any) -> Hazards:

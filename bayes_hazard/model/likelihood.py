@@ -6,7 +6,9 @@ the probability of the failures' ages given N. Each timed failure contributes h(
 window's share of V.
 
 The full likelihood (Atwood 1990, eq. 4) has both factors. The conditional one (eq. 5) has only the second, takes each
-component as a stratum, and leaves out replacements. A lifetime is a record that ends at its first failure.
+component as a stratum, and leaves out replacements.
+
+A lifetime is a record that ends at its first failure, whose age may be known only to lie between two inspections.
 """
 
 from collections.abc import Callable, Iterator
@@ -61,11 +63,13 @@ class Likelihood:
     """Records, arranged by stratum. `x` holds covariates, with a row for each window, and offsets are in the weights.
 
     `start`, `end`, `log_weight` and `x` are in the order of `stratum`, and `ages` in that of `failure_stratum`.
+    Each of `ages` stands for `multiplicity` failures.
     """
 
     def __init__(
         self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, x: Floats | None = None
     ) -> None:
+        data._refuse_inspections("A model of repairable equipment")
         self.form, self.data, self.with_replacements = form, data, with_replacements
         self.order = order = np.argsort(stratum, kind="stable")
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
@@ -77,12 +81,13 @@ class Likelihood:
         used = used[np.argsort(stratum[data.failure_window[used]], kind="stable")]
         self.ages, self.failure_window = data.failure_age[used], np.argsort(order)[data.failure_window[used]]
         self.failure_stratum = self.stratum[self.failure_window]
-        self.failures = Segments(self.failure_stratum, self.windows.size)
+        self.failures, self.multiplicity = Segments(self.failure_stratum, self.windows.size), data._multiplicity[used]
+        self._timed_counts = self.failures.sum(self.multiplicity).astype(np.intp)
 
         self.counted = np.flatnonzero(data.window_counted[order])
         self.tally = data.window_count[order][self.counted]
         self.tallies = Segments(self.stratum[self.counted], self.windows.size)
-        self.counts = self.failures.lengths + self.tallies.sum(self.tally).astype(np.intp)
+        self.counts = self._timed_counts + self.tallies.sum(self.tally).astype(np.intp)
 
     @classmethod
     def conditional(cls, form: Form, data: FailureData) -> Self:
@@ -96,7 +101,7 @@ class Likelihood:
     @cached_property
     def constants(self) -> Floats:
         """The terms of eq. 4 or 5 that hold no parameter, for each stratum."""
-        of_weights = self.failures.sum(self.log_weight[self.failure_window])
+        of_weights = self.sum_over_failures(self.log_weight[self.failure_window])
         terms = of_weights - self.tallies.sum(special.gammaln(self.tally + 1))
         return np.asarray(terms if self.with_replacements else terms + special.gammaln(self.counts + 1))
 
@@ -104,7 +109,7 @@ class Likelihood:
         """Each entry of `beta` is common to all strata, or has a value for each on its last axis."""
         log_v = self.log_integrals(beta, coefficients, xp)
         log_exposure = self.windows.log_sum(log_v, xp)
-        of_ages = self.sum_log_h(beta, xp) - _times(self.failures.lengths, log_exposure, xp)
+        of_ages = self.sum_log_h(beta, xp) - _times(self._timed_counts, log_exposure, xp)
         if self.x.size:
             of_ages = of_ages + linear_effects(self._failure_x_sums, coefficients, xp)
         if len(self.counted):
@@ -126,42 +131,83 @@ class Likelihood:
         if self.form.log_linear:
             return sum(value * sums for value, sums in zip(beta, self._basis_sums, strict=True))
         log_h = self.form.log_h(self.ages, [pick(each, self.failure_stratum) for each in beta], xp)
-        return self.failures.sum(log_h, xp)
+        return self.sum_over_failures(log_h, xp)
+
+    def sum_over_failures(self, values: Any, xp: Any = np) -> Any:
+        """Each stratum's sum of a value that each of `ages` has, on the last axis."""
+        return self.failures.sum(values if self.data.failure_count is None else values * self.multiplicity, xp)
 
     @cached_property
     def _basis_sums(self) -> Floats:
         """The sufficient statistics of a log-linear form, whose gradient does not depend on β."""
-        return np.asarray(self.failures.sum(self.form.gradient(self.ages, None).T))
+        return np.asarray(self.sum_over_failures(self.form.gradient(self.ages, None).T))
 
     @cached_property
     def _failure_x_sums(self) -> Floats:
-        return np.asarray(self.failures.sum(self.x[self.failure_window].T).T)
+        return np.asarray(self.sum_over_failures(self.x[self.failure_window].T).T)
 
 
 class ItemLikelihood:
     """The likelihood of lifetimes, where covariates and groups may move each item's own parameters.
+
+    An item survives from its entry to the last age at which it is known to work. If it failed, it adds its hazard at
+    that age, or else its chance of failing before the next inspection. A row counts once for each of its items.
 
     In the `Parameters` that it takes, `log_lambda0` is each item's group effect, at the covariates' center.
     """
 
     def __init__(self, model: Model, used: Bools | None = None) -> None:
         """Only the `used` items count."""
-        data = model.weighted_data if used is None else model.weighted_data._with_windows(used)
-        self.model, self.x = model, model.centered_covariates[slice(None) if used is None else used]
-        stratum = 0 * data.window_component if model.is_one_population else data.window_component
-        self.likelihood = Likelihood(model.form, data, stratum)
+        data, chosen = model.data, slice(None) if used is None else used
+        self.model, self.x, self.log_offset = model, model.centered_covariates[chosen], model.design.log_offset[chosen]
+        self.start, self.seen, self.end = (
+            data.window_start[chosen],
+            data._last_seen_working[chosen],
+            data.window_end[chosen],
+        )
+        self.items, failed = data.window_weight[chosen], data.failure_censored[chosen]
+
+        def rows(mask: Bools) -> Ints | slice | None:
+            return slice(None) if mask.all() else np.flatnonzero(mask) if mask.any() else None
+
+        self._survived, self._exact = rows(self.seen > self.start), rows(failed & (self.seen == self.end))
+        self._inspected = rows(self.seen < self.end)
+
+    def _terms(self, hazards: Hazards, xp: Any) -> Iterator[tuple[Any, Any]]:
+        """Some of the rows, and a term of the log likelihood of one item in each."""
+        form = self.model.form
+
+        def log_cumulative(start: Floats, end: Floats, rows: Any) -> Any:
+            beta, log_multiplier = hazards.of(rows)
+            return log_multiplier + self.log_offset[rows] + form.log_integral(start[rows], end[rows], beta, xp)
+
+        if (rows := self._survived) is not None:
+            yield rows, -xp.exp(log_cumulative(self.start, self.seen, rows))
+        if (rows := self._exact) is not None:
+            beta, log_multiplier = hazards.of(rows)
+            yield rows, log_multiplier + self.log_offset[rows] + form.log_h(self.end[rows], beta, xp)
+        if (rows := self._inspected) is not None:
+            # Beyond this cap the chance is 1 to all digits, and the gradient would overflow.
+            yield rows, xp.log(-xp.expm1(-xp.exp(xp.minimum(log_cumulative(self.seen, self.end, rows), 5.0))))
 
     def value(self, parameters: Parameters, xp: Any = np) -> Any:
-        beta, log_multiplier = self.model.hazards(parameters, self.x, xp)
-        terms = self.likelihood.terms(beta, xp=xp)
-        total = terms.full(log_multiplier, xp).sum(axis=-1) + self.likelihood.constants.sum()
-        # A hazard too large to hold beside its own integral would cancel to nonsense.
-        return np.where(np.abs(terms.of_ages).max(axis=-1) > 1e10, -np.inf, total) if xp is np else total
+        terms = self._terms(self.model.hazards(parameters, self.x, xp), xp)
+        return sum((values * self.items[rows]).sum(axis=-1) for rows, values in terms)
+
+    @np.errstate(all="ignore")
+    def by_row(self, hazards: WindowHazards, draws: Ints) -> Floats:
+        """The log likelihood of all the items in each row, with shape (draws, rows)."""
+        found = np.zeros((len(draws), len(self.items)))
+        for part in batches(np.arange(len(draws)), len(self.items)):
+            for rows, values in self._terms(hazards(draws[part]), np):
+                found[part[0] : part[-1] + 1, rows] += values
+        return found * self.items
 
     def expected(self, parameters: Parameters, xp: Any) -> Any:
-        """Each item's cumulative hazard over its window."""
+        """Each row's cumulative hazard over its window, up to the middle of any interval of failure."""
         beta, log_multiplier = self.model.hazards(parameters, self.x, xp)
-        return xp.exp(log_multiplier + self.likelihood.log_integrals(beta, xp=xp))
+        log_integral = self.model.form.log_integral(self.start, (self.seen + self.end) / 2, beta, xp)
+        return self.items * xp.exp(log_multiplier + self.log_offset + log_integral)
 
 
 def _times(counts: Ints, values: Any, xp: Any) -> Any:
@@ -181,12 +227,14 @@ def informative_components(data: FailureData, likelihood: str) -> Bools:
         return np.ones(data.n_components, dtype=bool)
     first = data._first_windows
     has_contrast = (np.bincount(data.window_component) > 1) | ~data.window_counted[first]
-    return has_contrast & (np.add.reduceat(data.window_failures, first) > data.failure_censored)
+    return has_contrast & (np.add.reduceat(data.window_failures, first) > data._replacements)
 
 
 def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) -> Floats:
     """The log likelihood of each informative component's whole record, with shape (draws, components)."""
     form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
+    if not form.has_multiplier:
+        return ItemLikelihood(model).by_row(hazards, rows)
     is_full, components = model.likelihood == "full", Segments(data.window_component, data.n_components)
     strata = np.arange(len(data.window_start)) if is_full else data.window_component
     likelihood = Likelihood(form, data, strata, with_replacements=is_full)

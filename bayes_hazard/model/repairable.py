@@ -71,6 +71,7 @@ class Fit(Fitted[E_co]):
             document |= self._design_entries(at)
             document |= self._group_entries({group: {"hazard": table} for group, table in tables.items()})
             document |= self._estimates.details()
+            document["readings"] = [reading.to_dict() for reading in self.data.readings]
         return plain_values(document, [*self.warnings, *noticed])
 
     @property

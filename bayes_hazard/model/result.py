@@ -158,7 +158,7 @@ class Fitted(Displayed, Generic[E_co]):
         return {"covariates": design.formula, "offset": design.offset, "at": design.completed(at)} if design else {}
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        notes = [f"Intervals: 90%, {self.intervals[0]}.", *self._estimates.notes()]
+        notes = [f"Intervals: 90%, {self.intervals[0]}.", *self._estimates.notes(), *map(str, self.data.readings)]
         return title_of(self), self.summary().reset_index(), notes
 
 

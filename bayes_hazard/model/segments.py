@@ -7,7 +7,7 @@ import numpy as np
 from bayes_hazard.arrays import Ints
 
 
-def pick(values: Any, index: Ints) -> Any:
+def pick(values: Any, index: Ints | slice) -> Any:
     """The values at these places of the last axis. A value that is common to all places stays single."""
     shape = values.type.shape if hasattr(values, "owner") else np.shape(values)
     return values if not shape or shape[-1] == 1 else values[..., index]

@@ -139,7 +139,7 @@ class ShapeLikelihood(Likelihood, Objective):
         score, expected, deviation, _ = self._moments(point, windows.gradient)
         information = (expected[:, None] * deviation).T @ deviation
         information[own, own] += _weighted(windows.hessian, expected).sum(axis=0)
-        information[own, own] -= self.form.hessian(self.ages, beta).sum(axis=0)
+        information[own, own] -= np.tensordot(self.multiplicity, self.form.hessian(self.ages, beta), 1)
         information[own, own] -= np.tensordot(self.tally, windows.hessian[self.counted], 1)
         return score.sum(axis=0), information
 
@@ -191,7 +191,7 @@ class ShapeLikelihood(Likelihood, Objective):
         deviation = np.hstack([gradient, self.x]) - mean[self.stratum]
         timed = np.hstack([self.form.gradient(self.ages, point[: self._n_beta]), self.x[self.failure_window]])
         timed -= mean if len(mean) == 1 else mean[self.failure_stratum]
-        score = self.failures.sum(timed.T) + self.tallies.sum(self.tally * deviation[self.counted].T)
+        score = self.sum_over_failures(timed.T) + self.tallies.sum(self.tally * deviation[self.counted].T)
         return _Moments(score.T, share * self.counts[self.stratum], deviation, mean)
 
 

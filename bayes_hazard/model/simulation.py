@@ -118,15 +118,9 @@ def with_failures(data: FailureData, window: Ints, age: Floats) -> FailureData:
     count = np.bincount(window[counted], minlength=len(data.window_start))
     window, age = window[~counted], age[~counted]
     order = np.lexsort((age, window))
-    return replace(
-        data,
-        failure_censored=np.zeros(data.n_components, dtype=bool),
-        window_count=count,
-        failure_window=window[order],
-        failure_age=age[order],
-        sources=(),
-        warnings=(),
-    )
+    unreplaced = np.zeros(data.n_components, dtype=bool)
+    origin: dict[str, Any] = {"sources": (), "readings": (), "warnings": ()}
+    return data._with_failures(window[order], age[order], failure_censored=unreplaced, window_count=count, **origin)
 
 
 def _unfailed(windows: ArrayLike) -> FailureData:

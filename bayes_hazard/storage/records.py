@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_hazard.data.failure_data import FailureData, Source
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.origin import Reading, Source
 from bayes_hazard.files import PathLike
 from bayes_hazard.storage.netcdf import Groups, Manifest, write
 
@@ -22,6 +23,9 @@ _ARRAYS: dict[str, tuple[str, Any]] = {
     "window_weight": ("window", float),
     "failure_window": ("failure", np.intp),
     "failure_age": ("failure", float),
+    "failure_count": ("failure", np.intp),
+    "failure_after": ("failure", float),
+    "failure_cost": ("failure", float),
 }
 _VALUES = ("has_ages", "epoch", "time_unit", "decimal")
 
@@ -37,6 +41,7 @@ def pack(data: FailureData) -> tuple[Manifest, Groups]:
     described = {name: getattr(data, name) for name in _VALUES}
     sources = [{"name": each.name, "sha256": each.sha256} for each in data.sources]
     described |= {"labels": list(data.labels), "sources": sources, "warnings": data.warnings}
+    described["readings"] = [reading.to_dict() for reading in data.readings]
     return {"records": described}, {_GROUP: xr.Dataset(arrays)}
 
 
@@ -48,4 +53,5 @@ def unpack(manifest: Manifest, groups: Groups) -> FailureData:
         labels={name: arrays[f"label_{i}"].values.astype(object) for i, name in enumerate(described["labels"])},
         sources=tuple(Source(source["name"], source["sha256"]) for source in described["sources"]),
         warnings=tuple(described["warnings"]),
+        readings=tuple(map(Reading.restore, described.get("readings", ()))),
     )

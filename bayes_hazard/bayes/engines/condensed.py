@@ -70,10 +70,10 @@ class CondensedLikelihood(Likelihood):
         (youngest, oldest), steps = self.data.age_range, 0.5 ** np.arange(25, 0, -1)
         edges = youngest + (oldest - youngest) * np.r_[steps, 1 - steps[-2::-1]]
         inside = (edges[0] <= self.ages) & (self.ages < edges[-1])
-        ages, others = self.ages[inside, None], self.ages[~inside]
+        ages, others, count = self.ages[inside, None], self.ages[~inside], self.multiplicity.astype(float)
         panel = np.searchsorted(edges, ages[:, 0], "right") - 1
-        nodes, weights = _gauss_rules(ages, np.ones(ages.shape), panel, edges[:-1], edges[1:], 10)
-        nodes, weights = np.r_[nodes[weights > 0], others], np.r_[weights[weights > 0], np.ones(len(others))]
+        nodes, weights = _gauss_rules(ages, count[inside, None], panel, edges[:-1], edges[1:], 10)
+        nodes, weights = np.r_[nodes[weights > 0], others], np.r_[weights[weights > 0], count[~inside]]
         return (weights * self.form.log_h(nodes, beta, xp)).sum(keepdims=True)
 
     def relative_error(self, beta: Floats) -> Floats:

@@ -1,0 +1,52 @@
+"""Where records came from, and how they were read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayes_hazard.display import listed
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that records came from."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What became of each column of one table. `str` gives it as sentences.
+
+    Attributes
+    ----------
+    source : the file, sheet or DataFrame.
+    layout : what the table was taken for, such as `an events table`.
+    columns : each header's role, which is `label` or `unused` for a column that has no other.
+    notes : what the columns' words and numbers were taken to mean, where that is not plain.
+    """
+
+    source: str
+    layout: str
+    columns: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def restore(cls, saved: Mapping[str, Any]) -> Reading:
+        return cls(saved["source"], saved["layout"], saved["columns"], tuple(saved["notes"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"source": self.source, "layout": self.layout, "columns": dict(self.columns), "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        by_role: dict[str, list[str]] = {}
+        for header, role in self.columns.items():
+            by_role.setdefault(role, []).append(repr(header))
+        others = {"Labels": by_role.pop("label", []), "Not used": by_role.pop("unused", [])}
+        roles = ", ".join(f"{role} = {listed(headers)}" for role, headers in by_role.items())
+        sentences = [f"Read {self.source} as {self.layout}{f': {roles}' if roles else ''}."]
+        sentences += [f"{title}: {', '.join(headers)}." for title, headers in others.items() if headers]
+        return " ".join([*sentences, *self.notes])
