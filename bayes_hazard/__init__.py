@@ -15,7 +15,7 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.reading import read
+from bayes_hazard.data.readers.reading import read
 from bayes_hazard.errors import DataWarning, HazardWarning, InputError, SamplingWarning
 from bayes_hazard.forms.custom import CustomForm
 from bayes_hazard.forms.parameter import Parameter

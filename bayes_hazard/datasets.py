@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_hazard import lifetimes
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.origin import Source
-from bayes_hazard.data.reading import read
+from bayes_hazard.data.readers.reading import read
 from bayes_hazard.model.simulation import simulate
 from bayes_hazard.options import check_count
 

@@ -1,5 +1,6 @@
 """Small data sets, and likelihoods by loops and quadrature that share no code with the package."""
 
+import io
 import math
 from dataclasses import replace
 from functools import cache
@@ -117,3 +118,16 @@ def pipes():
         np.c_[rng.choice([0, 2], 40), rng.uniform(6, 10, 40)], "exponential", lambda0=rate, beta=0.08, seed=1
     )
     return replace(data, labels={name: values.astype(str).astype(object) for name, values in labels.items()})
+
+
+def table(text):
+    """A DataFrame of text, from lines of CSV with bars between them."""
+    return pd.read_csv(io.StringIO(text.replace("|", "\n")), dtype=str, keep_default_na=False)
+
+
+def weibull_of(fit):
+    """The shape and scale of a power-law or a Weibull lifetime fit."""
+    if isinstance(fit, bh.MLE):
+        return fit.summary(convention="minitab")["estimate"].tolist()
+    rate, shape = fit.summary()["estimate"][:2]
+    return [shape, 1 / rate]

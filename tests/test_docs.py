@@ -13,8 +13,8 @@ import bayes_hazard as bh
 from bayes_hazard.cli import main
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
-from bayes_hazard.data.records import Records
-from bayes_hazard.data.table import from_frame
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.table import from_frame
 from tests.support import ROOT, VALVES_FILE, pipes
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

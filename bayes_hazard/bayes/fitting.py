@@ -92,7 +92,9 @@ def fit_bayes(
     estimates, notes = (estimates, []) if method == "exact" else sampled(estimates)
     notes += cautions.of_records(estimates)
     notes += cautions.of_conflict(estimates) if model.is_one_population else cautions.of_groups(model)
-    return Posterior(estimates, issued_warnings(estimates, notes + shape.record_cautions(data)))
+    return Posterior(
+        estimates, issued_warnings(estimates, notes + shape.record_cautions(data) + model.design.origin_cautions())
+    )
 
 
 def sampled(posterior: _Estimates) -> tuple[_Estimates, list[str]]:

@@ -56,6 +56,10 @@ def pair(text: str) -> tuple[str, str]:
     return role.strip(), name
 
 
+def pair_with_blanks(text: str) -> tuple[str, str]:
+    return (text[:-1].strip(), "") if text.find("=") == len(text) - 1 > 0 else pair(text)
+
+
 def check_output(path: str, arguments: argparse.Namespace) -> None:
     """Before any long computation: the path can be written, and is no other file of this run."""
     others = [getattr(arguments, name, None) for name in ("register", "set_aside")]

@@ -9,7 +9,7 @@ from bayes_hazard import lifetimes
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
-from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.cli.reading import add_reading, read_items
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
@@ -23,7 +23,6 @@ from bayes_hazard.options import check_ages, check_level, resolve_seed
 from bayes_hazard.plain import plain_values
 
 _USUAL = ("exponential", "weibull", "gamma", "lognormal", "log-logistic", "gompertz")
-_FOR_LOGS = ("register_sheet", "observed_from", "observed_to", "outage", "date_order")
 _Part = tuple[list[str], dict[str, Any]]
 
 
@@ -68,22 +67,12 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         unused = SAMPLER_OPTIONS if arguments.test else (*SAMPLER_OPTIONS, "seed")
         shared.refuse(arguments, unused, "maximum likelihood does not sample")
     with collected_warnings() as noticed:
-        data = _read(arguments)
+        data = read_items(arguments)
         text, document = (_by_cause if arguments.cause else _ranked)(data, names, options, arguments)
     return shared.Output(
         "\n".join([f"{data!r}.", *map(str, data.readings), *text]),
         plain_values({"data": data.to_dict(), **document}, noticed),
     )
-
-
-def _read(arguments: argparse.Namespace) -> FailureData:
-    if arguments.register or arguments.register_sheet:
-        return read_data(arguments)
-    shared.refuse(arguments, _FOR_LOGS, "they are for a dated log with its --register")
-    if arguments.gaps or len(arguments.files) > 1:
-        raise InputError("Lifetimes come from one table with a row for each item: give one file, and no --gaps.")
-    same = {name: getattr(arguments, name) for name in ("sheet", "time_unit", "decimal", "encoding", "set_aside")}
-    return lifetimes.read(arguments.files[0], columns=dict(arguments.column or ()), labels=arguments.label, **same)
 
 
 def _section(title: str, table: pd.DataFrame) -> list[str]:

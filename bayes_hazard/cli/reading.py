@@ -3,23 +3,40 @@
 import argparse
 from typing import Any
 
-from bayes_hazard.cli.arguments import pair
+from bayes_hazard import lifetimes
+from bayes_hazard.cli.arguments import pair_with_blanks, refuse
 from bayes_hazard.data.columns import SYNONYMS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import DATE_ORDERS, READING_OPTIONS
-from bayes_hazard.data.reading import read
+from bayes_hazard.data.readers.reading import read
+from bayes_hazard.errors import InputError
 
 
 def add_reading(parser: argparse.ArgumentParser, several: str = "several files are combined") -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=f"the failure records; {several}")
     add = parser.add_argument_group("reading").add_argument
-    add("--register", metavar="FILE", help="for a dated log, the components and their installation dates")
+    add("--register", metavar="FILE", help="for a log, all the components, with their installation dates or ages")
     add(
         "--column",
         action="append",
-        type=pair,
+        type=pair_with_blanks,
         metavar="ROLE=NAME",
-        help=f"the header of a column; may be repeated; roles: {', '.join(SYNONYMS)}",
+        help=f"the header of a column, or nothing if there is none; may be repeated; roles: {', '.join(SYNONYMS)}",
+    )
+    add(
+        "--event",
+        action="append",
+        type=_word_and_meaning,
+        metavar="WORD=MEANING",
+        help="what a word or code in the event column means: failure, end, start, replaced, left or interval; * is all "
+        "other words; may be repeated",
+    )
+    add(
+        "--where",
+        action="append",
+        type=pair_with_blanks,
+        metavar="COLUMN=VALUE",
+        help="keep only such rows; repeat it for more values or columns",
     )
     add("--label", action="append", metavar="NAME", help="keep only these other columns; may be repeated")
     add("--sheet", metavar="NAME", help="the workbook's sheet of failures")
@@ -51,6 +68,29 @@ def read_data(arguments: argparse.Namespace) -> FailureData:
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The arguments of `read`. Three flags that may be repeated are in the singular, and the others have its names."""
+    """The arguments of `read`. The flags that may be repeated are in the singular, and the others have its names."""
+    where: dict[str, list[str]] = {}
+    for column, value in arguments.where or ():
+        where.setdefault(column, []).append(value)
     repeated = {"columns": dict(arguments.column or ()), "labels": arguments.label, "outages": arguments.outage}
+    repeated |= {"events": dict(arguments.event or ()), "where": where}
     return {name: getattr(arguments, name) for name in READING_OPTIONS if name not in repeated} | repeated
+
+
+def read_items(arguments: argparse.Namespace) -> FailureData:
+    """Lifetimes, from one table of them or from a log and its register."""
+    if arguments.register or arguments.register_sheet:
+        return read_data(arguments)
+    refuse(arguments, ("outage",), "it is for a dated log with its --register")
+    if arguments.gaps or len(arguments.files) > 1:
+        raise InputError("Lifetimes come from one table with a row for each item: give one file, and no --gaps.")
+    options, of_logs = reading_options(arguments), ("register", "register_sheet", "outages", "gaps")
+    return lifetimes.read(arguments.files[0], **{name: options[name] for name in options if name not in of_logs})
+
+
+def _word_and_meaning(text: str) -> tuple[str, str]:
+    """The word may have an equals sign of its own."""
+    word, equals, meaning = text.rpartition("=")
+    if not (equals and meaning):
+        raise argparse.ArgumentTypeError(f"{text!r} needs an equals sign and a meaning after it")
+    return word, meaning

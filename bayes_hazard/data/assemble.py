@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,16 @@ from numpy.typing import NDArray
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.ordering import order_by, rows_in_order
-from bayes_hazard.data.period import Period, late_beginning
+from bayes_hazard.data.period import Period
 from bayes_hazard.data.problems import Findings, Places
+from bayes_hazard.data.rounding import without_rounding
+from bayes_hazard.data.silence import Timeline, silence_warnings
 from bayes_hazard.errors import InputError
+
+PART_REPLACED = (
+    "If the whole component was replaced, give the new one a name of its own. If only a part was, and the component "
+    "went on, say that the word means a failure, as in events={'replaced': 'failure'} (--event replaced=failure)."
+)
 
 
 @dataclass(frozen=True)
@@ -35,18 +42,28 @@ class Windows:
 
 @dataclass(frozen=True)
 class Failures:
-    """Failures as a reader found them. `written(row)` gives one's time as the file has it, where that is no age."""
+    """Failures as a reader found them. `written(row)` gives one's time as the file has it, where that is no age.
+
+    `count`, `after` and `cost` become those arrays of `FailureData`.
+    """
 
     places: Places
     component: Ints
     age: Floats
     replaced: Bools
     written: Callable[[int], str] | None = None
+    count: Ints | None = None
+    after: Floats | None = None
+    cost: Floats | None = None
 
     @classmethod
     def none(cls, like: Places) -> Failures:
         rows = np.zeros(0, dtype=np.intp)
         return cls(like[rows], rows, np.zeros(0), np.zeros(0, dtype=bool))
+
+    def with_details(self, rows: Ints | Bools, count: Ints | None, cost: Floats | None) -> Failures:
+        """These failures are those `rows` of a table with such columns."""
+        return replace(self, count=None if count is None else count[rows], cost=None if cost is None else cost[rows])
 
     def shown(self, row: int) -> str:
         age = f"age {self.age[row]:.10g}"
@@ -65,12 +82,18 @@ def assemble(
 ) -> FailureData:
     """Check the records and join them. `components` holds the sorted names that both kinds of record index."""
     period, shift = period or Period(), np.zeros(len(components)) if installed is None else installed
+    windows, failures, period = _with_equal_ages(windows, failures, period, installed is None)
     rows = order_by(windows.component, windows.start)
+    rows = rows[~_without_time_at_risk(windows, failures, findings)[rows]]
     _check_windows(windows.places[rows], windows.component[rows], windows.start[rows], windows.end[rows], findings)
     # A component whose record is wrong would make all its failures look wrong too.
     usable = findings.checkable(components)
     rows = rows[usable[windows.component[rows]]]
     rows, start, end = _within_period(windows, rows, period, shift, findings)
+    if installed is not None and period.stretches != Period().stretches:
+        # A date, less each component's installation, is rounded differently for each.
+        start, end, age = without_rounding(start, end, failures.age)
+        rows, start, end, failures = rows[end > start], start[end > start], end[end > start], replace(failures, age=age)
     count = np.full(len(rows), -1) if windows.count is None else windows.count[rows]
     component, timed = windows.component[rows], np.flatnonzero(count < 0)
 
@@ -86,10 +109,14 @@ def assemble(
         failures.places[kept],
         tied,
     )
+    weight = np.ones(len(rows)) if windows.weight is None else windows.weight[rows]
     # Items that wear out rightly have no early failures.
-    if repaired and not (count >= 0).any():
-        origin = shift[component]
-        _warn_of_late_beginning(period, start + origin, end + origin, age + origin[window], findings)
+    if repaired and len(rows) and not (count >= 0).any() and (weight == weight[0]).all():
+        timeline = Timeline(start, end, shift[component], window, age)
+        warnings, options = silence_warnings(timeline, components, component, period)
+        findings.warnings += warnings
+        findings.suggestions += options
+    findings.reject("Observation of no units", windows.places[rows], weight == 0, lambda row: "yet it has a failure")
     findings.raise_problems()
     sound = ~findings.condemned(components)[component]
     if not sound.any():
@@ -105,15 +132,69 @@ def assemble(
         window_end=end,
         window_counted=count >= 0,
         window_count=np.maximum(count, 0),
-        window_weight=np.ones(len(rows)) if windows.weight is None else windows.weight[rows],
+        window_weight=weight,
         failure_window=window,
         failure_age=age,
         labels={name: values[rows] for name, values in windows.labels.items()},
         installed=installed,
         warnings=tuple(findings.warnings),
+        readings=tuple(findings.readings),
+        **_details(failures, kept),
         **attributes,
     )
-    return data._with_windows(sound)
+    return _with_single_replacements(data._with_windows(sound))
+
+
+def _details(failures: Failures, kept: Ints) -> dict[str, Any]:
+    """Those of the optional arrays that say something."""
+    details: dict[str, Any] = {} if failures.cost is None else {"failure_cost": failures.cost[kept]}
+    if failures.count is not None and (failures.count[kept] != 1).any():
+        details["failure_count"] = failures.count[kept]
+    if failures.after is not None and (failures.after < failures.age)[kept].any():
+        details["failure_after"] = failures.after[kept]
+    return details
+
+
+def _with_single_replacements(data: FailureData) -> FailureData:
+    """Of several failures that end a component's record, only one is its replacement. Grouped items each have one."""
+    if (count := data.failure_count) is None:
+        return data
+    split = data.is_replacement & (count > 1) & (count != data.window_weight[data.failure_window])
+    if not split.any():
+        return data
+    source = np.repeat(np.arange(len(count)), 1 + split)
+    parts = np.where(np.diff(source, prepend=-1) == 0, 1, (count - split)[source])
+    cost = None if data.failure_cost is None else (data.failure_cost / count)[source] * parts
+    return data._with_failures(data.failure_window[source], data.failure_age[source], parts, failure_cost=cost)
+
+
+def _with_equal_ages(
+    windows: Windows, failures: Failures, period: Period, in_ages: bool
+) -> tuple[Windows, Failures, Period]:
+    stretches, after = (
+        np.ravel(period.stretches if in_ages else []),
+        np.zeros(0) if failures.after is None else failures.after,
+    )
+    start, end, age, after, stretches = without_rounding(windows.start, windows.end, failures.age, after, stretches)
+    if in_ages:
+        period = replace(period, stretches=tuple((first, last) for first, last in stretches.reshape(-1, 2).tolist()))
+    failures = replace(failures, age=age, after=None if failures.after is None else after)
+    return replace(windows, start=start, end=end), failures, period
+
+
+def _without_time_at_risk(windows: Windows, failures: Failures, findings: Findings) -> Bools:
+    """Such a window adds nothing to any likelihood, unless it has a failure, which makes it a bad row."""
+    empty = (
+        (windows.start == windows.end)
+        if windows.weight is None
+        else (windows.start == windows.end) | (windows.weight == 0)
+    )
+    if not empty.any():
+        return np.asarray(empty)
+    has_failure = np.isin(windows.component + 1j * windows.end, failures.component + 1j * failures.age)
+    empty &= ~has_failure & (windows.start >= 0) & (True if windows.count is None else windows.count <= 0)
+    findings.warn("Records with no time at risk and no failure add nothing, and are left out", windows.places, empty)
+    return np.asarray(empty)
 
 
 def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, findings: Findings) -> None:
@@ -149,6 +230,12 @@ def _locate(
     """Each failure's window, or −1 if it has none. One on the border of two windows belongs to the earlier."""
     age, places = np.nan_to_num(failures.age), failures.places
     findings.reject("Failure at a negative age, before installation", places, age < 0, failures.shown, alone=True)
+    findings.warn(
+        "Failures before installation suggest that the register lists only the survivors, each under the name of the "
+        "component that it replaced. The worst components are then missing, so old ones will look better than they are",
+        places,
+        age < 0,
+    )
     checked = usable[failures.component] & (failures.age >= 0)
     n_windows = np.bincount(component, minlength=len(usable))
     window = np.where(n_windows > 0, np.cumsum(n_windows) - 1, -1)[failures.component]
@@ -171,16 +258,6 @@ def _locate(
         places,
         early,
         lambda row: f"{failures.shown(row)}, but it was observed until age {last_age[failures.component[row]]:.10g}",
+        advice=PART_REPLACED,
     )
     return np.where(checked & inside, window, -1)
-
-
-def _warn_of_late_beginning(period: Period, start: Floats, end: Floats, failures: Floats, findings: Findings) -> None:
-    if (beginning := late_beginning(start, end, failures)) is not None:
-        declared, real = period.text(start.min()), period.text(beginning)
-        findings.warnings.append(
-            f"Observation is declared from {declared}, but failures are all but absent before {real}. If recording "
-            "began only then, the silent stretch will look like ageing: say so with observed_from= "
-            f"(--observed-from {real})."
-        )
-        findings.suggestions.append(f"--observed-from {real}")

@@ -1,6 +1,7 @@
 """What a table's columns mean, from their headers."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -39,7 +40,22 @@ SYNONYMS = {
         *("removed", "removal_date", "retired", "retirement_date", "decommissioned"),
         *("date_removed", "date_retired", "out_of_service"),
     ),
+    "count": ("freq", "frequency", "qty", "quantity", "number", "number_in_state", "number_of_items", "n_items"),
+    "entry": (
+        *("entry_age", "entry_time", "age_at_entry", "age_at_start", "initial_age"),
+        *("truncation", "truncation_age", "truncation_time", "left_truncation"),
+    ),
+    "at_risk": (
+        *("units_at_risk", "systems_at_risk", "number_at_risk", "n_at_risk", "n_risk", "fleet_size"),
+        *("systems", "units", "n_units", "n_systems", "number_of_units", "number_of_systems"),
+    ),
+    "cost": ("costs", "repair_cost", "event_cost", "failure_cost"),
+    "lower": ("left", "lower_bound", "lower_age", "lower_time", "last_inspected", "last_inspection"),
+    "upper": ("right", "upper_bound", "upper_age", "upper_time"),
+    "shipped": ("shipments", "sold", "sales", "units_shipped", "units_sold", "quantity_shipped", "produced"),
 }
+# Price lists and notes have such headers too, so these alone do not mark a sheet as one of records.
+SECONDARY_ROLES = ("count", "entry", "at_risk", "cost", "lower", "upper", "shipped")
 _UNIT_WORDS = {
     "seconds": ("s", "sec", "second"),
     "minutes": ("min", "minute"),
@@ -82,7 +98,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return header, None
 
 
-_ROLE_OF = {plain(word): role for role, words in SYNONYMS.items() for word in (role, *words)}
+# `count` and `entry` name roles of their own, but as headers they are first of all the failures and the start.
+_ROLE_OF = {plain(word): role for role, words in reversed(SYNONYMS.items()) for word in (role, *words)}
 
 
 def usual_role(header: str) -> str | None:
@@ -91,6 +108,8 @@ def usual_role(header: str) -> str | None:
 
 def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], source: str) -> str | None:
     """The header that plays `role`: the one that the user named, or else a usual one."""
+    if named.get(role) == "":
+        return None
     if role in named:
         found = [header for header in headers if header == named[role]]
         found = found or [header for header in headers if plain(header) == plain(str(named[role]))]
@@ -109,3 +128,13 @@ def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], sou
 
 def how_to_name(role: str) -> str:
     return f"Name the column with columns={{{role!r}: NAME}} (--column {role}=NAME)."
+
+
+def naming(role: str, header: str) -> str:
+    """The option that gives this column this role, for Python and for the command line."""
+    return f"columns={{{role!r}: {header!r}}} (--column {shlex.quote(f'{role}={header}')})"
+
+
+def name_words(header: str) -> set[str]:
+    """The words of a header such as `EntryAge` or `n_units`, in lower case."""
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()))

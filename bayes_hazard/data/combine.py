@@ -34,11 +34,23 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
     count = np.where(joined("window_counted"), joined("window_count"), -1)
     start, end, weight = joined("window_start"), joined("window_end"), joined("window_weight")
     owner = np.searchsorted(components, failure_places.names)
+    after = np.concatenate([part.failure_age if part.failure_after is None else part.failure_after for part in parts])
+    costs = [part.failure_age * np.nan if part.failure_cost is None else part.failure_cost for part in parts]
+    cost = np.concatenate(costs) if any(part.failure_cost is not None for part in parts) else None
     installed, epoch = _calendar(parts, components)
     data = assemble(
         components,
         Windows(window_places, component, start, end, labels, count, weight),
-        Failures(failure_places, owner, joined("failure_age"), joined("is_replacement")),
+        Failures(
+            failure_places,
+            owner,
+            joined("failure_age"),
+            joined("is_replacement"),
+            None,
+            joined("_multiplicity"),
+            after,
+            cost,
+        ),
         Findings(),
         installed=installed,
         epoch=epoch,
@@ -47,7 +59,8 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         has_ages=all(part.has_ages for part in parts),
         sources=tuple(source for part in parts for source in part.sources),
     )
-    return replace(data, warnings=tuple(message for part in parts for message in part.warnings))
+    readings = tuple(reading for part in parts for reading in part.readings)
+    return replace(data, readings=readings, warnings=tuple(message for part in parts for message in part.warnings))
 
 
 def _places(names: list[NDArray[Any]]) -> Places:

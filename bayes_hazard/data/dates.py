@@ -20,7 +20,7 @@ TIME_OF_DAY = (
     r"(?i)(?:T|,?\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:Z|[A-Z]{3,4})?(?:[+-]\d{1,2}(?::?\d{2})?)?$"
 )
-_MONTHS = [
+MONTHS = [
     "january",
     "february",
     "march",
@@ -109,7 +109,7 @@ def _day(text: str, order: str, declared: bool) -> float:
 def _day_with_month_name(text: str, year_first: bool) -> float:
     words, numbers = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)), re.findall(r"[0-9]+", text)
     is_word = len(words) == 1 and len(words[0]) >= 3
-    months = [i for i, name in enumerate(_MONTHS, 1) if is_word and name.startswith(words[0])]
+    months = [i for i, name in enumerate(MONTHS, 1) if is_word and name.startswith(words[0])]
     if not months or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return np.nan
     year, day = numbers if len(numbers[0]) == 4 or (year_first and len(numbers[1]) < 4) else numbers[::-1]

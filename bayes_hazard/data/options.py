@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import pandas as pd
+
 from bayes_hazard.data.columns import SYNONYMS, standard_unit
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
@@ -27,6 +29,8 @@ class ReadOptions:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    events: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for role in self.columns:
@@ -45,6 +49,15 @@ class ReadOptions:
         if isinstance(options.get("labels"), str):
             options["labels"] = [options["labels"]]
         options["outages"] = tuple(options.get("outages", ()))
+        for name, example in (("events", "{'Repair': 'failure'}"), ("where", "{'mode': ['leak']}")):
+            if not isinstance(options.setdefault(name, {}), Mapping):
+                raise InputError(f"{name} must be a mapping such as {example}; got {options[name]!r}.")
+        options["columns"] = {role: "" if name is None else name for role, name in options.get("columns", {}).items()}
+        options["events"] = {_as_written(word): str(meaning) for word, meaning in options["events"].items()}
+        options["where"] = {
+            str(header): tuple(map(_as_written, values if pd.api.types.is_list_like(values) else [values]))
+            for header, values in options["where"].items()
+        }
         return cls(**options)
 
     @property
@@ -57,6 +70,13 @@ class ReadOptions:
         for name in names or [each.name for each in fields(self)]:
             if getattr(self, name) != getattr(default, name):
                 raise InputError(f"The option {name} does not apply to {subject}.")
+
+
+def _as_written(value: Any) -> str:
+    """A value as it stands in a table's cells."""
+    if isinstance(value, str):
+        return value.strip()
+    return "" if pd.isna(value) is True else str(value).removesuffix(".0")
 
 
 # The names of all that `read` takes besides its source.

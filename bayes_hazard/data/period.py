@@ -12,9 +12,6 @@ from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_number
 
-# The records plainly begin late if the silent stretch would hold this many times the failures that follow it.
-_SILENCE, _FEWEST_FOLLOWING, _STRAYS = 1.5, 10, 0.05
-
 
 @dataclass(frozen=True)
 class Period:
@@ -27,11 +24,15 @@ class Period:
     day: float | None = None
 
     @property
+    def begins(self) -> float:
+        return self.stretches[0][0]
+
+    @property
     def end(self) -> float:
         return self.stretches[-1][1]
 
     def text(self, time: float) -> str:
-        return f"{time:.10g}" if self.day is None else day_text(time / self.day)
+        return f"{time:.12g}" if self.day is None else day_text(time / self.day)
 
     def cut(self, start: Floats, end: Floats, shift: Floats) -> tuple[Ints, Floats, Floats]:
         """The observed pieces of windows, and which window each is from. `shift` is the time of each window's age 0."""
@@ -69,29 +70,3 @@ def make_period(options: ReadOptions, dated_unit: str | None = None, whole: floa
     if not stretches:
         raise InputError("observed_from, observed_to and the outages leave no time observed.")
     return Period(tuple(stretches), day)
-
-
-def late_beginning(start: Floats, end: Floats, failures: Floats) -> float | None:
-    """When the records really begin, if a long stretch of declared observation before that is all but silent."""
-    following = max(_FEWEST_FOLLOWING, len(failures) // 20)
-    size = min(2 * following, len(failures))
-    if size <= following:
-        return None
-    times = np.sort(np.partition(failures, size - 1)[:size])
-
-    def time_since(ends: Floats) -> Floats:
-        ordered = np.sort(ends)
-        passed = np.searchsorted(ordered, times)
-        return np.asarray(passed * times - np.r_[0, np.cumsum(ordered)][passed])
-
-    exposure = time_since(start) - time_since(end)
-    before, after = exposure[:-following], np.maximum(exposure[following:] - exposure[:-following], 1e-300)
-    strays = np.arange(len(before))
-    with np.errstate(all="ignore"):
-        silent = (before > _SILENCE * after) & (strays < _STRAYS * following * before / after) & (after > 1e-300)
-        if not silent.any():
-            return None
-        # The likelihood of a step in the rate at each candidate, over the same stretch for all.
-        rest = np.maximum(exposure[-1] - before, 1e-300)
-        fit = strays * np.log(np.maximum(strays, 1) / before) + (size - strays) * np.log((size - strays) / rest)
-    return float(times[np.argmax(np.where(silent, fit, -np.inf))])

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.data.origin import Reading
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, write_csv
 
@@ -51,7 +52,8 @@ class Problem:
     """All the records that are wrong in one way.
 
     Unless they can be set aside `alone`, their components go with them. `hides_windows` means that those components'
-    failures cannot even be checked.
+    failures cannot even be checked. A problem with `advice` is no fault of its rows: the file was not understood, so
+    setting them aside is never suggested, and is not done at all if the problem `must_stop` the reading.
     """
 
     kind: str
@@ -60,13 +62,15 @@ class Problem:
     detail: Callable[[int], str]
     alone: bool
     hides_windows: bool
+    advice: str | None = None
+    must_stop: bool = False
 
     def __str__(self) -> str:
         first = self.rows[np.argsort(self.places.line[self.rows], kind="stable")[:EXAMPLES_SHOWN]]
         examples = [f"{self.places.describe(row)}: {self.detail(row)}" for row in first]
         if more := len(self.rows) - len(examples):
             examples.append(f"and {more:,} more")
-        return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples])
+        return "\n  ".join([f"{self.kind} ({len(self.rows):,}):", *examples, *filter(None, [self.advice])])
 
 
 class Findings:
@@ -81,6 +85,7 @@ class Findings:
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
         self.suggestions: list[str] = []
+        self.readings: list[Reading] = []
         self.originals: list[tuple[Places, pd.DataFrame]] = []
 
     def reject(
@@ -91,10 +96,13 @@ class Findings:
         detail: Callable[[int], str],
         alone: bool = False,
         hides_windows: bool = True,
+        advice: str | None = None,
+        must_stop: bool = False,
     ) -> None:
         """Record the rows where `bad` holds. `detail(row)` says what is wrong with one."""
         if bad.any():
-            self.problems.append(Problem(kind, places, np.flatnonzero(bad), detail, alone, hides_windows and not alone))
+            hides, rows = hides_windows and not alone, np.flatnonzero(bad)
+            self.problems.append(Problem(kind, places, rows, detail, alone, hides, advice, must_stop))
 
     def warn(self, message: str, places: Places, rows: Bools) -> None:
         if rows.any():
@@ -114,14 +122,17 @@ class Findings:
         return np.asarray(pd.Index(names).isin(np.concatenate(bad))) if bad else np.zeros(len(names), dtype=bool)
 
     def raise_problems(self) -> None:
-        if self.problems and not self.sets_aside:
+        if any(problem.must_stop or not self.sets_aside for problem in self.problems):
             raise InputError(self.refusal())
 
     def refusal(self) -> str:
         lines = ["The records cannot be used as they are.", *map(str, self.problems)]
-        if self.sets_aside is not None:
+        if self.sets_aside is not None and not any(problem.advice for problem in self.problems):
             options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
-            advice = f"Correct them, or go on without those rows, which set_aside= writes out with reasons: {options}"
+            advice = (
+                "Correct them. Real failures that are left out make rates too low. If these rows are not needed, "
+                f"set_aside= goes on without them, and writes them out with reasons: {options}"
+            )
             lines += [*(f"Also: {message}" for message in self.warnings), advice]
         return "\n".join(lines)
 

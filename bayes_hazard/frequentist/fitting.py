@@ -52,7 +52,7 @@ def fit_mle(
 
 def fit_model(model: Model) -> MLE:
     estimates = RateEstimates(model)
-    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data)])
+    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.origin_cautions()])
     return MLE(estimates, (*model.data.warnings, *cautions))
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import MOST_EXPANDED, FailureData
-from bayes_hazard.data.lifetime_table import read_lifetimes
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings, write_set_aside
-from bayes_hazard.data.sources import load_content
-from bayes_hazard.data.table import from_frame
+from bayes_hazard.data.readers.lifetime_table import read_lifetimes
+from bayes_hazard.data.readers.sources import load_content
+from bayes_hazard.data.readers.table import from_frame
 from bayes_hazard.errors import DataWarning, InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, check_not_input
 
@@ -32,11 +32,18 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     set_aside: PathLike | None = None,
+    events: Mapping[Any, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    observed_from: Any = None,
+    observed_to: Any = None,
+    date_order: str | None = None,
 ) -> FailureData:
-    """Read a table with a row for each item. The files and the options are those of `bayes_hazard.read`.
+    """Read a table of items that fail once, or a warranty chart. The files and options are those of `bh.read`.
 
-    The columns are `age` (or `time`), `event` (1 for a failure, 0 for a censored time), `start` (or `entry`) for an
-    item that was first seen at a later age, and `component`. Only the first is needed. `6*` or `6+` is a censored time.
+    The columns are `age` (or `time`), `event` (1 for a failure, 0 for a censored time), `entry` for an item that was
+    first seen at a later age, `count` for a row of several items, and `component`. Only the first is needed. `6*`, `6+`
+    and `>6` are censored, and `<6` had failed by that age. In place of the age may stand `lower` and `upper`, between
+    which the item failed, or two dates: `installed`, and the `date` of failure or the `end`.
     """
     options = ReadOptions.of(
         columns=columns,
@@ -45,6 +52,11 @@ def read(
         time_unit=time_unit,
         decimal=decimal,
         encoding=encoding,
+        events=events,
+        where=where,
+        observed_from=observed_from,
+        observed_to=observed_to,
+        date_order=date_order,
     )
     if set_aside is not None:
         check_not_input(set_aside, [source])
@@ -93,7 +105,7 @@ def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | N
     # In a file, a blank row is only layout. In a list, it is an item.
     if len(blank := np.setdiff1d(np.arange(len(columns["time"])), table.line, assume_unique=True)):
         raise InputError(f"times, row {blank[0]}: the time is missing.")
-    data = read_lifetimes(table, ReadOptions(), Findings())
+    data = replace(read_lifetimes(table, ReadOptions(), Findings()), readings=())
     warn(data.warnings, DataWarning)
     return data
 

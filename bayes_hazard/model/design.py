@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.numbers import label_numbers
+from bayes_hazard.data.readers.numbers import label_numbers
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.formula import parse_formula
@@ -58,6 +58,17 @@ class Design:
         """The records with the offset, and these coefficients' effects about the center, in their windows' weights."""
         effect = 0.0 if coefficients is None else np.clip((self.matrix - self.center) @ coefficients, -100, 100)
         return replace(data, window_weight=data.window_weight * np.exp(self.log_offset + effect)) if self else data
+
+    def origin_cautions(self) -> list[str]:
+        """λ₀ is the rate where all covariates are 0, which for one such as a year is out of all scale."""
+        far = [name for name, x in zip(self.names, self.matrix.T, strict=True) if abs(x.mean()) > 10 * np.ptp(x)]
+        if not far:
+            return []
+        return [
+            f"λ₀ is the rate at {far[0]} = 0, far outside the records, so it means nothing by itself. "
+            "The hazard is not "
+            f"affected. Write center({far[0]}) in the formula to have λ₀ at the mean."
+        ]
 
     def completed(self, at: Values) -> dict[str, Any]:
         return {**self.reference, **(at or {})}
@@ -122,7 +133,14 @@ def make_design(data: FailureData, formula: str | None, offset: str | None, stra
             "" if sizes is None else f"; it is {sizes.min():g} for component {data.label('component')[sizes.argmin()]}"
         )
         raise InputError(f"The offset {offset!r} must be a positive number, such as a length{where}.")
-    return replace(design, offset=offset, log_offset=np.log(sizes), reference={offset: 1.0, **design.reference})
+    # The units at risk are in the windows' weights already.
+    log_offset = np.zeros(len(sizes)) if _counts_units(data, offset) else np.log(sizes)
+    return replace(design, offset=offset, log_offset=log_offset, reference={offset: 1.0, **design.reference})
+
+
+def _counts_units(data: FailureData, label: str) -> bool:
+    roles = [(header.casefold(), role) for reading in data.readings for header, role in reading.columns.items()]
+    return (label.casefold(), "at_risk") in roles
 
 
 def _numbers(data: FailureData, name: str) -> Floats | None:
@@ -144,6 +162,11 @@ def _from_formula(data: FailureData, formula: str) -> Design:
     levels, reference = {}, dict[str, Any]()
     for name in parsed.columns:
         names, index = data._grouping(name)
+        if _counts_units(data, name):
+            warn(
+                f"{name!r} was read as the number of units at risk, so its coefficient is an effect on the rate of one "
+                f"unit. For the rate of all together, read it as a label with labels= (--label {name})."
+            )
         if len(names) == 1:
             raise InputError(f"The covariate {name!r} is constant ({names[0]}), so its effect cannot be estimated.")
         numbers = None if name in parsed.categorical else _numbers(data, name)

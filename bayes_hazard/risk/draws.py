@@ -68,8 +68,12 @@ class HazardDraws:
 
 def check_fit(fit: object) -> Fit[Any]:
     if not isinstance(fit, Fit):
-        instead = " A lifetime fit has survival(given=…), quantile and lifetime()." if isinstance(fit, Fitted) else ""
-        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.{instead}")
+        if isinstance(fit, Fitted):
+            raise InputError(
+                "This answer is for equipment that is repaired, and these items fail only once. The chance that one "
+                "of some age survives a further period is the lifetime fit's survival(age + period, given=age)."
+            )
+        raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     warn(fit.warnings)
     return fit
 

@@ -111,12 +111,12 @@ def test_all_problems_come_at_once(write):
         ('component,age,event\nA,1,1\n"A,5,end\n', "line 3.*quotation"),
         ("component,age,flag\nA,1,1\nA,5,0\n", "'flag' may be one"),
         ("id,unit,age,event\n1,A,5,end\n", "could each be the component"),
-        ("component,entry,age,event\nA,2,5,0\n", "'entry' looks like the start"),
+        ("component,entry,age,event\nA,7,5,0\n", "'entry' looks like the start"),
         ("id,age,time,status\n1,40,5,0\n", "could each be the age"),
         ("component,age,failures\nA,5,3\nA,9,0\n", "column of counts"),
         ("pump,time,unit,event\nA,5,h,1\nB,9,h,0\n", "holds a unit of time"),
         ("component,age,event\nA,5,0\n# B,9,0\n", "comment among the records"),
-        ("valve,age,event\nA,5,end\n", "no component column"),
+        ("valve,age,event\nA,5,failure\nB,7,failure\n", "no component column"),
     ],
 )
 def test_unusable_tables(write, text, cause):

@@ -9,7 +9,7 @@ import pytest
 import xlwt
 
 import bayes_hazard as bh
-from bayes_hazard.data import limits
+from bayes_hazard.data.readers import limits
 from tests.support import ROOT
 
 FOLDER = ROOT / "bayes_hazard/data/examples"
@@ -161,7 +161,7 @@ def test_a_common_period_and_outages_in_dates(valves):
 @pytest.mark.parametrize(
     ("paths", "options", "cause"),
     [
-        ([LOG], {}, "--register"),
+        ([REGISTER], {}, "--register"),
         ([EVENTS, REGISTER], {}, "no date column"),
         ([EVENTS], {"sheet": "x"}, "no workbook"),
         ([EVENTS], {"date_order": "dmy"}, "does not apply"),

@@ -1,19 +1,14 @@
 """Files that could be read to a plausible wrong number."""
 
-import io
-
 import pandas as pd
 import pytest
 
 import bayes_hazard as bh
+from tests.support import table
 
 LOG = "component,date|A,2011-01-01|A,2012-03-04"
 REGISTER = "component,installed|A,2010-01-01"
 END = {"observed_to": "2020-12-31", "time_unit": "days"}
-
-
-def table(text):
-    return pd.read_csv(io.StringIO(text.replace("|", "\n")), dtype=str)
 
 
 @pytest.mark.parametrize(
@@ -21,7 +16,6 @@ def table(text):
     [
         ("failed", "0", "1", "'failed' marks as no failure"),
         ("event", "start", "failure", "'event' marks as no failure"),
-        ("failures", "3", "1", "'failures' marks as other than one failure"),
         ("censored", "0", "1", "some rows are no failures"),
         ("event", "failure", "replaced", "--column replaced="),
     ],

@@ -11,7 +11,7 @@ import bayes_hazard as bh
 from bayes_hazard.data.dates import EPOCH, to_days
 from bayes_hazard.data.ordering import order_by, rows_in_order
 from bayes_hazard.data.problems import Places
-from bayes_hazard.data.text import decode, first_lines
+from bayes_hazard.data.readers.text import decode, first_lines
 
 
 def written(tmp_path, text):

@@ -37,15 +37,14 @@ def test_tables_as_people_write_them(write, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("time,count\n5,3\n6,20\n", "looks like the failures"),
+        ("time,failures\n5,3\n6,20\n", "--column count=failures"),
         ("time,censored\n5,1\n6,0\n", "programs differ"),
         ("time,ok\n5,1\n6,0\n", "'ok' may be one"),
         ("id,time\na,5\na,6\n", "several rows"),
         ("time,end\n5,10\n7,10\n", "'time' could be the age at the end, as could 'end'"),
-        ("time,event,Qty\n5,1,3\n6,0,20\n", "'Qty' looks like a number of items"),
-        ("time,age at entry\n5,1\n7,3\n", "looks like the age at entry"),
+        ("time,event,frequency\n5,1,50\n6,0,60\n", "'frequency' may be the number of items"),
         ("time,mode\n5,wear\n7,Suspended\n", "holds 'suspended'"),
-        ("time\n5\n>6\n", "line 3"),
+        ("time\n5\n~6\n", "line 3"),
         ("5\n6*\n", "header"),
     ],
 )

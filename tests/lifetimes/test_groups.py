@@ -85,7 +85,7 @@ def test_pooling_recovers_the_plants_and_their_spread():
 def test_the_hdi_of_an_exponential_rate_with_an_offset():
     table = TABLE[:6]
     posterior = lifetimes.fit(
-        lifetimes.read(table), None, "exponential", offset="length", method="nuts", seed=1, progress=False
+        lifetimes.read(table), None, "exponential", offset="length", method="nuts", seed=1, draws=50_000, progress=False
     )
     rate = stats.gamma(table["status"].sum() + 0.5, scale=1 / (table["time"] @ table["length"]))
     tail = optimize.minimize_scalar(lambda tail: rate.ppf(tail + 0.9) - rate.ppf(tail), bounds=(0, 0.1)).x

@@ -355,7 +355,7 @@ def test_bands_of_causes_from_gamma_draws_are_gamma_and_beta():
 
 
 def test_doubts_about_causes_are_stated():
-    assert "'0' counts as a cause" in by_cause([5, 6, 7], [0, 1, 2]).warnings[0]
+    assert "'0' counts as a cause" in by_cause([5, 6, 7], [0, 1, 2]).warnings[-1]
     with pytest.raises(bh.InputError, match=r"\(last\) .* simpler distribution"):
         by_cause([3, 5, 9], ["a", "a", "last"], "weibull").survival(4)
     late = by_cause([15, 16, 17, 18, 19, 25], list("ababaa"), "weibull", entry=10)
@@ -388,7 +388,7 @@ def test_a_fit_brings_its_uncertainty_into_a_system():
         (lambda: lifetimes.fit([1, -2]), "row 1"),
         (lambda: lifetimes.fit([1, np.nan]), "row 1"),
         (lambda: lifetimes.fit([1, 2], [1, 2]), "'2' is not"),
-        (lambda: lifetimes.fit([1, 2], entry=[0, 2]), "does not end after it starts"),
+        (lambda: lifetimes.fit([1, 2], entry=[0, 3]), "does not end after it starts"),
         (lambda: lifetimes.fit(["1", "2*"], [1, 1]), "marked as censored"),
         (lambda: lifetimes.fit(BEARINGS, "weibull"), "by name"),
         (lambda: lifetimes.fit(bh.datasets.valves()), "was repaired"),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.problems import Findings, Problem
-from bayes_hazard.data.table import Table
+from bayes_hazard.data.readers.table import Table, strings
 
 
 class BadRows:
@@ -69,4 +69,4 @@ def _written_labels(findings: Findings, by: str) -> tuple[NDArray[Any], NDArray[
     headers = [header for header in table.headers if header.casefold() == str(by).casefold()]
     if not headers:
         return None
-    return places.component, table.strings(by if by in headers else headers[0])
+    return places.component, strings(table.text(by if by in headers else headers[0]))

@@ -12,7 +12,7 @@ from bayes_hazard.analysis.batches.summary import error_text
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
-from bayes_hazard.data.reading import Reader
+from bayes_hazard.data.readers.reading import Reader
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike
 

@@ -19,7 +19,7 @@ from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import READING_OPTIONS
-from bayes_hazard.data.reading import Readable
+from bayes_hazard.data.readers.reading import Readable
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.forms import FormChoice

@@ -10,7 +10,7 @@ from bayes_hazard.cli.phaze import text
 from bayes_hazard.cli.phaze.session import Session
 from bayes_hazard.cli.phaze.syntax import Arguments
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.reading import read
+from bayes_hazard.data.readers.reading import read
 from bayes_hazard.errors import InputError
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,31 @@ import pyarrow
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Ints
-from bayes_hazard.data import limits
+from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.data.columns import plain, usual_role
-from bayes_hazard.data.text import first_lines
+from bayes_hazard.data.readers import limits
+from bayes_hazard.data.readers.text import first_lines
+from bayes_hazard.data.readers.workbook import Sheet
 from bayes_hazard.errors import InputError
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_HEADER_SEARCH_LINES = 50
+HEADER_SEARCH_LINES = 50
+ERROR_CELL = r"(?:#\S*|Err:\d+|a formula with no stored value) in cell [A-Z]+[0-9]+"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are stripped text, empty where missing, except in columns that came already typed as numbers."""
+    """Cells are stripped text, empty where missing, except in columns that came typed as numbers or durations.
+
+    If it `has_errors`, some cells are a workbook's that hold no value. Their text is an `ERROR_CELL`.
+    """
 
     source: str
     cells: pd.DataFrame
     line: Ints
     line_word: str = "line"
     delimiter: str | None = None
+    has_errors: bool = False
 
     @property
     def headers(self) -> list[str]:
@@ -45,10 +51,14 @@ class Table:
         # A spreadsheet's 7 arrives as 7.0.
         return column if self.is_text(header) else column.astype("str").str.removesuffix(".0").fillna("")
 
-    def strings(self, header: str) -> NDArray[Any]:
-        """The same text as an array of Python's strings, in which equal cells share one string to save memory."""
-        index, words = pd.factorize(self.text(header))
-        return words.to_numpy(dtype=object)[index]
+    def of_rows(self, rows: Bools) -> "Table":
+        return replace(self, cells=self.cells[rows].reset_index(drop=True), line=self.line[rows])
+
+
+def strings(cells: pd.Series) -> NDArray[Any]:
+    """Text as an array of Python's strings, in which equal cells share one string to save memory."""
+    index, words = pd.factorize(cells)
+    return np.asarray(words.to_numpy(dtype=object)[index])
 
 
 def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
@@ -59,18 +69,20 @@ def from_frame(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     return _tidy(source, [str(name) for name in frame.columns], _columns(frame), np.arange(len(frame)), "row")
 
 
-def from_rows(rows: list[list[str]], source: str, named: Collection[str]) -> Table | None:
+def from_sheet(sheet: Sheet, source: str, named: Collection[str]) -> Table | None:
     """The table on a sheet, or None if no row looks like its header or nothing stands below it."""
-    scores = [_header_score(row, {plain(name) for name in named}) for row in rows[:_HEADER_SEARCH_LINES]]
+    rows = sheet.rows
+    scores = [_header_score(row, {plain(name) for name in named}) for row in rows[:HEADER_SEARCH_LINES]]
     if not any(scores):
         return None
     top = int(np.argmax(scores))
     limits.check_shape(source, len(rows), len(rows[top]))
     _refuse_records_above(rows[:top], rows[top], source, "row")
-    if not any(cell.strip() for row in rows[top + 1 :] for cell in row):
+    body = sheet.below(top)
+    if not any(cell.strip() for row in body for cell in row):
         return None
-    frame = pd.DataFrame(rows[top + 1 :], dtype="str")
-    return _tidy(source, rows[top], _columns(frame), np.arange(top + 2, len(rows) + 1), "row")
+    table = _tidy(source, rows[top], _columns(pd.DataFrame(body, dtype="str")), top + 2 + np.arange(len(body)), "row")
+    return replace(table, has_errors=bool(sheet.errors))
 
 
 def from_text(text: bytes, source: str, named: Collection[str], comment: str) -> Table | None:
@@ -78,7 +90,7 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
 
     `named` holds headers to expect. A line that starts with `comment` is not the header.
     """
-    head = first_lines(text, _HEADER_SEARCH_LINES, 1_000_000)
+    head = first_lines(text, HEADER_SEARCH_LINES, 1_000_000)
     expected = {plain(name) for name in named}
     candidates = [
         (_header_score(cells, expected), -number, -rank, cells)
@@ -109,11 +121,9 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
 
 
 def _columns(frame: pd.DataFrame) -> list[pd.Series]:
-    """Each column as text, unless it is typed as numbers."""
+    """Each column as text, unless it is typed as numbers or durations."""
     return [
-        column
-        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-        else column.astype("str").fillna("").str.replace("\u00a0", " ")
+        column if column.dtype.kind in "iufm" else column.astype("str").fillna("").str.replace("\u00a0", " ")
         for _, column in frame.reset_index(drop=True).items()
     ]
 
@@ -126,8 +136,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _header_score(cells: list[str], expected: set[str]) -> int:
-    """How many roles the cells name. A line that holds a number is no header."""
-    if any(_is_number(cell) for cell in cells):
+    """How many roles the cells name. A line that holds a number is no header, except in a warranty chart."""
+    if any(map(_is_number, cells)) and "shipped" not in map(usual_role, cells[:3]):
         return 0
     return len({plain(cell) if plain(cell) in expected else usual_role(cell) for cell in cells} - {None})
 

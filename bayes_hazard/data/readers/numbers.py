@@ -11,7 +11,7 @@ import pyarrow
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats
-from bayes_hazard.data.table import Table
+from bayes_hazard.data.readers.table import Table
 from bayes_hazard.errors import InputError
 
 _SPACERS = " '’\u00a0\u202f\u2009"
@@ -53,7 +53,9 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
     if not pd.api.types.is_numeric_dtype(cells) and mark == ".":
         # Most columns are plain numbers, which Arrow reads in one fast step.
         with suppress(pyarrow.ArrowInvalid):
-            cells = pd.Series(pyarrow.array(cells).cast(pyarrow.float64()).to_numpy())
+            cells = pd.Series(
+                pyarrow.array(cells.mask(cells == "")).cast(pyarrow.float64()).to_numpy(zero_copy_only=False)
+            )
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))

@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow
 
-from bayes_hazard.data import limits, workbook
-from bayes_hazard.data.columns import how_to_name
+from bayes_hazard.data.columns import SECONDARY_ROLES, how_to_name, plain, usual_role
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.origin import Source
-from bayes_hazard.data.phaze import looks_like_phaze
-from bayes_hazard.data.table import Table, from_frame, from_rows, from_text
-from bayes_hazard.data.text import decode
+from bayes_hazard.data.readers import limits, workbook
+from bayes_hazard.data.readers.compression import unpacked
+from bayes_hazard.data.readers.phaze import looks_like_phaze
+from bayes_hazard.data.readers.table import HEADER_SEARCH_LINES, Table, from_frame, from_sheet, from_text
+from bayes_hazard.data.readers.text import decode
 from bayes_hazard.errors import InputError
 
 _HDF5 = b"\x89HDF"
@@ -52,32 +54,34 @@ class Content(NamedTuple):
 
 
 def load_content(source: object, options: ReadOptions, frame_name: str = "the DataFrame") -> Content:
+    if not isinstance(source, pd.DataFrame) and hasattr(source, "__arrow_c_stream__"):
+        source = _arrow_frame(source, frame_name)
     if isinstance(source, pd.DataFrame):
         return Content(frame_name, {None: from_frame(source, frame_name)})
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Records come from a path or a DataFrame; got {type(source).__name__}.")
+        raise InputError(
+            f"Records come from a path, a pandas or polars DataFrame, or an Arrow table; got {type(source).__name__}."
+        )
     name, content = Path(source).name, _bytes(source)
     origin = Source(name, hashlib.sha256(content).hexdigest())
-    return _file_content(content, name, options)._replace(sources=(origin,))
+    return _file_content(unpacked(content, name), name, options)._replace(sources=(origin,))
+
+
+def _arrow_frame(source: object, name: str) -> pd.DataFrame:
+    try:
+        return pyarrow.table(source).to_pandas()
+    except (pyarrow.ArrowException, TypeError) as error:
+        raise InputError(f"{name} is not a table: {error}") from None
 
 
 def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
-    named = options.columns.values()
+    named = [header for header in options.columns.values() if header]
     if content.startswith(_HDF5):
         raise InputError(f"{name} is a netCDF file. If bayes-hazard saved it, open it with bh.load.")
     if workbook.is_parquet(content):
         return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)})
     if workbook.is_workbook(content):
-        tables: dict[str | None, Table] = {}
-        unread = []
-        for sheet, rows in workbook.sheets(content, name):
-            if table := from_rows(rows, f"{name}, sheet {sheet}", named):
-                tables[sheet] = table
-            elif options.sheet is None and sum(sum(map(bool, row)) > 1 for row in rows) > 1:
-                unread.append(f"{name}, sheet {sheet} is not read: it has no header such as component, age, event.")
-        if tables:
-            return Content(name, tables, warnings=unread)
-        raise InputError(f"{name} has no sheet with a header such as component, age, event. {how_to_name('age')}")
+        return _workbook_content(content, name, named, options)
 
     text, warnings = decode(content, name, options.encoding)
     is_phaze = looks_like_phaze(text)
@@ -90,6 +94,28 @@ def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
             f"{name} is not a PHAZE file, and has no header such as component, age, event. {how_to_name('age')}"
         )
     return Content(name, {}, text, warnings)
+
+
+def _workbook_content(content: bytes, name: str, named: list[str], options: ReadOptions) -> Content:
+    sheets = list(workbook.sheets(content, name))
+
+    def shows_records(sheet: workbook.Sheet) -> bool:
+        cells = {cell for row in sheet.rows[:HEADER_SEARCH_LINES] for cell in row}
+        return bool(
+            set(map(usual_role, cells)) - {None, *SECONDARY_ROLES} or set(map(plain, cells)) & set(map(plain, named))
+        )
+
+    chosen = [each for each in sheets if shows_records(each) or each.name.casefold() == str(options.sheet).casefold()]
+    found = {each.name: from_sheet(each, f"{name}, sheet {each.name}", named) for each in chosen or sheets}
+    tables: dict[str | None, Table] = {title: table for title, table in found.items() if table}
+    if not tables:
+        raise InputError(f"{name} has no sheet with a header such as component, age, event. {how_to_name('age')}")
+    unread = [
+        f"{name}, sheet {each.name} is not read: it has no header such as component, age, event."
+        for each in sheets
+        if options.sheet is None and each.name not in tables and sum(sum(map(bool, row)) > 1 for row in each.rows) > 1
+    ]
+    return Content(name, tables, warnings=unread)
 
 
 def _bytes(source: str | os.PathLike[str]) -> bytes:

@@ -4,16 +4,26 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_hazard.data import limits
+from bayes_hazard.data.readers import limits
+from bayes_hazard.data.readers.sheet_marks import column_letters, column_number, sheet_marks
 from bayes_hazard.errors import InputError
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SIGNS_OF_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError, ValueError)
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    RuntimeError,
+    EOFError,
+    ValueError,
+    LookupError,
+    SyntaxError,
+)
 _CELL_REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,12})""")
 _ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s[^>]*?\br\s*=\s*["']([0-9]{1,12})""")
 _ODS_TAG = re.compile(rb"<(?:\w+:)?(table-row|(?:covered-)?table-cell|table)(?=[\s/>])[^>]*")
@@ -42,20 +52,43 @@ def parquet_frame(content: bytes, name: str) -> pd.DataFrame:
         raise InputError(f"{name} is not a readable Parquet file: {error}") from None
 
 
-def sheets(content: bytes, name: str) -> Iterator[tuple[str, list[list[str]]]]:
-    """Each sheet's name, and its rows from the very first, as text."""
+class Sheet(NamedTuple):
+    """`rows` are text, from the very first. `merged` and `errors` are as in `Marks`."""
+
+    name: str
+    rows: list[list[str]]
+    merged: list[tuple[int, int, int]]
+    errors: Mapping[tuple[int, int], str]
+
+    def below(self, header_row: int) -> list[list[str]]:
+        """The rows under a header, with each error named in its cell, and each merged cell's value in all its rows."""
+        width = max([len(self.rows[0]), *(column + 1 for _, column in self.errors)])
+        height = max([len(self.rows), *(row + 1 for row, _ in self.errors)])
+        rows = [row + [""] * (width - len(row)) for row in self.rows + [[]] * (height - len(self.rows))]
+        for (row, column), error in self.errors.items():
+            rows[row][column] = f"{error} in cell {column_letters(column)}{row + 1}"
+        for first, column, last in self.merged:
+            for cells in rows[first + 1 : last + 1] if first > header_row and column < width else ():
+                cells[column] = rows[first][column]
+        return rows[header_row + 1 :]
+
+
+def sheets(content: bytes, name: str) -> Iterator[Sheet]:
     import python_calamine
+    import xlrd
 
     try:
         if content.startswith(_ZIP):
             _measure(content, name)
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for sheet in book.sheet_names:
-            rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            yield sheet, [list(map(_text, row)) for row in rows]
+        book, marks = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)), sheet_marks(content)
+        for title in book.sheet_names:
+            sheet, own = book.get_sheet_by_name(title), marks[title]
+            rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+            merged = [(first, column, last) for (first, column), (last, _) in sheet.merged_cell_ranges or ()]
+            yield Sheet(title, rows, merged + own.merged, own.errors)
     except InputError:
         raise
-    except (python_calamine.CalamineError, *_SIGNS_OF_DAMAGE) as error:
+    except (python_calamine.CalamineError, xlrd.XLRDError, xlrd.compdoc.CompDocError, *_SIGNS_OF_DAMAGE) as error:
         raise InputError(f"{name} is not a readable workbook: {error}") from None
 
 
@@ -82,7 +115,7 @@ def _xlsx_cells(xml: bytes) -> int:
     for match in _CELL_REFERENCE.finditer(xml):
         letters.add(match[1])
         rows = max(rows, int(match[2]))
-    return rows * max(sum((letter - 64) * 26**i for i, letter in enumerate(each.upper()[::-1])) for each in letters)
+    return rows * max(column_number(each.decode()) + 1 for each in letters)
 
 
 def _ods_cells(xml: bytes) -> int:

@@ -14,9 +14,10 @@ from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.dates import EPOCH, calendar_day
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.origin import Reading
 from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings, Places
-from bayes_hazard.data.text import first_lines
+from bayes_hazard.data.readers.text import first_lines
 from bayes_hazard.errors import InputError
 
 Clock = Literal["dates", "integers", "floats"]
@@ -63,7 +64,10 @@ def looks_like_phaze(text: bytes) -> bool:
 
 def read_phaze(text: str, source: str, options: ReadOptions, findings: Findings) -> FailureData:
     """Read a PHAZE file's text. Ages are in hours."""
-    options.refuse(f"{source}, a PHAZE file", "columns", "labels", "sheet", "register_sheet", "gaps", "decimal")
+    options.refuse(
+        f"{source}, a PHAZE file", "columns", "labels", "sheet", "register_sheet", "gaps", "decimal", "events", "where"
+    )
+    findings.readings.append(Reading(source, "a PHAZE file"))
     if options.unit not in (None, "hours"):
         raise InputError(f"{source} is a PHAZE file, whose times are hours, not {options.time_unit}.")
     records, written = list(_records(text)), text.split("\n")

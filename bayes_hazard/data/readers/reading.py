@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_hazard.data.combine import combine
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.layouts import read_content
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings, write_set_aside
-from bayes_hazard.data.sources import load_content
+from bayes_hazard.data.readers.layouts import read_content
+from bayes_hazard.data.readers.sources import load_content
 from bayes_hazard.errors import DataWarning, InputError, warn
 from bayes_hazard.files import PathLike, check_not_input
 
@@ -36,14 +36,18 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
     set_aside: PathLike | None = None,
+    events: Mapping[Any, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> FailureData:
     """Read failure records. The kind of file and the layout are recognised from the content.
 
     Parameters
     ----------
-    source : a path or a DataFrame. A list of these, or of data already read, is combined into one set of records.
-    register : for a dated log, the table of components and their installation dates.
-    columns : the header for a role, where it is not a usual one, such as `{"component": "Valve"}`.
+    source : a path, a pandas or polars DataFrame, or an Arrow table. A list of these, or of data already read, is
+        combined into one set of records.
+    register : for a log, the table of all components, with their installation dates or their ages.
+    columns : the header for a role, where it is not a usual one, such as `{"component": "Valve"}`. An empty
+        header says that no column has that role.
     labels : the other columns to keep. By default, all of them.
     sheet, register_sheet : which sheets of a workbook, where that is not plain.
     time_unit : the unit of the ages, where no header states it. For a dated log, the unit to give them in (hours).
@@ -52,12 +56,15 @@ def read(
         They are dates for dated records, and otherwise ages.
     decimal, date_order, encoding : settle what a file leaves open: `.` or `,`; `dmy`, `mdy` or `ymd`; its code page.
     set_aside : go on without bad rows, and write them to this CSV file with their reasons.
+    events : what words or codes in the event column mean, such as `{"Repair": "failure"}`. `"*"` is all the others.
+    where : the values to keep in some columns, such as `{"mode": ["leak"]}`. Failures that are left out do not shorten
+        their components' time under observation.
 
     Examples
     --------
     >>> events = pd.DataFrame({"component": "pump", "age": [5, 12, 20], "event": ["failure", "failure", "end"]})
     >>> read(events, time_unit="days")
-    1 component(s), 2 failure(s), 20 days observed between ages 0 and 20
+    1 component, 2 failures, 20 days observed between ages 0 and 20
     """
     options = ReadOptions.of(
         columns=columns,
@@ -72,6 +79,8 @@ def read(
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
+        events=events,
+        where=where,
     )
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
     reader = Reader(sources, register, options, set_aside)

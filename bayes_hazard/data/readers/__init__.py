@@ -1,0 +1,1 @@
+"""From files and tables to records: a module for each kind of file, and for each layout."""

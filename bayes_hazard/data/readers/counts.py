@@ -1,0 +1,55 @@
+"""The counts layout: `start, end, failures`, `failures, exposure`, or all four."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.readers import doubts, quantities
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.selection import leave_out, matching_rows
+
+LAYOUT = "a table of counts"
+
+
+def read_counts(records: Records) -> FailureData:
+    records.options.refuse("counts", "gaps", "events")
+    has_ages = bool(records.find("start") or records.find("end") or not records.find("exposure"))
+    has_start = bool(records.find("start")) or "end" not in records.options.columns
+    times = [
+        *(["start"] if has_ages and has_start else []),
+        *(["end"] if has_ages else []),
+        *(["exposure"] if records.find("exposure") else []),
+    ]
+    if not has_ages:
+        records.options.refuse("counts with no ages", "observed_from", "observed_to", "outages")
+    # Rows with ages are one component's history. Rows without are each a component.
+    records.name_components_if_unnamed(by_row=not has_ages)
+    for name in records.options.where:
+        header, matches = matching_rows(records, name)
+        leave_out(records, header, ~matches)
+    values = dict(zip(["failures", *times], records.numbers("failures", *times), strict=True))
+    count = quantities.checked_counts(records, values["failures"], "failures")
+    places, component, exposure = records.places, records.component, values.get("exposure")
+
+    if exposure is not None:
+        unwatched = (exposure < 0) | ((exposure == 0) & (count > 0))
+        records.reject("Exposure that is not positive", unwatched, lambda row: f"{exposure[row]:.10g}")
+    # With no ages, stand-ins lay each component's rows end to end. Only the constant form may use them.
+    end = (
+        values["end"] if has_ages else pd.Series(np.fmax(values["exposure"], 0)).groupby(component).cumsum().to_numpy()
+    )
+    start = values["start"] if "start" in values else pd.Series(end).groupby(component).shift(fill_value=0).to_numpy()
+    if has_ages and not has_start:
+        records.notes.append("Each interval starts where the one on the component's row before ends.")
+    with np.errstate(all="ignore"):
+        weight = exposure / (end - start) if has_ages and exposure is not None else None
+    if exposure is None:
+        weight = quantities.units_at_risk(records)
+    labels = records.row_labels()
+    if exposure is None and weight is None:
+        doubts.warn_of_doubtful_columns(records, {"at_risk": doubts.at_risk_test(component)})
+    windows = Windows(places, component, start, end, labels, count, weight)
+    attributes = records.attributes(*times)
+    records.finish(LAYOUT)
+    return assemble(records.names, windows, Failures.none(places), records.findings, has_ages=has_ages, **attributes)

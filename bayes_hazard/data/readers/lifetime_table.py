@@ -1,0 +1,215 @@
+"""The lifetimes layout: a row for each item, or for several alike."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.columns import how_to_name, naming, plain, split_unit, usual_role
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.problems import Findings
+from bayes_hazard.data.readers import doubts, lifetime_ages, quantities
+from bayes_hazard.data.readers.event_words import (
+    END,
+    FAILURE,
+    INTERVAL,
+    LEFT,
+    REPLACED,
+    SURVIVAL_WORDS,
+    Events,
+    event_column_advice,
+    find_events,
+    reject_unknown,
+    words_of,
+)
+from bayes_hazard.data.readers.lifetime_ages import Lives
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.selection import select
+from bayes_hazard.data.readers.table import Table
+from bayes_hazard.data.readers.warranty import is_warranty_chart, read_warranty_chart
+from bayes_hazard.data.rounding import TOLERANCE, without_rounding
+from bayes_hazard.errors import InputError
+
+LAYOUT = "a table of lifetimes"
+
+
+def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> FailureData:
+    records = Records(table, options, findings)
+    if is_warranty_chart(records):
+        return read_warranty_chart(records)
+    records.name_components_if_unnamed(by_row=True)
+    if not (is_dated := lifetime_ages.find_dates(records)):
+        options.refuse("lifetimes with no dates", "observed_from", "observed_to", "date_order")
+    clock = None if is_dated else _find_ages(records)
+    for role in (
+        ("installed", "date", "observed_to") if is_dated else (clock, "entry", "lower" if clock == "upper" else None)
+    ):
+        if role and records.find(role):
+            records.require(role)
+    _find_count(records)
+    ending = records.find("date" if is_dated else "upper")
+    implied = ending in records.used and (clock == "upper" or bool(records.is_blank(str(ending)).any()))
+    events = select(records, find_events(records, implied), "windows")
+    reject_unknown(records, events, (FAILURE, END, REPLACED, LEFT, INTERVAL), LAYOUT)
+    if clock == "end" and np.isin(events.codes, (LEFT, INTERVAL)).any() and _has_vague_start(records):
+        clock = _take_as_interval(records)
+    if clock is None:
+        lives = lifetime_ages.from_dates(records, events)
+    elif clock == "upper":
+        lives = lifetime_ages.from_intervals(records, events)
+    else:
+        lives = lifetime_ages.from_ages(records, events, clock)
+
+    repeated = (np.bincount(records.component) > 1)[records.component]
+    advice = (
+        "Equipment that is repaired is for read and fit_mle (bayes-hazard analyze). "
+        "If that column only names a model or a batch, give columns={'component': ''} (--column component=)."
+    )
+    records.reject(
+        "An item on several rows",
+        repeated,
+        lambda row: "it can fail only once",
+        advice=advice if repeated.mean() > 0.2 else None,
+    )
+    items = quantities.whole_numbers(records, "count", "items") if "count" in records.used.values() else None
+    cost, labels = quantities.costs(records, lives.failed), records.row_labels()
+    _question_other_columns(records, events, lives, clock)
+    records.finish(LAYOUT)
+    return _assembled(records, lives, items, cost, labels)
+
+
+def _find_ages(records: Records) -> str:
+    """The role of the column that ends each row: `age`, `end`, or `upper` for an interval."""
+    named = records.options.columns
+    records.alias("entry", "start")
+    if "lower" in named or "upper" in named or (records.has("lower") and (records.has("upper") != records.has("age"))):
+        for role, others in (("upper", ("end", "age")), ("lower", ("start",))):
+            if not records.has(role) and (other := next(filter(records.has, others), None)):
+                records.inferred[role] = str(records.find(other))
+        if (
+            records.peek(records.require("lower")) is not None
+            or "lower" in named
+            or (records.has("upper") and not records.has("age"))
+        ):
+            records.require("upper")
+            clock = "upper"
+        else:
+            del records.used[records.require("lower")], records.inferred["upper"]
+            clock = "age"
+    else:
+        clock = "end" if records.has("end") and "age" not in named else "age"
+    records.require(clock)
+    if records.has("start") and "entry" not in records.inferred and "entry" not in named:
+        records.inferred["entry"] = str(records.find("start"))
+    return clock
+
+
+def _has_vague_start(records: Records) -> bool:
+    """Whether a column such as `start` was taken as the entry, with nothing to say that it is."""
+    header, named = records.find("entry"), records.options.columns
+    return (
+        header is not None
+        and usual_role(header) == "start"
+        and plain(split_unit(header)[0]) != "entry"
+        and not {"start", "entry"} & set(named)
+    )
+
+
+def _take_as_interval(records: Records) -> str:
+    for role, other in (("lower", "entry"), ("upper", "end")):
+        records.inferred[role] = header = records.require(other)
+        records.used[header] = role
+    del records.inferred["entry"]
+    return "upper"
+
+
+def _find_count(records: Records) -> None:
+    def fits(header: str, values: Floats) -> bool:
+        if usual_role(header) == "failures" and plain(header) not in ("count", "n"):
+            return False
+        is_serial = len(values) > 3 and (np.diff(values) > 0).all() and np.nanmedian(np.diff(values)) == 1
+        is_vague = plain(header) in ("n", "number", "frequency")
+        return doubts.are_counts(values) and not (is_vague and (is_serial or np.nanmin(values) > 5))
+
+    records.adopt("count", "failures", fits=fits)
+
+
+def _question_other_columns(records: Records, events: Events, lives: Lives, clock: str | None) -> None:
+    """Kept as a mere label, each of these columns would leave a fit that looks right and is not."""
+    lacks_events, source, roles = (
+        events.header is None and bool(lives.failed.all()),
+        records.table.source,
+        records.used.values(),
+    )
+    for header in records.unclaimed_headers():
+        role = usual_role(header)
+        if role == "age" and clock == "end" and "end" not in records.options.columns:
+            doubt = f"could be the age at the end, as could {records.require('end')!r}. {how_to_name('age')}"
+        elif role in ("count", "failures"):
+            doubt = f"may be the number of items in each row. If it is, give {naming('count', header)}."
+        elif lacks_events and (words := words_of(records, header) & set(SURVIVAL_WORDS)):
+            doubt = f"holds {min(words)!r}, but no time is censored. {event_column_advice(records, header)}"
+        else:
+            continue
+        raise InputError(
+            f"{source}: column {header!r} {doubt} Only if it says nothing of that, {records.as_label(header)}."
+        )
+    records.refuse_other_roles("exposure", "gap", "replaced")
+    if lacks_events and clock == "end" and _has_vague_start(records):
+        _question_intervals(records, lives)
+    tests = {}
+    if "count" not in roles:
+        tests["count"] = doubts.items_per_row_test(lives.failed, records.find("component") is not None)
+    if clock is not None and "entry" not in roles:
+        by_item = np.zeros(len(records.names))
+        by_item[records.component] = lives.end
+        tests["entry"] = doubts.entry_test(records.component, by_item, by_item)
+    doubts.warn_of_doubtful_columns(records, tests, lacks_events and bool((lives.seen == lives.end).all()))
+    quantities.warn_of_counts_as_labels(records)
+
+
+def _question_intervals(records: Records, lives: Lives) -> None:
+    """Items that all fail, each between a start and an end, are as likely inspected as late to enter."""
+    start, end = records.require("entry"), records.require("end")
+    message = (
+        f"{records.table.source}: if each item failed somewhere between {start!r} and {end!r}, give "
+        f"{naming('lower', start)}. "
+        f"If it was first watched at {start!r} and failed at {end!r}, give {naming('entry', start)}."
+    )
+    marks = np.unique(np.r_[lives.entry, lives.end])
+    steps = np.searchsorted(marks, lives.end) - np.searchsorted(marks, lives.entry)
+    if (len(marks) > 2 and (steps == 1).all() and len(marks) <= len(steps) + 1) or np.isnan(lives.end).any():
+        raise InputError(message)
+    records.findings.warnings.append(f"{message} The second is assumed.")
+
+
+def _assembled(
+    records: Records, lives: Lives, items: Ints | None, cost: Floats | None, labels: dict[str, Any]
+) -> FailureData:
+    places, component = records.places, records.component
+    entry, seen, end = without_rounding(lives.entry, lives.seen, lives.end)
+    # An item whose failure is passed over is known to have survived only until it was last seen.
+    failed = lives.failed & ~records.passed_over & (True if items is None else items > 0)
+    end = np.where(records.passed_over, seen, end)
+    on_entry = failed & (entry == end) & (end > 0)
+    records.findings.warn(
+        "An item that fails at its age of entry counts as a failure with no time at risk", places, on_entry
+    )
+    entry = np.where(on_entry, end * (1 - 3 * TOLERANCE), entry)
+    advice = "If it failed within its first day or cycle, write that length with < before it, as in <1."
+    records.reject(
+        "A failure at age 0", failed & (end == 0), lambda row: "no lifetime distribution allows it", advice=advice
+    )
+    rows = np.flatnonzero(failed)
+    failures = Failures(places[rows], component[rows], end[rows], failed[rows], after=seen[rows])
+    windows = Windows(places, component, entry, end, labels, weight=None if items is None else items.astype(float))
+    return assemble(
+        records.names,
+        windows,
+        failures.with_details(rows, items, cost),
+        records.findings,
+        repaired=False,
+        **lives.attributes,
+    )

@@ -1,0 +1,66 @@
+"""A log of the ages at failure, with a register of the ages between which each component was watched."""
+
+import numpy as np
+
+from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
+from bayes_hazard.data.readers import doubts, quantities
+from bayes_hazard.data.readers.event_words import FAILURE, REPLACED, find_events, reject_unknown
+from bayes_hazard.data.readers.joining import find_key, owners, select_with_register
+from bayes_hazard.data.readers.quantities import has_numbers
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.errors import InputError
+
+
+def read_log_of_ages(log: Records, register: Records) -> FailureData:
+    log.options.refuse("a log of ages with a register", "gaps", "date_order")
+    log.require("age")
+    find_key(log, register)
+    events = select_with_register(log, register, find_events(log))
+    reject_unknown(log, events, (FAILURE, REPLACED), "a log with a register")
+    replaced, everywhere = events.codes == REPLACED, np.ones(len(events.codes), dtype=bool)
+    (age,), owner = log.numbers("age", alone=~replaced), owners(log, register)
+    count, cost = quantities.failures_per_row(log, everywhere), quantities.costs(log, everywhere)
+
+    optional, roles = np.zeros(len(register.component), dtype=bool), []
+    start, end = np.zeros(len(optional)), np.full(len(optional), np.nan)
+    if register.adopt("entry", "start", "observed_from", fits=has_numbers):
+        start, roles = np.nan_to_num(register.numbers("entry", needed=optional)[0]), ["entry"]
+    if register.adopt("observed_to", "end", "age", fits=has_numbers):
+        (end,), roles = register.numbers("observed_to", needed=optional), [*roles, "observed_to"]
+    attributes, units = log.attributes("age"), quantities.units_at_risk(register)
+    stated = {attributes["time_unit"], register.attributes(*roles)["time_unit"]} - {UNSTATED_UNIT}
+    if len(stated) > 1:
+        raise InputError(f"The log and its register are in different units: {' and '.join(sorted(stated))}.")
+    # With no end of its own, a window runs to the component's replacement, or to the common end.
+    default_end = np.full(len(register.names), np.inf)
+    np.fmin.at(default_end, owner[replaced & (owner >= 0)], age[replaced & (owner >= 0)])
+    default_end = np.where(np.isfinite(default_end), default_end, attributes["period"].end)
+    end = np.where(np.isnan(end), default_end[register.component], end)
+    advice = (
+        "Name the register's column of ages at the end with columns= (--column observed_to=NAME), or give "
+        "observed_to= (--observed-to)."
+    )
+    register.reject(
+        "A component with no end of observation", np.isinf(end), lambda row: "nothing gives one", advice=advice
+    )
+    labels = {name: values[register.component] for name, values in register.component_labels().items()}
+
+    rows = np.flatnonzero((owner >= 0) & ~log.passed_over & (True if count is None else count > 0))
+    if "entry" not in roles:
+        youngest = np.full(len(register.names), np.inf)
+        np.fmin.at(youngest, np.r_[owner[rows], register.component], np.r_[age[rows], end])
+        doubts.warn_of_doubtful_columns(register, {"entry": doubts.entry_test(register.component, youngest, end)})
+    if count is None:
+        doubts.warn_of_doubtful_columns(log, {"count": doubts.failures_per_row_test(log.component, everywhere)})
+    register.finish("a register")
+    log.finish("a log of ages")
+    return assemble(
+        register.names,
+        Windows(register.places, register.component, start, end, labels, weight=units),
+        Failures(log.places[rows], owner[rows], age[rows], replaced[rows]).with_details(rows, count, cost),
+        log.findings,
+        attributes["period"],
+        time_unit=stated.pop() if stated else UNSTATED_UNIT,
+        decimal=register.decimal,
+    )

@@ -1,0 +1,418 @@
+"""A table's rows as records: its columns by role, read with the user's options."""
+
+import shlex
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.columns import find_column, how_to_name, is_unit, plain, split_unit, usual_role
+from bayes_hazard.data.dates import TIME_OF_DAY, to_days
+from bayes_hazard.data.failure_data import UNSTATED_UNIT
+from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.origin import Reading
+from bayes_hazard.data.period import make_period
+from bayes_hazard.data.problems import Findings, Places
+from bayes_hazard.data.readers.durations import HOURS_IN_UNIT, holds_durations, to_hours
+from bayes_hazard.data.readers.numbers import decimal_mark, to_numbers
+from bayes_hazard.data.readers.table import ERROR_CELL, Table, strings
+from bayes_hazard.display import listed
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import check_choice
+
+YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
+NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
+_TOTALS = [
+    case(word) + colon
+    for word in ("total", "totals", "subtotal", "grand total", "sum")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+    for colon in ("", ":")
+]
+_USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
+_BLANKS = ("", "NA", "*", "-")
+_CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
+_NUMERIC = r"[$€£¥]? ?[+−-]?[0-9.,][0-9.,'’ ]*(?:[eE][+-]?[0-9]+)? ?[$€£¥]?"
+_DATE = r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4}"
+_TWO_DIGIT_YEAR = r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)"
+
+
+def is_meant_as_label(header: str, options: ReadOptions) -> bool:
+    return plain(header) in (_USUAL_LABELS if options.labels is None else map(plain, options.labels))
+
+
+class Records:
+    """Reads columns by role, records each cell that it cannot read, and treats the other columns as labels."""
+
+    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+        self.table, self.options, self.findings = table, options, findings
+        # Each header's role. Some of those columns serve as labels too, and `conditions` are those of `where=`.
+        self.used: dict[str, str] = {}
+        self.also_labels, self.conditions, self.kept_labels = set[str](), set[str](), list[str]()
+        self.notes: list[str] = []
+        # The failures that `where=` leaves out, while it keeps their components.
+        self.passed_over = np.zeros(len(table.line), dtype=bool)
+        self._duration_unit: str | None = None
+        self._with_points = set[str]()
+        self._peeked: dict[str, Floats | None] = {}
+        self.decimal, self.had_times = options.decimal, False
+        self.key_role, self.inferred = "component", dict[str, str]()
+
+    def has(self, role: str) -> bool:
+        if role in (named := {**self.options.columns, **self.inferred}):
+            return named[role] != ""
+        taken = {plain(str(header)) for header in named.values()}
+        return any(usual_role(header) == role and plain(header) not in taken for header in self.table.headers)
+
+    def find(self, role: str) -> str | None:
+        return find_column(role, self.table.headers, {**self.options.columns, **self.inferred}, self.table.source)
+
+    def find_any(self, role: str) -> bool:
+        """Like `has`, but a column that the user named must be in this very table."""
+        named = self.options.columns.get(role)
+        return self.has(role) if named is None else plain(named) in map(plain, self.table.headers)
+
+    def require(self, role: str) -> str:
+        if (header := self.find(role)) is None:
+            raise InputError(self.missing(role))
+        self.used.setdefault(header, role)
+        return header
+
+    def missing(self, role: str) -> str:
+        return f"{self.table.source} has no {role} column among: {', '.join(self.table.headers)}. {how_to_name(role)}"
+
+    def alias(self, role: str, *others: str) -> None:
+        """In this layout, a column that the user named for one of the other roles plays this one."""
+        for other in others:
+            if self.options.columns.get(other) and role not in self.options.columns:
+                self.inferred[role] = str(self.find(other))
+
+    def adopt(
+        self, role: str, *aliases: str, fits: Callable[[str, Floats], bool], also_label: bool = False
+    ) -> str | None:
+        """The header of an optional role: the one that the user named, or a usual one whose content `fits`."""
+        self.alias(role, *aliases)
+        if self.options.columns.get(role) == "":
+            return None
+        if role not in self.options.columns and role not in self.inferred:
+            usual = [header for header in self.unclaimed_headers() if usual_role(header) in (role, *aliases)]
+            numeric = {each: values for each in usual if (values := self.peek(each)) is not None}
+            # Cells that a workbook could not compute show nothing, and must be refused rather than passed over.
+            fitting = [each for each, values in numeric.items() if self.is_error(each).any() or fits(each, values)]
+            fitting = [header for header in fitting if plain(split_unit(header)[0]) == plain(role)] or fitting
+            if not fitting:
+                return None
+            if len(fitting) > 1:
+                raise InputError(
+                    f"{self.table.source}: {listed(list(map(repr, fitting)))} could each be the {role}. "
+                    f"{how_to_name(role)}"
+                )
+            self.inferred[role] = fitting[0]
+            if also_label:
+                self.also_labels.add(fitting[0])
+        return self.require(role)
+
+    def name_components_if_unnamed(self, by_row: bool) -> None:
+        """For a table with no component column: each row is a component, or all are one."""
+        if self.find("component") is None:
+            rows = len(self.table.line)
+            numbers = pd.RangeIndex(1, (rows if by_row else 1) + 1).astype("str")
+            self._components = np.arange(rows) * by_row, numbers.str.pad(len(numbers[-1]), fillchar="0")
+            self.notes += [] if by_row else ["All rows are of one system."]
+
+    def keep(self, rows: Bools, may_be_empty: bool = False) -> None:
+        """Go on with only these rows. No row may have been rejected yet."""
+        assert "places" not in vars(self)
+        if not (rows.any() or may_be_empty):
+            raise InputError(f"No row of {self.table.source} meets all the conditions of where=.")
+        kept, index = np.unique(self.component[rows], return_inverse=True)
+        self._components = index, self._components[1][kept]
+        self.table, self.passed_over, self._peeked = self.table.of_rows(rows), self.passed_over[rows], {}
+        vars(self).pop("names", None)
+
+    @cached_property
+    def _components(self) -> tuple[Ints, pd.Index]:
+        header = self.require(self.key_role)
+        index, names = pd.factorize(self.table.text(header), sort=True)
+        if (
+            len(names) == 1
+            and is_unit(names[0])
+            and plain(header) == "unit"
+            and "component" not in self.options.columns
+        ):
+            raise InputError(f"{self.table.source}: column {header!r} holds a unit of time. {how_to_name('component')}")
+        return index, names
+
+    @property
+    def component(self) -> Ints:
+        """Each row's index into `names`."""
+        return self._components[0]
+
+    @cached_property
+    def names(self) -> NDArray[Any]:
+        """The components' names, sorted."""
+        return self._components[1].to_numpy(dtype=object)
+
+    @cached_property
+    def places(self) -> Places:
+        """Where each row stands. The first use also finds the rows that are no component's record."""
+        table, findings, (index, names) = self.table, self.findings, self._components
+        places = Places(table.source, table.line, self.names, index, table.line_word)
+        if findings.sets_aside:
+            findings.originals.append((places, table.cells))
+        findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
+        if key := self.find(self.key_role):
+            findings.reject("Unreadable component", places, self.is_error(key), lambda row: "the cell holds no value")
+        totals = names.isin(_TOTALS)[index]
+        if table.is_text(table.headers[0]):
+            first = table.text(table.headers[0])
+            commented = first.str.startswith("# ").to_numpy()
+            findings.reject("A comment among the records; remove it", places, commented, first.get)
+            totals |= first.isin(_TOTALS).to_numpy()
+        findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
+        spellings = names.str.lower().duplicated(keep=False)[index]
+        findings.warn("Names that differ only in letter case count as different components", places, spellings)
+        return places
+
+    def reject(self, kind: str, bad: Bools, detail: Callable[[int], str], alone: bool = False, **how: Any) -> None:
+        """Record a problem with some of this table's rows, as `Findings.reject` does."""
+        self.findings.reject(kind, self.places, bad & ~self.passed_over if alone else bad, detail, alone, **how)
+
+    def is_blank(self, header: str) -> Bools:
+        cells = self.table.cells[header]
+        return np.asarray(cells.isin(_BLANKS) if self.table.is_text(header) else cells.isna())
+
+    def is_error(self, header: str) -> Bools:
+        """Which cells are a workbook's errors, or formulas with no value."""
+        if not (self.table.has_errors and self.table.is_text(header)):
+            return np.zeros(len(self.table.line), dtype=bool)
+        return np.asarray(self.table.cells[header].str.fullmatch(ERROR_CELL), dtype=bool)
+
+    def peek(self, header: str) -> Floats | None:
+        """A column's numbers, with NaN for other cells, or None if it holds words. This gives it no role."""
+        if header not in self._peeked:
+            self._peeked[header] = self._peek(header)
+        return self._peeked[header]
+
+    def _peek(self, header: str) -> Floats | None:
+        cells = self.table.cells[header]
+        if holds_durations(cells):
+            return to_hours(cells)
+        if self.table.is_text(header):
+            first = cells[~self.is_blank(header) & ~self.is_error(header)].head(200)
+            if len(first) and first.str.fullmatch(_NUMERIC).mean() < 0.5:
+                return None
+            if first.str.contains(_CURRENCY).any():
+                cells = cells.str.replace(_CURRENCY, "", regex=True)
+        try:
+            return to_numbers(
+                cells, self.decimal or decimal_mark(replace(self.table, cells=cells.to_frame()), [header])
+            )
+        except InputError:
+            return None
+
+    def numbers(self, *roles: str, alone: Bools | None = None, needed: Bools | None = None) -> list[Floats]:
+        """These columns' values. They share one decimal mark.
+
+        In a row marked `alone`, a bad cell spoils no more. In one that is not `needed`, a blank is NaN and no fault.
+        """
+        headers = [self.require(role) for role in roles]
+        mark = self.settle_decimal_mark(*roles)
+        return [self._numbers(role, header, mark, alone, needed) for role, header in zip(roles, headers, strict=True)]
+
+    def settle_decimal_mark(self, *roles: str) -> str:
+        headers = tuple(map(self.require, roles))
+        if (
+            not self._with_points.issuperset(headers)
+            and self.decimal is None
+            and decimal_mark(self.table, headers) == ","
+        ):
+            self.decimal = ","
+        self._with_points.update(headers if self.decimal is None else ())
+        return self.decimal or "."
+
+    def unit_of(self, header: str) -> str | None:
+        """That of a column's numbers, once they are read."""
+        return self._duration_unit or split_unit(header)[1] or self.options.unit
+
+    def _numbers(self, role: str, header: str, mark: str, alone: Bools | None, needed: Bools | None) -> Floats:
+        cells, text = self.table.cells[header], cache(self.table.text)
+        values = self._durations(header) if holds_durations(cells) else to_numbers(cells, mark)
+
+        def detail(row: int) -> str:
+            return f"{text(header)[row]!r} is not a finite number"
+
+        unread, single = np.isnan(values), np.zeros(len(values), dtype=bool) if alone is None else alone
+        if needed is not None and unread.any():
+            unread &= needed | ~self.is_blank(header)
+        advice = None
+        if unread.sum() > len(unread) / 2 and not self.is_error(header).any():
+            advice = f"Most of column {header!r} cannot be read. If it is not the {role}: {how_to_name(role)}"
+        self.reject(f"Missing or unreadable {role}", unread & ~single, detail, advice=advice)
+        self.reject(f"Failure with a missing or unreadable {role}", unread & single, detail, True, advice=advice)
+        return values
+
+    def _durations(self, header: str) -> Floats:
+        stated = split_unit(header)[1]
+        unit = self.options.unit or (stated if stated in HOURS_IN_UNIT else self._duration_unit or "hours")
+        check_choice("For lengths of time such as 12:30, time_unit", unit, HOURS_IN_UNIT)
+        is_text = self.table.is_text(header)
+        if is_text and stated in ("minutes", "seconds") and self.table.cells[header].str.fullmatch(r"\d+:\d\d").any():
+            raise InputError(
+                f"{self.table.source}: under {header!r}, 12:30 could be hours or minutes. Write it as h:mm:ss."
+            )
+        self._duration_unit = unit
+        self.notes.append(
+            f"{header!r} holds lengths of time{', with hours before the colon' if is_text else ''}, given here "
+            f"in {unit}."
+        )
+        return to_hours(self.table.cells[header]) / HOURS_IN_UNIT[unit]
+
+    def looks_dated(self, header: str) -> bool:
+        cells = self.table.cells[header]
+        return self.table.is_text(header) and bool(cells[cells != ""].head(100).str.match(_DATE).mean() > 0.5)
+
+    def days(self, required: Mapping[str, Bools | bool], alone: Collection[str] = ()) -> dict[str, Floats]:
+        """These roles' dates, as day numbers. They share one order of day and month.
+
+        A date that is not required may be NaN. A bad one of a role in `alone` spoils only its own row.
+        """
+        headers = {role: self.require(role) for role, needed in required.items() if np.any(needed) or self.find(role)}
+        result = {role: np.full(len(self.table.line), np.nan) for role in required}
+        if not headers:
+            return result
+        index, texts = pd.factorize(pd.concat(map(self.table.text, headers.values())))
+        bare_index, bare = pd.factorize(texts.str.replace(TIME_OF_DAY, "", regex=True))
+        self.had_times = bool(texts.str.contains(r"[1-9]0?:[0-9]{2}").any())
+        days = to_days(bare.tolist(), self.options.date_order, self.table.source)[bare_index]
+        if texts[~np.isnan(days)].str.contains(_TWO_DIGIT_YEAR).any():
+            self.findings.warnings.append(f"{self.table.source} has two-digit years. They are taken as 1950 to 2049.")
+        result.update(zip(headers, np.split(days[index], len(headers)), strict=True))
+        for role, header in headers.items():
+            self._reject_dates(header, np.isnan(result[role]), required[role], role in alone)
+        return result
+
+    def _reject_dates(self, header: str, unread: Bools, required: Bools | bool, alone: bool) -> None:
+        if not unread.any():
+            return
+        cells = self.table.text(header)
+        empty = (cells == "").to_numpy()
+        self.reject(f"Missing date in column {header!r}", empty & required, lambda row: "the cell is empty", alone)
+        kind, unread, advice = f"Impossible or unreadable date in column {header!r}", unread & ~empty, None
+        if unread.sum() > max((~empty).sum() / 2, 1) and not self.is_error(header).any():
+            advice = "Most of these dates cannot be read. Write them as whole days, such as 1997-01-31."
+        self.reject(kind, unread, lambda row: repr(cells[row]), alone, advice=advice)
+
+    def attributes(self, *time_roles: str) -> dict[str, Any]:
+        """The further arguments of `assemble`, for a table of ages. The user or the headers state their unit."""
+        headers = [self.require(role) for role in time_roles]
+        plain_numbers = [header for header in headers if not holds_durations(self.table.cells[header])]
+        units = {unit for header in plain_numbers if (unit := split_unit(header)[1])} | {self.options.unit or ""} - {""}
+        if self._duration_unit and not units and any(np.nansum(self.peek(each)) for each in plain_numbers):  # type: ignore[arg-type]
+            raise InputError(
+                f"{self.table.source}: {plain_numbers[0]!r} holds plain numbers, beside lengths of time. Give their "
+                "unit with time_unit= (--time-unit)."
+            )
+        if len(units := units | {self._duration_unit or ""} - {""}) > 1:
+            raise InputError(f"{self.table.source}: the time unit is given as {' and as '.join(sorted(units))}.")
+        time_unit = units.pop() if units else UNSTATED_UNIT
+        return {"time_unit": time_unit, "decimal": self.decimal, "period": make_period(self.options)}
+
+    def unclaimed_headers(self, without_usual: bool = False) -> list[str]:
+        """The columns that play no role so far, and that the user has not named for one or as labels."""
+        named = {plain(name) for name in (*(self.options.labels or ()), *self.options.columns.values())}
+        free = [header for header in self.table.headers if header not in self.used and plain(header) not in named]
+        return [header for header in free if not (without_usual and usual_role(header))]
+
+    def as_label(self, header: str) -> str:
+        """The option that keeps this column as a label, beside those that are kept already."""
+        names = list(dict.fromkeys([*(self.kept_labels or self.options.labels or ()), header]))
+        return f"say so with labels={names!r} ({' '.join(f'--label {shlex.quote(name)}' for name in names)})"
+
+    def refuse_other_roles(self, *roles: str) -> None:
+        """Keeping such a column as a mere label would lose what it says about the windows or failures."""
+        for header in self.unclaimed_headers():
+            if usual_role(header) in roles:
+                raise InputError(
+                    f"{self.table.source}: column {header!r} looks like the {usual_role(header)} of another layout, "
+                    "and cannot be used with these columns. If it has a role here, name it with columns= (--column "
+                    f"ROLE=NAME). Only if it says nothing of ages or failures, {self.as_label(header)}."
+                )
+
+    def finish(self, layout: str) -> None:
+        """Record what became of each column. A role that the user gave must have been used."""
+        if unused := [role for role, name in self.options.columns.items() if name and self.find(role) not in self.used]:
+            raise InputError(
+                f"A column is named as the {unused[0]}, but as {layout}, {self.table.source} has no such role."
+            )
+        others = {**dict.fromkeys(self.conditions, "where"), **dict.fromkeys(self.kept_labels, "label")}
+        columns = {header: self.used.get(header) or others.get(header, "unused") for header in self.table.headers}
+        self.findings.readings.append(Reading(self.table.source, layout, columns, tuple(dict.fromkeys(self.notes))))
+
+    def _label_headers(self) -> list[str]:
+        """The columns to keep as labels: those asked for, or else all that play no role."""
+        source, headers = self.table.source, self.table.headers
+        if self.options.labels is None:
+            return [header for header in headers if header not in self.used or header in self.also_labels]
+        return [str(find_column("label", headers, {"label": name}, source)) for name in self.options.labels]
+
+    def _label_text(self, header: str) -> pd.Series:
+        """A label that a workbook could not compute is missing, which only a fit that uses it refuses."""
+        cells, broken = self.table.text(header), self.is_error(header)
+        if not broken.any():
+            return cells
+        self.findings.warn(
+            f"Cells such as {cells[broken].iloc[0]} leave the label {header!r} missing", self.places, broken
+        )
+        return cells.mask(broken, "")
+
+    def row_labels(self) -> dict[str, NDArray[Any]]:
+        """For layouts whose rows are windows."""
+        self.kept_labels = self._label_headers()
+        return {header: strings(self._label_text(header)) for header in self.kept_labels}
+
+    def component_labels(self, strict: bool = True) -> dict[str, NDArray[Any]]:
+        """One value of each label for each component. An empty cell takes the value of the component's other rows.
+
+        Unless `strict`, a column that changes within any component is taken to describe the failures, and is no label.
+        """
+        found = {header: self._component_label(header, strict) for header in self._label_headers()}
+        labels = {header: values for header, values in found.items() if values is not None}
+        self.kept_labels = list(labels)
+        return labels
+
+    def first_values(self, header: str, cells: pd.Series | None = None) -> tuple[NDArray[Any], Bools]:
+        """Each component's first value in this column, and the rows that have another."""
+        index, words = pd.factorize(self.table.text(header) if cells is None else cells)
+        values, filled = np.append(words.to_numpy(dtype=object), ""), (words != "")[index]
+        first = np.full(len(self.names), -1)
+        first[self.component[filled][::-1]] = index[filled][::-1]
+        return values[first], filled & (index != first[self.component])
+
+    def _component_label(self, header: str, strict: bool) -> NDArray[Any] | None:
+        cells = self._label_text(header)
+        first, differs = self.first_values(header, cells)
+        if not differs.any():
+            return first
+        n_varying = len(np.unique(self.component[differs]))
+        n_repeated = int((np.bincount(self.component[(cells != "").to_numpy()]) > 1).sum())
+        is_explained = not strict or header in self.used or header in self.conditions
+        if (is_explained or 2 * n_varying > n_repeated) and not is_meant_as_label(header, self.options):
+            if not is_explained:
+                self.findings.warnings.append(
+                    f"{self.table.source}: column {header!r} changes from row to row within components, so it is not "
+                    "kept as a label."
+                )
+            return None
+        self.findings.reject(
+            f"Conflicting labels in column {header!r} (labels= or --label chooses the columns to keep)",
+            self.places,
+            differs,
+            lambda row: f"{cells[row]!r}, but {first[self.component[row]]!r} on an earlier row",
+            hides_windows=False,
+        )
+        return first

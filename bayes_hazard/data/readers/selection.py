@@ -1,0 +1,101 @@
+"""`where=`: keeping some of the rows, without losing the time for which their components were watched."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.arrays import Bools
+from bayes_hazard.data.columns import find_column, name_words
+from bayes_hazard.data.readers.event_words import Events
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.display import counted, listed
+from bayes_hazard.errors import InputError
+
+_OF_FAILURES = {"mode", "cause", "failure", "fault", "defect", "mechanism", "symptom", "reason", "severity"}
+_NO_VALUE = {"", "-", "none", "na", "n/a", "censored", "suspended", "survived", "running", "ok"}
+_MOST_LISTED = 8
+
+
+def select(records: Records, events: Events, rows: Literal["events", "windows"]) -> Events:
+    """Apply the user's conditions, and return the events of the rows that remain.
+
+    A condition on a column that describes failures, such as their mode, only stops the other failures from counting.
+    Any other condition takes whole components away, or whole rows where each is a window.
+    """
+    if not records.options.where:
+        return events
+    kept = np.ones(len(events.codes), dtype=bool)
+    for name in records.options.where:
+        header, matches = matching_rows(records, name)
+        if _describes_failures(records, header, events, rows == "events"):
+            pass_over(records, header, events.failed & ~matches)
+            continue
+        if rows == "events":
+            matches = (np.bincount(records.component, matches) > 0)[records.component]
+        advice = ""
+        if events.failed.all() and rows == "windows":
+            advice = " If the column is the cause of failure, that is wrong: fit each cause with fit_causes (--cause)."
+        _report(records, header, ~matches, f"Their time under observation is left out too.{advice}")
+        kept &= matches
+    records.keep(kept)
+    return Events(events.header, events.codes[kept])
+
+
+def matching_rows(records: Records, name: str, header: str | None = None) -> tuple[str, Bools]:
+    """The header that a condition names, and the rows that meet it, whatever their letter case."""
+    table, wanted = records.table, records.options.where[name]
+    header = header or str(find_column("where", table.headers, {"where": name}, table.source))
+    index, words = pd.factorize(table.text(header))
+    folded = words.str.casefold()
+    if absent := [value for value in wanted if value.casefold() not in folded]:
+        found = listed([repr(word) for word in words[:_MOST_LISTED]]) + (
+            ", and more" if len(words) > _MOST_LISTED else ""
+        )
+        message = (
+            f"No row of {table.source} has {listed(list(map(repr, absent)))} under {header!r}, which holds {found}."
+        )
+        if len(absent) == len(wanted):
+            raise InputError(message)
+        records.findings.warnings.append(message)
+    if not wanted:
+        raise InputError(f"where= gives no value for {name!r}, so it would keep no row.")
+    records.conditions.add(header)
+    return header, np.asarray(folded.isin([value.casefold() for value in wanted]))[index]
+
+
+def pass_over(records: Records, header: str, rows: Bools) -> None:
+    records.passed_over = records.passed_over | rows
+    _report(records, header, rows, "They do not count as failures, but their components were still under observation.")
+
+
+def leave_out(records: Records, header: str, rows: Bools) -> None:
+    _report(records, header, rows, "Their time under observation is left out too.")
+    records.keep(~rows)
+
+
+def _describes_failures(records: Records, header: str, events: Events, rows_are_events: bool) -> bool:
+    if header == events.header or header in records.used:
+        return header == events.header
+    cells = records.table.text(header).str.casefold()
+    filled, failed = (cells != "").to_numpy(), events.failed
+    if rows_are_events and records.first_values(header)[1].any():
+        return True
+    of_others, is_named = set(cells[~failed].unique()), bool(name_words(header) & _OF_FAILURES)
+    if of_others and of_others <= _NO_VALUE:
+        # A component's label may be written on only one of its rows.
+        return is_named or not (rows_are_events and (failed & ~filled).any())
+    return is_named and not of_others & set(cells[failed].unique())
+
+
+def _report(records: Records, header: str, rows: Bools, consequence: str) -> None:
+    if not rows.any():
+        records.notes.append(f"where= left out no row for {header!r}.")
+        return
+    counts = records.table.text(header)[rows].value_counts()
+    values = [f"{word!r} ({count:,})" for word, count in counts.head(_MOST_LISTED).items()]
+    records.findings.warnings.append(
+        f"where= left out {rows.sum():,} of the {counted(len(rows), 'row')} of {records.table.source}, where "
+        f"{header!r} is "
+        f"{listed(values + (['others'] if len(counts) > _MOST_LISTED else []))}. {consequence}"
+    )

@@ -1,0 +1,53 @@
+"""The start-stop layout: `component, start, stop, event`, where each row is a window that may end in a failure."""
+
+import numpy as np
+
+from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.readers import quantities
+from bayes_hazard.data.readers.event_words import END, FAILURE, REPLACED, find_events, reject_unknown
+from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, name_components
+from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.selection import select
+from bayes_hazard.data.rounding import without_rounding
+
+LAYOUT = "a start-stop table"
+
+
+def read_start_stop(records: Records) -> FailureData:
+    for role in ("start", "end"):
+        records.require(role)
+    events = find_events(records)
+    if events.header is None:
+        raise LifetimesError(f"{records.missing('event')} {FOR_LIFETIMES}")
+    name_components(records, events, ends_each_record=False)
+    events = select(records, events, "windows")
+    reject_unknown(records, events, (FAILURE, END, REPLACED), LAYOUT)
+    start, end = without_rounding(*records.numbers("start", "end"))
+    count, cost = quantities.failures_per_row(records, events.failed), quantities.costs(records, events.failed)
+    units = quantities.units_at_risk(records)
+    records.refuse_other_roles("failures", "exposure")
+    component, places = records.component, records.places
+    failed = events.failed & ~records.passed_over & (True if count is None else count > 0)
+
+    # A row of no length is a tied failure, or says that observation merely stopped at the last failure.
+    instant, last_age = start == end, np.zeros(len(records.names))
+    np.fmax.at(last_age, component, end)
+    is_last = end == last_age[component]
+    stopped = np.bincount(component, is_last & instant & (events.codes == END), len(last_age)) > 0
+    replaced = (events.codes == REPLACED) | (is_last & failed & ~stopped[component])
+    watched = np.bincount(component, ~instant, len(records.names)) > 0
+    rows = ~instant | ~watched[component]
+
+    labels = {name: values[rows] for name, values in records.row_labels().items()}
+    attributes = records.attributes("start", "end")
+    records.finish(LAYOUT)
+    return assemble(
+        records.names,
+        Windows(
+            places[rows], component[rows], start[rows], end[rows], labels, weight=None if units is None else units[rows]
+        ),
+        Failures(places[failed], component[failed], end[failed], replaced[failed]).with_details(failed, count, cost),
+        records.findings,
+        **attributes,
+    )
