@@ -142,7 +142,8 @@ def assemble(
         **_details(failures, kept),
         **attributes,
     )
-    return _with_single_replacements(data._with_windows(sound))
+    is_whole = sound.all() and np.bincount(component, minlength=len(components)).all()
+    return _with_single_replacements(data if is_whole else data._with_windows(sound))
 
 
 def _details(failures: Failures, kept: Ints) -> dict[str, Any]:

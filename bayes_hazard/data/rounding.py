@@ -12,13 +12,14 @@ def without_rounding(*ages: Floats) -> list[Floats]:
 
     Two ages are the same if they differ by under `TOLERANCE` of the age, and of the span of all the ages.
     """
-    ordered = np.sort(np.concatenate(ages))
-    ordered = ordered[np.isfinite(ordered)]
+    ordered = np.concatenate(ages)
+    ordered = np.sort(ordered[np.isfinite(ordered)])
+    ordered = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(ordered)]]
     if len(ordered) < 2:
         return list(ages)
     steps = np.diff(ordered)
     same = steps <= TOLERANCE * np.minimum(np.abs(ordered[1:]), ordered[-1] - ordered[0])
-    if not len(moved := np.flatnonzero(same & (steps > 0)) + 1):
+    if not len(moved := np.flatnonzero(same) + 1):
         return list(ages)
     run_starts = np.flatnonzero(np.r_[True, ~same])
     written, meant = ordered[moved], ordered[run_starts[np.searchsorted(run_starts, moved) - 1]]

@@ -162,10 +162,10 @@ class TestPublicData:
         assert data.n_failures == 5216
         assert any(re.search("for B after 2004-0.*for C after 2011-10", each) for each in data.warnings)
         for name, published in (("D", 0.085), ("E", 0.007)):
-            # The published slopes are of counts by quarter, with the first and the last taken as whole ones.
+            # The published slopes are of counts by quarter, without the first and the last, which are not whole.
             own = data.select(name)
             dates = pd.Timestamp(own.epoch) + pd.to_timedelta((own.installed + own.failure_age) * 365.25, "D")
-            counts = np.bincount((quarter := 4 * dates.year + dates.quarter) - quarter.min())
+            counts = np.bincount((quarter := 4 * dates.year + dates.quarter) - quarter.min())[1:-1]
             by_quarter = bh.read(
                 pd.DataFrame({"end": np.arange(1, len(counts) + 1) / 4, "failures": counts}), columns={"end": "end"}
             )

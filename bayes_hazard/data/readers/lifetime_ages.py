@@ -17,7 +17,7 @@ from bayes_hazard.data.readers.register import refuse_future_ends
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
 
-_SURVIVED, _ALREADY_FAILED, _ENDLESS = r"^>=?\s*|\s*[*+]$", r"^<=?\s*", r"(?i)^\+?(?:inf|infinity|∞)$"
+_SURVIVED, _ALREADY_FAILED = r"^>=?\s*|\s*[*+]$", r"^<=?\s*"
 _DATED_ROLES = {"installed": ("start", "entry", "observed_from"), "date": (), "observed_to": ("end",)}
 
 
@@ -38,7 +38,8 @@ def _rewrite(records: Records, header: str, pattern: str) -> Bools:
     """Take a mark out of a column's cells, and return the rows that had it."""
     # The places come first, because they keep the rows as they were written, for setting aside.
     table, _ = records.table, records.places
-    if not table.is_text(header) or not (marked := table.cells[header].str.contains(pattern)).any():
+    has_text = table.is_text(header) and records.plain_numbers(header) is None
+    if not has_text or not (marked := table.cells[header].str.contains(pattern)).any():
         return np.zeros(len(table.line), dtype=bool)
     bare = table.cells[header].str.replace(pattern, "", regex=True).str.strip()
     records.table = replace(table, cells=pd.DataFrame({**table.cells, header: bare}))
@@ -76,10 +77,6 @@ def from_ages(records: Records, events: Events, clock: str) -> Lives:
 
 def from_intervals(records: Records, events: Events) -> Lives:
     """With no event column, a blank lower end is left censoring, and a blank upper end is right censoring."""
-    records.table = replace(
-        records.table, cells=records.table.cells.replace({records.require("upper"): {np.inf: np.nan}})
-    )
-    _rewrite(records, records.require("upper"), _ENDLESS)
     roles = ["lower", "upper", *(["entry"] if records.find("entry") else [])]
     records.settle_decimal_mark(*roles)
     lower, upper = records.numbers("lower", "upper", needed=np.zeros(len(events.codes), dtype=bool))

@@ -29,7 +29,7 @@ from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.selection import select
 from bayes_hazard.data.readers.table import Table
 from bayes_hazard.data.readers.warranty import is_warranty_chart, read_warranty_chart
-from bayes_hazard.data.rounding import TOLERANCE, without_rounding
+from bayes_hazard.data.rounding import TOLERANCE
 from bayes_hazard.errors import InputError
 
 LAYOUT = "a table of lifetimes"
@@ -189,21 +189,22 @@ def _assembled(
     records: Records, lives: Lives, items: Ints | None, cost: Floats | None, labels: dict[str, Any]
 ) -> FailureData:
     places, component = records.places, records.component
-    entry, seen, end = without_rounding(lives.entry, lives.seen, lives.end)
+    entry, seen, end = lives.entry, lives.seen, lives.end
     # An item whose failure is passed over is known to have survived only until it was last seen.
     failed = lives.failed & ~records.passed_over & (True if items is None else items > 0)
     end = np.where(records.passed_over, seen, end)
-    on_entry = failed & (entry == end) & (end > 0)
+    on_entry = failed & np.isclose(entry, end, rtol=TOLERANCE, atol=0) & (end > 0)
     records.findings.warn(
         "An item that fails at its age of entry counts as a failure with no time at risk", places, on_entry
     )
-    entry = np.where(on_entry, end * (1 - 3 * TOLERANCE), entry)
+    entry = np.where(on_entry, end * (1 - 10 * TOLERANCE), entry)
     advice = "If it failed within its first day or cycle, write that length with < before it, as in <1."
     records.reject(
         "A failure at age 0", failed & (end == 0), lambda row: "no lifetime distribution allows it", advice=advice
     )
     rows = np.flatnonzero(failed)
-    failures = Failures(places[rows], component[rows], end[rows], failed[rows], after=seen[rows])
+    after = np.where(on_entry, end, seen)[rows] if (seen < end).any() else None
+    failures = Failures(places[rows], component[rows], end[rows], failed[rows], after=after)
     windows = Windows(places, component, entry, end, labels, weight=None if items is None else items.astype(float))
     return assemble(
         records.names,

@@ -48,14 +48,22 @@ def _fits(cells: pd.Series, mark: str) -> Bools:
     return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
 
 
+def plain_numbers(cells: pd.Series) -> Floats | None:
+    """The values, if all cells are blank or numbers with no mark but a point. Arrow reads those in one fast step."""
+    if not isinstance(cells.dtype, pd.StringDtype):
+        return None
+    text = pyarrow.array(cells.mask(blank) if (blank := cells == "").any() else cells)
+    with suppress(pyarrow.ArrowInvalid):
+        text[:100].cast(pyarrow.float64())
+        values = text.cast(pyarrow.float64()).to_numpy(zero_copy_only=False)
+        return np.where(np.isfinite(values), values, np.nan)
+    return None
+
+
 def to_numbers(cells: pd.Series, mark: str) -> Floats:
     """The values, with NaN for a cell that is not a finite number."""
-    if not pd.api.types.is_numeric_dtype(cells) and mark == ".":
-        # Most columns are plain numbers, which Arrow reads in one fast step.
-        with suppress(pyarrow.ArrowInvalid):
-            cells = pd.Series(
-                pyarrow.array(cells.mask(cells == "")).cast(pyarrow.float64()).to_numpy(zero_copy_only=False)
-            )
+    if mark == "." and (values := plain_numbers(cells)) is not None:
+        return values
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))

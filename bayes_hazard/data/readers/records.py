@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
@@ -19,7 +20,7 @@ from bayes_hazard.data.origin import Reading
 from bayes_hazard.data.period import make_period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.readers.durations import HOURS_IN_UNIT, holds_durations, to_hours
-from bayes_hazard.data.readers.numbers import decimal_mark, to_numbers
+from bayes_hazard.data.readers.numbers import decimal_mark, plain_numbers, to_numbers
 from bayes_hazard.data.readers.table import ERROR_CELL, Table, strings
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
@@ -34,7 +35,8 @@ _TOTALS = [
     for colon in ("", ":")
 ]
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
-_BLANKS = ("", "NA", "*", "-")
+# An open end of an interval may be written as infinity.
+_BLANKS = ("", "NA", "*", "-", "inf", "Inf", "INF", "-inf", "-Inf", "Infinity", "∞")
 _CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
 _NUMERIC = r"[$€£¥]? ?[+−-]?[0-9.,][0-9.,'’ ]*(?:[eE][+-]?[0-9]+)? ?[$€£¥]?"
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4}"
@@ -57,8 +59,8 @@ class Records:
         # The failures that `where=` leaves out, while it keeps their components.
         self.passed_over = np.zeros(len(table.line), dtype=bool)
         self._duration_unit: str | None = None
-        self._with_points = set[str]()
         self._peeked: dict[str, Floats | None] = {}
+        self._plain: dict[str, Floats | None] = {}
         self.decimal, self.had_times = options.decimal, False
         self.key_role, self.inferred = "component", dict[str, str]()
 
@@ -120,7 +122,7 @@ class Records:
         """For a table with no component column: each row is a component, or all are one."""
         if self.find("component") is None:
             rows = len(self.table.line)
-            numbers = pd.RangeIndex(1, (rows if by_row else 1) + 1).astype("str")
+            numbers = pd.Index(pyarrow.array(np.arange(rows if by_row else 1) + 1).cast(pyarrow.string()), dtype="str")
             self._components = np.arange(rows) * by_row, numbers.str.pad(len(numbers[-1]), fillchar="0")
             self.notes += [] if by_row else ["All rows are of one system."]
 
@@ -132,6 +134,7 @@ class Records:
         kept, index = np.unique(self.component[rows], return_inverse=True)
         self._components = index, self._components[1][kept]
         self.table, self.passed_over, self._peeked = self.table.of_rows(rows), self.passed_over[rows], {}
+        self._plain.clear()
         vars(self).pop("names", None)
 
     @cached_property
@@ -164,18 +167,19 @@ class Records:
         places = Places(table.source, table.line, self.names, index, table.line_word)
         if findings.sets_aside:
             findings.originals.append((places, table.cells))
-        findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
+        totals = np.zeros(len(index), dtype=bool)
         if key := self.find(self.key_role):
+            findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
             findings.reject("Unreadable component", places, self.is_error(key), lambda row: "the cell holds no value")
-        totals = names.isin(_TOTALS)[index]
+            spellings = names.str.lower().duplicated(keep=False)[index]
+            findings.warn("Names that differ only in letter case count as different components", places, spellings)
+            totals = names.isin(_TOTALS)[index]
         if table.is_text(table.headers[0]):
             first = table.text(table.headers[0])
             commented = first.str.startswith("# ").to_numpy()
             findings.reject("A comment among the records; remove it", places, commented, first.get)
             totals |= first.isin(_TOTALS).to_numpy()
         findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
-        spellings = names.str.lower().duplicated(keep=False)[index]
-        findings.warn("Names that differ only in letter case count as different components", places, spellings)
         return places
 
     def reject(self, kind: str, bad: Bools, detail: Callable[[int], str], alone: bool = False, **how: Any) -> None:
@@ -184,7 +188,9 @@ class Records:
 
     def is_blank(self, header: str) -> Bools:
         cells = self.table.cells[header]
-        return np.asarray(cells.isin(_BLANKS) if self.table.is_text(header) else cells.isna())
+        return np.asarray(
+            cells.isin(_BLANKS) if self.table.is_text(header) else cells.isna() | cells.isin((np.inf, -np.inf))
+        )
 
     def is_error(self, header: str) -> Bools:
         """Which cells are a workbook's errors, or formulas with no value."""
@@ -198,8 +204,17 @@ class Records:
             self._peeked[header] = self._peek(header)
         return self._peeked[header]
 
+    def plain_numbers(self, header: str) -> Floats | None:
+        """A column's values, if it has nothing but numbers whose decimal mark is beyond doubt."""
+        if header not in self._plain:
+            has_points = self.table.delimiter in (",", None) or self.decimal == "."
+            self._plain[header] = plain_numbers(self.table.cells[header]) if has_points else None
+        return None if self.decimal == "," else self._plain[header]
+
     def _peek(self, header: str) -> Floats | None:
         cells = self.table.cells[header]
+        if (values := self.plain_numbers(header)) is not None:
+            return values
         if holds_durations(cells):
             return to_hours(cells)
         if self.table.is_text(header):
@@ -225,14 +240,10 @@ class Records:
         return [self._numbers(role, header, mark, alone, needed) for role, header in zip(roles, headers, strict=True)]
 
     def settle_decimal_mark(self, *roles: str) -> str:
-        headers = tuple(map(self.require, roles))
-        if (
-            not self._with_points.issuperset(headers)
-            and self.decimal is None
-            and decimal_mark(self.table, headers) == ","
-        ):
+        headers = list(map(self.require, roles))
+        are_plain = all(self.plain_numbers(header) is not None for header in headers)
+        if self.decimal is None and not are_plain and decimal_mark(self.table, headers) == ",":
             self.decimal = ","
-        self._with_points.update(headers if self.decimal is None else ())
         return self.decimal or "."
 
     def unit_of(self, header: str) -> str | None:
@@ -241,7 +252,8 @@ class Records:
 
     def _numbers(self, role: str, header: str, mark: str, alone: Bools | None, needed: Bools | None) -> Floats:
         cells, text = self.table.cells[header], cache(self.table.text)
-        values = self._durations(header) if holds_durations(cells) else to_numbers(cells, mark)
+        if (values := self.plain_numbers(header)) is None:
+            values = self._durations(header) if holds_durations(cells) else to_numbers(cells, mark)
 
         def detail(row: int) -> str:
             return f"{text(header)[row]!r} is not a finite number"

@@ -204,11 +204,11 @@ def _assumed_starts(log: Records, date: Floats, stated: Floats, period: Period) 
 
 def _own_edges(component: Ints, date: Floats) -> tuple[Floats, Bools]:
     """Each component's first date, and whether that is too long after the log's first to be chance."""
-    frame = pd.DataFrame({"component": component, "date": date}).dropna()
-    first = frame.groupby("component")["date"].min().reindex(range(component.max() + 1)).to_numpy()
-    candidates = (np.bincount(frame["component"], minlength=len(first)) > _RUN) & (first > np.nanmin(first))
-    runs = frame[candidates[frame["component"]]].drop_duplicates().sort_values("date").groupby("component").nth(_RUN)
-    span = np.full(len(first), np.inf)
+    first, span = np.full(component.max() + 1, np.nan), np.full(component.max() + 1, np.inf)
+    np.fmin.at(first, component, date)
+    busy = ((np.bincount(component) > _RUN) & (first > np.nanmin(first)))[component]
+    days = pd.DataFrame({"component": component[busy], "date": date[busy]}).dropna().drop_duplicates()
+    runs = days.sort_values("date").groupby("component").nth(_RUN)
     span[runs["component"]] = runs["date"] - first[runs["component"]]
     # At a steady rate, the chance of so long a gap is 2⁻²⁰.
     return first, first - np.nanmin(first) > span
