@@ -21,11 +21,12 @@ from bayes_hazard.analysis.verdict import Verdict
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction
 from bayes_hazard.cli import _parser
-from bayes_hazard.data.origin import Source
+from bayes_hazard.data.origin import Reading, Source
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes
 from bayes_hazard.frequentist.score import ScoreTest
 from bayes_hazard.lifetimes.causes import CauseFit
 from bayes_hazard.lifetimes.competing import CompetingRisks
+from bayes_hazard.lifetimes.inspections import Turnbull
 from bayes_hazard.lifetimes.nonparametric import KaplanMeier
 from bayes_hazard.lifetimes.parametric import Parametric
 from bayes_hazard.model.region import Region
@@ -40,8 +41,8 @@ MODULES = ["checks", "datasets", "lifetimes", "potentials", "priors", "risk"]
 MADE_BY_USERS = [bh.CustomForm, bh.Parameter, bh.Priors, bh.risk.Component]
 ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
-    *(Diagnostics, Region, ScoreTest, Source),
-    *(CauseFit, CompetingRisks, KaplanMeier, Parametric, Export, Forecast, Overhaul),
+    *(Diagnostics, Reading, Region, ScoreTest, Source),
+    *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul),
 ]
 
 

@@ -48,7 +48,7 @@ def register(commands: Any) -> None:
     effects = "how groups and covariates act: accelerated life (default), or proportional hazards with Cox's beside it"
     shared.add_groups(parser).add_argument("--effect", choices=EFFECTS, help=effects)
     shared.add_sampling(parser.add_argument_group("sampling"))
-    add_reading(parser)
+    add_reading(parser, "give one")
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:

@@ -34,10 +34,6 @@ class Reading:
     columns: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
-    @classmethod
-    def restore(cls, saved: Mapping[str, Any]) -> Reading:
-        return cls(saved["source"], saved["layout"], saved["columns"], tuple(saved["notes"]))
-
     def to_dict(self) -> dict[str, Any]:
         return {"source": self.source, "layout": self.layout, "columns": dict(self.columns), "notes": list(self.notes)}
 

@@ -8,7 +8,7 @@ from bayes_hazard.report import style
 from bayes_hazard.report.text import SMALL
 from bayes_hazard.report.thinning import evenly
 
-_MOST_LINES = 200
+_MOST_LINES, _MOST_NUMBERS = 200, 60
 # More marks than this go into a vector file as one image, to keep it small.
 _MOST_SHAPES = 300
 
@@ -31,10 +31,32 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
         if chosen.any():
             ages, rows = data.failure_age[chosen], data.failure_component[chosen]
             ax.plot(ages, rows, marker, color=color, markersize=width, alpha=0.7, label=label, rasterized=many)
+    if data.failure_after is not None:
+        intervals = data.failure_component, data.failure_after, data.failure_age
+        ax.hlines(*intervals, color=style.VERMILION, linewidth=size / 2, alpha=0.7, label="Failed in this interval")
+    if named:
+        _mark_multiples(ax, data)
     if data.has_counts:
         _draw_counts(ax, data, named)
     style.name_rows(ax, data.components)
     return style.finish(ax, "Windows and failures", style.age_label(data.time_unit), "" if named else "Component", note)
+
+
+def _mark_multiples(ax: Axes, data: FailureData) -> None:
+    """The number of items at the end of a line, or of failures at a mark, where that is not 1."""
+    ages, rows, numbers = data.failure_age, data.failure_component, data._multiplicity
+    if data._has_grouped_lifetimes:
+        ages, rows, numbers = data.window_end, data.window_component, data.window_weight.astype(np.intp)
+    several = np.flatnonzero(numbers > 1)
+    for each in several if len(several) <= _MOST_NUMBERS else ():
+        ax.annotate(
+            f"×{numbers[each]:,}",
+            (ages[each], rows[each]),
+            (0, 4),
+            textcoords="offset points",
+            ha="right",
+            fontsize=SMALL,
+        )
 
 
 def _draw_counts(ax: Axes, data: FailureData, named: bool) -> None:

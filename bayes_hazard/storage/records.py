@@ -53,5 +53,5 @@ def unpack(manifest: Manifest, groups: Groups) -> FailureData:
         labels={name: arrays[f"label_{i}"].values.astype(object) for i, name in enumerate(described["labels"])},
         sources=tuple(Source(source["name"], source["sha256"]) for source in described["sources"]),
         warnings=tuple(described["warnings"]),
-        readings=tuple(map(Reading.restore, described.get("readings", ()))),
+        readings=tuple(Reading(**each | {"notes": tuple(each["notes"])}) for each in described.get("readings", ())),
     )

@@ -226,7 +226,9 @@ def test_a_value_or_word_that_is_never_found_is_named():
             (1, 2, 240),
         ),
         ("unit,date,event|A,2020-01-01,failure|A,2020-01-10,replaced", "--column replaced=event", (1, 2, 240)),
-        ("unit,age,event,freq|A,4,1,3|A,9,0,3|B,2,1,1|B,5,0,1", "--column at_risk=freq", (2, 2, 32)),
+        ("unit,failure_time,end_time|A,5,6|B,8,9", "--column observed_to=end_time", (2, 2, 15)),
+        ("unit,failure_time,end_time|A,5,6|B,8,9", "--label end_time", (2, 2, 13)),
+        ("machine,age,event|1,5,F|1,9,F|2,3,F|2,20,S", "--column component=machine", (2, 3, 29)),
     ],
 )
 def test_following_a_refusal_gives_the_right_records(text, option, expected, write, capsys):

@@ -248,7 +248,6 @@ def test_methods_that_need_exact_ages_refuse_inspections(method):
         "left,right|0,2|2,4|5,5|6,Inf",
         "lower,upper,event|2,2,Left|2,4,Interval|5,5,Failed|6,6,Right",
         "Start,End,status|*,2,left-censored|2,4,interval|5,5,exact|6,*,right censored",
-        "last inspected,time,state|0,2,F|2,4,F|5,5,F|6,6,S",
         "lower,upper,censored|2,2,-1|2,4,2|5,5,0|6,6,1",
     ],
 )
@@ -313,6 +312,9 @@ def test_dated_items_need_an_end_and_may_enter_late():
         "month,shipped,Dec,Jan,Feb|Nov,120,2,0,5|Dec,150,,3,4|Jan,130,,,",
         "period,sold,2020-12,2021-01,2021-02,Total|2020-11,120,2,,5,7|2020-12,150,,3,4,7|2021-01,130,,,0,0",
         "months,shipped,Dec-20,Jan-21,Feb-21,Mar-21|Nov-20,120,2,0,5,|Dec-20,150,0,3,4,|Jan-21,130,0,0,0,",
+        "month,shipped,total,price,201912,202001,202002,Remaining|201911,120,7,9,2,0,5,113|201912,150,7,9,,3,4,143|202001,130,0,9,,,0,130",
+        "month,shipped,Feb,Mar,Apr|Mar,130,,,0|Feb,150,,3,4|Jan,60,2,0,1|Jan,60,0,0,4",
+        "quarter,shipped,Q4,Q1,Q2|Q3,120,2,0,5|Q4,150,,3,4|Q1,130,,,0",
         "lot,shipped,1,2,3|a,120,2,0,5|b,150,3,4,|c,130,0,,",
         "week,shipped,2,3,4|1,120,2,0,5|2,150,,3,4|3,130,,,0",
         "lot,shipped,w2,w3,w4|a,120,2,0,5|b,150,,3,4|c,130,,,0",
@@ -328,9 +330,21 @@ def test_ways_of_writing_a_warranty_chart(text, write):
     [
         ("month,shipped,Jul,Aug|Jun,3,2,2", "More returns than shipments"),
         ("month,shipped,Jul,Aug|Jun,30,2,2|Aug,30,1,1", "before their shipment"),
-        ("lot,shipped,a,b|x,30,2,2|y,30,0,1", "not clear"),
+        ("lot,shipped,1,2|x,30,2,2|y,30,0,1", "not clear"),
+        ("lot,shipped,a,b|x,30,2,2", "a column of returns for each period"),
     ],
 )
 def test_unusable_warranty_charts(text, cause):
     with pytest.raises(bh.InputError, match=cause):
         lifetimes.read(table(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "ages"),
+    [
+        ("lot,shipped,3 months,6 months,12 months|a,100,1,2,3|b,100,1,2,", [3, 6, 12]),
+        ("month,shipped,Jan,Feb|Jan,100,1,2|Feb,100,,1", [0.5, 1]),
+    ],
+)
+def test_a_charts_headers_give_the_ages(text, ages):
+    assert sorted(set(lifetimes.read(table(text)).failure_age)) == ages

@@ -176,3 +176,9 @@ def test_newer_damaged_and_foreign_files(valves, tmp_path, write):
         file.attrs["format_version"] = 3
     with pytest.raises(bh.InputError, match=r"format version 3.*upgrade"):
         bh.load(path)
+
+
+def test_version_2_keeps_counts_costs_and_readings():
+    data = bh.load(FIXTURES.parent / "version_2/weighted_failures.nc").data
+    assert (data.failure_count.tolist(), data.failure_cost.tolist()) == ([1, 3, 2], [10.5, 90, 7])
+    assert data.readings[0].columns["entry_age"] == "entry"

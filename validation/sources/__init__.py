@@ -11,6 +11,7 @@ from validation.sources import (
     cgd,
     crow,
     farley_pumps,
+    field_records,
     guide,
     halfbeak,
     helicopter,
@@ -42,6 +43,7 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Farley pumps": farley_pumps.results,
     "Scrams": scrams.results,
     "CGD trial": cgd.results,
+    "Field records": field_records.results,
 }
 # The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
 SAMPLED = ("Farley pumps", "Scrams", "CGD trial")

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.columns import name_words
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.readers import doubts, quantities
 from bayes_hazard.data.readers.records import Records
-from bayes_hazard.data.readers.selection import leave_out, matching_rows
+from bayes_hazard.data.readers.selection import OF_FAILURES, leave_out, matching_rows, pass_over
 
 LAYOUT = "a table of counts"
 
@@ -27,9 +29,13 @@ def read_counts(records: Records) -> FailureData:
     records.name_components_if_unnamed(by_row=not has_ages)
     for name in records.options.where:
         header, matches = matching_rows(records, name)
-        leave_out(records, header, ~matches)
+        if has_ages and name_words(header) & OF_FAILURES:
+            pass_over(records, header, ~matches)
+        else:
+            leave_out(records, header, ~matches)
     values = dict(zip(["failures", *times], records.numbers("failures", *times), strict=True))
     count = quantities.checked_counts(records, values["failures"], "failures")
+    count = np.where(records.passed_over, 0, count)
     places, component, exposure = records.places, records.component, values.get("exposure")
 
     if exposure is not None:
@@ -45,11 +51,24 @@ def read_counts(records: Records) -> FailureData:
     with np.errstate(all="ignore"):
         weight = exposure / (end - start) if has_ages and exposure is not None else None
     if exposure is None:
-        weight = quantities.units_at_risk(records)
+        weight = quantities.units_at_risk(records, rows_are_counts=True)
     labels = records.row_labels()
     if exposure is None and weight is None:
-        doubts.warn_of_doubtful_columns(records, {"at_risk": doubts.at_risk_test(component)})
-    windows = Windows(places, component, start, end, labels, count, weight)
+        doubts.warn_of_doubtful_columns(
+            records, {"at_risk": doubts.at_risk_test(component, True), "exposure": doubts.exposure_test}
+        )
+    rows = _distinct_windows(records, start, end)
+    labels, weight = {name: each[rows] for name, each in labels.items()}, None if weight is None else weight[rows]
+    windows = Windows(places[rows], component[rows], start[rows], end[rows], labels, count[rows], weight)
     attributes = records.attributes(*times)
     records.finish(LAYOUT)
     return assemble(records.names, windows, Failures.none(places), records.findings, has_ages=has_ages, **attributes)
+
+
+def _distinct_windows(records: Records, start: Floats, end: Floats) -> Bools:
+    """With a row for each mode of failure, those that `where=` passes over may repeat the intervals of others."""
+    if not records.passed_over.any():
+        return ~records.passed_over
+    windows = pd.DataFrame({"component": records.component, "start": start, "end": end})
+    repeated = windows.iloc[np.argsort(records.passed_over, kind="stable")].duplicated().sort_index()
+    return ~(repeated.to_numpy(dtype=bool) & records.passed_over)

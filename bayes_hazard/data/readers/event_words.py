@@ -237,7 +237,7 @@ def reject_unknown(records: Records, events: Events, allowed: Collection[int], l
         advice += _mapping_advice({_spelled(word) for word in counts.index}, strange)
         advice += " where= (--where) passes over rows that are no event at all."
         # One stray word among the known ones may be a slip. Any more are a code, and may be the real failures.
-        is_code = bool(counts[list(strange)].max() > 1) or not np.isin(events.codes, [FAILURE, REPLACED]).any()
+        is_code = bool(unknown.sum() > 1) or not np.isin(events.codes, [FAILURE, REPLACED]).any()
         records.reject(
             f"Unknown word in column {header!r}",
             unknown,

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import PART_REPLACED, Failures, Windows, assemble
-from bayes_hazard.data.columns import how_to_name, naming
+from bayes_hazard.data.columns import how_to_name, name_words, naming, usual_role
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.ordering import rows_in_order
 from bayes_hazard.data.readers import doubts, quantities
@@ -36,7 +36,7 @@ class LifetimesError(InputError):
 def read_events(records: Records) -> FailureData:
     gaps, findings, clock = records.options.gaps, records.findings, _clock(records)
     events = find_events(records)
-    name_components(records, events)
+    name_components(records, events, ages=None if gaps else records.peek(records.require(clock)))
     events = select(records, events, "events")
     reject_unknown(records, events, (START, FAILURE, END, REPLACED), LAYOUT)
     event, component, places = (
@@ -82,6 +82,11 @@ def read_events(records: Records) -> FailureData:
     end = np.where((event[ends] == END) & ~ageless[ends] | replaced[ends], age[ends], default_end[owner])
     # Failures beyond the common end are bad rows, so their window must not be refused first.
     end = np.where(np.isnan(own_end)[owner], np.fmax(end, age[ends]), end)
+    findings.warn(
+        "Some records run beyond the end in their column, and their rows are followed",
+        places[ends],
+        end > own_end[owner],
+    )
     labels = {name: values[owner] for name, values in records.component_labels().items()}
     _warn_of_doubts(records, events, event, age, np.isfinite(default_end))
 
@@ -109,7 +114,9 @@ def _clock(records: Records) -> str:
     return clock
 
 
-def name_components(records: Records, events: Events, ends_each_record: bool = True) -> None:
+def name_components(
+    records: Records, events: Events, ends_each_record: bool = True, ages: Floats | None = None
+) -> None:
     """With no usual header for it, the component is the column that gives each record one end, or there is only one."""
     if records.find("component") or "component" in records.options.columns:
         records.name_components_if_unnamed(by_row=False)
@@ -126,8 +133,11 @@ def name_components(records: Records, events: Events, ends_each_record: bool = T
     if len(matching) == 1 and ends_each_record:
         records.inferred["component"] = matching[0]
         return
-    may_be_lifetimes = ends_each_record and not is_start.any() and is_end.sum() > 1
-    if may_be_lifetimes or (naming_columns and not (ends_each_record and is_end.sum() == 1)):
+    counts = [records.peek(each) for each in records.unclaimed_headers() if usual_role(each) in ("count", "failures")]
+    ends_several = is_end.sum() > 1 or any((values[is_end] > 1).any() for values in counts if values is not None)
+    may_be_lifetimes = ends_each_record and not is_start.any() and ends_several
+    runs_one_way = ages is None or not ((np.diff(ages) > 0).any() and (np.diff(ages) < 0).any())
+    if may_be_lifetimes or (naming_columns and not (ends_each_record and is_end.sum() == 1 and runs_one_way)):
         message = f"{table.source} has no component column among: {', '.join(table.headers)}. "
         candidates = matching or naming_columns
         message += (
@@ -163,7 +173,9 @@ def _ends_marked_by_zero(records: Records, age: Floats, count: Ints | None, cost
         return event
     component, header = records.component, records.require("count" if count is not None else "cost")
     last = zero & (age == _extremes(records, age)[1][component])
-    if count is not None or ((np.bincount(component, last) == 1).all() and (last == zero).all()):
+    has_other_end = records.options.observed_to is not None or "observed_to" in records.used.values()
+    is_each_last = (np.bincount(component, last) == 1).all() and (last == zero).all()
+    if count is not None or (is_each_last and not has_other_end):
         records.notes.append(f"A last row with 0 under {header!r} ends its component's record.")
         return np.where(last, END, FAILURE)
     if last.any():
@@ -230,10 +242,23 @@ def _warn_of_doubts(records: Records, events: Events, event: Ints, age: Floats, 
         if "count" not in roles:
             tests["count"] = doubts.failures_per_row_test(component, np.isin(event, (FAILURE, REPLACED)))
         lacks_events = events.header is None and bool(unended.any())
+        if "at_risk" not in roles:
+            tests["at_risk"] = doubts.at_risk_test(component, False, by_component=True)
         if lacks_events and "cost" not in roles:
             tests["cost"] = doubts.closing_zero_test(age == oldest[component])
         doubts.warn_of_doubtful_columns(records, tests, lacks_events)
     quantities.warn_of_counts_as_labels(records)
+    for header in sorted(set(records.kept_labels) & set(records.unclaimed_headers()) - records.conditions):
+        if (
+            name_words(header) & {"mode", "cause"}
+            and not events.failed.all()
+            and records.is_blank(header)[~events.failed].all()
+        ):
+            records.findings.warnings.append(
+                f"{records.table.source}: column {header!r} describes failures, but as a label it divides the "
+                "components. "
+                "For the rate of one kind of failure among all components, use where= (--where), and not a group."
+            )
 
 
 def _window_rows(records: Records, age: Floats, event: Ints, has_end: Bools) -> tuple[Ints, Ints, Bools]:

@@ -150,7 +150,7 @@ def from_dates(records: Records, events: Events) -> Lives:
         "A failure with no date", failed & records.is_blank(header) & np.isnan(last), lambda row: "the cell is empty"
     )
     common_start, common_end = np.round(np.array([period.begins, period.end]) / day) - [0, 1]
-    if (in_service := np.isnan(last) & ~failed).any() and np.isinf(common_end):
+    if (in_service := np.isnan(last) & ~failed & records.is_blank(header)).any() and np.isinf(common_end):
         raise InputError(
             f"{records.places.describe(int(in_service.argmax()))} has no date under {header!r}, so it is still in "
             "service. Give the last day that the records cover with observed_to= (--observed-to)."

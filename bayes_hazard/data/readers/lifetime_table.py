@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
@@ -24,8 +25,10 @@ from bayes_hazard.data.readers.event_words import (
     reject_unknown,
     words_of,
 )
+from bayes_hazard.data.readers.life_test import with_a_row_for_each_outcome
 from bayes_hazard.data.readers.lifetime_ages import Lives
 from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.register import refuse_unused_dates
 from bayes_hazard.data.readers.selection import select
 from bayes_hazard.data.readers.table import Table
 from bayes_hazard.data.readers.warranty import is_warranty_chart, read_warranty_chart
@@ -39,6 +42,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
     records = Records(table, options, findings)
     if is_warranty_chart(records):
         return read_warranty_chart(records)
+    records = with_a_row_for_each_outcome(records)
     records.name_components_if_unnamed(by_row=True)
     if not (is_dated := lifetime_ages.find_dates(records)):
         options.refuse("lifetimes with no dates", "observed_from", "observed_to", "date_order")
@@ -84,20 +88,16 @@ def _find_ages(records: Records) -> str:
     """The role of the column that ends each row: `age`, `end`, or `upper` for an interval."""
     named = records.options.columns
     records.alias("entry", "start")
-    if "lower" in named or "upper" in named or (records.has("lower") and (records.has("upper") != records.has("age"))):
-        for role, others in (("upper", ("end", "age")), ("lower", ("start",))):
+    if (
+        named.get("lower")
+        or named.get("upper")
+        or (records.has("lower") and records.has("upper") and not records.has("age"))
+    ):
+        for role, others in (("upper", ("end", "age")), ("lower", ("start", "entry"))):
             if not records.has(role) and (other := next(filter(records.has, others), None)):
                 records.inferred[role] = str(records.find(other))
-        if (
-            records.peek(records.require("lower")) is not None
-            or "lower" in named
-            or (records.has("upper") and not records.has("age"))
-        ):
-            records.require("upper")
-            clock = "upper"
-        else:
-            del records.used[records.require("lower")], records.inferred["upper"]
-            clock = "age"
+        records.require("lower")
+        clock = "upper"
     else:
         clock = "end" if records.has("end") and "age" not in named else "age"
     records.require(clock)
@@ -129,9 +129,11 @@ def _find_count(records: Records) -> None:
     def fits(header: str, values: Floats) -> bool:
         if usual_role(header) == "failures" and plain(header) not in ("count", "n"):
             return False
-        is_serial = len(values) > 3 and (np.diff(values) > 0).all() and np.nanmedian(np.diff(values)) == 1
-        is_vague = plain(header) in ("n", "number", "frequency")
-        return doubts.are_counts(values) and not (is_vague and (is_serial or np.nanmin(values) > 5))
+        if quantities.is_measure(header) or not doubts.are_counts(values):
+            return False
+        are_distinct = len(values) > 3 and len(pd.unique(values)) == len(values) and np.ptp(values) < 2 * len(values)
+        is_vague = plain(header) in ("n", "number", "freq", "frequency")
+        return not (is_vague and (are_distinct or np.nanmin(values) > 5))
 
     records.adopt("count", "failures", fits=fits)
 
@@ -147,7 +149,7 @@ def _question_other_columns(records: Records, events: Events, lives: Lives, cloc
         role = usual_role(header)
         if role == "age" and clock == "end" and "end" not in records.options.columns:
             doubt = f"could be the age at the end, as could {records.require('end')!r}. {how_to_name('age')}"
-        elif role in ("count", "failures"):
+        elif role in ("count", "failures") and not quantities.is_measure(header):
             doubt = f"may be the number of items in each row. If it is, give {naming('count', header)}."
         elif lacks_events and (words := words_of(records, header) & set(SURVIVAL_WORDS)):
             doubt = f"holds {min(words)!r}, but no time is censored. {event_column_advice(records, header)}"
@@ -157,8 +159,10 @@ def _question_other_columns(records: Records, events: Events, lives: Lives, cloc
             f"{source}: column {header!r} {doubt} Only if it says nothing of that, {records.as_label(header)}."
         )
     records.refuse_other_roles("exposure", "gap", "replaced")
-    if lacks_events and clock == "end" and _has_vague_start(records):
-        _question_intervals(records, lives)
+    if clock == "end" and _has_vague_start(records):
+        _question_intervals(records, lives, lacks_events)
+    if clock is None:
+        refuse_unused_dates(records)
     tests = {}
     if "count" not in roles:
         tests["count"] = doubts.items_per_row_test(lives.failed, records.find("component") is not None)
@@ -166,23 +170,32 @@ def _question_other_columns(records: Records, events: Events, lives: Lives, cloc
         by_item = np.zeros(len(records.names))
         by_item[records.component] = lives.end
         tests["entry"] = doubts.entry_test(records.component, by_item, by_item)
+        if clock != "upper":
+            tests["lower"] = tests["entry"]
+    if lacks_events and "count" in roles and clock != "upper":
+        tests["censored"] = doubts.survivors_test
     doubts.warn_of_doubtful_columns(records, tests, lacks_events and bool((lives.seen == lives.end).all()))
     quantities.warn_of_counts_as_labels(records)
 
 
-def _question_intervals(records: Records, lives: Lives) -> None:
-    """Items that all fail, each between a start and an end, are as likely inspected as late to enter."""
+def _question_intervals(records: Records, lives: Lives, lacks_events: bool) -> None:
+    """Items that fail between a start and an end are as likely inspected as late to enter."""
     start, end = records.require("entry"), records.require("end")
     message = (
         f"{records.table.source}: if each item failed somewhere between {start!r} and {end!r}, give "
         f"{naming('lower', start)}. "
         f"If it was first watched at {start!r} and failed at {end!r}, give {naming('entry', start)}."
     )
-    marks = np.unique(np.r_[lives.entry, lives.end])
-    steps = np.searchsorted(marks, lives.end) - np.searchsorted(marks, lives.entry)
-    if (len(marks) > 2 and (steps == 1).all() and len(marks) <= len(steps) + 1) or np.isnan(lives.end).any():
+    starts, ends = lives.entry[lives.failed], lives.end[lives.failed]
+    marks = np.unique(np.r_[starts, ends])
+    # Each failure's interval runs from one inspection to the next.
+    is_grid = (
+        2 < len(marks) <= len(ends) + 1 and (np.searchsorted(marks, ends) - np.searchsorted(marks, starts) == 1).all()
+    )
+    if lacks_events and (is_grid or np.isnan(ends).any()):
         raise InputError(message)
-    records.findings.warnings.append(f"{message} The second is assumed.")
+    if lacks_events or is_grid:
+        records.findings.warnings.append(f"{message} The second is assumed.")
 
 
 def _assembled(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
-from bayes_hazard.data.columns import naming, plain, usual_role
+from bayes_hazard.data.columns import name_words, naming, plain, usual_role
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.period import Period, make_period
@@ -33,7 +33,7 @@ from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
 
-SHORT_DAYS = 100
+LAYOUT, SHORT_DAYS = "a dated log", 100
 TIMES_UNUSED = "Times of day are not used, which matters over so few days. Give exact ages in place of dates."
 _REPLACEMENTS = ("replaced", "replacement")
 _REPLACED = {
@@ -66,14 +66,15 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
     undated = "Replacement with no date, so that the end of observation is unknown"
     log.reject(undated, replaced & np.isnan(date), lambda row: "it has no readable date")
     is_failure = events.failed & ~np.isnan(date)
-    count, cost = quantities.failures_per_row(log, is_failure, is_log=True), quantities.costs(log, is_failure)
-    is_failure &= ~_not_a_failure(log, listing) & (True if count is None else count > 0)
+    count, cost = quantities.failures_per_row(log, is_failure), quantities.costs(log, is_failure)
+    is_failure &= ~_not_a_failure(log, listing)
 
     if listing is None:
+        _pass_over_other_periods(log, date, period)
         register, owner = register_in_log(log, events, dates, period), log.component
     else:
         register, owner = read_register(listing, period), owners(log, listing)
-    log.finish("a dated log")
+    log.finish(LAYOUT)
     rows = np.flatnonzero(is_failure & (owner >= 0))
     installed = register.installed[register.component]
     findings.warn(
@@ -86,14 +87,21 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
     if log.had_times and np.nanmax(np.r_[last - first, 0]) < SHORT_DAYS:
         findings.warnings.append(TIMES_UNUSED)
 
-    rows = rows[~log.passed_over[rows]]
+    rows = rows[(~log.passed_over & (True if count is None else count > 0))[rows]]
     # A failure is at noon, but a replacement is at the end of its day, where observation ends.
     age = (date[rows] + np.where(replaced[rows], 1, 0.5) - register.installed[owner[rows]]) * day
     labels = {name: values[register.component] for name, values in register.labels.items()}
     failures = Failures(log.places[rows], owner[rows], age, replaced[rows], lambda row: day_text(date[rows[row]]))
     return assemble(
         register.places.names,
-        Windows(register.places, register.component, (first - installed) * day, (last + 1 - installed) * day, labels),
+        Windows(
+            register.places,
+            register.component,
+            (first - installed) * day,
+            (last + 1 - installed) * day,
+            labels,
+            weight=register.units,
+        ),
         failures.with_details(rows, count, cost),
         findings,
         period,
@@ -102,6 +110,14 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
         time_unit=unit,
         decimal=register.decimal,
     )
+
+
+def _pass_over_other_periods(log: Records, date: Floats, period: Period) -> None:
+    """With no register to contradict, a period simply chooses a part of the log."""
+    noon = (date + 0.5) * (period.day or 1)
+    outside = ((noon < period.begins) | (noon > period.end)) & ~log.passed_over
+    log.findings.warn("Rows outside the period of observation are left out", log.places, outside)
+    log.passed_over = log.passed_over | outside
 
 
 def find_date(log: Records) -> bool:
@@ -159,7 +175,7 @@ def _checked_events(log: Records, events: Events, has_own_windows: bool) -> Even
     index, words = pd.factorize(log.table.text(header))
     marks = np.array([_REPLACED.get(word.casefold(), -1) for word in words])[index]
     advice = f"Write yes or no, or give {naming('event', header)} and say what each word means with events= (--event)."
-    is_code = (np.bincount(index)[index] > 1)[marks < 0].any()
+    is_code = (marks < 0).sum() > 1
     how = {} if log.is_error(header).any() else {"advice": advice, "must_stop": bool(is_code)}
     log.reject(
         f"Unknown word in column {header!r}",
@@ -199,7 +215,7 @@ def _last_days(
 
 def _not_a_failure(log: Records, listing: Records | None) -> Bools:
     """Reject the rows that another column marks as cancelled, and name the columns that play no part."""
-    rejected, ignored = np.zeros(len(log.component), dtype=bool), []
+    rejected, free, ignored = np.zeros(len(log.component), dtype=bool), [], []
     in_register = set() if listing is None else set(map(plain, listing.table.headers))
     for header in log.table.headers:
         role, is_status = usual_role(header), "status" in plain(header) or plain(header) == "state"
@@ -215,9 +231,10 @@ def _not_a_failure(log: Records, listing: Records | None) -> Bools:
             )
             log.reject(f"Record that column {header!r} marks as cancelled", cancelled, cells.get, alone=True)
             rejected |= cancelled
-        is_free = header not in {*log.used, *log.conditions} and plain(header) not in in_register
-        if is_free and not is_status and (role != "event" or len(words_of(log, header)) > 1):
-            ignored.append(header)
+        if header not in {*log.used, *log.conditions} and plain(header) not in in_register:
+            free.append(header)
+            if not is_status and (role != "event" or len(words_of(log, header)) > 1):
+                ignored.append(header)
     if listing is None:
         ignored = [header for header in ignored if log.first_values(header)[1].any()]
     if ignored and not log.conditions:
@@ -230,4 +247,14 @@ def _not_a_failure(log: Records, listing: Records | None) -> Bools:
         {"count": doubts.failures_per_row_test(log.component, ~rejected)} if "count" not in log.used.values() else {}
     )
     doubts.warn_of_doubtful_columns(log, tests, only=ignored)
+    for header in free:
+        words = words_of(log, header)
+        is_flag = words <= {*YES, *NO, "s", "c"} and bool(
+            name_words(header) & {"fail", "failure", "failed", "status", "state"}
+        )
+        if len(words) > 1 and (is_flag or (words <= set(WORDS) and {FAILURE, END} <= set(map(WORDS.get, words)))):
+            log.findings.warnings.append(
+                f"{log.table.source}: column {header!r} is not used, but it may say which rows are failures. If so, "
+                f"keep those with where= (--where {header}=VALUE)."
+            )
     return rejected

@@ -51,6 +51,8 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
         youngest = np.full(len(register.names), np.inf)
         np.fmin.at(youngest, np.r_[owner[rows], register.component], np.r_[age[rows], end])
         doubts.warn_of_doubtful_columns(register, {"entry": doubts.entry_test(register.component, youngest, end)})
+    if units is None:
+        doubts.warn_of_doubtful_columns(register, {"at_risk": doubts.at_risk_test(register.component, False)})
     if count is None:
         doubts.warn_of_doubtful_columns(log, {"count": doubts.failures_per_row_test(log.component, everywhere)})
     register.finish("a register")

@@ -6,7 +6,7 @@ Unless the user names it, a column takes such a role only if its content fits it
 import numpy as np
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.columns import name_words, naming, plain, usual_role
+from bayes_hazard.data.columns import name_words, naming, plain, split_unit, usual_role
 from bayes_hazard.data.readers.doubts import are_counts, numbers_the_failures
 from bayes_hazard.data.readers.records import Records
 
@@ -31,29 +31,50 @@ def checked_counts(records: Records, values: Floats, what: str, alone: bool = Fa
     return np.where(wrong | np.isnan(values), 0, values).astype(np.intp)
 
 
-def failures_per_row(records: Records, failed: Bools, is_log: bool = False) -> Ints | None:
+def is_measure(header: str) -> bool:
+    """A header with a unit, such as `freq (Hz)`, is not that of a number of things."""
+    return split_unit(header)[1] is not None
+
+
+def failures_per_row(records: Records, failed: Bools) -> Ints | None:
     def fits(header: str, values: Floats) -> bool:
-        if not are_counts(values[failed]):
+        if plain(header) in VAGUE_COUNTS or is_measure(header) or np.isnan(values[failed]).all():
             return False
-        is_numbering = numbers_the_failures(values, records.component, failed)
-        if plain(header) in VAGUE_COUNTS:
-            return not (is_log or is_numbering) and np.nanmin(values[failed]) == 1
-        if is_numbering and not (plain(header) == "count" and (~failed).any() and not values[~failed].any()):
-            records.findings.warnings.append(
-                f"{records.table.source}: column {header!r} seems to number each component's failures, so each row "
-                f"counts as one. If it says how many there were on that row, give {naming('count', header)}."
-            )
-            return False
-        return True
+        # A count of failures has no place on the other rows of a component that fails.
+        has_failed = (np.bincount(records.component, failed) > 0)[records.component]
+        is_on_ends = (values > 1)[~failed & has_failed].any()
+        is_only_on_failures = plain(header) == "count" and (~failed).any() and not values[~failed].any()
+        is_numbering = numbers_the_failures(values, records.component, failed) and not is_only_on_failures
+        is_trait = (
+            usual_role(header) == "count"
+            and failed.all()
+            and np.nanmin(values) > 1
+            and not records.first_values(header)[1].any()
+        )
+        if are_counts(values[failed]) and not (is_on_ends or is_numbering or is_trait):
+            return True
+        records.findings.warnings.append(
+            f"{records.table.source}: column {header!r} does not seem to count each row's own failures, so each row "
+            f"counts once. If it does, give {naming('count', header)}. "
+            f"If it is the number of units at risk, give {naming('at_risk', header)}."
+        )
+        records.questioned.add(header)
+        return False
 
     if records.adopt("count", "failures", fits=fits) is None:
         return None
     return whole_numbers(records, "count", "failures", failed & ~records.passed_over, alone=True)
 
 
-def units_at_risk(records: Records, needed: Bools | None = None) -> Floats | None:
+def units_at_risk(records: Records, needed: Bools | None = None, rows_are_counts: bool = False) -> Floats | None:
     """A value for each row, or NaN for a blank where it is not `needed`."""
-    if records.adopt("at_risk", fits=lambda _, values: bool((values > 0).any()), also_label=True) is None:
+
+    def fits(header: str, values: Floats) -> bool:
+        # Beside single failures, `units` and `systems` are as often a property of the component.
+        is_vague = plain(header) in ("units", "systems") and not rows_are_counts
+        return bool((values > 0).any()) and not (is_vague or is_measure(header))
+
+    if records.adopt("at_risk", fits=fits, also_label=True) is None:
         return None
     (units,) = records.numbers("at_risk", needed=needed)
     records.reject("Negative number of units at risk", units < 0, lambda row: f"{units[row]:.10g}")
@@ -64,7 +85,13 @@ def costs(records: Records, failed: Bools) -> Floats | None:
     """NaN marks a cost that is not known. No rate depends on it, so its row is still used."""
     if (header := records.adopt("cost", fits=has_numbers, also_label=True)) is None:
         return None
-    if (values := records.peek(header)) is None:
+    if header in records.unsettled and "cost" not in records.options.columns:
+        records.findings.warnings.append(
+            f"{records.table.source}: the costs under {header!r} are not read, because their decimal mark is not "
+            "clear. Give it with decimal='.' or ',' (--decimal)."
+        )
+        return None
+    if (values := records.peek(header)) is None or header in records.unsettled:
         (values,) = records.numbers("cost", needed=np.zeros(len(failed), dtype=bool))
     unknown = np.isnan(values) & failed & ~records.passed_over
     records.findings.warn(f"Some failures have no readable cost under {header!r}", records.places, unknown)
@@ -95,6 +122,10 @@ def adopt_limit(records: Records, role: str, *aliases: str, ages: Floats, side: 
 
     def fits(header: str, values: Floats) -> bool:
         is_dated = "date" in name_words(header) or (usual_role(header) == "observed_to" and "obs" not in plain(header))
+        # On a component's only row, `start` and `end` may be those of a repair.
+        is_vague = usual_role(header) in ("start", "end") and plain(split_unit(header)[0]) != "entry"
+        if is_vague and (len(records.names) == len(values) or records.first_values(header)[1].any()):
+            return False
         compared = ~np.isnan(values) & ~np.isnan(ages)
         return not is_dated and bool(2 * (side * (values - ages) >= 0).sum() >= compared.sum())
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from bayes_hazard.data.combine import combine
@@ -12,6 +13,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings, write_set_aside
 from bayes_hazard.data.readers.layouts import read_content
+from bayes_hazard.data.readers.log import LAYOUT as LOG
 from bayes_hazard.data.readers.sources import load_content
 from bayes_hazard.errors import DataWarning, InputError, warn
 from bayes_hazard.files import PathLike, check_not_input
@@ -114,6 +116,12 @@ class Reader:
 
     def combined(self, readings: Sequence[Findings]) -> FailureData:
         parts = [self.read(source, findings) for source, findings in zip(self.sources, readings, strict=True)]
+        logs = [part for part in parts if [each.layout for each in part.readings] == [LOG]]
+        if len(logs) > 1 and pd.Index(np.concatenate([part.components for part in logs])).has_duplicates:
+            raise InputError(
+                "These logs share components, and with no register each would give them ages of its own. Join them "
+                "into one table."
+            )
         return parts[0] if len(parts) == 1 else combine(parts)
 
     def write_set_aside(self, readings: list[Findings]) -> list[str]:

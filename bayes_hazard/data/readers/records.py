@@ -12,7 +12,16 @@ import pyarrow
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.columns import find_column, how_to_name, is_unit, plain, split_unit, usual_role
+from bayes_hazard.data.columns import (
+    SECONDARY_ROLES,
+    find_column,
+    how_to_name,
+    is_unit,
+    naming,
+    plain,
+    split_unit,
+    usual_role,
+)
 from bayes_hazard.data.dates import TIME_OF_DAY, to_days
 from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.data.options import ReadOptions
@@ -34,6 +43,7 @@ _TOTALS = [
     for case in (str.lower, str.upper, str.title, str.capitalize)
     for colon in ("", ":")
 ]
+_SUMMED = ("failures", "count", "exposure", "cost", "shipped", "returns")
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 # An open end of an interval may be written as infinity.
 _BLANKS = ("", "NA", "*", "-", "inf", "Inf", "INF", "-inf", "-Inf", "Infinity", "∞")
@@ -56,6 +66,10 @@ class Records:
         self.used: dict[str, str] = {}
         self.also_labels, self.conditions, self.kept_labels = set[str](), set[str](), list[str]()
         self.notes: list[str] = []
+        # The columns whose doubtful content has had its warning.
+        self.questioned = set[str]()
+        # Those whose decimal mark is in doubt.
+        self.unsettled = set[str]()
         # The failures that `where=` leaves out, while it keeps their components.
         self.passed_over = np.zeros(len(table.line), dtype=bool)
         self._duration_unit: str | None = None
@@ -68,10 +82,16 @@ class Records:
         if role in (named := {**self.options.columns, **self.inferred}):
             return named[role] != ""
         taken = {plain(str(header)) for header in named.values()}
-        return any(usual_role(header) == role and plain(header) not in taken for header in self.table.headers)
+        return any(usual_role(header) == role and plain(header) not in taken for header in self._headers_for(role))
+
+    def _headers_for(self, role: str) -> list[str]:
+        """A column that the user keeps as a label takes no optional role by its name alone."""
+        if role not in SECONDARY_ROLES or role in self.options.columns or role in self.inferred:
+            return self.table.headers
+        return [header for header in self.table.headers if plain(header) not in map(plain, self.options.labels or ())]
 
     def find(self, role: str) -> str | None:
-        return find_column(role, self.table.headers, {**self.options.columns, **self.inferred}, self.table.source)
+        return find_column(role, self._headers_for(role), {**self.options.columns, **self.inferred}, self.table.source)
 
     def find_any(self, role: str) -> bool:
         """Like `has`, but a column that the user named must be in this very table."""
@@ -103,8 +123,12 @@ class Records:
         if role not in self.options.columns and role not in self.inferred:
             usual = [header for header in self.unclaimed_headers() if usual_role(header) in (role, *aliases)]
             numeric = {each: values for each in usual if (values := self.peek(each)) is not None}
-            # Cells that a workbook could not compute show nothing, and must be refused rather than passed over.
-            fitting = [each for each, values in numeric.items() if self.is_error(each).any() or fits(each, values)]
+            # Cells that a workbook could not compute, or whose mark is in doubt, must be refused, not passed over.
+            fitting = [
+                each
+                for each, values in numeric.items()
+                if self.is_error(each).any() or each in self.unsettled or fits(each, values)
+            ]
             fitting = [header for header in fitting if plain(split_unit(header)[0]) == plain(role)] or fitting
             if not fitting:
                 return None
@@ -228,7 +252,9 @@ class Records:
                 cells, self.decimal or decimal_mark(replace(self.table, cells=cells.to_frame()), [header])
             )
         except InputError:
-            return None
+            # This guess serves only to judge the column. Using it in a role asks for the mark.
+            self.unsettled.add(header)
+            return np.fmax(to_numbers(cells, "."), to_numbers(cells, ","))
 
     def numbers(self, *roles: str, alone: Bools | None = None, needed: Bools | None = None) -> list[Floats]:
         """These columns' values. They share one decimal mark.
@@ -348,11 +374,13 @@ class Records:
     def refuse_other_roles(self, *roles: str) -> None:
         """Keeping such a column as a mere label would lose what it says about the windows or failures."""
         for header in self.unclaimed_headers():
-            if usual_role(header) in roles:
+            if (role := usual_role(header)) in roles:
+                here = {"start": "entry", "end": "observed_to", "failures": "count"}.get(str(role))
+                advice = f" If it is the {here} of each record, give {naming(here, header)}." if here else ""
                 raise InputError(
-                    f"{self.table.source}: column {header!r} looks like the {usual_role(header)} of another layout, "
-                    "and cannot be used with these columns. If it has a role here, name it with columns= (--column "
-                    f"ROLE=NAME). Only if it says nothing of ages or failures, {self.as_label(header)}."
+                    f"{self.table.source}: column {header!r} looks like the {role} of another layout, and cannot be "
+                    f"used as it stands.{advice} Only if it says nothing of the time at risk or the number of "
+                    f"failures, {self.as_label(header)}."
                 )
 
     def finish(self, layout: str) -> None:
@@ -360,6 +388,11 @@ class Records:
         if unused := [role for role, name in self.options.columns.items() if name and self.find(role) not in self.used]:
             raise InputError(
                 f"A column is named as the {unused[0]}, but as {layout}, {self.table.source} has no such role."
+            )
+        for header in self.table.merged & {each for each, role in self.used.items() if role in _SUMMED}:
+            self.findings.warnings.append(
+                f"{self.table.source}: column {header!r} has merged cells, whose value counts once for each of their "
+                "rows. If it is their total, give it a row of its own."
             )
         others = {**dict.fromkeys(self.conditions, "where"), **dict.fromkeys(self.kept_labels, "label")}
         columns = {header: self.used.get(header) or others.get(header, "unused") for header in self.table.headers}

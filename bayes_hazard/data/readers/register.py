@@ -13,8 +13,9 @@ from bayes_hazard.data.columns import name_words, naming, plain, usual_role
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
 from bayes_hazard.data.period import Period
 from bayes_hazard.data.problems import Places
+from bayes_hazard.data.readers import doubts
 from bayes_hazard.data.readers.event_words import END, START, Events
-from bayes_hazard.data.readers.quantities import has_numbers, of_each_component
+from bayes_hazard.data.readers.quantities import has_numbers, of_each_component, units_at_risk
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
@@ -34,6 +35,7 @@ class Register(NamedTuple):
     installed : the day of age 0, for each component.
     observed_from, observed_to : the first and the last day of each window.
     labels : each label's value for each component.
+    units : the number of units that each row stands for.
     """
 
     places: Places
@@ -43,6 +45,7 @@ class Register(NamedTuple):
     observed_to: Floats
     labels: Mapping[str, NDArray[Any]]
     decimal: str | None
+    units: Floats | None = None
 
 
 def read_register(records: Records, period: Period) -> Register:
@@ -50,7 +53,13 @@ def read_register(records: Records, period: Period) -> Register:
         dates = records.days({"installed": True, "observed_from": False, "observed_to": False})
     else:
         dates = _dates_from_ages(records, age_role, period)
-    _refuse_unused_dates(records)
+    if records.has("installed") and records.adopt("entry", fits=has_numbers, also_label=True):
+        entered = dates["installed"] + _ages_in_days(
+            records, "entry", needed=np.zeros(len(records.component), dtype=bool)
+        )
+        dates["observed_from"] = np.fmax(dates["observed_from"], entered)
+    units = units_at_risk(records)
+    refuse_unused_dates(records)
     refuse_future_ends(dates["observed_to"], records.places, period)
     installed = np.full(len(records.names), np.nan)
     installed[records.component[::-1]] = dates["installed"][::-1]
@@ -60,6 +69,8 @@ def read_register(records: Records, period: Period) -> Register:
         "One name with two installation dates", differs, lambda row: f"an earlier row has {day_text(own[row])}"
     )
     labels = records.component_labels()
+    if units is None:
+        doubts.warn_of_doubtful_columns(records, {"at_risk": doubts.at_risk_test(records.component, False)})
     records.finish("a register")
     return Register(
         records.places,
@@ -69,6 +80,7 @@ def read_register(records: Records, period: Period) -> Register:
         dates["observed_to"],
         labels,
         records.decimal,
+        units,
     )
 
 
@@ -88,12 +100,20 @@ def _age_role(records: Records) -> str | None:
     return None
 
 
+def _ages_in_days(records: Records, role: str, needed: Bools | None = None) -> Floats:
+    header, (ages,) = records.require(role), records.numbers(role, needed=needed)
+    if (unit := records.unit_of(header)) not in HOURS_IN:
+        raise InputError(
+            f"{records.table.source}: give the unit of {header!r} with time_unit= (--time-unit): {', '.join(HOURS_IN)}."
+        )
+    records.reject("Negative age", ages < 0, lambda row: f"{ages[row]:.10g}")
+    records.notes.append(f"{header!r} is in {unit}.")
+    return ages * HOURS_IN[str(unit)] / 24
+
+
 def _dates_from_ages(records: Records, role: str, period: Period) -> dict[str, Floats]:
     header, source, at_entry = records.require(role), records.table.source, role == "entry"
-    (ages,) = records.numbers(role)
-    if (unit := records.unit_of(header)) not in HOURS_IN:
-        raise InputError(f"{source}: give the unit of {header!r} with time_unit= (--time-unit): {', '.join(HOURS_IN)}.")
-    records.reject("Negative age", ages < 0, lambda row: f"{ages[row]:.10g}")
+    ages = _ages_in_days(records, role)
     limits = [each for each in ("observed_from", "observed_to") if records.find(each) != header]
     dates = dict.fromkeys(("observed_from", "observed_to"), ages * np.nan) | records.days(dict.fromkeys(limits, False))
     anchor, common = "observed_from" if at_entry else "observed_to", period.begins if at_entry else period.end
@@ -103,10 +123,10 @@ def _dates_from_ages(records: Records, role: str, period: Period) -> dict[str, F
             f"{source}: {header!r} is the age at the {'start' if at_entry else 'end'} of observation, so the date of "
             f"that is needed. Give {anchor}= (--{anchor.replace('_', '-')})."
         )
-    records.notes.append(f"{header!r} is the age in {unit} at the {'start' if at_entry else 'end'} of observation.")
+    records.notes.append(f"{header!r} is the age at the {'start' if at_entry else 'end'} of observation.")
     if at_entry:
         dates["observed_from"] = days
-    return dates | {"installed": days - ages * HOURS_IN[str(unit)] / 24}
+    return dates | {"installed": days - ages}
 
 
 def refuse_future_ends(stated: Floats, places: Places, period: Period) -> None:
@@ -121,7 +141,7 @@ def refuse_future_ends(stated: Floats, places: Places, period: Period) -> None:
         )
 
 
-def _refuse_unused_dates(register: Records) -> None:
+def refuse_unused_dates(register: Records) -> None:
     """As a mere label, a date of removal would leave its component under observation."""
     for header in register.unclaimed_headers():
         named = usual_role(header) in ("start", "end", "replaced") or "date" in name_words(header)
@@ -163,13 +183,17 @@ def register_in_log(log: Records, events: Events, dates: Mapping[str, Floats], p
     if "installed" in dates:
         log.reject("Missing installation date", np.isnan(own["installed"])[component], lambda row: "no row has one")
     else:
-        own["installed"] = _assumed_starts(log, date, own["observed_from"], period)
+        has_ages = log.adopt("entry", fits=has_numbers) is not None
+        own["installed"] = _assumed_starts(log, date, own["observed_from"], period, has_ages)
+        if has_ages:
+            own["observed_from"] = own["installed"]
+            own["installed"] = own["installed"] - of_each_component(log, "entry", _ages_in_days(log, "entry"))
     if not np.isfinite(period.end):
         last, is_early = _own_edges(component, -date)
         own["observed_to"] = np.where(is_early & np.isnan(own["observed_to"]), -last, own["observed_to"])
         _warn_of_own_edges(log, own["observed_to"], is_early & (own["observed_to"] == -last), "end")
     labels = log.component_labels(strict=False)
-    _warn_of_unused_dates(log, "installed" in dates)
+    _warn_of_unused_dates(log, bool({"installed", "entry"} & set(log.used.values())))
     first_rows = np.unique(component, return_index=True)[1]
     refuse_future_ends(own["observed_to"], log.places[first_rows], period)
     return Register(
@@ -183,7 +207,7 @@ def register_in_log(log: Records, events: Events, dates: Mapping[str, Floats], p
     )
 
 
-def _assumed_starts(log: Records, date: Floats, stated: Floats, period: Period) -> Floats:
+def _assumed_starts(log: Records, date: Floats, stated: Floats, period: Period, has_ages: bool) -> Floats:
     is_given = bool(np.isfinite(period.begins))
     common = round(period.begins / (period.day or 1)) if is_given else np.nanmin(date)
     first, is_late = _own_edges(log.component, date)
@@ -194,10 +218,13 @@ def _assumed_starts(log: Records, date: Floats, stated: Floats, period: Period) 
         else f", {day_text(common)}"
         + ("" if is_given else ", which is the log's first date; observed_from= (--observed-from) sets another")
     )
-    log.findings.warnings.append(
-        f"With no installation dates, age is counted from the start of observation{when}. A trend with age is then "
-        "one with the calendar too."
-    )
+    if has_ages:
+        log.findings.warnings.append(f"The ages at entry are taken to be those at the start of observation{when}.")
+    else:
+        log.findings.warnings.append(
+            f"With no installation dates, age is counted from the start of observation{when}. A trend with age is then "
+            "one with the calendar too."
+        )
     _warn_of_own_edges(log, first, is_late, "start")
     return np.where(np.isnan(stated), np.where(is_late, first, common), stated)
 
@@ -226,7 +253,15 @@ def _warn_of_own_edges(log: Records, days: Floats, moved: Bools, edge: str) -> N
 
 def _warn_of_unused_dates(log: Records, has_installed: bool) -> None:
     for header in log.unclaimed_headers():
-        if header in log.kept_labels and log.looks_dated(header):
+        tells_age = name_words(header) & {"age", "installed", "built", "vintage", "commissioned", "year"}
+        if header in log.kept_labels and not has_installed and tells_age and not log.looks_dated(header):
+            log.findings.warnings.append(
+                f"{log.table.source}: column {header!r} is only a label, but may tell how old the components are. "
+                "If it is "
+                f"the age at the start of observation, give {naming('entry', header)}. "
+                "A year must be written as a date."
+            )
+        elif header in log.kept_labels and log.looks_dated(header):
             first = "observed_from" if has_installed else "installed"
             log.findings.warnings.append(
                 f"{log.table.source}: column {header!r} has one date for each component, but is only a label. If it is "

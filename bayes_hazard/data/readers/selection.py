@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Bools
-from bayes_hazard.data.columns import find_column, name_words
-from bayes_hazard.data.readers.event_words import Events
+from bayes_hazard.data.columns import find_column, name_words, naming
+from bayes_hazard.data.readers.event_words import Events, events_option
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.display import counted, listed
 from bayes_hazard.errors import InputError
 
-_OF_FAILURES = {"mode", "cause", "failure", "fault", "defect", "mechanism", "symptom", "reason", "severity"}
+OF_FAILURES = {"mode", "cause", "failure", "fault", "defect", "mechanism", "symptom", "reason", "severity"}
 _NO_VALUE = {"", "-", "none", "na", "n/a", "censored", "suspended", "survived", "running", "ok"}
 _MOST_LISTED = 8
 
@@ -34,8 +34,13 @@ def select(records: Records, events: Events, rows: Literal["events", "windows"])
         if rows == "events":
             matches = (np.bincount(records.component, matches) > 0)[records.component]
         advice = ""
-        if events.failed.all() and rows == "windows":
-            advice = " If the column is the cause of failure, that is wrong: fit each cause with fit_causes (--cause)."
+        if events.header is None and header not in records.used:
+            others = "end" if rows == "windows" else "failure"
+            meanings = dict.fromkeys(records.options.where[name], "failure") | {"*": others}
+            advice = (
+                " If the column describes the failures, and the others were at risk of them too, that is wrong: also "
+                f"give {naming('event', header)} and {events_option(meanings)}."
+            )
         _report(records, header, ~matches, f"Their time under observation is left out too.{advice}")
         kept &= matches
     records.keep(kept)
@@ -46,6 +51,8 @@ def matching_rows(records: Records, name: str, header: str | None = None) -> tup
     """The header that a condition names, and the rows that meet it, whatever their letter case."""
     table, wanted = records.table, records.options.where[name]
     header = header or str(find_column("where", table.headers, {"where": name}, table.source))
+    if (broken := records.is_error(header)).any():
+        raise InputError(f"{table.source}: where= cannot judge {table.text(header)[broken].iloc[0]}. Correct it first.")
     index, words = pd.factorize(table.text(header))
     folded = words.str.casefold()
     if absent := [value for value in wanted if value.casefold() not in folded]:
@@ -81,11 +88,12 @@ def _describes_failures(records: Records, header: str, events: Events, rows_are_
     filled, failed = (cells != "").to_numpy(), events.failed
     if rows_are_events and records.first_values(header)[1].any():
         return True
-    of_others, is_named = set(cells[~failed].unique()), bool(name_words(header) & _OF_FAILURES)
+    of_others, is_named = set(cells[~failed].unique()), bool(name_words(header) & OF_FAILURES)
     if of_others and of_others <= _NO_VALUE:
         # A component's label may be written on only one of its rows.
         return is_named or not (rows_are_events and (failed & ~filled).any())
-    return is_named and not of_others & set(cells[failed].unique())
+    of_failures = set(cells[failed].unique())
+    return (is_named or len(of_others) == 1 < len(of_failures)) and not of_others & of_failures
 
 
 def _report(records: Records, header: str, rows: Bools, consequence: str) -> None:

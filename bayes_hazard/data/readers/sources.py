@@ -49,6 +49,11 @@ class Content(NamedTuple):
             raise InputError(
                 f"{self.name} has records on the sheets {', '.join(map(repr, self.tables))}{wrong}. Choose one with "
                 f"{option}= (--{option.replace('_', '-')})."
+                + (
+                    " If one is a register, name that with register_sheet= (--register-sheet)."
+                    if option == "sheet"
+                    else ""
+                )
             )
         return found[0]
 

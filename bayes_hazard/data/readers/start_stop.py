@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.readers import quantities
+from bayes_hazard.data.readers import doubts, quantities
 from bayes_hazard.data.readers.event_words import END, FAILURE, REPLACED, find_events, reject_unknown
 from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, name_components
 from bayes_hazard.data.readers.records import Records
@@ -40,6 +40,13 @@ def read_start_stop(records: Records) -> FailureData:
     rows = ~instant | ~watched[component]
 
     labels = {name: values[rows] for name, values in records.row_labels().items()}
+    tests = {
+        "count": doubts.failures_per_row_test(component, events.failed),
+        "at_risk": doubts.at_risk_test(component, False),
+    }
+    doubts.warn_of_doubtful_columns(
+        records, {role: test for role, test in tests.items() if role not in records.used.values()}
+    )
     attributes = records.attributes("start", "end")
     records.finish(LAYOUT)
     return assemble(

@@ -29,7 +29,8 @@ ERROR_CELL = r"(?:#\S*|Err:\d+|a formula with no stored value) in cell [A-Z]+[0-
 class Table:
     """Cells are stripped text, empty where missing, except in columns that came typed as numbers or durations.
 
-    If it `has_errors`, some cells are a workbook's that hold no value. Their text is an `ERROR_CELL`.
+    If it `has_errors`, some cells are a workbook's that hold no value. Their text is an `ERROR_CELL`. `merged` names
+    the columns with cells that span several rows.
     """
 
     source: str
@@ -38,6 +39,7 @@ class Table:
     line_word: str = "line"
     delimiter: str | None = None
     has_errors: bool = False
+    merged: frozenset[str] = frozenset()
 
     @property
     def headers(self) -> list[str]:
@@ -82,7 +84,8 @@ def from_sheet(sheet: Sheet, source: str, named: Collection[str]) -> Table | Non
     if not any(cell.strip() for row in body for cell in row):
         return None
     table = _tidy(source, rows[top], _columns(pd.DataFrame(body, dtype="str")), top + 2 + np.arange(len(body)), "row")
-    return replace(table, has_errors=bool(sheet.errors))
+    spanning = {column for first, column, last in sheet.merged if top < first < last and column < len(rows[top])}
+    return replace(table, has_errors=bool(sheet.errors), merged=frozenset(rows[top][each].strip() for each in spanning))
 
 
 def from_text(text: bytes, source: str, named: Collection[str], comment: str) -> Table | None:
