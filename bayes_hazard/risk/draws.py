@@ -75,6 +75,11 @@ def check_fit(fit: object) -> Fit[Any]:
             )
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     warn(fit.warnings)
+    if fit.data.n_failures > 2 and not fit.data.has_counts and fit.data.is_replacement.all():
+        warn(
+            "No component in the records was repaired, but this answer lets each fail again and again. For items that "
+            "fail once it is too high: use lifetimes.fit, and its survival(age + period, given=age)."
+        )
     return fit
 
 
