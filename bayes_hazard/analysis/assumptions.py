@@ -50,6 +50,8 @@ def check_assumptions(fits: Mapping[str, MLE], level: float, seed: int) -> Assum
     for name, fit in fits.items():
         found.attempt(f"form: {name}", checks.form_of_hazard, fit, **simulated)
     fit = fits[found.first_that_fits(fits)]
+    if data.window_counted.all() and data.has_ages:
+        found.attempt("counts", checks.goodness_of_fit, fit, **simulated)
     found.attempt("calendar_time", checks.calendar_time, fit)
     found.attempt("trend", checks.trend, fit)
     found.attempt("common_beta", checks.common_beta, fit, level=level, **simulated)

@@ -174,7 +174,9 @@ def _check_comparable(posterior: object, mle: object) -> None:
         raise InputError("The two fits are of different data.")
     if (first.form.name, first.form.settings) != (second.form.name, second.form.settings):
         raise InputError(f"The two fits have different forms: {first.form!r}, and {second.form!r}.")
-    if (first.design.names, first.design.offset) != (second.design.names, second.design.offset):
+    # The MLE has no coefficient for a category with no failures.
+    has_same_terms = first.design.names == second.design.names or first.design.formula == second.design.formula
+    if not has_same_terms or first.design.offset != second.design.offset:
         raise InputError("The two fits have different covariates or offsets.")
     # A completely pooled posterior can stand beside one rate for all, or beside each group's own.
     is_lumped = not (first.grouping.modelled_levels or second.grouping.levels)

@@ -42,14 +42,14 @@ class Conclusion:
             if posterior.likelihood == "conditional" or not self.assumptions.fails("common_rate"):
                 return posterior
             data = estimates_of(posterior).weighted_data()
-            method: Method = "exact" if len(posterior.form.axes) == 1 else "nuts"
+            method: Method = "exact" if len(posterior.form.axes) == 1 else posterior.method  # type: ignore[assignment]
             return fit_bayes(data, posterior.form, "conditional", method=method, seed=posterior.seed)
 
         with collected_warnings():
             return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
 
     def _headline(self) -> str:
-        answer, failed = self._answer(), sum(map(self.assumptions.fails, _ASSUMPTIONS))
+        answer, failed = self._answer(), sum(map(self.assumptions.fails, [*_ASSUMPTIONS, "counts"]))
         if not self.fitting:
             return f"No form tried fits the records. Taken as they are: {answer[0].lower()}{answer[1:]}."
         if failed:
@@ -109,6 +109,7 @@ class Conclusion:
         """What the tests of the assumptions found, then the checks of the posterior that failed."""
         checks = self.assumptions.checks
         names = _ASSUMPTIONS | {f"form: {name}": f"the {form_title(name)} form" for name in self.all}
+        names |= {"counts": "Poisson scatter of the counts"} if "counts" in checks else {}
         made = {words: checks[name] for name, words in names.items() if name in checks}
         held = [words for words, check in made.items() if check.holds]
         sentences = [f"The records are consistent with {listed(held)}."] if held else []

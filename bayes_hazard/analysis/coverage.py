@@ -228,6 +228,6 @@ class _Study:
         if posterior.method == "exact":
             return posterior
         posterior, notes = sampled(posterior)
-        self.n_diverged += bool(posterior.diagnostics and posterior.diagnostics.divergences)
+        self.n_diverged += bool(getattr(posterior.diagnostics, "divergences", 0))
         self.notes |= dict.fromkeys(notes)
         return posterior

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_hazard.analysis import psis
 from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.bayes import psis
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import Tabular, form_title, listed

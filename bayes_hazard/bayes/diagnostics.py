@@ -1,9 +1,11 @@
-"""Whether a run of the sampler can be believed."""
+"""Whether a posterior's draws can be believed."""
 
 from dataclasses import dataclass
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+# With fewer effective draws, a wide band's ends can be off by more than 5%.
+MIN_EFFECTIVE_DRAWS, MAX_PARETO_K = 1400, 0.7
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,23 @@ class Diagnostics:
 
     def __str__(self) -> str:
         return f"R-hat {self.max_rhat:.3f}, bulk ESS {self.min_ess_bulk:.0f}, {self.divergences} divergence(s)"
+
+
+@dataclass(frozen=True)
+class ImportanceDiagnostics:
+    """Of the weights that correct the laplace method: their tail's Pareto shape, and the draws that they are worth."""
+
+    pareto_k: float
+    effective_draws: float
+
+    def _problems(self) -> list[str]:
+        # Where the weights are all but equal, the shape of their tail says little, so it only raises the bar.
+        if self.effective_draws >= MIN_EFFECTIVE_DRAWS * (1 if self.pareto_k <= MAX_PARETO_K else 3):
+            return []
+        return [
+            f"The laplace method could not correct its approximation of this posterior ({self}). Do not rely on this "
+            "result: use method='nuts' (--method nuts)."
+        ]
+
+    def __str__(self) -> str:
+        return f"importance sampling, Pareto k {self.pareto_k:.2f}, {self.effective_draws:.0f} effective draws"

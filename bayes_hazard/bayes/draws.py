@@ -141,7 +141,11 @@ def prior_draws(model: Model, priors: ModelPriors, size: int, seed: int) -> Draw
     for axis, prior in zip((*model.form.coordinates, RATE_AXIS), (*priors.beta, priors.rate), strict=True):
         if prior is None:
             draws.values["rate"] = [np.log(draws.spread("rate", 0) ** -2 / population["population_beta"])]
-        elif rates_stand_alone(model) if axis is RATE_AXIS else grouping.pooling == "none" and grouping.beta_varies:
+        elif (
+            rates_stand_alone(model)
+            if axis is RATE_AXIS
+            else grouping.pooling == "none" and axis.name in grouping.varying
+        ):
             draws.values[axis.name] = [None, prior.axis.coordinate_on(axis, prior.draw(rng, (size, n_groups)))]
         else:
             draws.values[axis.name] = [prior.axis.coordinate_on(axis, prior.draw(rng, (size, 1)))]

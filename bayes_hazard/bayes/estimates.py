@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.credible_region import credible_region
-from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines.exact import Quadrature
 from bayes_hazard.bayes.marginal import Marginal
@@ -36,7 +36,7 @@ class PosteriorEstimates(Estimates):
     seed: int
     sampler: SamplerOptions
     sampled: Draws | None = None
-    diagnostics: Diagnostics | None = None
+    diagnostics: Diagnostics | ImportanceDiagnostics | None = None
     sample_stats: Any = None
 
     @property
@@ -137,6 +137,7 @@ class PosteriorEstimates(Estimates):
         rows = np.c_[[median, sd, lower, upper, mean], [rate.estimate, rate_sd, rate.lower, rate.upper, rate.mean]]
         names = [*self.model.parameter_names, "lambda0"]
         table = pd.DataFrame(rows.T, names, ["estimate", "sd", "lower", "upper", "mean"])
+        table = table.drop(self.model.form.latent_parameters)
         warn([NO_MOMENT] if table["sd"].isna().any() else [])
         return table
 

@@ -4,7 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Literal, TypeVar
 
+from numpy.typing import ArrayLike
+
 from bayes_hazard.bayes import cautions
+from bayes_hazard.bayes.engines import laplace
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.model_priors import make_priors
 from bayes_hazard.bayes.posterior import Posterior
@@ -18,8 +21,8 @@ from bayes_hazard.model.groups import pooled_groups
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 
 _Estimates = TypeVar("_Estimates", bound=PosteriorEstimates)
-Method = Literal["nuts", "exact"]
-METHODS = ("nuts", "exact")
+Method = Literal["nuts", "exact", "laplace"]
+METHODS = ("nuts", "exact", "laplace")
 
 
 def fit_bayes(
@@ -44,12 +47,14 @@ def fit_bayes(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool = True,
+    knots: ArrayLike | None = None,
 ) -> Posterior:
     """The posterior of the hazard λ₀·h(t; β).
 
     Parameters
     ----------
-    form, covariates, offset, t0, center : as in `fit_mle`.
+    form, covariates, offset, t0, center, knots : as in `fit_mle`. The forms `threshold` and `spline` have a posterior
+        only, and a spline takes `knots` too.
     likelihood : `full`; or `conditional`, where β comes from the conditional likelihood alone, and λ₀ given β from
         the total count.
     group : a label such as `"plant"`, or a nesting such as `["plant", "component"]`.
@@ -59,6 +64,7 @@ def fit_bayes(
     correlated : whether a group's rate and β may be correlated.
     population : of the rates: `lognormal` (the default) or `gamma`.
     method : `nuts` samples the PyMC model. `exact` integrates numerically, for forms with at most one parameter.
+        `laplace` corrects a normal approximation by importance sampling, with no compiling, and warns if it cannot.
     priors : `default`; `flat` in β and log λ₀; or a `Priors`.
     seed : repeats a run. Without one, a seed is chosen and recorded.
     draws, chains : the size of `idata`.
@@ -74,7 +80,7 @@ def fit_bayes(
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
-    shape, seed = make_form(form, data, t0, center), resolve_seed(seed)
+    shape, seed = make_form(form, data, t0, center, knots), resolve_seed(seed)
     grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population)
     model = describe_model(data, shape, likelihood, grouping, covariates, offset)
     tuning = given_options({"tune": tune, "target_accept": target_accept})
@@ -83,8 +89,10 @@ def fit_bayes(
         if not model.is_one_population:
             raise InputError(
                 "The exact method integrates over one β and one λ₀, so it takes no covariates and no groups that "
-                "differ: use nuts."
+                "differ: use nuts or laplace."
             )
+    if method == "laplace" and tuning:
+        raise InputError(f"The laplace method runs no Markov chain, so it takes no {' or '.join(tuning)}.")
     size = {"draws": draws, "chains": chains, "progress": progress}
     sampler = sampler_for(data.n_failures, 0.95 if grouping.modelled_levels else 0.9, size | tuning)
     estimates = PosteriorEstimates(model, method, make_priors(model, priors), seed, sampler)
@@ -93,12 +101,15 @@ def fit_bayes(
     notes += cautions.of_records(estimates)
     notes += cautions.of_conflict(estimates) if model.is_one_population else cautions.of_groups(model)
     return Posterior(
-        estimates, issued_warnings(estimates, notes + shape.record_cautions(data) + model.design.origin_cautions())
+        estimates, issued_warnings(estimates, notes + shape.record_cautions(data) + model.design.cautions())
     )
 
 
 def sampled(posterior: _Estimates) -> tuple[_Estimates, list[str]]:
-    """The posterior with its draws from NUTS, and any warnings about how they were made."""
+    """The posterior with its draws, and any warnings about how they were made."""
+    if posterior.method == "laplace":
+        drawn, diagnostics = laplace.sample(posterior.model, posterior.priors, posterior.n_draws, posterior.seed)
+        return replace(posterior, sampled=drawn, diagnostics=diagnostics), []
     from bayes_hazard.bayes.engines.sampling import sample
 
     draws, run = sample(posterior.model, posterior.priors, posterior.sampler, posterior.seed)
@@ -114,6 +125,8 @@ def issued_warnings(posterior: PosteriorEstimates, notes: list[str]) -> tuple[st
 
 def check_exact(form: str, n_parameters: int, sampler_options: Collection[str]) -> None:
     if n_parameters > 1:
-        raise InputError(f"The exact method takes at most one parameter, and {form} has {n_parameters}: use nuts.")
+        raise InputError(
+            f"The exact method takes at most one parameter, and {form} has {n_parameters}: use nuts or laplace."
+        )
     if sampler_options:
         raise InputError(f"The exact method does not sample, so it takes no {' or '.join(sampler_options)}.")

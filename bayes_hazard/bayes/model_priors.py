@@ -72,7 +72,8 @@ class ModelPriors:
         grouping, described = model.grouping, {}
         whose = "typical " if grouping.has_typical_group else "each group's "
         for name, prior in zip(model.form.parameter_names, self.beta, strict=True):
-            described[f"{whose}{name}" if name in grouping.varying else name] = prior.description
+            if name not in model.form.latent_parameters:
+                described[f"{whose}{name}" if name in grouping.varying else name] = prior.description
         if self.rate is not None:
             whose = "mean " if grouping.population == "gamma" else whose
             whose = "each group's " if rates_stand_alone(model) else whose if grouping.rate_varies else ""
@@ -143,7 +144,10 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
     is_flat = isinstance(priors, str) and priors == "flat"
     if not isinstance(priors, Priors):
         check_named_priors(priors)
-        flat = Priors(GammaRate(0.0, 0.0, "flat in log λ₀"), beta=dict.fromkeys(model.form.parameter_names, "flat"))
+        flat = Priors(
+            GammaRate(0.0, 0.0, "flat in log λ₀"),
+            beta=dict.fromkeys(set(model.form.parameter_names) - set(model.form.latent_parameters), "flat"),
+        )
         priors = flat if is_flat else Priors()
     is_stated = priors.rate is not None and not is_flat
     has_own_rates = model.is_one_population or rates_stand_alone(model)
@@ -213,7 +217,11 @@ def _beta_priors(given: Any, model: Model) -> tuple[AxisPrior, ...]:
         given = {form.axes[0].name: given}
     given = given or {}
     for name in given:
-        check_choice("The name of a parameter with a prior", name, form.parameter_names)
+        check_choice(
+            "The name of a parameter with a prior",
+            name,
+            [each for each in form.parameter_names if each not in form.latent_parameters],
+        )
 
     def prior_of(default: AxisPrior) -> AxisPrior:
         stated = given.get(default.axis.name)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.model.curves import Hazard, Prediction
@@ -30,7 +30,7 @@ class BayesianFit(Fitted[PosteriorEstimates]):
         return self._estimates.seed
 
     @property
-    def diagnostics(self) -> Diagnostics | None:
+    def diagnostics(self) -> Diagnostics | ImportanceDiagnostics | None:
         """None for the exact method, which has no sampling error."""
         return self._estimates.diagnostics
 
@@ -61,7 +61,7 @@ class BayesianFit(Fitted[PosteriorEstimates]):
 
 
 class Posterior(BayesianFit, Fit[PosteriorEstimates]):
-    """A posterior, from NUTS or from quadrature.
+    """A posterior, from NUTS, from quadrature or from the laplace method.
 
     With groups, results are for the typical (median) group unless `for_group=` names one, or is `NEW_GROUP`. In a
     nesting, `for_group=` takes a tuple, such as `("Unit 1", "MOV-1A")` or `("Unit 1", NEW_GROUP)`.
@@ -71,7 +71,8 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def probability_of_ageing(self) -> float:
         """The probability that the hazard is higher at the oldest observed age than at the youngest.
 
-        For the built-in forms that is P(β > 0), and for the constant form 0. `by_group` has it for each group.
+        For the report's forms and the threshold that is P(β > 0), and for the constant form 0. `by_group` has it
+        for each group.
         """
         return self._estimates.probability_of_ageing()
 
@@ -99,6 +100,8 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
             row |= zip(("estimate", "lower", "upper"), band, strict=True)
             quantiles = distribution.beta_quantiles(probabilities).T
             for beta, values in zip(self.form.parameter_names, quantiles, strict=False):
+                if beta in self.form.latent_parameters:
+                    continue
                 row |= zip((beta, f"{beta}_lower", f"{beta}_upper"), values, strict=True)
             row |= {"probability_of_ageing": estimates.probability_of_ageing(key)} if self.form.axes else {}
             rows.append(row)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Bools
 from bayes_hazard.bayes.compat import add_group, group, pymc
@@ -30,6 +31,7 @@ def full(
     t0: float | None = None,
     center: float | bool = False,
     name: str = "likelihood",
+    knots: ArrayLike | None = None,
 ) -> Any:
     """Add the full log likelihood (Atwood 1990, eq. 4) to the current model, and return the potential.
 
@@ -37,7 +39,7 @@ def full(
     `data.components`, in that order. For a form with several parameters, `beta` is a list of such values. Outside the
     form's range of β, the potential is −∞.
     """
-    shape = make_form(form, data, t0, center)
+    shape = make_form(form, data, t0, center, knots)
     if (lambda0 is None) == (log_lambda0 is None):
         raise InputError("Give either lambda0 or log_lambda0.")
     rate, betas = _value(lambda0 if log_lambda0 is None else log_lambda0, data, "lambda0"), _betas(beta, shape, data)
@@ -55,9 +57,10 @@ def conditional(
     t0: float | None = None,
     center: float | bool = False,
     name: str = "likelihood",
+    knots: ArrayLike | None = None,
 ) -> Any:
     """Add the conditional log likelihood (Atwood 1990, eq. 5), which has no λ₀. Otherwise as `full`."""
-    shape = make_form(form, data, t0, center)
+    shape = make_form(form, data, t0, center, knots)
     likelihood, betas = Likelihood.conditional(shape, data), _betas(beta, shape, data)
     terms = likelihood.terms(betas, xp=pt).of_ages
     return _potential(name, likelihood, terms, informative_components(data, "conditional"), betas, [])

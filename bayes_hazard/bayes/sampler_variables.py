@@ -128,6 +128,8 @@ class SamplerVariables(Variables):
     @cached_property
     def _rough_z(self) -> Floats:
         """The common MLE of the form's coordinates, kept away from bounds, which are no centre for a posterior."""
+        if self.model.form.why_no_mle:
+            return np.zeros(len(self.model.form.axes))
         return np.clip(coordinates_of(self.model.form.axes, maximise(self._shape_likelihood).near), -3, 3)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Checks of the model's assumptions. Each returns a `Check`."""
 
 from bayes_hazard.checks.beta_comparison import common_beta
+from bayes_hazard.checks.count_fit import goodness_of_fit
 from bayes_hazard.checks.form import calendar_time, form_by_subsets, form_of_hazard
 from bayes_hazard.checks.gaps import clustering
 from bayes_hazard.checks.rate_comparison import common_rate
@@ -17,6 +18,7 @@ __all__ = [
     "common_rate",
     "form_by_subsets",
     "form_of_hazard",
+    "goodness_of_fit",
     "predictive",
     "prior_sensitivity",
     "trend",

@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
 def _add_options(parser: argparse.ArgumentParser, report_help: str) -> None:
     parser.add_argument("--report", metavar="PATH", help=report_help)
     shared.add_forms(parser)
-    shared.add_method(parser, "nuts", "exact", default="nuts")
+    shared.add_method(parser, "nuts", "exact", "laplace", default="nuts")
     shared.add_inference(parser)
 
 

@@ -19,7 +19,12 @@ _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
     "cni": (priors.constrained_noninformative, "cni:MEAN"),
 }
 AGES_HELP = "the ages at which to give the hazard (default: five over those observed)"
-_METHODS = {"mle": "is maximum likelihood", "nuts": "samples the posterior", "exact": "integrates it, in milliseconds"}
+_METHODS = {
+    "mle": "is maximum likelihood",
+    "nuts": "samples the posterior",
+    "exact": "integrates it, in milliseconds",
+    "laplace": "corrects an approximation of it, with no compiling",
+}
 BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *SAMPLER_OPTIONS)
 
 

@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     shared.add_forms(parser)
-    shared.add_method(parser, "nuts", "exact", default="exact")
+    shared.add_method(parser, "nuts", "exact", "laplace", default="exact")
     shared.add_estimates(
         parser, "the ages at which to give the hazard (default: for each group, five over those observed)"
     )

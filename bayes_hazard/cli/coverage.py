@@ -9,6 +9,7 @@ from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.fit import add_form, model_arguments
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
+from bayes_hazard.forms import make_form
 from bayes_hazard.options import resolve_seed
 
 
@@ -27,7 +28,8 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     data, priors, seed = read_data(arguments), shared.given_priors(arguments), resolve_seed(arguments.seed)
-    method: Method = "nuts" if arguments.group or arguments.covariates else "exact"
+    has_several = len(make_form(arguments.form, data, knots=arguments.knots).axes) > 1
+    method: Method = "nuts" if arguments.group or arguments.covariates or has_several else "exact"
     fit = fit_bayes(data, method=method, seed=seed, progress=False, priors=priors, **model_arguments(arguments))
     same = {name: getattr(arguments, name) for name in ("beta", "expected_failures", "fleets")}
     result = coverage(fit, arguments.ages, arguments.level, seed=seed, at=dict(arguments.at or ()), **same)

@@ -25,7 +25,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--interval",
         metavar="KIND",
-        help="for a posterior, equal-tailed or hdi; for mle, normal, profile, plain or log, "
+        help="for a posterior, equal-tailed or hdi; for mle, normal, profile, plain, log or robust, "
         "and with the conditional likelihood score or profile (default: the first)",
     )
     parser.add_argument("--convention", choices=conventions(), help="also give the parameters that other tools print")
@@ -37,6 +37,12 @@ def add_form(parser: argparse.ArgumentParser) -> None:
     names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
     parser.add_argument("--form", required=True, help=f"{', '.join(names[:-1])} or {names[-1]}")
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
+    parser.add_argument(
+        "--knots",
+        type=shared.numbers,
+        metavar="A,B,…",
+        help="the knots of the piecewise or spline form (default: chosen from the records)",
+    )
     parser.add_argument(
         "--center",
         type=float,
@@ -50,7 +56,7 @@ def add_form(parser: argparse.ArgumentParser) -> None:
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     add_form(parser)
-    shared.add_method(parser, "mle", "nuts", "exact", default="nuts")
+    shared.add_method(parser, "mle", "nuts", "exact", "laplace", default="nuts")
     add = parser.add_argument_group("with --group (not for mle, which gives each its own lambda0)").add_argument
     add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
     add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
@@ -80,7 +86,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 
 def model_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those that `fit_mle` and `fit_bayes` share."""
-    own = {name: getattr(arguments, name) for name in ("form", "likelihood", "t0", "center")}
+    own = {name: getattr(arguments, name) for name in ("form", "likelihood", "t0", "center", "knots")}
     return own | shared.model_options(arguments)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Form
@@ -10,12 +12,15 @@ from bayes_hazard.forms.constant import Constant
 from bayes_hazard.forms.custom import Custom, CustomForm
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
+from bayes_hazard.forms.piecewise import Piecewise
+from bayes_hazard.forms.spline import Spline
+from bayes_hazard.forms.threshold import Threshold
 from bayes_hazard.forms.weibull import Weibull
 from bayes_hazard.options import check_choice
 
 FormChoice = str | CustomForm | Form
 
-BUILT_IN: list[type[Form]] = [Constant, Exponential, Linear, Weibull]
+BUILT_IN: list[type[Form]] = [Constant, Exponential, Linear, Weibull, Piecewise, Threshold, Spline]
 # The forms of Atwood's report, which an analysis fits unless it is given others.
 AGEING_FORMS = ("exponential", "linear", "weibull")
 
@@ -45,12 +50,19 @@ def setting_of(form: FormChoice) -> str | None:
     return None if isinstance(form, CustomForm | Form) else _by_name()[form_name(form)].setting
 
 
-def make_form(form: FormChoice, data: FailureData, t0: float | None = None, center: float | bool = False) -> Form:
+def make_form(
+    form: FormChoice,
+    data: FailureData,
+    t0: float | None = None,
+    center: float | bool = False,
+    knots: ArrayLike | None = None,
+) -> Form:
     """The form for these records. A fit's own `form` keeps the constants that it has."""
     if not isinstance(data, FailureData):
         raise InputError(f"data must come from read, simulate or datasets; got {type(data).__name__}.")
     name = form_name(form)
-    given = ({} if t0 is None else {"t0": t0}) | ({} if center is False else {"center": center})
+    given: dict[str, Any] = ({} if t0 is None else {"t0": t0}) | ({} if center is False else {"center": center})
+    given |= {} if knots is None else {"knots": knots}
     for setting in given:
         if setting != setting_of(form):
             raise InputError(f"{setting} does not apply to the {name} form given.")

@@ -98,6 +98,14 @@ class NormalZ(AxisPrior):
 
 
 @dataclass(frozen=True)
+class StandardNormal(NormalZ):
+    """For a deviation that another parameter scales. That one has the prior that a user might choose otherwise."""
+
+    sd: float = 1.0
+    can_be_widened = False
+
+
+@dataclass(frozen=True)
 class LogisticZ(AxisPrior):
     """z is the log odds of a share that is beta(`shape`, `shape`)."""
 

@@ -67,6 +67,8 @@ class Form(ABC):
     usual_spread = 1.0
     # What to try if λ₀ is out of all scale, and if flat priors give an improper posterior.
     scale_advice = improper_advice = ""
+    # Why maximum likelihood makes no sense for this form, if it does not.
+    why_no_mle = ""
 
     def __init__(self, age_range: tuple[float, float]) -> None:
         self.age_range = age_range
@@ -100,7 +102,7 @@ class Form(ABC):
         return None
 
     @property
-    def settings(self) -> dict[str, float]:
+    def settings(self) -> dict[str, Any]:
         """The constants that give β and λ₀ their meaning, as arguments of `fit_mle`."""
         return {self.setting: getattr(self, self.setting)} if self.setting else {}
 
@@ -119,6 +121,20 @@ class Form(ABC):
     @property
     def parameter_names(self) -> list[str]:
         return [axis.name for axis in self.axes]
+
+    @property
+    def group_parameters(self) -> list[str]:
+        """Those that may differ between groups."""
+        return self.parameter_names
+
+    @property
+    def scaled_blocks(self) -> dict[str, list[str]]:
+        """Each parameter that scales some standard normal ones, with their names. Summaries leave those out."""
+        return {}
+
+    @property
+    def latent_parameters(self) -> list[str]:
+        return [name for block in self.scaled_blocks.values() for name in block]
 
     @property
     def changes_with_age(self) -> bool:

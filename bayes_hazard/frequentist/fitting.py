@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from numpy.typing import ArrayLike
+
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import warn
+from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
@@ -24,12 +26,13 @@ def fit_mle(
     offset: str | None = None,
     t0: float | None = None,
     center: float | bool = False,
+    knots: ArrayLike | None = None,
 ) -> MLE:
     """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
 
     Parameters
     ----------
-    form : `constant`, `exponential` (`log-linear`), `linear`, `weibull` (`power-law`), or a `CustomForm`.
+    form : `constant`, `exponential` (`log-linear`), `linear`, `weibull` (`power-law`), `piecewise`, or a `CustomForm`.
     likelihood : `full`, with normal intervals in (β, log λ₀); or `conditional` on each component's count, with the
         score interval for β and conservative intervals for the rest.
     group : a label, or `component`, whose values each get their own λ₀. β is common to all. In a nesting such as
@@ -38,6 +41,7 @@ def fit_mle(
     offset : a label that the rate is proportional to, such as a length.
     t0 : the Weibull form's normalising age. By default, the longest window.
     center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
+    knots : the ages at which the piecewise form steps. By default they give each piece about as many failures.
 
     Examples
     --------
@@ -46,13 +50,22 @@ def fit_mle(
             age  estimate     lower     upper
     0  130032.0   0.00008  0.000051  0.000126
     """
-    shape = make_form(form, data, t0, center)
-    return fit_model(describe_model(data, shape, likelihood, separate_rates(data, group, shape), covariates, offset))
+    shape = make_form(form, data, t0, center, knots)
+    return fit_model(
+        describe_model(
+            data, shape, likelihood, separate_rates(data, group, shape), covariates, offset, without_empty=True
+        )
+    )
 
 
 def fit_model(model: Model) -> MLE:
+    if model.form.why_no_mle:
+        raise NotApplicableError(
+            f"The {model.form.title} has no maximum-likelihood fit: {model.form.why_no_mle}. Use fit_bayes, whose "
+            "method='laplace' (--method laplace) takes about a second."
+        )
     estimates = RateEstimates(model)
-    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.origin_cautions()])
+    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.cautions()])
     return MLE(estimates, (*model.data.warnings, *cautions))
 
 

@@ -18,8 +18,9 @@ from bayes_hazard.frequentist.conservative import ConservativeLimits
 from bayes_hazard.frequentist.estimates import FEW_FAILURES, MaximumLikelihood, group_index
 from bayes_hazard.frequentist.information import Information
 from bayes_hazard.frequentist.limits import Limits
-from bayes_hazard.frequentist.normal import NormalApproximation, standard_errors, stratified
+from bayes_hazard.frequentist.normal import NormalApproximation, NormalLimits, standard_errors, stratified
 from bayes_hazard.frequentist.profile import TracedProfile, likelihood_set
+from bayes_hazard.frequentist.robust import RobustApproximation
 from bayes_hazard.frequentist.score import ScoreTest, score_set, score_test
 from bayes_hazard.model.curves import Band, Hazard, Prediction
 from bayes_hazard.model.description import Parameters
@@ -27,7 +28,8 @@ from bayes_hazard.model.groups import Path
 from bayes_hazard.model.region import Region
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
-_NORMAL_INTERVALS = ("normal", "plain", "log")
+_NORMAL_INTERVALS = ("normal", "plain", "log", "robust")
+_FEW_COMPONENTS = 20
 # A search stops e⁻²⁰ short of a bound, so a rate this far below the average is the limit 0.
 _VANISHING = 1e-7
 _NOT_CREDIBLE = "At some ages the error factor is above 25. The lognormal band and its mean are not credible there."
@@ -46,7 +48,9 @@ class RateEstimates(MaximumLikelihood):
 
     @property
     def intervals(self) -> tuple[str, ...]:
-        return ("normal", "profile", "plain", "log") if self.model.likelihood == "full" else ("score", "profile")
+        if self.model.likelihood == "conditional":
+            return ("score", "profile")
+        return ("normal", "profile", "plain", "log", *(("robust",) if self.model.data.n_components > 1 else ()))
 
     def has_moments(self, interval: str) -> bool:
         return interval in ("normal", "log")
@@ -94,6 +98,12 @@ class RateEstimates(MaximumLikelihood):
         factors = self.information.covariance_root / jacobians(self.rates.axes, z)[:, None]
         return NormalApproximation(self.rates, z, factors, self.rates.counts.astype(float))
 
+    @cached_property
+    def robust(self) -> RobustApproximation | None:
+        if self.normal is None or self.information is None:
+            return None
+        return RobustApproximation.of(self.normal, self.rates, self.maximum.estimate, self.information.covariance_root)
+
     @property
     def parameter_sd(self) -> Floats:
         return self.maximum.estimate * np.nan if self.information is None else self.information.beta_sd
@@ -109,6 +119,9 @@ class RateEstimates(MaximumLikelihood):
             return ConservativeLimits(self.rates, beta_set, level)
         if interval == "profile" and len(self.rates.axes) <= 1:
             return TracedProfile(self.rates, self.maximum, level)
+        if interval == "robust" and self.robust:
+            estimate, sd = self.maximum.estimate, self.robust.sd(self.reported, None)
+            return NormalLimits(self.robust, level, self.at_estimate, self.reported_axes, estimate, sd, True, False)
         return self.local_limits(level, interval, plain_parameters=interval != "log")
 
     def estimate_of(self, prediction: Prediction, group: int) -> Floats:
@@ -151,6 +164,8 @@ class RateEstimates(MaximumLikelihood):
         return band
 
     def _warn_if_cut(self, level: float, interval: str) -> None:
+        if interval == "robust" and self.model.data.n_components < _FEW_COMPONENTS:
+            warn(f"With under {_FEW_COMPONENTS} components, the robust interval tends to be too narrow.")
         if self.information and interval in _NORMAL_INTERVALS:
             warn(
                 f"The {100 * level:g}% confidence ellipse is cut off at the bound {name} = {bound:.4g}, so the normal "
@@ -165,9 +180,12 @@ class RateEstimates(MaximumLikelihood):
     def summary(self, level: float, interval: str) -> pd.DataFrame:
         self._warn_if_cut(level, interval)
         table, lambda0, rows = self.parameter_table(level, interval), Prediction.of_lambda0(self.model), []
+        normal = self.robust if interval == "robust" else self.normal
+        if interval == "robust" and normal:
+            table["sd"] = normal.sd(self.reported, None)
         for group in range(len(self.rates.counts)):
             estimate, lower, upper = np.ravel(self._band(lambda0, level, interval, (group,))[:3])
-            log_sd = self.normal.sd(lambda0, group)[0] if self.normal else np.nan
+            log_sd = normal.sd(lambda0, group)[0] if normal else np.nan
             rows.append((estimate, estimate * log_sd, lower, upper))
         return pd.DataFrame([*table.to_numpy(), *rows], [*table.index, *self.rate_names("lambda0")], table.columns)
 
@@ -175,7 +193,8 @@ class RateEstimates(MaximumLikelihood):
         def quantity(parameters: Parameters) -> Floats:
             return np.asarray(convention.value(parameters.beta, parameters.log_lambda0))
 
-        estimate, sd = (quantity(self.point()), self.normal.sd(quantity, 0)[0]) if self.normal else (np.nan, np.nan)
+        normal = self.robust if interval == "robust" else self.normal
+        estimate, sd = (quantity(self.point()), normal.sd(quantity, 0)[0]) if normal else (np.nan, np.nan)
         limits = self.limits(level, "normal" if interval == "plain" and not convention.is_log else interval)
         lower, upper = limits.of(quantity, 0)[:, 0] if limits else (np.nan, np.nan)
         if convention.is_log:

@@ -149,7 +149,16 @@ def describe_model(
     covariates: str | None = None,
     offset: str | None = None,
     effect: Effect = "proportional",
+    without_empty: bool = False,
 ) -> Model:
+    """`without_empty` gives a rate of 0, and no coefficient, to a covariate's categories that have no failures."""
     grouping = Grouping() if grouping is None else grouping
     own_rates = grouping.levels[0].window_group if grouping.pooling == "none" and grouping.rate_varies else None
-    return Model(data, form, likelihood, make_design(data, covariates, offset, own_rates), grouping, effect)
+    return Model(
+        data,
+        form,
+        likelihood,
+        make_design(data, covariates, offset, own_rates, form.has_multiplier, without_empty),
+        grouping,
+        effect,
+    )

@@ -14,6 +14,7 @@ import pandas as pd
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.readers.numbers import label_numbers
+from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.formula import parse_formula
@@ -21,6 +22,10 @@ from bayes_hazard.options import check_choice, check_number
 
 Values = Mapping[str, Any] | None
 
+# The log of the weight of windows whose rate is 0.
+_NEGLIGIBLE = -200.0
+# A covariate is measured from its mean if that is so many times its range from 0.
+_OUT_OF_SCALE = 100
 _MOST_COEFFICIENTS = 200
 
 
@@ -37,6 +42,10 @@ class Design:
     reference: Mapping[str, Any] = field(default_factory=dict)
     levels: Mapping[str, list[str]] = field(default_factory=dict)
     spec: Any = None
+    # The categories that a maximum-likelihood fit gives a rate of 0, and no coefficient, because they have no failures.
+    empty_levels: Mapping[str, list[str]] = field(default_factory=dict)
+    # What was taken off each column of `matrix`, so that λ₀ is a rate near the records.
+    origin: Floats | float = 0.0
 
     @classmethod
     def empty(cls, data: FailureData) -> Design:
@@ -59,15 +68,25 @@ class Design:
         effect = 0.0 if coefficients is None else np.clip((self.matrix - self.center) @ coefficients, -100, 100)
         return replace(data, window_weight=data.window_weight * np.exp(self.log_offset + effect)) if self else data
 
-    def origin_cautions(self) -> list[str]:
-        """λ₀ is the rate where all covariates are 0, which for one such as a year is out of all scale."""
-        far = [name for name, x in zip(self.names, self.matrix.T, strict=True) if abs(x.mean()) > 10 * np.ptp(x)]
-        if not far:
-            return []
-        return [
-            f"λ₀ is the rate at {far[0]} = 0, far outside the records, so it means nothing by itself. "
-            "The hazard is not "
-            f"affected. Write center({far[0]}) in the formula to have λ₀ at the mean."
+    def cautions(self) -> list[str]:
+        """What λ₀ is the rate at, where that needs saying, and which categories have no estimate."""
+        origins = zip(self.names, self.origin + 0 * self.center, self.matrix.T, strict=True)
+        cautions = []
+        for name, origin, x in origins:
+            if origin:
+                cautions.append(
+                    f"λ₀ is the rate at the mean of {name}, {origin:.7g}, because 0 is too far from the records."
+                )
+            elif abs(x.mean()) > 10 * np.ptp(x):
+                cautions.append(
+                    f"λ₀ is the rate at {name} = 0, far outside the records, so it means nothing by itself. The hazard "
+                    f"is not affected. Write center({name}) in the formula to have λ₀ at the mean."
+                )
+        return cautions + [
+            f"There are no failures for {name} = {listed(levels)}, so the MLE of that rate is 0, with no "
+            "coefficient or "
+            "interval, and forecasts count none there. The other estimates are not affected. fit_bayes gives it a band."
+            for name, levels in self.empty_levels.items()
         ]
 
     def completed(self, at: Values) -> dict[str, Any]:
@@ -84,13 +103,16 @@ class Design:
             check_choice("A covariate's name", name, self.reference)
         if assumed := {name: value for name, value in self.reference.items() if name not in given}:
             warn(f"This result is for {', '.join(stated(assumed))}. Give other values with at= (--at).")
+        if empty := [name for name, value in given.items() if str(value) in self.empty_levels.get(name, ())]:
+            warn(f"With no failures for {empty[0]} = {given[empty[0]]}, the MLE of its rate is 0, and has no interval.")
+            return self.center, -math.inf
         row = {name: self._checked(name, value) for name, value in (assumed | given).items()}
         log_offset = 0.0 if self.offset is None else math.log(check_number(self.offset, row[self.offset], above=0))
         if self.spec is None:
             return np.zeros(0), log_offset
         with np.errstate(all="ignore"):
             x = self.spec.get_model_matrix(_frame({name: [value] for name, value in row.items()}, self.levels))
-        x = x.to_numpy(dtype=float)[0, 1:]
+        x = x.to_numpy(dtype=float)[0, 1:] - self.origin
         if not np.isfinite(x).all():
             raise InputError(
                 f"At these covariates, the term {self.names[int(np.argmin(np.isfinite(x)))]} is not finite."
@@ -119,11 +141,22 @@ def linear_effects(x: Floats, coefficients: Any, xp: Any = np) -> Any:
     return coefficients @ x.T if xp is np else (x * coefficients).sum(axis=1)
 
 
-def make_design(data: FailureData, formula: str | None, offset: str | None, stratum: Ints | None = None) -> Design:
-    """`stratum` numbers the windows that have a rate of their own, with which no covariate may be collinear."""
+def make_design(
+    data: FailureData,
+    formula: str | None,
+    offset: str | None,
+    stratum: Ints | None = None,
+    has_multiplier: bool = False,
+    without_empty: bool = False,
+) -> Design:
+    """`stratum` numbers the windows that have a rate of their own, with which no covariate may be collinear.
+
+    If the model `has_multiplier`, λ₀ takes up any shift of the covariates. `without_empty` sets `empty_levels`.
+    """
     design = Design.empty(data)
     if formula is not None:
-        design = _from_formula(data, formula)
+        design = _from_formula(data, formula, without_empty)
+        design = _near_the_records(design) if has_multiplier else design
         _check_rank(design, np.zeros(len(data.window_start), dtype=np.intp) if stratum is None else stratum)
     if offset is None:
         return design
@@ -135,7 +168,9 @@ def make_design(data: FailureData, formula: str | None, offset: str | None, stra
         raise InputError(f"The offset {offset!r} must be a positive number, such as a length{where}.")
     # The units at risk are in the windows' weights already.
     log_offset = np.zeros(len(sizes)) if _counts_units(data, offset) else np.log(sizes)
-    return replace(design, offset=offset, log_offset=log_offset, reference={offset: 1.0, **design.reference})
+    return replace(
+        design, offset=offset, log_offset=design.log_offset + log_offset, reference={offset: 1.0, **design.reference}
+    )
 
 
 def _counts_units(data: FailureData, label: str) -> bool:
@@ -154,12 +189,19 @@ def _frame(columns: Mapping[str, Any], levels: Mapping[str, list[str]]) -> pd.Da
     return pd.DataFrame({**columns, **coded})
 
 
-def _from_formula(data: FailureData, formula: str) -> Design:
+def _near_the_records(design: Design) -> Design:
+    """With a covariate such as a year, the rate at 0 could be beyond the range of numbers."""
+    is_far = np.abs(design.center) > _OUT_OF_SCALE * np.ptp(design.matrix, axis=0)
+    origin = np.where(is_far & (np.ptp(design.matrix, axis=0) > 0), design.center, 0.0)
+    return replace(design, matrix=design.matrix - origin, center=design.center - origin, origin=origin)
+
+
+def _from_formula(data: FailureData, formula: str, without_empty: bool) -> Design:
     from formulaic.errors import FormulaicError
 
     parsed = parse_formula(formula, list(data.labels))
     columns: dict[str, Any] = {}
-    levels, reference = {}, dict[str, Any]()
+    levels, reference, empty_levels, log_offset = {}, dict[str, Any](), {}, np.zeros(len(data.window_start))
     for name in parsed.columns:
         names, index = data._grouping(name)
         if _counts_units(data, name):
@@ -171,6 +213,10 @@ def _from_formula(data: FailureData, formula: str) -> Design:
             raise InputError(f"The covariate {name!r} is constant ({names[0]}), so its effect cannot be estimated.")
         numbers = None if name in parsed.categorical else _numbers(data, name)
         if numbers is None:
+            is_empty = np.bincount(index, data.window_failures) == 0
+            if without_empty and is_empty.any() and not is_empty.all():
+                empty_levels[name], log_offset[is_empty[index]] = list(names[is_empty]), _NEGLIGIBLE
+                names, index = names[~is_empty], np.where(is_empty, 0, np.cumsum(~is_empty) - 1)[index]
             columns[name], levels[name], reference[name] = names[index], list(names), names[0]
         else:
             mean = float(f"{np.average(numbers, weights=data.window_exposure):.4g}")
@@ -191,7 +237,7 @@ def _from_formula(data: FailureData, formula: str) -> Design:
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"The term {terms[column]} is not finite for component {data.label('component')[row]}.")
     center = np.average(matrix, axis=0, weights=data.window_exposure)
-    return Design(matrix, np.zeros(len(matrix)), center, terms, formula, None, reference, levels, built.model_spec)
+    return Design(matrix, log_offset, center, terms, formula, None, reference, levels, built.model_spec, empty_levels)
 
 
 def _check_rank(design: Design, stratum: Ints) -> None:

@@ -236,7 +236,7 @@ def pooled_groups(
     if pooling == "none":
         refuse("with no pooling there is no population", "correlated", "population")
 
-    possible = {"beta": form.parameter_names, "rate": [rate_name(form)] if likelihood == "full" else []}
+    possible = {"beta": form.group_parameters, "rate": [rate_name(form)] if likelihood == "full" else []}
     wanted = [vary] if isinstance(vary, str) else [kind for kind in VARYING if possible[kind]] if vary is None else vary
     for kind in wanted or ["beta"]:
         check_choice("vary", kind, VARYING)

@@ -50,9 +50,11 @@ class Terms(NamedTuple):
         return _times(self.counts, log_mean, xp) - xp.exp(log_mean)
 
     def of_counts_if_gamma(self, alpha: Any, log_mean_rate: Any, xp: Any) -> Any:
-        """The same, in PyTensor, with a gamma λ₀ of this shape and mean integrated out: a negative binomial."""
+        """The same with a gamma λ₀ of this shape and mean integrated out: a negative binomial."""
         log_mean, counts = log_mean_rate + self.log_exposure, self.counts
-        ways = xp.gammaln(alpha + counts) - xp.gammaln(alpha) - counts * xp.log(alpha)
+        # Many strata have the same count, and the gamma function is slow.
+        (distinct, index), gammaln = np.unique(counts, return_inverse=True), (special if xp is np else xp).gammaln
+        ways = (gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha))[..., index]
         return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
 
     def full(self, log_lambda0: Any, xp: Any = np) -> Any:

@@ -167,6 +167,19 @@ class ShapeLikelihood(Likelihood, Objective):
         between = expected[:, None, None] * deviation[:, :, None] * deviation[:, None, :]
         return score, np.add.reduceat(_weighted(within, expected) + between, self.windows.first)
 
+    def window_residuals(self, point: Beta) -> tuple[Floats, Floats]:
+        """Each window's part of the score, and its failures less those expected, in the order of `start`."""
+        beta = point[: self._n_beta]
+        _, expected, deviation, mean = self._moments(
+            point, self.form.window_derivatives(self.start, self.end, beta).gradient
+        )
+        timed = (
+            np.hstack([self.form.gradient(self.ages, beta), self.x[self.failure_window]]) - mean[self.failure_stratum]
+        )
+        scores = (self.data.window_count[self.order] - expected)[:, None] * deviation
+        np.add.at(scores, self.failure_window, timed * self.multiplicity[:, None])
+        return scores, self.data.window_failures[self.order] - expected
+
     def exposure_gradient(self, point: Beta) -> Floats:
         """V′/V, with shape (strata, k). Without covariates it also takes many points, and has a first axis for them."""
         gradient = self.form.window_gradient(self.start, self.end, self.split(point)[0])

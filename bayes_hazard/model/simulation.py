@@ -33,6 +33,7 @@ def simulate(
     t0: float | None = None,
     center: float | bool = False,
     time_unit: str | None = None,
+    knots: ArrayLike | None = None,
 ) -> FailureData:
     """Draw failures from the hazard λ₀·h(t; β).
 
@@ -41,7 +42,7 @@ def simulate(
     windows : a (start, end) pair of ages for each component, or data whose windows and labels are to be reused.
     lambda0 : one value, or one for each component.
     replace_after : end a component's record at this many failures. Otherwise every record runs to its window's end.
-    t0, center : as in `fit_mle`.
+    t0, center, knots : as in `fit_mle`.
 
     Examples
     --------
@@ -54,7 +55,7 @@ def simulate(
             raise InputError(f"The windows are in {frame.time_unit}, not {time_unit}.")
         frame = replace(frame, time_unit=standard_unit(time_unit))
     frame = with_failures(frame, np.zeros(0, dtype=np.intp), np.zeros(0))
-    shape = make_form(form, frame, t0, center)
+    shape = make_form(form, frame, t0, center, knots)
     values, rates = shape.check_beta(beta), np.asarray(lambda0, dtype=float)
     if rates.shape not in ((), (frame.n_components,)) or not ((rates > 0) & np.isfinite(rates)).all():
         raise InputError(f"lambda0 must be one positive number, or one for each of {frame.n_components} components.")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy import stats
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.checks.gaps import SHORT
@@ -202,7 +203,18 @@ def _distance(check: Check, ax: Axes) -> Axes:
     return style.finish(ax, title, x_label, "Share surviving")
 
 
+def _expected_counts(check: Check, ax: Axes) -> Axes:
+    table = check.table[check.table["expected"] > 1e-50]
+    table = table.iloc[distinct(table["expected"], table["failures"])]
+    means = np.linspace(0, 1.05 * table["expected"].max(), 200)[1:]
+    style.shade(ax, means, *stats.poisson.interval(0.9, means), step="mid", label="90% of Poisson counts")
+    ax.axline((0, 0), slope=1, color=style.BLUE, label="The fit")
+    ax.plot(table["expected"], table["failures"], "o", color=style.VERMILION, markersize=4, label="Intervals")
+    return style.finish(ax, f"Counts by interval{_of_form(check)}", "Failures expected", "Failures observed")
+
+
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
+    "expected": _expected_counts,
     "intervals": _intervals,
     "qq": _qq,
     "cdf": _cdf,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.idata import arviz_groups
@@ -19,7 +19,7 @@ from bayes_hazard.bayes.pymc_priors import TabulatedPrior, UserPrior
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.files import PathLike
-from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ
+from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, StandardNormal
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.estimates import MaximumLikelihood
@@ -36,10 +36,12 @@ _KEYS: dict[type, tuple[str, ...]] = {
     Maximum: ("estimate", "near", "status", "has_limit", "is_local", "log_likelihood", "error_factors"),
     SamplerOptions: ("draws", "tune", "chains", "target_accept", "progress"),
     Diagnostics: ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences"),
+    ImportanceDiagnostics: ("pareto_k", "effective_draws"),
 }
 # Each kind of prior's class, and the keys of its fields after the axis and the description.
 _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "normal": (NormalZ, ("sd",)),
+    "standard normal": (StandardNormal, ()),
     "logistic": (LogisticZ, ("shape",)),
     "half-normal": (HalfNormalZ, ()),
     "flat": (Flat, ()),
@@ -57,6 +59,7 @@ def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> N
         "covariates": model.design.formula,
         "offset": model.design.offset,
         "effect": model.effect,
+        "without_empty_categories": bool(model.design.empty_levels),
         "group": grouping.labels,
         "pooling": grouping.pooling,
         "varying": grouping.varying,
@@ -77,7 +80,16 @@ def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:
     grouping = Grouping.of(data, saved["group"], form, saved["pooling"], saved["varying"])
     grouping = replace(grouping, correlated=saved["correlated"], population=saved["population"])
     covariates, offset = saved["covariates"], saved["offset"]
-    return describe_model(data, form, saved["likelihood"], grouping, covariates, offset, saved["effect"])
+    return describe_model(
+        data,
+        form,
+        saved["likelihood"],
+        grouping,
+        covariates,
+        offset,
+        saved["effect"],
+        saved.get("without_empty_categories", False),
+    )
 
 
 def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str, Any]:
@@ -99,12 +111,13 @@ def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str,
         values[name] = [root, *(each for each in below if each is not None)]
     population = {name: arrays[f"population_{i}"] for i, name in enumerate(model_priors.population)}
     coefficients = arrays.get("coefficients", np.zeros((groups[_DRAWS].sizes["sample"], 0)))
+    kind = ImportanceDiagnostics if saved["method"] == "laplace" else Diagnostics
     return {
         "priors": model_priors,
         "seed": posterior["seed"],
         "sampler": _unpack(SamplerOptions, posterior["sampler"]),
         "sampled": Draws(model, model_priors, values, population, coefficients, posterior["seed"]),
-        "diagnostics": posterior["diagnostics"] and _unpack(Diagnostics, posterior["diagnostics"]),
+        "diagnostics": posterior["diagnostics"] and _unpack(kind, posterior["diagnostics"]),
         "sample_stats": groups.get("sample_stats"),
     }
 
@@ -144,7 +157,7 @@ def _pack_prior(prior: AxisPrior) -> Manifest:
     """Priors are written out in full, so that a later change of default alters no saved result."""
     prior = prior.tabulated() if isinstance(prior, UserPrior) else prior
     kind, keys = next((kind, keys) for kind, (cls, keys) in _PRIORS.items() if cls is type(prior))
-    own = dict(zip(keys, astuple(prior)[2:], strict=True))
+    own = dict(zip(keys, astuple(prior)[2:], strict=False))
     return {"kind": kind, "axis": prior.axis.saved(), "description": prior.description, **own}
 
 

@@ -113,15 +113,20 @@ def test_rounded_gaps():
 
 
 @pytest.mark.parametrize("fitter", [bh.fit_mle, pytest.param(bh.fit_bayes, marks=pytest.mark.pymc)])
-def test_a_covariate_far_from_zero_gets_the_advice_to_centre_it(fitter):
+def test_a_covariate_far_from_zero_has_a_finite_lambda0(fitter):
     data, options = bh.read(CASES / "year_covariate.csv"), {} if fitter is bh.fit_mle else {"seed": 1}
-    plain = fitter(data, "weibull", covariates="built", **options)
-    (formula,) = re.findall(r"Write (\S+) in the formula", " ".join(plain.warnings))
-    centred = fitter(data, "weibull", covariates=formula, **options)
-    assert 0.1 < centred.summary().loc["lambda0", "estimate"] < 10
-    assert "formula" not in " ".join(centred.warnings)
-    at = {"built": 2021}
-    assert centred.hazard(3, at=at)["estimate"][0] == close(plain.hazard(3, at=at)["estimate"][0], 0.03)
+    plain, centred = (fitter(data, "weibull", covariates=each, **options) for each in ("built", "I(built - 2020.5)"))
+    assert "rate at the mean of built, 2020.5" in plain.warnings[-1]
+    assert plain.summary().to_numpy() == close(centred.summary().to_numpy())
+    assert plain.hazard(3, at={"built": 2021}).to_numpy() == close(centred.hazard(3, at={"built": 2021}).to_numpy())
+
+
+def test_a_covariate_that_is_less_far_gets_the_advice_to_centre_it():
+    data = bh.read(CASES / "year_covariate.csv")
+    (formula,) = re.findall(
+        r"Write (.+) in the formula", bh.fit_mle(data, "weibull", covariates="I(built - 1900)").warnings[-1]
+    )
+    assert 0.1 < bh.fit_mle(data, "weibull", covariates=formula).lambda0 < 10
 
 
 def test_a_warranty_chart_forecasts_its_returns():

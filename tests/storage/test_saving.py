@@ -128,7 +128,9 @@ def test_each_kind_of_saved_fit_gives_its_whole_document_again(path, again):
 def test_version_1_checkpoints_are_resumed(tmp_path):
     folder = shutil.copytree(FIXTURES.parent / "version_1_kinds/checkpoints", tmp_path / "checkpoints")
     written = {path: path.stat().st_mtime_ns for path in folder.glob("?-*.json")}
-    result = bh.batch(pipes(), ["exponential"], by="plant", method="exact", seed=1, checkpoints=folder, progress=False)
+    # Simulated again, the pipes' ages would differ in their last digits on another kind of processor.
+    data = bh.load(FIXTURES.parent / "version_1_kinds/mle_groups_covariates.nc").data
+    result = bh.batch(data, ["exponential"], by="plant", method="exact", seed=1, checkpoints=folder, progress=False)
     assert list(result.to_frame()["status"]) == ["ok"] * len(written)
     assert {path: path.stat().st_mtime_ns for path in folder.glob("?-*.json")} == written
 

@@ -54,6 +54,8 @@ def read_warranty_chart(records: Records) -> FailureData:
     shipped, names = whole_numbers(records, "shipped", "items shipped"), records.table.text(key).tolist()
     returns = np.column_stack([_returns(records, header) for header in periods])
     blank = np.column_stack([records.is_blank(header) for header in periods])
+    # A row of totals, or of units, would only make the periods look unclear.
+    records.findings.raise_problems()
     ages, unit = cell_ages(names, periods, blank, source)
     if unit and records.options.unit not in (None, unit):
         raise InputError(f"{source} is a chart in {unit}, so its ages are not in {records.options.unit}.")

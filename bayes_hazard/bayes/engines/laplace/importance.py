@@ -1,0 +1,141 @@
+"""Importance sampling that corrects an approximation, with a proposal that adapts to what is left of its error."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes import psis
+from bayes_hazard.bayes.diagnostics import ImportanceDiagnostics
+from bayes_hazard.bayes.engines.laplace.approximation import Approximation
+from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
+from bayes_hazard.errors import NotApplicableError
+
+_PILOT, _MOST_ROUNDS, _MOST_PARTS, _MOST_BATCHES = 1500, 6, 6, 8
+# This share of the proposal stays this much wider than the approximation, so that no tail goes unvisited.
+_WIDE_SHARE, _WIDE_FACTOR = 0.08, 2.5
+
+
+class Mixture(NamedTuple):
+    """Student's t distributions, with their `shares`, `means` and the Cholesky `roots` of their scales."""
+
+    shares: Floats
+    means: Floats
+    roots: Floats
+
+    @property
+    def _degrees(self) -> int:
+        """In many dimensions, heavier tails would put most draws at the wrong distance."""
+        return 6 + 2 * self.means.shape[1]
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        part = np.sort(rng.choice(len(self.shares), size, p=self.shares))
+        standard = rng.normal(size=(size, self.means.shape[1])) / np.sqrt(
+            rng.chisquare(self._degrees, (size, 1)) / self._degrees
+        )
+        return np.vstack([self.means[i] + standard[part == i] @ root.T for i, root in enumerate(self.roots)])
+
+    def log_parts(self, points: Floats) -> Floats:
+        """The log of each part's share of the density, up to a constant, with shape (parts, points)."""
+        distances = (((points - self.means[:, None]) @ np.linalg.inv(self.roots).swapaxes(1, 2)) ** 2).sum(axis=2)
+        log_heights = np.log(self.shares) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return np.asarray(
+            log_heights[:, None] - (self._degrees + points.shape[1]) / 2 * np.log1p(distances / self._degrees)
+        )
+
+    def with_wide_part(self) -> "Mixture":
+        mean = self.shares @ self.means
+        spread = np.einsum("k,kij,klj->il", self.shares, self.roots, self.roots) + (
+            self.means - mean
+        ).T * self.shares @ (self.means - mean)
+        # In many dimensions a part that is much wider in all of them would never be near the posterior.
+        root = np.linalg.cholesky(spread) * (1 + (_WIDE_FACTOR - 1) / np.sqrt(max(len(mean) / 3, 1)))
+        return Mixture(
+            np.r_[self.shares * (1 - _WIDE_SHARE), _WIDE_SHARE],
+            np.vstack([self.means, mean]),
+            np.vstack([self.roots, root[None]]),
+        )
+
+
+class Weighted(NamedTuple):
+    """Draws from a proposal, before and after the approximation's map, and the log of the target's density at each."""
+
+    proposal: Mixture
+    standard: Floats
+    points: Floats
+    log_target: Floats
+
+
+def resample(
+    posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
+) -> tuple[Floats, ImportanceDiagnostics]:
+    """Points with equal weights. More are tried until they are worth `size` independent draws, within a limit."""
+
+    def attempt(proposal: Mixture, count: int) -> Weighted:
+        standard = proposal.draw(count, rng)
+        points, log_jacobian = approximation(standard)
+        return Weighted(
+            proposal, standard, points, np.nan_to_num(posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
+        )
+
+    fitted = Mixture(np.ones(1), np.zeros((1, posterior.size)), np.eye(posterior.size)[None])
+    pilots = [attempt(fitted.with_wide_part(), _PILOT)]
+    while len(pilots) < _MOST_ROUNDS and _effective(_log_weights(pilots[-1:])) < 0.6 * _PILOT:
+        fitted = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng)
+        pilots.append(attempt(fitted.with_wide_part(), _PILOT))
+    if len(pilots) > 1:
+        fitted = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng)
+    # The pilots chose the proposal, so they would flatter it, and are not used again.
+    proposal, wanted = fitted.with_wide_part(), 0.75 * max(size, 2000)
+    tried = [attempt(proposal, max(size, 2000))]
+    while _effective(_log_weights(tried)) < wanted and len(tried) < _MOST_BATCHES:
+        tried.append(attempt(proposal, max(size, 2000) // 2))
+    log_weights = _log_weights(tried)
+    passed = np.cumsum(special.softmax(log_weights))
+    chosen = np.searchsorted(passed / passed[-1], (np.arange(size) + rng.random()) / size)
+    pareto_k = psis.leave_one_out(-np.maximum(log_weights - log_weights.max(), -700)[:, None], 1.0)[1][0]
+    points = np.vstack([each.points for each in tried])[rng.permutation(chosen)]
+    return points, ImportanceDiagnostics(float(pareto_k), _effective(log_weights))
+
+
+def _log_weights(tried: list[Weighted]) -> Floats:
+    """Against the mixture of all the proposals that were used."""
+    standard, proposals = (
+        np.vstack([each.standard for each in tried]),
+        {id(each.proposal): each.proposal for each in tried},
+    )
+    log_proposal = special.logsumexp(np.vstack([each.log_parts(standard) for each in proposals.values()]), axis=0)
+    log_weights = np.concatenate([each.log_target for each in tried]) - log_proposal
+    if not np.isfinite(log_weights).any():
+        raise NotApplicableError("The laplace method found no point with any probability. Use nuts.")
+    return np.asarray(log_weights)
+
+
+def _effective(log_weights: Floats) -> float:
+    return float(1 / (special.softmax(log_weights) ** 2).sum())
+
+
+def _refitted(points: Floats, log_weights: Floats, rng: np.random.Generator) -> Mixture:
+    """A mixture fitted to weighted points by EM, with as many parts as they can support."""
+    size = points.shape[1]
+    while _effective(log_weights) < min(8 * size, len(points) / 10):
+        log_weights = 0.8 * log_weights
+    weights, effective = special.softmax(log_weights), _effective(log_weights)
+    mean, n_parts = weights @ points, int(np.clip(effective / (2.5 * size * (size + 3)), 1, _MOST_PARTS))
+    spread = (points - mean).T * weights @ (points - mean)
+    spread = (effective * spread + 3 * size * np.diag(np.diag(spread))) / (effective + 3 * size)
+    if n_parts == 1:
+        return Mixture(np.ones(1), mean[None], np.linalg.cholesky(spread)[None])
+    means = points[rng.choice(len(points), n_parts, replace=False, p=weights)]
+    mixture = Mixture(
+        np.full(n_parts, 1 / n_parts), (mean + means) / 2, np.tile(np.linalg.cholesky(spread), (n_parts, 1, 1))
+    )
+    for _ in range(25):
+        members = effective * weights * special.softmax(mixture.log_parts(points), axis=0)
+        counts = members.sum(axis=1) + size
+        means = (members @ points + size * mean) / counts[:, None]
+        about = points - means[:, None]
+        scatter = (about * members[..., None]).swapaxes(1, 2) @ about + size * spread
+        mixture = Mixture(counts / counts.sum(), means, np.linalg.cholesky(scatter / counts[:, None, None]))
+    return mixture

@@ -1,0 +1,98 @@
+"""Integrals over one group's own rate, or its own shape, given all else.
+
+Groups are on the last axis, and nodes on the first.
+
+The trapezoid rule is used about the integrand's peak, on a scale that stretches to reach long tails. For such smooth
+functions that rule is accurate wherever its nodes lie. So a node, chosen by its weight after a random shift, is a draw.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats, Ints
+
+_STEPS, _STRETCH = np.arange(-4.0, 5.0), 3.0
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+
+
+class Peak(NamedTuple):
+    """Where an integrand is highest, and its width as a standard deviation."""
+
+    at: Floats
+    width: Floats
+
+    def nodes(self, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+        """The nodes, and the logs of their weights."""
+        shift = np.zeros([1] * self.at.ndim) if rng is None else rng.random(self.at.shape) - 0.5
+        steps = np.add.outer(_STEPS, shift) / _STRETCH
+        return self.at + self.width * (_STRETCH * np.sinh(steps)), np.log(np.cosh(steps)) + np.log(self.width)
+
+
+def log_sum(log_values: Floats) -> Floats:
+    highest = np.fmax.reduce(log_values, axis=0)
+    return np.asarray(highest + np.log(np.nansum(np.exp(log_values - highest), axis=0)))
+
+
+def choose(nodes: Floats, log_values: Floats, rng: np.random.Generator) -> Floats:
+    passed = np.cumsum(np.nan_to_num(np.exp(log_values - np.fmax.reduce(log_values, axis=0))), axis=0)
+    index = (passed < rng.random(passed.shape[1:]) * passed[-1]).sum(axis=0)
+    return np.asarray(np.take_along_axis(nodes, index[None], axis=0)[0])
+
+
+def log_standard_normal(deviation: Floats) -> Floats:
+    return np.asarray(-(deviation**2) / 2 - _LOG_ROOT_TWO_PI)
+
+
+class LognormalCount(NamedTuple):
+    """Poisson counts whose means are exp(`log_mean` + `spread`·deviation), where the deviation is standard normal."""
+
+    counts: Ints
+    log_mean: Floats
+    spread: Any
+
+    def _log_integrand(self, deviation: Floats) -> Floats:
+        log_mean = self.log_mean + self.spread * deviation
+        return np.asarray(self.counts * log_mean - np.exp(log_mean) + log_standard_normal(deviation))
+
+    def _peak(self) -> Peak:
+        """There the mean times the variance is Lambert's W, which one Newton step from Winitzki's formula gives."""
+        variance = self.spread**2
+        log_argument = np.log(variance) + self.log_mean + variance * self.counts
+        rough = np.logaddexp(0, log_argument)
+        w = np.maximum(rough * (1 - np.log1p(rough) / (2 + rough)), 1e-300)
+        w *= (1 + log_argument - np.log(w)) / (1 + w)
+        return Peak(self.spread * self.counts - w / self.spread, 1 / np.sqrt(1 + w))
+
+    def rough_log_probability(self) -> Floats:
+        """Laplace's approximation, which is enough to find the peak of an outer integral."""
+        peak = self._peak()
+        return np.asarray(self._log_integrand(peak.at) + np.log(peak.width))
+
+    def log_probability(self) -> Floats:
+        nodes, log_weights = self._peak().nodes(None)
+        return log_sum(self._log_integrand(nodes) + log_weights)
+
+    def draw_deviations(self, rng: np.random.Generator) -> Floats:
+        nodes, log_weights = self._peak().nodes(rng)
+        return choose(nodes, self._log_integrand(nodes) + log_weights, rng)
+
+
+def find_peak(log_integrand: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Peak:
+    """For a standard normal deviation times a likelihood, by parabolas through three points."""
+    at, width = np.zeros(shape), np.ones(shape)
+    for _ in range(25):
+        below, middle, above = np.maximum(
+            np.nan_to_num(log_integrand(at + np.multiply.outer([-1, 0, 1], width)), nan=-np.inf), -1e100
+        )
+        precision = np.maximum((2 * middle - below - above) / width**2, 0.5)
+        # A side that falls off a cliff would make the parabola far too narrow.
+        new_width = np.clip(precision**-0.5, width / 8, width * 4)
+        step = np.clip((above - below) / (2 * width * precision), -4, 4)
+        settled = (np.abs(step) < 0.7 * new_width) & (new_width > width / 1.6) & (new_width < width * 1.6)
+        at, width = at + step, new_width
+        # The few that are left belong to draws with no weight.
+        if settled.mean() > 0.995:
+            break
+    return Peak(at, width)
