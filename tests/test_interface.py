@@ -18,7 +18,7 @@ from bayes_hazard.analysis.groups import GroupAnalysis
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.analysis.result import Analysis
 from bayes_hazard.analysis.verdict import Verdict
-from bayes_hazard.bayes.diagnostics import Diagnostics
+from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.checks.mean_cumulative import MeanCumulativeFunction
 from bayes_hazard.cli import _parser
 from bayes_hazard.data.origin import Reading, Source
@@ -41,7 +41,7 @@ MODULES = ["checks", "datasets", "lifetimes", "potentials", "priors", "risk"]
 MADE_BY_USERS = [bh.CustomForm, bh.Parameter, bh.Priors, bh.risk.Component]
 ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
-    *(Diagnostics, Reading, Region, ScoreTest, Source),
+    *(Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
     *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul),
 ]
 

@@ -56,17 +56,15 @@ def test_the_table_of_each_groups_likelihood_agrees_with_the_records(monkeypatch
     )
 
 
-FLEET = bh.datasets.simulated_fleet(8, 4)
+# `make calibrate` compares more kinds of model.
 MODELS = {
-    "pooled": (FLEET, "weibull", {"group": "plant"}),
     "covariates and frailty": (
         pipes(),
         "exponential",
         {"group": "component", "vary": "rate", "population": "gamma", "covariates": "material", "offset": "length"},
     ),
-    "piecewise": (FLEET, "piecewise", {}),
-    "threshold": (FLEET, "threshold", {}),
-    "spline": (FLEET, "spline", {}),
+    "piecewise": (bh.datasets.simulated_fleet(8, 4), "piecewise", {}),
+    "spline": (bh.datasets.valves(), "spline", {}),
 }
 
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from validation import page
-from validation.calibration import bands, sampler
+from validation.calibration import agreement, bands, sampler
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "calibration.md"
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
@@ -16,23 +16,29 @@ _ALLOWANCE, _FALSE_ALARMS = 4.0, 0.01
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
-    parser.add_argument("--only", choices=("bands", "sampler"), help="run one of the two studies")
+    parser.add_argument("--only", choices=("bands", "sampler", "laplace"), help="run one of the three studies")
     size = parser.add_mutually_exclusive_group()
-    size.add_argument("--quick", action="store_true", help="6 of the 36 settings, 300 fleets, and 40 runs of NUTS")
+    size.add_argument(
+        "--quick", action="store_true", help="6 of the 36 settings, 300 fleets, 40 runs of NUTS, and one laplace case"
+    )
     size.add_argument("--update", action="store_true", help="rewrite the tables in docs/calibration.md")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
     parser.add_argument("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
     options = parser.parse_args()
     reports, sound = {}, True
-    if options.only != "sampler":
+    if options.only in (None, "bands"):
         cells = bands.study(300 if options.quick else 2000, options.quick, options.workers)
         reports["bands"], sound = bands.report(cells), bands.misses(cells, _ALLOWANCE).empty
         if options.cells:
             cells.to_csv(options.cells, index=False)
-    if options.only != "bands":
+    if options.only in (None, "sampler"):
         table = sampler.summary(sampler.study(40 if options.quick else 400, options.workers))
         reports["sampler"] = sampler.report(table)
         sound &= bool(table["p_value"].min() > _FALSE_ALARMS / len(table))
+    if options.only in (None, "laplace"):
+        table = agreement.study(options.quick)
+        reports["laplace"] = agreement.report(table)
+        sound &= bool(((table["largest"] <= agreement.LIMIT) | table["warned"]).all())
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:

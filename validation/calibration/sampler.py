@@ -16,9 +16,11 @@ import pandas as pd
 from scipy import special, stats
 
 import bayes_hazard as bh
+from bayes_hazard.forms import make_form
 from validation import page
 
-MODELS = ("constant", "exponential", "linear", "weibull", "hierarchical")
+MODELS = ("constant", "exponential", "linear", "weibull", "hierarchical", "piecewise", "threshold", "spline")
+_FLEXIBLE = MODELS[-3:]
 _PLANTS, _MEAN_RATE, _ERROR_FACTOR = 8, 2e-5, 3.0
 _SIGMA = np.log(_ERROR_FACTOR) / stats.norm.ppf(0.95)
 _KEPT = 99
@@ -33,7 +35,9 @@ def _ranks(model: str, runs: int) -> pd.DataFrame:
     warnings.simplefilter("ignore", bh.HazardWarning)
     rng, rows = np.random.default_rng([MODELS.index(model), 1]), []
     for run in range(runs):
-        fit, pairs = _pooled(rng) if model == "hierarchical" else _single(model, rng)
+        fit, pairs = (
+            _pooled(rng) if model == "hierarchical" else (_flexible if model in _FLEXIBLE else _single)(model, rng)
+        )
         for name, (truth, draws) in pairs.items():
             kept = draws.ravel()[np.linspace(0, draws.size - 1, _KEPT).astype(int)]
             rows.append((model, name, run, int((kept < truth).sum()), fit.diagnostics.divergences > 0))
@@ -72,6 +76,30 @@ def _single(form: str, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
     draws = fit.idata.posterior
     pairs = {"rate": (rate, draws["lambda0"].values)}
     return fit, pairs if beta is None else pairs | {"β": (beta, draws["beta"].values)}
+
+
+def _flexible(form: str, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """The spline's curves are the package's own, so only the priors of its parameters are stated here."""
+    valves = bh.datasets.valves()
+    oldest, knots = valves.age_range[1], {"knots": [4e4, 8e4]} if form == "piecewise" else {}
+    shape = make_form(form, valves, **knots)  # type: ignore[arg-type]
+    truth = {
+        "piecewise": {"step_1": rng.normal(0, 2), "step_2": rng.normal(0, 2)},
+        "threshold": {"beta": rng.normal(0, 8) / oldest, "onset": rng.uniform(0, oldest)},
+        "spline": {"beta": rng.normal(0, 4) / oldest, "wiggle": abs(rng.normal(0, 0.75))},
+    }[form]
+    beta = [*truth.values(), *rng.normal(size=len(shape.axes) - 2)]
+    lambda0 = _rate(rng) / np.exp(shape.log_h(np.array([valves.mid_age]), beta)[0])
+    try:
+        data = bh.simulate(valves, shape, lambda0=lambda0, beta=beta, seed=int(rng.integers(2**31)))
+    except bh.InputError:
+        return _flexible(form, rng)
+    if data.n_failures > 2000:
+        return _flexible(form, rng)
+    fit = _fit(data, form, rng, **knots)
+    return fit, {
+        name: (value, fit.idata.posterior[name].values) for name, value in (truth | {"lambda0": lambda0}).items()
+    }
 
 
 def _pooled(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from validation.figures import Result
 from validation.sources import (
+    age_bins,
     amsaa_vehicles,
     cgd,
     crow,
@@ -44,6 +45,7 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Scrams": scrams.results,
     "CGD trial": cgd.results,
     "Field records": field_records.results,
+    "Age bins": age_bins.results,
 }
 # The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
 SAMPLED = ("Farley pumps", "Scrams", "CGD trial")

@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 
 import bayes_hazard as bh
+from bayes_hazard.bayes.diagnostics import Diagnostics
 from validation.speed.measure import Row, best_times, faster, fleet, require_agreement
 
 
@@ -32,7 +33,7 @@ def refit() -> Iterator[Row]:
 
     def ours() -> None:
         fit = bh.fit_bayes(next(own_sets), "exponential", chains=2, draws=1000, seed=1, progress=False)
-        assert fit.diagnostics is not None
+        assert isinstance(fit.diagnostics, Diagnostics)
         ess["ours"] = fit.diagnostics.min_ess_bulk
 
     def theirs() -> None:

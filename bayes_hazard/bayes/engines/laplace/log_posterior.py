@@ -12,16 +12,18 @@ from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines.laplace import innermost
 from bayes_hazard.bayes.engines.laplace.innermost import LognormalCount
-from bayes_hazard.bayes.engines.laplace.tabulated import TabulatedTerms, can_be_tabulated
+from bayes_hazard.bayes.engines.laplace.tabulated import SharedWindows, TabulatedTerms, can_be_tabulated
 from bayes_hazard.bayes.joint import own_rates
 from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors, spread_name
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, HalfNormalZ
 from bayes_hazard.model.description import Model
-from bayes_hazard.model.likelihood import Likelihood, Terms, batches
+from bayes_hazard.model.likelihood import Terms, batches
 from bayes_hazard.model.segments import Segments, pick
 
 _MOST_PARAMETERS, _NODES = 150, 9
+# Beyond this, so few points would go in a batch that its overhead would cost more than the cache saves.
+_FAIR_CELLS = 10_000
 
 
 class Block(NamedTuple):
@@ -62,19 +64,19 @@ class LogPosterior:
             )
         data = model.weighted_data
         if model.likelihood == "full":
-            self._likelihood = Likelihood(model.form, data, model.window_group, x=model.centered_covariates)
+            self._likelihood = SharedWindows(model.form, data, model.window_group, x=model.centered_covariates)
         else:
             self._group = data._component_groups(
                 "group, which the conditional likelihood cannot allow", model.window_group
             )
-            self._likelihood = Likelihood.conditional(model.form, data)
+            self._likelihood = SharedWindows.conditional(model.form, data)
         # Arrays of a few hundred kilobytes stay in the processor's cache.
         self._cells = 4 * (len(data.window_start) + (0 if model.form.log_linear else len(data.failure_age)))
         self._table = None
         if self._own_shapes and can_be_tabulated(model):
             self._table = TabulatedTerms(model, lambda z: self._terms_at([z], None))
             self._cells = 10 * len(model.group_failures)
-        self._cells *= _NODES if self._own_shapes else 1
+        self._cells = min(self._cells * (_NODES if self._own_shapes else 1), max(_FAIR_CELLS, self._cells // 8))
 
     @property
     def blocks(self) -> list[Block]:

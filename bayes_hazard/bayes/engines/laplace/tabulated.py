@@ -1,12 +1,16 @@
-"""Each group's likelihood as a table in its shape's one coordinate, so that the records are gone through only once."""
+"""Two shortcuts through the likelihood, which the laplace method evaluates at tens of thousands of points."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.forms.base import Beta
 from bayes_hazard.model.description import Model
-from bayes_hazard.model.likelihood import Terms, batches
+from bayes_hazard.model.design import linear_effects
+from bayes_hazard.model.likelihood import Likelihood, Terms, batches
 
 # The coordinate is sinh(step), which reaches ±45.
 _REACH, _SIZE = 4.5, 3001
@@ -19,7 +23,25 @@ def can_be_tabulated(model: Model) -> bool:
     return len(model.form.axes) == 1 and not model.design.names and bool(is_small)
 
 
+class SharedWindows(Likelihood):
+    """Components that were installed together share their windows, and so with one β their integrals."""
+
+    @cached_property
+    def _distinct(self) -> tuple[Floats, Floats, Ints]:
+        windows, index = np.unique(self.start + 1j * self.end, return_inverse=True)
+        return windows.real, windows.imag, index
+
+    def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
+        if any(np.shape(each)[-1] > 1 for each in beta):
+            return super().log_integrals(beta, coefficients)
+        start, end, index = self._distinct
+        log_v = self.form.log_integral(start, end, beta).take(index, axis=-1) + self.log_weight
+        return log_v + linear_effects(self.x, coefficients) if self.x.size else log_v
+
+
 class TabulatedTerms:
+    """Each group's likelihood as a table in its shape's one coordinate, so that the records are gone through once."""
+
     @np.errstate(all="ignore")
     def __init__(self, model: Model, terms_at: Callable[[Floats], Terms]) -> None:
         """`terms_at` takes a column of coordinates."""
