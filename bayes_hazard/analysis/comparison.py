@@ -22,7 +22,7 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
+from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of, terms_text
 from bayes_hazard.options import Likelihood
 from bayes_hazard.plain import plain_values
 
@@ -170,7 +170,7 @@ def _check_comparable(posterior: object, mle: object) -> None:
     if not isinstance(posterior, BayesianFit) or not isinstance(mle, MLE | LifetimeMLE):
         raise InputError("compare takes a posterior, such as the result of fit_bayes, then a maximum-likelihood fit.")
     first, second = model_of(posterior), model_of(mle)
-    if first.data.fingerprint != second.data.fingerprint:
+    if first.records.fingerprint != second.records.fingerprint:
         raise InputError("The two fits are of different data.")
     if (first.form.name, first.form.settings) != (second.form.name, second.form.settings):
         raise InputError(f"The two fits have different forms: {first.form!r}, and {second.form!r}.")
@@ -178,9 +178,15 @@ def _check_comparable(posterior: object, mle: object) -> None:
     has_same_terms = first.design.names == second.design.names or first.design.formula == second.design.formula
     if not has_same_terms or first.design.offset != second.design.offset:
         raise InputError("The two fits have different covariates or offsets.")
+    if first.terms != second.terms:
+        raise InputError(
+            f"The posterior has {terms_text(first) or 'no further terms'}, and the MLE has "
+            f"{terms_text(second) or 'none'}, so their hazards are those of different things."
+        )
     # A completely pooled posterior can stand beside one rate for all, or beside each group's own.
+    own_keys = first.grouping.named_levels[-1].keys if first.grouping.named_levels else []
     is_lumped = not (first.grouping.modelled_levels or second.grouping.levels)
-    if not is_lumped and first.grouping.innermost_keys != second.grouping.innermost_keys:
+    if not is_lumped and own_keys != second.grouping.innermost_keys:
         raise InputError(
             f"The posterior has {first.grouping} and the MLE has {second.grouping}, so their hazards are those of "
             "different things. Give both fits the same group=."

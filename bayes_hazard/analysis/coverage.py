@@ -24,7 +24,7 @@ from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import group_title, separate_rates
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import chosen_ages, estimates_of
+from bayes_hazard.model.result import chosen_ages, estimates_of, terms_text
 from bayes_hazard.model.simulation import draw_failures
 from bayes_hazard.options import check_count, check_level, check_number, resolve_seed
 from bayes_hazard.plain import plain_values
@@ -116,6 +116,12 @@ def coverage(
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     estimates, level, seed = estimates_of(fit), check_level(level), resolve_seed(seed)
     model, fleets = estimates.model, check_count("fleets", fleets, at_least=100)
+    if set(model.terms) - {"calendar"} or (model.dates and model.why_no_mle):
+        raise NotApplicableError(
+            "coverage sets the report's bands beside the posterior's, and the report has none for "
+            f"{terms_text(model)}. "
+            "To study such a fit, simulate takes the same terms."
+        )
     with collected_warnings() as cautions:
         prediction = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
         truth, expected = _truth(estimates, beta, expected_failures)

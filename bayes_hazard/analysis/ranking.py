@@ -20,8 +20,8 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
-from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
-from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of
+from bayes_hazard.model.likelihood import informative_components
+from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of, terms_text
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 
@@ -197,12 +197,16 @@ def _default_name(fit: Ranked) -> str:
     model = model_of(fit)
     name = fit.form.name if isinstance(fit, Posterior) else fit.distribution
     effect = None if isinstance(fit, Posterior) or model.is_one_population else model.effect
-    return ", ".join(filter(None, [name, str(model.grouping) if fit.group else None, model.design.formula, effect]))
+    return ", ".join(
+        filter(
+            None, [name, str(model.grouping) if fit.group else None, model.design.formula, effect, terms_text(model)]
+        )
+    )
 
 
 def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:
     rows = _draws_used(posterior)
-    values = component_log_likelihoods(posterior.model, posterior.window_hazards(), rows.ravel())
+    values = posterior.joint_draws.component_log_likelihoods(rows.ravel())
     # The records' total stands in for the parameters in measuring the draws' efficiency.
     efficiency = psis.relative_efficiency(values.sum(axis=1).reshape(rows.shape))
     values /= _observations_per_row(posterior.model)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_hazard.bayes.builder import Hierarchy, Step, Variables
 from bayes_hazard.bayes.compat import pymc
-from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, sum_to_each_depth
+from bayes_hazard.bayes.joint import JointValues, OwnRate, coefficients_name, dimension_at, sum_to_each_depth
 from bayes_hazard.bayes.model_priors import RATE_AXIS
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
@@ -40,7 +40,8 @@ class AnalystVariables(Variables):
         def log_density(value: Any) -> Any:
             return pt.stack([prior.log_density_of_value(value[i], pt) for i, prior in enumerate(priors)])
 
-        return _declare("coefficient", dist, log_density, [prior.axis for prior in priors], "covariate")
+        name = coefficients_name(self.model, self.priors)
+        return _declare(name, dist, log_density, [prior.axis for prior in priors], "covariate")
 
     def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
         return self.coordinate(rate.name, rate.prior, RATE_AXIS, dimension_at(self.model, depth))

@@ -144,7 +144,7 @@ class _Builder:
             if self.variables.integrates_rates:
                 return None
         likelihood = likelihood or Likelihood(model.form, data, model.window_group, x=model.centered_covariates)
-        terms = likelihood.terms(beta, self.joint.coefficients, pt)
+        terms = likelihood.terms(beta, self.joint.effects(), pt, self.joint.repeats)
         terms = terms._replace(log_exposure=terms.log_exposure - self.priors.log_reference(model, beta, pt))
         if model.likelihood == "conditional":
             self._add_rates_given_beta(terms)

@@ -1,22 +1,26 @@
 """Joint draws of all of a model's parameters, from its posterior or its prior."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.joint import JointValues, at_depth, own_rates, sum_to_each_depth
 from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors, rates_stand_alone
+from bayes_hazard.bayes.populations import GammaPopulation
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import coordinates_of
 from bayes_hazard.forms.special import log_gamma_draws
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.groups import Path
-from bayes_hazard.model.likelihood import Likelihood, batches
+from bayes_hazard.model.likelihood import Likelihood, Terms, batches, component_log_likelihoods
 from bayes_hazard.model.segments import pick
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.shared_windows import fast_likelihood
+from bayes_hazard.progress import activity, reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Draws(JointValues):
                 "Under the conditional likelihood the rates have no population, so a new group has no band."
             )
         known = [index for index in path if index is not None]
+        if len(known) == len(grouping.levels) and self.lacks_frailties:
+            return self.with_frailties.values_at(path)
         own = np.array(known[-1:] or [0])
         values = {name: pick(at_depth(depths, len(known)), own) for name, depths in self.values.items()}
         for depth in range(len(known), len(grouping.population_levels)):
@@ -59,9 +65,68 @@ class Draws(JointValues):
         return Parameters(np.reshape(beta, (-1, len(self), 1)), coefficients, log_lambda0)
 
     def window_hazards(self, rows: Ints, windows: Ints | None = None) -> Hazards:
-        part = JointValues(self.model, self.priors, {}, {}, self.coefficients[rows])
-        by_group = part.parameters({name: depths[-1][rows] for name, depths in self.values.items()})
+        part = self.with_frailties.of_draws(rows)
+        by_group = part.parameters({name: depths[-1] for name, depths in part.values.items()})
         return self.model.window_hazards(by_group, windows)
+
+    def of_draws(self, rows: Ints | slice) -> "Draws":
+        values = {name: [each if each is None else each[rows] for each in own] for name, own in self.values.items()}
+        population = {name: each[rows] for name, each in self.population.items()}
+        return Draws(self.model, self.priors, values, population, self.coefficients[rows], self.seed)
+
+    @property
+    def lacks_frailties(self) -> bool:
+        """A large fleet's own rates would fill the memory, so they are drawn only for what needs them."""
+        return self.model.grouping.frailty and len(self.values["rate"]) == len(self.model.grouping.levels)
+
+    @cached_property
+    def with_frailties(self) -> "Draws":
+        if not self.lacks_frailties:
+            return self
+        with activity("Drawing each component's own rate"):
+            rates = self._gamma_rates(np.float32)
+        return replace(self, values=self.values | {"rate": [*self.values["rate"], rates]})
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return fast_likelihood(self.model)
+
+    def group_terms(self, rows: Ints | None = None) -> Iterator[tuple["Draws", Terms]]:
+        """The draws a few at a time, with the innermost groups' terms. The exposure is what their rates multiply."""
+        model, rows = self.model, np.arange(len(self)) if rows is None else rows
+        for number, own in enumerate(parts := list(batches(rows, self.likelihood.cost))):
+            reached(f"{number / len(parts):.0%}")
+            part = self.of_draws(own)
+            beta = model.form.beta_at([part.values[name][-1] for name in model.form.parameter_names])
+            with np.errstate(all="ignore"):
+                terms = self.likelihood.terms(beta, part.effects(), repeats=part.repeats)
+            log_exposure = terms.log_exposure - self.priors.log_reference(model, beta) + np.zeros((len(own), 1))
+            yield part, terms._replace(log_exposure=log_exposure)
+
+    def innermost_population(self) -> GammaPopulation:
+        levels = self.model.grouping.levels
+        log_mean = pick(self.values["rate"][len(levels) - 1], levels[-1].parent)
+        return GammaPopulation(self.spread("rate", len(levels) - 1), log_mean)
+
+    def _gamma_rates(self, dtype: Any) -> Floats:
+        rng, rates = np.random.default_rng(self.seed), np.empty((len(self), len(self.model.group_failures)), dtype)
+        first, recorded = 0, None if self.model.grouping.frailty else self.recorded_log_exposure
+        known = recorded is not None and [(self, Terms(0.0, recorded, self.model.group_failures))]
+        for part, terms in known or self.group_terms():
+            rates[first : first + len(part)] = part.innermost_population().draw_log_rates(terms, rng)
+            first += len(part)
+        return rates
+
+    def component_log_likelihoods(self, rows: Ints) -> Floats:
+        """With shape (draws, components). A frailty is integrated out, as it would be for a component left out."""
+        if not self.model.grouping.frailty:
+            return component_log_likelihoods(self.model, self.window_hazards, rows, self.repeats)
+        parts = [
+            terms.of_ages + part.innermost_population().log_probability(terms) for part, terms in self.group_terms(rows)
+        ]
+        return np.asarray(np.vstack(parts) + self.likelihood.constants)[
+            :, self.model.window_group[self.model.data._first_windows]
+        ]
 
     def deviations(self, depth: int, size: int, rng: np.random.Generator) -> dict[str, Floats]:
         """How `size` new groups differ from their parent at this depth."""
@@ -85,16 +150,12 @@ class Draws(JointValues):
             return sum_to_each_depth(self.model, self._log_exposure() if recorded is None else recorded, logs=True)
 
     def _log_exposure(self) -> Floats:
-        model, data = self.model, self.model.weighted_data
+        model = self.model
+        if model.grouping.beta_varies or model.design.names or model.repeats:
+            return np.vstack([terms.log_exposure for _, terms in self.group_terms()])
         beta = model.form.beta_at([self.values[name][-1] for name in model.form.parameter_names])
-        if not (model.grouping.beta_varies or model.design.names):
-            common = ShapeLikelihood.of(model)
-            log_v = common.at_each(common.log_exposure, np.reshape(beta, (-1, len(self))))
-        else:
-            each = Likelihood(model.form, data, model.window_group, x=model.centered_covariates)
-            parts = batches(np.arange(len(self)), len(data.window_start))
-            windows = (each.log_integrals([row[part] for row in beta], self.coefficients[part]) for part in parts)
-            log_v = np.vstack([each.windows.log_sum(log_integrals) for log_integrals in windows])
+        common = ShapeLikelihood.of(model)
+        log_v = common.at_each(common.log_exposure, np.reshape(beta, (-1, len(self))))
         return np.asarray(log_v - self.priors.log_reference(model, beta))
 
     def draw_integrated_rates(self) -> None:
@@ -102,9 +163,8 @@ class Draws(JointValues):
         model, priors, rates = self.model, self.priors, self.values[self.rate_name]
         rng = np.random.default_rng(self.seed)
         if model.grouping.population == "gamma":
-            alpha, means = self.spread("rate", len(rates) - 1) ** -2, pick(rates[-1], model.grouping.levels[-1].parent)
-            log_inverse_scale = np.logaddexp(np.log(alpha) - means, self.log_exposures[-1])
-            rates.append(log_gamma_draws(alpha + model.group_failures, rng) - log_inverse_scale)
+            if len(rates) == len(model.grouping.levels) and not model.grouping.frailty:
+                rates.append(self._gamma_rates(np.float64))
         elif all(depth is None for depth in rates):
             rates[:] = [None] * (len(model.grouping.modelled_levels) + 1)
             all_counts = sum_to_each_depth(model, model.group_failures)

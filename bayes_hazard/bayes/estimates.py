@@ -25,6 +25,8 @@ from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import NEW_GROUP, Group, Path
 from bayes_hazard.model.likelihood import WindowHazards
 from bayes_hazard.model.region import Region
+from bayes_hazard.model.repeats import Repeats
+from bayes_hazard.model.result import terms_notes
 from bayes_hazard.options import median_and_tails
 
 
@@ -73,11 +75,17 @@ class PosteriorEstimates(Estimates):
         return partial(self.joint_draws.window_hazards, windows=windows)
 
     def coefficients(self) -> Floats:
-        return np.asarray(np.median(self.joint_draws.coefficients, axis=0))
+        return np.asarray(np.median(self.joint_draws.effects(), axis=0))
+
+    def repeats(self) -> Repeats | None:
+        return self.joint_draws.repeats if self.model.repeats else None
+
+    def term_draws(self, name: str) -> Floats | None:
+        return self.joint_draws.population[name] if name in self.priors.population else None
 
     def reported_groups(self) -> list[Group]:
         grouping = self.model.grouping
-        if not grouping.levels or not grouping.has_typical_group:
+        if not grouping.named_levels or not grouping.has_typical_group:
             return super().reported_groups()
         has_new_group = self.model.likelihood == "full" or self.model.is_one_population
         return [None, *grouping.groups, *([NEW_GROUP] if has_new_group else [])]
@@ -113,15 +121,15 @@ class PosteriorEstimates(Estimates):
 
     def summary(self, level: float, interval: str) -> pd.DataFrame:
         grouping = self.model.grouping
+        named = self.joint_draws.hyperparameters() if self.priors.population else {}
+        rows = {name: summarize_draws(values[:, 0], level, interval) for name, values in named.items()}
         if grouping.has_typical_group:
-            named = self.joint_draws.hyperparameters() if grouping.population_levels else {}
-            rows = {name: summarize_draws(values[:, 0], level, interval) for name, values in named.items()}
             table = self.group_summary((), level, interval)
             return pd.concat([table, pd.DataFrame(rows).T]) if rows else table
         tables = {name: self.group_summary((i,), level, interval) for i, name in enumerate(grouping.levels[0].names)}
         own = [*(name for name in grouping.varying if name != "rate"), "lambda0"]
         by_group = {f"{row}[{name}]": table.loc[row] for row in own for name, table in tables.items()}
-        return pd.concat([next(iter(tables.values())).drop(own), pd.DataFrame(by_group).T])
+        return pd.concat([next(iter(tables.values())).drop(own), pd.DataFrame(by_group | rows).T])
 
     def group_summary(self, path: Path, level: float, interval: str) -> pd.DataFrame:
         distribution, lambda0 = self.distribution(path), Prediction.of_lambda0(self.model)
@@ -137,7 +145,7 @@ class PosteriorEstimates(Estimates):
         rows = np.c_[[median, sd, lower, upper, mean], [rate.estimate, rate_sd, rate.lower, rate.upper, rate.mean]]
         names = [*self.model.parameter_names, "lambda0"]
         table = pd.DataFrame(rows.T, names, ["estimate", "sd", "lower", "upper", "mean"])
-        table = table.drop(self.model.form.latent_parameters)
+        table = table.drop(self.model.latent_parameters)
         warn([NO_MOMENT] if table["sd"].isna().any() else [])
         return table
 
@@ -171,7 +179,7 @@ class PosteriorEstimates(Estimates):
 
     def details(self) -> dict[str, Any]:
         model, details = self.model, dict[str, Any](priors=self.priors.describe(self.model))
-        if model.grouping.levels:
+        if model.grouping.named_levels:
             details["pooling"] = model.grouping.pooling
         if self._states_ageing:
             details["probability_of_ageing"] = self.probability_of_ageing()
@@ -186,9 +194,10 @@ class PosteriorEstimates(Estimates):
 
     def notes(self) -> list[str]:
         grouping = self.model.grouping
-        notes = [f"Groups: {grouping}.", *self._prior_notes] if grouping.levels else self._prior_notes
+        notes = [f"Groups: {grouping}.", *self._prior_notes] if grouping.named_levels else self._prior_notes
+        notes = [*terms_notes(self.model), *notes]
         if self._states_ageing:
-            whose = " of the typical group" if grouping.population_levels else ""
+            whose = " of the typical group" if grouping.population_levels and grouping.named_levels else ""
             notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing())}.")
         if self.diagnostics is not None:
             notes.append(f"Sampler: {self.diagnostics}; seed {self.seed}.")

@@ -16,9 +16,10 @@ from bayes_hazard.bayes.sampler_options import given_options, sampler_for
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
-from bayes_hazard.model.description import describe_model
+from bayes_hazard.model.description import describe_model, with_terms
 from bayes_hazard.model.groups import pooled_groups
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
+from bayes_hazard.progress import activity
 
 _Estimates = TypeVar("_Estimates", bound=PosteriorEstimates)
 Method = Literal["nuts", "exact", "laplace"]
@@ -48,6 +49,10 @@ def fit_bayes(
     target_accept: float | None = None,
     progress: bool = True,
     knots: ArrayLike | None = None,
+    calendar: Literal["trend", "smooth"] | None = None,
+    scatter: bool = False,
+    repeats: bool = False,
+    frailty: bool = False,
 ) -> Posterior:
     """The posterior of the hazard λ₀·h(t; β).
 
@@ -63,9 +68,15 @@ def fit_bayes(
     vary : `"rate"`, `"beta"`, or by default both. Under the conditional likelihood, β alone.
     correlated : whether a group's rate and β may be correlated.
     population : of the rates: `lognormal` (the default) or `gamma`.
+    calendar : an effect of the date beside that of age: a `trend`, or a `smooth` curve about one. Results are for the
+        records' last date, unless `at={"date": …}` gives another.
+    scatter : whether the rate varies at random between periods, or between the intervals of counts.
+    repeats : whether some failures follow from an earlier one. Rates count them; see `hazard_without_repeats`.
+    frailty : whether each component has a gamma rate of its own. Results are then for the mean over components.
     method : `nuts` samples the PyMC model. `exact` integrates numerically, for forms with at most one parameter.
         `laplace` corrects a normal approximation by importance sampling, with no compiling, and warns if it cannot.
-    priors : `default`; `flat` in β and log λ₀; or a `Priors`.
+    priors : `default`; `flat` in β and log λ₀; `shrinking`, under which each term beyond the log-linear one stays
+        near nothing unless the records ask for it; or a `Priors`.
     seed : repeats a run. Without one, a seed is chosen and recorded.
     draws, chains : the size of `idata`.
     tune, target_accept, progress : NUTS's tuning steps (1000), its acceptance target (0.9, or 0.95 with groups, or
@@ -81,14 +92,17 @@ def fit_bayes(
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
     shape, seed = make_form(form, data, t0, center, knots), resolve_seed(seed)
-    grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population)
-    model = describe_model(data, shape, likelihood, grouping, covariates, offset)
+    grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population, frailty)
+    model = with_terms(
+        describe_model(data, shape, likelihood, grouping, covariates, offset), calendar, scatter, repeats
+    )
     tuning = given_options({"tune": tune, "target_accept": target_accept})
     if method == "exact":
         check_exact(shape.name, len(shape.axes), tuning)
         if not model.is_one_population:
             raise InputError(
-                "The exact method integrates over one β and one λ₀, so it takes no covariates and no groups that "
+                "The exact method integrates over one β and one λ₀, so it takes no covariates, no further terms and "
+                "no groups that "
                 "differ: use nuts or laplace."
             )
     if method == "laplace" and tuning:
@@ -108,7 +122,8 @@ def fit_bayes(
 def sampled(posterior: _Estimates) -> tuple[_Estimates, list[str]]:
     """The posterior with its draws, and any warnings about how they were made."""
     if posterior.method == "laplace":
-        drawn, diagnostics = laplace.sample(posterior.model, posterior.priors, posterior.n_draws, posterior.seed)
+        with activity("Fitting by the laplace method", posterior.sampler.progress):
+            drawn, diagnostics = laplace.sample(posterior.model, posterior.priors, posterior.n_draws, posterior.seed)
         return replace(posterior, sampled=drawn, diagnostics=diagnostics), []
     from bayes_hazard.bayes.engines.sampling import sample
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_hazard.bayes.estimates import PosteriorEstimates
-from bayes_hazard.bayes.joint import Variable, independent_priors
+from bayes_hazard.bayes.joint import Variable, coefficients_name, independent_priors
 from bayes_hazard.errors import warn
-from bayes_hazard.model.likelihood import component_log_likelihoods, informative_components
+from bayes_hazard.model.likelihood import informative_components
 from bayes_hazard.model.simulation import replicated_counts
 
 MOST_POINTWISE_VALUES = 10**8
@@ -16,6 +16,10 @@ MOST_POINTWISE_VALUES = 10**8
 
 def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     model, draws, rows = posterior.model, posterior.joint_draws, np.arange(posterior.n_draws)
+    is_small = (
+        len(rows) * (len(model.window_group) if model.dates else model.data.n_components) <= MOST_POINTWISE_VALUES
+    )
+    draws = draws.with_frailties if is_small else draws
     with np.errstate(all="ignore"):
         variables = draws.variables(lambda: draws.log_exposures)
         log_priors = _log_priors(posterior, variables)
@@ -30,14 +34,16 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     components = {"component": model.data.components[used].astype(str)}
     counts = model.data.describe()["failures"].to_numpy()[used]
     groups["observed_data"] = xr.Dataset({"failures": ("component", counts)}, components)
-    if len(rows) * model.data.n_components > MOST_POINTWISE_VALUES:
+    if not is_small:
         warn(f"With {model.data.n_components:,} components, idata has no pointwise groups: they need fewer draws.")
         return groups
-    pointwise: dict[str, Any] = {"log_likelihood": component_log_likelihoods(model, draws.window_hazards, rows)}
+    pointwise: dict[str, Any] = {"log_likelihood": draws.component_log_likelihoods(rows)}
     if model.form.has_multiplier:
         # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
         rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
-        counts = replicated_counts(model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed)
+        counts = replicated_counts(
+            model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed, draws.repeats
+        )
         pointwise["posterior_predictive"] = counts[:, used]
     for name, values in pointwise.items():
         groups[name] = _by_chain(posterior, {"failures": Variable("component", values)}, components)
@@ -52,8 +58,9 @@ def _log_priors(posterior: PosteriorEstimates, variables: dict[str, Variable]) -
         for name, prior in independent_priors(posterior.model, priors).items()
     }
     if priors.coefficients:
-        pairs = zip(priors.coefficients, variables["coefficient"].value.T, strict=True)
-        found["coefficient"] = Variable("covariate", np.array([each.log_density_of_value(x) for each, x in pairs]).T)
+        name = coefficients_name(posterior.model, priors)
+        pairs = zip(priors.coefficients, variables[name].value.T, strict=True)
+        found[name] = Variable("covariate", np.array([each.log_density_of_value(x) for each, x in pairs]).T)
     return found
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayes_hazard.arrays import Ints
 from bayes_hazard.bayes.model_priors import (
     ModelPriors,
     correlated_pairs,
@@ -17,9 +18,11 @@ from bayes_hazard.bayes.model_priors import (
 )
 from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.model.dates import SCATTER, WIGGLE
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.design import linear_effects
 from bayes_hazard.model.groups import rate_name
+from bayes_hazard.model.repeats import DELAY, SHARE, Repeats
 from bayes_hazard.model.segments import Segments
 
 
@@ -55,7 +58,7 @@ class JointValues:
         with the groups on the last axis. Depth 0 is the population, and is None where there is none. A parameter that
         does not vary has only that depth. Under a gamma population, a rate is the mean of the rates below it.
     population : the values of `priors.population`, with a last axis of length 1.
-    coefficients : on the last axis.
+    coefficients : on the last axis. Those of a block are standardised, and `effects` has them times their scale.
     """
 
     model: Model
@@ -67,6 +70,21 @@ class JointValues:
     @property
     def rate_name(self) -> str:
         return rate_name(self.model.form)
+
+    @property
+    def blocks(self) -> dict[str, Ints]:
+        return {name: columns for name, columns in self.model.design.blocks.items() if name in self.population}
+
+    def effects(self) -> Any:
+        effects = self.coefficients
+        for name, columns in self.blocks.items():
+            is_member = np.isin(np.arange(len(self.model.design.names)), columns).astype(float)
+            effects = effects * (is_member * self.population[name] + (1 - is_member))
+        return effects
+
+    @property
+    def repeats(self) -> Repeats | None:
+        return Repeats(self.population[SHARE], self.population[DELAY]) if self.model.repeats else None
 
     def spread(self, parameter: str, depth: int) -> Any:
         """The spread of the groups at depth + 1 about their parent."""
@@ -88,13 +106,14 @@ class JointValues:
         model = self.model
         beta = model.form.beta_at([values[name] for name in model.form.parameter_names], xp)
         log_lambda0 = values[self.rate_name] - self.priors.log_reference(model, beta, xp)
+        effects = self.effects()
         if model.design.names:
-            log_lambda0 = log_lambda0 - linear_effects(model.center[None], self.coefficients, xp)
-        return Parameters(beta, self.coefficients, log_lambda0)
+            log_lambda0 = log_lambda0 - linear_effects(model.center[None], effects, xp)
+        return Parameters(beta, effects, log_lambda0)
 
     def to_median(self, depth: int, xp: Any = np) -> Any:
-        """What takes the log rate of a parent to that of its median group."""
-        if self.model.grouping.population != "gamma":
+        """What takes the log rate of a parent to that of its median group. For a frailty, results keep the mean."""
+        if self.model.grouping.population != "gamma" or depth >= len(self.model.grouping.named_levels):
             return 0.0
         alpha = self.spread(self.rate_name, depth) ** -2
         return xp.log(xp.maximum((special if xp is np else xp).gammaincinv(alpha, 0.5) / alpha, 1e-300))
@@ -108,7 +127,8 @@ class JointValues:
                 (first, _), (second, own) = self.cholesky_row(later, depth), self.cholesky_row(earlier, depth)
                 shared = sum(first[name] * second[name] for name in second)
                 named[correlation_name(grouping, (later, earlier), level)] = first[earlier] * own + shared
-        if grouping.population == "gamma" and len(grouping.levels) == 1:
+        named |= {name: self.population[name] for name in (WIGGLE, SCATTER, SHARE, DELAY) if name in self.population}
+        if grouping.population == "gamma" and len(grouping.levels) == 1 and not grouping.frailty:
             alpha = self.spread("rate", 0) ** -2
             named |= {"population_alpha": alpha, "population_beta": alpha * xp.exp(-self.values["rate"][0])}
         return named
@@ -137,8 +157,12 @@ class JointValues:
 
         named = {name: Variable(None, value) for name, value in scalars.items()}
         if model.design.names:
-            named["coefficient"] = Variable("covariate", self.coefficients)
-        for depth, level in enumerate(grouping.modelled_levels, 1):
+            named["coefficient"] = Variable("covariate", self.effects())
+            named[coefficients_name(model, self.priors)] = Variable("covariate", self.coefficients)
+        if grouping.frailty and len(self.values["rate"]) > len(grouping.levels):
+            name = variable_name(model, "rate", len(grouping.levels))
+            named[name] = Variable(grouping.levels[-1].dimension, xp.exp(self.values["rate"][-1]))
+        for depth, level in enumerate(grouping.modelled_levels[: len(grouping.named_levels)], 1):
             own = {name: at_depth(depths, depth) + np.zeros(len(level.keys)) for name, depths in self.values.items()}
             for axis in form.axes if form.has_multiplier else ():
                 value = axis.value(own[axis.name], xp)
@@ -150,6 +174,11 @@ class JointValues:
                 log_value = self.values["rate"][depth] + rate.offset(log_exposures()[depth])
                 named[rate.name] = Variable(dimension_at(model, depth), xp.exp(log_value))
         return named
+
+
+def coefficients_name(model: Model, priors: ModelPriors) -> str:
+    """The name of the variable on which the coefficients' priors are."""
+    return "unscaled_coefficient" if set(model.design.blocks) & set(priors.population) else "coefficient"
 
 
 def at_depth(depths: list[Any], depth: int) -> Any:

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes import term_priors
 from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
 from bayes_hazard.bayes.pymc_priors import pymc_prior
 from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
+from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ
+from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, StandardNormal
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.curves import Hazard
+from bayes_hazard.model.dates import TREND, TREND_SCALE
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.groups import Grouping, Level
 from bayes_hazard.model.maximise import maximise
@@ -41,7 +44,7 @@ class ModelPriors:
     reference_age : a rate is the hazard at this age, at the covariates' center. If None, it is λ₀.
     rate_is_average : whether the prior is instead on the expected number of failures over the whole exposure.
     population : by name, the priors of the spreads between groups, of their partial correlations, and of a gamma
-        population's `population_alpha` and `population_beta`.
+        population's `population_alpha` and `population_beta`; and those of the parameters of the date and of repeats.
     """
 
     beta: tuple[AxisPrior, ...]
@@ -79,7 +82,8 @@ class ModelPriors:
             whose = "each group's " if rates_stand_alone(model) else whose if grouping.rate_varies else ""
             rate = "average rate" if self.rate_is_average else f"rate at age {self.reference_age:.7g}"
             described[whose + rate] = self.rate.description
-        for prior in (*self.population.values(), *self.coefficients):
+        latent = model.design.latent_names
+        for prior in (*self.population.values(), *(each for each in self.coefficients if each.axis.name not in latent)):
             described["correlations" if prior.description == _LKJ else prior.axis.name] = prior.description
         return described
 
@@ -135,15 +139,17 @@ def stated_or(stated: Any, default: AxisPrior) -> AxisPrior:
     return default if stated is None else pymc_prior(stated, default.axis, f"The prior of {default.axis.name}")
 
 
-def check_named_priors(priors: str) -> None:
-    check_choice("Unless it is a Priors object, priors", priors, ("default", "flat"))
+def check_named_priors(priors: str, *others: str) -> None:
+    check_choice("Unless it is a Priors object, priors", priors, ("default", "flat", *others))
 
 
 def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
     """The priors of a model of repairable equipment, from the `priors` of `fit_bayes`."""
+    if isinstance(priors, str) and priors == "shrinking":
+        return _shrinking(model, make_priors(model, "default"))
     is_flat = isinstance(priors, str) and priors == "flat"
     if not isinstance(priors, Priors):
-        check_named_priors(priors)
+        check_named_priors(priors, "shrinking")
         flat = Priors(
             GammaRate(0.0, 0.0, "flat in log λ₀"),
             beta=dict.fromkeys(set(model.form.parameter_names) - set(model.form.latent_parameters), "flat"),
@@ -159,13 +165,38 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
         reference_age=_reference_age(priors, model) if is_stated or not model.is_one_population else None,
         rate_is_average=has_own_rates and not is_stated,
         coefficients=_coefficient_priors(priors.coefficients or {}, model, is_flat),
-        population=_population_priors(priors, model),
+        population=_population_priors(priors, model) | _term_priors(priors.terms or {}, model),
     )
     if model.grouping.pooling == "none" and (is_flat or not all(each.is_proper for each in made.beta)):
         raise NotApplicableError(
             "With no pooling, flat priors can leave a sparse group's posterior improper. Use the default ones."
         )
     return made
+
+
+def _term_priors(stated: Mapping[str, Any], model: Model) -> dict[str, AxisPrior]:
+    defaults = term_priors.defaults(model)
+    for name in stated:
+        if name not in defaults:
+            raise InputError(
+                f"The model has no {name!r} to give a prior to; it has {listed([*defaults]) or 'no such term'}."
+            )
+    return {name: stated_or(stated.get(name), default) for name, default in defaults.items()}
+
+
+def _shrinking(model: Model, usual: ModelPriors) -> ModelPriors:
+    """Each term beyond the log-linear one is likely to be next to nothing, and may well be large."""
+    population, coefficients = dict(usual.population), list(usual.coefficients)
+    spreads = [spread_name("rate", level) for level in model.grouping.levels[len(model.grouping.named_levels) :]]
+    for name, prior in usual.population.items():
+        population[name] = term_priors.shrinking(prior, "frailty" if name in spreads else name)
+    for column in model.design.blocks.get(TREND_SCALE, ()):
+        population[TREND_SCALE], coefficients[column] = term_priors.shrinking_trend(coefficients[column].axis)
+    beta = tuple(
+        term_priors.shrinking(each, each.axis.name) if each.axis.name in model.form.scaled_blocks else each
+        for each in usual.beta
+    )
+    return replace(usual, beta=beta, population=population, coefficients=tuple(coefficients))
 
 
 def _check_for_one_population(priors: Priors) -> None:
@@ -232,16 +263,32 @@ def _beta_priors(given: Any, model: Model) -> tuple[AxisPrior, ...]:
 
 
 def _coefficient_priors(stated: Mapping[str, Any], model: Model, is_flat: bool) -> tuple[AxisPrior, ...]:
-    design = model.design
+    design, latent = model.design, model.design.latent_names
     for name in stated:
-        check_choice("The name of a coefficient with a prior", name, design.names)
-    if not (is_flat and design.names):
-        return tuple(stated_or(stated.get(axis.name), coefficient_prior(axis)) for axis in design.axes)
-    if maximise(ShapeLikelihood.of(model, 0 * model.window_group)).status != "interior":
-        raise NotApplicableError(
-            "These covariates have no ordinary MLE, so flat priors may give an improper posterior."
+        check_choice(
+            "The name of a coefficient with a prior", name, [each for each in design.names if each not in latent]
         )
-    return tuple(Flat(axis, "flat") for axis in design.axes)
+    if is_flat and design.names and not latent:
+        if maximise(ShapeLikelihood.of(model, 0 * model.window_group)).status != "interior":
+            raise NotApplicableError(
+                "These covariates have no ordinary MLE, so flat priors may give an improper posterior."
+            )
+    elif is_flat and len(design.names) > len(latent):
+        raise NotApplicableError(
+            "Beside scatter or a smooth calendar, flat priors on coefficients may give an improper posterior."
+        )
+
+    def prior_of(axis: Axis) -> AxisPrior:
+        if axis.name in latent:
+            return StandardNormal(axis, "normal(0, 1)")
+        default = (
+            coefficient_prior(axis, 2.0)
+            if axis.name == TREND and "calendar" in model.terms
+            else coefficient_prior(axis)
+        )
+        return Flat(axis, "flat") if is_flat else stated_or(stated.get(axis.name), default)
+
+    return tuple(map(prior_of, design.axes))
 
 
 def _population_priors(given: Priors, model: Model) -> dict[str, AxisPrior]:

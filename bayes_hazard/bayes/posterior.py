@@ -91,8 +91,8 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
         check_choice("by", by := by or next(iter(levels)), levels)
         ages, probabilities, groups, rows = chosen_age(self.data, age), median_and_tails(level), levels[by], []
         hazard = Prediction.at(model, Hazard(self.form, ages), at)
-        failures = np.bincount(groups.window_group, self.data.window_failures).astype(int)
-        oldest = pd.Series(self.data.window_end).groupby(groups.window_group).max()
+        failures = np.bincount(groups.window_group, model.data.window_failures).astype(int)
+        oldest = pd.Series(model.data.window_end).groupby(groups.window_group).max()
         for key, name, count, last in zip(groups.keys, groups.names, failures, oldest, strict=True):
             distribution = estimates.distribution(model.grouping.path(key))
             row = {by: name, "failures": count, "oldest_age": last, "age": ages[0]}

@@ -40,6 +40,8 @@ class Priors:
     rate_spread, beta_spread : under partial pooling, PyMC distributions for the spreads between groups.
     population_alpha, population_beta : for a gamma population, PyMC distributions for its shape and its inverse scale,
         in place of `rate_spread` and `rate`.
+    terms : PyMC distributions for `scatter_sd`, `calendar_wiggle`, `repeat_share` and `repeat_delay`, by those names.
+        The calendar trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
 
     With partial pooling, `rate` and `beta` are those of the typical group, or for a gamma population the mean rate.
     With covariates, `rate` is at their mean over the exposure.
@@ -56,6 +58,7 @@ class Priors:
     beta_spread: Any = None
     population_alpha: Any = None
     population_beta: Any = None
+    terms: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.reference_age is not None:

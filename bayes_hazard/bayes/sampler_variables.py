@@ -21,7 +21,7 @@ from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at
 from bayes_hazard.bayes.model_priors import RATE_AXIS
 from bayes_hazard.display import identifier
-from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.forms.axis_priors import AxisPrior, NormalZ
 from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
 from bayes_hazard.model.groups import rate_name
 from bayes_hazard.model.maximise import maximise
@@ -46,8 +46,8 @@ class SamplerVariables(Variables):
 
     @property
     def integrates_rates(self) -> bool:  # type: ignore[override]
-        """NUTS needs something to sample, so the rates stay in if there is nothing else."""
-        return bool(self.model.parameter_names or self.priors.population)
+        """The rates stay in if NUTS would have nothing else to sample, or if repeats leave them no closed form."""
+        return bool(self.model.parameter_names or self.priors.population) and not self.model.repeats
 
     def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
         z = pm.Flat(f"{name} coordinate", dims=dim)
@@ -58,7 +58,13 @@ class SamplerVariables(Variables):
         return prior.axis.value(self.coordinate(name, prior, prior.axis), pt)
 
     def coefficients(self) -> Any:
-        return pt.stack([self.value(f"coefficient {i}", prior) for i, prior in enumerate(self.priors.coefficients)])
+        priors = self.priors.coefficients
+        if not all(isinstance(prior, NormalZ) for prior in priors):
+            return pt.stack([self.value(f"coefficient {i}", prior) for i, prior in enumerate(priors)])
+        # As one vector, any number of them compiles as fast as one.
+        z, (sd, scale) = pm.Flat("coefficient coordinate", dims="covariate"), np.array([(each.sd, each.axis.scale) for each in priors if isinstance(each, NormalZ)]).T
+        pm.Potential("coefficient prior", (-((z / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))).sum())
+        return scale * z
 
     def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
         dim, counts = dimension_at(self.model, depth), self.model.group_failures
@@ -88,7 +94,7 @@ class SamplerVariables(Variables):
 
         values, deviations = [fixed if prior is None else self._root(name, axis, prior, estimate, quadratic)], []
         for step, (own, shrinkage) in zip(steps, passed, strict=True):
-            if step.is_gamma and step is steps[-1]:
+            if step.is_gamma and step is steps[-1] and self.integrates_rates:
                 # The innermost gamma rates integrate out, and are drawn afterwards.
                 break
             parent = pick(values[-1], step.level.parent)

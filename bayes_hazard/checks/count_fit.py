@@ -19,7 +19,7 @@ from bayes_hazard.options import resolve_seed
 
 _ADVICE = (
     "The counts vary more than this model allows, so its bands are too narrow and its evidence of a trend is "
-    "overstated. Look for a cause in the intervals that differ most, or try a flexible form."
+    "overstated. Look for a cause in the intervals that differ most, or fit with scatter=True (--scatter)."
 )
 
 
@@ -44,8 +44,8 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
         raise NotApplicableError(
             "The test of the counts needs records that are all counts. form_of_hazard tests exact times."
         )
-    if model.form.why_no_mle or model.grouping.population_levels or model.grouping.beta_varies:
-        raise NotApplicableError("The test of the counts needs a model that maximum likelihood can fit.")
+    if model.why_no_mle or model.grouping.frailty or model.grouping.population_levels or model.grouping.beta_varies:
+        raise NotApplicableError("The test of the counts needs a Poisson model that maximum likelihood can fit.")
     if (expected := _expected(model)) is None:
         raise NotApplicableError("The test of the counts needs failures, and a likelihood with a maximum.")
     # A group or a category with no failures is fitted exactly, and says nothing.

@@ -20,15 +20,17 @@ from bayes_hazard.forms import make_form
 from bayes_hazard.forms.base import Form
 from bayes_hazard.model.description import Hazards
 from bayes_hazard.model.likelihood import WindowHazards, batches
+from bayes_hazard.model.repeats import Repeats
 from bayes_hazard.model.result import estimates_of, model_of
-from bayes_hazard.model.simulation import capped_means, draw_ages, log_expected, replicated_counts
+from bayes_hazard.model.simulation import capped_means, draw_ages, draw_counts, log_expected, replicated_counts
 from bayes_hazard.options import check_choice, check_count, resolve_seed
 
 _BINS, _POINTS = 20, 200
 _ADVICE = {
-    "counts": "The components differ more than the model allows. Let more rates vary, or add covariates.",
+    "counts": "The components differ more than the model allows. Try frailty=True (--frailty), or add covariates.",
     "mean_cumulative": "The form misses some ages. See the plot for which, and try another form.",
-    "gaps": "Failures are not spaced as in a Poisson process. Look for repeats after repairs, or for missing groups.",
+    "gaps": "Failures are not spaced as in a Poisson process. "
+    "Try repeats=True (--repeats), or look for missing groups.",
 }
 _TOO_EVEN = "The counts are more even than chance allows. Look for scheduled work recorded as failures."
 _PRIOR_ADVICE = "The priors conflict with the records. Check their units and their source."
@@ -42,6 +44,7 @@ class _Replicates(NamedTuple):
     hazards: WindowHazards
     rows: Ints
     rng: np.random.Generator
+    repeats: Repeats | None
 
 
 class _Outcome(NamedTuple):
@@ -80,9 +83,9 @@ def predictive(
     estimates, model = estimates_of(posterior), model_of(posterior)
     draws = prior_draws(model, estimates.priors, replicates, seed) if prior else estimates.joint_draws
     rows = np.arange(replicates) if prior else rng.integers(len(draws), size=replicates)
-    source = _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng)
+    source = _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng, draws.repeats)
     with np.errstate(all="ignore"):
-        subject, statistics, table = _FEATURES[feature](source, posterior.data, prior)
+        subject, statistics, table = _FEATURES[feature](source, model.data, prior)
     tests = {name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in statistics.items()}
     by_total = feature == "counts" and (prior or posterior.data.n_components == 1)
     p_value = tests["total"][1] if by_total else next(iter(tests.values()))[1]
@@ -113,7 +116,7 @@ def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcom
         )
     table = model.data.describe()
     seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
-    replicated = replicated_counts(model.form, model.data, model.hazards, model.rows, model.rng)
+    replicated = replicated_counts(model.form, model.data, model.hazards, model.rows, model.rng, repeats=model.repeats)
 
     def measures(counts: Floats) -> Floats:
         total = counts.sum(axis=-1)
@@ -144,7 +147,8 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
     exposure = np.array([in_bin @ records.window_weight for in_bin in lengths])
     log_means = log_expected_in_bins(model.form, data, model.hazards, model.rows, edges)
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
-    curves = np.cumsum(np.vstack([seen, model.rng.poisson(capped_means(log_means))]) * scale, axis=1)
+    share = model.repeats and model.repeats.share[model.rows]
+    curves = np.cumsum(np.vstack([seen, draw_counts(capped_means(log_means), share, model.rng)]) * scale, axis=1)
     if is_prior:
         depth = np.abs(scipy.stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
         statistics: dict[str, Any] = {"most extreme rank": (depth[0], depth[1:])}
@@ -188,6 +192,8 @@ def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, 
 
 def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
+    if model.repeats is not None:
+        raise NotApplicableError("The check of rescaled gaps looks for repeats, which this model already has.")
     data = model.data._with_single_failures("The check of rescaled gaps")
     form, window = model.form, data.failure_window
     if data.n_failures < 3:

@@ -114,7 +114,8 @@ def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     group = parser.add_argument_group("priors and sampling" if sampling else "priors")
     add = group.add_argument
     meanings = "the default priors are weakly informative; flat ones are flat in beta and in log lambda0"
-    add("--priors", choices=("default", "flat"), help=meanings)
+    meanings += "; shrinking ones keep a spline or a further term near nothing unless the records ask" * sampling
+    add("--priors", choices=("default", "flat", *["shrinking"] * sampling), help=meanings)
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
     add(
         "--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage} (constrained noninformative)"
@@ -155,9 +156,9 @@ def bayes_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def given_priors(arguments: argparse.Namespace) -> Priors | str:
-    if arguments.priors == "flat":
-        refuse(arguments, ("rate_prior", "reference_age"), "--priors flat sets the prior of the rate")
-        return "flat"
+    if arguments.priors in ("flat", "shrinking"):
+        refuse(arguments, ("rate_prior", "reference_age"), f"--priors {arguments.priors} sets the prior of the rate")
+        return str(arguments.priors)
     if arguments.rate_prior is None:
         return Priors(reference_age=arguments.reference_age)
     name, _, listed = arguments.rate_prior.partition(":")

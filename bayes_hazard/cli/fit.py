@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+import pandas as pd
+
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
@@ -10,12 +12,14 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
 from bayes_hazard.forms import BUILT_IN, conventions
 from bayes_hazard.frequentist.fitting import fit_mle
+from bayes_hazard.model.dates import CALENDARS
 from bayes_hazard.model.groups import POOLINGS, POPULATIONS, VARYING, group_title
 from bayes_hazard.model.repairable import Fit, hazard_tables
 from bayes_hazard.model.result import estimates_of, title_of
 from bayes_hazard.options import check_ages, check_level
 
 _POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
+_TERMS = ("calendar", "scatter", "repeats", "frailty")
 
 
 def register(commands: Any) -> None:
@@ -57,6 +61,11 @@ def add_form(parser: argparse.ArgumentParser) -> None:
 def add_model(parser: argparse.ArgumentParser) -> None:
     add_form(parser)
     shared.add_method(parser, "mle", "nuts", "exact", "laplace", default="nuts")
+    add = parser.add_argument_group("further terms (mle takes only --calendar trend and --frailty)").add_argument
+    add("--calendar", choices=CALENDARS, help="an effect of the date; rates are for the last one, or for --at date=DAY")
+    add("--scatter", action="store_const", const=True, help="random variation between periods, or between counts")
+    add("--repeats", action="store_const", const=True, help="some failures follow from an earlier one")
+    add("--frailty", action="store_const", const=True, help="each component has a gamma rate of its own")
     add = parser.add_argument_group("with --group (not for mle, which gives each its own lambda0)").add_argument
     add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
     add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
@@ -79,6 +88,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
     for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
         parts += ["", "Hazard" if fit.group is None else f"Hazard: {group_title(group)}", table_text(table)]
+    if "hazard_without_repeats" in document:
+        parts += ["", "Hazard without repeats", table_text(pd.DataFrame(document["hazard_without_repeats"]))]
     return shared.Output(
         "\n".join([*parts, "", *estimates_of(fit).notes(), *map(str, fit.data.readings)]).rstrip(), document
     )
@@ -94,6 +105,7 @@ def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
     if arguments.method == "mle":
         unused = (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS)
         shared.refuse(arguments, unused, "maximum likelihood has no priors and does not sample")
-        return fit_mle(data, **model_arguments(arguments))
-    pooling = shared.given(arguments, _POOLING_OPTIONS)
-    return fit_bayes(data, **model_arguments(arguments), **pooling, **shared.bayes_options(arguments))
+        shared.refuse(arguments, ("scatter", "repeats"), "they have no maximum-likelihood fit. Use --method laplace")
+        return fit_mle(data, **model_arguments(arguments), **shared.given(arguments, _TERMS))
+    further = shared.given(arguments, (*_POOLING_OPTIONS, *_TERMS))
+    return fit_bayes(data, **model_arguments(arguments), **further, **shared.bayes_options(arguments))

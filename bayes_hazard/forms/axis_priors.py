@@ -70,6 +70,10 @@ class AxisPrior(ABC):
         """For a positive parameter, the log density of its log."""
         return self.log_density(log_value - math.log(self.axis.origin), xp)
 
+    def z_at_score(self, score: Floats) -> Floats | None:
+        """The z with the same rank as a standard normal score, for a prior whose z has one long tail."""
+        return None
+
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
         """The log density, up to a constant, of a prior that spreads z this many times as far."""
         return np.asarray(self.log_density(z / factor))
@@ -136,6 +140,10 @@ class HalfNormalZ(AxisPrior):
     def dist(self, pm: Any, pt: Any, size: Any) -> Any:
         return pm.HalfNormal.dist(self.axis.origin, size=size)
 
+    def z_at_score(self, score: Floats) -> Floats:
+        small = np.sqrt(2) * special.erfinv(special.ndtr(np.minimum(score, 0)))
+        return np.log(np.where(score < 0, small, -special.ndtri_exp(special.log_ndtr(-score) - np.log(2))))
+
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
         return np.asarray(self.log_density(z - math.log(factor)))
 
@@ -162,6 +170,14 @@ class LogGammaZ(AxisPrior):
 
     def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return log_gamma_draws(np.full(shape, self.alpha), rng) - math.log(self.beta)
+
+    def z_at_score(self, score: Floats) -> Floats | None:
+        if not self.is_proper:
+            return None
+        return np.log(np.maximum(special.gammainccinv(self.alpha, special.ndtr(-score)), 1e-30) / self.beta)
+
+    def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
+        return np.asarray(self.log_density(z - math.log(factor)))
 
     def dist(self, pm: Any, pt: Any, size: Any) -> Any:
         if self.is_proper and self.gamma_parameters:

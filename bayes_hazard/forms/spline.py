@@ -36,7 +36,7 @@ class Spline(Form):
     def __init__(self, age_range: tuple[float, float], knots: Sequence[float], table: ArrayLike | None = None) -> None:
         """`table` has a row for each node: its age, and the value of each curve."""
         self.age_range, self.knots = age_range, [float(knot) for knot in knots]
-        self.table = _curves(age_range, self.knots) if table is None else np.array(table)
+        self.table = smooth_curves(age_range, self.knots) if table is None else np.array(table)
         self.nodes = self.table[:, 0]
         bends = (Axis(f"bend_{number}", -math.inf, math.inf) for number in range(1, self.table.shape[1]))
         slope = Axis("beta", -math.inf, math.inf, scale=1 / (age_range[1] - age_range[0]), time_power=-1)
@@ -120,7 +120,8 @@ def _look_up(table: Any, cell: Ints) -> Any:
     return np.take_along_axis(np.broadcast_to(table, (*common, shape[-1])), index, axis=-1)[..., 0]
 
 
-def _curves(age_range: tuple[float, float], inner_knots: list[float]) -> Floats:
+def smooth_curves(age_range: tuple[float, float], inner_knots: list[float]) -> Floats:
+    """A row for each node: its age, and the value of each curve."""
     from scipy.interpolate import CubicSpline
 
     youngest, span = age_range[0], age_range[1] - age_range[0]

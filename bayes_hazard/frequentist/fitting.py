@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms import FormChoice, make_form
+from bayes_hazard.frequentist.frailty import FrailtyEstimates
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
-from bayes_hazard.model.description import Model, describe_model
+from bayes_hazard.model.description import Model, describe_model, with_terms
 from bayes_hazard.model.groups import separate_rates
 from bayes_hazard.model.result import model_of
 from bayes_hazard.options import Likelihood
@@ -27,6 +29,8 @@ def fit_mle(
     t0: float | None = None,
     center: float | bool = False,
     knots: ArrayLike | None = None,
+    calendar: Literal["trend"] | None = None,
+    frailty: bool = False,
 ) -> MLE:
     """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
 
@@ -42,6 +46,9 @@ def fit_mle(
     t0 : the Weibull form's normalising age. By default, the longest window.
     center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
     knots : the ages at which the piecewise form steps. By default they give each piece about as many failures.
+    calendar : `trend` adds a log-linear effect of the date. Results are for the records' last date, unless
+        `at={"date": …}` gives another.
+    frailty : whether each component has a gamma rate of its own. λ₀ is then their mean.
 
     Examples
     --------
@@ -51,20 +58,21 @@ def fit_mle(
     0  130032.0   0.00008  0.000051  0.000126
     """
     shape = make_form(form, data, t0, center, knots)
-    return fit_model(
-        describe_model(
-            data, shape, likelihood, separate_rates(data, group, shape), covariates, offset, without_empty=True
-        )
-    )
+    grouping = separate_rates(data, group, shape, frailty)
+    model = describe_model(data, shape, likelihood, grouping, covariates, offset, without_empty=True)
+    return fit_model(with_terms(model, calendar))
+
+
+def mle_class(model: Model) -> type[RateEstimates]:
+    return FrailtyEstimates if model.grouping.frailty else RateEstimates
 
 
 def fit_model(model: Model) -> MLE:
-    if model.form.why_no_mle:
+    if model.why_no_mle:
         raise NotApplicableError(
-            f"The {model.form.title} has no maximum-likelihood fit: {model.form.why_no_mle}. Use fit_bayes, whose "
-            "method='laplace' (--method laplace) takes about a second."
+            f"{model.why_no_mle} Use fit_bayes, whose method='laplace' (--method laplace) takes about a second."
         )
-    estimates = RateEstimates(model)
+    estimates = mle_class(model)(model)
     warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.cautions()])
     return MLE(estimates, (*model.data.warnings, *cautions))
 

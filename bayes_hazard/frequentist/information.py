@@ -30,12 +30,12 @@ class Information:
             return self.beta_covariance * np.nan
 
     def matrix(self) -> Floats:
-        counts, slope = self.rates.counts, self.rates.exposure_gradient(self.beta)
+        counts, slope = self.rates.rate_information(self.beta), self.rates.exposure_gradient(self.beta)
         cross = counts[:, None] * slope
         return np.block([[self.beta_information + slope.T @ cross, cross.T], [cross, np.diag(counts)]])
 
     def covariance(self) -> Floats:
-        counts, slope = self.rates.counts, self.rates.exposure_gradient(self.beta)
+        counts, slope = self.rates.rate_information(self.beta), self.rates.exposure_gradient(self.beta)
         cross, count_variance = -slope @ self.beta_covariance, 1 / np.where(counts > 0, counts, np.nan)
         return np.block([[self.beta_covariance, cross.T], [cross, np.diag(count_variance) - cross @ slope.T]])
 

@@ -68,8 +68,8 @@ class MLE(Fit[RateEstimates]):
     def lambda0_interval(self, level: float = 0.9, *, beta: Any = None) -> pd.DataFrame:
         """The χ² interval for λ₀ if β were known (eqs. 13 and 14). By default β is its MLE, so it is too short."""
         rates, maximum = self._estimates.rates, self._estimates.maximum
-        if self._estimates.model.design.names:
-            raise NotApplicableError("The χ² interval for λ₀ is for a fit with no covariates.")
+        if self._estimates.model.design.names or self._estimates.model.terms:
+            raise NotApplicableError("The χ² interval for λ₀ is for a fit with no covariates or other terms.")
         if beta is None and not np.isfinite(maximum.estimate).all():
             raise InputError(f"The MLE of β is {self.status}, so give the value to assume with beta=.")
         at = maximum.near if beta is None else self.form.check_beta(beta)
@@ -78,5 +78,5 @@ class MLE(Fit[RateEstimates]):
         return pd.DataFrame(columns, index=self._estimates.rate_names("lambda0"))
 
     def _labelled(self, matrix: Floats) -> pd.DataFrame:
-        names = [*self._estimates.model.parameter_names, *self._estimates.rate_names("log_lambda0")]
+        names = [*(axis.name for axis in self._estimates.rates.axes), *self._estimates.rate_names("log_lambda0")]
         return pd.DataFrame(matrix, index=names, columns=names)

@@ -26,6 +26,7 @@ from bayes_hazard.model.curves import Band, Hazard, Prediction
 from bayes_hazard.model.description import Parameters
 from bayes_hazard.model.groups import Path
 from bayes_hazard.model.region import Region
+from bayes_hazard.model.result import terms_notes
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 _NORMAL_INTERVALS = ("normal", "plain", "log", "robust")
@@ -96,7 +97,7 @@ class RateEstimates(MaximumLikelihood):
             return None
         z = coordinates_of(self.rates.axes, self.maximum.estimate)
         factors = self.information.covariance_root / jacobians(self.rates.axes, z)[:, None]
-        return NormalApproximation(self.rates, z, factors, self.rates.counts.astype(float))
+        return NormalApproximation(self.rates, z, factors, self.rates.rate_information(self.maximum.estimate))
 
     @cached_property
     def robust(self) -> RobustApproximation | None:
@@ -242,12 +243,18 @@ class RateEstimates(MaximumLikelihood):
         except NotApplicableError as reason:
             remedy = _USE_POSTERIOR if self.model.likelihood == "full" else "Use the full likelihood, or fit_bayes."
             raise NotApplicableError(f"This answer needs joint draws of β and λ₀. {reason} {remedy}") from None
-        form, mid_age, (beta, coefficients, _) = self.model.form, self.model.data.mid_age, self.point()
+        form, mid_age, beta = self.model.form, self.model.data.mid_age, self.point().beta
         errors = standard_errors(root, form.allowed_errors(beta, mid_age))
-        of_beta, of_coefficients = np.split(root @ errors, [len(beta)])
-        return errors, np.vstack([form.with_errors(beta, of_beta, mid_age), coefficients[:, None] + of_coefficients])
+        of_beta, of_others = np.split(root @ errors, [len(beta)])
+        others = self.maximum.near[len(beta) :, None] + of_others
+        return errors, np.vstack([form.with_errors(beta, of_beta, mid_age), others])
 
     def score_test(self, beta: Floats) -> ScoreTest:
+        if self.model.terms.get("calendar"):
+            raise NotApplicableError(
+                "The score test compares each component with its own past, which cannot tell age from date. "
+                "Use the interval for β."
+            )
         conditional = ShapeLikelihood.conditional(self.model.form, self.weighted_data())
         if conditional.n_failures == 0:
             warn("The score test needs a failure that did not end its component's record, and there is none.")
@@ -255,15 +262,18 @@ class RateEstimates(MaximumLikelihood):
 
     def details(self) -> dict[str, Any]:
         details: dict[str, Any] = {"status": self.maximum.status, "log_likelihood": self.log_likelihood}
-        if self.model.form.beta_is_trend:
+        if self.model.form.beta_is_trend and not self.model.terms.get("calendar"):
             details["score_test"] = asdict(self.score_test(np.zeros(1)))
         return details
 
     def notes(self) -> list[str]:
-        if not self.model.form.beta_is_trend:
-            return []
+        if not self.model.form.beta_is_trend or self.model.terms.get("calendar"):
+            return terms_notes(self.model)
         test = self.score_test(np.zeros(1))
-        return [f"Score test of β = 0 against ageing: {test.statistic:.3g}, one-sided p = {test.p_value:.2g}."]
+        return [
+            *terms_notes(self.model),
+            f"Score test of β = 0 against ageing: {test.statistic:.3g}, one-sided p = {test.p_value:.2g}.",
+        ]
 
     def cautions(self) -> list[str]:
         """Why the maximum is not an ordinary one."""

@@ -12,6 +12,7 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.design import Values
+from bayes_hazard.model.repeats import Repeats
 
 
 class Band(NamedTuple):
@@ -49,6 +50,16 @@ class Hazard(Curve):
 
     def vanishes(self, beta: Beta) -> bool:
         return bool(np.isneginf(self.log_value(beta)).any())
+
+
+@dataclass(frozen=True)
+class PrimaryHazard(Hazard):
+    """The rate of the failures that are not repeats, under each draw of a posterior."""
+
+    repeats: Repeats | None
+
+    def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
+        return super().log_value(beta, log_multiplier + (np.log1p(-self.repeats.share) if self.repeats else 0.0))
 
 
 @dataclass(frozen=True)

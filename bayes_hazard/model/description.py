@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.model.dates import DatedDesign, DateTerms, dated_design
 from bayes_hazard.model.design import Design, linear_effects, make_design
 from bayes_hazard.model.groups import Grouping
+from bayes_hazard.model.repeats import check_repeats_can_be_seen
 from bayes_hazard.model.segments import pick
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice
 
@@ -58,6 +60,8 @@ class Model:
 
     Covariates and groups add up to one linear predictor. With the `proportional` effect it multiplies the hazard, and
     with the `accelerated` one it speeds up the clock. An offset always multiplies the hazard.
+
+    Where the date has effects, `data` has its windows cut at their steps, and `records` is what the user gave.
     """
 
     data: FailureData
@@ -66,14 +70,44 @@ class Model:
     design: Design
     grouping: Grouping
     effect: Effect = "proportional"
+    repeats: bool = False
 
     def __post_init__(self) -> None:
         check_choice("likelihood", self.likelihood, LIKELIHOODS)
         check_choice("effect", self.effect, EFFECTS)
-        if self.design.names and self.likelihood == "conditional":
+        if (self.design.names or self.terms) and self.likelihood == "conditional":
+            what = f"The term {next(iter(self.terms))} acts" if self.terms else "Covariates act"
             raise NotApplicableError(
-                "Covariates act on the rate, which the conditional likelihood leaves out. Use the full one."
+                f"{what} on the rate, which the conditional likelihood leaves out. Use the full one."
             )
+
+    @property
+    def dates(self) -> DatedDesign | None:
+        return self.design if isinstance(self.design, DatedDesign) else None
+
+    @property
+    def records(self) -> FailureData:
+        return self.data if self.dates is None else self.dates.records
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The terms beyond age, covariates and groups, as arguments of `fit_bayes`."""
+        of_dates = (
+            {} if self.dates is None else {"calendar": self.dates.terms.calendar, "scatter": self.dates.terms.scatter}
+        )
+        named = of_dates | {"repeats": self.repeats, "frailty": self.grouping.frailty}
+        return {name: value for name, value in named.items() if value}
+
+    @property
+    def why_no_mle(self) -> str:
+        """What makes maximum likelihood meaningless for this model, if anything does."""
+        reasons = {
+            f"The {self.form.title}": self.form.why_no_mle,
+            "A smooth calendar": self.terms.get("calendar") == "smooth" and "its smoothness is a prior",
+            "Scatter": "scatter" in self.terms and "the periods' own effects would follow every count",
+            "A model of repeats": self.repeats and "where there are none, their delay is not determined",
+        }
+        return next((f"{what} has no maximum-likelihood fit: {why}." for what, why in reasons.items() if why), "")
 
     @cached_property
     def weighted_data(self) -> FailureData:
@@ -92,8 +126,8 @@ class Model:
 
     @property
     def is_one_population(self) -> bool:
-        """Whether all windows share one hazard, apart from any offset."""
-        return not (self.grouping.modelled_levels or self.design.names)
+        """Whether all windows share one hazard, apart from any offset, and their failures are independent."""
+        return not (self.grouping.modelled_levels or self.design.names or self.terms)
 
     @cached_property
     def center(self) -> Floats:
@@ -115,6 +149,10 @@ class Model:
     @property
     def parameter_names(self) -> list[str]:
         return [*self.form.parameter_names, *self.design.names]
+
+    @property
+    def latent_parameters(self) -> list[str]:
+        return [*self.form.latent_parameters, *self.design.latent_names]
 
     def hazards(self, parameters: Parameters, x: Floats, xp: Any = np) -> Hazards:
         """The hazard at each row of covariates."""
@@ -161,4 +199,26 @@ def describe_model(
         make_design(data, covariates, offset, own_rates, form.has_multiplier, without_empty),
         grouping,
         effect,
+    )
+
+
+def with_terms(model: Model, calendar: str | None = None, scatter: bool = False, repeats: bool = False) -> Model:
+    """A model of repairable equipment, with these terms added."""
+    for name, value in (("scatter", scatter), ("repeats", repeats)):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False; got {value!r}.")
+    if repeats:
+        check_repeats_can_be_seen(model.data)
+        model = replace(model, data=model.data._with_single_failures("A model of repeats"), repeats=True)
+    if calendar is None and not scatter:
+        return model
+    has_own_rates = model.grouping.pooling == "none" and model.grouping.rate_varies
+    stratum = model.window_group * has_own_rates if model.form.changes_with_age else None
+    return with_dates(model, DateTerms.for_records(model.data, calendar, bool(scatter), model.design, stratum))
+
+
+def with_dates(model: Model, terms: DateTerms) -> Model:
+    design = dated_design(model.data, model.design, terms)
+    return replace(
+        model, data=design.pieces.data, design=design, grouping=model.grouping.of_pieces(design.pieces.window)
     )

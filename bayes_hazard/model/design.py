@@ -46,6 +46,8 @@ class Design:
     empty_levels: Mapping[str, list[str]] = field(default_factory=dict)
     # What was taken off each column of `matrix`, so that λ₀ is a rate near the records.
     origin: Floats | float = 0.0
+    # By the name of a scale, the columns whose coefficients it multiplies where a model has that scale.
+    blocks: Mapping[str, Ints] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, data: FailureData) -> Design:
@@ -62,6 +64,15 @@ class Design:
             Axis(name, -math.inf, math.inf, scale=1 / float(spread))
             for name, spread in zip(self.names, spreads, strict=True)
         )
+
+    @property
+    def latent_names(self) -> list[str]:
+        """The coefficients that mean nothing one by one. Summaries leave them out."""
+        return []
+
+    def description(self) -> list[str]:
+        """What a reader must know of the terms, beyond their names."""
+        return []
 
     def weighted(self, data: FailureData, coefficients: Floats | None = None) -> FailureData:
         """The records with the offset, and these coefficients' effects about the center, in their windows' weights."""

@@ -15,6 +15,7 @@ from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.groups import Group, Path
 from bayes_hazard.model.likelihood import WindowHazards
 from bayes_hazard.model.region import Region
+from bayes_hazard.model.repeats import Repeats
 from bayes_hazard.options import check_choice
 
 
@@ -64,6 +65,14 @@ class Estimates(ABC):
     @abstractmethod
     def notes(self) -> list[str]:
         """This engine's own lines for the printed result."""
+
+    def repeats(self) -> Repeats | None:
+        """Their draws, where the model has repeats."""
+        return None
+
+    def term_draws(self, name: str) -> Floats | None:
+        """The draws of a spread or a scale, as a column, if the model has it."""
+        return None
 
     def convention_row(self, convention: Convention, level: float, interval: str) -> dict[str, float]:
         """A row like those of `summary`, for the parameter that another tool prints in place of λ₀."""

@@ -21,6 +21,7 @@ from bayes_hazard.options import check_choice
 POOLINGS = ("partial", "none", "complete")
 POPULATIONS = ("lognormal", "gamma")
 VARYING = ("rate", "beta")
+FRAILTY = "rate_spread[component]"
 _TAKEN_NAMES = ("chain", "draw", "covariate", "coefficient", "rate", "beta", "lambda0", "likelihood", "shape", "effect")
 
 
@@ -83,6 +84,8 @@ class Grouping:
     levels : from the outermost in. With no pooling only the innermost groups have parameters, so there is one level.
     parameters : the names of a group's parameters: those of the form, then `rate`, or for a lifetime `effect`.
     varying : those of them that differ between the groups.
+    frailty : whether each component has a gamma rate of its own. Results are then for the mean over components. In a
+        posterior the components are the innermost level, which `labels` does not name.
     """
 
     labels: str | tuple[str, ...] | None = None
@@ -92,17 +95,36 @@ class Grouping:
     varying: tuple[str, ...] = ()
     correlated: bool = False
     population: str = "lognormal"
+    frailty: bool = False
 
     @classmethod
-    def of(cls, data: FailureData, labels: Labels, form: Form, pooling: str, varying: Collection[str]) -> Grouping:
+    def of(
+        cls,
+        data: FailureData,
+        labels: Labels,
+        form: Form,
+        pooling: str,
+        varying: Collection[str],
+        frailty: bool = False,
+    ) -> Grouping:
         levels = nest(data, labels)
+        if frailty:
+            with_components = _with_components(data, levels)
+            levels = with_components if pooling == "partial" else levels
         if not levels:
-            return cls()
+            return cls(frailty=frailty)
         if pooling == "none":
             levels = (replace(levels[-1], parent=0 * levels[-1].parent),)
         parameters = (*form.parameter_names, rate_name(form))
-        given = labels if isinstance(labels, str) else tuple(labels or ())
-        return cls(given, levels, pooling, parameters, tuple(name for name in parameters if name in varying))
+        given = labels if isinstance(labels, str) else tuple(labels or ()) or None
+        varying = tuple(name for name in parameters if name in varying)
+        return cls(given, levels, pooling, parameters, varying, frailty=frailty)
+
+    def of_pieces(self, window: Ints) -> Grouping:
+        """The same groups, for pieces of these windows."""
+        return replace(
+            self, levels=tuple(replace(each, window_group=each.window_group[window]) for each in self.levels)
+        )
 
     @property
     def rate_varies(self) -> bool:
@@ -126,10 +148,15 @@ class Grouping:
         """The levels whose groups are drawn from a population."""
         return self.levels if self.pooling == "partial" else ()
 
+    @property
+    def named_levels(self) -> tuple[Level, ...]:
+        """Those of the user's `group`."""
+        return self.levels[:-1] if self.frailty and self.pooling == "partial" else self.levels
+
     @cached_property
     def groups(self) -> list[Any]:
         """Every group in the records, as `for_group` names it."""
-        return [key[0] if len(key) == 1 else key for level in self.levels for key in level.keys]
+        return [key[0] if len(key) == 1 else key for level in self.named_levels for key in level.keys]
 
     @property
     def innermost_groups(self) -> list[Group]:
@@ -164,6 +191,9 @@ class Grouping:
         raise _no_such_group(level, self.groups, group, reason)
 
     def __str__(self) -> str:
+        if self.frailty:
+            own = "a gamma rate for each component"
+            return own if self.labels is None else f"{replace(self, frailty=False)}, and {own}"
         if self.labels is None:
             return "no groups"
         by = self.labels if isinstance(self.labels, str) else " and ".join(self.labels)
@@ -202,9 +232,20 @@ def nest(data: FailureData, group: Labels) -> tuple[Level, ...]:
     return tuple(levels)
 
 
-def separate_rates(data: FailureData, labels: Labels, form: Form) -> Grouping:
+def _with_components(data: FailureData, levels: tuple[Level, ...]) -> tuple[Level, ...]:
+    labels = [level.label for level in levels]
+    if "component" in labels:
+        raise InputError("frailty gives each component a rate of its own already, so leave component out of group.")
+    if levels:
+        data._component_groups("group, which a frailty cannot allow", levels[-1].window_group)
+    if data.n_components == (len(levels[-1].keys) if levels else 1):
+        raise NotApplicableError(f"A frailty needs several components{' in some group' if levels else ''}.")
+    return nest(data, [*labels, "component"])
+
+
+def separate_rates(data: FailureData, labels: Labels, form: Form, frailty: bool = False) -> Grouping:
     """A common shape, and a rate of its own for each innermost group, as maximum likelihood fits them."""
-    return Grouping.of(data, labels, form, "none", [rate_name(form)])
+    return Grouping.of(data, labels, form, "none", [rate_name(form)], frailty)
 
 
 def pooled_groups(
@@ -216,6 +257,7 @@ def pooled_groups(
     vary: str | Sequence[str] | None = None,
     correlated: bool = False,
     population: str | None = None,
+    frailty: bool = False,
 ) -> Grouping:
     """The groups of a posterior, from the arguments of `fit_bayes`."""
     given = {"pooling": pooling, "vary": vary, "correlated": correlated or None, "population": population}
@@ -224,6 +266,14 @@ def pooled_groups(
         if used := [option for option in options if given[option] is not None]:
             raise InputError(f"{' and '.join(used)} cannot be used here: {reason}.")
 
+    if frailty:
+        check_levels_differ(nest(data, labels))
+        refuse(
+            "with a frailty, the rates of any groups and of their components are drawn from gamma populations, and "
+            "nothing else varies. For other choices, end group with 'component' in place of frailty",
+            *given,
+        )
+        return replace(Grouping.of(data, labels, form, "partial", ["rate"], frailty=True), population="gamma")
     if not check_levels_differ(nest(data, labels)):
         refuse("there is no group", *given)
         return Grouping()

@@ -23,6 +23,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.design import linear_effects
+from bayes_hazard.model.repeats import Followers, Pairs, Repeats
 from bayes_hazard.model.segments import Segments, pick
 
 # From the numbers of some draws to each window's hazard under them, apart from any offset.
@@ -37,24 +38,42 @@ class Terms(NamedTuple):
     Attributes
     ----------
     of_ages : the log probability of the failures' ages, given their number.
-    log_exposure : log V.
+    log_exposure : log V. With repeats, it has the share of failures that are primary as a factor.
     counts : N.
+    followers : with repeats, the failures that may be such.
     """
 
     of_ages: Any
     log_exposure: Any
-    counts: Ints
+    counts: Any
+    followers: Followers | None = None
 
     def of_counts(self, log_lambda0: Any, xp: Any = np) -> Any:
         log_mean = log_lambda0 + self.log_exposure
-        return _times(self.counts, log_mean, xp) - xp.exp(log_mean)
+        poisson = _times(self.counts, log_mean, xp) - xp.exp(log_mean)
+        if (followers := self.followers) is None:
+            return poisson
+        log_factor = followers.log_factor(pick(log_mean, followers.strata), xp)
+        return poisson + Segments(followers.strata, len(self.counts)).sum(log_factor, xp)
+
+    def by_repeats(self, alpha: Floats, log_mean_rate: Floats) -> tuple["Terms", Floats]:
+        """For the strata with `followers`, terms for two numbers of primary failures, and the log factor of each.
+
+        Their rates' population is taken to be about gamma, with this shape and mean.
+        """
+        assert self.followers is not None
+        strata = self.followers.strata
+        log_exposure, counts = self.log_exposure[..., strata], self.counts[strata]
+        repeats, log_factors = self.followers.numbers(counts, alpha, pick(log_mean_rate, strata) + log_exposure)
+        return Terms(0.0, log_exposure, counts - repeats), log_factors
 
     def of_counts_if_gamma(self, alpha: Any, log_mean_rate: Any, xp: Any) -> Any:
         """The same with a gamma λ₀ of this shape and mean integrated out: a negative binomial."""
         log_mean, counts = log_mean_rate + self.log_exposure, self.counts
         # Many strata have the same count, and the gamma function is slow.
-        (distinct, index), gammaln = np.unique(counts, return_inverse=True), (special if xp is np else xp).gammaln
-        ways = (gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha))[..., index]
+        distinct, index = _distinct(counts) if counts.ndim == 1 else (counts, slice(None))
+        gammaln = (special if xp is np else xp).gammaln
+        ways = pick(gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha), index)
         return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
 
     def full(self, log_lambda0: Any, xp: Any = np) -> Any:
@@ -80,7 +99,7 @@ class Likelihood:
         self.windows = Segments(self.stratum, int(self.stratum[-1]) + 1)
 
         used = np.flatnonzero(~data.is_replacement | with_replacements)
-        used = used[np.argsort(stratum[data.failure_window[used]], kind="stable")]
+        self._failure_order = used = used[np.argsort(stratum[data.failure_window[used]], kind="stable")]
         self.ages, self.failure_window = data.failure_age[used], np.argsort(order)[data.failure_window[used]]
         self.failure_stratum = self.stratum[self.failure_window]
         self.failures, self.multiplicity = Segments(self.failure_stratum, self.windows.size), data._multiplicity[used]
@@ -100,6 +119,11 @@ class Likelihood:
     def n_failures(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def cost(self) -> int:
+        """About how many values one evaluation goes through."""
+        return len(self.windows.index) + (0 if self.form.log_linear else len(self.ages))
+
     @cached_property
     def constants(self) -> Floats:
         """The terms of eq. 4 or 5 that hold no parameter, for each stratum."""
@@ -107,7 +131,11 @@ class Likelihood:
         terms = of_weights - self.tallies.sum(special.gammaln(self.tally + 1))
         return np.asarray(terms if self.with_replacements else terms + special.gammaln(self.counts + 1))
 
-    def terms(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Terms:
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.data, self._failure_order, self.failures)
+
+    def terms(self, beta: Beta, coefficients: Any = None, xp: Any = np, repeats: Repeats | None = None) -> Terms:
         """Each entry of `beta` is common to all strata, or has a value for each on its last axis."""
         log_v = self.log_integrals(beta, coefficients, xp)
         log_exposure = self.windows.log_sum(log_v, xp)
@@ -118,7 +146,18 @@ class Likelihood:
             # Each share is formed first, so that a steep hazard does not lose its digits.
             log_share = log_v[..., self.counted] - pick(log_exposure, self.tallies.index)
             of_ages = of_ages + self.tallies.sum(_times(self.tally, log_share, xp), xp)
-        return Terms(of_ages, log_exposure, self.counts)
+        if repeats is None:
+            return Terms(of_ages, log_exposure, self.counts)
+        followers = self._followers(beta, coefficients, log_exposure, repeats, xp) if len(self.pairs) else None
+        of_ages = of_ages - (self.pairs.expected(repeats, xp) if len(self.ages) else 0.0)
+        return Terms(of_ages, log_exposure + xp.log1p(-repeats.share), self.counts, followers)
+
+    def _followers(self, beta: Beta, coefficients: Any, log_exposure: Any, repeats: Repeats, xp: Any) -> Followers:
+        later = self.pairs.later
+        stratum, window = self.failure_stratum[later], self.failure_window[later]
+        log_h = self.form.log_h(self.ages[later], [pick(each, stratum) for each in beta], xp) + self.log_weight[window]
+        log_h = log_h + linear_effects(self.x[window], coefficients, xp) if self.x.size else log_h
+        return self.pairs.followers(repeats, log_h - pick(log_exposure, stratum), xp)
 
     def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
         """The log of each window's integral of h, times its weight and the effect of its covariates."""
@@ -212,6 +251,13 @@ class ItemLikelihood:
         return self.items * xp.exp(log_multiplier + self.log_offset + log_integral)
 
 
+def _distinct(counts: Ints) -> tuple[Ints, Ints]:
+    """The same as `np.unique` with its inverse, without a sort where the counts are small."""
+    return (
+        (np.arange(counts.max() + 1), counts) if counts.max() < len(counts) else np.unique(counts, return_inverse=True)
+    )
+
+
 def _times(counts: Ints, values: Any, xp: Any) -> Any:
     """A count of 0 contributes nothing, even beside an integral that has underflowed."""
     return counts * (np.where(counts > 0, values, 0.0) if xp is np and not np.isfinite(values).all() else values)
@@ -232,7 +278,9 @@ def informative_components(data: FailureData, likelihood: str) -> Bools:
     return has_contrast & (np.add.reduceat(data.window_failures, first) > data._replacements)
 
 
-def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) -> Floats:
+def component_log_likelihoods(
+    model: Model, hazards: WindowHazards, rows: Ints, repeats: Repeats | None = None
+) -> Floats:
     """The log likelihood of each informative component's whole record, with shape (draws, components)."""
     form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
     if not form.has_multiplier:
@@ -245,7 +293,8 @@ def component_log_likelihoods(model: Model, hazards: WindowHazards, rows: Ints) 
         beta, log_multiplier = hazards(rows[part])
         with np.errstate(all="ignore"):
             if is_full:
-                found = components.sum(likelihood.terms(beta).full(log_multiplier) + likelihood.constants)
+                terms = likelihood.terms(beta, repeats=repeats and repeats.of_draws(rows[part]))
+                found = components.sum(terms.full(log_multiplier) + likelihood.constants)
             else:
                 found = likelihood.terms([pick(each, data._first_windows) for each in beta]).of_ages
                 found = found + likelihood.constants

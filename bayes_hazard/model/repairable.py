@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import conventions
+from bayes_hazard.model.curves import PrimaryHazard
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import E_co, Fitted, estimates_of
+from bayes_hazard.model.result import E_co, Fitted, chosen_ages, estimates_of
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import plain_values
 
@@ -37,10 +38,27 @@ class Fit(Fitted[E_co]):
             table = self._in_convention(table, convention, level, interval)
         return table.rename_axis("parameter")
 
+    def hazard_without_repeats(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        for_group: Group = None,
+        at: Values = None,
+    ) -> pd.DataFrame:
+        """For a fit with `repeats=True`, the rate that would be left if no repair were poor. Otherwise as `hazard`."""
+        if not self._estimates.model.repeats:
+            raise InputError("The rate without repeats needs a fit that was made with repeats=True (--repeats).")
+        curve = PrimaryHazard(self.form, chosen_ages(self.data, ages), self._estimates.repeats())
+        return self._table(curve, level, interval, for_group, at)
+
     def region(self, level: float = 0.9) -> Region:
         """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
         if len(self.form.axes) != 1 or not self._has_one_lambda0:
-            raise NotApplicableError("A joint region needs a form with one parameter, a common λ₀ and no covariates.")
+            raise NotApplicableError(
+                "A joint region needs a form with one parameter, a common λ₀, and no covariates or other terms."
+            )
         return self._estimates.region(check_level(level))
 
     def to_dict(
@@ -70,13 +88,15 @@ class Fit(Fitted[E_co]):
             tables = hazard_tables(self, ages, level, interval, at)
             document |= self._design_entries(at)
             document |= self._group_entries({group: {"hazard": table} for group, table in tables.items()})
+            if self._estimates.model.repeats and self._estimates.model.grouping.has_typical_group:
+                document["hazard_without_repeats"] = self.hazard_without_repeats(ages, level, interval=interval, at=at)
             document |= self._estimates.details()
             document["readings"] = [reading.to_dict() for reading in self.data.readings]
         return plain_values(document, [*self.warnings, *noticed])
 
     @property
     def _has_one_lambda0(self) -> bool:
-        return self.group is None and not self._estimates.model.design.names
+        return self.group is None and self._estimates.model.is_one_population
 
     def _in_convention(self, table: pd.DataFrame, name: str, level: float, interval: str) -> pd.DataFrame:
         if not self._has_one_lambda0:

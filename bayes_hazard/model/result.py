@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed
+from bayes_hazard.display import Displayed, listed
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
@@ -40,7 +40,7 @@ class Fitted(Displayed, Generic[E_co]):
 
     @property
     def data(self) -> FailureData:
-        return self._estimates.model.data
+        return self._estimates.model.records
 
     @property
     def form(self) -> Form:
@@ -154,8 +154,9 @@ class Fitted(Displayed, Generic[E_co]):
         return document if self.group is None else {**document, "group": self.group, "groups": groups}
 
     def _design_entries(self, at: Values) -> dict[str, Any]:
-        design = self._estimates.model.design
-        return {"covariates": design.formula, "offset": design.offset, "at": design.completed(at)} if design else {}
+        design, terms = self._estimates.model.design, self._estimates.model.terms
+        entries = {"covariates": design.formula, "offset": design.offset, "at": design.completed(at)} if design else {}
+        return entries | ({"terms": terms} if terms else {})
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         notes = [f"Intervals: 90%, {self.intervals[0]}.", *self._estimates.notes(), *map(str, self.data.readings)]
@@ -174,10 +175,33 @@ def title_of(fit: Fitted[Any]) -> str:
     model, ages = model_of(fit), f"ages in {fit.data.time_unit}"
     if model.form.has_multiplier:
         engine = "Maximum likelihood" if fit.method == "mle" else f"Posterior ({fit.method})"
-        return f"{engine}, {model.likelihood} likelihood, {model.form!r}; {ages}"
+        return f"{engine}, {model.likelihood} likelihood, {model.form!r}{with_terms_text(model)}; {ages}"
     engine = "Maximum likelihood" if fit.method == "mle" else "Posterior"
     effect = "" if model.is_one_population else f", {EFFECTS[model.effect]}"
     return f"{engine}, {model.form.title}{effect}: {model.form.formula()}; {ages}"
+
+
+def terms_text(model: Model) -> str:
+    return listed(
+        [
+            name if value is True else f"a {'calendar trend' if value == 'trend' else 'smooth calendar'}"
+            for name, value in model.terms.items()
+        ]
+    )
+
+
+def terms_notes(model: Model) -> list[str]:
+    """What the rates of a model with further terms are the rates of."""
+    notes = model.design.description()
+    if model.repeats:
+        notes += [f"Rates count the repeats. `repeat_delay` is their mean delay, in {model.data.time_unit}."]
+    if model.grouping.frailty:
+        notes += ["Rates are the mean over components. `rate_spread[component]` is their sd, as a share of that mean."]
+    return notes
+
+
+def with_terms_text(model: Model) -> str:
+    return f", with {terms_text(model)}" if model.terms else ""
 
 
 def default_ages(data: FailureData, count: int = 5) -> Floats:

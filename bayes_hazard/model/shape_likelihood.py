@@ -93,6 +93,10 @@ class ShapeLikelihood(Likelihood, Objective):
         with np.errstate(all="ignore"):
             return np.asarray(np.log(self.counts) - self.log_exposure(point))
 
+    def rate_information(self, point: Beta) -> Floats:
+        """The information in each stratum's log λ₀, at its best and given all else."""
+        return self.counts.astype(float)
+
     def log_exposure(self, point: Beta) -> Floats:
         """log V for each stratum, on the last axis."""
         return np.asarray(self.windows.log_sum(self.log_integrals(*self.split(point))))

@@ -14,10 +14,14 @@ from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.model.dates import DateTerms, dated_design
 from bayes_hazard.model.description import Hazards
+from bayes_hazard.model.design import Design
 from bayes_hazard.model.likelihood import WindowHazards, batches
+from bayes_hazard.model.repeats import Repeats, with_repeats
 from bayes_hazard.model.segments import Segments, pick
-from bayes_hazard.options import check_count
+from bayes_hazard.options import check_count, check_number
 
 _MOST_FAILURES, _MOST_EXPECTED = 50_000_000, 1e15
 
@@ -34,6 +38,10 @@ def simulate(
     center: float | bool = False,
     time_unit: str | None = None,
     knots: ArrayLike | None = None,
+    calendar: float = 0.0,
+    scatter: float = 0.0,
+    repeats: tuple[float, float] | None = None,
+    frailty: float = 0.0,
 ) -> FailureData:
     """Draw failures from the hazard λ₀·h(t; β).
 
@@ -43,6 +51,10 @@ def simulate(
     lambda0 : one value, or one for each component.
     replace_after : end a component's record at this many failures. Otherwise every record runs to its window's end.
     t0, center, knots : as in `fit_mle`.
+    calendar : the change in the log of the rate for each year of date. The hazard given is that at the last date.
+    scatter : the sd of the log rate between periods. Like `calendar`, it needs records as the `windows`.
+    repeats : the share of failures that follow from an earlier one, and their mean delay. The hazard counts them.
+    frailty : the sd of a gamma factor, with mean 1, on each component's rate.
 
     Examples
     --------
@@ -60,18 +72,63 @@ def simulate(
     if rates.shape not in ((), (frame.n_components,)) or not ((rates > 0) & np.isfinite(rates)).all():
         raise InputError(f"lambda0 must be one positive number, or one for each of {frame.n_components} components.")
 
-    hazards = Hazards(values, np.log(np.broadcast_to(rates, frame.n_components))[frame.window_component])
-    data = draw_failures(shape, frame, hazards, np.random.default_rng(check_count("seed", seed, at_least=0)))
+    rng = np.random.default_rng(check_count("seed", seed, at_least=0))
+    log_rates = np.log(np.broadcast_to(rates, frame.n_components))
+    if check_number("frailty", frailty, at_least=0):
+        log_rates = log_rates + log_gamma_draws(np.full(frame.n_components, frailty**-2), rng) + 2 * np.log(frailty)
+    share, delay = (0.0, 1.0) if repeats is None else _checked_repeats(repeats, frame)
+    pieces, window, of_dates = _date_effects(frame, check_number("calendar", calendar), scatter, rng)
+    hazards = Hazards(values, log_rates[pieces.window_component] + of_dates + np.log1p(-share))
+    piece, age = _draw(shape, pieces, hazards, rng)
+    data = with_failures(frame, *_with_repeat_ages(frame, window[piece], age, share, delay, rng))
     return data if replace_after is None else _replaced(data, check_count("replace_after", replace_after, at_least=1))
 
 
 def draw_failures(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Generator) -> FailureData:
     """New failures in the same windows."""
+    return with_failures(data, *_draw(form, data, hazards, rng))
+
+
+def _checked_repeats(repeats: Any, data: FailureData) -> tuple[float, float]:
+    data._require_exact_times("A simulation of repeats")
+    if np.shape(repeats) != (2,) or not 0 <= check_number("The share of repeats", repeats[0]) < 1:
+        raise InputError(f"repeats must be a share below 1 and a mean delay, such as (0.3, 24); got {repeats!r}.")
+    return float(repeats[0]), check_number("The delay of repeats", repeats[1], above=0)
+
+
+def _date_effects(
+    data: FailureData, trend: float, scatter: float, rng: np.random.Generator
+) -> tuple[FailureData, Ints, Floats]:
+    """The windows cut at the date's steps, the window that each piece is from, and the log of its factor."""
+    if not (trend or check_number("scatter", scatter, at_least=0)):
+        return data, np.arange(len(data.window_start)), np.zeros(1)
+    none = Design.empty(data)
+    terms = DateTerms.for_records(data, "trend" if trend else None, bool(scatter), none, None)
+    # Steps this short make the trend as good as smooth.
+    design = dated_design(data, none, replace(terms, step=terms.step / 10) if trend else terms)
+    effects = np.r_[[trend] if trend else [], scatter * rng.normal(size=len(design.latent_names))]
+    return design.pieces.data, design.pieces.window, design.matrix @ effects
+
+
+def _with_repeat_ages(
+    data: FailureData, window: Ints, age: Floats, share: float, delay: float, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """These failures, and each generation of their repeats that falls in the same window."""
+    windows, ages = [window], [age]
+    while share and len(windows[-1]):
+        parent = np.repeat(np.arange(len(ages[-1])), rng.poisson(share, len(ages[-1])))
+        window, age = windows[-1][parent], ages[-1][parent] + rng.exponential(delay, len(parent))
+        windows.append(window[age <= data.window_end[window]])
+        ages.append(age[age <= data.window_end[window]])
+    return np.concatenate(windows), np.concatenate(ages)
+
+
+def _draw(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Generator) -> tuple[Ints, Floats]:
     log_mean = log_expected(form, data, hazards)
     if not np.logaddexp.reduce(log_mean) < np.log(_MOST_FAILURES):
         raise InputError(f"These parameters give more than {_MOST_FAILURES:,} failures. Check their units.")
     window = np.repeat(np.arange(len(log_mean)), rng.poisson(np.exp(log_mean)))
-    return with_failures(data, window, draw_ages(form, hazards.beta, data, window, rng))
+    return window, draw_ages(form, hazards.beta, data, window, rng)
 
 
 def log_expected(form: Form, data: FailureData, hazards: Hazards) -> Floats:
@@ -93,6 +150,7 @@ def replicated_counts(
     rows: Ints,
     rng: np.random.Generator,
     at_least_one: bool = False,
+    repeats: Repeats | None = None,
 ) -> Ints:
     """Each component's number of failures over the same windows, with shape (draws, components)."""
     components = Segments(data.window_component, data.n_components)
@@ -103,8 +161,14 @@ def replicated_counts(
         if at_least_one:
             # The first failure uses up part of the mean, and the rest is a Poisson count again.
             mean = np.maximum(mean + np.log1p(rng.random(mean.shape) * np.expm1(-mean)), 0)
-        counts[part] = at_least_one + rng.poisson(mean)
+        counts[part] = at_least_one + draw_counts(mean, repeats and repeats.share[rows[part]], rng)
     return counts
+
+
+def draw_counts(mean: Floats, repeat_share: Floats | None, rng: np.random.Generator) -> Ints:
+    if repeat_share is None:
+        return rng.poisson(mean)
+    return with_repeats(rng.poisson(mean * (1 - repeat_share)), repeat_share, rng)
 
 
 def draw_ages(form: Form, beta: Beta, data: FailureData, window: Ints, rng: np.random.Generator) -> Floats:

@@ -12,11 +12,13 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.model.curves import CumulativeHazard, Hazard, Prediction
+from bayes_hazard.model.dates import SCATTER
 from bayes_hazard.model.description import Hazards
 from bayes_hazard.model.design import Values, stated
-from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.groups import FRAILTY, Group, group_title
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import Fitted, estimates_of, model_of
+from bayes_hazard.model.repeats import SHARE
+from bayes_hazard.model.result import Fitted, estimates_of, model_of, with_terms_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class HazardDraws:
             warn(f"The {fit.form.title}'s normal approximation holds only at ages {first:.3g} to {last:.3g}.")
 
 
-def check_fit(fit: object) -> Fit[Any]:
+def check_fit(fit: object, allows_for_terms: bool = False) -> Fit[Any]:
     if not isinstance(fit, Fit):
         if isinstance(fit, Fitted):
             raise InputError(
@@ -80,7 +82,30 @@ def check_fit(fit: object) -> Fit[Any]:
             "No component in the records was repaired, but this answer lets each fail again and again. For items that "
             "fail once it is too high: use lifetimes.fit, and its survival(age + period, given=age)."
         )
+    warn([] if allows_for_terms else _left_out(fit))
     return fit
+
+
+def _left_out(fit: Fit[Any]) -> list[str]:
+    """What an answer that rests on the rate alone leaves out, where that is enough to matter."""
+
+    def typical(name: str) -> float:
+        draws = estimates_of(fit).term_draws(name)
+        return 0.0 if draws is None else float(np.median(draws))
+
+    found = []
+    if (excess := np.expm1(typical(SCATTER) ** 2 / 2)) > 0.05:
+        found += [
+            f"This answer is for an ordinary period. Over good and bad ones, the rate is about {excess:.0%} higher."
+        ]
+    if typical(SHARE) > 0.1:
+        found += [
+            f"About {typical(SHARE):.0%} of the failures are repeats. This answer counts them in the rate, but takes "
+            "them as independent, which understates both the chance of no failure and that of many."
+        ]
+    if model_of(fit).grouping.frailty and typical(FRAILTY) > 0.3:
+        found += ["This answer is for the mean rate over components, and leaves out that they differ."]
+    return found
 
 
 def joint_draws(fit: Fit[Any], group: Group = None, at: Values = None) -> HazardDraws:
@@ -92,7 +117,7 @@ def hazard_draws(fit: Fitted[Any], group: Group, at: Values) -> HazardDraws:
     """The hazard of one group at some covariates: a posterior's own draws, or an MLE's normal approximation."""
     model = model_of(fit)
     draws = estimates_of(fit).draws(model.grouping.path(group))
-    if group is None and model.grouping.modelled_levels:
+    if group is None and model.grouping.modelled_levels and model.grouping.named_levels:
         warn("This result is for the typical group, and leaves out the spread between groups. Give for_group=.")
     return HazardDraws(fit, *Prediction.at(model, Hazard(model.form, np.zeros(1)), at).hazards(draws))
 
@@ -102,5 +127,8 @@ def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tupl
     source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
     whose = ([] if group is None else [group_title(group)]) + stated(model_of(fit).design.completed(at))
     subject = f", for {', '.join(whose)}" if whose else ""
-    basis = f"From the {source}, {fit.form.title}{subject}. Times are in {fit.data.time_unit}."
+    basis = (
+        f"From the {source}, {fit.form.title}{with_terms_text(model_of(fit))}{subject}. "
+        f"Times are in {fit.data.time_unit}."
+    )
     return basis, *estimates_of(fit).provenance()

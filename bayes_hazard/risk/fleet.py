@@ -1,7 +1,7 @@
 """The components that a forecast is for: given ages, or those of the records that are still in service."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.forms.special import log_gamma_draws
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
-from bayes_hazard.model.groups import Group
+from bayes_hazard.model.groups import FRAILTY, Group
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import estimates_of, model_of, title_of
 from bayes_hazard.options import check_ages
-from bayes_hazard.risk.draws import HazardDraws, check_fit, joint_draws, provenance
+from bayes_hazard.risk.draws import HazardDraws, check_fit, hazard_draws, provenance
 
 _MOST_VALUES = 200_000
 # A dated record that stops more than this share of the calendar span before the last one is taken as closed.
@@ -58,14 +59,14 @@ def make_fleet(
     if ages is not None:
         if components is not None:
             raise InputError("Give ages or components, not both: a component of the records has its own age.")
-        ages, draws = check_ages(ages), joint_draws(fit, group, at)
-        parts = _slices(len(draws), len(ages))
+        ages, draws = check_ages(ages), hazard_draws(check_fit(fit, allows_for_terms=True), group, at)
         names = [str(number + 1) for number in range(len(ages))]
-        return Fleet(names, ages, lambda: map(draws.rows, parts), provenance(fit, group, at))
-    fit = check_fit(fit)
-    if at:
+        return Fleet(names, ages, _new_blocks(draws, len(ages), group), provenance(fit, group, at))
+    fit = check_fit(fit, allows_for_terms=True)
+    model = model_of(fit)
+    if set(at or ()) - ({"date"} if "calendar" in model.terms else set()):
         raise InputError("Values of covariates need ages= (--ages): the components of the records have their own.")
-    data = fit.data
+    data = model.data
     if not data.has_ages or (data.window_weight != 1).any():
         raise NotApplicableError(
             "These records give exposures, and do not say what is in service. Give ages= (--ages), one age for each "
@@ -78,8 +79,9 @@ def make_fleet(
         warn(f"Forecast as if still in service, although the record ends at a failure: {', '.join(gone)}.")
     _, *priors = provenance(fit)
     whose = "Each component has its own group and covariates, and its age at the end of its record."
-    notes = f"{title_of(fit)}.", whose, *priors
-    return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows), notes)
+    dated = [f"The calendar term is held at {model.design.completed(at)['date']}."] if "calendar" in model.terms else []
+    notes = f"{title_of(fit)}.", whose, *dated, *priors
+    return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows, at), notes)
 
 
 def _slices(size: int, width: int) -> list[slice]:
@@ -87,13 +89,38 @@ def _slices(size: int, width: int) -> list[slice]:
     return [slice(first, first + step) for first in range(0, size, step)]
 
 
-def _blocks(fit: Fit[Any], windows: Ints) -> Callable[[], Iterator[HazardDraws]]:
+def _new_blocks(draws: HazardDraws, size: int, group: Group) -> Callable[[], Iterator[HazardDraws]]:
+    """Under a frailty, each new component gets a rate of its own."""
+    grouping = model_of(draws.fit).grouping
+    is_unknown = grouping.frailty and len(grouping.path(group)) <= len(grouping.named_levels)
+    spread = estimates_of(draws.fit).term_draws(FRAILTY) if is_unknown else None
+
+    def blocks() -> Iterator[HazardDraws]:
+        rng = np.random.default_rng(0)
+        for part in _slices(len(draws), size):
+            block = draws.rows(part)
+            if spread is not None:
+                alpha = np.broadcast_to(1 / (spread[part] ** 2 + 1e-8), (len(block), size))
+                block = replace(block, log_rate=block.log_rate + log_gamma_draws(alpha, rng) - np.log(alpha))
+            yield block
+
+    return blocks
+
+
+def _blocks(fit: Fit[Any], windows: Ints, at: Values) -> Callable[[], Iterator[HazardDraws]]:
     estimates, log_offset = estimates_of(fit), model_of(fit).design.log_offset[windows]
     hazards, rows = estimates.window_hazards(windows), np.arange(estimates.n_draws)
+    model, moves, effects = model_of(fit), np.zeros((len(windows), 0)), np.zeros((len(rows), 0))
+    if model.dates is not None:
+        # The windows have the effects of their own last steps. These give way to those of the date asked for.
+        own = slice(len(model.dates.covariates.names), None)
+        moves = model.dates.date_row((at or {}).get("date")) - model.design.matrix[windows, own]
+        effects = estimates.draws(() if model.grouping.has_typical_group else (0,)).coefficients[:, own]
 
     def blocks() -> Iterator[HazardDraws]:
         for part in _slices(len(rows), len(windows)):
             beta, log_multiplier = hazards(rows[part])
+            log_multiplier = log_multiplier + effects[part] @ moves.T if moves.size else log_multiplier
             yield HazardDraws(fit, beta, log_multiplier + log_offset)
 
     return blocks

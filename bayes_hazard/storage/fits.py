@@ -23,7 +23,8 @@ from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGamm
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.frequentist.estimates import MaximumLikelihood
-from bayes_hazard.model.description import Model, describe_model
+from bayes_hazard.model.dates import DateTerms
+from bayes_hazard.model.description import Model, describe_model, with_dates, with_terms
 from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import Grouping, rate_name
 from bayes_hazard.model.maximise import Maximum
@@ -52,7 +53,7 @@ _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
 
 def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> None:
     model, grouping = estimates.model, estimates.model.grouping
-    manifest, groups = records.pack(model.data)
+    manifest, groups = records.pack(model.records)
     manifest["fit"] = saved = {
         "form": model.form.saved(),
         "likelihood": model.likelihood,
@@ -65,6 +66,9 @@ def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> N
         "varying": grouping.varying,
         "correlated": grouping.correlated,
         "population": grouping.population,
+        "frailty": grouping.frailty,
+        "repeats": model.repeats,
+        "dates": None if model.dates is None else model.dates.terms.saved(),
         "method": estimates.method,
         "warnings": warnings,
     }
@@ -77,10 +81,10 @@ def save_fit(estimates: Estimates, warnings: Sequence[str], path: PathLike) -> N
 
 
 def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:
-    grouping = Grouping.of(data, saved["group"], form, saved["pooling"], saved["varying"])
+    grouping = Grouping.of(data, saved["group"], form, saved["pooling"], saved["varying"], saved.get("frailty", False))
     grouping = replace(grouping, correlated=saved["correlated"], population=saved["population"])
     covariates, offset = saved["covariates"], saved["offset"]
-    return describe_model(
+    model = describe_model(
         data,
         form,
         saved["likelihood"],
@@ -90,6 +94,8 @@ def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:
         saved["effect"],
         saved.get("without_empty_categories", False),
     )
+    model = with_terms(model, repeats=saved.get("repeats", False))
+    return with_dates(model, DateTerms.restore(saved["dates"])) if saved.get("dates") else model
 
 
 def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from bayes_hazard.files import PathLike
 from bayes_hazard.forms import restore_form
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.custom import CustomForm
+from bayes_hazard.frequentist.fitting import mle_class
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
 from bayes_hazard.lifetimes.estimates import LifetimeEstimates
@@ -55,6 +56,7 @@ def load(path: PathLike, form: CustomForm | None = None) -> FailureData | Fitted
     if saved := manifest.get("fit"):
         model = fits.unpack_model(saved, data, form_of(saved["form"]))
         result, estimates = _CLASSES[model.form.has_multiplier, "posterior" in saved]
+        estimates = mle_class(model) if result is MLE else estimates
         fields = fits.unpack_estimates(saved, groups, model)
         loaded = result(estimates(model, saved["method"], **fields), tuple(saved["warnings"]))
     elif form is not None:

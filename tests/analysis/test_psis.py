@@ -5,7 +5,8 @@ import xarray as xr
 from scipy import signal, special
 
 import bayes_hazard as bh
-from bayes_hazard.bayes import psis, ranking
+from bayes_hazard.analysis import ranking
+from bayes_hazard.bayes import psis
 from bayes_hazard.bayes.compat import make_idata
 from tests.support import AGEING_FORMS, close
 

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import bayes_hazard as bh
 from bayes_hazard.bayes.engines.laplace import importance, log_posterior
-from bayes_hazard.bayes.engines.laplace.innermost import LognormalCount
+from bayes_hazard.bayes.innermost import LognormalCount
 from bayes_hazard.model.result import estimates_of, model_of
 from tests.support import LIKELIHOODS, QUADRATIC, close, pipes, single
 

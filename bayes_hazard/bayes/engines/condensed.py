@@ -97,7 +97,13 @@ class CondensedLikelihood(Likelihood):
 def condense(model: Model) -> CondensedLikelihood | None:
     """With the fewest nodes that hold at the β that NUTS is likely to visit. None if that would save nothing."""
     form, n_windows = model.form, len(model.window_group)
-    if model.likelihood != "full" or model.design.names or model.data.has_counts or n_windows < _FEWEST_WINDOWS:
+    if (
+        model.likelihood != "full"
+        or model.design.names
+        or model.repeats
+        or model.data.has_counts
+        or n_windows < _FEWEST_WINDOWS
+    ):
         return None
     # A window costs about as much as three nodes.
     most_nodes = 1.5 * n_windows / len(model.group_failures)

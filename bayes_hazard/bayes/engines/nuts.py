@@ -18,6 +18,7 @@ from bayes_hazard.bayes.compat import az, group
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS, SamplerOptions
 from bayes_hazard.errors import InputError, SamplerError
+from bayes_hazard.progress import activity
 
 _COMPILER_LOCK = threading.RLock()
 # nutpie tries this many starting points for a chain.
@@ -54,7 +55,7 @@ def _sample_with_own_compiler(model: Any, options: SamplerOptions, seed: int) ->
     from bayes_hazard.bayes.compiler.machine_code import CompiledModel
     from bayes_hazard.bayes.compiler.nutpie_model import for_nutpie
 
-    with _compiling():
+    with _compiling(options.progress):
         compiled = CompiledModel(model)
     _require_finite_start(np.r_[compiled.evaluate(compiled.starting_point(i))[:2]] for i in range(_STARTS))
     trace = _run_nutpie(for_nutpie(compiled), options, seed)
@@ -68,11 +69,12 @@ def _sample_with_public_compiler(model: Any, options: SamplerOptions, seed: int)
     import nutpie
 
     names, rng = [each.name for each in model.deterministics], np.random.default_rng(seed)
-    with _compiling():
+    with _compiling(options.progress):
         center = {name: np.zeros_like(value) for name, value in model.initial_point(seed).items()}
-        log_density = model.compile_logp(mode="FAST_COMPILE")
+        # The terms stay apart, because uncompiled PyTensor cannot add more than 32 at once.
+        terms = model.compile_fn([each.sum() for each in model.logp(sum=False)], inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
         points = ({name: rng.uniform(at - 1, at + 1) for name, at in center.items()} for _ in range(_STARTS))
-        _require_finite_start(map(log_density, points))
+        _require_finite_start(np.array(terms(point)) for point in points)
         compiled = nutpie.compile_pymc_model(model, initial_points=center, var_names=names)
     try:
         trace = _run_nutpie(compiled, options, seed)
@@ -84,13 +86,17 @@ def _sample_with_public_compiler(model: Any, options: SamplerOptions, seed: int)
 
 
 @contextmanager
-def _compiling() -> Iterator[None]:
+def _compiling(shown: bool) -> Iterator[None]:
     """PyTensor cannot compile in several threads at once, and a user cannot act on its warnings or on Numba's.
 
     It also logs a traceback for an optimisation that fails, and then goes on without that optimisation.
     """
     rewrites = logging.getLogger("pytensor.graph.rewriting.basic")
-    with _COMPILER_LOCK, warnings.catch_warnings():
+    with (
+        _COMPILER_LOCK,
+        warnings.catch_warnings(),
+        activity("Compiling the model, which is kept for later runs", shown),
+    ):
         warnings.filterwarnings("ignore", module="pytensor|numba")
         warnings.filterwarnings("ignore", category=numba.NumbaWarning)
         was_disabled, rewrites.disabled = rewrites.disabled, True

@@ -23,5 +23,5 @@ def sample(model: Model, priors: ModelPriors, size: int, seed: int) -> tuple[Dra
         return posterior.draws(np.zeros((size, 0)), seed, rng), ImportanceDiagnostics(0.0, float(size))
     # The matrices are small, and on a busy machine BLAS's threads would spend their time waiting for each other.
     with threadpool_limits(1, "blas"):
-        points, diagnostics = resample(posterior, approximate(posterior, rng), size, rng)
+        points, diagnostics = resample(posterior, approximate(posterior), size, rng)
     return posterior.draws(points, seed, rng), diagnostics

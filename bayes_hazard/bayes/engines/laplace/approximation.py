@@ -2,126 +2,171 @@
 
 For most models that is the normal approximation at the peak. A block of deviations times a scale, such as a spline's,
 has no one peak that describes it. Its products are nearly normal for each value of the scale, so the map follows that.
+The scales, and any other parameter that is far from normal, get the skew that a scan along them shows.
 """
 
-import itertools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
-from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.bayes.engines.laplace.peak import FLATTEST, Climb, Quadratic
+from bayes_hazard.progress import reached
 
-# The least curvature that a direction is given, which is that of a prior with an sd of 10.
-_FLATTEST = 0.01
+_SCORES = np.linspace(-2.75, 2.75, 23)
+_MATRIX_CELLS = 300_000
+# A scan's density is raised to this power, which widens it a little for what the scan held fixed.
+_TEMPERING = 0.85
 
 
-@dataclass(frozen=True)
-class Quadratic:
-    """The stand-in slope·x − x·precision·x/2 for a log density in the `free` columns, with the others as in `point`."""
+class Warp(NamedTuple):
+    """A rising map from a standard normal score, straight between its values at `_SCORES` and beyond them."""
 
-    point: Floats
-    free: Ints
-    precision: Floats
-    slope: Floats
+    values: Floats
+
+    @classmethod
+    def of_scan(cls, grid: Floats, log_density: Floats) -> "Warp":
+        fine = np.interp(np.linspace(0, len(grid) - 1, 20 * len(grid)), range(len(grid)), grid)
+        heights = np.nan_to_num(log_density - np.nanmax(log_density), nan=-np.inf).clip(-300, 0)
+        density = np.exp(_TEMPERING * np.interp(fine, grid, heights))
+        passed = np.r_[0, np.cumsum((density[1:] + density[:-1]) * np.diff(fine))]
+        return cls(np.interp(special.ndtr(_SCORES), passed / passed[-1], fine))
+
+    def __call__(self, scores: Floats) -> tuple[Floats, Floats]:
+        """The values, and the log of the map's slope."""
+        cell = np.clip(np.searchsorted(_SCORES, scores) - 1, 0, len(_SCORES) - 2)
+        slope = (np.diff(self.values) / np.diff(_SCORES))[cell]
+        return self.values[cell] + slope * (scores - _SCORES[cell]), np.log(slope)
+
+
+class _GivenScales(NamedTuple):
+    """For each row of scales: the point with them, and the Cholesky root of the precision of its other columns.
+
+    Their mean is root⁻ᵀ·`half`. `log_density` is that of the scales, by the quadratic.
+    """
+
+    points: Floats
+    root: Floats
+    half: Floats
+    log_density: Floats
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """The scales are normal with mean `scale_mean` and Cholesky factor `scale_root`. Given them, so is all else."""
+    """A standard vector has the scales' scores first, and those of the `quadratic`'s free columns after them."""
 
     posterior: LogPosterior
     quadratic: Quadratic
-    scale_mean: Floats
-    scale_root: Floats
+    warps: dict[int, Warp]
 
     def __call__(self, standard: Floats) -> tuple[Floats, Floats]:
         """The points, and the log of the map's Jacobian at each, up to a constant."""
-        of_scales, of_others = np.split(standard, [len(self.scale_mean)], axis=1)
-        points, mean, root, _ = self._given_scales(self.scale_mean + of_scales @ self.scale_root.T)
-        points[:, self.quadratic.free] = mean + np.linalg.solve(root.swapaxes(1, 2), of_others[..., None])[..., 0]
-        return points, -np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1) + np.zeros(len(points))
+        warped, log_jacobian, n_scales = standard.copy(), np.zeros(len(standard)), len(self.posterior.blocks)
+        for column, warp in self.warps.items():
+            warped[:, column], log_slope = warp(standard[:, column])
+            log_jacobian += log_slope
+        parts, size = [], max(_MATRIX_CELLS // self.posterior.size**2, 1) if n_scales else len(standard)
+        for first in range(0, len(standard), size):
+            rows = slice(first, first + size)
+            points, root, half, _ = self._given_scales(warped[rows, :n_scales])
+            points[:, self.quadratic.free] = _solve_upper(root, half + warped[rows, n_scales:])
+            log_jacobian[rows] -= np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+            parts.append(points)
+        return np.vstack(parts), log_jacobian
 
-    def _given_scales(self, scales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Points with these scales, the mean and precision's root of their other columns, and the scales' density."""
+    def _stretch(self, scales: Floats) -> tuple[Floats, Floats, Floats]:
+        """Points with these scales, how much more each free column counts than at the peak, and the scales' prior."""
         posterior, quadratic, blocks = self.posterior, self.quadratic, self.posterior.blocks
         points = np.tile(quadratic.point, (len(scales), 1))
         points[:, [block.scale for block in blocks]] = scales
-        stretch, is_member = np.ones((len(points) if blocks else 1, posterior.size)), np.zeros(posterior.size)
-        log_density = np.zeros(len(stretch))
+        stretch = np.ones((len(points) if blocks else 1, posterior.size))
+        log_prior = np.zeros(len(stretch))
         for block in blocks:
-            (value, log_prior), (usual, _) = (
-                posterior.scale_values(each, block) for each in (points, quadratic.point[None])
-            )
-            stretch[:, block.members], is_member[block.members] = np.nan_to_num(value / usual).clip(0, 1e4)[:, None], 1
-            log_density += log_prior
-        stretch, own = stretch[:, quadratic.free], np.diag(is_member[quadratic.free])
-        root = np.linalg.cholesky(stretch[:, :, None] * (quadratic.precision - own) * stretch[:, None] + own)
-        half = np.linalg.solve(root, (stretch * quadratic.slope)[..., None])
-        log_density += (half**2).sum(axis=(1, 2)) / 2 - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
-        return points, np.linalg.solve(root.swapaxes(1, 2), half)[..., 0], np.asarray(root), log_density
+            value, own = posterior.scale_values(points, block)
+            usual = posterior.scale_values(quadratic.point[None], block)[0]
+            stretch[:, block.members] = np.nan_to_num(value / usual).clip(0, 1e4)[:, None]
+            log_prior += own
+        return points, stretch[:, quadratic.free], log_prior
 
-    def with_fitted_scales(self, rng: np.random.Generator) -> "Approximation":
-        """With the mean and covariance that the quadratic gives the scales, by a few rounds of importance sampling."""
-        size = len(self.scale_mean)
-        mean, root = np.zeros(size), np.eye(size)
-        for _ in range(4):
-            standard = 1.5 * rng.normal(size=(300 * size, size))
-            scales = mean + standard @ root.T
-            weights = special.softmax(self._given_scales(scales)[3] + (standard**2).sum(axis=1) / 4.5)
-            mean = weights @ scales
-            root = np.linalg.cholesky((scales - mean).T * weights @ (scales - mean) + 0.02 * root @ root.T)
-        return replace(self, scale_mean=mean, scale_root=root)
+    def _given_scales(self, scales: Floats) -> _GivenScales:
+        (points, stretch, log_prior), quadratic = self._stretch(scales), self.quadratic
+        own = np.diag(np.isin(quadratic.free, self.posterior.members).astype(float))
+        # With the slope as a last row, the factor's last row solves the lower triangle for it.
+        size = len(own)
+        bordered = np.block([[quadratic.precision - own, quadratic.slope[:, None]], [quadratic.slope, 1e150]])
+        stretch = np.c_[stretch, np.ones(len(stretch))]
+        matrices = stretch[:, :, None] * bordered
+        matrices *= stretch[:, None]
+        matrices[:, range(size), range(size)] += np.diag(own)
+        factor = np.linalg.cholesky(matrices)
+        root, half = factor[:, :size, :size], factor[:, size, :size]
+        log_volume = -np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+        return _GivenScales(points, root, half, log_prior + (half**2).sum(axis=1) / 2 + log_volume)
+
+    def with_scale_warps(self) -> "Approximation":
+        """Each scale is scanned with the others a little above their medians, where they matter more."""
+        scales, warps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], {}
+        for column in [*range(len(scales))] * min(len(scales), 2):
+            grid = np.linspace(-9, 9, 37)
+            for _ in range(2):
+                scan = np.tile(scales, (len(grid), 1))
+                scan[:, column] = grid
+                warps[column] = Warp.of_scan(grid, self._given_scales(scan).log_density)
+                low, high = warps[column](np.array([-4.5, 4.5]))[0]
+                grid = np.linspace(low, high, len(grid))
+            scales[column] = warps[column](np.array([0.3]))[0][0]
+        return replace(self, warps=warps)
+
+    def with_skewed_warps(self) -> "Approximation":
+        """The last columns are the skewed ones, so that a move along one takes all the ordinary ones with it."""
+        grid, size, warps = 2 * np.sinh(np.linspace(-2.3, 2.3, 31)), self.posterior.size, dict(self.warps)
+        for column in range(size - len(self.posterior.skewed), size):
+            standard = np.zeros((len(grid), size))
+            standard[:, column] = grid
+            warps[column] = Warp.of_scan(grid, self.posterior(self(standard)[0]))
+        return replace(self, warps=warps)
+
+    def at_likely_scales(self) -> Quadratic:
+        """Where the peak should be if the scales were a little above their medians."""
+        scales = np.array([[warp(np.array([0.5]))[0][0] for warp in self.warps.values()]])
+        points, root, half, _ = self._given_scales(scales)
+        points[:, self.quadratic.free] = _solve_upper(root, half)
+        return Quadratic(points[0], self.quadratic.free, root[0] @ root[0].T)
 
 
-def approximate(posterior: LogPosterior, rng: np.random.Generator) -> Approximation:
-    scales, point = [block.scale for block in posterior.blocks], np.zeros(posterior.size)
-    free = np.setdiff1d(np.arange(posterior.size), scales)
-    members = np.isin(free, [column for block in posterior.blocks for column in block.members])
-    quadratic = _climb(posterior, point, free)
-    # What the records say of the members can only add to their standard normal prior.
-    prior = np.diag(np.where(members, 1.0, _FLATTEST / 2))
-    curvature, directions = np.linalg.eigh(quadratic.precision - prior)
-    precision = directions * np.maximum(curvature, 0) @ directions.T + prior
-    quadratic = replace(quadratic, precision=precision, slope=precision @ quadratic.point[free])
-    approximation = Approximation(posterior, quadratic, point[scales], np.eye(len(scales)))
-    return approximation.with_fitted_scales(rng) if scales else approximation
+def _solve_upper(root: Floats, values: Floats) -> Floats:
+    """x with rootᵀ·x = `values`, for each row. NumPy has no triangular solver for a stack of matrices."""
+    found = values.copy()
+    for i in reversed(range(values.shape[1])):
+        found[:, i] /= root[:, i, i]
+        found[:, :i] -= root[:, i, :i] * found[:, i, None]
+    return found
 
 
-def _climb(posterior: LogPosterior, point: Floats, free: Ints) -> Quadratic:
-    """Newton's method. Its differences span a standard error in the end, so that they pass over any kinks."""
-    size, lengths = len(free), np.r_[0, 2.0 ** np.arange(1, -14, -1)]
-    pairs = np.array(list(itertools.combinations(range(size), 2)), dtype=np.intp).reshape(-1, 2).T
+def approximate(posterior: LogPosterior) -> Approximation:
+    scales, point = [block.scale for block in posterior.blocks], posterior.start
+    free = np.r_[np.setdiff1d(np.arange(posterior.size), [*scales, *posterior.skewed]), posterior.skewed].astype(
+        np.intp
+    )
 
-    def values_after(moves: Floats) -> Floats:
-        points = np.tile(point, (len(moves), 1))
-        points[:, free] += moves
-        return posterior(points, all_normal=True)
+    def about_peak(climb: Climb) -> Approximation:
+        climb.approach()
+        quadratic = climb.finish()
+        # What the records say of the members can only add to their standard normal prior.
+        prior = np.diag(np.where(np.isin(free, posterior.members), 1.0, FLATTEST / 2))
+        curvature, directions = np.linalg.eigh(quadratic.precision - prior)
+        precision = directions * np.maximum(curvature, 0) @ directions.T + prior
+        return Approximation(posterior, replace(quadratic, precision=precision), {}).with_scale_warps()
 
-    if not np.isfinite(height := values_after(np.zeros((1, size)))[0]):
-        raise NotApplicableError("The laplace method's starting point has no probability. Check the form and priors.")
-    steps, precision = 0.02 * np.eye(size), np.eye(size)
-    for _ in range(60):
-        moves = np.vstack([steps, steps[pairs[0]] + steps[pairs[1]]])
-        ahead, behind = values_after(np.vstack([moves, -moves])).reshape(2, -1) - height
-        if not np.isfinite(ahead + behind).all():
-            steps /= 4
-            continue
-        bends = -(ahead + behind)
-        information = np.diag(bends[:size])
-        information[*pairs] = information[*pairs[::-1]] = (bends[size:] - bends[pairs[0]] - bends[pairs[1]]) / 2
-        back = np.linalg.inv(steps)
-        curvature, directions = np.linalg.eigh(back @ information @ back.T)
-        curvature = np.maximum(np.abs(curvature), _FLATTEST)
-        precision, gradient = directions * curvature @ directions.T, back @ (ahead - behind)[:size] / 2
-        trials = lengths[:, None] * np.linalg.solve(precision, gradient)
-        heights = values_after(trials)
-        point[free] += trials[heights.argmax()]
-        gain, height = heights.max() - height, heights.max()
-        were_fair = bool((np.abs(bends[:size]) < 1).all() and np.abs(bends[:size]).max() > 0.05)
-        if gain < 0.05 and were_fair:
-            break
-        steps = 0.5 * (directions / np.sqrt(np.maximum(curvature, 0.25))).T
-    return Quadratic(point, free, precision, precision @ point[free])
+    reached("finding the peak")
+    approximation = about_peak(Climb(posterior, point, free))
+    if scales:
+        moved = approximation.at_likely_scales()
+        # The quadratic holds for other scales only as far as the fit stays the same.
+        if posterior(moved.point[None])[0] > -np.inf and np.abs(moved.point - point)[scales].max() > 0.5:
+            reached("refining the peak")
+            approximation = about_peak(Climb(posterior, moved.point, free, moved.precision))
+    return approximation.with_skewed_warps()

@@ -11,6 +11,7 @@ from bayes_hazard.bayes.diagnostics import ImportanceDiagnostics
 from bayes_hazard.bayes.engines.laplace.approximation import Approximation
 from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
 from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.progress import reached
 
 _PILOT, _MOST_ROUNDS, _MOST_PARTS, _MOST_BATCHES = 1500, 6, 6, 8
 # This share of the proposal stays this much wider than the approximation, so that no tail goes unvisited.
@@ -71,9 +72,12 @@ def resample(
     posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
 ) -> tuple[Floats, ImportanceDiagnostics]:
     """Points with equal weights. More are tried until they are worth `size` independent draws, within a limit."""
+    n_tried = 0
 
     def attempt(proposal: Mixture, count: int) -> Weighted:
-        standard = proposal.draw(count, rng)
+        nonlocal n_tried
+        reached(f"importance sampling, {n_tried:,} of about {3 * _PILOT + 2 * max(size, 2000):,} points")
+        standard, n_tried = proposal.draw(count, rng), n_tried + count
         points, log_jacobian = approximation(standard)
         return Weighted(
             proposal, standard, points, np.nan_to_num(posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)

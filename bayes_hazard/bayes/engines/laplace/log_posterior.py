@@ -3,23 +3,26 @@
 It is built from the same `Likelihood`, `ModelPriors` and `JointValues` as the PyMC model, and tests compare the two.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.bayes import innermost
 from bayes_hazard.bayes.draws import Draws
-from bayes_hazard.bayes.engines.laplace import innermost
-from bayes_hazard.bayes.engines.laplace.innermost import LognormalCount
-from bayes_hazard.bayes.engines.laplace.tabulated import SharedWindows, TabulatedTerms, can_be_tabulated
+from bayes_hazard.bayes.engines.laplace.tabulated import TabulatedTerms, can_be_tabulated
 from bayes_hazard.bayes.joint import own_rates
 from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors, spread_name
+from bayes_hazard.bayes.populations import GammaPopulation, LognormalPopulation, Population
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.forms.axis_priors import AxisPrior, HalfNormalZ
+from bayes_hazard.forms.axis_priors import AxisPrior, LogGammaZ
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.likelihood import Terms, batches
+from bayes_hazard.model.repeats import Repeats
 from bayes_hazard.model.segments import Segments, pick
+from bayes_hazard.model.shared_windows import SharedWindows, fast_likelihood
 
 _MOST_PARAMETERS, _NODES = 150, 9
 # Beyond this, so few points would go in a batch that its overhead would cost more than the cache saves.
@@ -34,7 +37,7 @@ class Block(NamedTuple):
 
 
 class LogPosterior:
-    """A point is a row of unconstrained coordinates, which are all near 0 at a fair start."""
+    """A point is a row of unconstrained coordinates."""
 
     def __init__(self, model: Model, priors: ModelPriors) -> None:
         self.model, self.priors, grouping = model, priors, model.grouping
@@ -45,6 +48,8 @@ class LogPosterior:
                 "The laplace method integrates over one parameter of each group's shape, and this form has "
                 f"{len(self._own_shapes)}. Use nuts, or let only the rate vary."
             )
+        if self._own_rates and model.repeats:
+            raise NotApplicableError("With repeats, the laplace method needs the groups' rates to be pooled. Use nuts.")
         self._priors: dict[str, AxisPrior] = dict(zip(model.form.parameter_names, priors.beta, strict=True))
         self._priors |= {f"coefficient {i}": prior for i, prior in enumerate(priors.coefficients)}
         self._priors |= priors.population
@@ -64,30 +69,50 @@ class LogPosterior:
             )
         data = model.weighted_data
         if model.likelihood == "full":
-            self._likelihood = SharedWindows(model.form, data, model.window_group, x=model.centered_covariates)
+            self._likelihood = fast_likelihood(model)
         else:
             self._group = data._component_groups(
                 "group, which the conditional likelihood cannot allow", model.window_group
             )
             self._likelihood = SharedWindows.conditional(model.form, data)
         # Arrays of a few hundred kilobytes stay in the processor's cache.
-        self._cells = 4 * (len(data.window_start) + (0 if model.form.log_linear else len(data.failure_age)))
+        self._cells = 4 * (self._likelihood.cost + (len(self._likelihood.pairs) if model.repeats else 0))
         self._table = None
         if self._own_shapes and can_be_tabulated(model):
             self._table = TabulatedTerms(model, lambda z: self._terms_at([z], None))
             self._cells = 10 * len(model.group_failures)
         self._cells = min(self._cells * (_NODES if self._own_shapes else 1), max(_FAIR_CELLS, self._cells // 8))
 
-    @property
+    @cached_property
     def blocks(self) -> list[Block]:
         grouping, columns = self.model.grouping, self._columns
         members = {
             scale: np.concatenate([columns[name] for name in names])
             for scale, names in self.model.form.scaled_blocks.items()
         }
+        for scale, own in self.model.design.blocks.items():
+            members |= {scale: np.concatenate([columns[f"coefficient {i}"] for i in own])} if scale in columns else {}
         for depth, level in enumerate(grouping.population_levels[:-1]):
             members |= {spread_name(name, level): columns[f"{name} {depth}"] for name in grouping.varying}
         return [Block(int(columns[scale][0]), own) for scale, own in members.items()]
+
+    @cached_property
+    def members(self) -> list[int]:
+        return [column for block in self.blocks for column in block.members]
+
+    @property
+    def start(self) -> Floats:
+        """A term whose prior is mostly near nothing starts larger, where the records can pull on it."""
+        point = np.zeros(self.size)
+        for name, prior in self._priors.items():
+            point[self._columns[name]] = 0.7 * (name != "rate" and isinstance(prior, LogGammaZ))
+        return point
+
+    @property
+    def skewed(self) -> Ints:
+        """The columns other than scales whose posterior may be far from normal: spreads, shares and delays."""
+        columns = [self._columns[name][0] for name in self.priors.population]
+        return np.setdiff1d(columns, [block.scale for block in self.blocks]).astype(np.intp)
 
     def scale_values(self, points: Floats, block: Block) -> tuple[Floats, Floats]:
         """The block's scale at each point, and the log density of its prior."""
@@ -98,13 +123,9 @@ class LogPosterior:
     def _coordinate(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The z on the prior's own axis, and the prior's log density in the point's coordinates."""
         prior, z = self._priors[name], points[:, self._columns[name]]
-        if isinstance(prior, HalfNormalZ):
-            # A spread's log has a long tail towards no spread at all. Its normal score has none.
-            small = np.exp(special.log_ndtr(np.minimum(z, 0)))
-            spread = np.where(
-                z < 0, np.sqrt(2) * special.erfinv(small), -special.ndtri_exp(special.log_ndtr(-z) - np.log(2))
-            )
-            return np.log(spread), innermost.log_standard_normal(z).sum(axis=1)
+        # A spread's log has a long tail towards no spread at all. Its normal score has none.
+        if name != "rate" and (at_score := prior.z_at_score(z)) is not None:
+            return at_score, innermost.log_standard_normal(z).sum(axis=1)
         if name == "rate" and prior.axis.is_positive:
             z = z + np.log((self.model.data.n_failures + 0.5) / self.model.weighted_data.exposure / prior.axis.origin)
         return z, prior.log_density(z).sum(axis=1)
@@ -139,14 +160,14 @@ class LogPosterior:
     @np.errstate(all="ignore")
     def __call__(self, points: Floats, all_normal: bool = False) -> Floats:
         """With `all_normal`, the members of all `blocks` are standard normal, even under a gamma population."""
-        values = np.empty(len(points))
+        everything, values = self._joint(points, all_normal=all_normal)
         for part in batches(np.arange(len(points)), self._cells):
-            joint, log_prior = self._joint(points[part], all_normal=all_normal)
+            joint = everything.of_draws(slice(part[0], part[-1] + 1))
             if self._own_shapes:
                 by_group = innermost.log_sum(self._over_own_shapes(joint, None)[1])
             else:
                 by_group = self._by_group(joint, {})
-            values[part] = log_prior + by_group.sum(axis=-1)
+            values[part] += by_group.sum(axis=-1)
         return np.where(values < np.inf, values, -np.inf)
 
     def _innermost(self, joint: Draws, name: str, deviations: dict[str, Floats]) -> tuple[Any, Any]:
@@ -163,10 +184,10 @@ class LogPosterior:
         """Each group's, where the exposure is that which its rate multiplies."""
         own = self._own_shape(joint, deviations)
         z = [own.get(name, joint.values[name][-1]) for name in self.model.form.parameter_names]
-        terms = self._terms_at(z, joint.coefficients) if self._table is None else self._table(z[0])
+        terms = self._terms_at(z, joint.effects(), joint.repeats) if self._table is None else self._table(z[0])
         return terms._replace(log_exposure=terms.log_exposure + np.zeros((len(joint), 1)))
 
-    def _terms_at(self, z: list[Floats], coefficients: Floats | None) -> Terms:
+    def _terms_at(self, z: list[Floats], coefficients: Floats | None, repeats: Repeats | None = None) -> Terms:
         model, beta = self.model, self.model.form.beta_at(z)
         if model.likelihood == "conditional":
             order = np.argsort(self._group, kind="stable")
@@ -176,7 +197,7 @@ class LogPosterior:
                 0.0,
                 model.group_failures,
             )
-        terms = self._likelihood.terms(beta, coefficients)
+        terms = self._likelihood.terms(beta, coefficients, repeats=repeats)
         return terms._replace(log_exposure=terms.log_exposure - self.priors.log_reference(model, beta))
 
     def _by_group(self, joint: Draws, deviations: dict[str, Floats], rough: bool = False) -> Floats:
@@ -190,17 +211,14 @@ class LogPosterior:
             of_counts = np.column_stack([self.priors.rate_posterior(model, *pair).log_marginal for pair in pairs])
         elif not grouping.rate_varies:
             of_counts = terms.of_counts(joint.values["rate"][0])
-        elif grouping.population == "gamma":
-            log_mean, spread = self._innermost(joint, "rate", {})
-            of_counts = terms.of_counts_if_gamma(1 / (spread**2 + 1e-8), log_mean, np)
         else:
-            count = self._count(joint, deviations, terms)
-            of_counts = count.rough_log_probability() if rough else count.log_probability()
+            of_counts = self._population(joint, deviations, rough).log_probability(terms)
         return np.asarray(terms.of_ages + of_counts)
 
-    def _count(self, joint: Draws, deviations: dict[str, Floats], terms: Terms) -> LognormalCount:
-        log_mean, spread = self._innermost(joint, "rate", deviations)
-        return LognormalCount(terms.counts, log_mean + terms.log_exposure, np.maximum(spread, 1e-8))
+    def _population(self, joint: Draws, deviations: dict[str, Floats], rough: bool = False) -> Population:
+        log_rate, spread = self._innermost(joint, "rate", deviations)
+        is_gamma = self.model.grouping.population == "gamma"
+        return GammaPopulation(spread, log_rate) if is_gamma else LognormalPopulation(spread, log_rate, rough)
 
     def _over_own_shapes(self, joint: Draws, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         """Nodes for the deviation of each group's shape, and the log of each one's part of the integral."""
@@ -227,9 +245,9 @@ class LogPosterior:
             for name, values in self._own_shape(joint, deviations).items():
                 own[name].append(values)
             if has_lognormal_rates:
-                log_mean, spread = self._innermost(joint, "rate", deviations)
-                count = self._count(joint, deviations, self._terms(joint, deviations))
-                own["rate"].append(log_mean + spread * count.draw_deviations(rng))
+                own["rate"].append(
+                    self._population(joint, deviations).draw_log_rates(self._terms(joint, deviations), rng)
+                )
         draws = self._joint(points, seed)[0]
         for name, parts in own.items():
             draws.values[name].append(np.vstack(parts))

@@ -1,16 +1,12 @@
-"""Two shortcuts through the likelihood, which the laplace method evaluates at tens of thousands of points."""
+"""A shortcut through the likelihood, which the laplace method evaluates at tens of thousands of points."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.forms.base import Beta
+from bayes_hazard.arrays import Floats
 from bayes_hazard.model.description import Model
-from bayes_hazard.model.design import linear_effects
-from bayes_hazard.model.likelihood import Likelihood, Terms, batches
+from bayes_hazard.model.likelihood import Terms, batches
 
 # The coordinate is sinh(step), which reaches ±45.
 _REACH, _SIZE = 4.5, 3001
@@ -20,23 +16,7 @@ _MOST_GROUPS, _MOST_FAILURES = 500, 500
 def can_be_tabulated(model: Model) -> bool:
     """With more failures in a group, its log likelihood bends too much between two rows."""
     is_small = len(model.group_failures) <= _MOST_GROUPS and model.group_failures.max() <= _MOST_FAILURES
-    return len(model.form.axes) == 1 and not model.design.names and bool(is_small)
-
-
-class SharedWindows(Likelihood):
-    """Components that were installed together share their windows, and so with one β their integrals."""
-
-    @cached_property
-    def _distinct(self) -> tuple[Floats, Floats, Ints]:
-        windows, index = np.unique(self.start + 1j * self.end, return_inverse=True)
-        return windows.real, windows.imag, index
-
-    def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
-        if any(np.shape(each)[-1] > 1 for each in beta):
-            return super().log_integrals(beta, coefficients)
-        start, end, index = self._distinct
-        log_v = self.form.log_integral(start, end, beta).take(index, axis=-1) + self.log_weight
-        return log_v + linear_effects(self.x, coefficients) if self.x.size else log_v
+    return len(model.form.axes) == 1 and not (model.design.names or model.repeats) and bool(is_small)
 
 
 class TabulatedTerms:
@@ -51,7 +31,7 @@ class TabulatedTerms:
             for rows in batches(np.arange(_SIZE), len(model.window_group) + len(model.data.failure_age))
         ]
         self._of_ages, self._log_exposure = (
-            np.vstack([np.broadcast_to(part[i], np.shape(part.of_ages)) for part in parts]).T.ravel() for i in (0, 1)
+            np.vstack([np.broadcast_to(getattr(part, name), np.shape(part.of_ages)) for part in parts]).T.ravel() for name in ("of_ages", "log_exposure")
         )
         self._first_rows = _SIZE * np.arange(len(self.counts))
 

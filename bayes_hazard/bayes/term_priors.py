@@ -1,0 +1,48 @@
+"""The priors of the terms beyond age: the defaults, and those that shrink each term towards nothing."""
+
+import math
+
+from bayes_hazard.forms.axis_priors import AxisPrior, HalfNormalZ, LogGammaZ, NormalZ, StandardNormal
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.dates import SCATTER, TREND_SCALE, WIGGLE
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.repeats import DELAY, SHARE, longest_delay
+
+_SCALES = {WIGGLE: 0.5, SCATTER: 0.5}
+# The shape and the mean of each gamma prior. A shape under 1 puts most of the mass near 0, and leaves a long tail.
+_SHRINKING = {
+    "wiggle": (0.5, 0.45),
+    "frailty": (0.5, 0.6),
+    TREND_SCALE: (0.35, 0.4),
+    WIGGLE: (0.3, 0.1),
+    SCATTER: (0.4, 0.15),
+    SHARE: (0.4, 0.12),
+}
+
+
+def defaults(model: Model) -> dict[str, AxisPrior]:
+    priors: dict[str, AxisPrior] = {
+        name: HalfNormalZ(Axis(name, 0.0, math.inf, origin=scale), f"half-normal({scale:g})")
+        for name, scale in _SCALES.items()
+        if name in model.design.blocks
+    }
+    if model.repeats:
+        longest = longest_delay(model.data)
+        priors[SHARE] = LogGammaZ(Axis(SHARE, 0.0, 1.0, 0.5), "its odds are exponential with mean 0.3", 1.0, 1 / 0.3)
+        text = f"up to {longest:.3g}, with log odds that are normal with sd 1.5; median {longest / 10:.3g}"
+        priors[DELAY] = NormalZ(Axis(DELAY, 0.0, longest, longest / 10, time_power=1), text, 1.5)
+    return priors
+
+
+def shrinking(usual: AxisPrior, term: str) -> AxisPrior:
+    if term not in _SHRINKING:
+        return usual
+    (shape, mean), axis = _SHRINKING[term], usual.axis
+    text = f"{'' if axis.is_positive else 'its odds are '}gamma with shape {shape:g} and mean {mean:g}"
+    return LogGammaZ(axis, text, shape, shape / mean * (axis.origin if axis.is_positive else 1))
+
+
+def shrinking_trend(trend: Axis) -> tuple[AxisPrior, AxisPrior]:
+    """The prior of the trend's scale, and that of the trend over its scale."""
+    scale = shrinking(HalfNormalZ(Axis(TREND_SCALE, 0.0, math.inf, origin=1.0), ""), TREND_SCALE)
+    return scale, StandardNormal(trend, f"its effect from the first date to the last is normal(0, {TREND_SCALE})")

@@ -1,0 +1,133 @@
+"""Failures that follow from an earlier one, as after a poor repair: the branching process of Hawkes (1971).
+
+Each failure causes `share` more on average, after exponential delays with the mean `delay`. So that share of all
+failures are repeats. The hazard λ counts them, and the other failures, the primary ones, have the rate (1 − share)·λ.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.model.segments import Segments, pick
+
+SHARE, DELAY = "repeat_share", "repeat_delay"
+# A failure has no repeats beyond so many of the longest mean delays, or beyond so many later failures.
+_REACH, _MOST_LAGS = 6, 30
+
+
+class Repeats(NamedTuple):
+    """Each has a last axis of length 1."""
+
+    share: Any
+    delay: Any
+
+    def of_draws(self, rows: Any) -> "Repeats":
+        return Repeats(self.share[rows], self.delay[rows])
+
+
+def longest_delay(data: FailureData) -> float:
+    """Slower repeats could not be told from chance, or from a component that is simply worse."""
+    return min(0.5 * data.exposure / max(data.n_failures, 1), 0.03 * data.longest_window)
+
+
+def check_repeats_can_be_seen(data: FailureData) -> None:
+    data._require_exact_times("A model of repeats")
+    if data.n_failures and data.is_replacement.all():
+        raise NotApplicableError("No component in these records was repaired, so none can show a repeat.")
+
+
+class Followers(NamedTuple):
+    """What the repeats add to a Poisson likelihood, apart from terms that hold no rate.
+
+    Attributes
+    ----------
+    log_odds : for each failure that may be a repeat, its log odds of being one if its stratum expected one primary.
+    strata : the strata that have such failures.
+    segments : the failures' places among those strata.
+    """
+
+    log_odds: Any
+    strata: Ints
+    segments: Segments
+
+    def log_factor(self, log_mean: Any, xp: Any = np) -> Any:
+        """For each of `strata`, given the log of the primary failures that it expects."""
+        log_odds = self.log_odds - pick(log_mean, self.segments.index)
+        return self.segments.sum(np.logaddexp(0, log_odds) if xp is np else xp.softplus(log_odds), xp)
+
+    def numbers(self, counts: Ints, alpha: Any, log_prior_mean: Floats) -> tuple[Floats, Floats]:
+        """Two numbers of repeats for each of `strata`, on a first axis, and the log of the factor that each stands for.
+
+        A stratum's likelihood is a sum over its number of repeats, of a factor times the Poisson likelihood of the
+        other failures. That lets its rate be integrated out. The sum is taken by the two-point Gauss rule, about the
+        count of primaries that a gamma prior of this shape and mean leads to. It is exact for one possible repeat.
+        """
+        odds, repeats = np.exp(np.minimum(self.log_odds, 600)), np.zeros(1)
+        for _ in range(4):
+            mean = (alpha + counts - repeats - 0.4) / (1 + alpha * np.exp(-log_prior_mean))
+            chance = odds / (odds + pick(mean, self.segments.index))
+            repeats = self.segments.sum(chance)
+        spread = chance * (1 - chance)
+        variance = self.segments.sum(spread) + 1e-12
+        lean = self.segments.sum(spread * (1 - 2 * chance)) / (2 * variance)
+        reach = np.sqrt(variance + lean**2)
+        numbers = repeats + np.array([lean - reach, lean + reach])
+        log_weights = np.log(np.maximum([reach + lean, reach - lean], 1e-300) / (2 * reach))
+        log_factor = self.segments.sum(np.log1p(odds / pick(mean, self.segments.index)))
+        return numbers, log_weights + log_factor + numbers * np.log(mean)
+
+
+class Pairs:
+    """Pairs of failures, of which the later may be a repeat of the earlier. `order` lists the failures by stratum."""
+
+    def __init__(self, data: FailureData, order: Ints, by_stratum: Segments) -> None:
+        joined = (np.diff(data.window_component) == 0) & (data.window_start[1:] == data.window_end[:-1])
+        stretch = np.r_[0, np.cumsum(~joined)][data.failure_window]
+        ages, place, reach = data.failure_age, np.argsort(order), _REACH * longest_delay(data)
+        watched = np.minimum(data.window_end[np.r_[~joined, True]][stretch] - ages, reach)
+        steps = np.diff(ages)[np.diff(stretch) == 0]
+        # Two failures in one step of the clock are a third of it apart on average. With no gap, none would fit best.
+        shortest = steps[steps > 1e-9 * reach].min(initial=reach / 10) / 3
+        later, gaps = [], []
+        for lag in range(1, _MOST_LAGS + 1):
+            gap = ages[lag:] - ages[: max(len(ages) - lag, 0)]
+            near = np.flatnonzero((stretch[lag:] == stretch[: len(gap)]) & (gap <= reach))
+            later.append(place[near + lag])
+            gaps.append(np.maximum(gap[near], shortest))
+        watched[near] = gap[near]
+        self.later, index = np.unique(np.concatenate(later), return_inverse=True)
+        by_follower = np.argsort(index, kind="stable")
+        self._pairs, self._gaps = Segments(index[by_follower], len(self.later)), np.concatenate(gaps)[by_follower]
+        self._nearest = self._gaps[self._pairs.first]
+        self._strata, index = np.unique(by_stratum.index[self.later], return_inverse=True)
+        self._segments = Segments(index, len(self._strata))
+        # Most failures are watched for the whole reach, and share one term.
+        self._watched, self._watched_index = np.unique(watched[order], return_inverse=True)
+        self._by_stratum = by_stratum
+
+    def __len__(self) -> int:
+        return len(self._gaps)
+
+    def expected(self, repeats: Repeats, xp: Any = np) -> Any:
+        """The repeats that each stratum's failures would be seen to cause."""
+        seen = -xp.expm1(-self._watched / repeats.delay)
+        return repeats.share * self._by_stratum.sum(seen[..., self._watched_index], xp)
+
+    def followers(self, repeats: Repeats, log_density: Any, xp: Any = np) -> Followers:
+        """`log_density` is that of each of the `later` failures among its stratum's primary ones."""
+        others = self._pairs.sum(xp.exp((self._nearest[self._pairs.index] - self._gaps) / repeats.delay), xp)
+        log_rate = xp.log(others) + xp.log(repeats.share / repeats.delay) - self._nearest / repeats.delay
+        return Followers(log_rate - log_density, self._strata, self._segments)
+
+
+def with_repeats(counts: Ints, share: Floats, rng: np.random.Generator) -> Ints:
+    """Counts of primary failures, with all the repeats that follow from them."""
+    total, generation = counts.copy(), counts
+    for _ in range(200):
+        if not (generation := rng.poisson(share * generation)).any():
+            break
+        total += generation
+    return total
