@@ -5,6 +5,7 @@ from types import ModuleType
 
 from bayes_hazard import checks, datasets, lifetimes, priors, risk
 from bayes_hazard._version import __version__
+from bayes_hazard.analysis.answers.workflow import answer
 from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.analysis.comparison import compare
 from bayes_hazard.analysis.coverage import coverage
@@ -40,6 +41,7 @@ __all__ = [
     "SamplingWarning",
     "__version__",
     "analyze",
+    "answer",
     "batch",
     "checks",
     "compare",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.bayes.ageing import Ageing
 from bayes_hazard.bayes.credible_region import credible_region
 from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.bayes.draws import Draws
@@ -102,6 +103,8 @@ class PosteriorEstimates(Estimates):
         path = (0,) if group is None and self.has_one_beta and not grouping.has_typical_group else grouping.path(group)
         if form.beta_is_trend:
             return 1 - self.distribution(path).beta_cdf(0.0)
+        if form.can_turn:
+            return Ageing(form, self.model.records, self.draws(path).beta).probability
         youngest, oldest = Hazard(form, np.array(self.model.data.age_range)).log_value(self.draws(path).beta).T
         return float((oldest > youngest).mean())
 

@@ -113,7 +113,7 @@ class JointValues:
 
     def to_median(self, depth: int, xp: Any = np) -> Any:
         """What takes the log rate of a parent to that of its median group. For a frailty, results keep the mean."""
-        if self.model.grouping.population != "gamma" or depth >= len(self.model.grouping.named_levels):
+        if self.model.grouping.population != "gamma" or self.model.grouping.frailty:
             return 0.0
         alpha = self.spread(self.rate_name, depth) ** -2
         return xp.log(xp.maximum((special if xp is np else xp).gammaincinv(alpha, 0.5) / alpha, 1e-300))

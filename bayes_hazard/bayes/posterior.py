@@ -71,8 +71,9 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def probability_of_ageing(self) -> float:
         """The probability that the hazard is higher at the oldest observed age than at the youngest.
 
-        For the report's forms and the threshold that is P(β > 0), and for the constant form 0. `by_group` has it
-        for each group.
+        For the report's forms and the threshold that is P(β > 0), and for the constant form 0. For the spline and
+        piecewise forms, which can turn, it is that of a rising slope over all ages or over the older ones, as in
+        `answer`. `by_group` has it for each group.
         """
         return self._estimates.probability_of_ageing()
 

@@ -62,7 +62,10 @@ class SamplerVariables(Variables):
         if not all(isinstance(prior, NormalZ) for prior in priors):
             return pt.stack([self.value(f"coefficient {i}", prior) for i, prior in enumerate(priors)])
         # As one vector, any number of them compiles as fast as one.
-        z, (sd, scale) = pm.Flat("coefficient coordinate", dims="covariate"), np.array([(each.sd, each.axis.scale) for each in priors if isinstance(each, NormalZ)]).T
+        z, (sd, scale) = (
+            pm.Flat("coefficient coordinate", dims="covariate"),
+            np.array([(each.sd, each.axis.scale) for each in priors if isinstance(each, NormalZ)]).T,
+        )
         pm.Potential("coefficient prior", (-((z / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))).sum())
         return scale * z
 

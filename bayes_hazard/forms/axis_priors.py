@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_gamma_draws
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+_SCORES = np.linspace(-8, 12, 1001)
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,12 @@ class LogGammaZ(AxisPrior):
     def z_at_score(self, score: Floats) -> Floats | None:
         if not self.is_proper:
             return None
-        return np.log(np.maximum(special.gammainccinv(self.alpha, special.ndtr(-score)), 1e-30) / self.beta)
+        return np.asarray(np.interp(score, _SCORES, self._z_at_scores))
+
+    @cached_property
+    def _z_at_scores(self) -> Floats:
+        """A table, because the gamma's quantile function is slow."""
+        return np.log(np.maximum(special.gammainccinv(self.alpha, special.ndtr(-_SCORES)), 1e-30) / self.beta)
 
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
         return np.asarray(self.log_density(z - math.log(factor)))

@@ -67,6 +67,8 @@ class Form(ABC):
     usual_spread = 1.0
     # What to try if λ₀ is out of all scale, and if flat priors give an improper posterior.
     scale_advice = improper_advice = ""
+    # Whether the hazard can turn, so that its values at the two ends do not say whether it ages.
+    can_turn = False
     # Why maximum likelihood makes no sense for this form, if it does not.
     why_no_mle = ""
 

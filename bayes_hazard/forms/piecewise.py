@@ -23,7 +23,7 @@ _STEP_SD = 2.0
 class Piecewise(LogLinearForm):
     """λ₀ is the rate of the first piece, and each parameter is the log of the factor by which it steps at a knot."""
 
-    name, setting = "piecewise", "knots"
+    name, setting, can_turn = "piecewise", "knots", True
 
     def __init__(self, age_range: tuple[float, float], knots: Sequence[float]) -> None:
         self.age_range, self.knots = age_range, [float(knot) for knot in knots]

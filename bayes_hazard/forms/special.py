@@ -30,11 +30,16 @@ def log_exprel(x: Any, xp: Any) -> Any:
     if xp is np and not np.any(small):
         size = np.abs(x)
         return np.maximum(x, 0) + np.log(-np.expm1(-size) / size)
+    if xp is np and np.all(small):
+        return _log_exprel_series(x)
     # Each branch gets a harmless argument where it is unused, or its NaN would reach the gradient.
     size, near = xp.abs(xp.where(small, 1.0, x)), xp.where(small, x, 0.0)
-    square = near * near
-    series = near / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
-    return xp.where(small, series, xp.where(x > 0, x, 0.0) + xp.log(-xp.expm1(-size) / size))
+    return xp.where(small, _log_exprel_series(near), xp.where(x > 0, x, 0.0) + xp.log(-xp.expm1(-size) / size))
+
+
+def _log_exprel_series(x: Any) -> Any:
+    square = x * x
+    return x / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
 
 
 def tilted_uniform(x: Floats) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ class Spline(Form):
     line. Between `nodes`, four to a piece, log h is straight, which makes its integral exact.
     """
 
-    name, setting = "spline", "knots"
+    name, setting, can_turn = "spline", "knots", True
     why_no_mle = "its smoothness is a prior, without which the curve would follow every failure"
 
     def __init__(self, age_range: tuple[float, float], knots: Sequence[float], table: ArrayLike | None = None) -> None:
@@ -76,10 +76,12 @@ class Spline(Form):
 
     def _at_nodes(self, beta: Beta, xp: Any) -> Any:
         """log h, with the nodes on a new last axis."""
-        as_array = np.asarray if xp is np else xp.as_tensor_variable
-        slope, wiggle, *bends = (as_array(each)[..., None] for each in beta)
-        curve = sum(bend * values for bend, values in zip(bends, self.table.T[1:], strict=True))
-        return slope * (self.nodes - self.age_range[0]) + wiggle * curve
+        slope, wiggle, *bends = map(np.asarray if xp is np else xp.as_tensor_variable, beta)
+        if xp is np:
+            curve = np.tensordot(np.broadcast_arrays(*bends), self.table.T[1:], (0, 0))
+        else:
+            curve = (xp.stack(bends, axis=-1)[..., None, :] * self.table[:, 1:]).sum(axis=-1)
+        return slope[..., None] * (self.nodes - self.age_range[0]) + wiggle[..., None] * curve
 
     def _cell(self, age: Floats) -> Ints:
         """The first and the last cell go on without end."""
@@ -112,7 +114,8 @@ def _look_up(table: Any, cell: Ints) -> Any:
     """Each age's entry in a table with the cells on its last axis. Its other axes broadcast against the ages."""
     shape = table.type.shape if hasattr(table, "owner") else table.shape
     if len(shape) == 1 or (shape[-2] == 1 and cell.ndim == 1):
-        return table[cell] if len(shape) == 1 else table[..., 0, :][..., cell]
+        row = table if len(shape) == 1 else table[..., 0, :]
+        return row[..., cell] if hasattr(table, "owner") else row.take(cell, axis=-1)
     if hasattr(table, "owner"):
         return table[np.arange(len(cell)), cell]
     common = np.broadcast_shapes(shape[:-1], cell.shape)

@@ -75,7 +75,7 @@ class DateTerms:
                 "only ages. Read a dated log with its register of installation dates."
             )
         span = float(np.ptp(date_range(data)))
-        spread = math.inf if stratum is None or not calendar else _installation_spread(data, design, stratum)
+        spread = math.inf if stratum is None or not calendar else installation_spread(data, design, stratum)
         left_out = _STEP_IN_SDS * spread < span / _MOST_STEPS
         calendar = None if left_out else calendar
         period = _period(span, data.time_unit) if scatter and not by_bins else None
@@ -117,7 +117,7 @@ def date_text(data: FailureData, time: float, is_end: bool = False) -> str | flo
     return day_text(time * HOURS_IN[data.time_unit] / 24 - (1e-6 if is_end else 0))
 
 
-def _installation_spread(data: FailureData, design: Design, stratum: Ints) -> float:
+def installation_spread(data: FailureData, design: Design, stratum: Ints) -> float:
     """The sd of the installation dates that is left within strata and given the covariates."""
     share, values = data.window_exposure / data.exposure, np.c_[installed(data), design.matrix]
     means = np.array([np.bincount(stratum, share * column) for column in values.T]) / np.bincount(stratum, share)
@@ -192,6 +192,11 @@ class DatedDesign(Design):
     @property
     def latent_names(self) -> list[str]:
         return [name for name in self.names[len(self.covariates.names) :] if name != TREND]
+
+    @property
+    def period_edges(self) -> Floats:
+        assert self.terms.period
+        return _edges(*date_range(self.records), self.terms.period)
 
     @property
     def last_date(self) -> str | float:

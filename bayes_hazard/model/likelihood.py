@@ -74,7 +74,7 @@ class Terms(NamedTuple):
         distinct, index = _distinct(counts) if counts.ndim == 1 else (counts, slice(None))
         gammaln = (special if xp is np else xp).gammaln
         ways = pick(gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha), index)
-        return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
+        return ways + counts * log_mean - (alpha + counts) * xp.log(1 + xp.exp(log_mean) / alpha)
 
     def full(self, log_lambda0: Any, xp: Any = np) -> Any:
         return self.of_ages + self.of_counts(log_lambda0, xp)

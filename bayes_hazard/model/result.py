@@ -120,11 +120,12 @@ class Fitted(Displayed, Generic[E_co]):
         for_group: Group = None,
         at: Values = None,
         ax: Axes | None = None,
+        observed: bool = False,
     ) -> Axes:
-        """Draw the hazard and its band."""
+        """Draw the hazard and its band. `observed` adds the rates by band of age, and the exposure behind them."""
         from bayes_hazard.report.bands import plot_fit
 
-        return plot_fit(self, ages, level, for_group, at, ax)
+        return plot_fit(self, ages, level, for_group, at, ax, observed)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""

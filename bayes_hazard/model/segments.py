@@ -13,7 +13,11 @@ def pick(values: Any, index: Ints | slice) -> Any:
     if not shape or shape[-1] == 1:
         return values
     # Unlike an index on the last axis, `take` keeps the rows contiguous, which makes all later arithmetic faster.
-    return values.take(index, axis=-1) if isinstance(values, np.ndarray) and isinstance(index, np.ndarray) else values[..., index]
+    return (
+        values.take(index, axis=-1)
+        if isinstance(values, np.ndarray) and isinstance(index, np.ndarray)
+        else values[..., index]
+    )
 
 
 def sum_by(index: Ints, values: Any, size: int, pt: Any) -> Any:

@@ -13,7 +13,7 @@ from bayes_hazard.model.design import linear_effects
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.segments import Segments
 
-_GRID = 100
+_GRID = 65
 
 
 def fast_likelihood(model: Model, stratum: Ints | None = None) -> Likelihood:
@@ -57,9 +57,9 @@ class SharedPieces(Likelihood):
         start, end = pieces.data.window_start[used], pieces.data.window_end[used]
         ages = np.unique(np.r_[start, end])
         # The grid follows the records' own ages, and is finer towards the youngest, where a hazard can be steepest.
-        even = ages[0] + np.ptp(ages) * np.r_[np.linspace(0, 1, _GRID), 0.7 ** np.arange(10, 30)]
+        even = ages[0] + np.ptp(ages) * np.r_[np.linspace(0, 1, _GRID), 0.6 ** np.arange(6, 18)]
         self._grid = (
-            ages if len(ages) < 2 * _GRID else np.unique(np.r_[even[even < ages[-1] - 1e-9 * np.ptp(ages)], ages[-1]])
+            ages if len(ages) <= len(even) else np.unique(np.r_[even[even < ages[-1] - 1e-9 * np.ptp(ages)], ages[-1]])
         )
         low, high = np.searchsorted(self._grid, start, "right") - 1, np.searchsorted(self._grid, end)
         piece = np.repeat(np.arange(len(used)), high - low)
@@ -68,7 +68,12 @@ class SharedPieces(Likelihood):
         n_steps = len(design.step_columns)
         places, column = np.unique(cell * n_steps + pieces.step[used][piece], return_inverse=True)
         rows = cohort.ravel()[pieces.window[used][piece]]
-        self._shares = sparse.csr_array((overlap / np.diff(self._grid)[cell], (rows, column)))
+        # A piece's weight differs from that of its window's first only where a backtest hides its step.
+        weight = (
+            model.data.window_weight[used]
+            / model.data.window_weight[np.searchsorted(pieces.window, pieces.window[used])]
+        )
+        self._shares = sparse.csr_array((weight[piece] * overlap / np.diff(self._grid)[cell], (rows, column)))
         self._cell, self._step = np.divmod(places, n_steps)
         self._step_columns = design.step_columns - model.center[n_covariates:]
 

@@ -14,6 +14,7 @@ from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
+from bayes_hazard.report.observed import draw_observed
 from bayes_hazard.report.text import literal
 
 _BAND_NAMES = {
@@ -62,7 +63,9 @@ def covariate_text(fit: Fitted, at: Values) -> str:
     return ", ".join(stated(model_of(fit).design.completed(at)))
 
 
-def finish_hazard_plot(ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame]) -> Axes:
+def finish_hazard_plot(
+    ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame], observed: pd.DataFrame | None = None
+) -> Axes:
     youngest, oldest = fit.data.age_range
     first, last = bands[0]["age"].min(), bands[0]["age"].max()
     outside = [(low, high) for low, high in ((first, youngest), (oldest, last)) if high - low > 1e-9 * oldest]
@@ -74,17 +77,31 @@ def finish_hazard_plot(ax: Axes, title: str, fit: Fitted, at: Values, bands: Seq
         usual = values["estimate"].median() or values["upper"].median()
         ax.set_ylim(max(values.min().min() / 1.5, usual * 1e-4), min(values.max().max() * 1.5, usual * 1e5))
         ax.set_yscale("log")
-    else:
+    elif observed is None:
         ax.set_ylim(bottom=0)
+    else:
+        # A band of age with next to no exposure has a limit that would flatten all else.
+        reach = max(values["upper"].max(), observed["estimate"].max())
+        ax.set_ylim(0, 1.05 * np.clip(observed["upper"].max(), reach, 1.3 * reach))
     unit = fit.data.time_unit
     return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), covariate_text(fit, at))
 
 
-def plot_fit(fit: Fitted, ages: ArrayLike | None, level: float, group: Group, at: Values, ax: Axes | None) -> Axes:
+def plot_fit(
+    fit: Fitted,
+    ages: ArrayLike | None,
+    level: float,
+    group: Group,
+    at: Values,
+    ax: Axes | None,
+    observed: bool = False,
+    title: str = "",
+) -> Axes:
     ax = style.axes_or_new(ax)
     hazard = hazard_band(fit, curve_ages(fit.data) if ages is None else np.sort(check_ages(ages)), level, group, at)
     band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
-    return finish_hazard_plot(ax, with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band])
+    seen = draw_observed(ax, fit, level, group, at) if observed else None
+    return finish_hazard_plot(ax, title or with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band], seen)
 
 
 def with_group(title: str, fit: Fitted, group: Group) -> str:

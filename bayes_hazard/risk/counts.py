@@ -19,6 +19,7 @@ from bayes_hazard.model.dates import SCATTER
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.repeats import Repeats
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.risk.fleet import make_fleet
@@ -36,6 +37,10 @@ class CountMixture:
 
     means: Floats
     excess: Floats | None = None
+
+    @classmethod
+    def of(cls, means: Floats, repeats: Repeats | None) -> CountMixture:
+        return cls(np.minimum(means, 1e300), repeats and np.maximum((1 - repeats.share[:, 0]) ** -2 - 1, 1e-6))
 
     def exactly(self, count: float) -> float:
         if self.excess is None:
@@ -143,8 +148,7 @@ def forecast(
         means, by_component = means * factors, by_component * factors.mean()
         mean = sound_mean(means[:, None])[0]
         warn([NO_MEAN] if math.isnan(mean) else [])
-    repeats = estimates_of(fit).repeats()
-    counts = CountMixture(np.minimum(means, 1e300), repeats and np.maximum((1 - repeats.share[:, 0]) ** -2 - 1, 1e-6))
+    counts = CountMixture.of(means, estimates_of(fit).repeats())
     median, lower, upper = map(counts.quantile, median_and_tails(level))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit

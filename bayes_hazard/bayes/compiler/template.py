@@ -38,7 +38,9 @@ class Template:
         self._arrays: dict[object, Slot] = {}
         self._all_scalars = pt.dvector()
         positions, new, known = self._parameter_slots(model)
-        outputs = [model.logp(), *model.replace_rvs_by_values(model.deterministics)]
+        # PyMC's own total is one addition, and uncompiled PyTensor cannot add more than 32 terms at once.
+        total = pt.stack([each.sum() for each in model.logp(sum=False)]).sum()
+        outputs = [total, *model.replace_rvs_by_values(model.deterministics)]
 
         self._copy_nodes(outputs, new, known)
         known |= {each: each.data for each in outputs if each not in known}

@@ -72,7 +72,12 @@ def _sample_with_public_compiler(model: Any, options: SamplerOptions, seed: int)
     with _compiling(options.progress):
         center = {name: np.zeros_like(value) for name, value in model.initial_point(seed).items()}
         # The terms stay apart, because uncompiled PyTensor cannot add more than 32 at once.
-        terms = model.compile_fn([each.sum() for each in model.logp(sum=False)], inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
+        terms = model.compile_fn(
+            [each.sum() for each in model.logp(sum=False)],
+            inputs=model.value_vars,
+            mode="FAST_COMPILE",
+            on_unused_input="ignore",
+        )
         points = ({name: rng.uniform(at - 1, at + 1) for name, at in center.items()} for _ in range(_STARTS))
         _require_finite_start(np.array(terms(point)) for point in points)
         compiled = nutpie.compile_pymc_model(model, initial_points=center, var_names=names)

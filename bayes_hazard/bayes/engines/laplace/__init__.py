@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from bayes_hazard.bayes.diagnostics import ImportanceDiagnostics
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines.laplace.approximation import approximate
-from bayes_hazard.bayes.engines.laplace.importance import resample
+from bayes_hazard.bayes.engines.laplace.importance import resample, rough_resample
 from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
 from bayes_hazard.bayes.model_priors import ModelPriors
 from bayes_hazard.model.description import Model
@@ -25,3 +25,11 @@ def sample(model: Model, priors: ModelPriors, size: int, seed: int) -> tuple[Dra
     with threadpool_limits(1, "blas"):
         points, diagnostics = resample(posterior, approximate(posterior), size, rng)
     return posterior.draws(points, seed, rng), diagnostics
+
+
+@np.errstate(all="ignore")
+def rough_sample(model: Model, priors: ModelPriors, size: int, seed: int) -> Draws:
+    """With one round of importance sampling and no diagnostic, which is enough for the spread of a count."""
+    posterior, rng = LogPosterior(model, priors), np.random.default_rng([seed, 2])
+    with threadpool_limits(1, "blas"):
+        return posterior.draws(rough_resample(posterior, approximate(posterior, refine=False), size, rng), seed, rng)

@@ -146,7 +146,7 @@ def _solve_upper(root: Floats, values: Floats) -> Floats:
     return found
 
 
-def approximate(posterior: LogPosterior) -> Approximation:
+def approximate(posterior: LogPosterior, refine: bool = True) -> Approximation:
     scales, point = [block.scale for block in posterior.blocks], posterior.start
     free = np.r_[np.setdiff1d(np.arange(posterior.size), [*scales, *posterior.skewed]), posterior.skewed].astype(
         np.intp
@@ -163,7 +163,7 @@ def approximate(posterior: LogPosterior) -> Approximation:
 
     reached("finding the peak")
     approximation = about_peak(Climb(posterior, point, free))
-    if scales:
+    if scales and refine:
         moved = approximation.at_likely_scales()
         # The quadratic holds for other scales only as far as the fit stays the same.
         if posterior(moved.point[None])[0] > -np.inf and np.abs(moved.point - point)[scales].max() > 0.5:

@@ -25,6 +25,10 @@ class Mixture(NamedTuple):
     means: Floats
     roots: Floats
 
+    @classmethod
+    def standard(cls, size: int) -> "Mixture":
+        return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+
     @property
     def _degrees(self) -> int:
         """In many dimensions, heavier tails would put most draws at the wrong distance."""
@@ -77,30 +81,54 @@ def resample(
     def attempt(proposal: Mixture, count: int) -> Weighted:
         nonlocal n_tried
         reached(f"importance sampling, {n_tried:,} of about {3 * _PILOT + 2 * max(size, 2000):,} points")
-        standard, n_tried = proposal.draw(count, rng), n_tried + count
-        points, log_jacobian = approximation(standard)
-        return Weighted(
-            proposal, standard, points, np.nan_to_num(posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
-        )
+        n_tried += count
+        return _attempt(posterior, approximation, proposal, count, rng)
 
-    fitted = Mixture(np.ones(1), np.zeros((1, posterior.size)), np.eye(posterior.size)[None])
-    pilots = [attempt(fitted.with_wide_part(), _PILOT)]
-    while len(pilots) < _MOST_ROUNDS and _effective(_log_weights(pilots[-1:])) < 0.6 * _PILOT:
+    fitted = Mixture.standard(posterior.size)
+    proposal = fitted.with_wide_part()
+    pilots, wanted = [attempt(proposal, _PILOT)], 0.75 * max(size, 2000)
+    # Adapting costs some pilots, which pays only where many draws are wanted or the proposal is poor.
+    enough = (0.6 if size > 2 * _PILOT else 0.35) * _PILOT
+    while len(pilots) < _MOST_ROUNDS and _effective(_log_weights(pilots[-1:])) < enough:
         fitted = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng)
         pilots.append(attempt(fitted.with_wide_part(), _PILOT))
     if len(pilots) > 1:
-        fitted = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng)
-    # The pilots chose the proposal, so they would flatter it, and are not used again.
-    proposal, wanted = fitted.with_wide_part(), 0.75 * max(size, 2000)
-    tried = [attempt(proposal, max(size, 2000))]
+        # These pilots choose the proposal, so they would flatter it, and are not used again.
+        proposal = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng).with_wide_part()
+        pilots = []
+    tried = [*pilots, attempt(proposal, max(size, 2000) - _PILOT * len(pilots) // 2)]
     while _effective(_log_weights(tried)) < wanted and len(tried) < _MOST_BATCHES:
         tried.append(attempt(proposal, max(size, 2000) // 2))
     log_weights = _log_weights(tried)
+    pareto_k = psis.leave_one_out(-np.maximum(log_weights - log_weights.max(), -700)[:, None], 1.0)[1][0]
+    points = _chosen(np.vstack([each.points for each in tried]), log_weights, size, rng)
+    return points, ImportanceDiagnostics(float(pareto_k), _effective(log_weights))
+
+
+def rough_resample(
+    posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
+) -> Floats:
+    """From one pilot. Its weights are truncated, as Ionides (2008) advises, so that no one point takes over."""
+    tried = _attempt(posterior, approximation, Mixture.standard(posterior.size).with_wide_part(), _PILOT, rng)
+    log_weights = _log_weights([tried])
+    return _chosen(
+        tried.points, np.minimum(log_weights, special.logsumexp(log_weights) - np.log(_PILOT) / 2), size, rng
+    )
+
+
+def _attempt(
+    posterior: LogPosterior, approximation: Approximation, proposal: Mixture, count: int, rng: np.random.Generator
+) -> Weighted:
+    standard = proposal.draw(count, rng)
+    points, log_jacobian = approximation(standard)
+    log_target = np.nan_to_num(posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
+    return Weighted(proposal, standard, points, log_target)
+
+
+def _chosen(points: Floats, log_weights: Floats, size: int, rng: np.random.Generator) -> Floats:
     passed = np.cumsum(special.softmax(log_weights))
     chosen = np.searchsorted(passed / passed[-1], (np.arange(size) + rng.random()) / size)
-    pareto_k = psis.leave_one_out(-np.maximum(log_weights - log_weights.max(), -700)[:, None], 1.0)[1][0]
-    points = np.vstack([each.points for each in tried])[rng.permutation(chosen)]
-    return points, ImportanceDiagnostics(float(pareto_k), _effective(log_weights))
+    return points[rng.permutation(chosen)]
 
 
 def _log_weights(tried: list[Weighted]) -> Floats:

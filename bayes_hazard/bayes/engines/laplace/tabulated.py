@@ -31,7 +31,8 @@ class TabulatedTerms:
             for rows in batches(np.arange(_SIZE), len(model.window_group) + len(model.data.failure_age))
         ]
         self._of_ages, self._log_exposure = (
-            np.vstack([np.broadcast_to(getattr(part, name), np.shape(part.of_ages)) for part in parts]).T.ravel() for name in ("of_ages", "log_exposure")
+            np.vstack([np.broadcast_to(getattr(part, name), np.shape(part.of_ages)) for part in parts]).T.ravel()
+            for name in ("of_ages", "log_exposure")
         )
         self._first_rows = _SIZE * np.arange(len(self.counts))
 

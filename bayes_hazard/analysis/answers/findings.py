@@ -1,0 +1,107 @@
+"""What an answer's posterior shows, as numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.ageing import Ageing, Rise
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.model.dates import SCATTER, TREND, year_in
+from bayes_hazard.model.groups import FRAILTY
+from bayes_hazard.model.repeats import DELAY, SHARE
+from bayes_hazard.options import median_and_tails
+
+Finding = Literal["ageing", "improving", "not shown", "too few failures"]
+# The probability that a finding needs. Any other effect is named only if it is as likely to pass its `_SLIGHT` size.
+EVIDENCE, _OTHER_EVIDENCE, FEWEST_FAILURES = 0.95, 0.975, 5
+_SLIGHT = {FRAILTY: 0.15, SCATTER: 0.05, SHARE: 0.02}
+
+
+class Interval(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    posterior: PosteriorEstimates
+    level: float
+
+    def interval(self, draws: Floats) -> Interval:
+        return Interval(*map(float, np.quantile(draws, median_and_tails(self.level))))
+
+    @cached_property
+    def ageing(self) -> Ageing | None:
+        model = self.posterior.model
+        return Ageing(model.form, model.records, self.posterior.draws().beta) if model.data.has_ages else None
+
+    @cached_property
+    def finding(self) -> Finding:
+        if self.posterior.model.data.n_failures < FEWEST_FAILURES:
+            return "too few failures"
+        if self.ageing is None or not self.posterior.marginal.informative_failures:
+            return "not shown"
+        if self.ageing.probability >= EVIDENCE:
+            return "ageing"
+        return "improving" if self.ageing.probability_of_improving >= EVIDENCE else "not shown"
+
+    @cached_property
+    def change(self) -> Rise | None:
+        """The rise that makes the finding ageing, or the fall that makes it improving."""
+        sign = {"ageing": 1, "improving": -1}.get(self.finding)
+        return self.ageing.largest_change(sign) if self.ageing and sign else None
+
+    @cached_property
+    def trend(self) -> Floats | None:
+        """The draws of the change in the log rate for each year of date."""
+        model = self.posterior.model
+        return (
+            self.posterior.draws().coefficients[:, model.design.names.index(TREND)]
+            if "calendar" in model.terms
+            else None
+        )
+
+    @property
+    def has_trend(self) -> bool:
+        return self.trend is not None and abs((self.trend > 0).mean() - 0.5) >= _OTHER_EVIDENCE - 0.5
+
+    @cached_property
+    def slopes(self) -> dict[str, Floats]:
+        """The change in the log rate for each year, or each unit of a clock that is not time, by both comparisons."""
+        if self.ageing is None:
+            return {}
+        of_age = self.ageing.slopes[:, 0] * (year_in(self.posterior.model.data.time_unit) or 1)
+        return {"own_past": of_age} if self.trend is None else {"same_date": of_age, "own_past": of_age + self.trend}
+
+    def size(self, name: str) -> Interval | None:
+        """Of a spread, or of the repeats' share or delay, if the model has it."""
+        draws = self.posterior.term_draws(name)
+        return None if draws is None else self.interval(draws[:, 0])
+
+    def shows(self, name: str) -> bool:
+        draws = self.posterior.term_draws(name)
+        return draws is not None and (draws > _SLIGHT[name]).mean() >= _OTHER_EVIDENCE
+
+    def to_dict(self) -> dict[str, Any]:
+        def entry(interval: Interval | None, **more: Any) -> dict[str, Any] | None:
+            return interval and interval._asdict() | more
+
+        factors = {
+            name: entry(self.interval(np.exp(draws)), probability_of_rise=float((draws > 0).mean()))
+            for name, draws in self.slopes.items()
+        }
+        change = self.change
+        return {
+            "finding": self.finding,
+            "probability_of_ageing": self.ageing and self.ageing.probability,
+            "change": change and entry(self.interval(change.factor), from_age=change.from_age, to_age=change.to_age),
+            "comparisons": {name: factors.get(name) for name in ("same_date", "own_past")},
+            "calendar": None if self.trend is None else entry(self.interval(np.exp(self.trend)), shown=self.has_trend),
+            "component_spread": entry(self.size(FRAILTY), shown=self.shows(FRAILTY)),
+            "scatter": entry(self.size(SCATTER), shown=self.shows(SCATTER)),
+            "repeats": entry(self.size(SHARE), shown=self.shows(SHARE), delay=entry(self.size(DELAY))),
+        }

@@ -1,0 +1,154 @@
+"""The result of `answer`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_hazard.analysis.answers import wording
+from bayes_hazard.analysis.answers.backtest import Backtest
+from bayes_hazard.analysis.answers.findings import Finding, Findings, Interval
+from bayes_hazard.analysis.answers.labels import Explanation
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import Displayed, listed
+from bayes_hazard.errors import collected_warnings
+from bayes_hazard.model.dates import date_range, date_text, has_dates
+from bayes_hazard.model.design import stated
+from bayes_hazard.model.result import model_of, terms_text
+from bayes_hazard.plain import plain_values
+from bayes_hazard.risk.counts import Forecast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer(Displayed):
+    """One finding, one band and one forecast.
+
+    Attributes
+    ----------
+    fit : the posterior behind them, for exports and decisions.
+    hazard : the mean rate over components at each age, with repeats counted, at `as_of` and in an ordinary period.
+    forecast : the fleet's failures in the next year, or None if the records cannot give them.
+    at : the values of any covariates that `hazard` is for.
+    not_given : why there is no `forecast` or no `backtest`, by those names.
+    """
+
+    fit: Posterior
+    hazard: pd.DataFrame
+    forecast: Forecast | None
+    level: float
+    at: Mapping[str, Any]
+    not_given: Mapping[str, str]
+    warnings: tuple[str, ...]
+    _findings: Findings
+    _backtest: Backtest | None
+    _explanation: Explanation | None
+
+    @property
+    def data(self) -> FailureData:
+        return self.fit.data
+
+    @property
+    def finding(self) -> Finding:
+        """`ageing`, `improving`, `not shown` or `too few failures`."""
+        return self._findings.finding
+
+    @property
+    def probability_of_ageing(self) -> float | None:
+        """That the rate rises over all ages or over the older ones. None for records with no ages."""
+        return None if self._findings.ageing is None else self._findings.ageing.probability
+
+    @property
+    def as_of(self) -> str | float | None:
+        """The records' last date: a day, a calendar time in the records' unit, or None."""
+        return date_text(self.data, date_range(self.data)[1], is_end=True) if has_dates(self.data) else None
+
+    @property
+    def backtest(self) -> pd.DataFrame | None:
+        """For each of the last periods, the failures seen beside a forecast from the records before it."""
+        return None if self._backtest is None else self._backtest.table.copy()
+
+    @cached_property
+    def conclusion(self) -> list[str]:
+        """The finding in one sentence, then what stands behind it: at most 150 words in all."""
+        return wording.conclusion(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as plain values that strict JSON can hold."""
+        forecast, test, explanation = self.forecast, self._backtest, self._explanation
+        with collected_warnings():
+            primary = None
+            if model_of(self.fit).repeats:
+                primary = self.fit.hazard_without_repeats(self.hazard["age"], self.level, at=self.at)
+            document = {
+                **self._findings.to_dict(),
+                "as_of": self.as_of,
+                "hazard": self.hazard,
+                "hazard_without_repeats": primary,
+                "forecast": forecast
+                and {"period": forecast.period, **forecast.table[list(Interval._fields)].to_dict("records")[0]},
+                "backtest": test and {"holds": test.holds, "p_value": test.p_value, "periods": test.table},
+                "labels": explanation and {**explanation._asdict(), "flags": explanation.flags},
+                "conclusion": self.conclusion,
+                "not_given": self.not_given,
+                "level": self.level,
+                "time_unit": self.data.time_unit,
+                "at": self.at,
+                "model": {"form": self.fit.form.name, "group": self.fit.group, **model_of(self.fit).terms},
+                "method": self.fit.method,
+                "seed": self.fit.seed,
+                "readings": [reading.to_dict() for reading in self.data.readings],
+            }
+        return plain_values(document, self.warnings)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the band, with the observed rates by age and the exposure behind them."""
+        from bayes_hazard.report.bands import plot_fit
+
+        return plot_fit(self.fit, None, self.level, None, self.at, ax, observed=True, title="Failure rate by age")
+
+    def plot_dates(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the fleet's rate in each period, beside the model's and any backtest."""
+        from bayes_hazard.report.dates import plot_dates
+
+        return plot_dates(self.fit, self.level, self.backtest, ax)
+
+    @property
+    def _caption(self) -> str:
+        """What the table of rates is of."""
+        model = model_of(self.fit)
+        parts = ["the mean over components"] if model.grouping.frailty else []
+        parts += ["with repeats"] if model.repeats else []
+        parts += ["in an ordinary period"] if "scatter" in model.terms else []
+        parts += [f"for {listed(stated(self.at))}"] if self.at else []
+        unit = self.data.time_unit.removesuffix("s")
+        return f"Failures per {unit}, with {100 * self.level:g}% limits{': ' if parts else ''}{', '.join(parts)}."
+
+    @property
+    def _basis(self) -> str:
+        terms = terms_text(model_of(self.fit))
+        model = f"the {self.fit.form.title}{f' with {terms}' if terms else ''}"
+        return f"The model is {model}, under the shrinking priors; method {self.fit.method}, seed {self.fit.seed}."
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        table = self.hazard if self.data.has_ages else self.hazard.drop(columns="age")
+        return (
+            "\n".join(self.conclusion),
+            table,
+            [self._caption, *self._backtest_lines(), self._basis, *map(str, self.data.readings)],
+        )
+
+    def _backtest_lines(self) -> list[str]:
+        rows = [] if self._backtest is None else self._backtest.table.to_dict("records")
+        tests = [
+            "Backtest, {start} to {end}: {failures} seen, {estimate} forecast ({lower} to {upper}).".format(**row)
+            for row in rows
+        ]
+        return [*tests, *(f"No {name}. {reason}" for name, reason in self.not_given.items())]

@@ -1,0 +1,82 @@
+"""Which terms an answer's model has: all that the records can show. Their priors shrink those that are not needed."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.model.dates import DateTerms, date_range, has_dates, installation_spread
+from bayes_hazard.model.design import Design, make_design
+from bayes_hazard.model.groups import check_levels_differ, nest
+from bayes_hazard.model.repeats import check_repeats_can_be_seen
+
+_MOST_GROUPS, _MOST_BINS = 60, 60
+
+
+class Choice(NamedTuple):
+    """`options` are those of `fit_bayes`."""
+
+    options: dict[str, Any]
+    cautions: list[str]
+
+
+def choose_terms(
+    data: FailureData, group: str | Sequence[str] | None, covariates: str | None, offset: str | None
+) -> Choice:
+    design, cautions = make_design(data, covariates, offset, has_multiplier=True), []
+    # An item that fails once cannot show that it is worse than another.
+    is_repaired = not (data.n_failures and not data.has_counts and data.is_replacement.all())
+    frailty = data.n_components > 1 and is_repaired
+    levels = check_levels_differ(nest(data, group))
+    usable = [level.label for level in levels if len(level.keys) <= min(_MOST_GROUPS, data.n_components - 1)]
+    if left_out := [level.label for level in levels if level.label not in (*usable, "component")]:
+        cautions.append(
+            f"The answer has no rate for each {left_out[0]}, which has too many values or one component in each. "
+            "The components' own rates allow for the differences."
+        )
+    options = {
+        "form": "spline" if data.has_ages else "constant",
+        "group": (usable[0] if len(usable) == 1 else usable) or None,
+        "covariates": covariates,
+        "offset": offset,
+        "calendar": "trend" if has_dates(data) and _can_separate(data, design) else None,
+        "scatter": _can_show_scatter(data, design),
+        "repeats": _can_show_repeats(data),
+        "frailty": frailty,
+        "priors": "shrinking",
+    }
+    return Choice(options, cautions)
+
+
+def _can_separate(data: FailureData, design: Design) -> bool:
+    """Only components of different ages at one date separate the two.
+
+    They cannot where the installation dates spread less than the dates observed, unless failures are so many that the
+    change over all ages is still known to within a factor of about 1.6.
+    """
+    spread, span = installation_spread(data, design, 0 * data.window_component), np.ptp(date_range(data))
+    error = np.ptp(data.age_range) / max(spread * np.sqrt(data.n_failures), 1e-300)
+    return bool(spread > 0.75 * span / np.sqrt(12) or (error < 0.5 and spread > 0.05 * span))
+
+
+def _can_show_scatter(data: FailureData, design: Design) -> bool:
+    if data.window_counted.all():
+        # Counts with no ages, one for each component, have their scatter in the components' own rates.
+        bins = len(np.unique(data.window_start + 1j * data.window_end)) if data.has_ages else len(data.window_start)
+        return 3 <= bins <= _MOST_BINS and not has_dates(data) and (data.has_ages or bins > data.n_components)
+    try:
+        DateTerms.for_records(data, None, True, design, None)
+    except NotApplicableError:
+        return False
+    return True
+
+
+def _can_show_repeats(data: FailureData) -> bool:
+    try:
+        check_repeats_can_be_seen(data)
+    except NotApplicableError:
+        return False
+    # In a row that stands for several units, the next failure need not be of the same one.
+    return data.failure_count is None and bool((data.window_weight == 1).all())

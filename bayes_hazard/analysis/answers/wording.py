@@ -1,0 +1,153 @@
+"""An answer in at most 150 words. Each cause has one sentence."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_hazard.analysis.answers.findings import Findings, Interval
+from bayes_hazard.display import counted, listed, number_text, probability_text
+from bayes_hazard.model.dates import SCATTER, has_dates, year_in
+from bayes_hazard.model.design import stated
+from bayes_hazard.model.groups import FRAILTY
+from bayes_hazard.model.repeats import DELAY, SHARE
+
+if TYPE_CHECKING:
+    from bayes_hazard.analysis.answers.result import Answer
+
+MOST_WORDS = 150
+
+
+def conclusion(answer: Answer) -> list[str]:
+    """If the words run out, the forecast goes first and then the rate, since the tables have both."""
+    found = answer._findings
+    first = [" ".join([*_doubts(answer), _headline(found)]), *_change(found), *_comparisons(answer)]
+    figures, last = [*_rate(answer), *_forecast(answer)], [*_others(found), *_labels(answer)]
+    while figures and len(" ".join([*first, *figures, *last]).split()) > MOST_WORDS:
+        figures.pop()
+    return [*first, *figures, *last]
+
+
+def _doubts(answer: Answer) -> list[str]:
+    doubts = []
+    if answer._backtest and not answer._backtest.holds:
+        doubts.append("This model fails its own backtest, so do not rely on its rates or its forecast.")
+    if answer._findings.posterior.sampler_problems:
+        doubts.append("The computation is not reliable: see the warnings.")
+    return doubts
+
+
+def _headline(found: Findings) -> str:
+    if found.finding == "too few failures":
+        return (
+            f"With {counted(found.posterior.model.data.n_failures, 'failure')}, there are too few to say whether the "
+            "equipment is ageing."
+        )
+    if found.ageing is None:
+        return "The records have no ages, so they cannot show ageing."
+    if found.finding == "improving":
+        return f"The equipment improves with age (probability {_probability(found.ageing.probability_of_improving)})."
+    probability = _probability(found.ageing.probability)
+    if found.finding == "ageing":
+        return f"The equipment is ageing (probability {probability})."
+    return f"Ageing is not shown (probability {probability}), which is no proof that there is none."
+
+
+def _probability(value: float) -> str:
+    """It is rounded down, so that one just short of a finding's does not seem to reach it."""
+    return probability_text(value) if not 0.01 < value < 0.99 else f"{np.floor(100 * value + 1e-9) / 100:.2f}"
+
+
+def _range(values: Interval, digits: int = 2) -> str:
+    return "{} ({} to {})".format(*(_rounded(each, digits) for each in values))
+
+
+def _rounded(value: float, digits: int = 2) -> str:
+    return number_text(float(f"{value:.{digits}g}"), digits)
+
+
+def _change(found: Findings) -> list[str]:
+    if (change := found.change) is None:
+        return []
+    verb, factor = ("rises", change.factor) if found.finding == "ageing" else ("falls", 1 / change.factor)
+    ages = f"from age {_rounded(change.from_age)} to {_rounded(change.to_age)} {found.posterior.model.data.time_unit}"
+    return [f"The failure rate {verb} {ages}, by a factor of {_range(found.interval(factor))}."]
+
+
+def _percent(log_factor: float, signed: bool = True) -> str:
+    change = 100 * float(np.expm1(log_factor))
+    return (
+        f"{change:+.2g}%"
+        if signed and abs(change) < 100
+        else f"{change:+.0f}%"
+        if signed
+        else f"{_rounded(abs(change))}%"
+    )
+
+
+def _comparisons(answer: Answer) -> list[str]:
+    found, data = answer._findings, answer.data
+    if found.finding == "too few failures" or not found.slopes:
+        return []
+    if found.trend is None:
+        if found.finding == "not shown":
+            return []
+        cause = "Age and date cannot be told apart here" if has_dates(data) else "The records have no dates"
+        return [f"{cause}, so a change over time, such as in upkeep or reporting, would look the same."]
+    per = "year" if year_in(data.time_unit) else "unit of time"
+    same_date, own_past = (np.median(found.slopes[name]) for name in ("same_date", "own_past"))
+    both = (
+        f"At one date, each {per} of age changes the rate by {_percent(same_date)} on average; against a "
+        f"component's own past, by {_percent(own_past)}."
+    )
+    if not found.has_trend:
+        return [both]
+    trend = found.interval(found.trend)
+    vintage = "older vintages are worse" if trend.estimate < 0 else "newer vintages are worse"
+    size = f"{_percent(trend.estimate)} a {per} ({_percent(trend.lower)} to {_percent(trend.upper)})"
+    return [f"{both} They disagree: upkeep or reporting changed the rate by {size}, or {vintage}."]
+
+
+def _rate(answer: Answer) -> list[str]:
+    data, oldest = answer.data, answer.hazard.loc[answer.hazard["age"].idxmax()]
+    where = f"At age {_rounded(oldest['age'], 3)} the" if data.has_ages else "The"
+    values = [each for each in stated(answer.at) if not each.startswith("date = ")]
+    whose = f" for {', '.join(each.replace(' = ', '=') for each in values)}" if values else ""
+    rate = _range(Interval(*oldest[list(Interval._fields)]))
+    return [f"{where} rate{whose} is {rate} per {data.time_unit.removesuffix('s')}."]
+
+
+def _forecast(answer: Answer) -> list[str]:
+    if answer.forecast is None:
+        return []
+    estimate, lower, upper = (number_text(answer.forecast.table[end].iloc[0].item()) for end in Interval._fields)
+    return [f"Expect {estimate} failure{'s' * (estimate != '1')} ({lower} to {upper}) in the next year."]
+
+
+def _others(found: Findings) -> list[str]:
+    sentences, data = [], found.posterior.model.data
+    if found.shows(FRAILTY) and (spread := found.size(FRAILTY)):
+        sentences.append(f"Components differ: the sd of their rates is {spread.estimate:.0%} of the mean.")
+    if found.shows(SCATTER) and (scatter := found.size(SCATTER)):
+        what = "Intervals" if data.has_counts else "Periods"
+        sentences.append(f"{what} differ by about {_percent(scatter.estimate, signed=False)} beyond chance.")
+    if found.shows(SHARE) and (share := found.size(SHARE)) and (delay := found.size(DELAY)):
+        year = year_in(data.time_unit)
+        days = delay.estimate / year * 365.25 if year else 0
+        after = (
+            f"{_rounded(days)} days"
+            if days >= 1.5
+            else f"{_rounded(24 * days)} hours"
+            if year
+            else f"{_rounded(delay.estimate)} {data.time_unit}"
+        )
+        sentences.append(f"{share.estimate:.0%} of failures are repeats, after about {after}.")
+    return sentences
+
+
+def _labels(answer: Answer) -> list[str]:
+    if (explanation := answer._explanation) is None:
+        return []
+    verb = "explains" if len(explanation.labels) == 1 else "explain"
+    return [f"{listed(explanation.labels)} {verb} differences: run again with {explanation.flags}"]

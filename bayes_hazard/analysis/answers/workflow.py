@@ -1,0 +1,114 @@
+"""`answer`."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
+from bayes_hazard.analysis.answers.findings import Findings
+from bayes_hazard.analysis.answers.labels import explain
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.answers.terms import choose_terms
+from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
+from bayes_hazard.model.dates import date_range, date_text, year_in
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
+from bayes_hazard.progress import activity
+from bayes_hazard.risk.counts import Forecast, forecast
+
+_SIZES: dict[str, dict[str, Any]] = {"laplace": {"draws": 1000, "chains": 2}, "nuts": {"draws": 1000, "chains": 4}}
+
+
+def answer(
+    data: FailureData,
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    seed: int | None = None,
+    group: str | Sequence[str] | None = None,
+    covariates: str | None = None,
+    offset: str | None = None,
+    at: Values = None,
+    method: Literal["laplace", "nuts"] = "laplace",
+    backtest: bool = True,
+    progress: bool = True,
+) -> Answer:
+    """Is the equipment ageing, what is its failure rate, and how many failures will next year bring?
+
+    The model is a spline in age, with every further term that the records could show: a calendar trend, scatter between
+    periods, repeats, and a rate for each component. Each shrinks towards nothing unless the records ask for it.
+
+    Parameters
+    ----------
+    ages : where to give the rate, in the data's time unit. By default five ages over those observed.
+    level : that of all intervals. It has no effect on the finding.
+    seed : repeats a run. Without one, a seed is chosen and recorded.
+    group : a label such as `"plant"`, whose values get rates of their own from one population.
+    covariates, offset, at : as in `fit_bayes` and `hazard`.
+    method : `nuts` confirms the answer by sampling the same model, which takes minutes.
+    backtest : whether to refit to earlier dates, and forecast each of the last three periods.
+    progress : whether to show how far a long computation is.
+
+    Returns
+    -------
+    Answer : its `finding`, `hazard`, `forecast` and `conclusion`, and the `fit` behind them.
+
+    Examples
+    --------
+    >>> from bayes_hazard import datasets
+    >>> answer(datasets.valves(), seed=1).finding
+    'ageing'
+    """
+    if not isinstance(data, FailureData):
+        raise InputError(f"data must come from read, simulate or datasets; got {type(data).__name__}.")
+    check_choice("method", method, _SIZES)
+    level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
+    not_given, next_year, test = {}, None, None
+    # NUTS has a progress bar of its own.
+    with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
+        options, cautions = choose_terms(data, group, covariates, offset)
+        warn(cautions)
+        fit = fit_bayes(data, method=method, seed=seed, progress=progress, **_SIZES[method] | options)
+        posterior = estimates_of(fit)
+        hazard = fit.hazard(ages if data.has_ages or ages is not None else np.zeros(1), level, at=at)
+        with collected_warnings():
+            try:
+                next_year = _next_year(fit, level)
+            except NotApplicableError as reason:
+                not_given["forecast"] = str(reason)
+            try:
+                test = run_backtest(posterior, level) if backtest else None
+            except NotApplicableError as reason:
+                not_given["backtest"] = str(reason)
+            explanation = explain(posterior)
+        warn(
+            [
+                each
+                for each in (next_year.warnings if next_year else ())
+                if each.startswith(("Left out", "The records have no dates"))
+            ]
+        )
+    problems = posterior.sampler_problems
+    warn([each for each in noticed if each not in problems])
+    warn(problems, SamplingWarning)
+    completed, warnings = model_of(fit).design.completed(at), tuple(dict.fromkeys([*data.warnings, *noticed]))
+    return Answer(
+        fit, hazard, next_year, level, completed, not_given, warnings, Findings(posterior, level), test, explanation
+    )
+
+
+def _next_year(fit: Posterior, level: float) -> Forecast:
+    """Any calendar trend is carried on to the middle of that year."""
+    data, year = fit.data, year_in(fit.data.time_unit)
+    if year is None:
+        raise NotApplicableError(f"The records are in {data.time_unit}, so the length of a year is not known.")
+    if data.n_failures > 2 and not data.has_counts and data.is_replacement.all():
+        raise NotApplicableError("No component in the records was repaired, so they are lifetimes. See lifetimes.fit.")
+    at = {"date": date_text(data, date_range(data)[1] + year / 2)} if "calendar" in model_of(fit).terms else None
+    return forecast(fit, year, level=level, at=at)

@@ -1,0 +1,84 @@
+"""What ageing means for a hazard that can turn: that it rises, over all ages or over the older ones.
+
+The slopes are those of the log hazard, by least squares over the exposure, so that ages at which few components were
+seen count for little.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.forms.base import Beta, Form
+
+_CELLS = 60
+# The slope is taken over all the exposure, over its older two thirds, and over its oldest third.
+_YOUNGER_SHARES = (0.0, 1 / 3, 2 / 3)
+# No rise is quoted beyond the age that only this share of the exposure passes.
+_THIN_TAIL = 0.01
+
+
+class Rise(NamedTuple):
+    """The stretch of age over which the median hazard changes most in one direction, and draws of that factor."""
+
+    from_age: float
+    to_age: float
+    factor: Floats
+
+
+def exposure_by_age(data: FailureData, edges: Floats) -> Floats:
+    """The exposure between each two of these ages."""
+    times = np.r_[data.window_start, data.window_end]
+    order = np.argsort(times, kind="stable")
+    at_risk = np.cumsum(np.r_[data.window_weight, -data.window_weight][order]).clip(0)
+    return np.diff(np.interp(edges, times[order], np.r_[0, np.cumsum(at_risk[:-1] * np.diff(times[order]))]))
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """`beta` holds the draws of the form's parameters."""
+
+    form: Form
+    data: FailureData
+    beta: Beta
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.linspace(*self.data.age_range, _CELLS + 1)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return exposure_by_age(self.data, self._edges) / self.data.exposure
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """With a row for each draw, and a column for each of `_YOUNGER_SHARES`."""
+        ages, passed = (self._edges[:-1] + self._edges[1:]) / 2, np.cumsum(self._shares)
+        weights = np.clip(passed - np.array(_YOUNGER_SHARES)[:, None], 0, self._shares) + 1e-12
+        deviations = ages - (weights @ ages / weights.sum(axis=1))[:, None]
+        contrasts = weights * deviations / (weights * deviations**2).sum(axis=1, keepdims=True)
+        return np.asarray(self.form.log_h(ages, self.beta) @ contrasts.T)
+
+    @property
+    def probability(self) -> float:
+        """That the slope is positive, over the stretch where that is likeliest."""
+        return float((self.slopes > 0).mean(axis=0).max())
+
+    @property
+    def probability_of_improving(self) -> float:
+        return float((self.slopes[:, 0] < 0).mean())
+
+    def largest_change(self, sign: int) -> Rise:
+        """The rise, or with `sign` −1 the fall. It starts where a tenth of it has passed, unless that is early."""
+        ages = self._edges[: np.searchsorted(np.cumsum(self._shares), 1 - _THIN_TAIL) + 2]
+        values = self.form.log_h(ages, self.beta)
+        median = sign * np.median(values, axis=0)
+        last = max(int((median - np.minimum.accumulate(median)).argmax()), 1)
+        first = int(median[:last].argmin())
+        is_low = median[first:last] <= median[first] + 0.1 * abs(median[last] - median[first])
+        onset = first + int(np.flatnonzero(is_low)[-1])
+        first = onset if onset - first > 0.2 * (last - first) else first
+        return Rise(float(ages[first]), float(ages[last]), np.exp(values[:, last] - values[:, first]))

@@ -1,0 +1,48 @@
+"""`bayes-hazard answer`."""
+
+import argparse
+import textwrap
+from typing import Any
+
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.answers.workflow import answer
+from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.display import table_text
+
+_WIDTH = 110
+
+
+def register(commands: Any) -> None:
+    summary = "say whether the equipment is ageing, with its failure rate and next year's failures"
+    parser = shared.add_command(commands, "answer", summary, run)
+    shared.add_level_and_ages(parser, shared.AGES_HELP)
+    shared.add_method(parser, "laplace", "nuts", default="laplace")
+    parser.add_argument("--no-backtest", action="store_true", help="do not refit to earlier dates")
+    parser.add_argument("--save", metavar="PATH", help="write the answer's fit as netCDF, for bh.load and ArviZ")
+    shared.add_groups(parser)
+    add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> shared.Output:
+    if arguments.save:
+        shared.check_output(arguments.save, arguments)
+    options = {"seed": arguments.seed, "at": dict(arguments.at or ()), **shared.model_options(arguments)}
+    options |= {"method": arguments.method, "backtest": not arguments.no_backtest}
+    result = answer(read_data(arguments), arguments.ages, arguments.level, **options)
+    if arguments.save:
+        result.fit.save(arguments.save)
+    return shared.Output(answer_text(result), result.to_dict())
+
+
+def answer_text(result: Answer) -> str:
+    (headline, *findings), (_, table, (caption, *notes)) = result.conclusion, result._display()
+    parts = [headline, *map(bullet, findings), "", caption, table_text(table), "", f"{result.data!r}.", *notes]
+    return "\n".join(parts)
+
+
+def bullet(text: str) -> str:
+    """A sentence that ends in flags stays on one line, to be copied."""
+    if " --" in text and not text.endswith("."):
+        return f"- {text}"
+    return textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

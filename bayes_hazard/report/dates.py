@@ -1,0 +1,54 @@
+"""The fleet's failures by date, beside what the model expects and what it forecast."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_hazard.errors import NotApplicableError
+from bayes_hazard.model.dates import SCATTER, installed, year_in
+from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import estimates_of
+from bayes_hazard.model.simulation import log_expected
+from bayes_hazard.options import median_and_tails
+from bayes_hazard.report import style
+
+_DRAWS = 200
+
+
+def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes | None) -> Axes:
+    estimates = estimates_of(fit)
+    model, data = estimates.model, estimates.model.weighted_data
+    if model.dates is None or not model.dates.terms.period:
+        raise NotApplicableError("A plot by date needs the dates of the failures.")
+    edges, year = model.dates.period_edges, year_in(data.time_unit)
+    period = np.searchsorted(edges[1:-1], installed(data) + (data.window_start + data.window_end) / 2)
+    exposure, failures = (
+        np.bincount(period, each, len(edges) - 1) for each in (model.data.window_exposure, data.window_failures)
+    )
+    exposure[exposure == 0] = np.nan
+    hazards, rows = estimates.window_hazards(), np.linspace(0, estimates.n_draws - 1, _DRAWS).astype(int)
+    expected = (np.exp(log_expected(model.form, data, hazards(row[None])))[0] for row in rows)
+    rates = np.array([np.bincount(period, each, len(exposure)) for each in expected]) / exposure
+    ordinary = rates / np.exp(estimates.draws().coefficients[rows][:, model.design.blocks[SCATTER]])
+    median, lower, upper = np.quantile(ordinary, median_and_tails(level), axis=0)
+
+    ax, middles = style.axes_or_new(ax), (edges[:-1] + edges[1:]) / 2
+    x = 1970 + middles / year if data.epoch and year else middles
+    style.shade(ax, x, lower, upper)
+    ax.plot(
+        x, median, color=style.BLUE, linewidth=2, label=f"Model, in ordinary periods, and {style.percent(level)} band"
+    )
+    ax.plot(x, failures / exposure, "o", color="black", markersize=3.5, label="Observed", zorder=3)
+    if backtest is not None:
+        tested = np.flatnonzero(~np.isnan(exposure))[-len(backtest) :]
+        estimate, low, high = backtest[["estimate", "lower", "upper"]].to_numpy(dtype=float).T / exposure[tested]
+        look: dict[str, Any] = {"fmt": "_", "color": style.VERMILION, "capsize": 3, "label": "Forecast from the records before"}
+        ax.errorbar(x[tested], estimate, [estimate - low, high - estimate], **look)
+    ax.set_ylim(bottom=0)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    clock = (
+        "Date" if data.epoch and year else f"{'Age' if data.installed is None else 'Calendar time'} ({data.time_unit})"
+    )
+    return style.finish(ax, "The fleet's failure rate by date", clock, style.rate_label(data.time_unit))

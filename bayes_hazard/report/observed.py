@@ -1,0 +1,65 @@
+"""The observed rates by band of age, and the exposure behind them, for any plot of a hazard."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayes_hazard.bayes.ageing import exposure_by_age
+from bayes_hazard.errors import NotApplicableError, collected_warnings
+from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Group
+from bayes_hazard.model.result import Fitted, estimates_of
+
+_MOST_BANDS = 14
+# The exposure's bars reach this share of the plot's height.
+_BAR_HEIGHT = 0.16
+
+
+def observed_rates(fit: Fitted, level: float, group: Group, at: Values) -> pd.DataFrame:
+    """Failures over exposure in each band, with χ² limits.
+
+    The fitted effects of covariates and dates weigh the exposure, so that the rates are for the same `at` as the band.
+    """
+    estimates = estimates_of(fit)
+    model, data = estimates.model, estimates.weighted_data()
+    data._refuse_inspections("A plot of observed rates")
+    data._require_ages("A plot of observed rates")
+    if model.effect == "accelerated" and not model.is_one_population:
+        raise NotApplicableError("Observed rates need effects that multiply the hazard, and these change the clock.")
+    with collected_warnings():
+        x, log_offset = model.design.row(at)
+    log_factor = log_offset + ((x - model.design.center) @ estimates.coefficients() if len(x) else 0)
+    raw, path = model.data, model.grouping.path(group)
+    if path and None not in path:
+        own = model.grouping.levels[len(path) - 1].window_group == path[-1]
+        data, raw = data._with_windows(own), raw._with_windows(own)
+    edges = np.linspace(data.age_range[0], data.age_range[1], int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS)) + 1)
+    if data.has_counts:
+        ends = np.unique(
+            np.r_[data.age_range, data.window_start[data.window_counted], data.window_end[data.window_counted]]
+        )
+        edges = ends if len(ends) <= 2 * _MOST_BANDS else np.unique(ends[np.abs(ends[:, None] - edges).argmin(axis=0)])
+    ages = np.r_[data.failure_age, (data.window_start + data.window_end) / 2]
+    failures = np.histogram(ages, edges, weights=np.r_[data._multiplicity, data.window_count])[0]
+    exposure, tail = exposure_by_age(data, edges) / np.exp(log_factor), (1 - level) / 2
+    lower, upper = np.nan_to_num(special.gammaincinv(failures, tail)), special.gammainccinv(failures + 1, tail)
+    table = pd.DataFrame(
+        {"start": edges[:-1], "end": edges[1:], "failures": failures, "exposure": exposure_by_age(raw, edges)}
+    )
+    with np.errstate(all="ignore"):
+        table = table.assign(estimate=failures / exposure, lower=lower / exposure, upper=upper / exposure)
+    return table[table["exposure"] > 0]
+
+
+def draw_observed(ax: Axes, fit: Fitted, level: float, group: Group, at: Values) -> pd.DataFrame:
+    table = observed_rates(fit, level, group, at)
+    middle, width = (table["start"] + table["end"]) / 2, table["end"] - table["start"]
+    largest = table["exposure"].max()
+    label = f"Exposure (the tallest bar is {float(f'{largest:.2g}'):,.10g} {fit.data.time_unit})"
+    height = _BAR_HEIGHT * table["exposure"] / largest
+    ax.bar(middle, height, 0.94 * width, color="#D5D5D5", transform=ax.get_xaxis_transform(), zorder=0.6, label=label)
+    errors = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]
+    name = "Observed, adjusted to the same conditions" if estimates_of(fit).model.design else "Observed"
+    ax.errorbar(middle, table["estimate"], errors, fmt="o", color="black", markersize=3.5, linewidth=0.8, label=name)
+    return table

@@ -1,0 +1,99 @@
+"""How often `answer` is right, on fleets that break the simple model and on fleets that follow it."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_hazard as bh
+from validation import page
+from validation.calibration.fleets import KINDS, make_fleet
+
+SIZES, AGES = (15, 140, 1500), (2, 12, 24)
+_SIMPLE = ("constant rate", "ageing by 6% a year")
+_STEADY_RISE = ("ageing by 6% a year", "ageing, while upkeep improves", "ageing with all of these")
+_MOST_FALSE, _LEAST_FOUND, _LEAST_HELD, _WIDEST = 0.10, 0.80, 0.80, 1.6
+# The priors were tuned on the streams 1 and 2.
+_STREAM = 17
+_OTHER_FINDINGS = ("calendar", "component_spread", "scatter", "repeats")
+
+
+def study(fleets: int, sizes: tuple[int, ...], workers: int, stream: int = _STREAM) -> pd.DataFrame:
+    jobs = [(kind, size, number, stream) for number in range(fleets) for size in sizes for kind in KINDS]
+    return pd.DataFrame(joblib.Parallel(workers, batch_size=10)(joblib.delayed(_outcome)(*job) for job in jobs))
+
+
+def _outcome(kind: str, size: int, number: int, stream: int) -> dict[str, Any]:
+    warnings.simplefilter("ignore", bh.HazardWarning)
+    fleet = make_fleet(KINDS[kind], size, [stream, list(KINDS).index(kind), size, number])
+    # Only a sound fleet's backtest could raise a false alarm.
+    answer = bh.answer(fleet.data, AGES, seed=number, backtest=kind in _SIMPLE, progress=False)
+    band, document = answer.hazard, answer.to_dict()
+    row: dict[str, Any] = {"kind": kind, "size": size, "finding": answer.finding}
+    row |= zip(AGES, (band["lower"] <= fleet.rate(AGES)) & (fleet.rate(AGES) <= band["upper"]), strict=True)
+    row["unreliable"] = any("could not correct" in each for each in answer.warnings)
+    if kind in _SIMPLE:
+        simple = bh.fit_bayes(fleet.data, "exponential", method="exact").hazard(AGES)
+        row["width"] = np.mean(np.log(band["upper"] / band["lower"]) / np.log(simple["upper"] / simple["lower"]))
+        alarms = [document[name] and document[name]["shown"] for name in _OTHER_FINDINGS]
+        failed = document["backtest"] and not document["backtest"]["holds"]
+        row["alarm"] = any([*alarms, failed, row["unreliable"], document["labels"]])
+    return row
+
+
+def summary(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """A row for each kind and size, with the shares of its fleets."""
+    shares = outcomes.assign(ageing=outcomes["finding"] == "ageing", improving=outcomes["finding"] == "improving")
+    groups = shares.drop(columns="finding").astype({"alarm": float}).groupby(["size", "kind"], sort=False)
+    return groups.mean().assign(fleets=groups.size()).sort_index(level="size", sort_remaining=False, kind="stable")
+
+
+def misses(table: pd.DataFrame, chance: float = 1.0) -> list[str]:
+    """The aims that are missed by so much that a share on the aim would do as badly with less than this `chance`."""
+    found = []
+    for (size, kind), row in table.iterrows():  # type: ignore[misc]
+        is_flat = KINDS[kind].shape(np.array([0.0, 28.0])).std() == 0
+        aims = {f"band at age {age}": (1 - row[age], 1 - _LEAST_HELD) for age in AGES}
+        aims |= {"false ageing": (row["ageing"], _MOST_FALSE)} if is_flat else {}
+        aims |= {"ageing not found": (1 - row["ageing"], 1 - _LEAST_FOUND)} if kind in _STEADY_RISE and size > 100 else {}
+        aims |= {"false alarm": (row["alarm"], _MOST_FALSE)} if kind in _SIMPLE else {}
+        for aim, (share, limit) in aims.items():
+            count = round(share * row["fleets"])
+            if share > limit + 1e-9 and stats.binom.sf(count - 1, int(row["fleets"]), limit) < chance:
+                found.append(f"{kind}, {size:,} failures: {aim} is wrong in {share:.0%}")
+        if size > 100 and row["width"] > _WIDEST:
+            found.append(f"{kind}, {size:,} failures: the band is {row['width']:.2f} times as wide")
+    held = _average(table)
+    error = max(stats.norm.isf(chance), 0) * np.sqrt(0.09 / table["fleets"].sum())
+    return found + ([] if 0.85 - error <= held <= 0.95 + error else [f"the band holds in {held:.1%} on average"])
+
+
+def _average(table: pd.DataFrame) -> float:
+    return float(table.loc[table.index.get_level_values("size") > 100, list(AGES)].to_numpy().mean())
+
+
+def report(table: pd.DataFrame) -> str:
+    rows = [
+        [
+            kind,
+            f"{size:,}",
+            f"{row['ageing']:.0%}",
+            f"{row['improving']:.0%}",
+            ", ".join(f"{row[age]:.0%}" for age in AGES),
+            *((f"{row['width']:.2f}", f"{row['alarm']:.0%}") if kind in _SIMPLE else ("", "")),
+        ]
+        for (size, kind), row in zip(table.index, table.to_dict("records"), strict=True)
+    ]
+    header = ["Truth", "Failures", "Ageing", "Improving", "The band holds", "Width", "False alarms"]
+    missed = misses(table)
+    verdict = "These aims are missed:\n\n" + "\n".join(f"- {each}" for each in missed) if missed else "All aims are met."
+    return (
+        f"{page.markdown(header, rows)}\n\nEach row has {table['fleets'].iloc[0]:.0f} fleets. From 140 failures up, the "
+        f"band holds in {_average(table):.1%} on average. The laplace method warned in {table['unreliable'].mean():.1%} "
+        f"of all fleets. {verdict}"
+    )
