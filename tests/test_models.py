@@ -54,3 +54,11 @@ def test_bathtub_model_finds_the_valves_wear(capsys):
     for _, median, _ in run_model("bathtub", capsys):
         # The other forms have the hazard rising about fourfold over these ages.
         assert 1 < median * 130032**2 < 6
+
+
+def test_spline_model_finds_the_bathtub_and_the_trend(capsys):
+    ages = np.array([3, 12, 24])
+    truths = [-0.08, *(0.3 * (1 + 3 * np.exp(-ages / 2) + 4 * (ages / 30) ** 4))]
+    for truth, (lower, median, upper) in zip(truths, run_model("spline_and_calendar", capsys), strict=True):
+        # Three posterior standard deviations.
+        assert abs(median - truth) < 3 * (upper - lower) / 3.29 < 0.35 * abs(truth) + 0.02

@@ -35,6 +35,8 @@ REASONS = "|".join(
         "how covariates and groups act, but none are given",
         "The exact method (integrates over one β|takes at most one parameter)",
         "improper",
+        "needs dates|needs exact failure times|has no maximum-likelihood fit|with a frailty|acts on the rate",
+        "Scatter between counts needs|the laplace method needs the groups' rates to be pooled",
         "no normal approximation|The MLE of β is not estimable",
         "A joint region needs|Comparing β needs a form with one parameter",
         r"Leaving out components needs \d+ that bear",
@@ -46,6 +48,7 @@ REASONS = "|".join(
 def records(kind):
     """The pipes, as each kind of record."""
     data = replace(pipes(), labels={**pipes().labels, "train": np.resize(list("aabb"), 40).astype(object)})
+    data = replace(data, installed=-data.window_end - np.arange(40) % 7)
     table = pd.DataFrame({"component": data.components, "start": data.window_start, "end": data.window_end})
     table = table.assign(**data.labels)
     if kind == "timed":
@@ -58,7 +61,9 @@ def records(kind):
         )
     if kind == "sparse":
         return replace(
-            bh.simulate(table[["start", "end"]].to_numpy(), "constant", lambda0=0.012, seed=4), labels=data.labels
+            bh.simulate(table[["start", "end"]].to_numpy(), "constant", lambda0=0.012, seed=4),
+            labels=data.labels,
+            installed=data.installed,
         )
     life = np.random.default_rng(1).weibull(2, 40) * 9 / np.sqrt(table["size"].astype(float))
     entry = np.minimum(table["start"], life / 2) if kind == "late items" else 0
@@ -102,8 +107,21 @@ LIFETIMES = [
     GROUPS,
     *TERMS,
 ]
+FURTHER = [values_of("calendar", None, "trend", "smooth"), values_of("frailty", False, True)]
+WITH_TERMS = [
+    values_of("records", "timed", "counted", "sparse"),
+    values_of("form", "constant", "exponential", "weibull", "piecewise", "threshold", "spline"),
+    values_of("likelihood", "full", "conditional"),
+    *TERMS,
+    [*GROUPS, *({"group": "plant"} | each for each in POOLING)],
+    values_of("priors", "default", "shrinking"),
+    *FURTHER,
+    values_of("scatter", False, True),
+    values_of("repeats", False, True),
+]
 ENGINES = {
-    "mle": (bh.fit_mle, [*REPAIRABLE, GROUPS]),
+    "mle": (bh.fit_mle, [*REPAIRABLE, GROUPS, *FURTHER]),
+    "laplace": (lambda data, **options: bh.fit_bayes(data, method="laplace", seed=1, draws=100, **options), WITH_TERMS),
     "exact": (lambda data, **options: bh.fit_bayes(data, method="exact", seed=1, draws=200, **options), BAYESIAN),
     "nuts": (lambda data, **options: bh.fit_bayes(data, seed=1, **SAMPLER, **options), BAYESIAN),
     "lifetime mle": (bh.lifetimes.fit, LIFETIMES),
@@ -159,6 +177,7 @@ def cases(engine):
     with pytest.MonkeyPatch.context() as patch:
         if "nuts" in engine:
             patch.setattr("bayes_hazard.bayes.engines.sampling.sample", stop)
+        patch.setattr("bayes_hazard.bayes.engines.laplace.approximate", stop)
         pairs = [dict(pair) for pair in itertools.combinations(choices, 2) if pair[0][0] != pair[1][0]]
         pairs = [pair for pair in pairs if is_accepted(pair)]
         random.Random(1).shuffle(pairs)
@@ -201,7 +220,18 @@ def uses(fit, arguments, path):
     formula = f"{arguments['covariates']} {arguments['offset']}"
     where = {"at": {name: value for name, value in AT.items() if name in formula} or None}
     own = where | {"for_group": {"plant": "x", ("plant", "train"): ("x", "a")}.get(arguments["group"])}
-    shared = ("records", "form", "distribution", "likelihood", "group", "covariates", "offset", "effect")
+    shared = (
+        "records",
+        "form",
+        "distribution",
+        "likelihood",
+        "group",
+        "covariates",
+        "offset",
+        "effect",
+        "calendar",
+        "frailty",
+    )
     is_lifetime = "distribution" in arguments
 
     def saved_and_loaded():
@@ -213,6 +243,8 @@ def uses(fit, arguments, path):
         mle = fitted(
             "lifetime mle" if is_lifetime else "mle", {name: arguments[name] for name in shared if name in arguments}
         )
+        if arguments.get("scatter") or arguments.get("repeats"):
+            return None
         comparison = bh.compare(fit, mle, [5], **own)
         return json.dumps(comparison.to_dict(), allow_nan=False), str(comparison), comparison.plot()
 
@@ -233,7 +265,8 @@ def uses(fit, arguments, path):
 
 
 @pytest.mark.parametrize(
-    "engine", [pytest.param(name, marks=[pytest.mark.slow] if "nuts" in name else []) for name in ENGINES]
+    "engine",
+    [pytest.param(name, marks=[pytest.mark.slow] if "nuts" in name or name == "laplace" else []) for name in ENGINES],
 )
 def test_each_pair_of_options(engine, tmp_path):
     packed = cases(engine)

@@ -12,6 +12,7 @@ from bayes_hazard.checks import Check
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.model.design import Values
+from bayes_hazard.progress import reached
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Assumptions:
         return min(forms, key=self.rejects_form)
 
     def attempt(self, name: str, run: Callable[..., Check], *arguments: Any, **options: Any) -> None:
+        reached(name)
         try:
             check = run(*arguments, **options)
         except NotApplicableError as reason:

@@ -81,10 +81,11 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
 
         return plot_comparison(self, axes)
 
-    def plot_bands(self, *, ax: Axes | None = None) -> Axes:
+    def plot_bands(self, *, ax: Axes | None = None, observed: bool = False) -> Axes:
+        """Draw both bands. `observed` adds the rates by band of age, and the exposure behind them."""
         from bayes_hazard.report.comparison import plot_bands
 
-        return plot_bands(self, ax)
+        return plot_bands(self, ax, observed)
 
     def plot_regions(self, *, ax: Axes | None = None) -> Axes:
         from bayes_hazard.report.comparison import plot_regions

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_hazard import checks
 from bayes_hazard.analysis.comparison import Comparison
-from bayes_hazard.analysis.conclusion import interval_text
+from bayes_hazard.analysis.cross_check import interval_text
 from bayes_hazard.analysis.ranking import Ranking, rank
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior

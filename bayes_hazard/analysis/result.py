@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_hazard._version import __version__
+from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison, compare
-from bayes_hazard.analysis.conclusion import Conclusion
+from bayes_hazard.analysis.cross_check import CrossCheck
 from bayes_hazard.analysis.groups import GroupAnalysis
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -27,12 +28,13 @@ from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast, forecast
 from bayes_hazard.risk.open_psa import HOURS_IN
 
+CROSS_CHECK = "Cross-check, by the forms of Atwood's report, which know only age and take failures as independent:"
 _LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayed):
-    """`comparisons` holds both fits of each form, by the form's name, and `ranking` ranks those forms."""
+    """The `answer` and its cross-check. `comparisons` has both fits of each form, by name, and `ranking` ranks them."""
 
     data: FailureData
     comparisons: Mapping[str, Comparison]
@@ -42,6 +44,7 @@ class Analysis(Displayed):
     seed: int
     warnings: tuple[str, ...]
     _assumptions: Assumptions
+    answer: Answer
 
     @property
     def checks(self) -> Mapping[str, Check]:
@@ -53,13 +56,18 @@ class Analysis(Displayed):
         """Why each of the other checks could not be made."""
         return self._assumptions.not_checked
 
-    @cached_property
+    @property
     def conclusion(self) -> list[str]:
-        """The answer in one sentence, then the findings behind it."""
+        """That of the answer: the finding in one sentence, then what stands behind it."""
+        return self.answer.conclusion
+
+    @cached_property
+    def cross_check(self) -> list[str]:
+        """What the report's own forms and checks find. They know only age, and take failures to be independent."""
         with collected_warnings():
             about_groups = self.groups._sentences(self.level) if self.groups else []
             about_forms = [self.ranking.conclusion] if self.ranking else []
-            return [*Conclusion(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
+            return [*CrossCheck(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
 
     @property
     def versions(self) -> dict[str, str]:
@@ -74,6 +82,8 @@ class Analysis(Displayed):
     def to_dict(self) -> dict[str, Any]:
         document = {
             "conclusion": self.conclusion,
+            "answer": self.answer.to_dict(),
+            "cross_check": self.cross_check,
             "data": self.data.to_dict(),
             "level": self.level,
             "time_unit": self.data.time_unit,
@@ -101,7 +111,11 @@ class Analysis(Displayed):
     @cached_property
     def _forecast(self) -> Forecast | str:
         """The fleet's next year, or a tenth of the oldest age if the unit is no time. Else why there is none."""
-        unit, posterior = self.data.time_unit, (self.groups or self._chosen).posterior
+        if self.answer.forecast is not None:
+            return self.answer.forecast
+        # The answer for a very large fleet is from a sample of it, and so cannot forecast the whole.
+        is_whole = self.answer.data.n_components == self.data.n_components
+        unit, posterior = self.data.time_unit, self.answer.fit if is_whole else (self.groups or self._chosen).posterior
         period = HOURS_IN["years"] / HOURS_IN[unit] if unit in HOURS_IN else float(f"{self.data.age_range[1] / 10:.1g}")
         with collected_warnings():
             try:
@@ -161,7 +175,9 @@ class Analysis(Displayed):
         ]
         return [*priors, f"Seed: {self.seed}."]
 
+    def _short_table(self) -> pd.DataFrame:
+        return self.to_frame().drop(columns=["profile_lower", "profile_upper", "width_ratio", "probability_inside"])
+
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        headline, *findings = self.conclusion
-        table = self.to_frame().drop(columns=["profile_lower", "profile_upper", "width_ratio", "probability_inside"])
-        return headline, table, [*findings, *self._settings()]
+        title, table, notes = self.answer._display()
+        return title, table, [*notes, CROSS_CHECK, *self.cross_check, "to_frame() has their bands.", *self._settings()]

@@ -1,10 +1,13 @@
-"""`analyze`: every check, every form, both engines, one conclusion."""
+"""`analyze`: the answer, and then every check and every form of the report, in both engines."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.answers.workflow import answer
 from bayes_hazard.analysis.assumptions import check_assumptions, check_posterior
 from bayes_hazard.analysis.comparison import Comparison, compare
 from bayes_hazard.analysis.groups import analyze_groups, without_hyperpriors
@@ -14,13 +17,14 @@ from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import form_title
+from bayes_hazard.display import form_title, printable
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import AGEING_FORMS, FormChoice, balanced_form, form_name
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import check_levels_differ, nest
 from bayes_hazard.options import Likelihood, check_ages, check_level, resolve_seed
+from bayes_hazard.progress import activity, is_watched
 
 
 def analyze(
@@ -42,8 +46,12 @@ def analyze(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool = True,
+    announce: Callable[[Answer], object] | None = None,
 ) -> Analysis:
-    """The ten steps of the PHAZE guide: check the assumptions, fit each form with both engines, and conclude.
+    """The `answer`, with the PHAZE guide's ten steps as its cross-check: each form in both engines, and all checks.
+
+    The answer has its own model and priors. `forms`, `likelihood`, `method`, `priors` and the sampler's options are
+    those of the cross-check. `announce` is called with the answer before anything compiles: try `announce=print`.
 
     `forms` are by default the three that can age, or the constant form for records with no ages.
     As in the report's example, the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the normal
@@ -58,6 +66,13 @@ def analyze(
 
     if check_levels_differ(nest(data, group)) and method == "exact":
         raise InputError("The exact method cannot pool groups: use nuts.")
+    with collected_warnings():
+        terms: dict[str, Any] = {"group": group, "covariates": covariates, "offset": offset, "at": at}
+        found = answer(data, ages, level, seed=seed, progress=progress, **terms)
+    if announce is not None:
+        announce(found)
+    elif progress and method == "nuts" and is_watched():
+        print(printable(" ".join(found.conclusion)), file=sys.stderr)
     options: dict[str, Any] = {"covariates": covariates, "offset": offset, "method": method, "seed": seed}
     options |= {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept, "progress": progress}
     common_priors = without_hyperpriors(priors) if group else priors
@@ -76,21 +91,26 @@ def analyze(
             comparisons[name] = compare(posterior, mle, ages, level, at=at)
     if not comparisons:
         raise NotApplicableError(" ".join(messages))
-    messages += _by_form({name: each.warnings for name, each in comparisons.items()}, data)
+    messages[:0] = [each for each in found.warnings if each not in data.warnings]
+    messages += _by_form({name: each.warnings for name, each in comparisons.items()}, found.warnings)
 
-    assumptions = check_assumptions({name: each.mle for name, each in comparisons.items()}, level, seed)
+    with activity("Checking the report's assumptions", progress):
+        assumptions = check_assumptions({name: each.mle for name, each in comparisons.items()}, level, seed)
     chosen, ranking = comparisons[assumptions.first_that_fits(comparisons)], None
     with collected_warnings() as noticed:
         groups = analyze_groups(chosen, group, priors, options) if group else None
+    with collected_warnings() as of_checks, activity("Checking the posterior", progress):
         check_posterior(assumptions, (groups or chosen).posterior, chosen.table["age"], level, chosen.at)
         try:
             if len(comparisons) > 1:
                 ranking = rank({name: each.posterior for name, each in comparisons.items()})
         except NotApplicableError as reason:
             assumptions.not_checked["ranking"] = str(reason)
-    messages += [message for message in noticed if message not in chosen.warnings]
+    messages += [
+        message for message in dict.fromkeys(noticed + of_checks) if message not in (*chosen.warnings, *messages)
+    ]
     warn(messages)
-    return Analysis(data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions)
+    return Analysis(data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions, found)
 
 
 def named_forms(given: Any, priors: Priors | str) -> dict[str, FormChoice]:
@@ -103,10 +123,10 @@ def named_forms(given: Any, priors: Priors | str) -> dict[str, FormChoice]:
     return {name: name if isinstance(form, str) else form for name, form in zip(names, forms, strict=True)}
 
 
-def _by_form(warnings: Mapping[str, Sequence[str]], data: FailureData) -> list[str]:
-    """Each message once, with the forms that it concerns."""
+def _by_form(warnings: Mapping[str, Sequence[str]], said: Sequence[str]) -> list[str]:
+    """Each message that is not yet `said`, once, with the forms that it concerns."""
     concerned: dict[str, list[str]] = {}
     for name, messages in warnings.items():
         for message in messages:
             concerned.setdefault(message, []).append(form_title(name))
-    return [f"({', '.join(names)}) {message}" for message, names in concerned.items() if message not in data.warnings]
+    return [f"({', '.join(names)}) {message}" for message, names in concerned.items() if message not in said]

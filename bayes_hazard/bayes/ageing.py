@@ -17,7 +17,6 @@ from bayes_hazard.forms.base import Beta, Form
 _CELLS = 60
 # The slope is taken over all the exposure, over its older two thirds, and over its oldest third.
 _YOUNGER_SHARES = (0.0, 1 / 3, 2 / 3)
-# No rise is quoted beyond the age that only this share of the exposure passes.
 _THIN_TAIL = 0.01
 
 
@@ -35,6 +34,14 @@ def exposure_by_age(data: FailureData, edges: Floats) -> Floats:
     order = np.argsort(times, kind="stable")
     at_risk = np.cumsum(np.r_[data.window_weight, -data.window_weight][order]).clip(0)
     return np.diff(np.interp(edges, times[order], np.r_[0, np.cumsum(at_risk[:-1] * np.diff(times[order]))]))
+
+
+def oldest_well_observed(data: FailureData) -> float:
+    """The oldest age, unless only a thin tail of the exposure comes anywhere near it."""
+    youngest, oldest = data.age_range
+    edges = np.linspace(youngest, oldest, _CELLS + 1)
+    age = edges[np.searchsorted(np.cumsum(exposure_by_age(data, edges)), (1 - _THIN_TAIL) * data.exposure) + 1]
+    return oldest if age > youngest + 0.8 * (oldest - youngest) else float(age)
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,12 @@ class Ageing:
 
     @property
     def probability(self) -> float:
-        """That the slope is positive, over the stretch where that is likeliest."""
-        return float((self.slopes > 0).mean(axis=0).max())
+        """That the slope is positive over all ages, or if that gives more, over the older ones.
+
+        Two stretches of older ages are tried, so the doubt about each counts twice.
+        """
+        overall, *older = (self.slopes > 0).mean(axis=0)
+        return float(max(overall, 1 - 2 * (1 - max(older))))
 
     @property
     def probability_of_improving(self) -> float:
@@ -73,7 +84,7 @@ class Ageing:
 
     def largest_change(self, sign: int) -> Rise:
         """The rise, or with `sign` −1 the fall. It starts where a tenth of it has passed, unless that is early."""
-        ages = self._edges[: np.searchsorted(np.cumsum(self._shares), 1 - _THIN_TAIL) + 2]
+        ages = np.linspace(self.data.age_range[0], oldest_well_observed(self.data), _CELLS + 1)
         values = self.form.log_h(ages, self.beta)
         median = sign * np.median(values, axis=0)
         last = max(int((median - np.minimum.accumulate(median)).argmax()), 1)

@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: argparse.Namespace) -> int:
     # Standard output is for the result alone, whatever a library may print.
+    arguments.stdout = sys.stdout
     with contextlib.redirect_stdout(sys.stderr), collected_warnings():
         output = arguments.run(arguments)
     for message in output.document["warnings"]:

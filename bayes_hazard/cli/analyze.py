@@ -2,25 +2,26 @@
 
 import argparse
 import sys
-import textwrap
 from typing import Any
 
 from bayes_hazard import datasets
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.result import CROSS_CHECK
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli.answer import answer_text, bullet
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import table_text
+from bayes_hazard.display import printable, table_text
 
 _DEMO_REPORT = "valves-report.html"
-_WIDTH = 110
 
 
 def register(commands: Any) -> None:
     demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
     demo.set_defaults(report=_DEMO_REPORT, seed=1)
     _add_options(demo, f"write the HTML report there (default: {_DEMO_REPORT})")
-    summary = "check the assumptions, fit every form with both engines, and conclude"
+    summary = "give the answer, then cross-check it with the report's forms in both engines"
     parser = shared.add_command(commands, "analyze", summary, run)
     _add_options(parser, "write the HTML report there")
     add_reading(parser)
@@ -46,26 +47,19 @@ def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
         shared.check_output(arguments.report, arguments)
     options = {"ages": arguments.ages, "level": arguments.level, "at": dict(arguments.at or ())}
     options |= shared.bayes_options(arguments) | shared.model_options(arguments)
-    if arguments.method == "nuts":
-        print("Compiling and sampling. The first run on a machine takes a minute or more.", file=sys.stderr)
-    analysis = analyze(data, arguments.form, arguments.likelihood, **options)
-    headline, *findings = analysis.conclusion
-    parts = [
-        f"{data!r}.",
-        *map(str, data.readings),
-        "",
-        headline,
-        *map(_bullet, findings),
-        "",
-        table_text(analysis._display()[1]),
-        "",
-    ]
-    parts += map(_bullet, analysis._settings())
+
+    def announce(answer: Answer) -> None:
+        print(printable(answer_text(answer)), file=sys.stderr if arguments.json else arguments.stdout, flush=True)
+        if arguments.method == "nuts":
+            print(
+                "Compiling and sampling for the cross-check. The first run on a machine is the slowest.",
+                file=sys.stderr,
+            )
+
+    analysis = analyze(data, arguments.form, arguments.likelihood, announce=announce, **options)
+    parts = ["", CROSS_CHECK, *map(bullet, analysis.cross_check), "", table_text(analysis._short_table()), ""]
+    parts += map(bullet, analysis._settings())
     if arguments.report is not None:
         analysis.to_html(arguments.report)
         parts += ["", f"The report is in {arguments.report}"]
     return shared.Output("\n".join(parts), analysis.to_dict())
-
-
-def _bullet(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

@@ -181,7 +181,7 @@ class LogGammaZ(AxisPrior):
     @cached_property
     def _z_at_scores(self) -> Floats:
         """A table, because the gamma's quantile function is slow."""
-        return np.log(np.maximum(special.gammainccinv(self.alpha, special.ndtr(-_SCORES)), 1e-30) / self.beta)
+        return np.log(np.maximum(special.gammainccinv(self.alpha, special.ndtr(-_SCORES)), 1e-13) / self.beta)
 
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
         return np.asarray(self.log_density(z - math.log(factor)))

@@ -193,6 +193,20 @@ class Form(ABC):
         """The information in one failure of each window: the braces of Atwood 1990, eq. 11."""
         return numerical.window_information(self, start, end, beta)
 
+    def shared_log_integral(self, start: Floats, end: Floats, beta: Beta) -> Floats:
+        """`log_integral` in NumPy, once for all the windows that are alike, as a large fleet's often are."""
+        is_common = all(np.shape(each)[-1:] in ((), (1,)) for each in beta)
+        if (
+            not is_common
+            or np.ndim(start) != 1
+            or np.shape(start) != np.shape(end)
+            or len(start) < 500
+            or sum(map(np.size, beta)) < 8
+        ):
+            return np.asarray(self.log_integral(start, end, beta))
+        windows, index = np.unique(start + 1j * end, return_inverse=True)
+        return np.asarray(self.log_integral(windows.real, windows.imag, beta).take(index, axis=-1))
+
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         """The age in each window by which this share of its integral of h has passed."""
         target, low, high = np.log(share) + self.log_integral(start, end, beta), start, end

@@ -71,7 +71,9 @@ class CumulativeHazard(Curve):
     def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
         start, end = self._positive_part(beta)
         with np.errstate(all="ignore"):
-            return np.asarray(log_multiplier + np.where(end > start, self.form.log_integral(start, end, beta), -np.inf))
+            return np.asarray(
+                log_multiplier + np.where(end > start, self.form.shared_log_integral(start, end, beta), -np.inf)
+            )
 
     @property
     def duration(self) -> Floats:

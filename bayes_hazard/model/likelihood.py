@@ -74,7 +74,15 @@ class Terms(NamedTuple):
         distinct, index = _distinct(counts) if counts.ndim == 1 else (counts, slice(None))
         gammaln = (special if xp is np else xp).gammaln
         ways = pick(gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha), index)
-        return ways + counts * log_mean - (alpha + counts) * xp.log(1 + xp.exp(log_mean) / alpha)
+        if xp is not np:
+            return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
+        # For a large fleet, new arrays would cost more than the arithmetic, so this works in place.
+        log_share = np.exp(log_mean - np.log(alpha))
+        np.log(np.add(log_share, 1, out=log_share), out=log_share)
+        values = (log_mean - log_share) * counts
+        values -= np.multiply(log_share, alpha, out=log_share)
+        values += ways
+        return values
 
     def full(self, log_lambda0: Any, xp: Any = np) -> Any:
         return self.of_ages + self.of_counts(log_lambda0, xp)

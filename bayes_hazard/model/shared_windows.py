@@ -13,7 +13,7 @@ from bayes_hazard.model.design import linear_effects
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.segments import Segments
 
-_GRID = 65
+_GRID = 85
 
 
 def fast_likelihood(model: Model, stratum: Ints | None = None) -> Likelihood:
@@ -55,12 +55,7 @@ class SharedPieces(Likelihood):
         _, first, cohort = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         used = np.flatnonzero(np.isin(pieces.window, first))
         start, end = pieces.data.window_start[used], pieces.data.window_end[used]
-        ages = np.unique(np.r_[start, end])
-        # The grid follows the records' own ages, and is finer towards the youngest, where a hazard can be steepest.
-        even = ages[0] + np.ptp(ages) * np.r_[np.linspace(0, 1, _GRID), 0.6 ** np.arange(6, 18)]
-        self._grid = (
-            ages if len(ages) <= len(even) else np.unique(np.r_[even[even < ages[-1] - 1e-9 * np.ptp(ages)], ages[-1]])
-        )
+        self._grid = _grid(np.unique(np.r_[start, end]))
         low, high = np.searchsorted(self._grid, start, "right") - 1, np.searchsorted(self._grid, end)
         piece = np.repeat(np.arange(len(used)), high - low)
         cell = np.arange(len(piece)) - (np.cumsum(high - low) - high)[piece]
@@ -97,3 +92,11 @@ class SharedPieces(Likelihood):
         by_cohort = np.log(self._shares @ (cells[self._cell] * steps[self._step])).T + scale
         log_v = np.ascontiguousarray(by_cohort).take(self._cohort, axis=-1) + self._log_weight
         return log_v + linear_effects(self._x, of_covariates) if self._x.size else log_v
+
+
+def _grid(ages: Floats) -> Floats:
+    """It is finer where the pieces' ends are many, and towards the youngest age, where a hazard can be steepest."""
+    if len(ages) <= _GRID:
+        return ages
+    shares = ((ages - ages[0]) / np.ptp(ages) + np.linspace(0, 1, len(ages)) / 2) / 1.5
+    return np.unique(np.interp(np.r_[np.linspace(0, 1, _GRID), 0.5 ** np.arange(7, 14)], shares, ages))

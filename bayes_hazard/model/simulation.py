@@ -134,7 +134,7 @@ def _draw(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Genera
 def log_expected(form: Form, data: FailureData, hazards: Hazards) -> Floats:
     """The log of each window's expected number of failures. `data` has any offset in its weights."""
     with np.errstate(all="ignore"):
-        log_v = form.log_integral(data.window_start, data.window_end, hazards.beta)
+        log_v = form.shared_log_integral(data.window_start, data.window_end, hazards.beta)
         return np.asarray(hazards.log_multiplier + np.log(data.window_weight) + log_v)
 
 

@@ -15,6 +15,7 @@ from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot, with_group
 from bayes_hazard.report.groups import plot_groups
+from bayes_hazard.report.observed import draw_observed
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
@@ -41,7 +42,7 @@ def plot_comparison(comparison: Comparison, axes: Sequence[Axes] | None) -> list
     return [plot(comparison, ax) for plot, ax in zip(plots, axes, strict=True)]
 
 
-def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
+def plot_bands(comparison: Comparison, ax: Axes | None, observed: bool = False) -> Axes:
     if len(comparison._groups) > 1:
         raise InputError("These bands are those of several groups. Use plot(), or compare one for_group=.")
     ax, fits = style.axes_or_new(ax), {"posterior": comparison.posterior, "mle": comparison.mle}
@@ -50,7 +51,12 @@ def plot_bands(comparison: Comparison, ax: Axes | None) -> Axes:
         for number, (engine, fit) in enumerate(fits.items())
     ]
     title = with_group(f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison._groups[0])
-    return finish_hazard_plot(ax, title, comparison.mle, comparison.at, bands)
+    seen = (
+        draw_observed(ax, comparison.posterior, comparison.level, comparison._groups[0], comparison.at)
+        if observed
+        else None
+    )
+    return finish_hazard_plot(ax, title, comparison.mle, comparison.at, bands, seen)
 
 
 def plot_forms(comparisons: Sequence[Comparison], engine: str, ax: Axes) -> Axes:

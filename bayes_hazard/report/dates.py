@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.dates import SCATTER, installed, year_in
+from bayes_hazard.model.description import Model
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.model.simulation import log_expected
@@ -17,10 +18,14 @@ from bayes_hazard.report import style
 _DRAWS = 200
 
 
+def has_periods(model: Model) -> bool:
+    return model.dates is not None and bool(model.dates.terms.period) and not model.data.has_counts
+
+
 def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes | None) -> Axes:
     estimates = estimates_of(fit)
     model, data = estimates.model, estimates.model.weighted_data
-    if model.dates is None or not model.dates.terms.period:
+    if model.dates is None or not has_periods(model):
         raise NotApplicableError("A plot by date needs the dates of the failures.")
     edges, year = model.dates.period_edges, year_in(data.time_unit)
     period = np.searchsorted(edges[1:-1], installed(data) + (data.window_start + data.window_end) / 2)
@@ -44,7 +49,12 @@ def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes |
     if backtest is not None:
         tested = np.flatnonzero(~np.isnan(exposure))[-len(backtest) :]
         estimate, low, high = backtest[["estimate", "lower", "upper"]].to_numpy(dtype=float).T / exposure[tested]
-        look: dict[str, Any] = {"fmt": "_", "color": style.VERMILION, "capsize": 3, "label": "Forecast from the records before"}
+        look: dict[str, Any] = {
+            "fmt": "_",
+            "color": style.VERMILION,
+            "capsize": 3,
+            "label": "Forecast from the records before",
+        }
         ax.errorbar(x[tested], estimate, [estimate - low, high - estimate], **look)
     ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="x", useOffset=False)

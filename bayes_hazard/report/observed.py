@@ -34,7 +34,9 @@ def observed_rates(fit: Fitted, level: float, group: Group, at: Values) -> pd.Da
     if path and None not in path:
         own = model.grouping.levels[len(path) - 1].window_group == path[-1]
         data, raw = data._with_windows(own), raw._with_windows(own)
-    edges = np.linspace(data.age_range[0], data.age_range[1], int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS)) + 1)
+    edges = np.linspace(
+        data.age_range[0], data.age_range[1], int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS)) + 1
+    )
     if data.has_counts:
         ends = np.unique(
             np.r_[data.age_range, data.window_start[data.window_counted], data.window_end[data.window_counted]]

@@ -26,6 +26,7 @@ from bayes_hazard.model.result import model_of
 from bayes_hazard.report import groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
+from bayes_hazard.report.dates import has_periods
 from bayes_hazard.report.style import HEIGHT, percent, row_height
 from bayes_hazard.report.tables import html_table, parameter_table, parameter_units
 
@@ -61,6 +62,7 @@ def render(analysis: Analysis) -> str:
             figure=_figure,
             check_figure=_check_figure,
             plot_mean_cumulative=_mean_cumulative_plot(analysis),
+            plot_dates=analysis.answer.plot_dates if has_periods(model_of(analysis.answer.fit)) else None,
             forecast=analysis._forecast,
             parameter_table=parameter_table,
             parameter_units=parameter_units,

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayes_hazard.analysis.comparison import Comparison
 
 _TIMES = {"age", "first_age", "last_age", "oldest_age", "previous_age", "gap", "exposure"}
+_HEADINGS = {"p_ageing": "one-sided p, for ageing"}
 # A table with no more rows than this is printed on one page.
 _SHORT = 20
 
@@ -24,7 +25,7 @@ def html_table(table: pd.DataFrame, caption: str = "", most_rows: int = 200, *, 
     """Columns of times get their unit in the heading. The `caption` gives the units of the others."""
 
     def heading(name: str) -> str:
-        words = re.sub(r"\bmle\b", "MLE", str(name).replace("_", " "))
+        words = re.sub(r"\bmle\b", "MLE", _HEADINGS.get(name, str(name).replace("_", " ")))
         return with_unit(words, time_unit if name in _TIMES else "")
 
     shown, kinds = table.iloc[:most_rows], ["table"]

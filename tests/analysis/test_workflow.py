@@ -6,6 +6,7 @@ import re
 import pytest
 
 import bayes_hazard as bh
+from bayes_hazard.analysis import workflow
 from tests.support import QUADRATIC, VALVES_FILE, fleet, single
 
 
@@ -13,16 +14,16 @@ def test_report_leads_with_the_conclusion_and_records_its_origin(valves, tmp_pat
     analysis = bh.analyze(valves, method="exact", seed=987654)
     analysis.to_html(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (
-        re.search("<h1>(.*)</h1>", page)[1] == "There is evidence that the equipment is ageing. One assumption fails."
-    )
+    assert re.fullmatch(r"The equipment is ageing \(probability 0\.9[5-8]\)\.", re.search("<h1>(.*)</h1>", page)[1])
+    parts = ["The rates to use", "the backtest", "How the file was read", "Cross-check against", "ten steps</summary>"]
+    assert sorted(parts, key=page.index) == parts
     assert "adequate for the exponential and Weibull forms" in page
     for record in (hashlib.sha256(VALVES_FILE.read_bytes()).hexdigest(), "987654", "log(1 + β) is normal", "pymc "):
         assert record in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
-@pytest.mark.parametrize(("beta", "words"), [(0.2, "strong evidence that the equipment is ageing"), (-0.2, "improves")])
+@pytest.mark.parametrize(("beta", "words"), [(0.2, "is ageing (probability above 0.999)"), (-0.2, "improves")])
 def test_conclusion_follows_the_truth(beta, words):
     data = bh.simulate([(0, 10)] * 30, "exponential", lambda0=0.5, beta=beta, seed=1)
     assert words in bh.analyze(data, method="exact", seed=1).conclusion[0]
@@ -32,7 +33,7 @@ def test_a_constant_hazard_is_seldom_called_ageing():
     fleets = (bh.simulate([(0, 10)] * 5, "constant", lambda0=0.5, seed=seed) for seed in range(30))
     headlines = [bh.analyze(data, ["exponential"], method="exact", seed=1).conclusion[0] for data in fleets]
     # Each tail is 5%, and 7 or more false findings in 30 would have a probability of 3%.
-    assert sum("do not show" in headline for headline in headlines) >= 24
+    assert sum("not shown" in headline for headline in headlines) >= 24
 
 
 @pytest.mark.parametrize(
@@ -58,25 +59,39 @@ def test_a_form_that_cannot_apply_is_left_out_aloud():
         assert list(bh.analyze(single([0, 3, 5, 8]), method="exact").comparisons) == ["exponential", "linear"]
 
 
-def test_conclusion_says_which_assumptions_hold_and_what_to_do(valves):
-    text = " ".join(bh.analyze(valves, method="exact", seed=1).conclusion)
+def test_the_cross_check_says_which_assumptions_hold_and_what_to_do(valves):
+    text = " ".join(bh.analyze(valves, method="exact", seed=1).cross_check)
     assert "consistent with a common β, a common λ₀, the exponential form, the linear form and the Weibull form" in text
     assert "contradict the assumption that failures do not cluster" in text
     assert "count the repeats as one failure" in text
 
 
-def test_cohorts_with_different_rates_are_not_called_ageing():
+def test_cohorts_with_different_rates_are_called_ageing_with_a_caution():
     data = bh.simulate([(0, 10)] * 20 + [(10, 20)] * 20, "constant", lambda0=[0.2] * 20 + [3] * 20, seed=1)
     analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)
     assert analysis.comparisons["exponential"].posterior.probability_of_ageing > 0.999
-    assert "evidence that" not in analysis.conclusion[0]
-    assert "trust neither band" in (text := " ".join(analysis.conclusion))
+    assert "is ageing" in analysis.conclusion[0]
+    assert "They disagree: the rate changed over time, or the vintages differ." in " ".join(analysis.conclusion)
+    assert "trust neither band" in (text := " ".join(analysis.cross_check))
     assert "use the posterior band" not in text
 
 
 def test_a_bathtub_fits_no_form():
     data = bh.simulate([(0, 10)] * 40, QUADRATIC, lambda0=2, beta=[-1.5, 0.01], seed=1)
-    assert bh.analyze(data, method="exact", seed=1).conclusion[0].startswith("No form tried fits")
+    analysis = bh.analyze(data, method="exact", seed=1)
+    assert analysis.cross_check[0].startswith("No form tried fits")
+    assert "is adequate" not in " ".join(analysis.cross_check)
+    assert analysis.answer.finding == "ageing"
+
+
+def test_the_answer_comes_before_any_other_fit_and_gives_the_forecast(valves, monkeypatch):
+    order = []
+    monkeypatch.setattr(workflow, "fit_bayes", lambda *a, **k: order.append("fit") or bh.fit_bayes(*a, **k))
+    document = bh.analyze(valves, ["weibull"], method="exact", seed=1, announce=order.append).to_dict()
+    assert order[1:] == ["fit"]
+    assert document["answer"] == order[0].to_dict() == bh.answer(valves, seed=1).to_dict()
+    assert document["conclusion"] == document["answer"]["conclusion"]
+    assert document["forecast"]["failures"]["upper"] == document["answer"]["forecast"]["upper"]
 
 
 def test_an_analysis_can_be_sent_to_another_process(valves):

@@ -97,7 +97,7 @@ def test_pymc_and_arviz_can_use_the_result(valves):
 def test_it_warns_when_the_correction_fails(valves, monkeypatch):
     def resample_with_a_poor_map(posterior, approximation, size, rng):
         quadratic = approximation.quadratic
-        poor = replace(quadratic, slope=quadratic.slope + 6 * np.sqrt(np.diag(quadratic.precision)))
+        poor = replace(quadratic, point=quadratic.point + 6 / np.sqrt(np.diag(quadratic.precision)))
         return importance.resample(posterior, replace(approximation, quadratic=poor), size, rng)
 
     monkeypatch.setattr(importance, "_MOST_ROUNDS", 1)

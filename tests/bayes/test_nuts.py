@@ -78,5 +78,5 @@ def test_a_bad_run_warns_everywhere(valves):
     assert any(
         "draws are worth only" in text for text in analysis.to_dict()["forms"]["exponential"]["posterior"]["warnings"]
     )
-    assert "Do not rely on the exponential posterior" in analysis.conclusion[1]
+    assert "Do not rely on the exponential posterior" in analysis.cross_check[0]
     assert "draws are worth only" in analysis.to_html()

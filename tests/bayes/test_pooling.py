@@ -106,7 +106,7 @@ def test_valves_by_unit_from_the_command_line(capsys, tmp_path, valves):
     assert list(document["groups"]) == ["Unit 1", "Unit 2"]
     assert document["new_group"]["hazard"][-1]["upper"] > document["groups"]["Unit 1"]["hazard"][-1]["upper"]
     assert document["checks"]["prior_sensitivity"]["details"]["shift"] > 0.1
-    assert "For 1 of 2 this extrapolates" in " ".join(document["conclusion"])
+    assert "For 1 of 2 this extrapolates" in " ".join(document["cross_check"])
     assert "Pooling by plant" in (tmp_path / "r.html").read_text("utf-8")
 
 

@@ -78,8 +78,9 @@ def test_checks_honour_covariates():
 
 def test_a_category_with_no_failures_is_stated():
     counts = pd.DataFrame({"failures": [4, 6, 0], "exposure": 10, "kind": ["a", "b", "c"]})
-    with pytest.warns(bh.HazardWarning, match=r"kind\[c\] = -inf"):
-        assert bh.fit_mle(bh.read(counts), "constant", covariates="kind").status == "infinite"
+    with pytest.warns(bh.HazardWarning, match="no failures for kind = c"):
+        fit = bh.fit_mle(bh.read(counts), "constant", covariates="kind")
+    assert [fit.hazard([1], at={"kind": kind})["estimate"][0] for kind in "abc"] == pytest.approx([0.4, 0.6, 0])
 
 
 def labelled(**labels):

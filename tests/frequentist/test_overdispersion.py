@@ -49,7 +49,8 @@ def test_the_simulated_test_holds_its_level_for_sparse_counts():
 def test_analyze_says_when_the_counts_scatter_too_much():
     counts = pd.DataFrame({"start": range(8), "end": range(1, 9), "failures": [5, 30, 4, 41, 9, 50, 8, 60]})
     analysis = bh.analyze(bh.read(counts), ["exponential"], method="exact", seed=1)
-    assert analysis.conclusion[0].endswith("One assumption fails.")
+    assert "scatter=True" in " ".join(analysis.cross_check)
+    assert analysis.answer.to_dict()["scatter"]["shown"]
     assert "degrees of freedom" in analysis.to_html()
 
 

@@ -50,9 +50,9 @@ def test_analyze_pools_counts_that_have_no_ages(tmp_path, capsys):
     table = pd.DataFrame({"plant": list("abcdef"), "failures": [0, 1, 14, 3, 22, 2], "exposure": [5, 9, 8, 20, 11, 3]})
     table.to_csv(path := tmp_path / "counts.csv", index=False)
     assert main(["analyze", str(path), "--group", "plant", "--seed", "1", "--json"]) == 0
-    headline, *rest = json.loads(capsys.readouterr().out)["conclusion"]
-    assert "ageing was not assessed" in headline
-    assert "For a new plant" in " ".join(rest)
+    document = json.loads(capsys.readouterr().out)
+    assert "cannot show ageing" in document["conclusion"][0]
+    assert "For a new plant" in " ".join(document["cross_check"])
 
 
 def test_coverage_of_each_group_is_that_of_poisson_arithmetic():

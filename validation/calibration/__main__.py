@@ -1,4 +1,4 @@
-"""Run the calibration studies. Exit with 1 if the posterior band or the sampler is off beyond chance."""
+"""Run the calibration studies. Exit with 1 if a band, an engine or the answer is off beyond chance."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from validation import page
-from validation.calibration import agreement, bands, sampler
+from validation.calibration import agreement, answers, bands, sampler
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "calibration.md"
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
@@ -16,13 +16,16 @@ _ALLOWANCE, _FALSE_ALARMS = 4.0, 0.01
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
-    parser.add_argument("--only", choices=("bands", "sampler", "laplace"), help="run one of the three studies")
+    parser.add_argument("--only", choices=("bands", "sampler", "laplace", "answer"), help="run one of the four studies")
     size = parser.add_mutually_exclusive_group()
     size.add_argument(
-        "--quick", action="store_true", help="6 of the 36 settings, 300 fleets, 40 runs of NUTS, and one laplace case"
+        "--quick",
+        action="store_true",
+        help="6 of the 36 settings, 300 fleets, 40 runs of NUTS, one laplace case, 10 answers of each kind",
     )
     size.add_argument("--update", action="store_true", help="rewrite the tables in docs/calibration.md")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
+    parser.add_argument("--fleets", type=int, default=60, metavar="N", help="for each kind of answer (default: 60)")
     parser.add_argument("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
     options = parser.parse_args()
     reports, sound = {}, True
@@ -39,6 +42,11 @@ def main() -> int:
         table = agreement.study(options.quick)
         reports["laplace"] = agreement.report(table)
         sound &= bool(((table["largest"] <= agreement.LIMIT) | table["warned"]).all())
+    if options.only in (None, "answer"):
+        fleets, sizes = (10, answers.SIZES[1:2]) if options.quick else (options.fleets, answers.SIZES)
+        table = answers.summary(answers.study(fleets, sizes, options.workers))
+        reports["answer"] = answers.report(table)
+        sound &= not answers.misses(table, _FALSE_ALARMS / len(table))
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:

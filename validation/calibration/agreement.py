@@ -11,10 +11,12 @@ import pandas as pd
 
 import bayes_hazard as bh
 from validation import page
+from validation.calibration.fleets import KINDS, make_fleet
 
 LIMIT = 0.05
 _QUICK = ("sparse plants",)
 _LONG_RUN = 25_000
+_EVERY_TERM = {"calendar": "trend", "scatter": True, "repeats": True, "frailty": True, "priors": "shrinking"}
 
 
 def _plants(failures: float, spread: float, seed: int) -> bh.FailureData:
@@ -27,6 +29,12 @@ def _plants(failures: float, spread: float, seed: int) -> bh.FailureData:
         names = np.array([f"{plant} {name}" for name in data.components], dtype=object)
         plants.append(replace(data, components=names, labels={"plant": np.full(5, str(plant), dtype=object)}))
     return bh.read(plants)
+
+
+def _fleet(kind: str) -> bh.FailureData:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bh.DataWarning)
+        return make_fleet(KINDS[kind], 140, seed=1).data
 
 
 def _cases() -> dict[str, tuple[bh.FailureData, str, dict[str, Any]]]:
@@ -43,6 +51,13 @@ def _cases() -> dict[str, tuple[bh.FailureData, str, dict[str, Any]]]:
         "components within plants": (ordinary, "weibull", {"group": ["plant", "component"], "vary": "rate"}),
         **{f"{form} form, valves": (valves, form, {}) for form in ("piecewise", "threshold", "spline")},
         "spline form, pooled": (ordinary, "spline", pooled),
+        "calendar trend": (_fleet("more is reported each year"), "weibull", {"calendar": "trend"}),
+        "smooth calendar": (_fleet("bad years"), "exponential", {"calendar": "smooth"}),
+        "scatter": (_fleet("bad years"), "exponential", {"scatter": True}),
+        "repeats": (_fleet("repeat repairs"), "exponential", {"repeats": True}),
+        "repeats, pooled": (valves, "exponential", {"repeats": True, "group": "component", "vary": "rate"}),
+        "frailty": (_fleet("unlike components"), "exponential", {"frailty": True}),
+        "the answer's model": (_fleet("ageing with all of these"), "spline", _EVERY_TERM),
     }
 
 
@@ -56,9 +71,11 @@ def study(quick: bool) -> pd.DataFrame:
             laplace = bh.fit_bayes(data, form, method="laplace", seed=1, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bh.HazardWarning)
-            nuts = bh.fit_bayes(data, form, seed=1, draws=_LONG_RUN, progress=False, **options)
+            nuts = bh.fit_bayes(
+                data, form, seed=1, draws=_LONG_RUN // (5 if options is _EVERY_TERM else 1), progress=False, **options
+            )
             ages = np.quantile(data.age_range, [0.1, 0.5, 0.9])
-            groups = [None, bh.NEW_GROUP, laplace.by_group().iloc[0, 0]] if options else [None]
+            groups = [None, bh.NEW_GROUP, laplace.by_group().iloc[0, 0]] if "group" in options else [None]
             ends = [
                 [fit.hazard(ages, for_group=each)[["lower", "upper"]] for each in groups] for fit in (laplace, nuts)
             ]

@@ -18,7 +18,7 @@ SIZES, AGES = (15, 140, 1500), (2, 12, 24)
 _SIMPLE = ("constant rate", "ageing by 6% a year")
 _STEADY_RISE = ("ageing by 6% a year", "ageing, while upkeep improves", "ageing with all of these")
 _MOST_FALSE, _LEAST_FOUND, _LEAST_HELD, _WIDEST = 0.10, 0.80, 0.80, 1.6
-# The priors were tuned on the streams 1 and 2.
+# The priors were tuned on stream 1.
 _STREAM = 17
 _OTHER_FINDINGS = ("calendar", "component_spread", "scatter", "repeats")
 
@@ -28,13 +28,13 @@ def study(fleets: int, sizes: tuple[int, ...], workers: int, stream: int = _STRE
     return pd.DataFrame(joblib.Parallel(workers, batch_size=10)(joblib.delayed(_outcome)(*job) for job in jobs))
 
 
-def _outcome(kind: str, size: int, number: int, stream: int) -> dict[str, Any]:
+def _outcome(kind: str, size: int, number: int, stream: int) -> dict[Any, Any]:
     warnings.simplefilter("ignore", bh.HazardWarning)
     fleet = make_fleet(KINDS[kind], size, [stream, list(KINDS).index(kind), size, number])
     # Only a sound fleet's backtest could raise a false alarm.
     answer = bh.answer(fleet.data, AGES, seed=number, backtest=kind in _SIMPLE, progress=False)
     band, document = answer.hazard, answer.to_dict()
-    row: dict[str, Any] = {"kind": kind, "size": size, "finding": answer.finding}
+    row: dict[Any, Any] = {"kind": kind, "size": size, "finding": answer.finding}
     row |= zip(AGES, (band["lower"] <= fleet.rate(AGES)) & (fleet.rate(AGES) <= band["upper"]), strict=True)
     row["unreliable"] = any("could not correct" in each for each in answer.warnings)
     if kind in _SIMPLE:
@@ -56,11 +56,13 @@ def summary(outcomes: pd.DataFrame) -> pd.DataFrame:
 def misses(table: pd.DataFrame, chance: float = 1.0) -> list[str]:
     """The aims that are missed by so much that a share on the aim would do as badly with less than this `chance`."""
     found = []
-    for (size, kind), row in table.iterrows():  # type: ignore[misc]
+    for (size, kind), row in table.iterrows():
         is_flat = KINDS[kind].shape(np.array([0.0, 28.0])).std() == 0
         aims = {f"band at age {age}": (1 - row[age], 1 - _LEAST_HELD) for age in AGES}
         aims |= {"false ageing": (row["ageing"], _MOST_FALSE)} if is_flat else {}
-        aims |= {"ageing not found": (1 - row["ageing"], 1 - _LEAST_FOUND)} if kind in _STEADY_RISE and size > 100 else {}
+        aims |= (
+            {"ageing not found": (1 - row["ageing"], 1 - _LEAST_FOUND)} if kind in _STEADY_RISE and size > 100 else {}
+        )
         aims |= {"false alarm": (row["alarm"], _MOST_FALSE)} if kind in _SIMPLE else {}
         for aim, (share, limit) in aims.items():
             count = round(share * row["fleets"])
@@ -91,9 +93,13 @@ def report(table: pd.DataFrame) -> str:
     ]
     header = ["Truth", "Failures", "Ageing", "Improving", "The band holds", "Width", "False alarms"]
     missed = misses(table)
-    verdict = "These aims are missed:\n\n" + "\n".join(f"- {each}" for each in missed) if missed else "All aims are met."
+    verdict = (
+        "These aims are missed:\n\n" + "\n".join(f"- {each}" for each in missed) if missed else "All aims are met."
+    )
     return (
-        f"{page.markdown(header, rows)}\n\nEach row has {table['fleets'].iloc[0]:.0f} fleets. From 140 failures up, the "
-        f"band holds in {_average(table):.1%} on average. The laplace method warned in {table['unreliable'].mean():.1%} "
+        f"{page.markdown(header, rows)}\n\nEach row has {table['fleets'].iloc[0]:.0f} fleets. "
+        "From 140 failures up, the "
+        f"band holds in {_average(table):.1%} on average. "
+        f"The laplace method warned in {table['unreliable'].mean():.1%} "
         f"of all fleets. {verdict}"
     )

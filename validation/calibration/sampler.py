@@ -17,10 +17,22 @@ from scipy import special, stats
 
 import bayes_hazard as bh
 from bayes_hazard.forms import make_form
+from bayes_hazard.model.description import describe_model, with_terms
+from bayes_hazard.model.simulation import with_failures
 from validation import page
 
-MODELS = ("constant", "exponential", "linear", "weibull", "hierarchical", "piecewise", "threshold", "spline")
-_FLEXIBLE = MODELS[-3:]
+MODELS: tuple[str, ...] = (
+    "constant",
+    "exponential",
+    "linear",
+    "weibull",
+    "hierarchical",
+    "piecewise",
+    "threshold",
+    "spline",
+)
+_FLEXIBLE, _TERMS = MODELS[-3:], ("calendar", "scatter", "repeats", "frailty")
+MODELS += _TERMS
 _PLANTS, _MEAN_RATE, _ERROR_FACTOR = 8, 2e-5, 3.0
 _SIGMA = np.log(_ERROR_FACTOR) / stats.norm.ppf(0.95)
 _KEPT = 99
@@ -36,7 +48,9 @@ def _ranks(model: str, runs: int) -> pd.DataFrame:
     rng, rows = np.random.default_rng([MODELS.index(model), 1]), []
     for run in range(runs):
         fit, pairs = (
-            _pooled(rng) if model == "hierarchical" else (_flexible if model in _FLEXIBLE else _single)(model, rng)
+            _pooled(rng)
+            if model == "hierarchical"
+            else (_flexible if model in _FLEXIBLE else _term if model in _TERMS else _single)(model, rng)
         )
         for name, (truth, draws) in pairs.items():
             kept = draws.ravel()[np.linspace(0, draws.size - 1, _KEPT).astype(int)]
@@ -45,7 +59,7 @@ def _ranks(model: str, runs: int) -> pd.DataFrame:
 
 
 def _fit(data: bh.FailureData, form: str, rng: np.random.Generator, **options: Any) -> Any:
-    priors = bh.Priors(bh.priors.lognormal(_MEAN_RATE, _ERROR_FACTOR))
+    priors = bh.Priors(bh.priors.lognormal(_MEAN_RATE, _ERROR_FACTOR), terms=options.pop("terms", None))
     seed = int(rng.integers(2**31))
     return bh.fit_bayes(data, form, priors=priors, seed=seed, chains=2, draws=500, tune=500, progress=False, **options)
 
@@ -100,6 +114,44 @@ def _flexible(form: str, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]
     return fit, {
         name: (value, fit.idata.posterior[name].values) for name, value in (truth | {"lambda0": lambda0}).items()
     }
+
+
+def _term(term: str, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """The exponential form with one further term. The calendar is the smooth one, whose curves are the package's."""
+    valves, seed = bh.datasets.valves(), int(rng.integers(2**31))
+    oldest, rate = valves.age_range[1], _rate(rng)
+    truth, drawn = {"beta": rng.normal(0, 4) / oldest}, dict[str, Any]()
+    options: dict[str, Any] = {term: "smooth" if term == "calendar" else True}
+    if term == "scatter":
+        truth["scatter_sd"] = drawn[term] = abs(rng.normal(0, 0.5))
+    elif term == "frailty":
+        truth["rate_spread_component"] = drawn[term] = abs(rng.normal(0, 1.5))
+    elif term == "repeats":
+        import pymc as pm
+
+        # The default prior of the delay depends on the number of failures, so this one is stated.
+        odds, truth["repeat_delay"] = rng.exponential(0.3), rng.uniform(100, 1000)
+        truth["repeat_share"], options["terms"] = odds / (1 + odds), {"repeat_delay": pm.Uniform.dist(100, 1000)}
+        drawn[term] = truth["repeat_share"], truth["repeat_delay"]
+    windows = valves
+    if term == "calendar":
+        model = with_terms(describe_model(valves, make_form("exponential", valves)), "smooth")
+        assert model.dates is not None
+        truth["calendar_wiggle"], axis = abs(rng.normal(0, 0.5)), model.design.axes[0]
+        effects = np.r_[
+            rng.normal(0, 2) * axis.scale, truth["calendar_wiggle"] * rng.normal(size=len(model.design.names) - 1)
+        ]
+        windows = model.design.weighted(model.data, effects)
+    data = bh.simulate(windows, "exponential", lambda0=rate, beta=truth["beta"], center=True, seed=seed, **drawn)
+    if term == "calendar":
+        assert model.dates is not None
+        data = with_failures(valves, model.dates.pieces.window[data.failure_window], data.failure_age)
+    if data.n_failures > 500:
+        return _term(term, rng)
+    fit = _fit(data, "exponential", rng, center=True, **options)
+    draws = fit.idata.posterior
+    pairs = {name: (value, draws[name].values) for name, value in (truth | {"rate": rate}).items()}
+    return fit, pairs | ({"trend": (effects[0], draws["coefficient"].values[..., 0])} if term == "calendar" else {})
 
 
 def _pooled(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:

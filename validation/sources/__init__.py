@@ -18,6 +18,8 @@ from validation.sources import (
     helicopter,
     lecture,
     proschan,
+    real_answers,
+    reda,
     report,
     scrams,
     tutorial,
@@ -46,6 +48,10 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "CGD trial": cgd.results,
     "Field records": field_records.results,
     "Age bins": age_bins.results,
+    "Age bins, with scatter": age_bins.with_scatter,
+    "reda": reda.results,
+    "Kitchener": real_answers.kitchener_forecasts,
+    "Excavators": real_answers.excavators,
 }
 # The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
-SAMPLED = ("Farley pumps", "Scrams", "CGD trial")
+SAMPLED = ("Farley pumps", "Scrams", "CGD trial", "Age bins, with scatter", "Kitchener", "Excavators")

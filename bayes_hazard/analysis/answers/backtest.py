@@ -1,6 +1,7 @@
 """Would the model have foreseen the last few periods, from the records before each?"""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayes_hazard.arrays import Bools
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines import laplace
 from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.data.dates import HOURS_IN
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.dates import date_text, installed
 from bayes_hazard.model.description import Model
@@ -48,16 +50,20 @@ def backtest(posterior: PosteriorEstimates, level: float) -> Backtest:
     if model.dates is None or not model.dates.terms.period or data.has_counts:
         raise NotApplicableError("A backtest needs the dates of the failures.")
     edges, middle = model.dates.period_edges, installed(data) + (data.window_start + data.window_end) / 2
-    rows = []
-    for number, (start, end) in enumerate(zip(edges[-_PERIODS - 1 : -1], edges[-_PERIODS:], strict=True)):
-        unseen, tested = middle > start, (middle > start) & (middle < end)
-        if data.window_failures[~unseen].sum() < _FEWEST_FAILURES or not tested.any():
-            continue
-        with activity(f"backtest {number + 1} of {_PERIODS}"):
-            draws = laplace.rough_sample(_without(model, unseen), posterior.priors, _DRAWS, posterior.seed + number + 1)
-            counts, seen = _forecast(model, draws, tested), int(data.window_failures[tested].sum())
+    periods = [
+        (start, end)
+        for start, end in pairwise(edges[-_PERIODS - 1 :])
+        if data.window_failures[middle < start].sum() >= _FEWEST_FAILURES and ((middle > start) & (middle < end)).any()
+    ]
+    rows, earlier = [], (_without(model, middle > start) for start, _ in periods)
+    fits = laplace.rough_samples(earlier, posterior.priors, _DRAWS, posterior.seed)
+    for number, (start, end) in enumerate(periods, 1):
+        with activity(f"backtest {number} of {len(periods)}"):
+            tested = (middle > start) & (middle < end)
+            counts, seen = _forecast(model, next(fits), tested), int(data.window_failures[tested].sum())
         below = counts.at_most(seen) - counts.exactly(seen) / 2
-        dates = date_text(data, start), date_text(data, end, is_end=True)
+        half_day = 12 / HOURS_IN[data.time_unit] if data.epoch else 0
+        dates = date_text(data, start + half_day), date_text(data, end - 0.999 * half_day, is_end=True)
         p_value = max(2 * min(below, 1 - below), 1 / _DRAWS**2)
         rows.append((*dates, seen, *map(counts.quantile, median_and_tails(level)), p_value))
     if not rows:

@@ -5,17 +5,21 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import Ageing, Rise
 from bayes_hazard.bayes.estimates import PosteriorEstimates
-from bayes_hazard.model.dates import SCATTER, TREND, year_in
+from bayes_hazard.forms import make_form
+from bayes_hazard.model.dates import SCATTER, TREND, has_dates, year_in
 from bayes_hazard.model.groups import FRAILTY
+from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repeats import DELAY, SHARE
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import median_and_tails
 
 Finding = Literal["ageing", "improving", "not shown", "too few failures"]
-# The probability that a finding needs. Any other effect is named only if it is as likely to pass its `_SLIGHT` size.
+# The probability that a finding needs. Any other effect is named only if it is likelier still to pass its slight size.
 EVIDENCE, _OTHER_EVIDENCE, FEWEST_FAILURES = 0.95, 0.975, 5
 _SLIGHT = {FRAILTY: 0.15, SCATTER: 0.05, SHARE: 0.02}
 
@@ -47,7 +51,9 @@ class Findings:
             return "not shown"
         if self.ageing.probability >= EVIDENCE:
             return "ageing"
-        return "improving" if self.ageing.probability_of_improving >= EVIDENCE else "not shown"
+        # A rate that falls and then seems to turn up again is no improvement to sign for.
+        turns_up = np.median(self.ageing.slopes[:, -1]) > 0
+        return "improving" if self.ageing.probability_of_improving >= EVIDENCE and not turns_up else "not shown"
 
     @cached_property
     def change(self) -> Rise | None:
@@ -75,7 +81,34 @@ class Findings:
         if self.ageing is None:
             return {}
         of_age = self.ageing.slopes[:, 0] * (year_in(self.posterior.model.data.time_unit) or 1)
-        return {"own_past": of_age} if self.trend is None else {"same_date": of_age, "own_past": of_age + self.trend}
+        if self.trend is not None:
+            return {"same_date": of_age, "own_past": of_age + self.trend}
+        data = self.posterior.model.records
+        between = (
+            {"same_date": of_age} if np.ptp(data.window_start[data._first_windows]) and not has_dates(data) else {}
+        )
+        own_past = self._own_past() if between else of_age
+        return between | ({} if own_past is None else {"own_past": own_past})
+
+    def _own_past(self) -> Floats | None:
+        """With no dates, it comes from the conditional likelihood, with its error widened for any repeats."""
+        data = self.posterior.model.records
+        likelihood = ShapeLikelihood.conditional(make_form("exponential", data), data)
+        if (maximum := maximise(likelihood)).status != "interior":
+            return None
+        share, size = self.size(SHARE), self.posterior.n_draws
+        sd = likelihood.score_and_information(maximum.estimate)[1][0, 0] ** -0.5 / (
+            1 - (share.estimate if share else 0)
+        )
+        slopes = maximum.estimate[0] + sd * special.ndtri((np.arange(size) + 0.5) / size)
+        return np.asarray(slopes * (year_in(data.time_unit) or 1))
+
+    @property
+    def comparisons_disagree(self) -> bool:
+        if self.trend is not None or len(self.slopes) < 2:
+            return self.has_trend
+        low, high = np.quantile(self.slopes["own_past"], [0.005, 0.995])
+        return not low <= np.median(self.slopes["same_date"]) <= high
 
     def size(self, name: str) -> Interval | None:
         """Of a spread, or of the repeats' share or delay, if the model has it."""
@@ -99,7 +132,8 @@ class Findings:
             "finding": self.finding,
             "probability_of_ageing": self.ageing and self.ageing.probability,
             "change": change and entry(self.interval(change.factor), from_age=change.from_age, to_age=change.to_age),
-            "comparisons": {name: factors.get(name) for name in ("same_date", "own_past")},
+            "comparisons": {name: factors.get(name) for name in ("same_date", "own_past")}
+            | {"disagree": self.comparisons_disagree},
             "calendar": None if self.trend is None else entry(self.interval(np.exp(self.trend)), shown=self.has_trend),
             "component_spread": entry(self.size(FRAILTY), shown=self.shows(FRAILTY)),
             "scatter": entry(self.size(SCATTER), shown=self.shows(SCATTER)),

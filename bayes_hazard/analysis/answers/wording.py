@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Findings, Interval
-from bayes_hazard.display import counted, listed, number_text, probability_text
+from bayes_hazard.display import listed, number_text, probability_text
 from bayes_hazard.model.dates import SCATTER, has_dates, year_in
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.groups import FRAILTY
@@ -41,8 +41,8 @@ def _doubts(answer: Answer) -> list[str]:
 def _headline(found: Findings) -> str:
     if found.finding == "too few failures":
         return (
-            f"With {counted(found.posterior.model.data.n_failures, 'failure')}, there are too few to say whether the "
-            "equipment is ageing."
+            f"There are too few failures ({found.posterior.model.data.n_failures}) to say whether the equipment "
+            "is ageing."
         )
     if found.ageing is None:
         return "The records have no ages, so they cannot show ageing."
@@ -90,19 +90,21 @@ def _comparisons(answer: Answer) -> list[str]:
     found, data = answer._findings, answer.data
     if found.finding == "too few failures" or not found.slopes:
         return []
-    if found.trend is None:
-        if found.finding == "not shown":
-            return []
-        cause = "Age and date cannot be told apart here" if has_dates(data) else "The records have no dates"
-        return [f"{cause}, so a change over time, such as in upkeep or reporting, would look the same."]
-    per = "year" if year_in(data.time_unit) else "unit of time"
+    cause = "Age and date cannot be told apart here" if has_dates(data) else "The records have no dates"
+    caution = f"{cause}, so a change over time, such as in upkeep or reporting, would look the same."
+    cautions = [caution] if found.trend is None and found.finding != "not shown" else []
+    if len(found.slopes) < 2:
+        return cautions
+    per = "year" if year_in(data.time_unit) else "unit"
     same_date, own_past = (np.median(found.slopes[name]) for name in ("same_date", "own_past"))
     both = (
-        f"At one date, each {per} of age changes the rate by {_percent(same_date)} on average; against a "
-        f"component's own past, by {_percent(own_past)}."
+        f"Between components{'' if found.trend is None else ' at one date'}, the rate changes by {_percent(same_date)} "
+        f"a {per} of age on average; against a component's own past, by {_percent(own_past)}."
     )
-    if not found.has_trend:
-        return [both]
+    if not found.comparisons_disagree:
+        return [both, *cautions]
+    if found.trend is None:
+        return [f"{both} They disagree: the rate changed over time, or the vintages differ."]
     trend = found.interval(found.trend)
     vintage = "older vintages are worse" if trend.estimate < 0 else "newer vintages are worse"
     size = f"{_percent(trend.estimate)} a {per} ({_percent(trend.lower)} to {_percent(trend.upper)})"

@@ -11,18 +11,24 @@ from bayes_hazard.analysis.answers.findings import Findings
 from bayes_hazard.analysis.answers.labels import explain
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.terms import choose_terms
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.ageing import oldest_well_observed
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
 from bayes_hazard.model.dates import date_range, date_text, year_in
 from bayes_hazard.model.design import Values
-from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.model.result import default_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
 from bayes_hazard.risk.counts import Forecast, forecast
 
-_SIZES: dict[str, dict[str, Any]] = {"laplace": {"draws": 1000, "chains": 2}, "nuts": {"draws": 1000, "chains": 4}}
+_SIZES: dict[str, dict[str, Any]] = {
+    "laplace": {"draws": 1000, "chains": 2},
+    "nuts": {"draws": 1000, "chains": 4, "target_accept": 0.99},
+}
+_MOST_FAILURES, _FEWEST_SAMPLED = 20_000, 200
 
 
 def answer(
@@ -46,7 +52,7 @@ def answer(
 
     Parameters
     ----------
-    ages : where to give the rate, in the data's time unit. By default five ages over those observed.
+    ages : where to give the rate, in the data's time unit. By default five ages over those well observed.
     level : that of all intervals. It has no effect on the finding.
     seed : repeats a run. Without one, a seed is chosen and recorded.
     group : a label such as `"plant"`, whose values get rates of their own from one population.
@@ -72,14 +78,15 @@ def answer(
     not_given, next_year, test = {}, None, None
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
+        whole, data = data, _within_reach(data, seed)
         options, cautions = choose_terms(data, group, covariates, offset)
         warn(cautions)
         fit = fit_bayes(data, method=method, seed=seed, progress=progress, **_SIZES[method] | options)
         posterior = estimates_of(fit)
-        hazard = fit.hazard(ages if data.has_ages or ages is not None else np.zeros(1), level, at=at)
+        hazard = fit.hazard(_usual_ages(data) if ages is None else ages, level, at=at)
         with collected_warnings():
             try:
-                next_year = _next_year(fit, level)
+                next_year = _next_year(fit, whole, level)
             except NotApplicableError as reason:
                 not_given["forecast"] = str(reason)
             try:
@@ -103,9 +110,31 @@ def answer(
     )
 
 
-def _next_year(fit: Posterior, level: float) -> Forecast:
+def _usual_ages(data: FailureData) -> Floats:
+    youngest, oldest = data.age_range
+    shrinkage = (oldest_well_observed(data) - youngest) / (oldest - youngest)
+    return youngest + (default_ages(data) - youngest) * shrinkage if data.has_ages else np.zeros(1)
+
+
+def _within_reach(data: FailureData, seed: int) -> FailureData:
+    """Every failure costs time at each of thousands of points, and beyond so many they narrow no band that matters."""
+    size = max(round(data.n_components * _MOST_FAILURES / max(len(data.failure_age), 1)), _FEWEST_SAMPLED)
+    if size >= data.n_components:
+        return data
+    chosen = np.random.default_rng(seed).permutation(data.n_components) < size
+    sample = data._with_windows(chosen[data.window_component])
+    warn(
+        f"The answer is from a random sample of {size:,} of the {data.n_components:,} components, with "
+        f"{sample.n_failures:,} failures. fit_bayes takes the same terms for all of them, in more time."
+    )
+    return sample
+
+
+def _next_year(fit: Posterior, whole: FailureData, level: float) -> Forecast:
     """Any calendar trend is carried on to the middle of that year."""
     data, year = fit.data, year_in(fit.data.time_unit)
+    if data.n_components < whole.n_components:
+        raise NotApplicableError("The answer is from a sample of the components.")
     if year is None:
         raise NotApplicableError(f"The records are in {data.time_unit}, so the length of a year is not known.")
     if data.n_failures > 2 and not data.has_counts and data.is_replacement.all():

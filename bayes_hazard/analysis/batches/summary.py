@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_hazard.analysis.comparison import Comparison
-from bayes_hazard.analysis.conclusion import Conclusion
+from bayes_hazard.analysis.cross_check import CrossCheck
 from bayes_hazard.analysis.result import Analysis
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
@@ -17,22 +17,20 @@ ENDS = ("estimate", "lower", "upper")
 
 def summarize(name: str, analysis: Analysis) -> Entry:
     with collected_warnings():
-        conclusion = Conclusion(analysis.comparisons, analysis._assumptions)
-        headline, judges = conclusion._headline(), dict(conclusion._ageing_posteriors)
-        # The conclusion passes over forms that do not fit, but in a table their figures stand beside the others.
+        judges: dict[str, Posterior] = {}
+        # One form at a time, because the cross-check passes over forms that do not fit, and the table has them all.
         for form, each in analysis.comparisons.items():
-            if form not in judges:
-                judges |= Conclusion({form: each}, analysis._assumptions)._ageing_posteriors
+            judges |= CrossCheck({form: each}, analysis._assumptions)._ageing_posteriors
     with collected_warnings() as noticed:
         forms = {form: _form(each, judges.get(form)) for form, each in analysis.comparisons.items()}
     if any("conditional_probability_of_ageing" in each for each in forms.values()):
         noticed.append(
-            "Rates differ between components, which the full likelihood can mistake for ageing. The conclusion rests "
-            "on conditional_probability_of_ageing, and the hazard describes the mix of components and no single one."
+            "Rates differ between components, which a form's full likelihood can mistake for ageing. Its "
+            "conditional_probability_of_ageing does not, and its hazard describes the mix of components."
         )
     entry = {
         **_outline(name, analysis.seed, analysis.data),
-        "conclusion": headline,
+        "conclusion": analysis.conclusion[0],
         "forms": forms,
         "failed_checks": [check for check, result in analysis.checks.items() if result.holds is False],
         "not_checked": list(analysis.not_checked),

@@ -4,6 +4,8 @@ The innermost groups are integrated out by quadrature. A normal approximation of
 corrected by importance sampling, and the groups' own values are drawn last.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -27,9 +29,16 @@ def sample(model: Model, priors: ModelPriors, size: int, seed: int) -> tuple[Dra
     return posterior.draws(points, seed, rng), diagnostics
 
 
-@np.errstate(all="ignore")
-def rough_sample(model: Model, priors: ModelPriors, size: int, seed: int) -> Draws:
-    """With one round of importance sampling and no diagnostic, which is enough for the spread of a count."""
-    posterior, rng = LogPosterior(model, priors), np.random.default_rng([seed, 2])
-    with threadpool_limits(1, "blas"):
-        return posterior.draws(rough_resample(posterior, approximate(posterior, refine=False), size, rng), seed, rng)
+def rough_samples(models: Iterable[Model], priors: ModelPriors, size: int, seed: int) -> Iterator[Draws]:
+    """For models that differ only a little in their records. Each starts from the peak of the one before.
+
+    There is one round of importance sampling and no diagnostic, which is enough for the spread of a count.
+    """
+    rng, near = np.random.default_rng([seed, 3]), None
+    for number, model in enumerate(models):
+        posterior = LogPosterior(model, priors)
+        with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+            approximation = approximate(posterior, near, refine=False)
+            points, near = rough_resample(posterior, approximation, size, rng), approximation.at_likely_scales()
+            draws = posterior.draws(points, seed + number + 1, rng)
+        yield draws

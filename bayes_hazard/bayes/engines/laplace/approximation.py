@@ -131,7 +131,7 @@ class Approximation:
 
     def at_likely_scales(self) -> Quadratic:
         """Where the peak should be if the scales were a little above their medians."""
-        scales = np.array([[warp(np.array([0.5]))[0][0] for warp in self.warps.values()]])
+        scales = np.array([[self.warps[i](np.array([0.5]))[0][0] for i in range(len(self.posterior.blocks))]])
         points, root, half, _ = self._given_scales(scales)
         points[:, self.quadratic.free] = _solve_upper(root, half)
         return Quadratic(points[0], self.quadratic.free, root[0] @ root[0].T)
@@ -146,7 +146,7 @@ def _solve_upper(root: Floats, values: Floats) -> Floats:
     return found
 
 
-def approximate(posterior: LogPosterior, refine: bool = True) -> Approximation:
+def approximate(posterior: LogPosterior, near: Quadratic | None = None, refine: bool = True) -> Approximation:
     scales, point = [block.scale for block in posterior.blocks], posterior.start
     free = np.r_[np.setdiff1d(np.arange(posterior.size), [*scales, *posterior.skewed]), posterior.skewed].astype(
         np.intp
@@ -162,7 +162,9 @@ def approximate(posterior: LogPosterior, refine: bool = True) -> Approximation:
         return Approximation(posterior, replace(quadratic, precision=precision), {}).with_scale_warps()
 
     reached("finding the peak")
-    approximation = about_peak(Climb(posterior, point, free))
+    approximation = about_peak(
+        Climb(posterior, point, free) if near is None else Climb(posterior, near.point, free, near.precision)
+    )
     if scales and refine:
         moved = approximation.at_likely_scales()
         # The quadratic holds for other scales only as far as the fit stays the same.

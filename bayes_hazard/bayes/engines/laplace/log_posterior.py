@@ -81,7 +81,7 @@ class LogPosterior:
         if self._own_shapes and can_be_tabulated(model):
             self._table = TabulatedTerms(model, lambda z: self._terms_at([z], None))
             self._cells = 10 * len(model.group_failures)
-        self._cells = min(self._cells * (_NODES if self._own_shapes else 1), max(_FAIR_CELLS, self._cells // 8))
+        self._cells = min(self._cells * (_NODES if self._own_shapes else 1), max(_FAIR_CELLS, self._cells // 3))
 
     @cached_property
     def blocks(self) -> list[Block]:

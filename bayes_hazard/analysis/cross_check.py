@@ -1,4 +1,4 @@
-"""The findings of an analysis, in sentences that an analyst could sign."""
+"""What the report's own forms and checks find, in sentences. They stand behind the answer, as its cross-check."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,13 +15,11 @@ from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.result import estimates_of, model_of
 
-# The probability that every form must give for "evidence", and for "strong evidence".
-_EVIDENCE, _STRONG_EVIDENCE = 0.95, 0.99
 _ENDS = ["estimate", "lower", "upper"]
 _ASSUMPTIONS = {"common_beta": "a common β", "common_rate": "a common λ₀", "clustering": "no clustering after repairs"}
 
 
-class Conclusion:
+class CrossCheck:
     def __init__(self, comparisons: Mapping[str, Comparison], assumptions: Assumptions) -> None:
         self.all, self.assumptions = comparisons, assumptions
         self.fitting = {name: each for name, each in comparisons.items() if not assumptions.rejects_form(name)}
@@ -32,7 +30,7 @@ class Conclusion:
 
     def sentences(self) -> list[str]:
         findings = [*self._ageing(), self._hazard(), *self._effects()]
-        return [self._headline(), *self._sampling(), *findings, *self._checks(), *self._approximation()]
+        return [*self._sampling(), *self._no_form_fits(), *findings, *self._checks(), *self._approximation()]
 
     @cached_property
     def _ageing_posteriors(self) -> dict[str, Posterior]:
@@ -48,28 +46,8 @@ class Conclusion:
         with collected_warnings():
             return {name: judge(each.posterior) for name, each in self.quoted.items() if each.mle.form.axes}
 
-    def _headline(self) -> str:
-        answer, failed = self._answer(), sum(map(self.assumptions.fails, [*_ASSUMPTIONS, "counts"]))
-        if not self.fitting:
-            return f"No form tried fits the records. Taken as they are: {answer[0].lower()}{answer[1:]}."
-        if failed:
-            return f"{answer}. {'One assumption fails' if failed == 1 else 'Several assumptions fail'}."
-        return f"{answer}."
-
-    def _answer(self) -> str:
-        probabilities = [each.probability_of_ageing for each in self._ageing_posteriors.values()]
-        if not probabilities:
-            return "A constant hazard was assumed, so ageing was not assessed"
-        if min(estimates_of(each).marginal.informative_failures for each in self._ageing_posteriors.values()) < 3:
-            return "There are too few failures to say whether the equipment is ageing"
-        for weakest, finding in ((min(probabilities), "is ageing"), (1 - max(probabilities), "improves with age")):
-            if weakest >= _EVIDENCE:
-                return f"There is {'strong ' * (weakest >= _STRONG_EVIDENCE)}evidence that the equipment {finding}"
-        if max(probabilities) >= _EVIDENCE:
-            return "The evidence of ageing depends on the form assumed for the hazard"
-        if min(probabilities) <= 1 - _EVIDENCE:
-            return "The evidence that the equipment improves with age depends on the form assumed for the hazard"
-        return "The records do not show that the equipment is ageing, which is no proof that it is not"
+    def _no_form_fits(self) -> list[str]:
+        return [] if self.fitting else ["No form tried fits the records, so use none of their bands."]
 
     def _sampling(self) -> list[str]:
         names = [name for name, each in self.all.items() if estimates_of(each.posterior).sampler_problems]
@@ -113,10 +91,21 @@ class Conclusion:
         made = {words: checks[name] for name, words in names.items() if name in checks}
         held = [words for words, check in made.items() if check.holds]
         sentences = [f"The records are consistent with {listed(held)}."] if held else []
-        sentences += [f"{check.conclusion} {check.advice}" for check in made.values() if not check.holds]
+        rejected = [form_title(name) for name in self.all if name not in self.fitting]
+        if rejected and self.fitting:
+            sentences.append(f"The records contradict the {listed(rejected)} form{'s' * (len(rejected) > 1)}.")
+        of_process = [check for name, check in checks.items() if name in (*_ASSUMPTIONS, "counts")]
+        sentences += [f"{check.conclusion} {check.advice}" for check in of_process if not check.holds]
         if untested := [words for words in names.values() if words not in made]:
             sentences.append(f"These records cannot test {listed(untested)}.")
-        of_posterior = [check for name, check in checks.items() if name.startswith(("predictive", "prior"))]
+        # A predictive check that only repeats the finding of a test gets no sentence of its own.
+        said = {"predictive: counts": "common_rate", "predictive: gaps": "clustering"}
+        of_posterior = [
+            check
+            for name, check in checks.items()
+            if name.startswith("prior")
+            or (name.startswith("predictive") and self.fitting and not self.assumptions.fails(said.get(name, "")))
+        ]
         return sentences + [f"{check.conclusion} {check.advice}" for check in of_posterior if not check.holds]
 
     def _effects(self) -> list[str]:
@@ -132,6 +121,8 @@ class Conclusion:
         ]
 
     def _approximation(self) -> list[str]:
+        if not self.fitting:
+            return []
         good = [form_title(name) for name, each in self.quoted.items() if each.verdict.adequate]
         adequate = f"The normal approximation is adequate for the {listed(good)} form{'s' * (len(good) > 1)}."
         # Rates that differ mislead the posterior as much as the normal approximation.

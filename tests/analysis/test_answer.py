@@ -1,0 +1,213 @@
+"""`answer`, on fleets with a known truth. `make calibrate` has the rates at which it is right."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_hazard as bh
+from bayes_hazard.analysis.answers import workflow
+from bayes_hazard.cli import main
+from bayes_hazard.report.observed import observed_rates
+from tests.support import VALVES_FILE, close, fleet, pipes, single
+from validation.calibration.fleets import KINDS, make_fleet
+
+AGES = [2, 12, 24]
+
+
+@cache
+def answered(kind, backtest=False):
+    made = make_fleet(KINDS[kind], 600, seed=4)
+    return made, bh.answer(made.data, AGES, 0.99, seed=1, backtest=backtest)
+
+
+def text(answer):
+    return " ".join(answer.conclusion)
+
+
+@pytest.mark.parametrize(
+    ("kind", "finding", "shown"),
+    [
+        ("constant rate", "not shown", set()),
+        ("ageing by 6% a year", "ageing", set()),
+        ("more is reported each year", "not shown", {"calendar"}),
+        ("ageing, while upkeep improves", "ageing", {"calendar"}),
+        ("bathtub", "ageing", set()),
+        ("flat, then wear-out", "ageing", set()),
+        ("unlike components", "not shown", {"component_spread"}),
+        ("repeat repairs", "not shown", {"repeats"}),
+        ("bad years", "not shown", {"scatter"}),
+    ],
+)
+def test_it_finds_the_truth_and_names_only_its_cause(kind, finding, shown):
+    made, answer = answered(kind)
+    document = answer.to_dict()
+    assert answer.finding == document["finding"] == finding
+    assert {name for name in ("calendar", "component_spread", "scatter", "repeats") if document[name]["shown"]} == shown
+    assert ((answer.hazard["lower"] < made.rate(AGES)) & (made.rate(AGES) < answer.hazard["upper"])).all()
+    assert len(text(answer).split()) <= 150
+
+
+def test_it_says_from_what_age_the_rate_rises_and_by_what_factor():
+    made, answer = answered("flat, then wear-out")
+    change = answer.to_dict()["change"]
+    assert 10 < change["from_age"] < 18
+    assert change["lower"] < made.rate(change["to_age"]) / made.rate(change["from_age"]) < change["upper"]
+    assert f"rises from age {change['from_age']:.0f}" in text(answer)
+
+
+def test_it_gives_both_comparisons_and_says_that_they_disagree():
+    document = answered("ageing, while upkeep improves")[1].to_dict()
+    for found, truth in zip((*document["comparisons"].values(),), np.exp([0.06, -0.06]), strict=False):
+        assert found["lower"] < truth < found["upper"]
+    assert document["calendar"]["lower"] < np.exp(-0.12) < document["calendar"]["upper"]
+    assert re.search("They disagree.*older vintages are worse", " ".join(document["conclusion"]))
+    assert document["as_of"] == "2019-12-31"
+
+
+def test_a_falling_rate_is_improving():
+    answer = bh.answer(bh.simulate([(0, 10)] * 30, "exponential", lambda0=2, beta=-0.2, seed=1), seed=1)
+    assert answer.finding == "improving"
+    assert "falls from age 0 to 10" in text(answer)
+
+
+def test_one_batch_with_a_rising_rate_is_ageing_with_a_caution():
+    data = bh.simulate([(0, 10)] * 30, "exponential", lambda0=0.5, beta=0.2, seed=1, time_unit="years")
+    answer = bh.answer(replace(data, installed=np.linspace(0, 0.5, 30)), seed=1, backtest=False)
+    assert (answer.finding, answer.to_dict()["calendar"]) == ("ageing", None)
+    assert "Age and date cannot be told apart" in text(answer)
+
+
+def test_the_forecast_is_the_true_number_for_next_year():
+    made, answer = answered("ageing, while upkeep improves")
+    expected = made.rate(made.data.window_end + 0.5).sum() * np.exp(-0.06)
+    forecast = answer.to_dict()["forecast"]
+    assert forecast["period"] == 1
+    assert (
+        forecast["lower"] <= stats.poisson.ppf(0.02, expected) < stats.poisson.ppf(0.98, expected) <= forecast["upper"]
+    )
+    assert forecast["estimate"] == close(expected, 0.25)
+
+
+def test_a_backtest_is_the_forecast_from_the_earlier_records():
+    made, answer = answered("ageing by 6% a year", backtest=True)
+    data, last = made.data, answer.backtest.iloc[-1]
+    dates = data.installed[data.failure_component] + data.failure_age
+    assert (last["start"], last["end"], last["failures"]) == ("2019-01-01", "2019-12-31", (dates > 48.999).sum())
+    assert last["estimate"] == close(made.rate(np.maximum(data.window_end - 0.5, 0)).sum(), 0.15)
+    assert answer.to_dict()["backtest"]["holds"]
+    assert "backtest" not in text(answer)
+
+
+def test_a_failed_backtest_is_said_first_and_the_failures_held_out_do_not_reach_it():
+    made, sound = answered("ageing by 6% a year", backtest=True)
+    data = made.data
+    kept = data.installed[data.failure_component] + data.failure_age < 49
+    answer = bh.answer(data._with_failures(data.failure_window[kept], data.failure_age[kept]), AGES, 0.99, seed=1)
+    assert answer.conclusion[0].startswith("This model fails its own backtest")
+    assert answer.backtest["estimate"].to_numpy() == close(sound.backtest["estimate"].to_numpy(), 0.05)
+
+
+def test_following_the_advice_on_labels_gives_the_true_effects(tmp_path, capsys):
+    rng, size = np.random.default_rng(1), 200
+    labels = {"pipe kind": rng.choice(["iron", "steel"], size), "length": rng.lognormal(0, 1, size).round(3)}
+    labels |= {"zone": rng.choice(list("abc"), size), "serial": rng.permutation(size) + 1000}
+    rate = 0.3 * labels["length"] / np.where(labels["pipe kind"] == "steel", 3, 1)
+    data = bh.simulate([(0, 10)] * size, "constant", lambda0=rate, seed=1)
+    data = replace(data, labels={name: values.astype(str).astype(object) for name, values in labels.items()})
+    data.to_frame().to_csv(path := tmp_path / "pipes.csv", index=False)
+    command = ["answer", str(path), "--seed", "1", "--json"]
+    assert main(command) == 0
+    first = json.loads(capsys.readouterr().out)
+    assert set(first["labels"]["labels"]) == {"length", "pipe kind"}
+    flags = shlex.split(first["conclusion"][-1].partition("run again with ")[2])
+    assert main([*command, *flags, "--at", "pipe kind=steel", "--at", "length=2"]) == 0
+    second = json.loads(capsys.readouterr().out)
+    assert second["hazard"][2]["estimate"] == close(0.2, 0.15)
+    assert (second["labels"], second["component_spread"]["shown"]) == (None, False)
+
+
+def test_its_fit_gives_the_same_band_to_an_export(tmp_path):
+    answer = answered("unlike components")[1]
+    answer.fit.save(tmp_path / "signed.nc")
+    exported = bh.risk.export(bh.load(tmp_path / "signed.nc"), AGES, 0.99).table
+    assert exported[answer.hazard.columns].to_numpy() == close(answer.hazard.to_numpy(), 0.01)
+
+
+COUNTS = pd.DataFrame({"start": range(8), "end": range(1, 9), "failures": [2, 5, 3, 9, 12, 11, 25, 31]})
+LIVES = pd.DataFrame({"time": np.random.default_rng(1).weibull(3, 60), "status": 1})
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "finding"),
+    [
+        (single([]), {}, "too few failures"),
+        (single([8, 9]), {}, "too few failures"),
+        (fleet({name: ([(0, 10)], [], False) for name in "abc"}), {}, "too few failures"),
+        (single(list(10 * np.linspace(0.02, 0.99, 40) ** 0.3)), {}, "ageing"),
+        (bh.read(COUNTS), {}, "ageing"),
+        (bh.read(pd.DataFrame({"plant": list("abc"), "failures": [3, 9, 4], "exposure": 5})), {}, "not shown"),
+        (bh.read(pd.DataFrame({"start": [0], "end": [5], "failures": [30]})), {}, "not shown"),
+        (bh.lifetimes.read(LIVES), {}, "ageing"),
+        (pipes(), {"group": "plant", "covariates": "material", "offset": "length"}, "ageing"),
+        (pipes(), {"group": ["plant", "component"]}, "ageing"),
+    ],
+)
+def test_every_kind_of_record_gets_an_answer(data, options, finding):
+    answer = bh.answer(data, seed=1, **options)
+    document = json.loads(json.dumps(answer.to_dict(), allow_nan=False))
+    assert document["finding"] == finding
+    assert (document["as_of"], document["calendar"], document["forecast"]) == (None, None, None)
+    assert "No forecast." in repr(answer)
+
+
+def test_a_very_large_fleet_is_sampled_aloud(monkeypatch):
+    monkeypatch.setattr(workflow, "_MOST_FAILURES", 500)
+    data = bh.simulate([(0, 10)] * 1000, "constant", lambda0=0.2, seed=1, time_unit="years")
+    with pytest.warns(bh.HazardWarning, match="random sample of 2.. of the 1,000 components"):
+        analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)
+    assert analysis.answer.forecast is None
+    assert analysis.to_dict()["forecast"]["failures"]["mean"] == close(200, 0.15)
+
+
+def test_the_observed_rates_are_failures_over_exposure_at_the_same_covariates():
+    data = fleet({"a": ([(0, 9)], [1, 4, 5, 8], False), "b": ([(3, 6)], [4.5], False)})
+    table = observed_rates(bh.fit_mle(data, "constant"), 0.9, None, None)
+    assert table[["exposure", "estimate"]].to_numpy() == close(np.array([[3, 1 / 3], [6, 0.5], [3, 1 / 3]]))
+    assert table["upper"][0] == close(stats.chi2.ppf(0.95, 4) / 6)
+    fit, at = (
+        bh.fit_mle(pipes(), "constant", covariates="material", offset="length"),
+        {"material": "steel", "length": 2},
+    )
+    table = observed_rates(fit, 0.9, None, at)
+    assert table["failures"].sum() / (table["failures"] / table["estimate"]).sum() == close(
+        fit.hazard(1, at=at)["estimate"][0]
+    )
+    assert "Observed" in " ".join(fit.plot(at=at, observed=True).get_legend_handles_labels()[1])
+
+
+def test_the_command_needs_no_compiler_and_the_valves_are_ageing():
+    script = f"""
+import sys
+from bayes_hazard.cli import main
+assert main(["answer", {str(VALVES_FILE)!r}, "--seed", "1"]) == 0
+assert not {{"pymc", "pytensor", "numba", "arviz", "matplotlib"}} & set(sys.modules)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.startswith("The equipment is ageing")
+
+
+@pytest.mark.pymc
+@pytest.mark.slow
+def test_nuts_confirms_it():
+    nuts, laplace = (bh.answer(bh.read(COUNTS), seed=1, method=each, progress=False) for each in ("nuts", "laplace"))
+    assert (nuts.fit.method, nuts.finding) == ("nuts", "ageing")
+    assert nuts.hazard.to_numpy() == close(laplace.hazard.to_numpy(), 0.1)

@@ -1,0 +1,48 @@
+"""`answer` on two real, uncleaned sets of records, against what happened."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+import bayes_hazard as bh
+from validation.figures import Result, claim
+
+_BREAKS = dict(zip(range(2011, 2023), (98, 45, 87, 114, 101, 58, 70, 81, 81, 65, 76, 98), strict=True))
+
+
+def kitchener(folder: Path, last_year: int = 2022) -> bh.FailureData:
+    with tempfile.TemporaryDirectory() as scratch:
+        return bh.read(
+            folder / "kitchener_breaks.csv",
+            folder / "kitchener_register.csv",
+            observed_from="1997-01-01",
+            observed_to=f"{last_year}-12-31",
+            time_unit="years",
+            set_aside=Path(scratch, "bad.csv"),
+        )
+
+
+def kitchener_forecasts(folder: Path) -> Iterator[Result]:
+    answers = {year: bh.answer(kitchener(folder, year - 1), seed=1, backtest=False, progress=False) for year in _BREAKS}
+    table = pd.concat({year: each.forecast.table for year, each in answers.items() if each.forecast}).droplevel(1)
+    held = pd.Series(_BREAKS).between(table["lower"], table["upper"]).sum()
+    yield claim("One-year forecasts, 2011 to 2022, that hold the real count", "9 or more", f"{held} of 12", held >= 9)
+    widest = (table["upper"] / table["lower"]).max()
+    yield claim("The widest one's upper limit over its lower", "under 3", f"{widest:.1f}", widest < 3)
+    ageing = sum(each.finding == "ageing" for each in answers.values())
+    yield claim("Years in which the finding is ageing", "12", str(ageing), ageing == 12)
+
+
+def excavators(folder: Path) -> Iterator[Result]:
+    orders = pd.read_csv(folder / "excavator_work_orders.csv", on_bad_lines="skip", dtype=str)
+    orders = orders[orders["PMType"] == "PM01"].sort_values("BscStartDate", kind="stable")
+    whole, trimmed = (bh.answer(bh.read(each), seed=1, progress=False) for each in (orders, orders.iloc[2:-2]))
+    differ = all(any(line.startswith("Components differ") for line in each.conclusion) for each in (whole, trimmed))
+    yield claim("The machines differ", "said", "said" if differ else "not said", differ)
+    yield claim(
+        "The finding, without four orders at the ends", "the same", trimmed.finding, trimmed.finding == whole.finding
+    )
