@@ -13,7 +13,7 @@ from bayes_hazard.model.design import linear_effects
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.segments import Segments
 
-_GRID = 85
+_GRID = 97
 
 
 def fast_likelihood(model: Model, stratum: Ints | None = None) -> Likelihood:
@@ -98,5 +98,5 @@ def _grid(ages: Floats) -> Floats:
     """It is finer where the pieces' ends are many, and towards the youngest age, where a hazard can be steepest."""
     if len(ages) <= _GRID:
         return ages
-    shares = ((ages - ages[0]) / np.ptp(ages) + np.linspace(0, 1, len(ages)) / 2) / 1.5
+    shares = ((ages - ages[0]) / np.ptp(ages) + np.linspace(0, 1, len(ages)) / 4) / 1.25
     return np.unique(np.interp(np.r_[np.linspace(0, 1, _GRID), 0.5 ** np.arange(7, 14)], shares, ages))

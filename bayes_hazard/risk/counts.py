@@ -175,4 +175,6 @@ def _scatter_factors(fit: Fit, period: float) -> Floats:
     length = model.dates.terms.period or float(np.median(model.data.window_end - model.data.window_start))
     shares = np.diff(np.minimum(np.arange(math.ceil(min(period / length, 1000) - 0.01) + 1), period / length))
     shares = shares if len(shares) else np.ones(1)
-    return np.asarray(np.exp(sd * np.random.default_rng(0).normal(size=(len(sd), len(shares)))) @ shares / shares.sum())
+    # Evenly spread scores, in a fixed shuffle, have less Monte Carlo error than random ones.
+    scores = np.tile(special.ndtri((np.arange(len(sd)) + 0.5) / len(sd))[:, None], len(shares))
+    return np.asarray(np.exp(sd * np.random.default_rng(0).permuted(scores, axis=0)) @ shares / shares.sum())

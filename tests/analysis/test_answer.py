@@ -142,6 +142,15 @@ def test_its_fit_gives_the_same_band_to_an_export(tmp_path):
     assert exported[answer.hazard.columns].to_numpy() == close(answer.hazard.to_numpy(), 0.01)
 
 
+def test_its_flags_give_the_other_commands_the_same_model(capsys):
+    shared = [str(VALVES_FILE), "--seed", "1", "--json", "--ages", "1e5"]
+    assert main(["answer", *shared, "--no-backtest"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert main(["fit", *shared, *shlex.split(answer["model"]["flags"])]) == 0
+    (found,) = json.loads(capsys.readouterr().out)["hazard"]
+    assert {name: found[name] for name in answer["hazard"][0]} == close(answer["hazard"][0], 0.05)
+
+
 COUNTS = pd.DataFrame({"start": range(8), "end": range(1, 9), "failures": [2, 5, 3, 9, 12, 11, 25, 31]})
 LIVES = pd.DataFrame({"time": np.random.default_rng(1).weibull(3, 60), "status": 1})
 

@@ -9,12 +9,15 @@ from pathlib import Path
 
 import bayes_hazard as bh
 from validation import page
-from validation.speed import peers, processes, sampling
+from validation.speed import commands, peers, processes, sampling
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "speed.md"
 JOBS = {
     job.__name__: job
     for job in (
+        commands.first_runs,
+        commands.pooled,
+        commands.kitchener,
         peers.exact,
         sampling.hierarchy,
         sampling.refit,

@@ -1,6 +1,7 @@
 """The models as an analyst would write them in PyMC, with a term for each failure and the package's default priors.
 
-As a script, it reads the valves' arrays from the file named and fits three forms. It does not import the package.
+As a script, it reads arrays from the file named, and fits the pooled model if they have plants, or else three forms.
+It does not import the package.
 """
 
 from __future__ import annotations
@@ -52,5 +53,9 @@ def hierarchical(start: Any, end: Any, plant: Any, ages: Any, failed_plant: Any,
 
 
 if __name__ == "__main__":
-    for name in ("exponential", "linear", "weibull"):
-        pm.sample(model=single(name, **np.load(sys.argv[1])), random_seed=1, progressbar=False)
+    arrays, settings = np.load(sys.argv[1]), dict[str, Any](random_seed=1, progressbar=False)
+    if "plant" in arrays:
+        pm.sample(2000, chains=4, target_accept=0.95, nuts_sampler="nutpie", model=hierarchical(**arrays), **settings)
+    else:
+        for name in ("exponential", "linear", "weibull"):
+            pm.sample(model=single(name, **arrays), **settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,7 +102,12 @@ class Answer(Displayed):
                 "level": self.level,
                 "time_unit": self.data.time_unit,
                 "at": self.at,
-                "model": {"form": self.fit.form.name, "group": self.fit.group, **model_of(self.fit).terms},
+                "model": {
+                    "form": self.fit.form.name,
+                    "group": self.fit.group,
+                    **model_of(self.fit).terms,
+                    "flags": self._flags,
+                },
                 "method": self.fit.method,
                 "seed": self.fit.seed,
                 "readings": [reading.to_dict() for reading in self.data.readings],
@@ -136,6 +142,15 @@ class Answer(Displayed):
         terms = terms_text(model_of(self.fit))
         model = f"the {self.fit.form.title}{f' with {terms}' if terms else ''}"
         return f"The model is {model}, under the shrinking priors; method {self.fit.method}, seed {self.fit.seed}."
+
+    @property
+    def _flags(self) -> str:
+        """Those that give `fit`, `forecast` and `export` the same model."""
+        model = model_of(self.fit)
+        given = [("form", model.form.name), *model.terms.items(), ("priors", "shrinking"), ("method", self.fit.method)]
+        given += [("group", level.label) for level in model.grouping.named_levels]
+        given += [("covariates", model.design.formula), ("offset", model.design.offset)]
+        return shlex.join(word for name, value in given if value for word in (f"--{name}", value) if word is not True)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         table = self.hazard if self.data.has_ages else self.hazard.drop(columns="age")

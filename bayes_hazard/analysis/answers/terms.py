@@ -75,8 +75,8 @@ def _can_show_scatter(data: FailureData, design: Design) -> bool:
 
 def _can_show_repeats(data: FailureData) -> bool:
     try:
-        check_repeats_can_be_seen(data)
+        check_repeats_can_be_seen(data._with_single_failures("A model of repeats"))
     except NotApplicableError:
         return False
     # In a row that stands for several units, the next failure need not be of the same one.
-    return data.failure_count is None and bool((data.window_weight == 1).all())
+    return bool((data.window_weight == 1).all())
