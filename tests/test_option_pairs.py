@@ -9,7 +9,7 @@ import json
 import random
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -37,7 +37,7 @@ REASONS = "|".join(
         "improper",
         "needs dates|needs exact failure times|has no maximum-likelihood fit|with a frailty|acts on the rate",
         "Scatter between counts needs|the laplace method needs the groups' rates to be pooled",
-        "no normal approximation|The MLE of β is not estimable",
+        "no normal approximation|The MLE of β is (not estimable|infinite|on a bound)",
         "A joint region needs|Comparing β needs a form with one parameter",
         r"Leaving out components needs \d+ that bear",
     ]
@@ -262,6 +262,15 @@ def uses(fit, arguments, path):
     yield from (lambda: bh.checks.common_beta(fit, bootstrap=99, seed=1), lambda: bh.checks.common_rate(fit, seed=1))
     if fit.method != "mle":
         yield lambda: bh.checks.predictive(fit, seed=1)
+    if fit.data.has_ages:
+        yield lambda: fit.plot(observed=True, **own)
+    if arguments.get("calendar") or arguments.get("scatter"):
+        checks = bh.checks
+        yield from (partial(check, fit) for check in (checks.clustering, checks.trend, checks.form_of_hazard))
+        yield from (partial(check, fit) for check in (checks.calendar_time, checks.form_by_subsets))
+    if fit.method == "laplace":
+        yield from (partial(bh.checks.predictive, fit, "mean_cumulative", seed=1), lambda: fit.idata)
+        yield from (fit.plot_forest, lambda: fit.plot_groups(**where)) if arguments["group"] else ()
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,8 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of, terms_text
+from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
+from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import Likelihood
 from bayes_hazard.plain import plain_values
 

@@ -24,8 +24,9 @@ from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import group_title, separate_rates
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import chosen_ages, estimates_of, terms_text
+from bayes_hazard.model.result import chosen_ages, estimates_of
 from bayes_hazard.model.simulation import draw_failures
+from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import check_count, check_level, check_number, resolve_seed
 from bayes_hazard.plain import plain_values
 

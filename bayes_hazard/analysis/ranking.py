@@ -21,7 +21,8 @@ from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.likelihood import informative_components
-from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of, terms_text
+from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of
+from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 

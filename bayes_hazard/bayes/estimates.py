@@ -27,7 +27,7 @@ from bayes_hazard.model.groups import NEW_GROUP, Group, Path
 from bayes_hazard.model.likelihood import WindowHazards
 from bayes_hazard.model.region import Region
 from bayes_hazard.model.repeats import Repeats
-from bayes_hazard.model.result import terms_notes
+from bayes_hazard.model.wording import terms_notes
 from bayes_hazard.options import median_and_tails
 
 

@@ -38,8 +38,8 @@ def common_beta(
         raise NotApplicableError(
             f"Comparing β needs a form with one parameter; {fit.form.name} has {len(fit.form.axes)}."
         )
-    word, names, window_group = common.grouping(fit.data, by)
-    scan = GroupScan(conditional, fit.data._component_groups(word, window_group))
+    word, names, window_group = common.grouping(conditional.data, by)
+    scan = GroupScan(conditional, conditional.data._component_groups(word, window_group))
     own, rest, overall = scan.estimates(of_rest=False), scan.estimates(of_rest=True), maximise(conditional)
     p_values, methods = _against_the_rest(scan, own, rest, overall.near)
     lower, upper = scan.limit(own, level, -1), scan.limit(own, level, 1)

@@ -64,8 +64,8 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
     """
     conditional, cautions = timed_failures(fit, "The test of the form by subsets")
     at, assumed = common.assumed_beta(conditional, beta)
-    word, names, window_group = common.grouping(fit.data, by)
-    group = fit.data._component_groups(word, window_group)
+    word, names, window_group = common.grouping(conditional.data, by)
+    group = conditional.data._component_groups(word, window_group)
     shares = failure_shares(conditional, at)
     log_weight = window_log_weights(conditional, at)
 

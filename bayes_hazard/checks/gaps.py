@@ -13,8 +13,9 @@ from bayes_hazard.model.shape_likelihood import failure_shares
 
 SHORT = 0.05
 _ADVICE = (
-    "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure and "
-    "fit again. Until then, the bands are somewhat too narrow and the evidence of a trend is overstated."
+    "Read the records of those failures. If a repair had not cured the fault, count the repeats as one failure, or "
+    "fit with repeats=True (--repeats). "
+    "Until then, the bands are somewhat too narrow and the evidence of a trend is overstated."
 )
 
 

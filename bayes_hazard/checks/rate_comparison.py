@@ -41,7 +41,7 @@ def common_rate(
     conditional, level = common.conditional_of(fit), check_level(level)
     pooled = ShapeLikelihood.profile(fit.form, conditional.data)
     at, assumed = common.assumed_beta(pooled if common.check_bootstrap(bootstrap) else conditional, beta)
-    word, names, window_group = common.grouping(fit.data, by)
+    word, names, window_group = common.grouping(conditional.data, by)
     rates = ShapeLikelihood.profile(fit.form, conditional.data, window_group)
     counts, total, log_exposure, replaced = rates.counts, rates.n_failures, rates.log_exposure(at), all_replaced(rates)
     log_total = np.logaddexp.reduce(log_exposure)

@@ -13,6 +13,7 @@ from bayes_hazard.cli.answer import answer_text, bullet
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import printable, table_text
+from bayes_hazard.progress import is_watched
 
 _DEMO_REPORT = "valves-report.html"
 
@@ -49,7 +50,8 @@ def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
     options |= shared.bayes_options(arguments) | shared.model_options(arguments)
 
     def announce(answer: Answer) -> None:
-        print(printable(answer_text(answer)), file=sys.stderr if arguments.json else arguments.stdout, flush=True)
+        if not arguments.json or is_watched():
+            print(printable(answer_text(answer)), file=sys.stderr if arguments.json else arguments.stdout, flush=True)
         if arguments.method == "nuts":
             print(
                 "Compiling and sampling for the cross-check. The first run on a machine is the slowest.",

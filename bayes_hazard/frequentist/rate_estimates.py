@@ -26,8 +26,8 @@ from bayes_hazard.model.curves import Band, Hazard, Prediction
 from bayes_hazard.model.description import Parameters
 from bayes_hazard.model.groups import Path
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import terms_notes
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.wording import terms_notes
 
 _NORMAL_INTERVALS = ("normal", "plain", "log", "robust")
 _FEW_COMPONENTS = 20

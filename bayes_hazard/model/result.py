@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed, listed
+from bayes_hazard.display import Displayed
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
@@ -22,6 +22,7 @@ from bayes_hazard.model.design import Values
 from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import NEW_GROUP, Group, group_title
 from bayes_hazard.model.region import Region
+from bayes_hazard.model.wording import with_terms_text
 from bayes_hazard.options import Likelihood, check_ages, check_level, check_number
 
 if TYPE_CHECKING:
@@ -180,29 +181,6 @@ def title_of(fit: Fitted[Any]) -> str:
     engine = "Maximum likelihood" if fit.method == "mle" else "Posterior"
     effect = "" if model.is_one_population else f", {EFFECTS[model.effect]}"
     return f"{engine}, {model.form.title}{effect}: {model.form.formula()}; {ages}"
-
-
-def terms_text(model: Model) -> str:
-    return listed(
-        [
-            name if value is True else f"a {'calendar trend' if value == 'trend' else 'smooth calendar'}"
-            for name, value in model.terms.items()
-        ]
-    )
-
-
-def terms_notes(model: Model) -> list[str]:
-    """What the rates of a model with further terms are the rates of."""
-    notes = model.design.description()
-    if model.repeats:
-        notes += [f"Rates count the repeats. `repeat_delay` is their mean delay, in {model.data.time_unit}."]
-    if model.grouping.frailty:
-        notes += ["Rates are the mean over components. `rate_spread[component]` is their sd, as a share of that mean."]
-    return notes
-
-
-def with_terms_text(model: Model) -> str:
-    return f", with {terms_text(model)}" if model.terms else ""
 
 
 def default_ages(data: FailureData, count: int = 5) -> Floats:

@@ -100,7 +100,7 @@ def plot_fit(
     ax = style.axes_or_new(ax)
     hazard = hazard_band(fit, curve_ages(fit.data) if ages is None else np.sort(check_ages(ages)), level, group, at)
     band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
-    seen = draw_observed(ax, fit, level, group, at) if observed else None
+    seen = draw_observed(ax, estimates_of(fit), level, group, at) if observed else None
     return finish_hazard_plot(ax, title or with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band], seen)
 
 

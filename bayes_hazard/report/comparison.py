@@ -52,7 +52,7 @@ def plot_bands(comparison: Comparison, ax: Axes | None, observed: bool = False) 
     ]
     title = with_group(f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison._groups[0])
     seen = (
-        draw_observed(ax, comparison.posterior, comparison.level, comparison._groups[0], comparison.at)
+        draw_observed(ax, estimates_of(comparison.posterior), comparison.level, comparison._groups[0], comparison.at)
         if observed
         else None
     )

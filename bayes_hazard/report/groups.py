@@ -32,7 +32,7 @@ _PANELS, _COLUMNS = 16, 4
 
 def plot_forest(posterior: Posterior, age: float | None, level: float, at: Values, ax: Axes | None) -> Axes:
     """The unpooled estimates use each group's own count, with the χ² interval, and the hazard's shape as fitted."""
-    model, table, data = model_of(posterior), posterior.by_group(age, level, at=at), posterior.data
+    model, table, data = model_of(posterior), posterior.by_group(age, level, at=at), model_of(posterior).data
     top, has_typical = model.grouping.levels[0], model.grouping.has_typical_group
     beta, coefficients, _ = estimates_of(posterior).point(() if has_typical else (0,))
     beta = beta if has_typical else table[model.form.parameter_names].median().to_numpy(dtype=float)
@@ -88,7 +88,7 @@ def busiest_groups(fit: Fitted) -> tuple[list[Group], str]:
     grouping = model_of(fit).grouping
     if not grouping.levels:
         raise InputError("plot_groups needs a fit that was made with group=.")
-    failures = np.bincount(grouping.levels[0].window_group, fit.data.window_failures)
+    failures = np.bincount(grouping.levels[0].window_group, model_of(fit).data.window_failures)
     note = f"The {_PANELS} of {len(failures):,} groups with the most failures" if len(failures) > _PANELS else ""
     return [grouping.groups[index] for index in np.sort(np.argsort(-failures, kind="stable")[:_PANELS])], note
 

@@ -8,20 +8,19 @@ from scipy import special
 from bayes_hazard.bayes.ageing import exposure_by_age
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.model.design import Values
+from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import Group
-from bayes_hazard.model.result import Fitted, estimates_of
 
 _MOST_BANDS = 14
 # The exposure's bars reach this share of the plot's height.
 _BAR_HEIGHT = 0.16
 
 
-def observed_rates(fit: Fitted, level: float, group: Group, at: Values) -> pd.DataFrame:
+def observed_rates(estimates: Estimates, level: float, group: Group, at: Values) -> pd.DataFrame:
     """Failures over exposure in each band, with χ² limits.
 
     The fitted effects of covariates and dates weigh the exposure, so that the rates are for the same `at` as the band.
     """
-    estimates = estimates_of(fit)
     model, data = estimates.model, estimates.weighted_data()
     data._refuse_inspections("A plot of observed rates")
     data._require_ages("A plot of observed rates")
@@ -54,14 +53,14 @@ def observed_rates(fit: Fitted, level: float, group: Group, at: Values) -> pd.Da
     return table[table["exposure"] > 0]
 
 
-def draw_observed(ax: Axes, fit: Fitted, level: float, group: Group, at: Values) -> pd.DataFrame:
-    table = observed_rates(fit, level, group, at)
+def draw_observed(ax: Axes, estimates: Estimates, level: float, group: Group, at: Values) -> pd.DataFrame:
+    table = observed_rates(estimates, level, group, at)
     middle, width = (table["start"] + table["end"]) / 2, table["end"] - table["start"]
     largest = table["exposure"].max()
-    label = f"Exposure (the tallest bar is {float(f'{largest:.2g}'):,.10g} {fit.data.time_unit})"
+    label = f"Exposure (the tallest bar is {float(f'{largest:.2g}'):,.10g} {estimates.model.data.time_unit})"
     height = _BAR_HEIGHT * table["exposure"] / largest
     ax.bar(middle, height, 0.94 * width, color="#D5D5D5", transform=ax.get_xaxis_transform(), zorder=0.6, label=label)
     errors = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]
-    name = "Observed, adjusted to the same conditions" if estimates_of(fit).model.design else "Observed"
+    name = "Observed, adjusted to the same conditions" if estimates.model.design else "Observed"
     ax.errorbar(middle, table["estimate"], errors, fmt="o", color="black", markersize=3.5, linewidth=0.8, label=name)
     return table

@@ -18,7 +18,8 @@ from bayes_hazard.model.design import Values, stated
 from bayes_hazard.model.groups import FRAILTY, Group, group_title
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.repeats import SHARE
-from bayes_hazard.model.result import Fitted, estimates_of, model_of, with_terms_text
+from bayes_hazard.model.result import Fitted, estimates_of, model_of
+from bayes_hazard.model.wording import with_terms_text
 
 
 @dataclass(frozen=True, eq=False)

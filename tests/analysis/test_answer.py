@@ -16,6 +16,7 @@ from scipy import stats
 import bayes_hazard as bh
 from bayes_hazard.analysis.answers import workflow
 from bayes_hazard.cli import main
+from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report.observed import observed_rates
 from tests.support import VALVES_FILE, close, fleet, pipes, single
 from validation.calibration.fleets import KINDS, make_fleet
@@ -189,14 +190,14 @@ def test_a_very_large_fleet_is_sampled_aloud(monkeypatch):
 
 def test_the_observed_rates_are_failures_over_exposure_at_the_same_covariates():
     data = fleet({"a": ([(0, 9)], [1, 4, 5, 8], False), "b": ([(3, 6)], [4.5], False)})
-    table = observed_rates(bh.fit_mle(data, "constant"), 0.9, None, None)
+    table = observed_rates(estimates_of(bh.fit_mle(data, "constant")), 0.9, None, None)
     assert table[["exposure", "estimate"]].to_numpy() == close(np.array([[3, 1 / 3], [6, 0.5], [3, 1 / 3]]))
     assert table["upper"][0] == close(stats.chi2.ppf(0.95, 4) / 6)
     fit, at = (
         bh.fit_mle(pipes(), "constant", covariates="material", offset="length"),
         {"material": "steel", "length": 2},
     )
-    table = observed_rates(fit, 0.9, None, at)
+    table = observed_rates(estimates_of(fit), 0.9, None, at)
     assert table["failures"].sum() / (table["failures"] / table["estimate"]).sum() == close(
         fit.hazard(1, at=at)["estimate"][0]
     )

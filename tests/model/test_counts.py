@@ -104,7 +104,7 @@ def test_counts_with_exposure_alone_allow_only_a_constant_hazard():
     assert (data.n_components, data.n_failures, bh.fit_mle(data, "constant").lambda0) == (2, 6, close(0.05))
     assert bh.read(data.to_frame()).fingerprint == data.fingerprint
     analysis = bh.analyze(data, method="exact")
-    assert "ageing was not assessed" in analysis.to_html()
+    assert "cannot show ageing" in analysis.to_html()
     with pytest.raises(bh.InputError, match="needs ages"):
         bh.fit_mle(data, "weibull")
 

@@ -110,6 +110,6 @@ def test_the_commands(valves, capsys, tmp_path):
 @pytest.mark.pymc
 def test_the_report_has_the_fleets_next_year(valves):
     analysis = bh.analyze(valves, "weibull", method="exact", seed=1)
-    expected = risk.forecast(analysis.comparisons["weibull"].posterior, 8766)
+    expected = risk.forecast(analysis.answer.fit, 8766, at={"date": "1988-04-01"})
     assert analysis.to_dict()["forecast"]["failures"]["mean"] == close(expected.table["mean"][0])
-    assert "Failures of 12 component(s) in the next 8766 hours" in analysis.to_html()
+    assert "Failures of 12 components in the next 8766 hours" in analysis.to_html()

@@ -20,7 +20,8 @@ from bayes_hazard.display import Displayed, listed
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.design import stated
-from bayes_hazard.model.result import model_of, terms_text
+from bayes_hazard.model.result import model_of
+from bayes_hazard.model.wording import terms_text
 from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast
 

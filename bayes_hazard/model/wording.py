@@ -1,0 +1,24 @@
+"""A model's further terms, in words."""
+
+from bayes_hazard.display import listed
+from bayes_hazard.model.description import Model
+
+_CALENDARS = {"trend": "a calendar trend", "smooth": "a smooth calendar"}
+
+
+def terms_text(model: Model) -> str:
+    return listed([_CALENDARS.get(value, name) for name, value in model.terms.items()])
+
+
+def terms_notes(model: Model) -> list[str]:
+    """What the rates of a model with further terms are the rates of."""
+    notes = model.design.description()
+    if model.repeats:
+        notes += [f"Rates count the repeats. `repeat_delay` is their mean delay, in {model.data.time_unit}."]
+    if model.grouping.frailty:
+        notes += ["Rates are the mean over components. `rate_spread[component]` is their sd, as a share of that mean."]
+    return notes
+
+
+def with_terms_text(model: Model) -> str:
+    return f", with {terms_text(model)}" if model.terms else ""
