@@ -107,5 +107,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
+def per(time_unit: str) -> str:
+    """Such as "per year" or "per 1000 hours"."""
+    return f"per {time_unit if time_unit[:1].isdigit() else time_unit.removesuffix('s')}"
+
+
 def identifier(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")

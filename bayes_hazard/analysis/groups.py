@@ -15,7 +15,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks import Check
-from bayes_hazard.display import form_title, number_text, probability_text
+from bayes_hazard.display import form_title, number_text, per, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -42,8 +42,8 @@ class GroupAnalysis:
         where = f" at age {number_text(float(self.table['age'][0]))} {unit}" if self.posterior.form.axes else ""
         low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
         text = (
-            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure rate{where} in "
-            f"1/{unit} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} for {high[label]}."
+            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure rate{where} "
+            f"{per(unit)} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} for {high[label]}."
         )
         if self.new_group is not None:
             text += f" For a new {label} it is {interval_text(self.new_group.loc[self.new_group['age'].idxmax()])}."

@@ -17,7 +17,7 @@ from bayes_hazard.forms.base import Beta, Form
 _CELLS = 60
 # The slope is taken over all the exposure, over its older two thirds, and over its oldest third.
 _YOUNGER_SHARES = (0.0, 1 / 3, 2 / 3)
-_THIN_TAIL = 0.01
+_THIN_TAIL, _CLEAR = 0.01, 0.95
 
 
 class Rise(NamedTuple):
@@ -92,4 +92,10 @@ class Ageing:
         is_low = median[first:last] <= median[first] + 0.1 * abs(median[last] - median[first])
         onset = first + int(np.flatnonzero(is_low)[-1])
         first = onset if onset - first > 0.2 * (last - first) else first
+        # The ends of the curve are its least certain parts, so they are left out if they alone put the change in doubt.
+        span = sign * values[:, first : last + 1]
+        is_clear = np.array([(span > start[:, None]).mean(axis=0) >= _CLEAR for start in span.T])
+        sizes = np.triu(median[first : last + 1] - median[first : last + 1, None]) * is_clear
+        if not is_clear[0, -1] and sizes.max() > (median[last] - median[first]) / 2:
+            first, last = (first + int(each) for each in np.unravel_index(sizes.argmax(), sizes.shape))
         return Rise(float(ages[first]), float(ages[last]), np.exp(values[:, last] - values[:, first]))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bayes_hazard.display import counted
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 # With fewer effective draws, a wide band's ends can be off by more than 5%.
@@ -39,7 +41,7 @@ class Diagnostics:
         return found
 
     def __str__(self) -> str:
-        return f"R-hat {self.max_rhat:.3f}, bulk ESS {self.min_ess_bulk:.0f}, {self.divergences} divergence(s)"
+        return f"R-hat {self.max_rhat:.3f}, bulk ESS {self.min_ess_bulk:.0f}, {counted(self.divergences, 'divergence')}"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repairable import Fit
@@ -76,7 +77,7 @@ def grouping(data: FailureData, by: Grouping) -> tuple[str, NDArray[Any], Ints]:
     if not isinstance(by, Mapping):
         return by, *data._grouping(by)
     if missing := [name for name in data.components if name not in by]:
-        raise InputError(f"by gives no subset for {len(missing)} component(s), such as {missing[0]}.")
+        raise InputError(f"by gives no subset for {counted(len(missing), 'component')}, such as {missing[0]}.")
     index, names = pd.factorize(np.array([str(by[name]) for name in data.components], dtype=object), sort=True)
     return "subset", np.asarray(names, dtype=object), index[data.window_component]
 

@@ -13,7 +13,7 @@ from bayes_hazard.checks.mixture import Mixture, Pieces, pieces_with_failures, w
 from bayes_hazard.checks.redrawing import Refitter, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import form_title
+from bayes_hazard.display import counted, form_title
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms import make_form
 from bayes_hazard.model.repairable import Fit
@@ -93,7 +93,8 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
     p_value = float(special.chdtrc(2 * combined.sum(), statistic))
     if left_out := on_edge.sum():
         cautions += (
-            f"Fisher's combination leaves out {left_out} {word}(s) whose failures all lie on an edge of observation.",
+            f"Fisher's combination leaves out {counted(left_out, word)} whose failures all lie on an edge of "
+            "observation.",
         )
     assumption, tests = f"{_assumption(fit, beta)} within each {word}", tests_table({"Fisher": (statistic, p_value)})
     details = {"form": fit.form.name, "beta": common.reported(assumed)}

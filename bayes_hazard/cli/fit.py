@@ -9,7 +9,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import table_text
+from bayes_hazard.display import per, table_text
 from bayes_hazard.forms import BUILT_IN, conventions
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.dates import CALENDARS
@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.save:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)
-    parts = [title_of(fit), f"{100 * level:g}% intervals, {document['interval']}. Rates are in 1/{fit.data.time_unit}."]
+    parts = [title_of(fit), f"{100 * level:g}% intervals, {document['interval']}. Rates are {per(fit.data.time_unit)}."]
     parts += ["", table_text(fit.summary(level, interval=arguments.interval).reset_index())]
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)

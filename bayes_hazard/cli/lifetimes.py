@@ -11,7 +11,7 @@ from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_items
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import table_text
+from bayes_hazard.display import per, table_text
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.lifetimes.families import FAMILIES, family_of
 from bayes_hazard.lifetimes.residuals import items_differ
@@ -127,7 +127,7 @@ def _fit_part(fit: LifetimeFit, arguments: argparse.Namespace) -> _Part:
     text += _section("Parameters", fit.summary(level, interval=arguments.interval))
     if model_of(fit).design.names:
         text += _section("Coefficients", fit.coefficients(level, interval=arguments.interval))
-    titles = "Survival", f"Hazard, in 1/{fit.data.time_unit}", "Age by which a share has failed"
+    titles = "Survival", f"Hazard, {per(fit.data.time_unit)}", "Age by which a share has failed"
     for group, tables in lifetime_tables(fit, arguments.ages, level, **options).items():
         for title, table in zip(titles, tables.values(), strict=True):
             text += _section(title if fit.group is None else f"{title}: {group_title(group)}", table)

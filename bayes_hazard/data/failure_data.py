@@ -229,7 +229,9 @@ class FailureData:
         missing = np.unique(self.window_component[values == ""])
         if missing.size:
             shown = ", ".join(self.components[missing[:5]])
-            raise InputError(f"The label {name!r} is missing for {missing.size} component(s), such as {shown}.")
+            raise InputError(
+                f"The label {name!r} is missing for {counted(missing.size, 'component')}, such as {shown}."
+            )
         index, names = pd.factorize(values, sort=True)
         return np.asarray(names, dtype=object), index
 

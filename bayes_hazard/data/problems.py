@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.data.origin import Reading
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, write_csv
 
@@ -155,5 +156,7 @@ def write_set_aside(path: PathLike, readings: list[Findings]) -> list[str]:
             tables.append(own.astype("str").assign(source=places.source, line=places.line[chosen], reason=text))
     write_csv(path, pd.concat(tables, ignore_index=True))
     counts = "; ".join(f"{kind[0].lower()}{kind[1:]} ({count:,})" for kind, count in kinds.most_common())
-    note = f"{kinds.total():,} row(s) were set aside in {os.path.basename(path)}, with any failures in them: {counts}."
+    note = (
+        f"Set aside {counted(kinds.total(), 'row')} in {os.path.basename(path)}, with any failures in them: {counts}."
+    )
     return [note] if kinds else []

@@ -69,6 +69,11 @@ def silence_warnings(
     return warnings, options
 
 
+def tells_of_silence(warning: str) -> bool:
+    """Saved records keep only the text of their warnings."""
+    return "failures are all but absent" in warning.lower()
+
+
 def silent_edge(timeline: Timeline, at_end: bool) -> float | None:
     """The time of the first, or last, failure of the records proper, if a silent stretch lies beyond it."""
     start, end, origin, window, age = timeline

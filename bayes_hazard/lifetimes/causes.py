@@ -12,7 +12,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed
+from bayes_hazard.display import Displayed, counted
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.lifetimes.competing import CompetingRisks
 from bayes_hazard.lifetimes.fitting import fit
@@ -172,8 +172,9 @@ def fit_causes(
     labels, failed = data.label(by), data.failure_censored
     if (unknown := failed & (labels == "")).any():
         raise InputError(
-            f"{unknown.sum()} failure(s) have no {by}, such as that of {data.components[unknown][0]}. Give them "
-            "one, such as 'unknown', or if they did not fail, mark their times as censored."
+            f"There is no {by} for {counted(unknown.sum(), 'failure')}, such as that of "
+            f"{data.components[unknown][0]}. Give them one, such as 'unknown', or if they did not fail, mark their "
+            "times as censored."
         )
     names = sorted(set(labels[failed]))
     if not 0 < len(names) <= _MOST_CAUSES:
@@ -184,7 +185,9 @@ def fit_causes(
     seed = resolve_seed(options.get("seed")) if options.get("method") == "nuts" else None
     fits, cautions = {}, []
     if (stray := ~failed & np.isin(labels, names)).any():
-        cautions.append(f"{stray.sum()} item(s) have a {by} but are censored, such as {data.components[stray][0]}.")
+        cautions.append(
+            f"There is a {by} for {counted(stray.sum(), 'censored item')}, such as {data.components[stray][0]}."
+        )
     if failed.all() and (coded := [name for name in names if name.casefold() in ("0", "0.0", "none", "-")]):
         cautions.append(f"{coded[0]!r} counts as a cause of failure. If it means none, mark those times as censored.")
     for name in names:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_hazard.display import form_title
+from bayes_hazard.display import form_title, per
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.result import estimates_of
@@ -112,7 +112,7 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
         ylim=height(np.array([min(visible) - margin, max(visible) + margin])),
     )
     time_unit = mle.data.time_unit
-    y_label = f"λ₀ (1/{time_unit})" if mle.form.has_multiplier else _label(mle.form.axes[0], time_unit)
+    y_label = f"λ₀ ({per(time_unit)})" if mle.form.has_multiplier else _label(mle.form.axes[0], time_unit)
     title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
     return style.finish(ax, title, _label(axis, time_unit), "log₁₀ " * int(extreme) + y_label)
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
+from bayes_hazard.display import per
 from bayes_hazard.report.text import SMALL, TITLE, literal, short_names, text_width, wrapped
 from bayes_hazard.report.ticks import space_ticks
 
@@ -122,7 +123,7 @@ def age_label(time_unit: str) -> str:
 
 
 def rate_label(time_unit: str) -> str:
-    return f"Failure rate (1/{time_unit})"
+    return f"Failure rate ({per(time_unit)})"
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_count, check_level, check_number
@@ -53,5 +54,5 @@ def crew_availability(
         values = np.c_[states[:, : n - k + 1].sum(axis=1), states[:, n - k + 1 :].sum(axis=1), states]
         rows = ["availability", "unavailability", *(f"{count} failed" for count in range(n + 1))]
         tables = tabulate("quantity", rows, values, level, bounded=True)
-    title = f"Steady state of a {k}-out-of-{n} system with {crews} repair crew(s)"
+    title = f"Steady state of a {k}-out-of-{n} system with {counted(crews, 'repair crew')}"
     return Estimate(title, *tables, level, notes, tuple(warnings))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.special import log_gamma_draws
 from bayes_hazard.model.description import Model
@@ -155,10 +156,11 @@ def _in_service(data: FailureData, last: Ints, in_group: Bools) -> Bools:
         closed |= ends < np.nanmax(ends) - _CLOSED * span
     else:
         warn("The records have no dates, so every component that was not replaced is taken to be in service.")
-    advice = "To choose for yourself, give components= (--component) or ages= (--ages)."
+    advice = "To choose for yourself, give forecast its components= (--component) or ages= (--ages)."
     if not (in_group & ~closed).any():
         raise NotApplicableError(f"No component is in service: each was replaced, or its record ends early. {advice}")
     if len(left_out := data.components[in_group & closed]):
         shown = ", ".join(left_out[:5]) + ", …" * (len(left_out) > 5)
-        warn(f"Left out {len(left_out)} component(s), replaced or with a record that ends early: {shown}. {advice}")
+        number = counted(len(left_out), "component")
+        warn(f"The forecast leaves out {number}, replaced or with a record that ends early: {shown}. {advice}")
     return np.asarray(in_group & ~closed)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.display import per
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike, write_csv, write_text
 from bayes_hazard.model.design import Values, stated
@@ -104,7 +105,7 @@ def export(
     subject = ([] if fit.group is None else [group_title(for_group)]) + stated(model_of(fit).design.completed(at))
     dependence = ["Rates at different ages are not independent. The draws keep their dependence."] * (len(names) > 1)
     return Export(
-        f"The hazard as a {distribution}, in 1/{fit.data.time_unit}",
+        f"The hazard as a {distribution}, {per(fit.data.time_unit)}",
         pd.DataFrame(keys | summary | matched),
         pd.DataFrame(values, columns=names),
         level,

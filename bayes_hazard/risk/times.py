@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from bayes_hazard.display import counted
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.repairable import Fit
@@ -67,7 +68,7 @@ def time_to_failure(
         times = {name: min(time, math.exp(last)) for name, time in row.items()}
         fleet.flag(times["upper"])
         draws = pd.DataFrame({name: -np.expm1(-fleet.expected(time)[0]) for name, time in times.items()})
-    title = f"Time to the next failure among {len(fleet.ages):,} component(s), in {fit.data.time_unit}"
+    title = f"Time to the next failure among {counted(len(fleet.ages), 'component')}, in {fit.data.time_unit}"
     return Estimate(title, pd.DataFrame([row]), draws, level, fleet.notes, tuple(warnings))
 
 

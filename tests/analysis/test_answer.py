@@ -117,6 +117,21 @@ def test_a_failed_backtest_is_said_first_and_the_failures_held_out_do_not_reach_
     assert answer.backtest["estimate"].to_numpy() == close(sound.backtest["estimate"].to_numpy(), 0.05)
 
 
+def test_a_log_that_stops_early_is_doubted_in_the_first_line():
+    days = np.sort(np.random.default_rng(1).integers(0, 3000, 300))
+    log = pd.DataFrame({"component": np.tile(list("abc"), 100), "date": np.datetime64("2005-01-01") + days})
+    for last, is_doubted in (("2013-03-20", False), ("2015-12-31", True)):
+        with pytest.warns(bh.DataWarning):
+            data = bh.read(log, observed_from="2005-01-01", observed_to=last)
+        assert ("may be incomplete" in bh.answer(data, seed=1, backtest=False).conclusion[0]) == is_doubted
+
+
+def test_the_valves_quoted_rise_is_clear_and_their_forecast_says_whose_it_is(valves):
+    answer = bh.answer(valves, seed=1, backtest=False)
+    assert answer.to_dict()["change"]["lower"] >= 1
+    assert "from the 12 components in service" in text(answer)
+
+
 def test_following_the_advice_on_labels_gives_the_true_effects(tmp_path, capsys):
     rng, size = np.random.default_rng(1), 200
     labels = {"pipe kind": rng.choice(["iron", "steel"], size), "length": rng.lognormal(0, 1, size).round(3)}

@@ -107,7 +107,7 @@ def test_bad_files_and_exceptions_lose_no_other_group(expected, tmp_path, monkey
     monkeypatch.setattr(job, "analyze", analyze)
     with pytest.warns(bh.HazardWarning) as caught:
         result = run({"gone": tmp_path / "gone.csv", "b": SOURCES["b"], "a": SOURCES["a"]})
-    assert "2 of 3 group(s) failed: gone, b" in str(caught[0].message)
+    assert "2 of 3 groups failed: gone, b" in str(caught[0].message)
     assert result.errors["gone"].startswith("Cannot read")
     assert result.errors["b"] == "Unexpected ZeroDivisionError: division by zero"
     assert groups(result)["a"] == expected["a"]
@@ -139,9 +139,9 @@ def test_set_aside_rows_lost_groups_and_missing_labels_are_all_reported(tmp_path
     found = groups(run(table, by="plant", set_aside=tmp_path / "aside.csv"))
     assert list(found) == ["A", "C", ""]
     assert (found["A"]["status"], found["A"]["n_failures"]) == ("ok", 5)
-    assert found["A"]["warnings"][0].startswith("1 bad row(s) of this group were set aside")
+    assert found["A"]["warnings"][0].startswith("Set aside 1 bad row of this group")
     assert found["C"]["error"].startswith("None of its records are left")
-    assert "missing for 1 component(s) with 3 failure(s), such as b" in found[""]["error"]
+    assert "missing for 1 component with 3 failures, such as b" in found[""]["error"]
     assert sorted(pd.read_csv(tmp_path / "aside.csv")["component"]) == ["a", "c", "c"]
 
 

@@ -425,5 +425,5 @@ def test_awkward_records_get_an_answer_or_a_reason(phaze, records, model):
 def test_a_table_without_dates_has_no_calendar_test(phaze):
     Path("events.csv").write_text(AWKWARD["gaps"])
     run = phaze("gd events.csv", "sd", "sm w", "ks")
-    assert "From age 6 to 10: 3 failure(s)\n    8  8  9.5\n" in run.out
+    assert "From age 6 to 10: 3 failures\n    8  8  9.5\n" in run.out
     assert "needs installation times" in run.last

@@ -56,7 +56,7 @@ def test_all_problems_are_named_at_once(write):
 
 
 def test_every_row_is_used_or_written_out(write, tmp_path):
-    with pytest.warns(bh.DataWarning, match="12 row.s. were set aside"):
+    with pytest.warns(bh.DataWarning, match="Set aside 12 rows"):
         data = bh.read(write(LOG, "log.csv"), write(REGISTER, "register.csv"), set_aside=tmp_path / "bad.csv")
     bad = pd.read_csv(tmp_path / "bad.csv")
     assert (data.components.tolist(), data.failure_age[0], data.n_failures) == (["A", "E"], 12, 3)
@@ -67,7 +67,7 @@ def test_every_row_is_used_or_written_out(write, tmp_path):
     assert bad["reason"].notna().all()
     assert bad["note"][0] == "'=cmd()"
     assert "no duplicates" in data.warnings[-1]
-    assert "were set aside in bad.csv" in bh.analyze(data, ["constant"], method="exact").to_html()
+    assert "Set aside 12 rows in bad.csv" in bh.analyze(data, ["constant"], method="exact").to_html()
 
 
 @pytest.mark.parametrize(

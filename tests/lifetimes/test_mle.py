@@ -398,7 +398,7 @@ def test_a_fit_brings_its_uncertainty_into_a_system():
         (lambda: lifetimes.fit(BEARINGS).survival(interval="chi-square"), "one of normal"),
         (
             lambda: lifetimes.fit_causes(lifetimes.read(pd.DataFrame({"time": [1, 2], "why": ["a", ""]})), "why"),
-            "have no why",
+            "There is no why",
         ),
     ],
 )

@@ -16,7 +16,7 @@ from bayes_hazard.analysis.answers.findings import Finding, Findings, Interval
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed, listed
+from bayes_hazard.display import Displayed, listed, per
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.design import stated
@@ -135,8 +135,8 @@ class Answer(Displayed):
         parts += ["with repeats"] if model.repeats else []
         parts += ["in an ordinary period"] if "scatter" in model.terms else []
         parts += [f"for {listed(stated(self.at))}"] if self.at else []
-        unit = self.data.time_unit.removesuffix("s")
-        return f"Failures per {unit}, with {100 * self.level:g}% limits{': ' if parts else ''}{', '.join(parts)}."
+        limits = f"Failures {per(self.data.time_unit)}, with {100 * self.level:g}% limits"
+        return f"{limits}: {', '.join(parts)}." if parts else f"{limits}."
 
     @property
     def _basis(self) -> str:

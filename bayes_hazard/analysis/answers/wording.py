@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Findings, Interval
-from bayes_hazard.display import listed, number_text, probability_text
+from bayes_hazard.data.silence import tells_of_silence
+from bayes_hazard.display import counted, listed, number_text, per, probability_text
 from bayes_hazard.model.dates import SCATTER, has_dates, year_in
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.groups import FRAILTY
@@ -20,19 +21,21 @@ MOST_WORDS = 150
 
 
 def conclusion(answer: Answer) -> list[str]:
-    """If the words run out, the forecast goes first and then the rate, since the tables have both."""
+    """If the words run out, the forecast and the rate go first, since the tables have both, and then the rest."""
     found = answer._findings
     first = [" ".join([*_doubts(answer), _headline(found)]), *_change(found), *_comparisons(answer)]
-    figures, last = [*_rate(answer), *_forecast(answer)], [*_others(found), *_labels(answer)]
-    while figures and len(" ".join([*first, *figures, *last]).split()) > MOST_WORDS:
-        figures.pop()
-    return [*first, *figures, *last]
+    figures, others, labels = [*_rate(answer), *_forecast(answer)], _others(found), _labels(answer)
+    while (figures or others) and len(" ".join([*first, *figures, *others, *labels]).split()) > MOST_WORDS:
+        (figures or others).pop()
+    return [*first, *figures, *others, *labels]
 
 
 def _doubts(answer: Answer) -> list[str]:
     doubts = []
     if answer._backtest and not answer._backtest.holds:
         doubts.append("This model fails its own backtest, so do not rely on its rates or its forecast.")
+    if any(map(tells_of_silence, answer.data.warnings)):
+        doubts.append("The records may be incomplete: see the warnings.")
     if answer._findings.posterior.sampler_problems:
         doubts.append("The computation is not reliable: see the warnings.")
     return doubts
@@ -75,15 +78,13 @@ def _change(found: Findings) -> list[str]:
     return [f"The failure rate {verb} {ages}, by a factor of {_range(found.interval(factor))}."]
 
 
-def _percent(log_factor: float, signed: bool = True) -> str:
+def _percent(log_factor: float) -> str:
     change = 100 * float(np.expm1(log_factor))
-    return (
-        f"{change:+.2g}%"
-        if signed and abs(change) < 100
-        else f"{change:+.0f}%"
-        if signed
-        else f"{_rounded(abs(change))}%"
-    )
+    return f"{change:+.2g}%" if abs(change) < 99.5 else f"{change:+.0f}%"
+
+
+def _percent_range(values: Interval) -> str:
+    return "{} ({} to {})".format(*map(_percent, values))
 
 
 def _comparisons(answer: Answer) -> list[str]:
@@ -95,11 +96,11 @@ def _comparisons(answer: Answer) -> list[str]:
     cautions = [caution] if found.trend is None and found.finding != "not shown" else []
     if len(found.slopes) < 2:
         return cautions
-    per = "year" if year_in(data.time_unit) else "unit"
-    same_date, own_past = (np.median(found.slopes[name]) for name in ("same_date", "own_past"))
+    unit = "year" if year_in(data.time_unit) else "unit"
+    same_date, own_past = (found.interval(found.slopes[name]) for name in ("same_date", "own_past"))
     both = (
-        f"Between components{'' if found.trend is None else ' at one date'}, the rate changes by {_percent(same_date)} "
-        f"a {per} of age on average; against a component's own past, by {_percent(own_past)}."
+        f"Between components{'' if found.trend is None else ' at one date'}, each {unit} of age changes the rate by "
+        f"{_percent_range(same_date)} on average; against a component's own past, by {_percent(own_past.estimate)}."
     )
     if not found.comparisons_disagree:
         return [both, *cautions]
@@ -107,8 +108,9 @@ def _comparisons(answer: Answer) -> list[str]:
         return [f"{both} They disagree: the rate changed over time, or the vintages differ."]
     trend = found.interval(found.trend)
     vintage = "older vintages are worse" if trend.estimate < 0 else "newer vintages are worse"
-    size = f"{_percent(trend.estimate)} a {per} ({_percent(trend.lower)} to {_percent(trend.upper)})"
-    return [f"{both} They disagree: upkeep or reporting changed the rate by {size}, or {vintage}."]
+    return [
+        f"{both} They disagree: upkeep or reporting changed the rate by {_percent_range(trend)} a {unit}, or {vintage}."
+    ]
 
 
 def _rate(answer: Answer) -> list[str]:
@@ -117,14 +119,16 @@ def _rate(answer: Answer) -> list[str]:
     values = [each for each in stated(answer.at) if not each.startswith("date = ")]
     whose = f" for {', '.join(each.replace(' = ', '=') for each in values)}" if values else ""
     rate = _range(Interval(*oldest[list(Interval._fields)]))
-    return [f"{where} rate{whose} is {rate} per {data.time_unit.removesuffix('s')}."]
+    return [f"{where} rate{whose} is {rate} {per(data.time_unit)}."]
 
 
 def _forecast(answer: Answer) -> list[str]:
     if answer.forecast is None:
         return []
     estimate, lower, upper = (number_text(answer.forecast.table[end].iloc[0].item()) for end in Interval._fields)
-    return [f"Expect {estimate} failure{'s' * (estimate != '1')} ({lower} to {upper}) in the next year."]
+    size = len(answer.forecast.components)
+    whose = f", from the {counted(size, 'component')} in service" if size < answer.data.n_components else ""
+    return [f"Expect {estimate} failure{'' if estimate == '1' else 's'} ({lower} to {upper}) in the next year{whose}."]
 
 
 def _others(found: Findings) -> list[str]:
@@ -133,19 +137,18 @@ def _others(found: Findings) -> list[str]:
         sentences.append(f"Components differ: the sd of their rates is {spread.estimate:.0%} of the mean.")
     if found.shows(SCATTER) and (scatter := found.size(SCATTER)):
         what = "Intervals" if data.has_counts else "Periods"
-        sentences.append(f"{what} differ by about {_percent(scatter.estimate, signed=False)} beyond chance.")
+        sentences.append(f"{what} differ by about {_percent(scatter.estimate).lstrip('+')} beyond chance.")
     if found.shows(SHARE) and (share := found.size(SHARE)) and (delay := found.size(DELAY)):
-        year = year_in(data.time_unit)
-        days = delay.estimate / year * 365.25 if year else 0
-        after = (
-            f"{_rounded(days)} days"
-            if days >= 1.5
-            else f"{_rounded(24 * days)} hours"
-            if year
-            else f"{_rounded(delay.estimate)} {data.time_unit}"
-        )
+        after = _duration(delay.estimate, data.time_unit)
         sentences.append(f"{share.estimate:.0%} of failures are repeats, after about {after}.")
     return sentences
+
+
+def _duration(length: float, time_unit: str) -> str:
+    if (year := year_in(time_unit)) is None:
+        return f"{_rounded(length)} {time_unit}"
+    days = length / year * 365.25
+    return f"{_rounded(days)} days" if days >= 1.5 else f"{_rounded(24 * days)} hours"
 
 
 def _labels(answer: Answer) -> list[str]:

@@ -28,6 +28,8 @@ _SIZES: dict[str, dict[str, Any]] = {
     "laplace": {"draws": 1000, "chains": 2},
     "nuts": {"draws": 1000, "chains": 4, "target_accept": 0.99},
 }
+# Any forecast goes beyond the records, so only its warnings about which components it covers are passed on.
+_ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
 _MOST_FAILURES, _FEWEST_SAMPLED = 20_000, 200
 
 
@@ -94,13 +96,7 @@ def answer(
             except NotApplicableError as reason:
                 not_given["backtest"] = str(reason)
             explanation = explain(posterior)
-        warn(
-            [
-                each
-                for each in (next_year.warnings if next_year else ())
-                if each.startswith(("Left out", "The records have no dates"))
-            ]
-        )
+        warn([each for each in (next_year.warnings if next_year else ()) if each.startswith(_ABOUT_THE_FLEET)])
     problems = posterior.sampler_problems
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
-from bayes_hazard.display import Displayed, form_title, probability_text
+from bayes_hazard.display import Displayed, counted, form_title, probability_text
 from bayes_hazard.files import PathLike, write_csv
 from bayes_hazard.forms import AGEING_FORMS, form_name, has_parameters
 from bayes_hazard.plain import plain_values
@@ -106,7 +106,7 @@ class Batch(Displayed):
         entries, errors, settings = self._entries, self.errors, self._settings
         ageing = [form for form in self._forms if any("probability_of_ageing" in fit for fit in self._fits(form))]
 
-        def counted(key: str) -> list[object]:
+        def lengths(key: str) -> list[object]:
             return [None if entry["error"] else len(entry[key]) for entry in entries]
 
         columns = {
@@ -115,11 +115,11 @@ class Batch(Displayed):
             "components": [entry["n_components"] for entry in entries],
             "failures": [entry["n_failures"] for entry in entries],
             **{form_title(form): list(map(_probability, self._fits(form))) for form in ageing},
-            "failed_checks": counted("failed_checks"),
-            "warnings": counted("warnings"),
+            "failed_checks": lengths("failed_checks"),
+            "warnings": lengths("warnings"),
         }
         title = (
-            f"{len(entries):,} group(s), of which {len(errors):,} failed; "
+            f"{counted(len(entries), 'group')}, of which {len(errors):,} failed; "
             f"posterior ({settings.method}), {settings.likelihood} likelihood"
         )
         has_mark = any("conditional_probability_of_ageing" in fit for form in ageing for fit in self._fits(form))

@@ -13,6 +13,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers.reading import Reader
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike
 
@@ -42,8 +43,8 @@ def _with_note(data: FailureData, n_bad_rows: int, set_aside: PathLike | None) -
     if not n_bad_rows or set_aside is None:
         return data
     note = (
-        f"{n_bad_rows:,} bad row(s) of this group were set aside in {os.path.basename(set_aside)}, with any rows that "
-        "depend on them."
+        f"Set aside {counted(n_bad_rows, 'bad row')} of this group in {os.path.basename(set_aside)}, with any rows "
+        "that depend on them."
     )
     return replace(data, warnings=(note, *data.warnings))
 
@@ -95,7 +96,7 @@ def _split(by: str, reader: Reader) -> Groups:
     bad = BadRows(data, by, readings)
     if reader.set_aside is None and (stray := bad.count(None)):
         raise InputError(
-            f"{stray:,} bad row(s) cannot be traced to a value of {by!r}, so any group may lack them. "
+            f"{counted(stray, 'bad row')} cannot be traced to a value of {by!r}, so any group may lack them. "
             + refusal(readings)
         )
     data = replace(data, warnings=(*reader.write_set_aside(readings), *data.warnings))
@@ -108,8 +109,9 @@ def _split(by: str, reader: Reader) -> Groups:
         own = data.select([name], by)
         if not name:
             return (
-                f"The label {by!r} is missing for {own.n_components:,} component(s) with {own.n_failures:,} "
-                f"failure(s), such as {', '.join(own.components[:5])}. Those records are in no other group."
+                f"The label {by!r} is missing for {counted(own.n_components, 'component')} with "
+                f"{counted(own.n_failures, 'failure')}, such as {', '.join(own.components[:5])}. Those records are in "
+                "no other group."
             )
         # A group's report must not pass for that of the whole file.
         origins = tuple(replace(each, name=f"{each.name} ({by} = {name})") for each in own.sources)

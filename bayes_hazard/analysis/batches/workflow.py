@@ -20,6 +20,7 @@ from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import READING_OPTIONS
 from bayes_hazard.data.readers.reading import Readable
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.forms import FormChoice
@@ -84,7 +85,7 @@ def batch(
     }
     waiting = [job for job in jobs.values() if not ledger.reuse(job)]
     total, n_reused = len(groups.records), len(jobs) - len(waiting)
-    heading = f"{total:,} group(s), with seed {seed}.{ledger.resumption(n_reused)}"
+    heading = f"{counted(total, 'group')}, with seed {seed}.{ledger.resumption(n_reused)}"
     with showing_progress(heading, total, n_reused) if progress else nullcontext(None) as advance:
 
         def finish(outcome: Outcome) -> None:
@@ -156,7 +157,7 @@ def _about_groups(entries: Sequence[Entry], common: Sequence[str]) -> list[str]:
     failed = [entry for entry in entries if entry["status"] == "failed"]
     warned = [entry for entry in entries if entry["status"] == "ok" and has_own_warnings(entry)]
     return [
-        f"{len(some):,} of {len(entries):,} group(s) {what}: "
+        f"{len(some):,} of {counted(len(entries), 'group')} {what}: "
         f"{', '.join(shown_name(entry['group']) for entry in some[:5])}{' and others' if len(some) > 5 else ''}. "
         f"See the summary's column {column!r}."
         for some, what, column in ((failed, "failed", "error"), (warned, "have warnings of their own", "warnings"))

@@ -11,6 +11,7 @@ from bayes_hazard.cli.phaze.session import Session
 from bayes_hazard.cli.phaze.syntax import Arguments
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.readers.reading import read
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 
 
@@ -56,7 +57,7 @@ def describe_data(session: Session, line: Arguments) -> None:
 
 def see_data(session: Session, line: Arguments) -> None:
     data = session.data
-    lines = [f"{data.n_components} component(s); ages in {data.time_unit}."]
+    lines = [f"{counted(data.n_components, 'component')}; ages in {data.time_unit}."]
     first_windows = np.searchsorted(data.window_component, np.arange(data.n_components + 1))
     first_failures = np.searchsorted(data.failure_window, np.arange(len(data.window_start) + 1))
     for component, mean_age in enumerate(_mean_ages(data)):
@@ -64,7 +65,7 @@ def see_data(session: Session, line: Arguments) -> None:
         for window in range(*first_windows[component : component + 2]):
             failures = slice(*first_failures[window : window + 2])
             ages = data.failure_age[failures][~data.is_replacement[failures]]
-            lines.append(f"  {_window_text(data, window)}: {len(ages) + data.window_count[window]} failure(s)")
+            lines.append(f"  {_window_text(data, window)}: {counted(len(ages) + data.window_count[window], 'failure')}")
             lines += textwrap.wrap("  ".join(text.ages(ages)), 79, initial_indent="    ", subsequent_indent="    ")
         if not np.isnan(mean_age):
             lines.append(f"  Mean age at these failures: {text.age(mean_age)}")

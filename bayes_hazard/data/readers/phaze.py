@@ -18,6 +18,7 @@ from bayes_hazard.data.origin import Reading
 from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.readers.text import first_lines
+from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 
 Clock = Literal["dates", "integers", "floats"]
@@ -179,7 +180,10 @@ def _parse(record: _Record, clock: Clock, n_times: int) -> _Component:
     count, listed = words[n_times], words[n_times + 1 :]
     failures = [_hours(word, line, clock) for word, line in zip(listed, lines[n_times + 1 :], strict=True)]
     if not _INTEGER.fullmatch(count) or int(count) != len(listed):
-        detail = f"the count is {count}, but {len(listed)} failure time(s) follow (a continued line ends in +)"
+        detail = (
+            f"the count is {count}, but it is followed by {counted(len(listed), 'failure time')} (a continued line "
+            "ends in +)"
+        )
         raise _RecordProblem("Wrong number of failures", record.line, detail)
     if record.replaced and (not failures or max(failures) != times[-1]):
         detail = f"R needs a last failure at the end of observation, {words[n_times - 1]}"
