@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes_hazard.arrays import Bools, Floats
+from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.forms.parameter import SCAN_STEPS, SEARCH_LIMIT, Axis, values_at
 from bayes_hazard.model.description import Parameters
@@ -138,6 +139,11 @@ class Objective(ABC):
 
 def maximise(objective: Objective, start: Floats | None = None) -> Maximum:
     """Search the whole range, unless Newton's method, or a climb from the z in `start`, finds an ordinary maximum."""
+    if objective.form.why_no_mle:
+        raise NotApplicableError(
+            f"This needs the MLE of the shape, and the {objective.form.title} has no maximum-likelihood fit: "
+            f"{objective.form.why_no_mle}. Use the piecewise form, or test the posterior with checks.predictive."
+        )
     if (evident := objective.evident_maximum()) is not None:
         return evident
     origin = np.array([axis.origin for axis in objective.axes])

@@ -150,3 +150,13 @@ def test_ranking_prefers_the_spline_for_a_bathtub():
     data = thinned(bathtub, 1.4, size=60)
     ranking = bh.rank([bh.fit_bayes(data, name, draws=500, **LAPLACE) for name in ("exponential", "spline")]).table
     assert ranking[["model", "worse"]].to_numpy().tolist() == [["spline", False], ["exponential", True]]
+
+
+@pytest.mark.parametrize("form", ["spline", "threshold"])
+def test_a_check_that_needs_an_mle_is_refused_and_its_advice_works(valves, form):
+    posterior = bh.fit_bayes(valves, form, method="laplace", seed=1)
+    for check in (bh.checks.common_rate, bh.checks.common_beta, bh.checks.form_of_hazard, bh.checks.clustering):
+        with pytest.raises(bh.InputError, match="no maximum-likelihood fit"):
+            check(posterior)
+    assert bh.checks.predictive(posterior, "mean_cumulative", seed=1).holds
+    assert bh.checks.form_of_hazard(bh.fit_mle(valves, "piecewise")).holds
