@@ -38,6 +38,7 @@ REASONS = "|".join(
         "needs dates|needs exact failure times|has no maximum-likelihood fit|with a frailty|acts on the rate",
         "Scatter between counts needs|the laplace method needs the groups' rates to be pooled",
         "no normal approximation|The MLE of β is (not estimable|infinite|on a bound)",
+        "does not bound β, so there is no joint region|the far tail decides its mean",
         "A joint region needs|Comparing β needs a form with one parameter",
         r"Leaving out components needs \d+ that bear",
     ]

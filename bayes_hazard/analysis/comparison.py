@@ -155,7 +155,9 @@ def _compared(
 ) -> pd.DataFrame:
     model, credible = model_of(posterior), posterior.hazard(ages, level, for_group=group, at=at)
     confidence = mle.hazard(credible["age"], level, for_group=group, at=at)
-    profile = mle.hazard(credible["age"], level, for_group=group, at=at, interval="profile")
+    profile = confidence * np.nan
+    if "profile" in mle.intervals:
+        profile = mle.hazard(credible["age"], level, for_group=group, at=at, interval="profile")
     hazard, path = Prediction.at(model, Hazard(model.form, credible["age"].to_numpy()), at), model.grouping.path(group)
     below_lower = estimates_of(posterior).probability_below(hazard, confidence["lower"].to_numpy(), path)
     below_upper = estimates_of(posterior).probability_below(hazard, confidence["upper"].to_numpy(), path)

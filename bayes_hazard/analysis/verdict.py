@@ -109,6 +109,8 @@ def _tails(full: MLE | LifetimeMLE, posterior: BayesianFit, level: float, at: Va
 
 def _of_groups(full: MLE | LifetimeMLE, groups: list[Group], level: float, at: Values) -> tuple[bool, str]:
     """The same test of the tails, against the profile likelihood. A pooled posterior differs by design."""
+    if "profile" not in full.intervals:
+        return False, "it cannot be checked, because an MLE with a frailty has no profile intervals"
     tail = min(MOST_TAIL_RATIO * (1 - level) / 2, 0.49)
 
     def is_adequate(group: Group) -> bool:

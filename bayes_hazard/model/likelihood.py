@@ -72,16 +72,15 @@ class Terms(NamedTuple):
         log_mean, counts = log_mean_rate + self.log_exposure, self.counts
         # Many strata have the same count, and the gamma function is slow.
         distinct, index = _distinct(counts) if counts.ndim == 1 else (counts, slice(None))
-        gammaln = (special if xp is np else xp).gammaln
-        ways = pick(gammaln(alpha + distinct) - gammaln(alpha) - distinct * xp.log(alpha), index)
         if xp is not np:
+            ways = pick(xp.gammaln(alpha + distinct) - xp.gammaln(alpha) - distinct * xp.log(alpha), index)
             return ways + counts * log_mean - (alpha + counts) * xp.log1p(xp.exp(log_mean) / alpha)
         # For a large fleet, new arrays would cost more than the arithmetic, so this works in place.
         log_share = np.exp(log_mean - np.log(alpha))
-        np.log(np.add(log_share, 1, out=log_share), out=log_share)
+        np.log1p(log_share, out=log_share)
         values = (log_mean - log_share) * counts
         values -= np.multiply(log_share, alpha, out=log_share)
-        values += ways
+        values += pick(_log_rising_ratio(alpha, distinct), index)
         return values
 
     def full(self, log_lambda0: Any, xp: Any = np) -> Any:
@@ -257,6 +256,13 @@ class ItemLikelihood:
         beta, log_multiplier = self.model.hazards(parameters, self.x, xp)
         log_integral = self.model.form.log_integral(self.start, (self.seen + self.end) / 2, beta, xp)
         return self.items * xp.exp(log_multiplier + self.log_offset + log_integral)
+
+
+def _log_rising_ratio(alpha: Floats, counts: Ints) -> Floats:
+    """log Γ(α + n) − log Γ(α) − n·log α. For a large α the gamma functions cancel, so Stirling's series is used."""
+    top = alpha + counts
+    series = (top - 0.5) * np.log1p(counts / alpha) - counts - counts / (12 * alpha * top)
+    return np.where(alpha > 1e3, series, special.gammaln(top) - special.gammaln(alpha) - counts * np.log(alpha))
 
 
 def _distinct(counts: Ints) -> tuple[Ints, Ints]:

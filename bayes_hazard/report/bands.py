@@ -81,8 +81,9 @@ def finish_hazard_plot(
         ax.set_ylim(bottom=0)
     else:
         # A band of age with next to no exposure has a limit that would flatten all else.
-        reach = max(values["upper"].max(), observed["estimate"].max())
-        ax.set_ylim(0, 1.05 * np.clip(observed["upper"].max(), reach, 1.3 * reach))
+        reach = np.fmax(values.max().max(), observed["estimate"].max()) or observed["upper"].max()
+        top = 1.05 * np.clip(observed["upper"].max(), reach, 1.3 * reach)
+        ax.set_ylim(0, top if 0 < top < np.inf else None)
     unit = fit.data.time_unit
     return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), covariate_text(fit, at))
 

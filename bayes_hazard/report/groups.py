@@ -34,8 +34,8 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
     """The unpooled estimates use each group's own count, with the χ² interval, and the hazard's shape as fitted."""
     model, table, data = model_of(posterior), posterior.by_group(age, level, at=at), model_of(posterior).data
     top, has_typical = model.grouping.levels[0], model.grouping.has_typical_group
-    beta, coefficients, _ = estimates_of(posterior).point(() if has_typical else (0,))
-    beta = beta if has_typical else table[model.form.parameter_names].median().to_numpy(dtype=float)
+    points = [estimates_of(posterior).point(path) for path in ([()] if has_typical else np.ndindex(len(table)))]
+    beta, coefficients = np.median([point.beta for point in points], axis=0), points[0].coefficients
     rates = ShapeLikelihood.of(model, top.window_group)
     with collected_warnings():
         curve = Prediction.at(model, Hazard(model.form, table["age"].to_numpy()[:1]), at)

@@ -15,7 +15,7 @@ from bayes_hazard.bayes.populations import GammaPopulation, LognormalPopulation
 from bayes_hazard.cli import main
 from bayes_hazard.forms import make_form
 from bayes_hazard.model.description import describe_model, with_terms
-from bayes_hazard.model.likelihood import Likelihood
+from bayes_hazard.model.likelihood import Likelihood, Terms
 from bayes_hazard.model.repeats import Repeats
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.model.shared_windows import SharedPieces, fast_likelihood
@@ -229,6 +229,32 @@ def test_a_frailty_of_nothing_leaves_the_plain_fit_and_its_intervals():
         [0, 0], abs=1e-3
     )
     assert fit.hazard().to_numpy() == close(plain.hazard().to_numpy(), 1e-3)
+
+
+def test_a_frailty_of_nothing_leaves_the_errors_of_many_parameters():
+    data = replace(pipes(), labels={**pipes().labels, "train": np.resize(list("aabb"), 40).astype(object)})
+    options = {"covariates": "material + log(size)", "group": ("plant", "train")}
+    fit, plain = (bh.fit_mle(data, "weibull", frailty=each, **options).summary() for each in (True, False))
+    assert fit.loc["rate_spread[component]", "estimate"] < 1e-3
+    assert fit.loc[plain.index, "sd"].to_numpy() == close(plain["sd"].to_numpy(), 1e-3)
+
+
+@pytest.mark.parametrize("alpha", [0.01, 1, 999, 1001, 1e8, 1e14])
+def test_the_negative_binomial_keeps_its_digits_as_the_frailty_vanishes(alpha):
+    counts, mean = np.array([0, 1, 7, 300]), 2.5
+    rising = np.array([math.fsum(np.log1p(np.arange(count) / alpha)) for count in counts])
+    expected = rising + counts * math.log(mean) - (alpha + counts) * math.log1p(mean / alpha)
+    values = Terms(0.0, np.zeros(4), counts).of_counts_if_gamma(np.array([alpha]), math.log(mean), np)
+    assert values == pytest.approx(expected, abs=1e-9)
+
+
+def test_compare_takes_a_frailty_although_its_mle_has_no_profile():
+    options = {"frailty": True, "group": "plant"}
+    posterior, mle = bh.fit_bayes(pipes(), "weibull", **options, **LAPLACE), bh.fit_mle(pipes(), "weibull", **options)
+    comparison = bh.compare(posterior, mle, [5])
+    assert comparison.table["profile_lower"].isna().all()
+    assert comparison.table["mle_lower"].notna().all()
+    assert "cannot be checked" in str(comparison.verdict)
 
 
 def test_a_frailty_keeps_no_draws_for_the_components_until_they_are_needed():
