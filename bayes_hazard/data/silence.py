@@ -74,6 +74,10 @@ def tells_of_silence(warning: str) -> bool:
     return "failures are all but absent" in warning.lower()
 
 
+def tells_of_silent_end(warning: str) -> bool:
+    return tells_of_silence(warning) and "will look like improvement" in warning
+
+
 def silent_edge(timeline: Timeline, at_end: bool) -> float | None:
     """The time of the first, or last, failure of the records proper, if a silent stretch lies beyond it."""
     start, end, origin, window, age = timeline

@@ -126,6 +126,25 @@ def test_a_log_that_stops_early_is_doubted_in_the_first_line():
         assert ("may be incomplete" in bh.answer(data, seed=1, backtest=False).conclusion[0]) == is_doubted
 
 
+def test_a_machine_whose_log_dries_up_is_no_improvement_but_a_real_fall_is():
+    rng = np.random.default_rng(2)
+
+    def answered(days_of):
+        days = {name: days_of(name) for name in "abc"}
+        log = pd.concat(
+            pd.DataFrame({"component": name, "date": np.datetime64("2005-01-01") + own.astype(int)})
+            for name, own in days.items()
+        )
+        with pytest.warns(bh.DataWarning):
+            data = bh.read(log, observed_from="2005-01-01", observed_to="2013-03-20")
+        return bh.answer(data, seed=1, backtest=False)
+
+    dried_up = answered(lambda name: rng.uniform(0, {"a": 1200, "b": 2000, "c": 3000}[name], 200))
+    assert dried_up.finding == "not shown"
+    assert "The rate seems to fall, but the silent stretch" in dried_up.conclusion[0]
+    assert answered(lambda _: 3000 * rng.power(0.6, 200)).finding == "improving"
+
+
 def test_the_valves_quoted_rise_is_clear_and_their_forecast_says_whose_it_is(valves):
     answer = bh.answer(valves, seed=1, backtest=False)
     assert answer.to_dict()["change"]["lower"] >= 1

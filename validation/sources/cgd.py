@@ -17,8 +17,9 @@ def results(folder: Path) -> Iterator[Result]:
     data = bh.read(folder / "cgd.csv")
     fits = {
         "Weibull MLE": bh.fit_mle(data, "weibull", covariates=_FORMULA),
+        # At the default target about one step in 8,000 diverges, and the warning advises a higher one.
         "Weibull, pooled by centre": bh.fit_bayes(
-            data, "weibull", group="center", covariates=_FORMULA, seed=1, progress=False
+            data, "weibull", group="center", covariates=_FORMULA, seed=1, target_accept=0.99, progress=False
         ),
     }
     for name, fit in fits.items():

@@ -40,9 +40,12 @@ def kitchener_forecasts(folder: Path) -> Iterator[Result]:
 def excavators(folder: Path) -> Iterator[Result]:
     orders = pd.read_csv(folder / "excavator_work_orders.csv", on_bad_lines="skip", dtype=str)
     orders = orders[orders["PMType"] == "PM01"].sort_values("BscStartDate", kind="stable")
-    whole, trimmed = (bh.answer(bh.read(each), seed=1, progress=False) for each in (orders, orders.iloc[2:-2]))
-    differ = all(any(line.startswith("Components differ") for line in each.conclusion) for each in (whole, trimmed))
+    # The four orders that B and C have after their records proper.
+    is_stray = orders["BscStartDate"] > orders["Asset"].map({"B": "2004-07-01", "C": "2011-10-17"}).fillna("9999")
+    trimmings = {"the four stray orders of B and C": orders[~is_stray], "the first and last two": orders.iloc[2:-2]}
+    whole = bh.answer(bh.read(orders), seed=1, progress=False)
+    trimmed = {name: bh.answer(bh.read(each), seed=1, progress=False) for name, each in trimmings.items()}
+    differ = all("Components differ" in " ".join(each.conclusion) for each in (whole, *trimmed.values()))
     yield claim("The machines differ", "said", "said" if differ else "not said", differ)
-    yield claim(
-        "The finding, without four orders at the ends", "the same", trimmed.finding, trimmed.finding == whole.finding
-    )
+    for name, each in trimmed.items():
+        yield claim(f"The finding without {name}", whole.finding, each.finding, each.finding == whole.finding)

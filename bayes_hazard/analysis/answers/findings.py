@@ -10,6 +10,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import Ageing, Rise
 from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.data.silence import tells_of_silent_end
 from bayes_hazard.forms import make_form
 from bayes_hazard.model.dates import SCATTER, TREND, has_dates, year_in
 from bayes_hazard.model.groups import FRAILTY
@@ -51,9 +52,16 @@ class Findings:
             return "not shown"
         if self.ageing.probability >= EVIDENCE:
             return "ageing"
-        # A rate that falls and then seems to turn up again is no improvement to sign for.
-        turns_up = np.median(self.ageing.slopes[:, -1]) > 0
-        return "improving" if self.ageing.probability_of_improving >= EVIDENCE and not turns_up else "not shown"
+        # A log that dries up looks like improvement, and to claim that falsely is the unsafe mistake.
+        has_silent_end = any(map(tells_of_silent_end, self.posterior.model.records.warnings))
+        return "improving" if self.rate_falls and not has_silent_end else "not shown"
+
+    @property
+    def rate_falls(self) -> bool:
+        """A rate that falls and then seems to turn up again does not count."""
+        if self.ageing is None or not self.posterior.marginal.informative_failures:
+            return False
+        return self.ageing.probability_of_improving >= EVIDENCE and bool(np.median(self.ageing.slopes[:, -1]) <= 0)
 
     @cached_property
     def change(self) -> Rise | None:

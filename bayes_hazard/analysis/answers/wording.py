@@ -54,6 +54,8 @@ def _headline(found: Findings) -> str:
     probability = _probability(found.ageing.probability)
     if found.finding == "ageing":
         return f"The equipment is ageing (probability {probability})."
+    if found.rate_falls:
+        return "Ageing is not shown. The rate seems to fall, but the silent stretch could be the whole cause."
     return f"Ageing is not shown (probability {probability}), which is no proof that there is none."
 
 
