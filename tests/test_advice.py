@@ -44,7 +44,6 @@ def test_an_export_is_given_its_unit(tmp_path):
 def test_items_that_fail_once_are_not_forecast_as_repairable():
     data = bh.lifetimes.read(table("time,event|1,1|2,1|3,1|4,0"))
     fit = bh.lifetimes.fit(data, distribution="exponential")
-    with pytest.raises(bh.InputError, match=r"survival\(age \+ period, given=age\)"):
-        bh.risk.forecast(fit, 100)
-    assert any("fail again and again" in each for each in bh.risk.forecast(bh.fit_mle(data, "constant"), 100).warnings)
-    assert fit.survival(4 + 100, given=4)["estimate"][0] == close(np.exp(-30))
+    as_repairable = bh.risk.forecast(bh.fit_mle(data, "constant"), 5, [4])
+    assert any("fail again and again" in each and "lifetimes.fit" in each for each in as_repairable.warnings)
+    assert bh.risk.forecast(fit, 5).table["at_estimate"][0] == close(1 - np.exp(-1.5))

@@ -33,6 +33,7 @@ from bayes_hazard.lifetimes.parametric import Parametric
 from bayes_hazard.model.region import Region
 from bayes_hazard.risk.counts import Forecast
 from bayes_hazard.risk.overhauls import Overhaul
+from bayes_hazard.risk.plans import Plan
 from bayes_hazard.risk.rates import Export
 from tests.support import ROOT
 
@@ -43,7 +44,7 @@ MADE_BY_USERS = [bh.CustomForm, bh.Parameter, bh.Priors, bh.risk.Component]
 ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
     *(Answer, Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
-    *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul),
+    *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul, Plan),
 ]
 
 

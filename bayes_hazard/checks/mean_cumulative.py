@@ -11,7 +11,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Tabular
+from bayes_hazard.display import Tabular, counted
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_choice, check_level
@@ -26,13 +26,18 @@ _FEWEST_AT_RISK = 5
 @dataclass(frozen=True, eq=False, repr=False)
 class MeanCumulativeFunction(Tabular):
     """`table` has a row for each age with failures: `at_risk`, `failures`, `estimate`, both standard errors, and the
-    `lower` and `upper` limits, which are normal on the log scale."""
+    `lower` and `upper` limits, which are normal on the log scale. Where the function is of costs, it has the `cost`
+    at each age too."""
 
     data: FailureData
     level: float
     variance: str
     table: pd.DataFrame
     warnings: tuple[str, ...]
+
+    @property
+    def _quantity(self) -> str:
+        return "cost" if "cost" in self.table else "failures"
 
     def plot(self, *fits: Fit, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its band, and the fits' curves over it."""
@@ -45,18 +50,18 @@ class MeanCumulativeFunction(Tabular):
         return plain_values(document | {"table": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        title = f"Mean cumulative failures, with {100 * self.level:g}% limits from the {self.variance} variance"
+        title = f"Mean cumulative {self._quantity}, with {100 * self.level:g}% limits from the {self.variance} variance"
         return title, self.table, []
 
 
 def mean_cumulative_function(
-    data: FailureData, level: float = 0.9, *, variance: str | None = None
+    data: FailureData, level: float = 0.9, *, variance: str | None = None, cost: bool = False
 ) -> MeanCumulativeFunction:
     """The sum, over failure ages, of the failures at that age over the components then under observation.
 
     `variance` is `poisson`, or `robust` (Lawless and Nadeau 1995), which holds even if failures cluster or components
     differ. The default is `robust` where five or more components are usually at risk. Counted failures fall at
-    the ends of their intervals, which must line up.
+    the ends of their intervals, which must line up. With `cost=True` the events' costs are summed, not their number.
 
     Examples
     --------
@@ -72,22 +77,26 @@ def mean_cumulative_function(
     if variance == "robust" and not has_robust:
         raise NotApplicableError("The robust variance needs the separate records of several components.")
 
-    window, age, count = _events(data)
+    window, age, count = _events(data, data._multiplicity)
+    amount = _events(data, _costs(data))[2] if cost else count
     ages, step = np.unique(age, return_inverse=True)
     # A window is at risk at the steps from `first` up to `stop`: after its start, or at it if it fails there.
     first, stop = (np.searchsorted(ages, ends, side="right") for ends in (data.window_start, data.window_end))
     first[np.unique(window[age == data.window_start[window]])] -= 1
     at_risk = _while_open(first, stop, data.window_weight, data.window_weight, len(ages))
     failures = np.bincount(step, count).astype(float)
-    estimate = np.cumsum(failures / at_risk)
-    errors = {"poisson": np.sqrt(np.cumsum(failures / at_risk**2)), "robust": estimate * np.nan}
+    totals = np.bincount(step, amount).astype(float)
+    squares = np.bincount(step, _events(data, _costs(data) ** 2 / data._multiplicity)[2]) if cost else failures
+    estimate = np.cumsum(totals / at_risk)
+    errors = {"poisson": np.sqrt(np.cumsum(squares / at_risk**2)), "robust": estimate * np.nan}
     if has_robust:
-        errors["robust"] = np.sqrt(_robust_variance(data.window_component, window, step, count, first, stop, at_risk))
+        errors["robust"] = np.sqrt(_robust_variance(data.window_component, window, step, amount, first, stop, at_risk))
     if not variance:
         variance = "robust" if has_robust and len(ages) and np.median(at_risk) >= _FEWEST_AT_RISK else "poisson"
-    degenerate = errors[variance] < 1e-6 * errors["poisson"]
-    factor = np.where(degenerate, np.nan, np.exp(reach * errors[variance] / estimate))
-    columns = {"age": ages, "at_risk": at_risk, "failures": failures.astype(int), "estimate": estimate}
+    degenerate = errors[variance] <= 1e-6 * errors["poisson"]
+    factor = np.where(degenerate, np.nan, np.exp(reach * errors[variance] / np.where(degenerate, 1, estimate)))
+    columns = {"age": ages, "at_risk": at_risk, "failures": failures.astype(int)}
+    columns |= ({"cost": totals} if cost else {}) | {"estimate": estimate}
     columns |= {f"se_{name}": values for name, values in errors.items()}
     table = pd.DataFrame({**columns, "lower": estimate / factor, "upper": estimate * factor})
 
@@ -108,9 +117,24 @@ def observed_stretches(data: FailureData) -> tuple[Floats, Floats]:
     return start[np.r_[True, unobserved]], end[np.r_[unobserved, True]]
 
 
-def _events(data: FailureData) -> tuple[Ints, Floats, Floats]:
-    """The window, age and number of the failures, with ties in a window merged, sorted by window and age."""
-    counted = np.flatnonzero(data.window_count)
+def _costs(data: FailureData) -> Floats:
+    if data.failure_cost is None or data.window_count.any():
+        raise NotApplicableError(
+            "The mean cumulative cost needs a cost for each event. Name its column with columns={'cost': NAME} "
+            "(--column cost=NAME)."
+        )
+    if len(unknown := np.flatnonzero(np.isnan(data.failure_cost))):
+        first = f"{data.components[data.failure_component[unknown[0]]]} at age {data.failure_age[unknown[0]]:g}"
+        raise NotApplicableError(
+            f"The cost of {counted(len(unknown), 'event')} is blank, so the sum would be too low. The first is that of "
+            f"component {first}. Write 0 where an event cost nothing."
+        )
+    return data.failure_cost
+
+
+def _events(data: FailureData, amounts: Floats | Ints) -> tuple[Ints, Floats, Floats]:
+    """The window, age and amount of the failures, with ties in a window merged, sorted by window and age."""
+    tallied = np.flatnonzero(data.window_count)
     if data.has_counts:
         marks = np.unique(np.r_[data.window_start, data.window_end, data.failure_age])
         start = np.searchsorted(marks, data.window_start[data.window_counted])
@@ -120,9 +144,9 @@ def _events(data: FailureData) -> tuple[Ints, Floats, Floats]:
                 "The mean cumulative function needs exact failure times, or intervals that are the same for all "
                 "components; these overlap."
             )
-    keys = np.r_[data.failure_window + 1j * data.failure_age, counted + 1j * data.window_end[counted]]
+    keys = np.r_[data.failure_window + 1j * data.failure_age, tallied + 1j * data.window_end[tallied]]
     distinct, index = np.unique(keys, return_inverse=True)
-    count = np.bincount(index, np.r_[data._multiplicity, data.window_count[counted]])
+    count = np.bincount(index, np.r_[amounts, data.window_count[tallied]])
     return distinct.real.astype(np.intp), distinct.imag, count.astype(float)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_hazard import lifetimes
+from bayes_hazard import lifetimes, risk
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
@@ -44,6 +44,8 @@ def register(commands: Any) -> None:
     shared.add_level_and_ages(parser, shared.AGES_HELP.replace("the hazard", "survival and hazard"))
     add("--cause", metavar="COLUMN", help="fit competing risks, with each failure's cause in this column")
     add("--test", action="store_true", help="test the best mle fit by Kolmogorov-Smirnov, with a bootstrap")
+    add("--forecast", type=float, metavar="TIME", help="predict the survivors' failures over this period")
+    add("--max-age", type=float, metavar="AGE", help="with --forecast, count no failures beyond it, as for a warranty")
     add("--save", metavar="PATH", help="write the best fit as netCDF, for bh.load and ArviZ")
     effects = "how groups and covariates act: accelerated life (default), or proportional hazards with Cox's beside it"
     shared.add_groups(parser).add_argument("--effect", choices=EFFECTS, help=effects)
@@ -55,6 +57,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     check_level(arguments.level)
     if arguments.ages is not None:
         check_ages(arguments.ages)
+    if arguments.forecast is None:
+        shared.refuse(arguments, ("max_age",), "there is no --forecast")
     if arguments.save:
         shared.check_output(arguments.save, arguments)
     names = list(dict.fromkeys(family_of(name).name for name in arguments.distribution or ()))
@@ -114,6 +118,10 @@ def _ranked(data: FailureData, names: list[str], options: dict[str, Any], argume
         check = lifetimes.kolmogorov_smirnov(best, seed=arguments.seed)
         text += ["", f"{check.conclusion} Seed: {check.details['seed']}."]
         document["test"] = check.to_dict()
+    if arguments.forecast is not None:
+        coming = risk.forecast(best, arguments.forecast, level=arguments.level, max_age=arguments.max_age)
+        text += _section(coming.title, coming.table)
+        document["forecast"] = coming.to_dict()
     if arguments.save:
         best.save(arguments.save)
     return text, document
@@ -135,7 +143,7 @@ def _fit_part(fit: LifetimeFit, arguments: argparse.Namespace) -> _Part:
 
 
 def _by_cause(data: FailureData, names: list[str], options: dict[str, Any], arguments: argparse.Namespace) -> _Part:
-    shared.refuse(arguments, ("save", "interval"), "--cause makes several fits")
+    shared.refuse(arguments, ("save", "interval", "forecast"), "--cause makes several fits")
     if len(names) > 1 or arguments.test:
         raise InputError("--cause takes one --distribution, for all causes, and no --test.")
     fit, at = lifetimes.fit_causes(data, arguments.cause, *names, **options), dict(arguments.at or ())

@@ -31,6 +31,8 @@ def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] =
     style.shade(ax, ages, lower, upper, step="post" if steps else None, color=style.GREY, alpha=0.15)
     ax.plot(ages, estimate, color="black", linewidth=1.2, drawstyle="steps-post" if steps else "default", label=label)
 
+    if fits and function._quantity == "cost":
+        raise InputError("A fit counts failures, so it cannot be drawn over their cost.")
     grid = np.linspace(youngest, oldest, 200)
     for number, fit in enumerate(fits):
         if not isinstance(fit, Fit) or fit.data.fingerprint != data.fingerprint:
@@ -47,4 +49,5 @@ def plot_mean_cumulative(function: MeanCumulativeFunction, fits: Sequence[Fit] =
         color, line = style.look(number)
         name = f"{form_title(fit.form.name)} ({'MLE' if fit.method == 'mle' else 'posterior'})"
         ax.plot(grid, expected, color=color, linestyle=line, linewidth=1.8, label=literal(name))
-    return style.finish(ax, "Mean cumulative function", style.age_label(data.time_unit), "Failures per component")
+    quantity = f"{function._quantity.capitalize()} per component"
+    return style.finish(ax, "Mean cumulative function", style.age_label(data.time_unit), quantity)

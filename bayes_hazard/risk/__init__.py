@@ -5,7 +5,7 @@ from bayes_hazard.risk.counts import forecast
 from bayes_hazard.risk.crews import crew_availability
 from bayes_hazard.risk.downtime import availability, standby_unavailability
 from bayes_hazard.risk.overhauls import overhaul
-from bayes_hazard.risk.policies import replacement
+from bayes_hazard.risk.policies import best_replacement, replacement
 from bayes_hazard.risk.rates import export
 from bayes_hazard.risk.result import Estimate
 from bayes_hazard.risk.system import System, from_cuts, from_paths, k_out_of_n, parallel, series
@@ -16,6 +16,7 @@ __all__ = [
     "Estimate",
     "System",
     "availability",
+    "best_replacement",
     "crew_availability",
     "export",
     "forecast",

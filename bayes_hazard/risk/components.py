@@ -50,7 +50,7 @@ class LifetimeHazard:
     def expected(self, start: Floats | float, end: Floats) -> Floats:
         if np.isinf(at_start := self.lifetime.cumulative_hazard(start)).any():
             raise InputError(f"The lifetime distribution gives no chance of reaching age {np.max(start):g}.")
-        return np.atleast_2d(self.lifetime.cumulative_hazard(end) - at_start)
+        return np.atleast_2d(self.lifetime.cumulative_hazard(end.ravel()).reshape(end.shape) - at_start)
 
     def flag(self, *ages: Any) -> None:
         """A distribution that is given has no observed ages to go beyond."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,59 +13,22 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.model.dates import SCATTER
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
-from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.repeats import Repeats
-from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.model.result import Fitted, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
-from bayes_hazard.risk.fleet import make_fleet
+from bayes_hazard.risk.count_distributions import HUGE, CountMixture, Counts, SimulatedCounts
+from bayes_hazard.risk.draws import HazardDraws
+from bayes_hazard.risk.fleet import Fleet, make_fleet
 from bayes_hazard.risk.result import NO_MEAN, Estimate, kept_warnings, sound_mean
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HUGE = 2**50
-
-
-@dataclass(frozen=True, eq=False)
-class CountMixture:
-    """A count that has one of these `means`, and a variance of (1 + `excess`) times that mean."""
-
-    means: Floats
-    excess: Floats | None = None
-
-    @classmethod
-    def of(cls, means: Floats, repeats: Repeats | None) -> CountMixture:
-        return cls(np.minimum(means, 1e300), repeats and np.maximum((1 - repeats.share[:, 0]) ** -2 - 1, 1e-6))
-
-    def exactly(self, count: float) -> float:
-        if self.excess is None:
-            return float(np.exp(special.xlogy(count, self.means) - self.means - special.gammaln(count + 1)).mean())
-        return self.at_most(count) - (self.at_most(count - 1) if count else 0.0)
-
-    def at_most(self, count: float) -> float:
-        if self.excess is None:
-            return float(special.pdtr(count, self.means).mean())
-        return float(special.betainc(self.means / self.excess + 1e-300, count + 1, 1 / (1 + self.excess)).mean())
-
-    def above(self, count: float) -> float:
-        return float(special.pdtrc(count, self.means).mean()) if self.excess is None else 1 - self.at_most(count)
-
-    def quantile(self, probability: float) -> float:
-        """The least count that is not passed with this probability."""
-        low, high = -1, 1
-        while self.at_most(high) < probability:
-            low, high = high, 2 * high
-            if high > _HUGE:
-                return math.inf
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self.at_most(middle) < probability else (low, middle)
-        return high
+# Each draw of the fit gets several simulated futures, if the fleet is small enough.
+_MOST_FUTURES, _MOST_SIMULATED = 25, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +39,7 @@ class Forecast(Estimate):
     period: float
     time_unit: str
     components: pd.DataFrame
-    _counts: CountMixture
+    _counts: Counts
 
     def distribution(self, failures: ArrayLike | None = None) -> pd.DataFrame:
         """The `probability` of each number of `failures`, and that of `at_most` and `at_least` so many.
@@ -85,7 +48,7 @@ class Forecast(Estimate):
         """
         mixture = self._counts
         if failures is None:
-            first, last = (min(mixture.quantile(tail), _HUGE) for tail in (0.001, 0.999))
+            first, last = (min(mixture.quantile(tail), HUGE) for tail in (0.001, 0.999))
             failures = np.unique(np.linspace(first, last, 200).round())
         counts = check_ages(failures, "failures")
         if (counts % 1).any():
@@ -118,7 +81,7 @@ class Forecast(Estimate):
 
 
 def forecast(
-    fit: Fit,
+    fit: Fitted[Any],
     period: float,
     ages: ArrayLike | None = None,
     level: float = 0.9,
@@ -126,11 +89,13 @@ def forecast(
     for_group: Group = None,
     at: Values = None,
     components: str | Sequence[str] | None = None,
+    max_age: float | None = None,
 ) -> Forecast:
-    """The total number of failures over the next `period`, in the data's time unit, under minimal repair.
+    """The total number of failures over the next `period`, in the data's time unit.
 
-    Given a draw of the fit, the count is Poisson with mean Σ ∫λ, so the forecast is the mixture of those Poissons.
+    Under minimal repair a draw of the fit gives a Poisson count with mean Σ ∫λ, and the forecast mixes those.
     With scatter, the coming periods get new effects. With repeats, the count is negative binomial, with their variance.
+    Under a lifetime fit each survivor can fail once, and `at_estimate` is the count that the point estimate expects.
     Counts are whole, so the interval holds at least `level`.
 
     Parameters
@@ -138,23 +103,29 @@ def forecast(
     ages : the present age of each component, all with the same `for_group` and `at`. By default the forecast
         is for the components of the records that are in service, or for those of them in `for_group`.
     components : names from the records, in place of all those in service.
+    max_age : failures beyond this age, such as the end of a warranty, are not counted.
     """
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:
         fleet = make_fleet(fit, ages, components, for_group, at)
+        if max_age is not None:
+            fleet = replace(fleet, max_age=check_number("max_age", max_age, above=0))
         fleet.flag(period)
-        means, by_component = fleet.expected(period)
-        factors = _scatter_factors(fit, period)
-        means, by_component = means * factors, by_component * factors.mean()
-        mean = sound_mean(means[:, None])[0]
+        counts, means, by_component = (
+            _of_repairs(fit, fleet, period) if fleet.items is None else _of_items(fleet, period)
+        )
+        mean = sound_mean(means[:, None])[0] if fleet.items is None else means.mean()
         warn([NO_MEAN] if math.isnan(mean) else [])
-    counts = CountMixture.of(means, estimates_of(fit).repeats())
     median, lower, upper = map(counts.quantile, median_and_tails(level))
     row = {"mean": mean, "estimate": median, "lower": lower, "upper": upper}
+    members = pd.DataFrame({"component": fleet.names, "age": fleet.ages})
+    if fleet.at_estimate is not None and fleet.items is not None:
+        row["at_estimate"] = (_chances(fleet.at_estimate, fleet, period) * fleet.items).sum()
+        members["items"] = fleet.items
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit
     span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"
     return Forecast(
-        f"Failures of {counted(len(fleet.ages), 'component')}{whose} in the next {span}",
+        f"Failures of {fleet}{whose} in the next {span}{'' if max_age is None else f', up to age {max_age:.7g}'}",
         pd.DataFrame([row | {"probability_of_none": counts.at_most(0)}]),
         pd.DataFrame({"expected_failures": means}),
         level,
@@ -162,12 +133,44 @@ def forecast(
         tuple(warnings),
         period,
         unit,
-        pd.DataFrame({"component": fleet.names, "age": fleet.ages, "mean": np.nan if np.isnan(mean) else by_component}),
+        members.assign(mean=np.nan if np.isnan(mean) else by_component),
         counts,
     )
 
 
-def _scatter_factors(fit: Fit, period: float) -> Floats:
+class _Outlook(NamedTuple):
+    """The count's distribution, its mean under each draw, and each component's mean."""
+
+    counts: Counts
+    means: Floats
+    by_component: Floats
+
+
+def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> _Outlook:
+    (means, by_component), factors = fleet.expected(period), _scatter_factors(fit, period)
+    means = means * factors
+    return _Outlook(CountMixture.of(means, estimates_of(fit).repeats()), means, by_component * factors.mean())
+
+
+def _of_items(fleet: Fleet, period: float) -> _Outlook:
+    """A sum of unlike binomials has no closed form, so it is simulated."""
+    assert fleet.items is not None
+    rng, futures = np.random.default_rng(0), np.clip(_MOST_SIMULATED // len(fleet.ages), 1, _MOST_FUTURES)
+    counts, means, sums = [], [], np.zeros(len(fleet.ages))
+    for block in fleet.blocks():
+        chances = _chances(block, fleet, period)
+        counts += [rng.binomial(fleet.items, chances).sum(axis=1) for _ in range(futures)]
+        means.append(chances @ fleet.items)
+        sums += chances.sum(axis=0) * fleet.items
+    return _Outlook(SimulatedCounts(np.concatenate(counts)), np.concatenate(means), sums / sum(map(len, means)))
+
+
+def _chances(draws: HazardDraws, fleet: Fleet, period: float) -> Floats:
+    """An item that a draw says cannot have lived so long fails at once."""
+    return np.nan_to_num(-np.expm1(-draws.expected(fleet.ages, fleet.ends(period))), nan=1.0)
+
+
+def _scatter_factors(fit: Fitted[Any], period: float) -> Floats:
     """For each draw, the mean effect of the new periods that the forecast spans."""
     model, sd = model_of(fit), estimates_of(fit).term_draws(SCATTER)
     if sd is None or model.dates is None:

@@ -73,18 +73,26 @@ def check_fit(fit: object, allows_for_terms: bool = False) -> Fit[Any]:
     if not isinstance(fit, Fit):
         if isinstance(fit, Fitted):
             raise InputError(
-                "This answer is for equipment that is repaired, and these items fail only once. The chance that one "
-                "of some age survives a further period is the lifetime fit's survival(age + period, given=age)."
+                "This answer is for equipment that is repaired, and these items fail only once. A lifetime fit goes "
+                "into forecast, mission, time_to_failure, replacement, best_replacement and systems."
             )
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     warn(fit.warnings)
     if fit.data.n_failures > 2 and not fit.data.has_counts and fit.data.is_replacement.all():
         warn(
             "No component in the records was repaired, but this answer lets each fail again and again. For items that "
-            "fail once it is too high: use lifetimes.fit, and its survival(age + period, given=age)."
+            "fail once it is too high: give it the result of lifetimes.fit, or use lifetimes --forecast."
         )
     warn([] if allows_for_terms else _left_out(fit))
     return fit
+
+
+def check_any_fit(fit: object, allows_for_terms: bool = False) -> Fitted[Any]:
+    """`check_fit`, for answers that also serve items that fail once."""
+    if isinstance(fit, Fitted) and not isinstance(fit, Fit):
+        warn(fit.warnings)
+        return fit
+    return check_fit(fit, allows_for_terms)
 
 
 def _left_out(fit: Fit[Any]) -> list[str]:

@@ -12,13 +12,14 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import FRAILTY, Group
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import estimates_of, model_of, title_of
+from bayes_hazard.model.result import Fitted, estimates_of, model_of, title_of
 from bayes_hazard.options import check_ages
-from bayes_hazard.risk.draws import HazardDraws, check_fit, hazard_draws, provenance
+from bayes_hazard.risk.draws import HazardDraws, check_any_fit, hazard_draws, provenance
 
 _MOST_VALUES = 200_000
 # A dated record that stops more than this share of the calendar span before the last one is taken as closed.
@@ -27,19 +28,33 @@ _CLOSED = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """`blocks` yields the draws a few at a time, because a large fleet's would not fit in memory together."""
+    """`blocks` yields the draws a few at a time, because a large fleet's would not fit in memory together.
+
+    For items that fail once, `items` is how many each of `names` stands for, and `at_estimate` is the fit's point
+    estimate, as one draw. Failures beyond `max_age` are not counted.
+    """
 
     names: list[str]
     ages: Floats
     blocks: Callable[[], Iterator[HazardDraws]]
     notes: tuple[str, ...]
+    items: Ints | None = None
+    at_estimate: HazardDraws | None = None
+    max_age: float = np.inf
+
+    def __str__(self) -> str:
+        return counted(len(self.ages), "component") if self.items is None else counted(self.items.sum(), "item")
+
+    def ends(self, period: float) -> Floats:
+        return np.clip(self.max_age, self.ages, self.ages + period)
 
     def expected(self, period: float) -> tuple[Floats, Floats]:
-        """The failures expected over the period: each draw's total, and each component's mean."""
+        """The cumulative hazard over the period: each draw's total, and each component's mean."""
         totals, sums = [], np.zeros(len(self.ages))
         for block in self.blocks():
-            values = block.expected(self.ages, self.ages + period)
+            values = block.expected(self.ages, self.ends(period))
             with np.errstate(over="ignore"):
+                values = values if self.items is None else values * self.items
                 totals.append(values.sum(axis=1))
                 sums += values.sum(axis=0)
         return np.concatenate(totals), sums / sum(map(len, totals))
@@ -51,22 +66,22 @@ class Fleet:
             ends = [np.stack([np.min(each.beta, -1), np.max(each.beta, -1)], axis=-1) for each in self.blocks()]
             beta = np.concatenate(ends, axis=1)
             first = HazardDraws(first.fit, beta, np.zeros(beta.shape[1:]))
-        first.flag(self.ages, self.ages + period)
+        first.flag(self.ages, self.ends(period))
 
 
 def make_fleet(
-    fit: Fit, ages: ArrayLike | None, components: str | Sequence[str] | None, group: Group, at: Values
+    fit: Fitted[Any], ages: ArrayLike | None, components: str | Sequence[str] | None, group: Group, at: Values
 ) -> Fleet:
+    if ages is not None and components is not None:
+        raise InputError("Give ages or components, not both: a component of the records has its own age.")
+    fit = check_any_fit(fit, allows_for_terms=True)
     if ages is not None:
-        if components is not None:
-            raise InputError("Give ages or components, not both: a component of the records has its own age.")
-        ages, draws = check_ages(ages), hazard_draws(check_fit(fit, allows_for_terms=True), group, at)
-        names = [str(number + 1) for number in range(len(ages))]
-        return Fleet(names, ages, _new_blocks(draws, len(ages), group), provenance(fit, group, at))
-    fit = check_fit(fit, allows_for_terms=True)
+        return _at_ages(fit, check_ages(ages), group, at)
     model = model_of(fit)
     if set(at or ()) - ({"date"} if "calendar" in model.terms else set()):
         raise InputError("Values of covariates need ages= (--ages): the components of the records have their own.")
+    if not isinstance(fit, Fit):
+        return _survivors(fit, components, group)
     data = model.data
     if not data.has_ages or (data.window_weight != 1).any():
         raise NotApplicableError(
@@ -83,6 +98,39 @@ def make_fleet(
     dated = [f"The calendar term is held at {model.design.completed(at)['date']}."] if "calendar" in model.terms else []
     notes = f"{title_of(fit)}.", whose, *dated, *priors
     return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows, at), notes)
+
+
+def _at_ages(fit: Fitted[Any], ages: Floats, group: Group, at: Values) -> Fleet:
+    names, draws = [str(number + 1) for number in range(len(ages))], hazard_draws(fit, group, at)
+    fleet = Fleet(names, ages, _new_blocks(draws, len(ages), group), provenance(fit, group, at))
+    if isinstance(fit, Fit):
+        return fleet
+    model = model_of(fit)
+    point = estimates_of(fit).point(model.grouping.path(group))
+    at_estimate = HazardDraws(fit, *Prediction.at(model, Hazard(model.form, ages), at).hazards(point))
+    return replace(fleet, items=np.ones(len(ages), dtype=np.intp), at_estimate=at_estimate)
+
+
+def _survivors(fit: Fitted[Any], components: str | Sequence[str] | None, group: Group) -> Fleet:
+    """Items that fail once have one window each."""
+    model, data = model_of(fit), fit.data
+    chosen = _in_group(model, group)
+    if components is None:
+        warn("Every item that has not failed is taken to be in service. If some were withdrawn, give ages= (--ages).")
+    elif len(failed := data.components[(chosen := _named(data, components, chosen)) & data.failure_censored]):
+        raise InputError(f"{failed[0]} has failed already, and cannot fail again.")
+    if not len(windows := np.flatnonzero(chosen & ~data.failure_censored)):
+        raise NotApplicableError("Every item has failed. Give the ages of those in service with ages= (--ages).")
+    blocks, (_, *priors) = _blocks(fit, windows, None), provenance(fit)
+    beta, log_multiplier = model.window_hazards(estimates_of(fit).point_by_group(), windows)
+    return Fleet(
+        list(data.components[windows]),
+        data.window_end[windows],
+        blocks,
+        (f"{title_of(fit)}.", "Each item has its own covariates and age. One that fails is not replaced.", *priors),
+        data.window_weight[windows].round().astype(np.intp),
+        HazardDraws(fit, beta, log_multiplier + model.design.log_offset[windows]),
+    )
 
 
 def _slices(size: int, width: int) -> list[slice]:
@@ -108,7 +156,7 @@ def _new_blocks(draws: HazardDraws, size: int, group: Group) -> Callable[[], Ite
     return blocks
 
 
-def _blocks(fit: Fit[Any], windows: Ints, at: Values) -> Callable[[], Iterator[HazardDraws]]:
+def _blocks(fit: Fitted[Any], windows: Ints, at: Values) -> Callable[[], Iterator[HazardDraws]]:
     estimates, log_offset = estimates_of(fit), model_of(fit).design.log_offset[windows]
     hazards, rows = estimates.window_hazards(windows), np.arange(estimates.n_draws)
     model, moves, effects = model_of(fit), np.zeros((len(windows), 0)), np.zeros((len(rows), 0))

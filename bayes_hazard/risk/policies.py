@@ -8,17 +8,25 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import UNSTATED_UNIT
+from bayes_hazard.display import number_text, per
 from bayes_hazard.errors import InputError
+from bayes_hazard.lifetimes.integration import age_at
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.options import check_level, check_number
-from bayes_hazard.risk.components import hazard_of
+from bayes_hazard.progress import activity
+from bayes_hazard.risk.components import LifetimeHazard, hazard_of
 from bayes_hazard.risk.draws import HazardDraws, provenance
-from bayes_hazard.risk.renewal import Function, refined, renewals
+from bayes_hazard.risk.plans import Plan, best_intervals
+from bayes_hazard.risk.renewal import Function, gauss, refined, renewals
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
 
 _POLICIES = ("failure", "age", "block")
 _MOST_DRAWS, _MOST_INTERVALS = 1000, 10_000
+_TRIED, _CELLS = 70, 128
+# Values of the cumulative hazard, between which a survivor function has one scale.
+_LANDMARKS = np.array([1e-9, 1e-6, 1e-4, 0.003, 0.05, 0.25, 0.7, 2, 4, 7, 12, 20, 35, 60])
 
 
 def replacement(
@@ -51,11 +59,8 @@ def replacement(
     if period > _MOST_INTERVALS * planned_interval:
         raise InputError(f"period must be at most {_MOST_INTERVALS:,} intervals; got {period / planned_interval:.3g}.")
     with kept_warnings() as warnings:
-        hazard, notes = hazard_of(model, "model", for_group, at), tuple[str, ...]()
+        hazard, notes = _thinned(model, for_group, at)
         hazard.flag(0.0, period)
-        if isinstance(hazard, HazardDraws):
-            hazard = hazard.rows(slice(None, None, math.ceil(len(hazard) / _MOST_DRAWS)))
-            notes = provenance(model, for_group, at)
         counts = refined(partial(_counts, partial(hazard.expected, 0.0), period, planned_interval))
         failures, planned = counts[:, :3], counts[:, 3:]
         quantities = {"failures": failures, "planned": planned, "items": 1 + failures + planned}
@@ -65,6 +70,78 @@ def replacement(
         table = pd.DataFrame(band(values, level), index=rows).reset_index()
     title = f"Replacements over a period of {period:.7g}, with planned ones at intervals of {planned_interval:.7g}"
     return Estimate(title, table, pd.DataFrame(values, columns=rows), level, notes, tuple(warnings))
+
+
+def best_replacement(
+    model: Any,
+    level: float = 0.9,
+    *,
+    failure_cost: float,
+    planned_cost: float,
+    for_group: Group = None,
+    at: Values = None,
+) -> Plan:
+    """The interval of age replacement, and that of block replacement, with the least cost in the long run.
+
+    Parameters
+    ----------
+    model : a distribution, or a fit, as in `replacement`.
+    failure_cost, planned_cost : the whole cost of one replacement after a failure, and of one that is planned.
+
+    Returns
+    -------
+    Plan : a row for the policies `age` and `block`. Its `cost_without` is that of replacing only what has failed.
+    """
+    failure_cost, level = check_number("failure_cost", failure_cost, above=0), check_level(level)
+    planned_cost = check_number("planned_cost", planned_cost, above=0)
+    with kept_warnings() as warnings, activity("Searching for the best interval"):
+        hazard, notes = _thinned(model, for_group, at)
+        cumulative = partial(hazard.expected, 0.0)
+        edges = np.clip(age_at(cumulative, np.tile(_LANDMARKS, (len(hazard), 1))), 1e-150, 1e150)
+        mean_life = _mean_life_until(cumulative, edges, np.inf)[:, 0]
+
+        def costs_at(interval: float) -> tuple[Floats, Floats]:
+            failed = -np.expm1(-cumulative(np.array([interval])))[:, 0]
+            in_block = renewals(lambda age: -np.expm1(-cumulative(age)), interval, _CELLS)[:, -1]
+            in_use = _mean_life_until(cumulative, edges, interval)[:, 0]
+            by_age = (planned_cost + (failure_cost - planned_cost) * failed) / in_use
+            return by_age, (planned_cost + failure_cost * in_block) / interval
+
+        # At any shorter interval, the planned replacements alone cost more than all the failures would.
+        median_life = edges[:, np.searchsorted(_LANDMARKS, 0.7)]
+        shortest = np.quantile(median_life, 0.05) * min(planned_cost / failure_cost, 0.2) / 2
+        intervals = np.geomspace(shortest, np.quantile(edges[:, np.searchsorted(_LANDMARKS, 7)], 0.9), _TRIED)
+        costs = np.array([costs_at(each) for each in intervals])
+        closer = np.concatenate([_around(intervals, best) for best in costs.mean(axis=2).argmin(axis=0)])
+        intervals, order = np.unique(np.r_[intervals, closer], return_index=True)
+        by_age, by_block = np.concatenate([costs, [costs_at(each) for each in closer]])[order].transpose(1, 2, 0)
+        without = failure_cost / mean_life
+        table, draws, curve = best_intervals(intervals, {"age": by_age, "block": by_block}, without, level)
+        hazard.flag(0.0, np.quantile(mean_life, 0.5), table["interval"])
+    title = f"Replacement at a cost of {number_text(planned_cost)} if planned, and {number_text(failure_cost)} if not"
+    unit = model.data.time_unit if isinstance(hazard, HazardDraws) else UNSTATED_UNIT
+    return Plan(title, table, draws, level, (f"Costs are {per(unit)}.", *notes), tuple(warnings), curve, unit)
+
+
+def _thinned(model: Any, group: Group, at: Values) -> tuple[HazardDraws | LifetimeHazard, tuple[str, ...]]:
+    """The hazard, with few enough draws for the renewal equation, and the notes on where it is from."""
+    hazard = hazard_of(model, "model", group, at)
+    if not isinstance(hazard, HazardDraws):
+        return hazard, ()
+    return hazard.rows(slice(None, None, math.ceil(len(hazard) / _MOST_DRAWS))), provenance(model, group, at)
+
+
+def _around(intervals: Floats, best: int) -> Floats:
+    return np.geomspace(intervals[max(best - 1, 0)], intervals[min(best + 1, len(intervals) - 1)], 22)[1:-1]
+
+
+def _mean_life_until(cumulative: Function, edges: Floats, age: float) -> Floats:
+    """The integral of the survivor function from 0, for each draw, by Gauss rules in log age between its `edges`."""
+    log_edges, (nodes, weights) = np.log(np.minimum(edges, age)), gauss(np.arange(2.0), 10)
+    widths = np.diff(log_edges)[..., None]
+    ages = np.exp(log_edges[:, :-1, None] + widths * nodes).reshape(len(edges), -1)
+    terms = ages * np.exp(-cumulative(ages)) * (widths * weights).reshape(ages.shape)
+    return np.asarray(np.exp(log_edges[:, :1]) + terms.sum(axis=1, keepdims=True))
 
 
 def _counts(cumulative: Function, period: float, interval: float, cells: int) -> Floats:

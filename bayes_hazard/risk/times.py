@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from bayes_hazard.display import counted
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.repairable import Fit
+from bayes_hazard.model.result import Fitted
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
-from bayes_hazard.risk.draws import joint_draws, provenance
+from bayes_hazard.risk.draws import check_any_fit, hazard_draws, joint_draws, provenance
 from bayes_hazard.risk.fleet import make_fleet
 from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
 
@@ -22,12 +23,18 @@ _REACH = 1e9
 
 
 def mission(
-    fit: Fit, period: float, ages: ArrayLike, level: float = 0.9, *, for_group: Group = None, at: Values = None
+    fit: Fitted[Any],
+    period: float,
+    ages: ArrayLike,
+    level: float = 0.9,
+    *,
+    for_group: Group = None,
+    at: Values = None,
 ) -> Estimate:
     """The chance exp(−∫λ) that one component of each age runs for `period`, in the data's unit, with no failure."""
     period, ages, level = check_number("period", period, above=0), check_ages(ages), check_level(level)
     with kept_warnings() as warnings:
-        draws = joint_draws(fit, for_group, at)
+        draws = hazard_draws(check_any_fit(fit), for_group, at)
         draws.flag(ages, ages + period)
         expected = draws.expected(ages, ages + period)
         table, chances = tabulate("age", ages, np.exp(-expected), level, bounded=True)
@@ -37,7 +44,7 @@ def mission(
 
 
 def time_to_failure(
-    fit: Fit,
+    fit: Fitted[Any],
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
@@ -68,7 +75,7 @@ def time_to_failure(
         times = {name: min(time, math.exp(last)) for name, time in row.items()}
         fleet.flag(times["upper"])
         draws = pd.DataFrame({name: -np.expm1(-fleet.expected(time)[0]) for name, time in times.items()})
-    title = f"Time to the next failure among {counted(len(fleet.ages), 'component')}, in {fit.data.time_unit}"
+    title = f"Time to the next failure among {fleet}, in {fit.data.time_unit}"
     return Estimate(title, pd.DataFrame([row]), draws, level, fleet.notes, tuple(warnings))
 
 

@@ -50,3 +50,23 @@ def test_fitted_curves_skip_the_ages_that_nobody_watched():
     with pytest.warns(bh.HazardWarning, match="no component was observed"):
         ax = bh.mean_cumulative_function(data).plot(bh.fit_mle(data, "weibull"))
     assert [line.get_ydata()[-1] for line in ax.lines] == close([2, 2])
+
+
+def test_the_mean_cumulative_cost_by_hand():
+    rows = [("a", 1, "failure", 4), ("a", 1, "failure", 2), ("a", 5, "failure", 3), ("a", 6, "end", None)]
+    rows += [("b", 2, "failure", 0), ("b", 3, "failure", 9), ("b", 4, "end", None), ("c", 6, "end", None)]
+    records = pd.DataFrame(rows, columns=["component", "age", "event", "cost"])
+    with pytest.warns(bh.DataWarning, match="same time"):
+        data = bh.read(records)
+    function = bh.mean_cumulative_function(data, cost=True, variance="robust")
+    table = function.table
+    assert table["estimate"].tolist() == pytest.approx([2, 2, 5, 6.5])
+    # Each component's residuals, as in Lawless and Nadeau: its cost less the mean, over the number at risk.
+    residuals = np.cumsum([[4 / 3, -2 / 3, -2 / 3], [0, 0, 0], [-1, 2, -1], [0.75, 0, -0.75]], axis=0)
+    assert table["se_robust"].tolist() == pytest.approx(np.sqrt((residuals**2).sum(axis=1)))
+    assert table["se_poisson"].tolist() == pytest.approx(np.sqrt(np.cumsum([20 / 9, 0, 9, 9 / 4])))
+    assert function.plot().get_ylabel() == "Cost per component"
+    with pytest.raises(bh.InputError, match="cost of 1 event is blank.* component b at age 3"):
+        bh.mean_cumulative_function(bh.read(records.drop(0).replace({"cost": {9: None}})), cost=True)
+    with pytest.raises(bh.InputError, match="needs a cost for each event"):
+        bh.mean_cumulative_function(bh.datasets.valves(), cost=True)

@@ -1,4 +1,4 @@
-"""Four files in other tools' layouts, each read with no options."""
+"""Files in other tools' layouts, read as they are."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 
 import bayes_hazard as bh
 from validation.figures import Result, number
+
+_WARRANTY = Path(__file__).resolve().parents[2] / "tests" / "data" / "cases" / "warranty_chart.csv"
 
 
 def results(folder: Path) -> Iterator[Result]:
@@ -31,3 +33,9 @@ def results(folder: Path) -> Iterator[Result]:
         yield number(f"Cracks, {title}", value, -np.log(table["estimate"][row]))
         yield number(f"Cracks, standard error of {title}", error, table["sd"][row] / table["estimate"][row])
     yield number("Cracks, log likelihood", "-309.63", cracks.log_likelihood)
+    machines = bh.read(folder / "machine_h_costs.csv", events={"Action": "failure"})
+    costs = bh.mean_cumulative_function(machines, cost=True).table.set_index("age")["estimate"]
+    for age, printed in ((2000, "23.2348"), (5000, "71.8038")):
+        yield number(f"Machines, mean cumulative cost at {age:,} hours (recomputed)", printed, costs.asof(age))
+    returns = bh.lifetimes.fit(bh.lifetimes.read(_WARRANTY))
+    yield number("Warranty chart, returns next month", "27.9", bh.risk.forecast(returns, 1).table["at_estimate"][0])

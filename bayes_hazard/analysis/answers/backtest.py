@@ -19,7 +19,7 @@ from bayes_hazard.model.likelihood import batches
 from bayes_hazard.model.simulation import log_expected
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.progress import activity
-from bayes_hazard.risk.counts import CountMixture
+from bayes_hazard.risk.count_distributions import CountMixture
 
 _PERIODS, _DRAWS, _FEWEST_FAILURES = 3, 600, 5
 # The share of sound models that may fail.

@@ -1,0 +1,73 @@
+"""The best interval of planned work, from each draw's cost at many intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_hazard.arrays import Floats
+from bayes_hazard.errors import collected_warnings, warn
+from bayes_hazard.options import median_and_tails
+from bayes_hazard.risk.result import Estimate, band
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Planned work pays if it saves this share of the cost. Less could be numerical error.
+_LEAST_SAVING = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Estimate):
+    """Costs are per unit of time. `table` has a row for each `policy`, and `curve` the band of its cost by `interval`.
+
+    In `table`, `interval` minimises the mean cost, which is then `cost`. It is infinite if no planned work is
+    cheapest, at `cost_without`. `lower` and `upper` bound the interval that would be best if the hazard were known.
+    `probability_none_pays` is the chance that no interval would save anything, and `probability_of_loss` the chance
+    that this `interval` costs more than no planned work. `draws` holds each draw's own best interval.
+    """
+
+    curve: pd.DataFrame
+    time_unit: str
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw each policy's cost by interval, with its band and its best interval."""
+        from bayes_hazard.report.decisions import plot_plan
+
+        return plot_plan(self, ax)
+
+    def _entries(self) -> dict[str, Any]:
+        return {"policies": self.table, "time_unit": self.time_unit, "curve": self.curve}
+
+
+def best_intervals(
+    intervals: Floats, costs: Mapping[str, Floats], without: Floats, level: float
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """A plan's `table`, `draws` and `curve`, where each policy's costs have shape (draws, intervals)."""
+    rows, draws, curves = [], {}, []
+    for policy, own in costs.items():
+        draws[policy], _ = _cheapest(intervals, own, without)
+        (interval,), (cost,) = _cheapest(intervals, own.mean(axis=0, keepdims=True), without.mean(keepdims=True))
+        lower, upper = np.quantile(draws[policy], median_and_tails(level)[1:], method="inverted_cdf")
+        chosen = without if math.isinf(interval) else own[:, np.abs(intervals - interval).argmin()]
+        never = float(np.isinf(draws[policy]).mean())
+        row = {"policy": policy, "interval": interval, "lower": lower, "upper": upper, "cost": cost}
+        row |= {"cost_without": without.mean(), "probability_none_pays": never}
+        rows.append(row | {"probability_of_loss": (chosen > without).mean()})
+        if never > 0.5 and math.isfinite(interval):
+            warn(f"Most likely the {policy} policy does not pay. Its interval guards against the draws that age fast.")
+        with collected_warnings():
+            curves.append(pd.DataFrame({"policy": policy, "interval": intervals, **band(own, level, bounded=True)}))
+    return pd.DataFrame(rows), pd.DataFrame(draws), pd.concat(curves, ignore_index=True)
+
+
+def _cheapest(intervals: Floats, costs: Floats, without: Floats) -> tuple[Floats, Floats]:
+    """Each row's best interval, among those tried, and its cost."""
+    best, least = intervals[costs.argmin(axis=1)], costs.min(axis=1)
+    pays = least < (1 - _LEAST_SAVING) * without
+    return np.where(pays, best, np.inf), np.where(pays, least, without)
