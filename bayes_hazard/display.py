@@ -108,8 +108,9 @@ def counted(number: int, noun: str) -> str:
 
 
 def per(time_unit: str) -> str:
-    """Such as "per year" or "per 1000 hours"."""
-    return f"per {time_unit if time_unit[:1].isdigit() else time_unit.removesuffix('s')}"
+    """Such as "per year", "per 1000 hours" or "per million cycles"."""
+    is_multiple = re.match(r"\d|(ten|hundred|thousand|million|billion)\b", time_unit)
+    return f"per {time_unit if is_multiple else time_unit.removesuffix('s')}"
 
 
 def identifier(name: str) -> str:

@@ -71,7 +71,7 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
     @cached_property
     def _curves(self) -> dict[str, pd.DataFrame]:
         """Each engine's band at enough ages to draw it. Two of the report's figures show each."""
-        ages, group = curve_ages(self.mle.data, self.table["age"]), self._groups[0]
+        ages, group = curve_ages(model_of(self.mle).ages, self.table["age"]), self._groups[0]
         fits = {"posterior": self.posterior, "mle": self.mle}
         with collected_warnings():
             return {name: fit.hazard(ages, self.level, for_group=group, at=self.at) for name, fit in fits.items()}

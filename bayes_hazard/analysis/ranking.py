@@ -1,4 +1,4 @@
-"""Which model predicts best, by leaving out one component at a time, or for lifetimes also by AIC."""
+"""Which model predicts best, by leaving out one component at a time, or for maximum likelihood by AIC."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import Tabular, form_title, listed
 from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.description import Model
@@ -26,7 +27,7 @@ from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 
-Ranked = Posterior | LifetimePosterior | LifetimeMLE
+Ranked = Posterior | MLE | LifetimePosterior | LifetimeMLE
 
 # A lead below this, or below two standard errors, tells no models apart.
 _LEAST_LEAD = 4.0
@@ -64,7 +65,8 @@ class Ranking(Tabular):
         doubt = " Some of these figures are unreliable: see the warnings." if own else ""
         if len(tied) == 1:
             return f"The best model is {tied[0]}{rest}.{doubt}"
-        remedy = " A band averaged over them allows for that." if "elpd" in self.table else ""
+        is_alike = len({each.form.repairs for each in self.fits.values()}) == 1
+        remedy = " A band averaged over them allows for that." if "elpd" in self.table and is_alike else ""
         return f"The records cannot tell {listed(tied)} apart{rest}.{remedy}{doubt}"
 
     def hazard(
@@ -74,7 +76,7 @@ class Ranking(Tabular):
 
         Each model takes what it has of `for_group` and `at`.
         """
-        ages, probabilities = chosen_ages(next(iter(self.fits.values())).data, ages), median_and_tails(level)
+        ages, probabilities = chosen_ages(model_of(next(iter(self.fits.values()))).ages, ages), median_and_tails(level)
         known = {name for each in self.fits.values() for name in model_of(each).design.reference}
         if unknown := [name for name in at or {} if name not in known]:
             raise InputError(f"No model has the covariate {unknown[0]!r}.")
@@ -83,8 +85,10 @@ class Ranking(Tabular):
         values, weights = [], []
         for name, weight in zip(self.table["model"], self.table["weight"], strict=True):
             posterior = self.fits[name]
-            if isinstance(posterior, LifetimeMLE):
+            if isinstance(posterior, MLE | LifetimeMLE):
                 raise NotApplicableError("An averaged band needs posteriors, and these are maximum-likelihood fits.")
+            if len({each.form.repairs for each in self.fits.values()}) > 1:
+                raise NotApplicableError("Each kind of repair has virtual ages of its own, so no band averages them.")
             model = model_of(posterior)
             own = {key: value for key, value in (at or {}).items() if key in model.design.reference}
             draws = estimates_of(posterior).draws(model.grouping.path(posterior.group and for_group))
@@ -106,7 +110,7 @@ def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
     """Rank posteriors of the same records by PSIS leave-one-out cross-validation. One observation is one component.
 
     A mapping gives the models their names. Weights are pseudo-BMA with a Bayesian bootstrap (Yao and others 2018).
-    Maximum-likelihood fits of lifetimes are ranked by AIC.
+    Maximum-likelihood fits are ranked by AIC.
     """
     named = _named(fits)
     first = next(iter(named.values()))
@@ -118,11 +122,9 @@ def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
 
 def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     # A likelihood that rises without end is no good fit, but no fit.
-    rows = [
-        (name, fit.log_likelihood, estimates_of(fit).n_parameters, fit.aic if np.isfinite(fit.aic) else np.nan)
-        for name, fit in named.items()
-    ]
-    table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic"])
+    rows = [(name, fit.log_likelihood, estimates_of(fit).n_parameters) for name, fit in named.items()]
+    table = pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters"])
+    table["aic"] = (2 * (table["parameters"] - table["log_likelihood"])).replace([np.inf, -np.inf], np.nan)
     table = table.sort_values("aic", ignore_index=True)
     if table["aic"].isna().all() or not next(iter(named.values())).data.n_failures:
         raise NotApplicableError("None of these likelihoods has a maximum, so they cannot be ranked.")
@@ -130,7 +132,7 @@ def _by_aic(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     weight = special.softmax(-difference.fillna(np.inf) / 2)
     cautions = [
         f"For {form_title(name)} the MLE is {fit.status}, so "
-        + ("its AIC is only rough." if np.isfinite(fit.aic) else "it has no AIC, and comes last.")
+        + ("its AIC is only rough." if np.isfinite(fit.log_likelihood) else "it has no AIC, and comes last.")
         for name, fit in named.items()
         if fit.status != "interior"
     ]
@@ -176,7 +178,7 @@ def _named(given: Mapping[str, Ranked] | Sequence[Ranked]) -> dict[str, Ranked]:
     fits = list(given.values() if isinstance(given, Mapping) else given if isinstance(given, Sequence) else ())
     if len(fits) < 2 or not all(isinstance(fit, Ranked) for fit in fits):
         raise InputError(
-            "rank takes a list, or a mapping from names, of two or more results of fit_bayes or of lifetimes.fit."
+            "rank takes a list, or a mapping from names, of two or more results of fit_bayes, fit_mle or lifetimes.fit."
         )
     if len({fit.method == "mle" for fit in fits}) > 1:
         raise InputError("A posterior cannot be ranked against a maximum-likelihood fit.")
@@ -196,8 +198,9 @@ def _named(given: Mapping[str, Ranked] | Sequence[Ranked]) -> dict[str, Ranked]:
 
 def _default_name(fit: Ranked) -> str:
     model = model_of(fit)
-    name = fit.form.name if isinstance(fit, Posterior) else fit.distribution
-    effect = None if isinstance(fit, Posterior) or model.is_one_population else model.effect
+    name = fit.form.name if isinstance(fit, Posterior | MLE) else fit.distribution
+    name = f"{form_title(name)} with {fit.form.repairs}" if fit.form.repairs else name
+    effect = None if fit.form.has_multiplier or model.is_one_population else model.effect
     return ", ".join(
         filter(
             None, [name, str(model.grouping) if fit.group else None, model.design.formula, effect, terms_text(model)]

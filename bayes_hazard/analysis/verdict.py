@@ -62,6 +62,8 @@ def judge(refits: Refits, posterior: BayesianFit, level: float, groups: list[Gro
         full = refits.fit("full")
         if full.data.n_failures == 0:
             return Verdict(False, ("there are no failures",))
+        if full.form.repairs:
+            return Verdict(False, ("under imperfect repair the MLE has profile intervals only",))
         if full.status != "interior":
             return Verdict(False, (f"the MLE is {full.status}",))
         findings = [*_bounds(full, level), *_overlap(refits, level)] if isinstance(full, MLE) else []

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.estimates import PosteriorEstimates
-from bayes_hazard.display import counted
+from bayes_hazard.display import counted, listed
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.maximise import maximise
+from bayes_hazard.model.repair_search import RepairSearch
 
 FEW_FAILURES, _FEW_GROUPS = 3, 5
 
@@ -31,6 +33,41 @@ def of_conflict(posterior: PosteriorEstimates) -> list[str]:
         return []
     pulled = f"{maximum.estimate[0]:.4g}, to {median[0]:.4g}"
     return [f"The priors pull β more than a standard error from its MLE, {pulled}."]
+
+
+def of_peaks(posterior: PosteriorEstimates) -> list[str]:
+    """Whether the likelihood has rival peaks in the shares of age kept, and whether the draws visit them all."""
+    form = posterior.model.form
+    if not (form.repairs and form.repairs.axes) or posterior.model.data.n_failures < FEW_FAILURES:
+        return []
+    if not (search := RepairSearch(posterior.model)).rivals:
+        return []
+    peaks, surface, first = [search.peaks[0], *search.rivals], search.surface, -search.size
+    places, shares = np.array([peak.place for peak in peaks]), np.array([node.shares for node in surface.nodes])
+
+    def share_by_peak(values: Floats, weights: Floats) -> Floats:
+        nearest = np.linalg.norm(search.place_of(values)[:, None] - places, axis=-1).argmin(axis=1)
+        return np.bincount(nearest, weights, len(peaks)) / weights.sum()
+
+    with np.errstate(all="ignore"):
+        pairs = zip(posterior.priors.beta[first:], shares.clip(1e-9, 1 - 1e-9).T, strict=True)
+        prior = np.nan_to_num(np.exp(sum(each.log_density_of_value(values) for each, values in pairs)))
+    due = share_by_peak(shares, surface.weights * prior)
+    drawn = share_by_peak(
+        np.hstack(posterior.draws(() if posterior.model.grouping.has_typical_group else (0,)).beta[first:]),
+        np.ones(posterior.n_draws),
+    )
+    if len(missed := np.flatnonzero((due > 0.05) & (drawn < due / 4))):
+        return [
+            f"The likelihood has a peak at {search.shares_text(peaks[each])} that should hold about {due[each]:.0%} of "
+            f"the posterior, but only {drawn[each]:.1%} of the draws are near it. Do not rely on this result: use more "
+            "chains, or compare it with the profile intervals of fit_mle."
+            for each in missed
+        ]
+    held = [f"{search.shares_text(peak)} ({share:.0%} of the draws)" for peak, share in zip(peaks, drawn, strict=True)]
+    return (
+        [f"The likelihood has several peaks, at {listed(held)}. Rely on the intervals."] if drawn.max() < 0.95 else []
+    )
 
 
 def of_groups(model: Model) -> list[str]:

@@ -105,7 +105,7 @@ class PosteriorEstimates(Estimates):
             return 1 - self.distribution(path).beta_cdf(0.0)
         if form.can_turn:
             return Ageing(form, self.model.records, self.draws(path).beta).probability
-        youngest, oldest = Hazard(form, np.array(self.model.data.age_range)).log_value(self.draws(path).beta).T
+        youngest, oldest = Hazard(form, np.array(self.model.ages.age_range)).log_value(self.draws(path).beta).T
         return float((oldest > youngest).mean())
 
     def probability_below(self, prediction: Prediction, values: Floats, path: Path = ()) -> Floats:
@@ -172,7 +172,7 @@ class PosteriorEstimates(Estimates):
     def point(self, path: Path = ()) -> Parameters:
         """The medians of β and any coefficients, and the λ₀ that gives the median hazard in the middle of the data."""
         model, distribution, half = self.model, self.distribution(path), np.array([0.5])
-        middle = Prediction(model, Hazard(model.form, np.array([model.data.mid_age])), model.center)
+        middle = Prediction(model, Hazard(model.form, np.array([model.ages.mid_age])), model.center)
         beta, coefficients = np.split(distribution.beta_quantiles(half)[0], [len(model.form.axes)])
         medians = Parameters(beta, coefficients, 0.0)
         return medians._replace(log_lambda0=float(distribution.quantiles(middle, half)[0, 0] - middle(medians)[0]))

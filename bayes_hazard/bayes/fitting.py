@@ -16,8 +16,10 @@ from bayes_hazard.bayes.sampler_options import given_options, sampler_for
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
+from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.model.description import describe_model, with_terms
 from bayes_hazard.model.groups import pooled_groups
+from bayes_hazard.model.repair_search import maintenance_cautions, with_repairs
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 from bayes_hazard.progress import activity
 
@@ -53,6 +55,8 @@ def fit_bayes(
     scatter: bool = False,
     repeats: bool = False,
     frailty: bool = False,
+    repair: RepairKind = "minimal",
+    maintenance: RepairKind | None = None,
 ) -> Posterior:
     """The posterior of the hazard λ₀·h(t; β).
 
@@ -73,6 +77,7 @@ def fit_bayes(
     scatter : whether the rate varies at random between periods, or between the intervals of counts.
     repeats : whether some failures follow from an earlier one. Rates count them; see `hazard_without_repeats`.
     frailty : whether each component has a gamma rate of its own. Results are then for the mean over components.
+    repair, maintenance : as in `fit_mle`. Only the rate may then vary between groups.
     method : `nuts` samples the PyMC model. `exact` integrates numerically, for forms with at most one parameter.
         `laplace` corrects a normal approximation by importance sampling, with no compiling, and warns if it cannot.
     priors : `default`; `flat` in β and log λ₀; `shrinking`, under which each term beyond the log-linear one stays
@@ -91,7 +96,8 @@ def fit_bayes(
     """
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
-    shape, seed = make_form(form, data, t0, center, knots), resolve_seed(seed)
+    seed = resolve_seed(seed)
+    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance)
     grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population, frailty)
     model = with_terms(
         describe_model(data, shape, likelihood, grouping, covariates, offset), calendar, scatter, repeats
@@ -112,7 +118,9 @@ def fit_bayes(
     estimates = PosteriorEstimates(model, method, make_priors(model, priors), seed, sampler)
     estimates.marginal.check_proper()
     estimates, notes = (estimates, []) if method == "exact" else sampled(estimates)
-    notes += cautions.of_records(estimates)
+    notes += (
+        cautions.of_records(estimates) + cautions.of_peaks(estimates) + maintenance_cautions(shape, data, maintenance)
+    )
     notes += cautions.of_conflict(estimates) if model.is_one_population else cautions.of_groups(model)
     return Posterior(
         estimates, issued_warnings(estimates, notes + shape.record_cautions(data) + model.design.cautions())

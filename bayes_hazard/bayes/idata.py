@@ -38,7 +38,8 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
         warn(f"With {model.data.n_components:,} components, idata has no pointwise groups: they need fewer draws.")
         return groups
     pointwise: dict[str, Any] = {"log_likelihood": draws.component_log_likelihoods(rows)}
-    if model.form.has_multiplier:
+    # Under imperfect repair, a vague draw can give a component failures without end.
+    if model.form.has_multiplier and not model.form.repairs:
         # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
         rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
         counts = replicated_counts(

@@ -209,7 +209,7 @@ def _check_for_one_population(priors: Priors) -> None:
 
 
 def _reference_age(priors: Priors, model: Model) -> float:
-    form, age = model.form, model.data.mid_age if priors.reference_age is None else float(priors.reference_age)
+    form, age = model.form, model.ages.mid_age if priors.reference_age is None else float(priors.reference_age)
     for z in (-10.0, 10.0) if form.beta_is_trend else (0.0,):
         if not abs(Hazard(form, np.array([age])).log_value(form.beta_at([z] * len(form.axes)))[0]) < 1e100:
             raise NotApplicableError(

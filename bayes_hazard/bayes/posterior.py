@@ -90,7 +90,7 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
         if not levels:
             raise InputError("by_group needs a fit that was made with group=.")
         check_choice("by", by := by or next(iter(levels)), levels)
-        ages, probabilities, groups, rows = chosen_age(self.data, age), median_and_tails(level), levels[by], []
+        ages, probabilities, groups, rows = chosen_age(model.ages, age), median_and_tails(level), levels[by], []
         hazard = Prediction.at(model, Hazard(self.form, ages), at)
         failures = np.bincount(groups.window_group, model.data.window_failures).astype(int)
         oldest = pd.Series(model.data.window_end).groupby(groups.window_group).max()

@@ -10,10 +10,12 @@ from bayes_hazard.arrays import Bools
 from bayes_hazard.bayes.compat import add_group, group, pymc
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted
-from bayes_hazard.errors import InputError
+from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.model.likelihood import Likelihood, informative_components
+from bayes_hazard.model.repair_search import maintenance_cautions, with_repairs
 
 pm, pt = pymc()
 
@@ -32,14 +34,18 @@ def full(
     center: float | bool = False,
     name: str = "likelihood",
     knots: ArrayLike | None = None,
+    repair: RepairKind = "minimal",
+    maintenance: RepairKind | None = None,
 ) -> Any:
     """Add the full log likelihood (Atwood 1990, eq. 4) to the current model, and return the potential.
 
     `beta` and `lambda0` (or `log_lambda0`) are in the data's units. Each is a scalar, or has one value for each of
     `data.components`, in that order. For a form with several parameters, `beta` is a list of such values. Outside the
-    form's range of β, the potential is −∞.
+    form's range of β, the potential is −∞. With `repair` or `maintenance`, as in `fit_mle`, `beta` ends with the
+    shares of age kept.
     """
-    shape = make_form(form, data, t0, center, knots)
+    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance, scaled=False)
+    warn(maintenance_cautions(shape, data, maintenance))
     if (lambda0 is None) == (log_lambda0 is None):
         raise InputError("Give either lambda0 or log_lambda0.")
     rate, betas = _value(lambda0 if log_lambda0 is None else log_lambda0, data, "lambda0"), _betas(beta, shape, data)
@@ -113,7 +119,8 @@ def _betas(beta: Any, form: Form, data: FailureData) -> list[Any]:
     listed = isinstance(beta, list | tuple) and (k != 1 or len(beta) == 1)
     given = [] if beta is None else beta if listed else [beta]
     if len(given) != k:
-        raise InputError(f"The {form.name} form has {counted(k, 'parameter')}; beta has {len(given)}.")
+        names = f" ({', '.join(form.parameter_names)})" if k > 1 else ""
+        raise InputError(f"The {form.name} form has {counted(k, 'parameter')}{names}; beta has {len(given)}.")
     return [_value(value, data, axis.name) for axis, value in zip(form.axes, given, strict=True)]
 
 
@@ -126,7 +133,9 @@ def _potential(
     by_component.name = model.name_for(name) + _BY_COMPONENT
     model.add_coord(by_component.name, list(likelihood.data.components[used]))
     for axis, beta in zip(likelihood.form.axes, betas, strict=True):
-        if axis.n_bounds:
+        if likelihood.form.repairs and axis in likelihood.form.repairs.axes:
+            conditions = [*conditions, pt.all((beta >= 0) & (beta <= 1))]
+        elif axis.n_bounds:
             conditions = [*conditions, pt.all((beta > axis.lower) & (beta < axis.upper))]
     total = by_component.sum()
     return pm.Potential(name, pt.switch(pt.all(pt.stack(conditions)), total, -np.inf) if conditions else total)

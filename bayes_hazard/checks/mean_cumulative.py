@@ -77,8 +77,8 @@ def mean_cumulative_function(
     if variance == "robust" and not has_robust:
         raise NotApplicableError("The robust variance needs the separate records of several components.")
 
-    window, age, count = _events(data, data._multiplicity)
-    amount = _events(data, _costs(data))[2] if cost else count
+    costs = _costs(data) if cost else None
+    window, age, count, amount, square = _events(data, costs)
     ages, step = np.unique(age, return_inverse=True)
     # A window is at risk at the steps from `first` up to `stop`: after its start, or at it if it fails there.
     first, stop = (np.searchsorted(ages, ends, side="right") for ends in (data.window_start, data.window_end))
@@ -86,7 +86,7 @@ def mean_cumulative_function(
     at_risk = _while_open(first, stop, data.window_weight, data.window_weight, len(ages))
     failures = np.bincount(step, count).astype(float)
     totals = np.bincount(step, amount).astype(float)
-    squares = np.bincount(step, _events(data, _costs(data) ** 2 / data._multiplicity)[2]) if cost else failures
+    squares = np.bincount(step, square).astype(float)
     estimate = np.cumsum(totals / at_risk)
     errors = {"poisson": np.sqrt(np.cumsum(squares / at_risk**2)), "robust": estimate * np.nan}
     if has_robust:
@@ -118,22 +118,28 @@ def observed_stretches(data: FailureData) -> tuple[Floats, Floats]:
 
 
 def _costs(data: FailureData) -> Floats:
+    """Those of the failures, and then of any maintenance."""
     if data.failure_cost is None or data.window_count.any():
         raise NotApplicableError(
             "The mean cumulative cost needs a cost for each event. Name its column with columns={'cost': NAME} "
             "(--column cost=NAME)."
         )
-    if len(unknown := np.flatnonzero(np.isnan(data.failure_cost))):
-        first = f"{data.components[data.failure_component[unknown[0]]]} at age {data.failure_age[unknown[0]]:g}"
+    of_maintenance = data._maintenance.imag * np.nan if data.maintenance_cost is None else data.maintenance_cost
+    costs, events = (
+        np.r_[data.failure_cost, of_maintenance],
+        np.r_[data.failure_component + 1j * data.failure_age, data._maintenance],
+    )
+    if len(unknown := events[np.isnan(costs)]):
+        first = f"{data.components[int(unknown[0].real)]} at age {unknown[0].imag:g}"
         raise NotApplicableError(
             f"The cost of {counted(len(unknown), 'event')} is blank, so the sum would be too low. The first is that of "
             f"component {first}. Write 0 where an event cost nothing."
         )
-    return data.failure_cost
+    return costs
 
 
-def _events(data: FailureData, amounts: Floats | Ints) -> tuple[Ints, Floats, Floats]:
-    """The window, age and amount of the failures, with ties in a window merged, sorted by window and age."""
+def _events(data: FailureData, costs: Floats | None) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """The sorted windows and ages with events. For each, the failures, the total amount, and its Poisson variance."""
     tallied = np.flatnonzero(data.window_count)
     if data.has_counts:
         marks = np.unique(np.r_[data.window_start, data.window_end, data.failure_age])
@@ -145,9 +151,14 @@ def _events(data: FailureData, amounts: Floats | Ints) -> tuple[Ints, Floats, Fl
                 "components; these overlap."
             )
     keys = np.r_[data.failure_window + 1j * data.failure_age, tallied + 1j * data.window_end[tallied]]
+    count = amount = square = np.r_[data._multiplicity, data.window_count[tallied]].astype(float)
+    if costs is not None:
+        keys = np.r_[keys, data._maintenance_window + 1j * data._maintenance.imag]
+        count = np.r_[count, np.zeros(len(data._maintenance))]
+        amount, square = costs, costs**2 / np.maximum(count, 1)
     distinct, index = np.unique(keys, return_inverse=True)
-    count = np.bincount(index, np.r_[amounts, data.window_count[tallied]])
-    return distinct.real.astype(np.intp), distinct.imag, count.astype(float)
+    count, amount, square = (np.bincount(index, each).astype(float) for each in (count, amount, square))
+    return distinct.real.astype(np.intp), distinct.imag, count, amount, square
 
 
 def _while_open(first: Ints, stop: Ints, added: Floats, removed: Floats, size: int) -> Floats:

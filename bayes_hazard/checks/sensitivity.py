@@ -51,7 +51,7 @@ def prior_sensitivity(
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
     estimates, model, probabilities = estimates_of(posterior), model_of(posterior), median_and_tails(level)
-    curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.data, ages)), at)
+    curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.ages, ages)), at)
     path = model.grouping.path(for_group)
     if model.is_one_population and len(model.form.axes) <= 1:
         marginals = _other_priors(estimates.marginal)

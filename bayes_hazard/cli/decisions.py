@@ -1,6 +1,7 @@
-"""`bayes-hazard forecast` and `export`, which fit as `fit` does and then use the result."""
+"""`bayes-hazard forecast`, `export` and `plan`, which fit as `fit` does and then use the result."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from bayes_hazard import risk
@@ -13,7 +14,8 @@ from bayes_hazard.files import check_writable
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import chosen_ages
-from bayes_hazard.options import check_ages, check_level, check_number
+from bayes_hazard.options import check_ages, check_choice, check_level, check_number
+from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.open_psa import check_name, hours_in
 from bayes_hazard.risk.rates import DISTRIBUTIONS
 
@@ -23,6 +25,7 @@ def register(commands: Any) -> None:
     add = parser.add_argument
     add("--period", type=float, required=True, metavar="TIME", help="the length of the period, in the unit of the ages")
     add("--component", action="append", metavar="NAME", help="forecast only this component; may be repeated")
+    add("--maintenance-interval", type=float, metavar="TIME", help="with --maintenance, how often it will be done")
     _add_fitting(parser, "the present age of each component (default: those in service in the records)")
 
     parser = shared.add_command(commands, "export", "write the hazard as a distribution for a PRA code", run_export)
@@ -35,6 +38,20 @@ def register(commands: Any) -> None:
     add("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
     _add_fitting(parser, "the ages to export (default: five over those observed)")
 
+    parser = shared.add_command(commands, "plan", "find the best interval of preventive maintenance", run_plan)
+    add = parser.add_argument
+    add(
+        "--period",
+        type=float,
+        required=True,
+        metavar="TIME",
+        help="a component's service life, in the unit of the ages",
+    )
+    add("--maintenance-cost", type=float, required=True, metavar="COST", help="of one preventive maintenance")
+    add("--repair-cost", type=float, required=True, metavar="COST", help="of one failure")
+    add("--plot", metavar="PATH", help="draw the cost by interval there, as PNG, SVG or PDF")
+    _add_fitting(parser, "does not apply: the plan is for a new component")
+
 
 def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
     add = parser.add_argument
@@ -46,7 +63,7 @@ def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
 
 
 def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options that both commands pass on, checked before the fit, which may be slow."""
+    """The options that these commands pass on, checked before the fit, which may be slow."""
     path = (*(arguments.for_group or ()), *[NEW_GROUP] * arguments.new_group)
     if len(path) > len(arguments.group or ()):
         raise InputError("Each --for-group and --new-group needs a --group COLUMN to choose from.")
@@ -76,8 +93,43 @@ def _text(fit: Fit, result: risk.Estimate, *more: str) -> str:
 def run_forecast(arguments: argparse.Namespace) -> shared.Output:
     options, period = _subject(arguments), check_number("--period", arguments.period, above=0)
     fit = fit_model(arguments, read_data(arguments))
-    result = risk.forecast(fit, period, arguments.ages, components=arguments.component, **options)
+    result = risk.forecast(
+        fit,
+        period,
+        arguments.ages,
+        components=arguments.component,
+        maintenance_interval=arguments.maintenance_interval,
+        **options,
+    )
     return shared.Output(_text(fit, result, table_text(result.components, 60), ""), _document(fit, result))
+
+
+def run_plan(arguments: argparse.Namespace) -> shared.Output:
+    shared.refuse(arguments, ("ages",), "the plan is for a new component")
+    if arguments.maintenance in (None, "minimal"):
+        raise InputError(
+            "Say what maintenance does: --maintenance kijima1 or kijima2 estimates it from the records, and "
+            "--maintenance perfect assumes that it makes a component new."
+        )
+    options, names = _subject(arguments), ("period", "maintenance_cost", "repair_cost")
+    options |= {name: check_number(f"--{name.replace('_', '-')}", getattr(arguments, name), above=0) for name in names}
+    if arguments.plot is not None:
+        check_choice("The ending of --plot", Path(arguments.plot).suffix.lower(), (".png", ".svg", ".pdf"))
+        shared.check_output(arguments.plot, arguments)
+    fit = fit_model(arguments, read_data(arguments))
+    result, parameters = risk.maintenance_plan(fit, **options), fit.summary(arguments.level)
+    if arguments.plot is not None:
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")
+        result.plot(ax=figure.subplots())
+        figure.savefig(arguments.plot, dpi=150)
+    text = _text(fit, result, table_text(parameters.reset_index()), "")
+    entries = plain_values({"parameters": parameters.to_dict("index"), "plot": arguments.plot}, result.warnings)
+    document = _document(fit, result)
+    return shared.Output(
+        text, document | entries | {"warnings": list(dict.fromkeys([*document["warnings"], *entries["warnings"]]))}
+    )
 
 
 def run_export(arguments: argparse.Namespace) -> shared.Output:

@@ -11,6 +11,7 @@ from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import per, table_text
 from bayes_hazard.forms import BUILT_IN, conventions
+from bayes_hazard.forms.repairs import KINDS
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.dates import CALENDARS
 from bayes_hazard.model.groups import POOLINGS, POPULATIONS, VARYING, group_title
@@ -19,7 +20,7 @@ from bayes_hazard.model.result import estimates_of, title_of
 from bayes_hazard.options import check_ages, check_level
 
 _POOLING_OPTIONS = ("pooling", "vary", "correlated", "population")
-_TERMS = ("calendar", "scatter", "repeats", "frailty")
+_TERMS = ("calendar", "scatter", "repeats", "frailty", "repair", "maintenance")
 
 
 def register(commands: Any) -> None:
@@ -66,6 +67,9 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--scatter", action="store_const", const=True, help="random variation between periods, or between counts")
     add("--repeats", action="store_const", const=True, help="some failures follow from an earlier one")
     add("--frailty", action="store_const", const=True, help="each component has a gamma rate of its own")
+    add = parser.add_argument_group("imperfect repair").add_argument
+    add("--repair", choices=KINDS, help="what a repair does to the age (default: minimal, which leaves it)")
+    add("--maintenance", choices=KINDS, help="what preventive maintenance does to the age (default: it is passed over)")
     add = parser.add_argument_group("with --group (not for mle, which gives each its own lambda0)").add_argument
     add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
     add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
@@ -86,8 +90,9 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
+    title = "Hazard by virtual age" if fit.form.repairs else "Hazard"
     for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
-        parts += ["", "Hazard" if fit.group is None else f"Hazard: {group_title(group)}", table_text(table)]
+        parts += ["", title if fit.group is None else f"{title}: {group_title(group)}", table_text(table)]
     if "hazard_without_repeats" in document:
         parts += ["", "Hazard without repeats", table_text(pd.DataFrame(document["hazard_without_repeats"]))]
     return shared.Output(

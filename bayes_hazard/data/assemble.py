@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.failure_data import FailureData, maintenance_fields
 from bayes_hazard.data.ordering import order_by, rows_in_order
 from bayes_hazard.data.period import Period
 from bayes_hazard.data.problems import Findings, Places
@@ -70,6 +70,20 @@ class Failures:
         return age if self.written is None else f"{self.written(row)} ({age})"
 
 
+class Maintenance(NamedTuple):
+    """Preventive maintenance, as a reader found it."""
+
+    places: Places
+    component: Ints
+    age: Floats
+    cost: Floats | None
+
+    @classmethod
+    def in_rows(cls, rows: Bools, places: Places, component: Ints, age: Floats, cost: Floats | None) -> Maintenance:
+        rows = rows & (component >= 0) & ~np.isnan(age)
+        return cls(places[rows], component[rows], age[rows], None if cost is None else cost[rows])
+
+
 def assemble(
     components: NDArray[Any],
     windows: Windows,
@@ -78,6 +92,7 @@ def assemble(
     period: Period | None = None,
     installed: Floats | None = None,
     repaired: bool = True,
+    maintenance: Maintenance | None = None,
     **attributes: Any,
 ) -> FailureData:
     """Check the records and join them. `components` holds the sorted names that both kinds of record index."""
@@ -122,6 +137,8 @@ def assemble(
     if not sound.any():
         raise InputError(f"{windows.places.source} holds no usable records.")
 
+    if maintenance is not None and len(maintenance.age):
+        attributes |= _observed_maintenance(maintenance, component, start, end, age, findings)
     failure_censored = np.zeros(len(components), dtype=bool)
     failure_censored[failures.component[kept[failures.replaced[kept]]]] = True
     data = FailureData(
@@ -144,6 +161,26 @@ def assemble(
     )
     is_whole = sound.all() and np.bincount(component, minlength=len(components)).all()
     return _with_single_replacements(data if is_whole else data._with_windows(sound))
+
+
+def _observed_maintenance(
+    found: Maintenance, component: Ints, start: Floats, end: Floats, failures: Floats, findings: Findings
+) -> dict[str, Any]:
+    """Those fields of `FailureData`. An age that differs from another event's only by rounding becomes that age."""
+    known = np.unique(np.r_[start, end, failures])
+    of_known, age = without_rounding(known, found.age)
+    same = np.minimum(np.searchsorted(of_known, age), len(known) - 1)
+    age = np.where(of_known[same] == age, known[same], age)
+    window = np.minimum(np.searchsorted(component + 1j * end, found.component + 1j * age), len(end) - 1)
+    inside = (component[window] == found.component) & (start[window] <= age) & (age <= end[window])
+    findings.warn("Maintenance outside its component's windows is left out", found.places, ~inside)
+    if not len(failures):
+        findings.warnings.append(
+            f"{found.places.source} has maintenance but no failure. It is taken as preventive. If it is corrective, "
+            "say that its word means a failure, as in events={'maintenance': 'failure'} (--event maintenance=failure)."
+        )
+    kept = rows_in_order(inside, found.component, age)
+    return maintenance_fields(found.component[kept], age[kept], None if found.cost is None else found.cost[kept])
 
 
 def _details(failures: Failures, kept: Ints) -> dict[str, Any]:

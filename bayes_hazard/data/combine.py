@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
@@ -53,6 +53,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         ),
         Findings(),
         installed=installed,
+        maintenance=_maintenance(parts, components),
         epoch=epoch,
         time_unit=units[0],
         decimal=parts[0].decimal if len({part.decimal for part in parts}) == 1 else None,
@@ -61,6 +62,17 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
     )
     readings = tuple(reading for part in parts for reading in part.readings)
     return replace(data, readings=readings, warnings=tuple(message for part in parts for message in part.warnings))
+
+
+def _maintenance(parts: Sequence[FailureData], components: NDArray[Any]) -> Maintenance:
+    places = _places([part.components[part._maintenance.real.astype(np.intp)] for part in parts])
+    ages = [part._maintenance.imag for part in parts]
+    costs = [
+        age * np.nan if part.maintenance_cost is None else part.maintenance_cost
+        for part, age in zip(parts, ages, strict=True)
+    ]
+    cost = np.concatenate(costs) if any(part.failure_cost is not None for part in parts) else None
+    return Maintenance(places, np.searchsorted(components, places.names), np.concatenate(ages), cost)
 
 
 def _places(names: list[NDArray[Any]]) -> Places:

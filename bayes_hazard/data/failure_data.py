@@ -56,6 +56,8 @@ class FailureData:
         failed between that age and `failure_age`. None if all failure ages are exact.
     failure_cost : the cost of each entry of `failure_age`, with NaN where it is unknown, or None.
     readings : how each table was read.
+    maintenance_component, maintenance_age, maintenance_cost : each preventive maintenance within the windows, sorted
+        by component and age. All are None if there is none, and the last if the records have no costs.
     """
 
     components: NDArray[Any]
@@ -80,6 +82,9 @@ class FailureData:
     failure_after: Floats | None = None
     failure_cost: Floats | None = None
     readings: tuple[Reading, ...] = ()
+    maintenance_component: Ints | None = None
+    maintenance_age: Floats | None = None
+    maintenance_cost: Floats | None = None
 
     def __post_init__(self) -> None:
         assert all(len(values) == len(self.failure_age) for values in self._failure_details.values())
@@ -104,6 +109,18 @@ class FailureData:
     @property
     def _failure_details(self) -> dict[str, NDArray[Any]]:
         return {name: values for name in FAILURE_DETAILS if (values := getattr(self, name)) is not None}
+
+    @cached_property
+    def _maintenance(self) -> NDArray[np.complex128]:
+        """Each maintenance as a complex number, which sorts by its real part, the component, and then by its age."""
+        if self.maintenance_component is None or self.maintenance_age is None:
+            return np.zeros(0, dtype=complex)
+        return self.maintenance_component + 1j * self.maintenance_age
+
+    @property
+    def _maintenance_window(self) -> Ints:
+        """One on the border of two windows belongs to the earlier."""
+        return np.searchsorted(self.window_component + 1j * self.window_end, self._maintenance)
 
     def _with_failures(self, window: Ints, age: Floats, count: Ints | None = None, **changes: Any) -> FailureData:
         """The same windows with other failures, whose ages are exact."""
@@ -203,13 +220,14 @@ class FailureData:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A SHA-256 hash of the windows and failures, whatever file or order they came in."""
+        """A SHA-256 hash of the windows and events, whatever file or order they came in."""
         digest = hashlib.sha256("\0".join(self.components).encode())
         numbers = (self.failure_censored, self.window_component, self.window_start, self.window_end)
         counts = (self.window_counted, self.window_count, self.window_weight)
         details = [values for values in (self.failure_count, self.failure_after) if values is not None]
         for values in (*numbers, *counts, self.failure_window, self.failure_age, *details):
             digest.update(values.astype("<f8").tobytes())
+        digest.update(self._maintenance.astype("<c16").tobytes())
         return digest.hexdigest()
 
     def label(self, name: str) -> NDArray[Any]:
@@ -256,6 +274,10 @@ class FailureData:
         keeps_last_window = np.bincount(self.window_component, keep & self._is_last_window, self.n_components) > 0
         failures = keep[self.failure_window]
         details: dict[str, Any] = {name: values[failures] for name, values in self._failure_details.items()}
+        if len(self._maintenance):
+            done = keep[self._maintenance_window]
+            owner, cost = np.searchsorted(kept, self._maintenance.real[done]), self.maintenance_cost
+            details |= maintenance_fields(owner, self._maintenance.imag[done], None if cost is None else cost[done])
         return replace(
             self,
             components=self.components[kept],
@@ -287,8 +309,12 @@ class FailureData:
                 "replaced": self.failure_censored,
             }
         )
+        if self.maintenance_component is not None:
+            table["maintenance"] = np.bincount(self.maintenance_component, minlength=self.n_components)
         if self.failure_cost is not None:
             table["cost"] = np.bincount(self.failure_component, self.failure_cost, self.n_components)
+            if self.maintenance_component is not None and self.maintenance_cost is not None:
+                table["cost"] += np.bincount(self.maintenance_component, self.maintenance_cost, self.n_components)
         return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -314,20 +340,23 @@ class FailureData:
         self._require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
         ended = windows[~(self._is_last_window & self.failure_censored[self.window_component])]
-        window = np.concatenate([windows, self.failure_window, ended])
-        failures = np.where(self.is_replacement, "replaced", "failure")
+        window = np.concatenate([windows, self.failure_window, self._maintenance_window, ended])
+        failures, planned = np.where(self.is_replacement, "replaced", "failure"), self._maintenance.imag
         columns = {
             "component": self.components[self.window_component[window]],
-            "age": np.concatenate([self.window_start, self.failure_age, self.window_end[ended]]),
-            "event": np.concatenate([np.full(len(windows), "start"), failures, np.full(len(ended), "end")]),
+            "age": np.concatenate([self.window_start, self.failure_age, planned, self.window_end[ended]]),
+            "event": np.r_[["start"] * len(windows), failures, ["maintenance"] * len(planned), ["end"] * len(ended)],
         }
-        for header, values in (("count", self.failure_count), ("cost", self.failure_cost)):
+        for header, values, of_planned in (
+            ("count", self.failure_count, np.zeros(len(planned), int)),
+            ("cost", self.failure_cost, planned * np.nan if self.maintenance_cost is None else self.maintenance_cost),
+        ):
             if values is not None:
-                columns[header] = np.r_[np.zeros(len(windows), int), values, np.zeros(len(ended), int)]
+                columns[header] = np.r_[np.zeros(len(windows), int), values, of_planned, np.zeros(len(ended), int)]
         if (self.window_weight != 1).any():
             columns["at_risk"] = self.window_weight[window]
         labels = {name: values[window] for name, values in self.labels.items() if name not in columns}
-        return pd.DataFrame(columns | labels).iloc[np.argsort(window, kind="stable")].reset_index(drop=True)
+        return pd.DataFrame(columns | labels).iloc[np.lexsort((columns["age"], window))].reset_index(drop=True)
 
     @property
     def _has_grouped_lifetimes(self) -> bool:
@@ -356,6 +385,7 @@ class FailureData:
             "n_components": self.n_components,
             "n_failures": self.n_failures,
             "n_replacements": int(self._replacements.sum()),
+            **({"n_maintenance": len(self._maintenance)} if len(self._maintenance) else {}),
             "n_windows": len(self.window_start),
             "exposure": self.exposure,
             "time_unit": self.time_unit,
@@ -378,6 +408,12 @@ class FailureData:
         text += f", {counted(self.n_failures, 'failure')}"
         if kinds := [f"{count:,} {kind}" for kind, count in special.items() if count]:
             text += f" ({', '.join(kinds)})"
+        text += f", {counted(len(self._maintenance), 'maintenance stop')}" if len(self._maintenance) else ""
         text += f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
         youngest, oldest = self.age_range
         return f"{text} between ages {youngest:,.7g} and {oldest:,.7g}" if self.has_ages else text
+
+
+def maintenance_fields(component: Ints, age: Floats, cost: Floats | None) -> dict[str, Any]:
+    fields = {"maintenance_component": component, "maintenance_age": age, "maintenance_cost": cost}
+    return fields if len(age) else dict.fromkeys(fields)

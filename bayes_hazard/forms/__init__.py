@@ -13,8 +13,10 @@ from bayes_hazard.forms.custom import Custom, CustomForm
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
 from bayes_hazard.forms.piecewise import Piecewise
+from bayes_hazard.forms.repairs import Repairs
 from bayes_hazard.forms.spline import Spline
 from bayes_hazard.forms.threshold import Threshold
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.forms.weibull import Weibull
 from bayes_hazard.options import check_choice
 
@@ -86,6 +88,9 @@ def balanced_form(form: FormChoice, data: FailureData) -> Form:
 
 def restore_form(saved: Mapping[str, Any], own: CustomForm | None) -> Form:
     """The form that `Form.saved` described. A user's own form is code, so the user must give it again."""
+    if "virtual_age_of" in saved:
+        repairs = Repairs(saved["repair"], saved["maintenance"])
+        return VirtualAge(restore_form(saved["virtual_age_of"], own), repairs, saved["mid_age"])
     if "probe" in saved:
         return Custom.restore_with(own, saved)
     if own is not None:

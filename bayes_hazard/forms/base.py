@@ -12,10 +12,11 @@ import numpy as np
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted, form_title
-from bayes_hazard.errors import InputError
+from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms import numerical
 from bayes_hazard.forms.axis_priors import AxisPrior, weak_prior
 from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.repairs import Repairs
 from bayes_hazard.options import check_number
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
@@ -71,6 +72,8 @@ class Form(ABC):
     can_turn = False
     # Why maximum likelihood makes no sense for this form, if it does not.
     why_no_mle = ""
+    # What sets the clock back, if the form's ages are virtual ones.
+    repairs: Repairs | None = None
 
     def __init__(self, age_range: tuple[float, float]) -> None:
         self.age_range = age_range
@@ -98,6 +101,21 @@ class Form(ABC):
     def adapted_to(self, data: FailureData) -> Form:
         """This form, with the same constants, for other records."""
         return self
+
+    def on_virtual_ages(self, age_range: tuple[float, float]) -> Form:
+        """This form, with the same constants, for those ages. One that allows it also has `log_integral_from`."""
+        raise NotApplicableError(
+            f"The {self.title} is tied to the ages observed, but virtual ages change with the share of age kept. Use "
+            "the Weibull or the exponential form, or your own."
+        )
+
+    def log_h_at(self, age: Any, beta: Beta, xp: Any = np) -> Any:
+        """`log_h`, at ages that may be tensors."""
+        return self.log_h(age, beta, xp)
+
+    def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
+        """`log_integral`, from ages that may be tensors."""
+        raise NotImplementedError
 
     def without_centering(self) -> Form | None:
         """The uncentred form, if centring changes which hazards the form allows."""

@@ -73,6 +73,13 @@ class Custom(Form):
         before = self.definition.integral(np.where(late, start, end), beta, xp)
         return xp.log(self.definition.integral(end, beta, xp) - xp.where(late, before, 0.0))
 
+    def on_virtual_ages(self, age_range: tuple[float, float]) -> Custom:
+        return Custom(self.definition, age_range)
+
+    def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
+        before, after = (self.definition.integral(age, beta, xp) for age in (start + 1e-100 * length, start + length))
+        return xp.log(after - before)
+
     def saved(self) -> dict[str, Any]:
         """A file holds no code, so it keeps a few values, the `probe`, that tell this form from another."""
         beta = self.beta_at(self._uneven_z)

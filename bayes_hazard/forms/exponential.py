@@ -52,7 +52,15 @@ class Exponential(ClockForm):
         return age - self.center
 
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
-        length = end - start
+        return self.log_integral_from(start, end - start, beta, xp)
+
+    def on_virtual_ages(self, age_range: tuple[float, float]) -> Exponential:
+        return Exponential(age_range, self.center)
+
+    def log_h_at(self, age: Any, beta: Beta, xp: Any = np) -> Any:
+        return beta[0] * self.clock(age)
+
+    def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
         return beta[0] * self.clock(start) + np.log(length) + log_exprel(beta[0] * length, xp)
 
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:

@@ -90,6 +90,21 @@ class Weibull(ClockForm):
         late_entry = np.log(length) + log_exprel(-shape * length, xp)
         return to_end + (xp.where(from_new, -xp.log(shape), late_entry) if from_new.any() else late_entry)
 
+    def on_virtual_ages(self, age_range: tuple[float, float]) -> Weibull:
+        return Weibull(age_range, self.t0)
+
+    def log_h_at(self, age: Any, beta: Beta, xp: Any = np) -> Any:
+        return beta[0] * xp.log(age / self.t0)
+
+    def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
+        # A start of exactly 0 would leave no gradient.
+        shape, on_clock = beta[0] + 1, xp.log1p(length / (start + 1e-100 * length))
+        return (
+            math.log(self.t0)
+            + shape * xp.log((start + length) / self.t0)
+            + xp.log(-xp.expm1(-shape * on_clock) / shape)
+        )
+
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         shape = beta[0] + 1
         from_new, length = _log_length(start, end)

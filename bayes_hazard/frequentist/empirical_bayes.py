@@ -56,7 +56,7 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     estimates, model = estimates_of(mle), model_of(mle)
     if mle.data.n_failures == 0 or not estimates.maximum.has_limit:
         raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")
-    ages, tails, (groups,) = chosen_age(mle.data, age), median_and_tails(level)[1:], model.grouping.levels
+    ages, tails, (groups,) = chosen_age(model.ages, age), median_and_tails(level)[1:], model.grouping.levels
     counts = model.group_failures.astype(float)
     log_shape = Prediction.at(model, Hazard(mle.form, ages), at)(estimates.point()._replace(log_lambda0=0.0))
     if not abs(log_shape[0]) < 1e100:

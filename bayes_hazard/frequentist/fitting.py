@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms import FormChoice, make_form
+from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.frequentist.frailty import FrailtyEstimates
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
+from bayes_hazard.frequentist.virtual_age import VirtualAgeEstimates
 from bayes_hazard.model.description import Model, describe_model, with_terms
 from bayes_hazard.model.groups import separate_rates
+from bayes_hazard.model.repair_search import maintenance_cautions, with_repairs
 from bayes_hazard.model.result import model_of
 from bayes_hazard.options import Likelihood
 
@@ -31,6 +34,8 @@ def fit_mle(
     knots: ArrayLike | None = None,
     calendar: Literal["trend"] | None = None,
     frailty: bool = False,
+    repair: RepairKind = "minimal",
+    maintenance: RepairKind | None = None,
 ) -> MLE:
     """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
 
@@ -49,6 +54,9 @@ def fit_mle(
     calendar : `trend` adds a log-linear effect of the date. Results are for the records' last date, unless
         `at={"date": …}` gives another.
     frailty : whether each component has a gamma rate of its own. λ₀ is then their mean.
+    repair, maintenance : what each does to the age. `minimal` leaves it and `perfect` sets it to 0. `kijima1` keeps a
+        share of the gap since the last event, and `kijima2` a share of all the age. The shares are the parameters
+        `age_kept` and `age_kept_by_maintenance`. The hazard is then a function of the virtual age.
 
     Examples
     --------
@@ -57,23 +65,25 @@ def fit_mle(
             age  estimate     lower     upper
     0  130032.0   0.00008  0.000051  0.000126
     """
-    shape = make_form(form, data, t0, center, knots)
+    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance)
     grouping = separate_rates(data, group, shape, frailty)
     model = describe_model(data, shape, likelihood, grouping, covariates, offset, without_empty=True)
-    return fit_model(with_terms(model, calendar))
+    return fit_model(with_terms(model, calendar), maintenance_cautions(shape, data, maintenance))
 
 
 def mle_class(model: Model) -> type[RateEstimates]:
+    if model.form.repairs:
+        return VirtualAgeEstimates
     return FrailtyEstimates if model.grouping.frailty else RateEstimates
 
 
-def fit_model(model: Model) -> MLE:
+def fit_model(model: Model, notes: Sequence[str] = ()) -> MLE:
     if model.why_no_mle:
         raise NotApplicableError(
             f"{model.why_no_mle} Use fit_bayes, whose method='laplace' (--method laplace) takes about a second."
         )
     estimates = mle_class(model)(model)
-    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.cautions()])
+    warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.cautions(), *notes])
     return MLE(estimates, (*model.data.warnings, *cautions))
 
 

@@ -68,7 +68,7 @@ class MLE(Fit[RateEstimates]):
     def lambda0_interval(self, level: float = 0.9, *, beta: Any = None) -> pd.DataFrame:
         """The χ² interval for λ₀ if β were known (eqs. 13 and 14). By default β is its MLE, so it is too short."""
         rates, maximum = self._estimates.rates, self._estimates.maximum
-        if self._estimates.model.design.names or self._estimates.model.terms:
+        if self._estimates.model.design.names or self._estimates.model.terms or self.form.repairs:
             raise NotApplicableError("The χ² interval for λ₀ is for a fit with no covariates or other terms.")
         if beta is None and not np.isfinite(maximum.estimate).all():
             raise InputError(f"The MLE of β is {self.status}, so give the value to assume with beta=.")

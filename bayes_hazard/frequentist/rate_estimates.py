@@ -69,6 +69,11 @@ class RateEstimates(MaximumLikelihood):
         return np.hstack([*parameters.beta, parameters.coefficients])
 
     @property
+    def n_parameters(self) -> int:
+        """The conditional likelihood has no rates."""
+        return len(self.rates.axes) + (len(self.rates.counts) if self.model.likelihood == "full" else 0)
+
+    @property
     def log_likelihood(self) -> float:
         maximum, objective = self.maximum, self.objective
         if maximum.status == "infinite" and not (maximum.has_limit or self.model.design.names) and len(objective.ages):

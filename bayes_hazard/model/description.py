@@ -12,6 +12,7 @@ from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.dates import DatedDesign, DateTerms, dated_design
 from bayes_hazard.model.design import Design, linear_effects, make_design
 from bayes_hazard.model.groups import Grouping
@@ -75,6 +76,16 @@ class Model:
     def __post_init__(self) -> None:
         check_choice("likelihood", self.likelihood, LIKELIHOODS)
         check_choice("effect", self.effect, EFFECTS)
+        if self.form.repairs and self.likelihood == "conditional":
+            raise NotApplicableError(
+                f"Under {self.form.repairs}, a component's number of failures bears on its virtual age, so there is no "
+                "conditional likelihood. Use the full one."
+            )
+        if self.form.repairs and (others := [name for name in self.terms if name != "frailty"]):
+            raise NotApplicableError(
+                f"The term {others[0]} takes the rate at each age as known in advance, but under {self.form.repairs} "
+                "it depends on the failures before. Fit one or the other."
+            )
         if (self.design.names or self.terms) and self.likelihood == "conditional":
             what = f"The term {next(iter(self.terms))} acts" if self.terms else "Covariates act"
             raise NotApplicableError(
@@ -88,6 +99,11 @@ class Model:
     @property
     def records(self) -> FailureData:
         return self.data if self.dates is None else self.dates.records
+
+    @property
+    def ages(self) -> FailureData | VirtualAge:
+        """What has the `age_range` and the `mid_age` of the ages at which the hazard was observed."""
+        return self.form if isinstance(self.form, VirtualAge) else self.data
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -106,6 +122,9 @@ class Model:
             "A smooth calendar": self.terms.get("calendar") == "smooth" and "its smoothness is a prior",
             "Scatter": "scatter" in self.terms and "the periods' own effects would follow every count",
             "A model of repeats": self.repeats and "where there are none, their delay is not determined",
+            "A frailty beside imperfect repair": self.grouping.frailty
+            and self.form.repairs
+            and "the search over the share of age kept needs each rate in closed form",
         }
         return next((f"{what} has no maximum-likelihood fit: {why}." for what, why in reasons.items() if why), "")
 

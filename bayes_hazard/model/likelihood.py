@@ -8,6 +8,8 @@ window's share of V.
 The full likelihood (Atwood 1990, eq. 4) has both factors. The conditional one (eq. 5) has only the second, takes each
 component as a stratum, and leaves out replacements.
 
+Where repairs take age away, h is taken at the virtual ages, and the same two factors make up the full likelihood.
+
 A lifetime is a record that ends at its first failure, whose age may be known only to lie between two inspections.
 """
 
@@ -21,8 +23,10 @@ from scipy import special
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.design import linear_effects
+from bayes_hazard.model.history import History
 from bayes_hazard.model.repeats import Followers, Pairs, Repeats
 from bayes_hazard.model.segments import Segments, pick
 
@@ -99,6 +103,9 @@ class Likelihood:
     ) -> None:
         data._refuse_inspections("A model of repairable equipment")
         self.form, self.data, self.with_replacements = form, data, with_replacements
+        if isinstance(form, VirtualAge) and not with_replacements:
+            form.refuse("The conditional likelihood, on which the checks of the assumptions rest,")
+        self.history, self._window_stratum = form.repairs and History(data, form.repairs), stratum
         self.order = order = np.argsort(stratum, kind="stable")
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
         self.log_weight = np.log(data.window_weight[order])
@@ -129,7 +136,8 @@ class Likelihood:
     @property
     def cost(self) -> int:
         """About how many values one evaluation goes through."""
-        return len(self.windows.index) + (0 if self.form.log_linear else len(self.ages))
+        stretches = len(self.history.stretch_gap) if self.history else 0
+        return len(self.windows.index) + stretches + (0 if self.form.log_linear else len(self.ages))
 
     @cached_property
     def constants(self) -> Floats:
@@ -168,7 +176,10 @@ class Likelihood:
 
     def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
         """The log of each window's integral of h, times its weight and the effect of its covariates."""
-        log_v = self.form.log_integral(self.start, self.end, [pick(each, self.stratum) for each in beta], xp)
+        if self.history:
+            log_v = pick(self.history.log_integrals(self.form, self._by_window(beta), xp), self.order)
+        else:
+            log_v = self.form.log_integral(self.start, self.end, [pick(each, self.stratum) for each in beta], xp)
         log_v = log_v + self.log_weight
         return log_v + linear_effects(self.x, coefficients, xp) if self.x.size else log_v
 
@@ -178,8 +189,14 @@ class Likelihood:
             return 0.0
         if self.form.log_linear:
             return sum(value * sums for value, sums in zip(beta, self._basis_sums, strict=True))
-        log_h = self.form.log_h(self.ages, [pick(each, self.failure_stratum) for each in beta], xp)
+        if self.history:
+            log_h = pick(self.history.log_h(self.form, self._by_window(beta), xp), self._failure_order)
+        else:
+            log_h = self.form.log_h(self.ages, [pick(each, self.failure_stratum) for each in beta], xp)
         return self.sum_over_failures(log_h, xp)
+
+    def _by_window(self, beta: Beta) -> list[Any]:
+        return [pick(each, self._window_stratum) for each in beta]
 
     def sum_over_failures(self, values: Any, xp: Any = np) -> Any:
         """Each stratum's sum of a value that each of `ages` has, on the last axis."""

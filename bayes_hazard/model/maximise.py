@@ -149,11 +149,12 @@ def maximise(objective: Objective, start: Floats | None = None) -> Maximum:
     origin = np.array([axis.origin for axis in objective.axes])
     with np.errstate(all="ignore"):
         # A concave likelihood has at most one peak.
-        if objective.is_concave and (peak := _newton(objective, origin)) is not None:
-            return Maximum(peak, peak, "interior")
-        if len(origin) == 1 and objective.derivatives(origin) is not None:
-            return _scan(objective)
         is_usable = start is not None and len(start) == len(origin)
+        first = values_at(objective.axes, np.asarray(start)) if is_usable else origin
+        if objective.is_concave and (peak := _newton(objective, first)) is not None:
+            return Maximum(peak, peak, "interior")
+        if len(origin) == 1 and not objective.form.repairs and objective.derivatives(origin) is not None:
+            return _scan(objective)
         if is_usable and (found := objective.judge([_climb(objective, np.asarray(start))])).status == "interior":
             return found
         return objective.judge(sorted((_climb(objective, z) for z in objective.starts()), key=lambda end: -end.value))
@@ -183,7 +184,7 @@ def _newton(objective: Objective, point: Floats) -> Floats | None:
     """The peak that Newton's method reaches in a few steps without passing a bound, if there is one."""
     lower, upper = np.array([(axis.lower, axis.upper) for axis in objective.axes]).T
     for _ in range(12):
-        if (derivatives := objective.derivatives(point)) is None:
+        if objective.form.repairs or (derivatives := objective.derivatives(point)) is None:
             return None
         score, information = derivatives
         scale = np.sqrt(np.diag(information))

@@ -1,6 +1,8 @@
 """What every fit of repairable equipment offers."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,9 @@ from bayes_hazard.model.region import Region
 from bayes_hazard.model.result import E_co, Fitted, chosen_ages, estimates_of
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import plain_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Fit(Fitted[E_co]):
@@ -52,6 +57,12 @@ class Fit(Fitted[E_co]):
             raise InputError("The rate without repeats needs a fit that was made with repeats=True (--repeats).")
         curve = PrimaryHazard(self.form, chosen_ages(self.data, ages), self._estimates.repeats())
         return self._table(curve, level, interval, for_group, at)
+
+    def plot_history(self, component: str | None = None, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
+        """Under imperfect repair, draw a component's intensity by its real age. The default failed most often."""
+        from bayes_hazard.report.history import plot_history
+
+        return plot_history(self, component, level, ax)
 
     def region(self, level: float = 0.9) -> Region:
         """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
@@ -107,7 +118,8 @@ class Fit(Fitted[E_co]):
         convention = self.form.convention(name)
         first = table.loc["beta"] + np.where(table.columns == "sd", 0, convention.shift)
         second = pd.Series(self._estimates.convention_row(convention, level, interval))
-        return pd.DataFrame({convention.first_name: first, convention.second_name: second}).T[table.columns]
+        shares = {name: table.loc[name] for name in self.form.parameter_names[1:]}
+        return pd.DataFrame({convention.first_name: first, convention.second_name: second, **shares}).T[table.columns]
 
 
 def hazard_tables(

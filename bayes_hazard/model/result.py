@@ -16,6 +16,7 @@ from bayes_hazard.display import Displayed
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.curves import Band, CumulativeHazard, Curve, Hazard, Prediction
 from bayes_hazard.model.description import EFFECTS, Model
 from bayes_hazard.model.design import Values
@@ -91,8 +92,10 @@ class Fitted(Displayed, Generic[E_co]):
         label that the fit was grouped by. `at` maps the covariates and the offset to their values. `moments`
         adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
         what the method cannot give, and a warning says why.
+
+        For a fit with `repair=` or `maintenance=`, these are virtual ages, and not the time since installation.
         """
-        curve = Hazard(self.form, chosen_ages(self.data, ages))
+        curve = Hazard(self.form, chosen_ages(self._estimates.model.ages, ages))
         table = self._table(curve, level, interval, for_group, at, moments)
         warn(self.form.hazard_cautions(curve.ages))
         return table
@@ -108,7 +111,7 @@ class Fitted(Displayed, Generic[E_co]):
         moments: bool = False,
     ) -> pd.DataFrame:
         """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
-        curve = CumulativeHazard(self.form, chosen_ages(self.data, ages))
+        curve = CumulativeHazard(self.form, chosen_ages(self._estimates.model.ages, ages))
         if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
             warn(f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}.")
         return self._table(curve, level, interval, for_group, at, moments)
@@ -183,28 +186,28 @@ def title_of(fit: Fitted[Any]) -> str:
     return f"{engine}, {model.form.title}{effect}: {model.form.formula()}; {ages}"
 
 
-def default_ages(data: FailureData, count: int = 5) -> Floats:
+def default_ages(data: FailureData | VirtualAge, count: int = 5) -> Floats:
     """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
     youngest, oldest = data.age_range
     return np.linspace(youngest, oldest, count) if youngest > 0 else np.linspace(0, oldest, count + 1)[1:]
 
 
-def curve_ages(data: FailureData, also: ArrayLike = ()) -> Floats:
+def curve_ages(data: FailureData | VirtualAge, also: ArrayLike = ()) -> Floats:
     """Enough ages for a smooth curve over those observed, widened to take in `also`."""
     ages = np.r_[default_ages(data, 60), np.asarray(also, dtype=float)]
     return np.linspace(ages[ages > 0].min(), ages.max(), 80)
 
 
-def chosen_ages(data: FailureData, ages: ArrayLike | None) -> Floats:
+def chosen_ages(data: FailureData | VirtualAge, ages: ArrayLike | None) -> Floats:
     return default_ages(data) if ages is None else check_ages(ages)
 
 
-def chosen_age(data: FailureData, age: float | None) -> Floats:
+def chosen_age(data: FailureData | VirtualAge, age: float | None) -> Floats:
     return np.array([data.mid_age if age is None else check_number("age", age, at_least=0)])
 
 
 def extrapolation_cautions(model: Model, ages: Floats) -> list[str]:
-    youngest, oldest = model.data.age_range
+    youngest, oldest = model.ages.age_range
     if not model.form.changes_with_age or ((youngest <= ages) & (ages <= oldest)).all():
         return []
     return [f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."]

@@ -148,6 +148,8 @@ class ShapeLikelihood(Likelihood, Objective):
         return score.sum(axis=0), information
 
     def expansion(self, z: Floats, directions: Floats) -> Expansion:
+        if self.history:
+            return super().expansion(z, directions)
         point, slopes = values_at(self.axes, z), jacobians(self.axes, z)
         score, information = self.derivatives(point)
         bend = np.log(jacobians(self.axes, z + 1e-4) / jacobians(self.axes, z - 1e-4)) / 2e-4

@@ -9,16 +9,20 @@ from numpy.typing import ArrayLike
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
 from bayes_hazard.data.columns import standard_unit
-from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
+from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData, maintenance_fields
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.dates import DateTerms, dated_design
 from bayes_hazard.model.description import Hazards
 from bayes_hazard.model.design import Design
 from bayes_hazard.model.likelihood import WindowHazards, batches
+from bayes_hazard.model.repair_paths import draw_history
+from bayes_hazard.model.repair_search import with_repairs
 from bayes_hazard.model.repeats import Repeats, with_repeats
 from bayes_hazard.model.segments import Segments, pick
 from bayes_hazard.options import check_count, check_number
@@ -42,6 +46,8 @@ def simulate(
     scatter: float = 0.0,
     repeats: tuple[float, float] | None = None,
     frailty: float = 0.0,
+    repair: RepairKind = "minimal",
+    maintenance: RepairKind | None = None,
 ) -> FailureData:
     """Draw failures from the hazard λ₀·h(t; β).
 
@@ -55,6 +61,8 @@ def simulate(
     scatter : the sd of the log rate between periods. Like `calendar`, it needs records as the `windows`.
     repeats : the share of failures that follow from an earlier one, and their mean delay. The hazard counts them.
     frailty : the sd of a gamma factor, with mean 1, on each component's rate.
+    repair, maintenance : as in `fit_mle`. `beta` then ends with the shares of age kept. Maintenance is done when the
+        records in `windows` say so.
 
     Examples
     --------
@@ -67,7 +75,7 @@ def simulate(
             raise InputError(f"The windows are in {frame.time_unit}, not {time_unit}.")
         frame = replace(frame, time_unit=standard_unit(time_unit))
     frame = with_failures(frame, np.zeros(0, dtype=np.intp), np.zeros(0))
-    shape = make_form(form, frame, t0, center, knots)
+    shape = with_repairs(make_form(form, frame, t0, center, knots), frame, repair, maintenance, scaled=False)
     values, rates = shape.check_beta(beta), np.asarray(lambda0, dtype=float)
     if rates.shape not in ((), (frame.n_components,)) or not ((rates > 0) & np.isfinite(rates)).all():
         raise InputError(f"lambda0 must be one positive number, or one for each of {frame.n_components} components.")
@@ -76,11 +84,16 @@ def simulate(
     log_rates = np.log(np.broadcast_to(rates, frame.n_components))
     if check_number("frailty", frailty, at_least=0):
         log_rates = log_rates + log_gamma_draws(np.full(frame.n_components, frailty**-2), rng) + 2 * np.log(frailty)
-    share, delay = (0.0, 1.0) if repeats is None else _checked_repeats(repeats, frame)
-    pieces, window, of_dates = _date_effects(frame, check_number("calendar", calendar), scatter, rng)
-    hazards = Hazards(values, log_rates[pieces.window_component] + of_dates + np.log1p(-share))
-    piece, age = _draw(shape, pieces, hazards, rng)
-    data = with_failures(frame, *_with_repeat_ages(frame, window[piece], age, share, delay, rng))
+    if isinstance(shape, VirtualAge):
+        if calendar or scatter or repeats:
+            shape.refuse("A simulation of calendar, scatter or repeats")
+        data = with_failures(frame, *draw_history(shape, frame, Hazards(values, log_rates), rng))
+    else:
+        share, delay = (0.0, 1.0) if repeats is None else _checked_repeats(repeats, frame)
+        pieces, window, of_dates = _date_effects(frame, check_number("calendar", calendar), scatter, rng)
+        hazards = Hazards(values, log_rates[pieces.window_component] + of_dates + np.log1p(-share))
+        piece, age = _draw(shape, pieces, hazards, rng)
+        data = with_failures(frame, *_with_repeat_ages(frame, window[piece], age, share, delay, rng))
     return data if replace_after is None else _replaced(data, check_count("replace_after", replace_after, at_least=1))
 
 
@@ -210,5 +223,8 @@ def _replaced(data: FailureData, limit: int) -> FailureData:
     end = data.window_end.copy()
     end[data.failure_window[final]] = data.failure_age[final]
     cut = replace(data, window_end=end, failure_window=data.failure_window[kept], failure_age=data.failure_age[kept])
+    if len(planned := data._maintenance):
+        done = planned.imag <= end[data._maintenance_window]
+        cut = replace(cut, **maintenance_fields(planned.real[done].astype(np.intp), planned.imag[done], None))
     cut = cut._with_windows(np.arange(len(end)) <= last_window[data.window_component])
     return replace(cut, failure_censored=last_window < len(end))

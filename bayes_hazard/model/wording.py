@@ -13,6 +13,8 @@ def terms_text(model: Model) -> str:
 def terms_notes(model: Model) -> list[str]:
     """What the rates of a model with further terms are the rates of."""
     notes = model.design.description()
+    if model.form.repairs and model.form.repairs.axes:
+        notes += ["A share of age kept is 0 for as good as new, and 1 for as good as old."]
     if model.repeats:
         notes += [f"Rates count the repeats. `repeat_delay` is their mean delay, in {model.data.time_unit}."]
     if model.grouping.frailty:

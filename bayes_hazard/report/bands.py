@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import collected_warnings
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.design import Values, stated
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
@@ -19,6 +20,7 @@ from bayes_hazard.report.text import literal
 
 _BAND_NAMES = {
     "normal": "lognormal band",
+    "profile": "profile band",
     "score": "conservative band",
     "chi-square": "χ² band",
     "equal-tailed": "credible band",
@@ -66,7 +68,7 @@ def covariate_text(fit: Fitted, at: Values) -> str:
 def finish_hazard_plot(
     ax: Axes, title: str, fit: Fitted, at: Values, bands: Sequence[pd.DataFrame], observed: pd.DataFrame | None = None
 ) -> Axes:
-    youngest, oldest = fit.data.age_range
+    youngest, oldest = model_of(fit).ages.age_range
     first, last = bands[0]["age"].min(), bands[0]["age"].max()
     outside = [(low, high) for low, high in ((first, youngest), (oldest, last)) if high - low > 1e-9 * oldest]
     for number, (low, high) in enumerate(outside):
@@ -85,7 +87,8 @@ def finish_hazard_plot(
         top = 1.05 * np.clip(observed["upper"].max(), reach, 1.3 * reach)
         ax.set_ylim(0, top if 0 < top < np.inf else None)
     unit = fit.data.time_unit
-    return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), covariate_text(fit, at))
+    age = f"Virtual age ({unit})" if fit.form.repairs else style.age_label(unit)
+    return style.finish(ax, title, age, style.rate_label(unit), covariate_text(fit, at))
 
 
 def plot_fit(
@@ -98,8 +101,12 @@ def plot_fit(
     observed: bool = False,
     title: str = "",
 ) -> Axes:
+    if observed and isinstance(fit.form, VirtualAge):
+        fit.form.refuse("A plot of the observed rates by age")
     ax = style.axes_or_new(ax)
-    hazard = hazard_band(fit, curve_ages(fit.data) if ages is None else np.sort(check_ages(ages)), level, group, at)
+    hazard = hazard_band(
+        fit, curve_ages(model_of(fit).ages) if ages is None else np.sort(check_ages(ages)), level, group, at
+    )
     band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
     seen = draw_observed(ax, estimates_of(fit), level, group, at) if observed else None
     return finish_hazard_plot(ax, title or with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band], seen)

@@ -31,6 +31,9 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
         if chosen.any():
             ages, rows = data.failure_age[chosen], data.failure_component[chosen]
             ax.plot(ages, rows, marker, color=color, markersize=width, alpha=0.7, label=label, rasterized=many)
+    if len(planned := data._maintenance):
+        shown = {"label": "Maintenance", "rasterized": len(planned) > _MOST_SHAPES, "markersize": size}
+        ax.plot(planned.imag, planned.real, "^", color=style.VERMILION, fillstyle="none")[0].set(**shown)
     if data.failure_after is not None:
         intervals = data.failure_component, data.failure_after, data.failure_age
         ax.hlines(*intervals, color=style.VERMILION, linewidth=size / 2, alpha=0.7, label="Failed in this interval")

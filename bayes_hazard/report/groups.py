@@ -67,7 +67,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
 
 def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) -> Axes:
     """The band of a new group around that of the typical one."""
-    ages, label = curve_ages(posterior.data), model_of(posterior).grouping.levels[0].label
+    ages, label = curve_ages(model_of(posterior).ages), model_of(posterior).grouping.levels[0].label
     bands = [
         draw_band(ax, posterior, hazard_band(posterior, ages, level, group, at), look, f"{word} {label}", True)
         for group, look, word in ((NEW_GROUP, style.look(1), "New"), (None, style.look(0), "Typical"))
@@ -108,7 +108,7 @@ def draw_panels(
 ) -> list[Axes]:
     """A small band for each named group, all on the same scales."""
     posterior = fits[0]
-    ages, unit, axes = curve_ages(posterior.data), posterior.data.time_unit, list[Axes]()
+    ages, unit, axes = curve_ages(model_of(posterior).ages), posterior.data.time_unit, list[Axes]()
     typical = hazard_band(posterior, ages, level, None, at) if model_of(posterior).grouping.has_typical_group else None
     for number, (name, group) in enumerate(groups):
         first = axes[0] if axes else None

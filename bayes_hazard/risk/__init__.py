@@ -4,6 +4,7 @@ from bayes_hazard.risk.components import Component
 from bayes_hazard.risk.counts import forecast
 from bayes_hazard.risk.crews import crew_availability
 from bayes_hazard.risk.downtime import availability, standby_unavailability
+from bayes_hazard.risk.futures import maintenance_plan
 from bayes_hazard.risk.overhauls import overhaul
 from bayes_hazard.risk.policies import best_replacement, replacement
 from bayes_hazard.risk.rates import export
@@ -23,6 +24,7 @@ __all__ = [
     "from_cuts",
     "from_paths",
     "k_out_of_n",
+    "maintenance_plan",
     "mission",
     "overhaul",
     "parallel",

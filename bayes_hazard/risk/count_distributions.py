@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -77,3 +78,11 @@ class SimulatedCounts(Counts):
 
     def above(self, count: float) -> float:
         return float((self.values > count).mean())
+
+
+class Outlook(NamedTuple):
+    """The count's distribution, its mean under each draw, and each component's mean."""
+
+    counts: Counts
+    means: Floats
+    by_component: Floats

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,11 @@ from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.result import Fitted, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
-from bayes_hazard.risk.count_distributions import HUGE, CountMixture, Counts, SimulatedCounts
+from bayes_hazard.progress import activity
+from bayes_hazard.risk.count_distributions import HUGE, CountMixture, Counts, Outlook, SimulatedCounts
 from bayes_hazard.risk.draws import HazardDraws
 from bayes_hazard.risk.fleet import Fleet, make_fleet
+from bayes_hazard.risk.futures import simulated_outlook
 from bayes_hazard.risk.result import NO_MEAN, Estimate, kept_warnings, sound_mean
 
 if TYPE_CHECKING:
@@ -90,12 +92,14 @@ def forecast(
     at: Values = None,
     components: str | Sequence[str] | None = None,
     max_age: float | None = None,
+    maintenance_interval: float | None = None,
 ) -> Forecast:
     """The total number of failures over the next `period`, in the data's time unit.
 
     Under minimal repair a draw of the fit gives a Poisson count with mean Σ ∫λ, and the forecast mixes those.
     With scatter, the coming periods get new effects. With repeats, the count is negative binomial, with their variance.
     Under a lifetime fit each survivor can fail once, and `at_estimate` is the count that the point estimate expects.
+    Under imperfect repair the future is simulated from each component's own virtual age.
     Counts are whole, so the interval holds at least `level`.
 
     Parameters
@@ -104,16 +108,22 @@ def forecast(
         is for the components of the records that are in service, or for those of them in `for_group`.
     components : names from the records, in place of all those in service.
     max_age : failures beyond this age, such as the end of a warranty, are not counted.
+    maintenance_interval : for a fit with `maintenance=`, the time from each component's last maintenance to its next,
+        and so on. By default there is none.
     """
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:
         fleet = make_fleet(fit, ages, components, for_group, at)
         if max_age is not None:
             fleet = replace(fleet, max_age=check_number("max_age", max_age, above=0))
-        fleet.flag(period)
-        counts, means, by_component = (
-            _of_repairs(fit, fleet, period) if fleet.items is None else _of_items(fleet, period)
-        )
+        if fit.form.repairs or maintenance_interval is not None:
+            with activity("Simulating the fleet's future"):
+                counts, means, by_component = simulated_outlook(fit, fleet, period, maintenance_interval)
+        else:
+            fleet.flag(period)
+            counts, means, by_component = (
+                _of_repairs(fit, fleet, period) if fleet.items is None else _of_items(fleet, period)
+            )
         mean = sound_mean(means[:, None])[0] if fleet.items is None else means.mean()
         warn([NO_MEAN] if math.isnan(mean) else [])
     median, lower, upper = map(counts.quantile, median_and_tails(level))
@@ -138,21 +148,13 @@ def forecast(
     )
 
 
-class _Outlook(NamedTuple):
-    """The count's distribution, its mean under each draw, and each component's mean."""
-
-    counts: Counts
-    means: Floats
-    by_component: Floats
-
-
-def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> _Outlook:
+def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> Outlook:
     (means, by_component), factors = fleet.expected(period), _scatter_factors(fit, period)
     means = means * factors
-    return _Outlook(CountMixture.of(means, estimates_of(fit).repeats()), means, by_component * factors.mean())
+    return Outlook(CountMixture.of(means, estimates_of(fit).repeats()), means, by_component * factors.mean())
 
 
-def _of_items(fleet: Fleet, period: float) -> _Outlook:
+def _of_items(fleet: Fleet, period: float) -> Outlook:
     """A sum of unlike binomials has no closed form, so it is simulated."""
     assert fleet.items is not None
     rng, futures = np.random.default_rng(0), np.clip(_MOST_SIMULATED // len(fleet.ages), 1, _MOST_FUTURES)
@@ -162,7 +164,7 @@ def _of_items(fleet: Fleet, period: float) -> _Outlook:
         counts += [rng.binomial(fleet.items, chances).sum(axis=1) for _ in range(futures)]
         means.append(chances @ fleet.items)
         sums += chances.sum(axis=0) * fleet.items
-    return _Outlook(SimulatedCounts(np.concatenate(counts)), np.concatenate(means), sums / sum(map(len, means)))
+    return Outlook(SimulatedCounts(np.concatenate(counts)), np.concatenate(means), sums / sum(map(len, means)))
 
 
 def _chances(draws: HazardDraws, fleet: Fleet, period: float) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.forms.base import Beta
+from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.curves import CumulativeHazard, Hazard, Prediction
 from bayes_hazard.model.dates import SCATTER
 from bayes_hazard.model.description import Hazards
@@ -77,6 +78,8 @@ def check_fit(fit: object, allows_for_terms: bool = False) -> Fit[Any]:
                 "into forecast, mission, time_to_failure, replacement, best_replacement and systems."
             )
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    if isinstance(fit.form, VirtualAge) and not allows_for_terms:
+        fit.form.refuse("This answer")
     warn(fit.warnings)
     if fit.data.n_failures > 2 and not fit.data.has_counts and fit.data.is_replacement.all():
         warn(
@@ -136,8 +139,10 @@ def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tupl
     source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
     whose = ([] if group is None else [group_title(group)]) + stated(model_of(fit).design.completed(at))
     subject = f", for {', '.join(whose)}" if whose else ""
+    repairs = f" under {fit.form.repairs}" if fit.form.repairs else ""
+    source = "profile likelihood" if fit.method == "mle" and repairs else source
     basis = (
-        f"From the {source}, {fit.form.title}{with_terms_text(model_of(fit))}{subject}. "
+        f"From the {source}, {fit.form.title}{repairs}{with_terms_text(model_of(fit))}{subject}. "
         f"Times are in {fit.data.time_unit}."
     )
     return basis, *estimates_of(fit).provenance()

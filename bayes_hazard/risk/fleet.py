@@ -30,6 +30,7 @@ _CLOSED = 0.01
 class Fleet:
     """`blocks` yields the draws a few at a time, because a large fleet's would not fit in memory together.
 
+    For components of the records, `windows` has their last ones.
     For items that fail once, `items` is how many each of `names` stands for, and `at_estimate` is the fit's point
     estimate, as one draw. Failures beyond `max_age` are not counted.
     """
@@ -38,6 +39,7 @@ class Fleet:
     ages: Floats
     blocks: Callable[[], Iterator[HazardDraws]]
     notes: tuple[str, ...]
+    windows: Ints | None = None
     items: Ints | None = None
     at_estimate: HazardDraws | None = None
     max_age: float = np.inf
@@ -97,14 +99,17 @@ def make_fleet(
     whose = "Each component has its own group and covariates, and its age at the end of its record."
     dated = [f"The calendar term is held at {model.design.completed(at)['date']}."] if "calendar" in model.terms else []
     notes = f"{title_of(fit)}.", whose, *dated, *priors
-    return Fleet(list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows, at), notes)
+    return Fleet(
+        list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows, at), notes, windows
+    )
 
 
 def _at_ages(fit: Fitted[Any], ages: Floats, group: Group, at: Values) -> Fleet:
     names, draws = [str(number + 1) for number in range(len(ages))], hazard_draws(fit, group, at)
     fleet = Fleet(names, ages, _new_blocks(draws, len(ages), group), provenance(fit, group, at))
     if isinstance(fit, Fit):
-        return fleet
+        virtual = ["The ages given are virtual ones, just after a repair or maintenance."] if fit.form.repairs else []
+        return replace(fleet, notes=(*fleet.notes, *virtual))
     model = model_of(fit)
     point = estimates_of(fit).point(model.grouping.path(group))
     at_estimate = HazardDraws(fit, *Prediction.at(model, Hazard(model.form, ages), at).hazards(point))
@@ -128,6 +133,7 @@ def _survivors(fit: Fitted[Any], components: str | Sequence[str] | None, group: 
         data.window_end[windows],
         blocks,
         (f"{title_of(fit)}.", "Each item has its own covariates and age. One that fails is not replaced.", *priors),
+        windows,
         data.window_weight[windows].round().astype(np.intp),
         HazardDraws(fit, beta, log_multiplier + model.design.log_offset[windows]),
     )

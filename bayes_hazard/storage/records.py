@@ -26,6 +26,9 @@ _ARRAYS: dict[str, tuple[str, Any]] = {
     "failure_count": ("failure", np.intp),
     "failure_after": ("failure", float),
     "failure_cost": ("failure", float),
+    "maintenance_component": ("maintenance", np.intp),
+    "maintenance_age": ("maintenance", float),
+    "maintenance_cost": ("maintenance", float),
 }
 _VALUES = ("has_ages", "epoch", "time_unit", "decimal")
 

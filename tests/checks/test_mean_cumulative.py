@@ -66,7 +66,7 @@ def test_the_mean_cumulative_cost_by_hand():
     assert table["se_robust"].tolist() == pytest.approx(np.sqrt((residuals**2).sum(axis=1)))
     assert table["se_poisson"].tolist() == pytest.approx(np.sqrt(np.cumsum([20 / 9, 0, 9, 9 / 4])))
     assert function.plot().get_ylabel() == "Cost per component"
-    with pytest.raises(bh.InputError, match="cost of 1 event is blank.* component b at age 3"):
+    with pytest.raises(bh.InputError, match=r"cost of 1 event is blank.* component b at age 3"):
         bh.mean_cumulative_function(bh.read(records.drop(0).replace({"cost": {9: None}})), cost=True)
     with pytest.raises(bh.InputError, match="needs a cost for each event"):
         bh.mean_cumulative_function(bh.datasets.valves(), cost=True)

@@ -50,13 +50,13 @@ def test_an_end_in_the_future():
 
 def test_an_undated_replacement_takes_its_component_with_it(tmp_path):
     log = table("component,date,replaced|A,2012-03-04,no|A,,yes|B,2015-01-01,no")
-    with pytest.warns(bh.HazardWarning, match="set aside"):
+    with pytest.warns(bh.HazardWarning, match="Set aside"):
         data = bh.read(log, table(REGISTER + "|B,2010-01-01"), set_aside=tmp_path / "bad.csv", **END)
     assert (list(data.components), data.exposure) == (["B"], 4018)
 
 
 def test_an_unreadable_failure_leaves_its_window(tmp_path):
-    with pytest.warns(bh.HazardWarning, match="set aside"):
+    with pytest.warns(bh.HazardWarning, match="Set aside"):
         data = bh.read(table("component,age|A,x|B,3"), observed_to=100, set_aside=tmp_path / "bad.csv")
     assert (data.n_failures, data.exposure) == (1, 200)
 

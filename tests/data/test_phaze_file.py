@@ -49,8 +49,8 @@ def test_a_repeated_name_is_a_gap(write):
     [
         ("B 800101 800101 850101 1 860101", "outside", 3),
         ("B 800101 800101 850101 2 810101 +\n 860101", "outside", 4),
-        ("B 800101 800101 850101 2 810101", "the count is 2, but 1", 3),
-        ("B 800101 800101 850101 0 810101", "the count is 0, but 1", 3),
+        ("B 800101 800101 850101 2 810101", "the count is 2, but it is followed by 1", 3),
+        ("B 800101 800101 850101 0 810101", "the count is 0, but it is followed by 1", 3),
         ("B 800101 800101 850101 1 810230", "Impossible date", 3),
         ("B 810101 800101 850101 0", "negative age", 3),
         ("B 800101 860101 850101 0", "does not end after", 3),

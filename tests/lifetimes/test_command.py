@@ -63,7 +63,7 @@ def test_bad_rows_can_be_set_aside(write, tmp_path):
     data = bh.lifetimes.read(write("time\n5\nx*\n7*\n"), set_aside=tmp_path / "bad.csv")
     assert (data.n_components, data.n_failures) == (2, 1)
     assert "x*" in (tmp_path / "bad.csv").read_text()
-    assert "set aside" in bh.lifetimes.fit(data).warnings[0]
+    assert "Set aside" in bh.lifetimes.fit(data).warnings[0]
 
 
 def test_the_command_ranks_and_saves(run, tmp_path):

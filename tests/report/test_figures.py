@@ -129,7 +129,7 @@ def test_ages_and_rates_carry_the_unit(name):
     labels = [ax.get_xlabel(), ax.get_ylabel(), *(t for t in ax.get_legend_handles_labels()[1] if "Best age" in t)]
     dimensioned = [label for label in labels if re.search(r"\b([Aa]ge|rate|Expected)\b|λ", label)]
     assert dimensioned or name in ("beta", "trend", "gaps", "replicates", "forecast")
-    assert all("hours" in label for label in dimensioned)
+    assert all("hours" in label or "per hour" in label for label in dimensioned)
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from validation import page
-from validation.calibration import agreement, answers, bands, sampler
+from validation.calibration import agreement, answers, bands, repairs, sampler
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "calibration.md"
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
@@ -16,12 +16,14 @@ _ALLOWANCE, _FALSE_ALARMS = 4.0, 0.01
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
-    parser.add_argument("--only", choices=("bands", "sampler", "laplace", "answer"), help="run one of the four studies")
+    parser.add_argument(
+        "--only", choices=("bands", "sampler", "laplace", "answer", "repairs"), help="run one of the studies"
+    )
     size = parser.add_mutually_exclusive_group()
     size.add_argument(
         "--quick",
         action="store_true",
-        help="6 of the 36 settings, 300 fleets, 40 runs of NUTS, one laplace case, 10 answers of each kind",
+        help="6 of the 36 settings, 300 fleets, 40 runs of NUTS, one laplace case, 10 answers and 10 repairs of each kind",
     )
     size.add_argument("--update", action="store_true", help="rewrite the tables in docs/calibration.md")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
@@ -47,6 +49,10 @@ def main() -> int:
         table = answers.summary(answers.study(fleets, sizes, options.workers))
         reports["answer"] = answers.report(table)
         sound &= not answers.misses(table, _FALSE_ALARMS / len(table))
+    if options.only in (None, "repairs"):
+        table = repairs.study(10 if options.quick else 200, options.workers)
+        reports["repairs"] = repairs.report(table)
+        sound &= repairs.holds(table, _FALSE_ALARMS / table.size)
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:

@@ -35,6 +35,7 @@ class Interval(NamedTuple):
 class Findings:
     posterior: PosteriorEstimates
     level: float
+    repairs_take_age_away: bool = False
 
     def interval(self, draws: Floats) -> Interval:
         return Interval(*map(float, np.quantile(draws, median_and_tails(self.level))))
@@ -138,6 +139,7 @@ class Findings:
         change = self.change
         return {
             "finding": self.finding,
+            "repairs_take_age_away": self.repairs_take_age_away,
             "probability_of_ageing": self.ageing and self.ageing.probability,
             "change": change and entry(self.interval(change.factor), from_age=change.from_age, to_age=change.to_age),
             "comparisons": {name: factors.get(name) for name in ("same_date", "own_past")}

@@ -1,6 +1,7 @@
 """`answer`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +16,13 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import oldest_well_observed
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.checks.gaps import as_good_as_old
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
+from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.dates import date_range, date_text, year_in
 from bayes_hazard.model.design import Values
+from bayes_hazard.model.history import why_incomplete
 from bayes_hazard.model.result import default_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
@@ -30,6 +34,7 @@ _SIZES: dict[str, dict[str, Any]] = {
 }
 # Any forecast goes beyond the records, so only its warnings about which components it covers are passed on.
 _ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
+_COPIES, _CLEARLY_TOO_EVEN = 199, 0.005
 _MOST_FAILURES, _FEWEST_SAMPLED = 20_000, 200
 
 
@@ -95,15 +100,34 @@ def answer(
                 test = run_backtest(posterior, level) if backtest else None
             except NotApplicableError as reason:
                 not_given["backtest"] = str(reason)
-            explanation = explain(posterior)
+            explanation, takes_age_away = explain(posterior), _repairs_take_age_away(data, seed)
         warn([each for each in (next_year.warnings if next_year else ()) if each.startswith(_ABOUT_THE_FLEET)])
     problems = posterior.sampler_problems
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)
     completed, warnings = model_of(fit).design.completed(at), tuple(dict.fromkeys([*data.warnings, *noticed]))
     return Answer(
-        fit, hazard, next_year, level, completed, not_given, warnings, Findings(posterior, level), test, explanation
+        fit,
+        hazard,
+        next_year,
+        level,
+        completed,
+        not_given,
+        warnings,
+        Findings(posterior, level, takes_age_away),
+        test,
+        explanation,
     )
+
+
+def _repairs_take_age_away(data: FailureData, seed: int) -> bool:
+    """A form that fits poorly makes failures look clustered, so it raises no false alarm that they are too even."""
+    if why_incomplete(data) or data.n_failures < data.n_components // 2 + 10:
+        return False
+    with suppress(NotApplicableError):
+        check = as_good_as_old(fit_mle(data, "weibull"), bootstrap=_COPIES, seed=seed)
+        return bool(check.tests["p_value"]["too even, one-sided"] <= _CLEARLY_TOO_EVEN)
+    return False
 
 
 def _usual_ages(data: FailureData) -> Floats:

@@ -15,8 +15,12 @@ from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
 
-UNKNOWN, START, FAILURE, END, REPLACED, LEFT, INTERVAL = range(-1, 6)
+UNKNOWN, START, FAILURE, END, REPLACED, LEFT, INTERVAL, MAINTENANCE = range(-1, 7)
 _NAMES = {START: "start", FAILURE: "failure", END: "end", REPLACED: "replaced", LEFT: "left", INTERVAL: "interval"}
+_NAMES[MAINTENANCE] = "maintenance"
+MAINTENANCE_WORDS = ("maintenance", "pm", "preventive", "preventive maintenance", "overhaul")
+# Beside a word for maintenance, these mean a failure.
+CORRECTIVE_WORDS = ("cm", "corrective", "corrective maintenance", "repair")
 SURVIVAL_WORDS = (
     "suspended",
     "suspension",
@@ -32,6 +36,7 @@ WORDS = {
     **{name: code for code, name in _NAMES.items()},
     **dict.fromkeys(("fail", "failed", "exact"), FAILURE),
     **dict.fromkeys(("stop", "censored", "censor", "right", "right censored", *SURVIVAL_WORDS), END),
+    **dict.fromkeys(MAINTENANCE_WORDS, MAINTENANCE),
     "replacement": REPLACED,
     "left censored": LEFT,
     "interval censored": INTERVAL,
@@ -48,7 +53,11 @@ class Events(NamedTuple):
 
     @property
     def failed(self) -> Bools:
-        return (self.codes != START) & (self.codes != END)
+        return (self.codes != START) & (self.codes != END) & ~self.maintained
+
+    @property
+    def maintained(self) -> Bools:
+        return np.asarray(self.codes == MAINTENANCE)
 
 
 def _spelled(word: str) -> str:
@@ -111,6 +120,8 @@ def _given_meanings(records: Records) -> dict[str, int]:
 def _usual_meanings(words: set[str], given: Mapping[str, int], marks_survivors: bool) -> dict[str, int]:
     yes, no = (END, FAILURE) if marks_survivors else (FAILURE, END)
     meanings = {**dict.fromkeys(YES, yes), **dict.fromkeys(NO, no), **WORDS, **_LETTERS}
+    if words & set(MAINTENANCE_WORDS):
+        meanings |= dict.fromkeys(CORRECTIVE_WORDS, FAILURE)
     if words & {"t", "true"}:
         meanings["f"] = no
     elif words == {"f"} and not marks_survivors:
@@ -157,8 +168,9 @@ def _column_by_content(records: Records, implied: bool) -> str | None:
 
     def is_plain(found: set[str]) -> bool:
         # Left and right may be sides, running and suspended a state of service, and a lone letter anything.
-        vague = found <= {"left", "right", *SURVIVAL_WORDS, "s", "c"} or found == {"f"}
-        return bool(found) and found <= known and not vague
+        vague = found <= {"left", "right", *SURVIVAL_WORDS, *MAINTENANCE_WORDS, "s", "c"} or found == {"f"}
+        corrective = set(CORRECTIVE_WORDS) if found & set(MAINTENANCE_WORDS) else set()
+        return bool(found) and found <= known | corrective and not vague
 
     if len(named := [header for header in others if is_plain(words[header] - {""})]) == 1:
         return named[0]
@@ -214,7 +226,7 @@ def _mapping_advice(words: Collection[str], unknown: Collection[str]) -> str:
     return (
         f"Say what each means. If {example!r} is a failure, give {events_option({example: 'failure'})}. If it ends "
         f"observation with no failure, give {events_option({example: 'end'})}. The other meanings are start, "
-        "replaced, left and interval, and the word * stands for all others."
+        "replaced, maintenance, left and interval, and the word * stands for all others."
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.assemble import PART_REPLACED, Failures, Windows, assemble
+from bayes_hazard.data.assemble import PART_REPLACED, Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.columns import how_to_name, name_words, naming, usual_role
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.ordering import rows_in_order
@@ -12,6 +12,7 @@ from bayes_hazard.data.readers import doubts, quantities
 from bayes_hazard.data.readers.event_words import (
     END,
     FAILURE,
+    MAINTENANCE,
     REPLACED,
     START,
     UNKNOWN,
@@ -38,7 +39,7 @@ def read_events(records: Records) -> FailureData:
     events = find_events(records)
     name_components(records, events, ages=None if gaps else records.peek(records.require(clock)))
     events = select(records, events, "events")
-    reject_unknown(records, events, (START, FAILURE, END, REPLACED), LAYOUT)
+    reject_unknown(records, events, (START, FAILURE, END, REPLACED, MAINTENANCE), LAYOUT)
     event, component, places = (
         np.where(events.codes == UNKNOWN, FAILURE, events.codes),
         records.component,
@@ -55,7 +56,7 @@ def read_events(records: Records) -> FailureData:
     ageless = has_end & (records.is_blank(records.require(clock))) & ((event == END) | (events.header is None))
     ageless &= (np.bincount(component) == 1)[component]
     # A failure's row can go alone, unless later ages are counted from it.
-    alone = (event == FAILURE) & (not gaps)
+    alone = np.isin(event, (FAILURE, MAINTENANCE)) & (not gaps)
     (time,) = records.numbers(clock, alone=alone, needed=~ageless)
     negative = time < 0
     records.reject("Negative age", negative & ~alone, lambda row: f"{time[row]:.10g}")
@@ -98,6 +99,7 @@ def read_events(records: Records) -> FailureData:
         Windows(places[ends], owner, start, end, labels, weight=None if units is None else units[ends]),
         Failures(places[failed], component[failed], age[failed], replaced[failed]).with_details(failed, count, cost),
         findings,
+        maintenance=Maintenance.in_rows(events.maintained, places, component, age, cost),
         **attributes,
     )
 
@@ -283,13 +285,13 @@ def _window_rows(records: Records, age: Floats, event: Ints, has_end: Bools) -> 
     n_windows = np.maximum(n_starts, 1)
     open_ended = np.zeros(len(age), dtype=bool)
     last, lacks_end = rows[np.diff(component[rows], append=-1) != 0], n_ends == n_windows - 1
-    open_ended[last] = ((event[last] == FAILURE) | (has_end[component[last]] & is_start[last])) & lacks_end[
-        component[last]
-    ]
+    open_ended[last] = (
+        np.isin(event[last], (FAILURE, MAINTENANCE)) | (has_end[component[last]] & is_start[last])
+    ) & lacks_end[component[last]]
     ends, ends_at_failure = rows[(is_end | open_ended)[rows]], open_ended & ~has_end[component]
-    findings.warn(
-        "With no end row or observed_to, a component's window ends at its last failure", places, ends_at_failure
-    )
+    for code, name in ((FAILURE, "failure"), (MAINTENANCE, "maintenance")):
+        ending = f"With no end row or observed_to, a component's window ends at its last {name}"
+        findings.warn(ending, places, ends_at_failure & (event == code))
     shuffled = np.r_[False, (np.diff(component) == 0) & (np.diff(age) < 0)] & ((n_ends == 0) & ~has_end)[component]
     findings.warn(
         "Some times fall from one row to the next; if they are times between failures, give gaps=True (--gaps)",

@@ -47,7 +47,7 @@ def select_with_register(log: Records, register: Records, events: Events) -> Eve
             or (plain(name) not in map(plain, log.table.headers) and plain(name) in map(plain, register.table.headers))
         ):
             header, matches = matching_rows(log, name)
-            pass_over(log, header, ~matches)
+            pass_over(log, header, ~matches & ~events.maintained)
             continue
         listed_before = register.names
         header, matches = matching_rows(register, name, register.require(register.key_role) if is_key else None)

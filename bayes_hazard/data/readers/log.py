@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.columns import name_words, naming, plain, usual_role
 from bayes_hazard.data.dates import EPOCH, HOURS_IN, day_text
 from bayes_hazard.data.failure_data import FailureData
@@ -12,8 +12,11 @@ from bayes_hazard.data.period import Period, make_period
 from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers import doubts, quantities
 from bayes_hazard.data.readers.event_words import (
+    CORRECTIVE_WORDS,
     END,
     FAILURE,
+    MAINTENANCE,
+    MAINTENANCE_WORDS,
     REPLACED,
     START,
     WORDS,
@@ -67,7 +70,8 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
     log.reject(undated, replaced & np.isnan(date), lambda row: "it has no readable date")
     is_failure = events.failed & ~np.isnan(date)
     count, cost = quantities.failures_per_row(log, is_failure), quantities.costs(log, is_failure)
-    is_failure &= ~_not_a_failure(log, listing)
+    is_cancelled = _not_a_failure(log, listing)
+    is_failure &= ~is_cancelled
 
     if listing is None:
         _pass_over_other_periods(log, date, period)
@@ -83,7 +87,9 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
         register.observed_from < installed,
     )
     first = np.fmax(register.observed_from, installed)
-    last = _last_days(register, period, owner[rows], date[rows], replaced[rows], first, findings)
+    is_maintenance = events.maintained & ~is_cancelled & ~np.isnan(date)
+    seen = (is_failure | is_maintenance) & (owner >= 0)
+    last = _last_days(register, period, owner[seen], date[seen], replaced[seen], first, findings)
     if log.had_times and np.nanmax(np.r_[last - first, 0]) < SHORT_DAYS:
         findings.warnings.append(TIMES_UNUSED)
 
@@ -106,6 +112,9 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
         findings,
         period,
         register.installed * day,
+        maintenance=Maintenance.in_rows(
+            is_maintenance & ~log.passed_over, log.places, owner, (date + 0.5 - register.installed[owner]) * day, cost
+        ),
         epoch=EPOCH.isoformat(),
         time_unit=unit,
         decimal=register.decimal,
@@ -161,14 +170,18 @@ def _holds_events(log: Records, header: str) -> bool:
     has_both = words <= {*WORDS, "f", "s", "c"} and {FAILURE, END} <= {
         WORDS.get(word, FAILURE if word == "f" else END) for word in words
     }
-    return bool(has_both or words & set(_NO_FAILURE)) and not words & set(_REPLACEMENTS)
+    others = words - set(MAINTENANCE_WORDS)
+    has_maintenance = others < words and bool(others & {"failure", "failed", "fail", *CORRECTIVE_WORDS})
+    return bool(
+        has_both or (has_maintenance and others <= {*WORDS, *CORRECTIVE_WORDS}) or words & set(_NO_FAILURE)
+    ) and not words & set(_REPLACEMENTS)
 
 
 def _checked_events(log: Records, events: Events, has_own_windows: bool) -> Events:
-    reject_unknown(log, events, (START, FAILURE, END, REPLACED), "a log")
+    reject_unknown(log, events, (START, FAILURE, END, REPLACED, MAINTENANCE), "a log")
     if events.header is not None and not has_own_windows:
         kind = f"Record that column {events.header!r} marks as no failure"
-        log.reject(kind, ~events.failed, log.table.text(events.header).get, alone=True)
+        log.reject(kind, ~events.failed & ~events.maintained, log.table.text(events.header).get, alone=True)
     if (header := log.find("replaced")) is None:
         return events
     log.require("replaced")
@@ -205,7 +218,7 @@ def _last_days(
     end = day_text(latest := np.nanmax(np.r_[date, first]))
     findings.warn(
         f"With no end of observation, it is taken as the latest date in the records, {end}; observed_to= "
-        f"(--observed-to) sets it, and the last failure is on {day_text(date.max())}",
+        f"(--observed-to) sets it, and the last event is on {day_text(date.max())}",
         register.places,
         np.isnan(last),
     )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.data.readers import doubts, quantities
-from bayes_hazard.data.readers.event_words import FAILURE, REPLACED, find_events, reject_unknown
+from bayes_hazard.data.readers.event_words import FAILURE, MAINTENANCE, REPLACED, find_events, reject_unknown
 from bayes_hazard.data.readers.joining import find_key, owners, select_with_register
 from bayes_hazard.data.readers.quantities import has_numbers
 from bayes_hazard.data.readers.records import Records
@@ -17,10 +17,10 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     log.require("age")
     find_key(log, register)
     events = select_with_register(log, register, find_events(log))
-    reject_unknown(log, events, (FAILURE, REPLACED), "a log with a register")
-    replaced, everywhere = events.codes == REPLACED, np.ones(len(events.codes), dtype=bool)
+    reject_unknown(log, events, (FAILURE, REPLACED, MAINTENANCE), "a log with a register")
+    replaced, failed = events.codes == REPLACED, ~events.maintained
     (age,), owner = log.numbers("age", alone=~replaced), owners(log, register)
-    count, cost = quantities.failures_per_row(log, everywhere), quantities.costs(log, everywhere)
+    count, cost = quantities.failures_per_row(log, failed), quantities.costs(log, failed)
 
     optional, roles = np.zeros(len(register.component), dtype=bool), []
     start, end = np.zeros(len(optional)), np.full(len(optional), np.nan)
@@ -46,7 +46,7 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     )
     labels = {name: values[register.component] for name, values in register.component_labels().items()}
 
-    rows = np.flatnonzero((owner >= 0) & ~log.passed_over & (True if count is None else count > 0))
+    rows = np.flatnonzero((owner >= 0) & failed & ~log.passed_over & (True if count is None else count > 0))
     if "entry" not in roles:
         youngest = np.full(len(register.names), np.inf)
         np.fmin.at(youngest, np.r_[owner[rows], register.component], np.r_[age[rows], end])
@@ -54,7 +54,7 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     if units is None:
         doubts.warn_of_doubtful_columns(register, {"at_risk": doubts.at_risk_test(register.component, False)})
     if count is None:
-        doubts.warn_of_doubtful_columns(log, {"count": doubts.failures_per_row_test(log.component, everywhere)})
+        doubts.warn_of_doubtful_columns(log, {"count": doubts.failures_per_row_test(log.component, failed)})
     register.finish("a register")
     log.finish("a log of ages")
     return assemble(
@@ -63,6 +63,7 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
         Failures(log.places[rows], owner[rows], age[rows], replaced[rows]).with_details(rows, count, cost),
         log.findings,
         attributes["period"],
+        maintenance=Maintenance.in_rows(events.maintained, log.places, owner, age, cost),
         time_unit=stated.pop() if stated else UNSTATED_UNIT,
         decimal=register.decimal,
     )

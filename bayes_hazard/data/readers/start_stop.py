@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_hazard.data.assemble import Failures, Windows, assemble
+from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.readers import doubts, quantities
-from bayes_hazard.data.readers.event_words import END, FAILURE, REPLACED, find_events, reject_unknown
+from bayes_hazard.data.readers.event_words import END, FAILURE, MAINTENANCE, REPLACED, find_events, reject_unknown
 from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, name_components
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.selection import select
@@ -22,7 +22,7 @@ def read_start_stop(records: Records) -> FailureData:
         raise LifetimesError(f"{records.missing('event')} {FOR_LIFETIMES}")
     name_components(records, events, ends_each_record=False)
     events = select(records, events, "windows")
-    reject_unknown(records, events, (FAILURE, END, REPLACED), LAYOUT)
+    reject_unknown(records, events, (FAILURE, END, REPLACED, MAINTENANCE), LAYOUT)
     start, end = without_rounding(*records.numbers("start", "end"))
     count, cost = quantities.failures_per_row(records, events.failed), quantities.costs(records, events.failed)
     units = quantities.units_at_risk(records)
@@ -56,5 +56,6 @@ def read_start_stop(records: Records) -> FailureData:
         ),
         Failures(places[failed], component[failed], end[failed], replaced[failed]).with_details(failed, count, cost),
         records.findings,
+        maintenance=Maintenance.in_rows(events.maintained, places, component, end, cost),
         **attributes,
     )

@@ -20,6 +20,8 @@ _SCORES = np.linspace(-2.75, 2.75, 23)
 _MATRIX_CELLS = 300_000
 # A scan's density is raised to this power, which widens it a little for what the scan held fixed.
 _TEMPERING = 0.85
+# A scale's prior leaves next to no room beyond this normal score.
+_FARTHEST_SCORE = 5.5
 
 
 class Warp(NamedTuple):
@@ -114,11 +116,20 @@ class Approximation:
             for _ in range(2):
                 scan = np.tile(scales, (len(grid), 1))
                 scan[:, column] = grid
-                warps[column] = Warp.of_scan(grid, self._given_scales(scan).log_density)
+                warps[column] = Warp.of_scan(grid, self._scale_density(scan, grid))
                 low, high = warps[column](np.array([-4.5, 4.5]))[0]
                 grid = np.linspace(low, high, len(grid))
             scales[column] = warps[column](np.array([0.3]))[0][0]
         return replace(self, warps=warps)
+
+    def _scale_density(self, scan: Floats, grid: Floats) -> Floats:
+        """The quadratic can promise ever more from ever larger scales. The posterior itself then has to confirm it."""
+        points, root, half, log_density = self._given_scales(scan)
+        if not (log_density[grid > _FARTHEST_SCORE] > log_density.max() - 6).any():
+            return log_density
+        points[:, self.quadratic.free] = _solve_upper(root, half)
+        heights = self.posterior(points, all_normal=True) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+        return np.asarray(heights if np.isfinite(heights).any() else -(grid**2) / 2)
 
     def with_skewed_warps(self) -> "Approximation":
         """The last columns are the skewed ones, so that a move along one takes all the ordinary ones with it."""
