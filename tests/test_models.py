@@ -1,6 +1,7 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -62,3 +63,13 @@ def test_spline_model_finds_the_bathtub_and_the_trend(capsys):
     for truth, (lower, median, upper) in zip(truths, run_model("spline_and_calendar", capsys), strict=True):
         # Three posterior standard deviations.
         assert abs(median - truth) < 3 * (upper - lower) / 3.29 < 0.35 * abs(truth) + 0.02
+
+
+def test_imperfect_repair_model_agrees_with_the_package(capsys):
+    printed = run_model("imperfect_repair", capsys)
+    component, _, gap, failed = runpy.run_path(str(ROOT / "models" / "imperfect_repair.py"))["simulate"]()
+    events = pd.DataFrame({"component": component, "gap": gap, "event": np.where(failed, "failure", "maintenance")})
+    fit = bh.fit_mle(bh.read(events, gaps=True), "weibull", repair="kijima1", maintenance="kijima2")
+    for (lower, median, upper), estimate in zip(printed, fit.beta + np.array([1, 0, 0]), strict=True):
+        # One posterior standard deviation.
+        assert abs(median - estimate) < (upper - lower) / 3.29 < 0.2

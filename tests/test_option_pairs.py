@@ -21,6 +21,7 @@ import xarray as xr
 import bayes_hazard as bh
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from tests.support import QUADRATIC, pipes
+from validation.calibration.repairs import history_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_hazard.HazardWarning")
 
@@ -39,6 +40,7 @@ REASONS = "|".join(
         "Scatter between counts needs|the laplace method needs the groups' rates to be pooled",
         "no normal approximation|The MLE of β is (not estimable|infinite|on a bound)",
         "does not bound β, so there is no joint region|the far tail decides its mean",
+        "age is never set back|at some shares of age kept there is no MLE|a component fails over",
         "A joint region needs|Comparing β needs a form with one parameter",
         r"Leaving out components needs \d+ that bear",
     ]
@@ -54,6 +56,11 @@ def records(kind):
     table = table.assign(**data.labels)
     if kind == "timed":
         return data
+    if kind in ("maintained", "rarely failing"):
+        effects, rate = [("kijima1", 0.6), ("kijima2", 0.4)], 0.5 if kind == "maintained" else 0.03
+        events = history_table(40, 7, 2, *effects, 3, np.random.default_rng(1), rate)
+        labels = {name: values[events["component"].astype(int)] for name, values in data.labels.items()}
+        return bh.read(events.assign(**labels))
     if kind == "counted":
         return bh.read(table.assign(failures=data.window_failures))
     if kind == "ageless":
@@ -120,11 +127,26 @@ WITH_TERMS = [
     values_of("scatter", False, True),
     values_of("repeats", False, True),
 ]
+WITH_REPAIRS = [
+    values_of("records", "maintained", "rarely failing"),
+    values_of("form", "weibull", "exponential"),
+    values_of("repair", "kijima1", "kijima2", "perfect", "minimal"),
+    values_of("maintenance", "perfect", "kijima2", None),
+    *TERMS,
+]
+
+
+def by_laplace(data, **options):
+    return bh.fit_bayes(data, method="laplace", seed=1, draws=100, **options)
+
+
 ENGINES = {
     "mle": (bh.fit_mle, [*REPAIRABLE, GROUPS, *FURTHER]),
-    "laplace": (lambda data, **options: bh.fit_bayes(data, method="laplace", seed=1, draws=100, **options), WITH_TERMS),
+    "laplace": (by_laplace, WITH_TERMS),
     "exact": (lambda data, **options: bh.fit_bayes(data, method="exact", seed=1, draws=200, **options), BAYESIAN),
     "nuts": (lambda data, **options: bh.fit_bayes(data, seed=1, **SAMPLER, **options), BAYESIAN),
+    "repair mle": (bh.fit_mle, [*WITH_REPAIRS, GROUPS]),
+    "repair laplace": (by_laplace, [*WITH_REPAIRS, *WITH_TERMS[5:7], *FURTHER]),
     "lifetime mle": (bh.lifetimes.fit, LIFETIMES),
     "lifetime nuts": (
         lambda data, **options: bh.lifetimes.fit(data, method="nuts", seed=1, **SAMPLER, **options),
@@ -178,6 +200,9 @@ def cases(engine):
     with pytest.MonkeyPatch.context() as patch:
         if "nuts" in engine:
             patch.setattr("bayes_hazard.bayes.engines.sampling.sample", stop)
+        if "repair" in engine:
+            patch.setattr("bayes_hazard.frequentist.virtual_age.VirtualAgeEstimates.cautions", stop)
+            patch.setattr("bayes_hazard.model.repair_search.RepairSearch._axis", lambda *_: np.zeros(1))
         patch.setattr("bayes_hazard.bayes.engines.laplace.approximate", stop)
         pairs = [dict(pair) for pair in itertools.combinations(choices, 2) if pair[0][0] != pair[1][0]]
         pairs = [pair for pair in pairs if is_accepted(pair)]
@@ -232,6 +257,8 @@ def uses(fit, arguments, path):
         "effect",
         "calendar",
         "frailty",
+        "repair",
+        "maintenance",
     )
     is_lifetime = "distribution" in arguments
 
@@ -259,6 +286,10 @@ def uses(fit, arguments, path):
         yield from (fit.plot_probability, lambda: fit.plot_survival(**own), lambda: fit.lifetime(**own).mean())
         return
     yield from (lambda: bh.risk.forecast(fit, 2), lambda: bh.risk.mission(fit, 1, 5, **own))
+    if fit.form.repairs:
+        yield fit.plot_history
+    if arguments.get("maintenance"):
+        yield lambda: bh.risk.maintenance_plan(fit, 4, maintenance_cost=1, repair_cost=1, **own).plot()
     yield lambda: bh.risk.export(fit, [5], **own)
     yield from (lambda: bh.checks.common_beta(fit, bootstrap=99, seed=1), lambda: bh.checks.common_rate(fit, seed=1))
     if fit.method != "mle":
@@ -276,7 +307,10 @@ def uses(fit, arguments, path):
 
 @pytest.mark.parametrize(
     "engine",
-    [pytest.param(name, marks=[pytest.mark.slow] if "nuts" in name or name == "laplace" else []) for name in ENGINES],
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if re.search("nuts|laplace|repair", name) else [])
+        for name in ENGINES
+    ],
 )
 def test_each_pair_of_options(engine, tmp_path):
     packed = cases(engine)

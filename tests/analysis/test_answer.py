@@ -15,7 +15,9 @@ from scipy import stats
 
 import bayes_hazard as bh
 from bayes_hazard.analysis.answers import workflow
+from bayes_hazard.bayes import term_priors
 from bayes_hazard.cli import main
+from bayes_hazard.model.dates import TREND_SCALE
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report.observed import observed_rates
 from tests.support import VALVES_FILE, close, fleet, pipes, single
@@ -255,3 +257,11 @@ def test_nuts_confirms_it():
     nuts, laplace = (bh.answer(bh.read(COUNTS), seed=1, method=each, progress=False) for each in ("nuts", "laplace"))
     assert (nuts.fit.method, nuts.finding) == ("nuts", "ageing")
     assert nuts.hazard.to_numpy() == close(laplace.hazard.to_numpy(), 0.1)
+
+
+def test_a_quadratic_that_favours_ever_larger_scales_does_not_derail_the_fit(monkeypatch):
+    monkeypatch.setitem(term_priors._SHRINKING, TREND_SCALE, (0.5, 1.2))
+    monkeypatch.setitem(term_priors._SHRINKING, "wiggle", (0.3, 0.35))
+    fleet = make_fleet(KINDS["more is reported each year"], 15, [1, 2, 15, 19])
+    answer = bh.answer(fleet.data, [12], 0.99, seed=19, backtest=False)
+    assert answer.hazard["lower"][0] < fleet.rate(12) < answer.hazard["upper"][0]

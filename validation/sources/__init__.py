@@ -16,6 +16,7 @@ from validation.sources import (
     guide,
     halfbeak,
     helicopter,
+    imperfect_repair,
     lecture,
     proschan,
     real_answers,
@@ -50,6 +51,7 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Age bins": age_bins.results,
     "Age bins, with scatter": age_bins.with_scatter,
     "reda": reda.results,
+    "Imperfect repair": imperfect_repair.results,
     "Kitchener": real_answers.kitchener_forecasts,
     "Excavators": real_answers.excavators,
 }

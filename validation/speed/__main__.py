@@ -9,7 +9,7 @@ from pathlib import Path
 
 import bayes_hazard as bh
 from validation import page
-from validation.speed import commands, peers, processes, sampling
+from validation.speed import commands, peers, processes, repairs, sampling
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "speed.md"
 JOBS = {
@@ -19,6 +19,7 @@ JOBS = {
         commands.pooled,
         commands.kitchener,
         peers.exact,
+        repairs.repairs,
         sampling.hierarchy,
         sampling.refit,
         processes.startup,
