@@ -44,7 +44,8 @@ class Threshold(Form):
         return NormalZ(slope, text, _SLOPE_SD), LogisticZ(onset, "uniform over the observed ages")
 
     def log_h(self, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        return beta[0] * xp.maximum(age - beta[1], 0.0)
+        # Under Numba, PyTensor 2 can round the gradient of a sum of maxima to a whole number.
+        return beta[0] * (age - beta[1] + xp.abs(age - beta[1])) / 2
 
     def log_integral(self, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
         turn = xp.minimum(xp.maximum(start, beta[1]), end)

@@ -65,6 +65,7 @@ MODELS = {
     ),
     "piecewise": (bh.datasets.simulated_fleet(8, 4), "piecewise", {}),
     "spline": (bh.datasets.valves(), "spline", {}),
+    "threshold": (bh.datasets.valves(), "threshold", {}),
 }
 
 
@@ -76,6 +77,7 @@ def test_bands_agree_with_nuts(name):
     options = {"draws": 8000, "seed": 1, "progress": False, **options}
     found, sampled = bh.fit_bayes(data, form, method="laplace", **options), bh.fit_bayes(data, form, **options)
     assert estimates_of(found).sampler_problems == []
+    assert not any("fast compiler" in each for each in sampled.warnings)
     for group in estimates_of(found).reported_groups()[:3]:
         assert found.hazard(for_group=group).to_numpy() == close(sampled.hazard(for_group=group).to_numpy(), 0.05)
     assert set(found.idata.posterior) == set(sampled.idata.posterior)

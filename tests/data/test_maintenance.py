@@ -83,3 +83,10 @@ def test_maintenance_goes_wherever_the_records_go(tmp_path):
     assert "Maintenance" in data.plot().get_legend_handles_labels()[1]
     costs = bh.mean_cumulative_function(data, cost=True).table
     assert costs["estimate"].tolist() == np.cumsum([2.5, 20, 18.5, 3]).tolist()
+
+
+def test_a_stray_word_beside_maintenance_stops_a_log_and_its_advice_works():
+    log = table(DATED.format("CM", "PM").replace("08,PM", "08,PM."))
+    with pytest.raises(bh.InputError, match=r"'PM\.' is not known to mean"):
+        bh.read(log, table(REGISTER), time_unit="days")
+    assert events_of(bh.read(log, table(REGISTER), time_unit="days", events={"PM.": "maintenance"}), 0.5) == EXPECTED

@@ -43,7 +43,7 @@ def main() -> int:
     if options.only in (None, "laplace"):
         table = agreement.study(options.quick)
         reports["laplace"] = agreement.report(table)
-        sound &= bool(((table["largest"] <= agreement.LIMIT) | table["warned"]).all())
+        sound &= bool(((table["of_long_runs"] <= agreement.LIMIT) | table["warned"]).all())
     if options.only in (None, "answer"):
         fleets, sizes = (10, answers.SIZES[1:2]) if options.quick else (options.fleets, answers.SIZES)
         table = answers.summary(answers.study(fleets, sizes, options.workers))

@@ -71,18 +71,22 @@ def study(quick: bool) -> pd.DataFrame:
             laplace = bh.fit_bayes(data, form, method="laplace", seed=1, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bh.HazardWarning)
-            nuts = bh.fit_bayes(
-                data, form, seed=1, draws=_LONG_RUN // (5 if options is _EVERY_TERM else 1), progress=False, **options
-            )
+            long_run = options | {
+                "seed": 1,
+                "draws": _LONG_RUN // (5 if options is _EVERY_TERM else 1),
+                "progress": False,
+            }
+            longer, nuts = (bh.fit_bayes(data, form, method=method, **long_run) for method in ("laplace", "nuts"))
             ages = np.quantile(data.age_range, [0.1, 0.5, 0.9])
             groups = [None, bh.NEW_GROUP, laplace.by_group().iloc[0, 0]] if "group" in options else [None]
             ends = [
-                [fit.hazard(ages, for_group=each)[["lower", "upper"]] for each in groups] for fit in (laplace, nuts)
+                [fit.hazard(ages, for_group=each)[["lower", "upper"]] for each in groups]
+                for fit in (laplace, longer, nuts)
             ]
-        differences = np.abs(np.divide(*np.array(ends)) - 1)
+        usual, long = np.abs(np.array(ends[:2]) / np.array(ends[2]) - 1)
         warned = any(each.category is bh.SamplingWarning for each in noticed)
-        rows.append((name, data.n_failures, differences.size, np.median(differences), differences.max(), warned))
-    return pd.DataFrame(rows, columns=["case", "failures", "ends", "median", "largest", "warned"])
+        rows.append((name, data.n_failures, usual.size, np.median(usual), usual.max(), long.max(), warned))
+    return pd.DataFrame(rows, columns=["case", "failures", "ends", "median", "largest", "of_long_runs", "warned"])
 
 
 def report(table: pd.DataFrame) -> str:
@@ -93,8 +97,10 @@ def report(table: pd.DataFrame) -> str:
             str(row.ends),
             f"{row.median:.1%}",
             f"{row.largest:.1%}",
+            f"{row.of_long_runs:.1%}",
             "yes" if row.warned else "no",
         ]
         for row in table.itertuples()
     ]
-    return page.markdown(["Records", "Failures", "Band ends", "Median difference", "Largest", "It warned"], rows)
+    differences = ["Median difference", "Largest", "Largest with as many draws"]
+    return page.markdown(["Records", "Failures", "Band ends", *differences, "It warned"], rows)

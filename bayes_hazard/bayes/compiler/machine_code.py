@@ -86,9 +86,15 @@ class CompiledModel:
         """Wrong code would give a plausible but wrong posterior, so the code is checked before every use."""
         arguments, self.numbers = _pack_numbers(template)
         self.code = _load_or_compile(template, _SOURCE.format(arguments=arguments), reuse)
-        value, _, recorded = self.evaluate(template.check_position)
+        value, gradient, recorded = self.evaluate(template.check_position)
         if not template.agrees_with(np.r_[value, recorded]):
             raise RuntimeError("The compiled code does not agree with the PyMC model")
+        # A wrong gradient leaves the posterior right, but makes the sampler crawl or stop.
+        direction = np.sin(1 + np.arange(self.n_free))
+        ahead, behind = (self.evaluate(template.check_position + step * direction)[0] for step in (1e-5, -1e-5))
+        allowed = 1e-3 * (1 + np.abs(gradient * direction).max(initial=0)) + 1e-8 * abs(value)
+        if abs((ahead - behind) / 2e-5 - gradient @ direction) > allowed:
+            raise RuntimeError("The compiled gradient does not agree with the log density")
 
     def starting_point(self, seed: int) -> Floats:
         return np.random.default_rng(seed).uniform(-1, 1, self.n_free)

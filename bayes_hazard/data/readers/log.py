@@ -170,11 +170,8 @@ def _holds_events(log: Records, header: str) -> bool:
     has_both = words <= {*WORDS, "f", "s", "c"} and {FAILURE, END} <= {
         WORDS.get(word, FAILURE if word == "f" else END) for word in words
     }
-    others = words - set(MAINTENANCE_WORDS)
-    has_maintenance = others < words and bool(others & {"failure", "failed", "fail", *CORRECTIVE_WORDS})
-    return bool(
-        has_both or (has_maintenance and others <= {*WORDS, *CORRECTIVE_WORDS}) or words & set(_NO_FAILURE)
-    ) and not words & set(_REPLACEMENTS)
+    has_maintenance = words & set(MAINTENANCE_WORDS) and words & {"failure", "failed", "fail", *CORRECTIVE_WORDS}
+    return bool(has_both or has_maintenance or words & set(_NO_FAILURE)) and not words & set(_REPLACEMENTS)
 
 
 def _checked_events(log: Records, events: Events, has_own_windows: bool) -> Events:
