@@ -11,9 +11,9 @@ from bayes_hazard.model.repeats import DELAY, SHARE, longest_delay
 _SCALES = {WIGGLE: 0.5, SCATTER: 0.5}
 # The shape and the mean of each gamma prior. A shape under 1 puts most of the mass near 0, and leaves a long tail.
 _SHRINKING = {
-    "wiggle": (0.4, 0.4),
+    "wiggle": (0.22, 0.3),
     "frailty": (0.4, 0.55),
-    TREND_SCALE: (0.55, 0.65),
+    TREND_SCALE: (0.6, 1.5),
     SCATTER: (0.3, 0.13),
     WIGGLE: (0.3, 0.13),
     SHARE: (0.3, 0.1),

@@ -166,6 +166,20 @@ def test_wrong_code_and_an_object_that_nutpie_rejects_fall_back(cause, monkeypat
     assert run.posterior["y"].std() == close(3, 0.1)
 
 
+def test_a_wrong_gradient_is_noticed(monkeypatch):
+    from bayes_hazard.bayes.compiler.machine_code import CompiledModel
+
+    evaluate = CompiledModel.evaluate
+
+    def rounded(self, position):
+        value, gradient, recorded = evaluate(self, position)
+        return value, np.trunc(gradient), recorded
+
+    monkeypatch.setattr(CompiledModel, "evaluate", rounded)
+    with pytest.raises(RuntimeError, match="gradient does not agree"):
+        CompiledModel(smallest())
+
+
 def test_a_fault_of_the_model_is_raised_as_itself():
     from pytensor.graph import Apply, Op
 

@@ -23,7 +23,7 @@ def main() -> int:
     size.add_argument(
         "--quick",
         action="store_true",
-        help="6 of the 36 settings with 300 fleets, 40 runs of NUTS, one laplace case, and 10 of each other fleet",
+        help="6 of the 36 settings with 300 fleets, a tenth of the NUTS runs, one laplace case, 10 of other fleets",
     )
     size.add_argument("--update", action="store_true", help="rewrite the tables in docs/calibration.md")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")

@@ -71,7 +71,7 @@ def study(quick: bool) -> pd.DataFrame:
             laplace = bh.fit_bayes(data, form, method="laplace", seed=1, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bh.HazardWarning)
-            long_run = options | {
+            long_run: dict[str, Any] = options | {
                 "seed": 1,
                 "draws": _LONG_RUN // (5 if options is _EVERY_TERM else 1),
                 "progress": False,

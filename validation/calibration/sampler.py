@@ -39,7 +39,9 @@ _KEPT = 99
 
 
 def study(runs: int, workers: int) -> pd.DataFrame:
-    jobs = (joblib.delayed(_ranks)(model, runs) for model in reversed(MODELS))
+    """The flexible forms and the further terms are slower to sample, and get half as many runs."""
+    sizes = {model: runs // 2 if model in (*_FLEXIBLE, *_TERMS) else runs for model in reversed(MODELS)}
+    jobs = (joblib.delayed(_ranks)(*each) for each in sizes.items())
     return pd.concat(joblib.Parallel(workers)(jobs)[::-1])
 
 
