@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.bayes import cautions
 from bayes_hazard.bayes.fitting import issued_warnings, sampled
 from bayes_hazard.bayes.sampler_options import given_options, sampler_for
+from bayes_hazard.data.failure_data import maintenance_fields
 from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.lifetimes.estimates import LifetimeEstimates
@@ -25,6 +26,10 @@ from bayes_hazard.model.likelihood import ItemLikelihood
 from bayes_hazard.options import check_choice, resolve_seed
 
 _MOST_GROUPS = 200
+_MAINTAINED = (
+    "A lifetime fit takes no account of the maintenance in the records. fit_mle and fit_bayes estimate its effect, "
+    "with maintenance='kijima2'."
+)
 
 
 def fit(
@@ -71,6 +76,9 @@ def fit(
     """
     check_choice("method", method, ("mle", "nuts"))
     data, family = items_of(times, events, entry), family_of(distribution)
+    if len(data._maintenance):
+        warn(_MAINTAINED)
+        data = replace(data, warnings=(*data.warnings, _MAINTAINED), **maintenance_fields(*np.zeros((3, 0))))
     if effect is not None and covariates is None and not group:
         raise InputError("effect says how covariates and groups act, but none are given.")
     if family.has_threshold and (covariates is not None or group or offset is not None or method != "mle"):

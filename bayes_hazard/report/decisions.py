@@ -1,17 +1,16 @@
-"""Plots of a forecast and of the costs of planned work."""
+"""Plots of a forecast and of an overhaul's cost."""
 
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_hazard.display import number_text, per
+from bayes_hazard.display import number_text
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
 from bayes_hazard.report.ticks import space_ticks
 from bayes_hazard.risk.counts import Forecast
 from bayes_hazard.risk.overhauls import Overhaul
-from bayes_hazard.risk.plans import Plan
 
 _MOST_BARS = 50
 
@@ -43,22 +42,3 @@ def plot_overhaul(overhaul: Overhaul, ax: Axes | None) -> Axes:
         ax.axvline(overhaul.age, color=style.VERMILION, linestyle="--", label=label)
     ax.set_ylim(0, min(ax.get_ylim()[1], 4 * max(overhaul.cost, curve["estimate"].min())))
     return style.finish(ax, overhaul.title, f"Age at overhaul ({unit})", f"Cost rate (cost/{unit})")
-
-
-def plot_plan(plan: Plan, ax: Axes | None) -> Axes:
-    ax, table, unit = style.axes_or_new(ax), plan.table, plan.time_unit
-    without, bests = table["cost_without"].iloc[0], table["interval"][np.isfinite(table["interval"])]
-    shown = plan.curve[plan.curve["interval"] <= 4 * bests.max()] if len(bests) else plan.curve
-    for number, (policy, best) in enumerate(zip(table["policy"], table["interval"], strict=True)):
-        curve, (color, line) = shown[shown["policy"] == policy], style.look(number)
-        outcome = f"best every {number_text(best, 3)} {unit}" if math.isfinite(best) else "does not pay"
-        style.shade(ax, curve["interval"], curve["lower"], curve["upper"], color=color)
-        label = literal(f"{policy.capitalize()}: {outcome}")
-        ax.plot(curve["interval"], curve["mean"], color=color, linestyle=line, label=label)
-        if math.isfinite(best):
-            ax.plot(best, table["cost"].iloc[number], "o", color=color)
-    ax.axhline(without, color=style.GREY, linestyle=":", label="No planned work")
-    ax.set_xlim(0, shown["interval"].max())
-    ax.set_ylim(0, min(2 * without, 5 * table["cost"].max()))
-    band = f"Mean and {style.percent(plan.level)} band" if len(plan.draws) > 1 else ""
-    return style.finish(ax, plan.title, f"Interval ({unit})", f"Cost {per(unit)}", band)

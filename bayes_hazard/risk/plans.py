@@ -37,7 +37,7 @@ class Plan(Estimate):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw each policy's cost by interval, with its band and its best interval."""
-        from bayes_hazard.report.decisions import plot_plan
+        from bayes_hazard.report.plans import plot_plan
 
         return plot_plan(self, ax)
 

@@ -260,6 +260,8 @@ def test_maintenance_is_never_passed_over_in_silence():
     data = bh.read(table())
     for fit in (bh.fit_mle(data, "weibull"), bh.fit_mle(data, "weibull", repair="perfect"), bh.answer(data, seed=1)):
         assert any("takes no account of the maintenance in the records (18 in all)" in each for each in fit.warnings)
+    first_lives = bh.read(table().query("event != 'end'").groupby("component").head(1))
+    assert any("no account of the maintenance" in each for each in bh.lifetimes.fit(first_lives).warnings)
     stated = bh.fit_mle(data, "weibull", maintenance="minimal")
     assert (stated.warnings, stated.beta) == ((), bh.fit_mle(data, "weibull").beta)
 

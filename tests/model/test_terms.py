@@ -229,6 +229,7 @@ def test_a_frailty_of_nothing_leaves_the_plain_fit_and_its_intervals():
         [0, 0], abs=1e-3
     )
     assert fit.hazard().to_numpy() == close(plain.hazard().to_numpy(), 1e-3)
+    assert bh.rank([plain, fit]).table["difference"].tolist() == pytest.approx([0, 2], abs=1e-4)
 
 
 def test_a_frailty_of_nothing_leaves_the_errors_of_many_parameters():
