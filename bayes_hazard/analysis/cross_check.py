@@ -89,7 +89,9 @@ class CrossCheck:
         names = _ASSUMPTIONS | {f"form: {name}": f"the {form_title(name)} form" for name in self.all}
         names |= {"counts": "Poisson scatter of the counts"} if "counts" in checks else {}
         made = {words: checks[name] for name, words in names.items() if name in checks}
-        held = [words for words, check in made.items() if check.holds]
+        # A form is not called consistent with the records where the replicates show that it misses some ages.
+        is_doubted = self.assumptions.fails("predictive: mean_cumulative")
+        held = [words for words, check in made.items() if check.holds and not (is_doubted and words.endswith(" form"))]
         sentences = [f"The records are consistent with {listed(held)}."] if held else []
         rejected = [form_title(name) for name in self.all if name not in self.fitting]
         if rejected and self.fitting:
