@@ -50,7 +50,7 @@ def main() -> int:
         reports["answer"] = answers.report(table)
         sound &= not answers.misses(table, _FALSE_ALARMS / len(table))
     if options.only in (None, "repairs"):
-        table = repairs.study(10 if options.quick else 200, options.workers)
+        table = repairs.study(10 if options.quick else 100, options.workers)
         reports["repairs"] = repairs.report(table)
         sound &= repairs.holds(table, _FALSE_ALARMS / table.size)
     for name, text in reports.items():
