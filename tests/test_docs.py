@@ -61,6 +61,8 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
     (tmp_path / "pumps").mkdir()
     for name, data in {"pumps": bh.datasets.simulated_fleet(), "pipes": pipes(), "pumps/a": valves}.items():
         data.to_frame().to_csv(f"{name}.csv", index=False)
+    if "maintained.csv" in line:
+        run_python(ROOT / "docs/repair.md")
 
     script, _, command = line.rpartition("bayes-hazard ")
     monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(shlex.split(script)[2:-1])))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 UNSTATED_UNIT = "time units"
 # Each of these arrays has a value for each timed failure, or is None where the records have no such column.
 FAILURE_DETAILS = ("failure_count", "failure_after", "failure_cost")
+MAINTENANCE_FIELDS = ("maintenance_component", "maintenance_age", "maintenance_cost")
 # A method that takes failures or items one at a time makes at most so many more of them than there are rows.
 MOST_EXPANDED = 200_000
 
@@ -415,5 +416,4 @@ class FailureData:
 
 
 def maintenance_fields(component: Ints, age: Floats, cost: Floats | None) -> dict[str, Any]:
-    fields = {"maintenance_component": component, "maintenance_age": age, "maintenance_cost": cost}
-    return fields if len(age) else dict.fromkeys(fields)
+    return dict(zip(MAINTENANCE_FIELDS, (component, age, cost) if len(age) else (None,) * 3, strict=True))

@@ -369,7 +369,7 @@ def test_a_fit_brings_its_uncertainty_into_a_system():
         fit.survival(20, interval="normal").iloc[0, 1:].tolist(), 0.005
     )
     for repairable_only in (
-        lambda: bh.risk.forecast(fit, 10),
+        lambda: bh.risk.overhaul(fit, overhaul_cost=1, repair_cost=1),
         lambda: bh.checks.trend(fit),
         lambda: bh.risk.availability(fit, 1.0),
     ):

@@ -72,12 +72,13 @@ def words_of(records: Records, header: str) -> set[str]:
     return {_spelled(word) for word in distinct.astype("str").fillna("")}
 
 
-def find_events(records: Records, implied: bool = False) -> Events:
+def find_events(records: Records, implied: bool = False, repaired: bool = True) -> Events:
     """The events as far as they are understood. It rejects no row, so that `where=` can still leave some out.
 
-    If they are `implied` by blanks elsewhere, a column of 0 and 1 under another name raises no question.
+    If they are `implied` by blanks elsewhere, a column of 0 and 1 under another name raises no question. Items that
+    are not `repaired` have no maintenance, so its words then make no column the event column.
     """
-    header, marks_survivors = _event_column(records, implied)
+    header, marks_survivors = _event_column(records, implied, repaired)
     if header is None:
         return Events(None, np.full(len(records.table.line), FAILURE))
     return events_in(records, header, marks_survivors)
@@ -135,14 +136,14 @@ def _usual_meanings(words: set[str], given: Mapping[str, int], marks_survivors: 
     return meanings
 
 
-def _event_column(records: Records, implied: bool) -> tuple[str | None, bool]:
+def _event_column(records: Records, implied: bool, repaired: bool) -> tuple[str | None, bool]:
     """The header, and whether it marks the survivors rather than the failures."""
     if records.options.columns.get("censored"):
         return records.find("censored"), True
     if header := records.find("event"):
         return header, False
     if (header := records.find("censored")) is None:
-        return _column_by_content(records, implied), False
+        return _column_by_content(records, implied, repaired), False
     words = words_of(records, header) - set(_given_meanings(records))
     if words & {*YES, *NO} - {"f"}:
         raise InputError(
@@ -153,7 +154,7 @@ def _event_column(records: Records, implied: bool) -> tuple[str | None, bool]:
     return header, False
 
 
-def _column_by_content(records: Records, implied: bool) -> str | None:
+def _column_by_content(records: Records, implied: bool, repaired: bool) -> str | None:
     """A column of event words under another name."""
     given, known = set(_given_meanings(records)) - {_OTHERS}, {*WORDS, *_LETTERS}
     others = [header for header in records.unclaimed_headers() if header != records.find("component")]
@@ -169,8 +170,9 @@ def _column_by_content(records: Records, implied: bool) -> str | None:
     def is_plain(found: set[str]) -> bool:
         # Left and right may be sides, running and suspended a state of service, and a lone letter anything.
         vague = found <= {"left", "right", *SURVIVAL_WORDS, *MAINTENANCE_WORDS, "s", "c"} or found == {"f"}
-        corrective = set(CORRECTIVE_WORDS) if found & set(MAINTENANCE_WORDS) else set()
-        return bool(found) and found <= known | corrective and not vague
+        if found & set(MAINTENANCE_WORDS):
+            return repaired and found <= known | set(CORRECTIVE_WORDS) and not vague
+        return bool(found) and found <= known and not vague
 
     if len(named := [header for header in others if is_plain(words[header] - {""})]) == 1:
         return named[0]

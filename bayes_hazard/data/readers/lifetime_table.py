@@ -55,7 +55,7 @@ def read_lifetimes(table: Table, options: ReadOptions, findings: Findings) -> Fa
     _find_count(records)
     ending = records.find("date" if is_dated else "upper")
     implied = ending in records.used and (clock == "upper" or bool(records.is_blank(str(ending)).any()))
-    events = select(records, find_events(records, implied), "windows")
+    events = select(records, find_events(records, implied, repaired=False), "windows")
     reject_unknown(records, events, (FAILURE, END, REPLACED, LEFT, INTERVAL), LAYOUT)
     if clock == "end" and np.isin(events.codes, (LEFT, INTERVAL)).any() and _has_vague_start(records):
         clock = _take_as_interval(records)
