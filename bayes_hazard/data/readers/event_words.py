@@ -121,7 +121,10 @@ def _given_meanings(records: Records) -> dict[str, int]:
 def _usual_meanings(words: set[str], given: Mapping[str, int], marks_survivors: bool) -> dict[str, int]:
     yes, no = (END, FAILURE) if marks_survivors else (FAILURE, END)
     meanings = {**dict.fromkeys(YES, yes), **dict.fromkeys(NO, no), **WORDS, **_LETTERS}
-    if words & set(MAINTENANCE_WORDS):
+    if _OTHERS in given:
+        # Work orders use these words loosely, so the user's meaning for all other words takes them in.
+        meanings = {word: code for word, code in meanings.items() if code != MAINTENANCE}
+    elif words & set(MAINTENANCE_WORDS):
         meanings |= dict.fromkeys(CORRECTIVE_WORDS, FAILURE)
     if words & {"t", "true"}:
         meanings["f"] = no
