@@ -71,9 +71,10 @@ def hierarchy() -> Iterator[Row]:
 
     def timed_sample(*arguments: Any, **options: Any) -> Any:
         start = time.perf_counter()
-        trace = sample(*arguments, **options)
+        trace = sample(*arguments, **options | {"blocking": True})
         spent.append(time.perf_counter() - start)
-        return trace
+        # The package starts the sampler in the background, and then waits for it.
+        return trace if options.get("blocking", True) else mock.Mock(wait=lambda: trace)
 
     with mock.patch.object(nutpie, "sample", timed_sample):
         ours = bh.fit_bayes(data, "exponential", group="plant", center=True, progress=False, **settings).idata.posterior
