@@ -155,9 +155,12 @@ def _compared(
 ) -> pd.DataFrame:
     model, credible = model_of(posterior), posterior.hazard(ages, level, for_group=group, at=at)
     confidence = mle.hazard(credible["age"], level, for_group=group, at=at)
-    profile = confidence * np.nan
-    if "profile" in mle.intervals:
+    if mle.intervals[0] == "profile":
+        profile = confidence
+    elif "profile" in mle.intervals:
         profile = mle.hazard(credible["age"], level, for_group=group, at=at, interval="profile")
+    else:
+        profile = confidence * np.nan
     hazard, path = Prediction.at(model, Hazard(model.form, credible["age"].to_numpy()), at), model.grouping.path(group)
     below_lower = estimates_of(posterior).probability_below(hazard, confidence["lower"].to_numpy(), path)
     below_upper = estimates_of(posterior).probability_below(hazard, confidence["upper"].to_numpy(), path)

@@ -54,7 +54,7 @@ def of_peaks(posterior: PosteriorEstimates) -> list[str]:
         prior = np.nan_to_num(np.exp(sum(each.log_density_of_value(values) for each, values in pairs)))
     due = share_by_peak(shares, surface.weights * prior)
     drawn = share_by_peak(
-        np.hstack(posterior.draws(() if posterior.model.grouping.has_typical_group else (0,)).beta[first:]),
+        np.hstack(posterior.draws(posterior.model.grouping.any_path).beta[first:]),
         np.ones(posterior.n_draws),
     )
     if len(missed := np.flatnonzero((due > 0.05) & (drawn < due / 4))):

@@ -124,11 +124,8 @@ def _costs(data: FailureData) -> Floats:
             "The mean cumulative cost needs a cost for each event. Name its column with columns={'cost': NAME} "
             "(--column cost=NAME)."
         )
-    of_maintenance = data._maintenance.imag * np.nan if data.maintenance_cost is None else data.maintenance_cost
-    costs, events = (
-        np.r_[data.failure_cost, of_maintenance],
-        np.r_[data.failure_component + 1j * data.failure_age, data._maintenance],
-    )
+    costs = np.r_[data.failure_cost, data._maintenance_costs]
+    events = np.r_[data.failure_component + 1j * data.failure_age, data._maintenance]
     if len(unknown := events[np.isnan(costs)]):
         first = f"{data.components[int(unknown[0].real)]} at age {unknown[0].imag:g}"
         raise NotApplicableError(

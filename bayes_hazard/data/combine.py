@@ -67,10 +67,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
 def _maintenance(parts: Sequence[FailureData], components: NDArray[Any]) -> Maintenance:
     places = _places([part.components[part._maintenance.real.astype(np.intp)] for part in parts])
     ages = [part._maintenance.imag for part in parts]
-    costs = [
-        age * np.nan if part.maintenance_cost is None else part.maintenance_cost
-        for part, age in zip(parts, ages, strict=True)
-    ]
+    costs = [part._maintenance_costs for part in parts]
     cost = np.concatenate(costs) if any(part.failure_cost is not None for part in parts) else None
     return Maintenance(places, np.searchsorted(components, places.names), np.concatenate(ages), cost)
 

@@ -119,6 +119,11 @@ class FailureData:
         return self.maintenance_component + 1j * self.maintenance_age
 
     @property
+    def _maintenance_costs(self) -> Floats:
+        """`maintenance_cost`, with NaN for each if the records have no costs."""
+        return np.full(len(self._maintenance), np.nan) if self.maintenance_cost is None else self.maintenance_cost
+
+    @property
     def _maintenance_window(self) -> Ints:
         """One on the border of two windows belongs to the earlier."""
         return np.searchsorted(self.window_component + 1j * self.window_end, self._maintenance)
@@ -350,7 +355,7 @@ class FailureData:
         }
         for header, values, of_planned in (
             ("count", self.failure_count, np.zeros(len(planned), int)),
-            ("cost", self.failure_cost, planned * np.nan if self.maintenance_cost is None else self.maintenance_cost),
+            ("cost", self.failure_cost, self._maintenance_costs),
         ):
             if values is not None:
                 columns[header] = np.r_[np.zeros(len(windows), int), values, of_planned, np.zeros(len(ended), int)]

@@ -112,4 +112,4 @@ class Estimates(ABC):
         return model.design.weighted(model.data, self.coefficients()) if model.design.names else model.weighted_data
 
     def coefficients(self) -> Floats:
-        return np.asarray(self.point(() if self.model.grouping.has_typical_group else (0,)).coefficients)
+        return np.asarray(self.point(self.model.grouping.any_path).coefficients)

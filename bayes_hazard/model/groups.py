@@ -120,6 +120,11 @@ class Grouping:
         varying = tuple(name for name in parameters if name in varying)
         return cls(given, levels, pooling, parameters, varying, frailty=frailty)
 
+    @property
+    def any_path(self) -> Path:
+        """A group to ask for what all share: the typical one, or else the first."""
+        return () if self.has_typical_group else (0,)
+
     def of_pieces(self, window: Ints) -> Grouping:
         """The same groups, for pieces of these windows."""
         return replace(

@@ -170,7 +170,7 @@ def _blocks(fit: Fitted[Any], windows: Ints, at: Values) -> Callable[[], Iterato
         # The windows have the effects of their own last steps. These give way to those of the date asked for.
         own = slice(len(model.dates.covariates.names), None)
         moves = model.dates.date_row((at or {}).get("date")) - model.design.matrix[windows, own]
-        effects = estimates.draws(() if model.grouping.has_typical_group else (0,)).coefficients[:, own]
+        effects = estimates.draws(model.grouping.any_path).coefficients[:, own]
 
     def blocks() -> Iterator[HazardDraws]:
         for part in _slices(len(rows), len(windows)):

@@ -153,7 +153,7 @@ def maintenance_plan(
             costs[parts] = (maintenance_cost * (parts - 1) + repair_cost * failures) / period
             return paths
 
-        simulated(1)
+        unmaintained = simulated(1)
         # The search goes on until the maintenance alone costs clearly more than the best plan so far.
         parts = 2
         while parts <= 4 or (maintenance_cost * (parts - 1) / period < 1.5 * _high(costs) and parts <= _MOST_STOPS):
@@ -163,7 +163,6 @@ def maintenance_plan(
             simulated(untried)
         best = simulated(min(costs, key=lambda each: costs[each].mean()))
         _flag(form, best.failures, best.oldest)
-        unmaintained = simulated(1)
         if (unmaintained.failures >= _MOST_FAILURES).any() or (unmaintained.oldest > form.age_range[1]).mean() > 0.25:
             warn("With no maintenance the virtual age goes beyond those observed, so that cost is only rough.")
         without, tried = costs.pop(1), sorted(costs, reverse=True)
