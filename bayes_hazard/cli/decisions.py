@@ -10,7 +10,7 @@ from bayes_hazard.cli.fit import add_model, fit_model
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError
-from bayes_hazard.files import check_writable
+from bayes_hazard.files import check_writable, replacing
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import chosen_ages
@@ -123,7 +123,8 @@ def run_plan(arguments: argparse.Namespace) -> shared.Output:
 
         figure = Figure(layout="constrained")
         result.plot(ax=figure.subplots())
-        figure.savefig(arguments.plot, dpi=150)
+        with replacing(arguments.plot) as temporary:
+            figure.savefig(temporary, format=Path(arguments.plot).suffix[1:].lower(), dpi=150)
     text = _text(fit, result, table_text(parameters.reset_index()), "")
     entries = plain_values({"parameters": parameters.to_dict("index"), "plot": arguments.plot}, result.warnings)
     document = _document(fit, result)
