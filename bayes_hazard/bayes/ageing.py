@@ -30,6 +30,8 @@ class Rise(NamedTuple):
 
 def exposure_by_age(data: FailureData, edges: Floats) -> Floats:
     """The exposure between each two of these ages."""
+    if data.on_demand:
+        return np.histogram(data._middle_ages, edges, weights=data.window_exposure)[0]
     times = np.r_[data.window_start, data.window_end]
     order = np.argsort(times, kind="stable")
     at_risk = np.cumsum(np.r_[data.window_weight, -data.window_weight][order]).clip(0)

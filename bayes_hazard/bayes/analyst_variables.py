@@ -11,7 +11,6 @@ import numpy as np
 from bayes_hazard.bayes.builder import Hierarchy, Step, Variables
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.joint import JointValues, OwnRate, coefficients_name, dimension_at, sum_to_each_depth
-from bayes_hazard.bayes.model_priors import RATE_AXIS
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.segments import pick
@@ -44,7 +43,7 @@ class AnalystVariables(Variables):
         return _declare(name, dist, log_density, [prior.axis for prior in priors], "covariate")
 
     def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
-        return self.coordinate(rate.name, rate.prior, RATE_AXIS, dimension_at(self.model, depth))
+        return self.coordinate(rate.name, rate.prior, self.model.form.rate_axis, dimension_at(self.model, depth))
 
     def hierarchy(self, hierarchy: Hierarchy) -> tuple[list[Any], list[Any]]:
         name, axis, prior, steps, fixed, *_ = hierarchy
@@ -65,8 +64,9 @@ class AnalystVariables(Variables):
 def _groups(step: Step, axis: Axis, mean: Any) -> Any:
     """The groups' own values, whose coordinates have this mean."""
     name, dim = step.name, step.level.dimension
-    if step.is_gamma:
-        return pm.Gamma(name, step.spread**-2, step.spread**-2 * pt.exp(-mean), dims=dim)
+    if step.is_conjugate:
+        kind = pm.Gamma if axis.is_positive else pm.Beta
+        return kind(name, step.spread**-2, step.spread**-2 * pt.exp(-mean), dims=dim)
     if axis.is_positive:
         return pm.LogNormal(name, mean + np.log(axis.origin), step.spread, dims=dim)
     if not axis.n_bounds:

@@ -13,10 +13,11 @@ import numpy as np
 
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at, own_rates, sum_to_each_depth, variable_name
-from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors
+from bayes_hazard.bayes.model_priors import ModelPriors
 from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.model.conjugate import shape_of
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.groups import Level
 from bayes_hazard.model.likelihood import ItemLikelihood, Likelihood, Terms
@@ -30,14 +31,14 @@ _EFFECT_AXIS = Axis("effect", -math.inf, math.inf)
 class Step(NamedTuple):
     """From a parent to its groups. Each adds `shift`, and `spread` times a standardised deviation, to its coordinate.
 
-    If `is_gamma`, each instead multiplies the rate by a gamma variable with mean 1 and sd `spread`.
+    If `is_conjugate`, each is instead from the gamma or the beta population that has this `spread`.
     """
 
     name: str
     level: Level
     spread: Any
     shift: Any
-    is_gamma: bool
+    is_conjugate: bool
 
 
 class Hierarchy(NamedTuple):
@@ -121,12 +122,12 @@ class _Builder:
 
     def _steps(self, parameter: str) -> list[Step]:
         grouping, steps = self.model.grouping, []
-        is_gamma = parameter == "rate" and grouping.population == "gamma"
+        is_conjugate = parameter == "rate" and grouping.is_conjugate
         for depth, level in enumerate(grouping.population_levels if parameter in grouping.varying else ()):
             (loadings, own), spread = self.joint.cholesky_row(parameter, depth), self.joint.spread(parameter, depth)
             shared = sum(loading * self.deviations[earlier][depth] for earlier, loading in loadings.items())
             name = variable_name(self.model, parameter, depth + 1)
-            steps.append(Step(name, level, spread * own, spread * shared if loadings else 0.0, is_gamma))
+            steps.append(Step(name, level, spread * own, spread * shared if loadings else 0.0, is_conjugate))
         return steps
 
     def _add_hierarchy(self, parameter: str, hierarchy: Hierarchy) -> Any:
@@ -170,11 +171,12 @@ class _Builder:
         joint, steps, fixed = self.joint, self._steps("rate"), None
         if self.priors.rate is None:
             fixed = pt.log(joint.spread("rate", 0) ** -2 / joint.population["population_beta"])
-        hierarchy = Hierarchy("rate", RATE_AXIS, self.priors.rate, steps, fixed, lambda: terms.log_exposure)
+        name, axis = variable_name(self.model, "rate", 0), self.model.form.rate_axis
+        hierarchy = Hierarchy(name, axis, self.priors.rate, steps, fixed, lambda: terms.log_exposure)
         log_rate = self._add_hierarchy("rate", hierarchy)
         if len(joint.values["rate"]) > len(steps):
             return terms.of_counts(log_rate, pt)
-        return terms.of_counts_if_gamma(gamma_shape(steps[-1].spread), pick(log_rate, steps[-1].level.parent), pt)
+        return terms.of_counts_if_gamma(shape_of(steps[-1].spread), pick(log_rate, steps[-1].level.parent), pt)
 
     def _add_rates_given_beta(self, terms: Terms) -> None:
         """Under the conditional likelihood, each count informs its own rate, and does not feed back to β."""
@@ -194,7 +196,8 @@ class _Builder:
         posteriors = [self.priors.rate_posterior(self.model, count, np.log([exposure])) for count, exposure in pairs]
         low, high = np.vstack([each.quantile(np.array([[1e-10, 1 - 1e-10]])) for each in posteriors]).T
         log_rates = np.linspace(2 * low - high, 2 * high - low, 600)
-        return pt.logsumexp(prior.log_density_of_log(log_rates) + terms.of_counts(log_rates, pt), axis=0)
+        log_prior = prior.log_density_on(self.model.form.rate_axis, log_rates)
+        return pt.logsumexp(log_prior + terms.of_counts(log_rates, pt), axis=0)
 
     def _add_items(self, beta: list[Any]) -> Any:
         """For lifetimes, whose groups differ by an effect that is 0 for the typical one."""
@@ -210,11 +213,6 @@ class _Builder:
         hierarchy = Hierarchy("effect", _EFFECT_AXIS, None, self._steps("effect"), 0.0, log_exposure, elasticity)
         effect = pick(self._add_hierarchy("effect", hierarchy), model.window_group)
         pm.Potential("likelihood", likelihood.value(Parameters(beta, self.joint.coefficients, effect), pt))
-
-
-def gamma_shape(spread: Any) -> Any:
-    """A gamma population narrower than this floor is a single rate, and its density would lose its digits."""
-    return 1 / (spread**2 + 1e-8)
 
 
 def group_exposures(model: Model) -> list[Any]:

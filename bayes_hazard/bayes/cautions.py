@@ -13,13 +13,13 @@ FEW_FAILURES, _FEW_GROUPS = 3, 5
 
 
 def of_records(posterior: PosteriorEstimates) -> list[str]:
-    form = posterior.model.form
+    form, curve = posterior.model.form, posterior.model.data._measure.key
     if not form.axes:
         return []
     if (used := posterior.marginal.informative_failures) == 0:
-        return ["These records say nothing about β, so the hazard's shape is that of the prior."]
+        return [f"These records say nothing about β, so the {curve}'s shape is that of the prior."]
     if used < FEW_FAILURES:
-        return [f"With only {counted(used, 'failure')} bearing on β, the hazard's shape comes mostly from the prior."]
+        return [f"With only {counted(used, 'failure')} bearing on β, the {curve}'s shape comes mostly from the prior."]
     return form.late_entry_cautions(*posterior.model.data.age_range)
 
 
@@ -83,5 +83,7 @@ def of_groups(model: Model) -> list[str]:
         which = f"{counted(sparse, 'group')} with under {FEW_FAILURES} failures"
         cautions.append(f"In {which}, the shape comes mostly from the prior.")
     if model.data.n_failures == 0:
-        cautions.append("There are no failures, so how low the rate may be comes from the prior.")
+        cautions.append(
+            f"There are no failures, so how low the {model.data._measure.noun} may be comes from the prior."
+        )
     return cautions

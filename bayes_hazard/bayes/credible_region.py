@@ -6,7 +6,7 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.marginal import Marginal
 from bayes_hazard.forms.axis_priors import LogisticZ
 from bayes_hazard.model.description import Parameters
-from bayes_hazard.model.region import Region
+from bayes_hazard.model.region import Region, region_names
 
 _MOST_DRAWS = 8000
 
@@ -41,4 +41,6 @@ def credible_region(marginal: Marginal, draws: Parameters, level: float) -> Regi
     lower, upper = np.where(inside, columns, np.inf).min(axis=1), np.where(inside, columns, -np.inf).max(axis=1)
     reached = (used[0] and low - axis.lower < 1e-5 * margin, used[-1] and axis.upper - high < 1e-5 * margin)
     cut_at = tuple(bound for bound, cut in zip((axis.lower, axis.upper), reached, strict=True) if cut)
-    return Region("credible region", level, grid[used], lower[used], upper[used], cut_at)
+    return Region(
+        "credible region", level, grid[used], lower[used], upper[used], cut_at, region_names(marginal.model.data)
+    )

@@ -9,11 +9,12 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.joint import JointValues, at_depth, own_rates, sum_to_each_depth
-from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors, rates_stand_alone
-from bayes_hazard.bayes.populations import GammaPopulation
+from bayes_hazard.bayes.model_priors import ModelPriors, rates_stand_alone
+from bayes_hazard.bayes.populations import Population, population_of
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import coordinates_of
 from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.model.conjugate import draw_changes
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.groups import Path
 from bayes_hazard.model.likelihood import Likelihood, Terms, batches, component_log_likelihoods
@@ -56,7 +57,8 @@ class Draws(JointValues):
         for depth in range(len(known), len(grouping.population_levels)):
             # The same seed each time makes every question about the new group a question about one group.
             rng = np.random.default_rng([self.seed, depth])
-            changes = self.deviations(depth, 1, rng) if depth < len(path) else {self.rate_name: self.to_median(depth)}
+            rate, is_new = values[self.rate_name], depth < len(path)
+            changes = self.deviations(depth, 1, rate, rng) if is_new else {self.rate_name: self.to_median(depth, rate)}
             values |= {name: values[name] + change for name, change in changes.items()}
         return values
 
@@ -84,7 +86,7 @@ class Draws(JointValues):
         if not self.lacks_frailties:
             return self
         with activity("Drawing each component's own rate"):
-            rates = self._gamma_rates(np.float32)
+            rates = self._innermost_rates(np.float32)
         return replace(self, values=self.values | {"rate": [*self.values["rate"], rates]})
 
     @cached_property
@@ -103,12 +105,12 @@ class Draws(JointValues):
             log_exposure = terms.log_exposure - self.priors.log_reference(model, beta) + np.zeros((len(own), 1))
             yield part, terms._replace(log_exposure=log_exposure)
 
-    def innermost_population(self) -> GammaPopulation:
+    def innermost_population(self) -> Population:
         levels = self.model.grouping.levels
         log_mean = pick(self.values["rate"][len(levels) - 1], levels[-1].parent)
-        return GammaPopulation(self.spread("rate", len(levels) - 1), log_mean)
+        return population_of(self.model, self.spread("rate", len(levels) - 1), log_mean)
 
-    def _gamma_rates(self, dtype: Any) -> Floats:
+    def _innermost_rates(self, dtype: Any) -> Floats:
         rng, rates = np.random.default_rng(self.seed), np.empty((len(self), len(self.model.group_failures)), dtype)
         first, recorded = 0, None if self.model.grouping.frailty else self.recorded_log_exposure
         known = recorded is not None and [(self, Terms(0.0, recorded, self.model.group_failures))]
@@ -119,7 +121,7 @@ class Draws(JointValues):
 
     def component_log_likelihoods(self, rows: Ints) -> Floats:
         """With shape (draws, components). A frailty is integrated out, as it would be for a component left out."""
-        if not self.model.grouping.frailty:
+        if not self.model.grouping.frailty or self.model.observations.n_components > self.model.data.n_components:
             return component_log_likelihoods(self.model, self.window_hazards, rows, self.repeats)
         parts = [
             terms.of_ages + part.innermost_population().log_probability(terms) for part, terms in self.group_terms(rows)
@@ -128,7 +130,7 @@ class Draws(JointValues):
             :, self.model.window_group[self.model.data._first_windows]
         ]
 
-    def deviations(self, depth: int, size: int, rng: np.random.Generator) -> dict[str, Floats]:
+    def deviations(self, depth: int, size: int, parent_rate: Floats, rng: np.random.Generator) -> dict[str, Floats]:
         """How `size` new groups differ from their parent at this depth."""
         grouping, changes = self.model.grouping, {}
         drawn = rng.normal(size=(len(self), size, len(grouping.parameters)))
@@ -137,9 +139,9 @@ class Draws(JointValues):
             loadings, own = self.cholesky_row(name, depth)
             shared = sum(loading * normal[earlier] for earlier, loading in loadings.items())
             changes[name] = self.spread(name, depth) * (own * normal[name] + shared)
-        if grouping.population == "gamma":
+        if grouping.is_conjugate:
             alpha = np.broadcast_to(self.spread("rate", depth) ** -2, (len(self), size))
-            changes["rate"] = log_gamma_draws(alpha, rng) - np.log(alpha)
+            changes["rate"] = draw_changes(alpha, parent_rate, self.model.data.on_demand, rng)
         return changes
 
     @cached_property
@@ -151,7 +153,7 @@ class Draws(JointValues):
 
     def _log_exposure(self) -> Floats:
         model = self.model
-        if model.grouping.beta_varies or model.design.names or model.repeats:
+        if model.grouping.beta_varies or model.design.names or model.repeats or model.data.on_demand:
             return np.vstack([terms.log_exposure for _, terms in self.group_terms()])
         beta = model.form.beta_at([self.values[name][-1] for name in model.form.parameter_names])
         common = ShapeLikelihood.of(model)
@@ -162,9 +164,9 @@ class Draws(JointValues):
         """Complete the draws with the rates that the sampler's model left out, each from its own count."""
         model, priors, rates = self.model, self.priors, self.values[self.rate_name]
         rng = np.random.default_rng(self.seed)
-        if model.grouping.population == "gamma":
+        if model.grouping.is_conjugate:
             if len(rates) == len(model.grouping.levels) and not model.grouping.frailty:
-                rates.append(self._gamma_rates(np.float64))
+                rates.append(self._innermost_rates(np.float64))
         elif all(depth is None for depth in rates):
             rates[:] = [None] * (len(model.grouping.modelled_levels) + 1)
             all_counts = sum_to_each_depth(model, model.group_failures)
@@ -198,19 +200,17 @@ def prior_draws(model: Model, priors: ModelPriors, size: int, seed: int) -> Draw
     population = {name: prior.axis.value(prior.draw(rng, (size, 1))) for name, prior in priors.population.items()}
     coefficients = np.reshape([prior.axis.value(prior.draw(rng, (size,))) for prior in priors.coefficients], (-1, size))
     draws = Draws(model, priors, {}, population, coefficients.T, seed)
-    for axis, prior in zip((*model.form.coordinates, RATE_AXIS), (*priors.beta, priors.rate), strict=True):
+    for axis, prior in zip((*model.form.coordinates, model.form.rate_axis), (*priors.beta, priors.rate), strict=True):
+        name = "rate" if (is_rate := axis is model.form.rate_axis) else axis.name
         if prior is None:
             draws.values["rate"] = [np.log(draws.spread("rate", 0) ** -2 / population["population_beta"])]
-        elif (
-            rates_stand_alone(model)
-            if axis is RATE_AXIS
-            else grouping.pooling == "none" and axis.name in grouping.varying
-        ):
-            draws.values[axis.name] = [None, prior.axis.coordinate_on(axis, prior.draw(rng, (size, n_groups)))]
+        elif rates_stand_alone(model) if is_rate else grouping.pooling == "none" and name in grouping.varying:
+            draws.values[name] = [None, prior.axis.coordinate_on(axis, prior.draw(rng, (size, n_groups)))]
         else:
-            draws.values[axis.name] = [prior.axis.coordinate_on(axis, prior.draw(rng, (size, 1)))]
+            draws.values[name] = [prior.axis.coordinate_on(axis, prior.draw(rng, (size, 1)))]
     for depth, level in enumerate(grouping.population_levels):
-        for name, change in draws.deviations(depth, len(level.keys), rng).items():
+        parent_rate = pick(draws.values["rate"][-1], level.parent)
+        for name, change in draws.deviations(depth, len(level.keys), parent_rate, rng).items():
             draws.values[name].append(pick(draws.values[name][-1], level.parent) + change)
     if priors.rate_is_average:
         draws.values["rate"][0] -= own_rates(model, priors)[0].offset(draws.log_exposures[0])

@@ -112,7 +112,8 @@ class PosteriorEstimates(Estimates):
         """The posterior probability that the curve at each age is at most its value."""
         known = ~np.isnan(values)
         with np.errstate(divide="ignore"):
-            below = self.distribution(path).cdf(prediction, np.log(np.where(known, values, 1)))
+            coordinates = self.model.form.rate_axis.coordinate(np.where(known, values, 0.5))
+            below = self.distribution(path).cdf(prediction, coordinates)
         return np.where(known, np.clip(below, 0, 1), np.nan)
 
     def band(self, prediction: Prediction, level: float, interval: str, path: Path, moments: bool = False) -> Band:
@@ -130,7 +131,7 @@ class PosteriorEstimates(Estimates):
             table = self.group_summary((), level, interval)
             return pd.concat([table, pd.DataFrame(rows).T]) if rows else table
         tables = {name: self.group_summary((i,), level, interval) for i, name in enumerate(grouping.levels[0].names)}
-        own = [*(name for name in grouping.varying if name != "rate"), "lambda0"]
+        own = [*(name for name in grouping.varying if name != "rate"), self.model.multiplier_name]
         by_group = {f"{row}[{name}]": table.loc[row] for row in own for name, table in tables.items()}
         return pd.concat([next(iter(tables.values())).drop(own), pd.DataFrame(by_group | rows).T])
 
@@ -146,7 +147,7 @@ class PosteriorEstimates(Estimates):
         with np.errstate(all="ignore"):
             rate_sd = rate.mean * np.sqrt(np.expm1(distribution.log_moment(lambda0, 2) - 2 * np.log(rate.mean)))
         rows = np.c_[[median, sd, lower, upper, mean], [rate.estimate, rate_sd, rate.lower, rate.upper, rate.mean]]
-        names = [*self.model.parameter_names, "lambda0"]
+        names = [*self.model.parameter_names, self.model.multiplier_name]
         table = pd.DataFrame(rows.T, names, ["estimate", "sd", "lower", "upper", "mean"])
         table = table.drop(self.model.latent_parameters)
         warn([NO_MOMENT] if table["sd"].isna().any() else [])
@@ -188,7 +189,7 @@ class PosteriorEstimates(Estimates):
             details["probability_of_ageing"] = self.probability_of_ageing()
         if self.diagnostics is not None:
             details |= {"seed": self.seed, "diagnostics": asdict(self.diagnostics)}
-        if model.form.has_multiplier and not model.is_one_population:
+        if model.form.has_multiplier and (model.data.on_demand or not model.is_one_population):
             details["reference_age"] = self.priors.reference_age
         return details
 

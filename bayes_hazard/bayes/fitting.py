@@ -37,7 +37,7 @@ def fit_bayes(
     pooling: Literal["partial", "none", "complete"] | None = None,
     vary: str | Sequence[str] | None = None,
     correlated: bool = False,
-    population: Literal["lognormal", "gamma"] | None = None,
+    population: Literal["lognormal", "gamma", "logit-normal", "beta"] | None = None,
     covariates: str | None = None,
     offset: str | None = None,
     method: Method = "nuts",
@@ -60,6 +60,8 @@ def fit_bayes(
 ) -> Posterior:
     """The posterior of the hazard λ₀·h(t; β).
 
+    For failures on demand, λ₀·h is the odds of failure, the likelihood is binomial, and the result has `probability`.
+
     Parameters
     ----------
     form, covariates, offset, t0, center, knots : as in `fit_mle`. The forms `threshold` and `spline` have a posterior
@@ -71,7 +73,7 @@ def fit_bayes(
         makes them the same.
     vary : `"rate"`, `"beta"`, or by default both. Under the conditional likelihood, β alone.
     correlated : whether a group's rate and β may be correlated.
-    population : of the rates: `lognormal` (the default) or `gamma`.
+    population : of the rates: `lognormal` (the default) or `gamma`. For demands: `logit-normal` or `beta`.
     calendar : an effect of the date beside that of age: a `trend`, or a `smooth` curve about one. Results are for the
         records' last date, unless `at={"date": …}` gives another.
     scatter : whether the rate varies at random between periods, or between the intervals of counts.

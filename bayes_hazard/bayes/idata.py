@@ -16,9 +16,8 @@ MOST_POINTWISE_VALUES = 10**8
 
 def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     model, draws, rows = posterior.model, posterior.joint_draws, np.arange(posterior.n_draws)
-    is_small = (
-        len(rows) * (len(model.window_group) if model.dates else model.data.n_components) <= MOST_POINTWISE_VALUES
-    )
+    data = model.observations
+    is_small = len(rows) * (len(model.window_group) if model.dates else data.n_components) <= MOST_POINTWISE_VALUES
     draws = draws.with_frailties if is_small else draws
     with np.errstate(all="ignore"):
         variables = draws.variables(lambda: draws.log_exposures)
@@ -30,24 +29,23 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
         groups["sample_stats"] = posterior.sample_stats
 
     # ArviZ pairs the three groups below by position, so all hold the same components.
-    used = informative_components(model.data, model.likelihood)
-    components = {"component": model.data.components[used].astype(str)}
-    counts = model.data.describe()["failures"].to_numpy()[used]
-    groups["observed_data"] = xr.Dataset({"failures": ("component", counts)}, components)
+    used = informative_components(data, model.likelihood)
+    unit = "component" if data.n_components == model.data.n_components else "row"
+    components = {unit: data.components[used].astype(str)}
+    counts = data.describe()["failures"].to_numpy()[used]
+    groups["observed_data"] = xr.Dataset({"failures": (unit, counts)}, components)
     if not is_small:
-        warn(f"With {model.data.n_components:,} components, idata has no pointwise groups: they need fewer draws.")
+        warn(f"With {data.n_components:,} {unit}s, idata has no pointwise groups: they need fewer draws.")
         return groups
     pointwise: dict[str, Any] = {"log_likelihood": draws.component_log_likelihoods(rows)}
     # Under imperfect repair, a vague draw can give a component failures without end.
     if model.form.has_multiplier and not model.form.repairs:
         # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
         rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
-        counts = replicated_counts(
-            model.form, model.weighted_data, draws.window_hazards, rows, rng, have_failed, draws.repeats
-        )
+        counts = replicated_counts(model.form, data, draws.window_hazards, rows, rng, have_failed, draws.repeats)
         pointwise["posterior_predictive"] = counts[:, used]
     for name, values in pointwise.items():
-        groups[name] = _by_chain(posterior, {"failures": Variable("component", values)}, components)
+        groups[name] = _by_chain(posterior, {"failures": Variable(unit, values)}, components)
     return groups
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayes_hazard.arrays import Ints
 from bayes_hazard.bayes.model_priors import (
@@ -18,6 +17,7 @@ from bayes_hazard.bayes.model_priors import (
 )
 from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior
+from bayes_hazard.model.conjugate import median_change
 from bayes_hazard.model.dates import SCATTER, WIGGLE
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.design import linear_effects
@@ -56,7 +56,8 @@ class JointValues:
     ----------
     values : for each of the form's coordinates, and for the log rate or a lifetime's effect, its values at each depth
         with the groups on the last axis. Depth 0 is the population, and is None where there is none. A parameter that
-        does not vary has only that depth. Under a gamma population, a rate is the mean of the rates below it.
+        does not vary has only that depth. Under a gamma population, a rate is the mean of the rates below it. For
+        demands, log odds stand in the place of the log rate.
     population : the values of `priors.population`, with a last axis of length 1.
     coefficients : on the last axis. Those of a block are standardised, and `effects` has them times their scale.
     """
@@ -111,12 +112,11 @@ class JointValues:
             log_lambda0 = log_lambda0 - linear_effects(model.center[None], effects, xp)
         return Parameters(beta, effects, log_lambda0)
 
-    def to_median(self, depth: int, xp: Any = np) -> Any:
+    def to_median(self, depth: int, parent: Any, xp: Any = np) -> Any:
         """What takes the log rate of a parent to that of its median group. For a frailty, results keep the mean."""
-        if self.model.grouping.population != "gamma" or self.model.grouping.frailty:
+        if not self.model.grouping.is_conjugate or self.model.grouping.frailty:
             return 0.0
-        alpha = self.spread(self.rate_name, depth) ** -2
-        return xp.log(xp.maximum((special if xp is np else xp).gammaincinv(alpha, 0.5) / alpha, 1e-300))
+        return median_change(self.spread(self.rate_name, depth) ** -2, parent, self.model.data.on_demand, xp)
 
     def hyperparameters(self, xp: Any = np) -> dict[str, Any]:
         """The population's own parameters, by the names that a summary gives them."""
@@ -128,7 +128,7 @@ class JointValues:
                 shared = sum(first[name] * second[name] for name in second)
                 named[correlation_name(grouping, (later, earlier), level)] = first[earlier] * own + shared
         named |= {name: self.population[name] for name in (WIGGLE, SCATTER, SHARE, DELAY) if name in self.population}
-        if grouping.population == "gamma" and len(grouping.levels) == 1 and not grouping.frailty:
+        if grouping.is_conjugate and len(grouping.levels) == 1 and not grouping.frailty:
             alpha = self.spread("rate", 0) ** -2
             named |= {"population_alpha": alpha, "population_beta": alpha * xp.exp(-self.values["rate"][0])}
         return named
@@ -146,13 +146,16 @@ class JointValues:
             if name in typical
         }
         if grouping.has_typical_group:
-            to_median = sum(self.to_median(depth, xp) for depth in range(len(grouping.population_levels)))
-            parameters = self.parameters(typical | {self.rate_name: typical[self.rate_name] + to_median}, xp)
+            median = typical[self.rate_name]
+            for depth in range(len(grouping.population_levels)):
+                median = median + self.to_median(depth, median, xp)
+            parameters = self.parameters(typical | {self.rate_name: median}, xp)
             scalars |= zip(form.parameter_names, model.baseline(parameters, xp), strict=True)
             if form.has_multiplier:
-                scalars |= {"lambda0": xp.exp(parameters.log_lambda0), "log_lambda0": parameters.log_lambda0}
+                scalars[model.multiplier_name] = form.rate_axis.value(parameters.log_lambda0, xp)
+                scalars["log_odds0" if model.data.on_demand else "log_lambda0"] = parameters.log_lambda0
         if form.has_multiplier and "rate" in typical:
-            scalars["rate"] = xp.exp(typical["rate"])
+            scalars[variable_name(model, "rate", 0)] = form.rate_axis.value(typical["rate"], xp)
         scalars |= {identifier(name): value for name, value in (self.hyperparameters(xp) | self.population).items()}
 
         named = {name: Variable(None, value) for name, value in scalars.items()}
@@ -161,13 +164,13 @@ class JointValues:
             named[coefficients_name(model, self.priors)] = Variable("covariate", self.coefficients)
         if grouping.frailty and len(self.values["rate"]) > len(grouping.levels):
             name = variable_name(model, "rate", len(grouping.levels))
-            named[name] = Variable(grouping.levels[-1].dimension, xp.exp(self.values["rate"][-1]))
+            named[name] = Variable(grouping.levels[-1].dimension, form.rate_axis.value(self.values["rate"][-1], xp))
         for depth, level in enumerate(grouping.modelled_levels[: len(grouping.named_levels)], 1):
             own = {name: at_depth(depths, depth) + np.zeros(len(level.keys)) for name, depths in self.values.items()}
             for axis in form.axes if form.has_multiplier else ():
                 value = axis.value(own[axis.name], xp)
                 named[variable_name(model, axis.name, depth)] = Variable(level.dimension, value)
-            rate = xp.exp(own["rate"]) if form.has_multiplier else own["effect"]
+            rate = form.rate_axis.value(own["rate"], xp) if form.has_multiplier else own["effect"]
             named[variable_name(model, self.rate_name, depth)] = Variable(level.dimension, rate)
         for depth, rate in own_rates(model, self.priors).items():
             if rate.log_scale is not None:
@@ -192,6 +195,7 @@ def dimension_at(model: Model, depth: int) -> str | None:
 def variable_name(model: Model, parameter: str, depth: int) -> str:
     """The name of a parameter's variable at this depth."""
     form = model.form
+    parameter = form.rate_axis.name if parameter == "rate" else parameter
     if depth:
         return f"{parameter}_by_{dimension_at(model, depth)}"
     if form.has_multiplier:
@@ -227,7 +231,7 @@ def independent_priors(model: Model, priors: ModelPriors) -> dict[str, AxisPrior
         for name, prior in zip(model.form.parameter_names, priors.beta, strict=True)
     }
     rates = {each.name: each.prior for each in own_rates(model, priors).values()}
-    named |= rates or ({} if priors.rate is None else {"rate": priors.rate})
+    named |= rates or ({} if priors.rate is None else {variable_name(model, "rate", 0): priors.rate})
     return named | {identifier(name): prior for name, prior in priors.population.items()}
 
 

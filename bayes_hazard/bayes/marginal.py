@@ -8,9 +8,11 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.probability_posterior import probability_posterior
 from bayes_hazard.bayes.rate_posterior import RatePosterior
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import SEARCH_LIMIT, jacobians, values_at
+from bayes_hazard.model.demand_likelihood import DemandLikelihood, shape_profile
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
@@ -24,7 +26,7 @@ class Marginal:
 
     @cached_property
     def rates(self) -> ShapeLikelihood:
-        return ShapeLikelihood.profile(self.model.form, self.model.weighted_data)
+        return shape_profile(self.model.form, self.model.weighted_data)
 
     @cached_property
     def likelihood(self) -> ShapeLikelihood:
@@ -35,8 +37,12 @@ class Marginal:
 
     def rates_given(self, betas: Floats) -> RatePosterior:
         """The posterior of λ₀ from the total count, at each column of `betas`."""
-        log_exposure = self.rates.at_each(self.rates.log_exposure, betas)[:, 0]
         log_reference = np.ravel(self.priors.log_reference(self.model, betas[..., None]))
+        if isinstance(self.rates, DemandLikelihood) and self.priors.rate:
+            with np.errstate(all="ignore"):
+                offset = log_reference + np.zeros(betas.shape[1])
+                return probability_posterior(self.priors.rate, self.rates, betas, offset)
+        log_exposure = self.rates.at_each(self.rates.log_exposure, betas)[:, 0]
         return self.priors.rate_posterior(self.model, self.model.data.n_failures, log_exposure, log_reference)
 
     def log_density(self, z: Floats) -> Floats:
@@ -78,6 +84,12 @@ class Marginal:
         alpha, beta = (priors.rate and priors.rate.gamma_parameters) or (1, 1)
         if alpha + self.model.data.n_failures == 0:
             raise NotApplicableError(f"With no failures, a prior flat in log λ₀ gives an improper posterior. {advice}")
+        data = self.model.data
+        if data.on_demand and priors.rate and not priors.rate.is_proper and data.n_failures in (0, data.exposure):
+            lacking = "successes" if data.n_failures else "failures"
+            raise NotApplicableError(
+                f"With no {lacking}, a prior flat in the log odds gives an improper posterior. {advice}"
+            )
         unbounded = [each.axis.name for each in priors.beta if not each.is_proper]
         if len(priors.beta) > 1 and unbounded:
             raise InputError(

@@ -9,25 +9,24 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes import term_priors
-from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.priors import BetaProbability, GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.probability_priors import probability_prior
 from bayes_hazard.bayes.pymc_priors import pymc_prior
 from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, StandardNormal
-from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.parameter import RATE_AXIS, Axis
 from bayes_hazard.model.curves import Hazard
 from bayes_hazard.model.dates import TREND, TREND_SCALE
+from bayes_hazard.model.demand_likelihood import profile_likelihood
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.groups import Grouping, Level
 from bayes_hazard.model.maximise import maximise
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import check_choice
 
 # A default prior for a rate is made proper by this share of the records' exposure.
 PRIOR_EXPOSURE = 1e-4
-# Its coordinate is the log of the rate.
-RATE_AXIS = Axis("rate", 0.0, math.inf, origin=1.0)
 _TYPICAL_RATE_SD = 3.0
 # The half-normal scale for the spread of log rates. It lets error factors of 10 between plants pass as ordinary.
 _RATE_SPREAD = 1.5
@@ -40,7 +39,7 @@ class ModelPriors:
     Attributes
     ----------
     beta : a prior for each of the form's coordinates.
-    rate : None for a lifetime, and where `population` sets the mean rate.
+    rate : None for a lifetime, and where `population` sets the mean rate. For demands it is that of the probability.
     reference_age : a rate is the hazard at this age, at the covariates' center. If None, it is λ₀.
     rate_is_average : whether the prior is instead on the expected number of failures over the whole exposure.
     population : by name, the priors of the spreads between groups, of their partial correlations, and of a gamma
@@ -63,13 +62,20 @@ class ModelPriors:
 
     def rate_posterior(self, model: Model, count: int, log_exposure: Floats, log_reference: Any = 0.0) -> RatePosterior:
         """The posterior of a multiplier of this exposure. The rate is exp(`log_reference`) times that multiplier."""
-        assert self.rate is not None
+        prior = self.rate
+        assert prior is not None
         offset = log_exposure - math.log(model.weighted_data.exposure) if self.rate_is_average else log_reference
         offset = offset + np.zeros(len(log_exposure))
-        if self.rate.gamma_parameters:
-            return Conjugate(*self.rate.gamma_parameters, count, log_exposure - offset, offset)
-        typical = self.rate.axis.coordinate_on(RATE_AXIS, self.rate.usual_z)
-        return Tabulated(self.rate.log_density_of_log, typical, count, log_exposure - offset, offset)
+        if prior.gamma_parameters:
+            return Conjugate(*prior.gamma_parameters, count, log_exposure - offset, offset)
+        own_exposure = (log_exposure - offset)[:, None]
+
+        def log_density(log_rate: Floats) -> Floats:
+            log_mean = log_rate + own_exposure
+            return prior.log_density_on(RATE_AXIS, log_rate) + count * log_mean - np.exp(np.minimum(log_mean, 700))
+
+        typical = prior.axis.coordinate_on(RATE_AXIS, prior.usual_z)
+        return Tabulated(log_density, typical, np.log(count + 0.5) - own_exposure, offset)
 
     def describe(self, model: Model) -> dict[str, str]:
         grouping, described = model.grouping, {}
@@ -78,9 +84,11 @@ class ModelPriors:
             if name not in model.form.latent_parameters:
                 described[f"{whose}{name}" if name in grouping.varying else name] = prior.description
         if self.rate is not None:
-            whose = "mean " if grouping.population == "gamma" else whose
+            whose = "mean " if grouping.is_conjugate else whose
             whose = "each group's " if rates_stand_alone(model) else whose if grouping.rate_varies else ""
             rate = "average rate" if self.rate_is_average else f"rate at age {self.reference_age:.7g}"
+            if model.data.on_demand:
+                rate = rate.replace("rate", "probability") if model.form.axes else "probability"
             described[whose + rate] = self.rate.description
         latent = model.design.latent_names
         for prior in (*self.population.values(), *(each for each in self.coefficients if each.axis.name not in latent)):
@@ -151,11 +159,14 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
     if not isinstance(priors, Priors):
         check_named_priors(priors, "shrinking")
         flat = Priors(
-            GammaRate(0.0, 0.0, "flat in log λ₀"),
+            BetaProbability(0, 0, "flat in the log odds")
+            if model.data.on_demand
+            else GammaRate(0.0, 0.0, "flat in log λ₀"),
             beta=dict.fromkeys(set(model.form.parameter_names) - set(model.form.latent_parameters), "flat"),
         )
         priors = flat if is_flat else Priors()
-    is_stated = priors.rate is not None and not is_flat
+    # A probability's prior is always for the reference age, since its average has no closed form.
+    is_stated = (priors.rate is not None and not is_flat) or model.data.on_demand
     has_own_rates = model.is_one_population or rates_stand_alone(model)
     if model.is_one_population:
         _check_for_one_population(priors)
@@ -220,6 +231,12 @@ def _reference_age(priors: Priors, model: Model) -> float:
 
 
 def _rate_prior(rate: Any, model: Model, has_own_rates: bool) -> AxisPrior:
+    if model.data.on_demand:
+        return probability_prior(rate, model, has_own_rates)
+    if isinstance(rate, BetaProbability):
+        raise InputError(
+            "A beta prior is for a probability on demand. For a rate, use priors.gamma (gamma:ALPHA,BETA)."
+        )
     exposure = model.weighted_data.exposure
     if rate is None and has_own_rates:
         # With a shape to estimate as well, Jeffreys' prior leaves the upper limit too low too often.
@@ -269,7 +286,7 @@ def _coefficient_priors(stated: Mapping[str, Any], model: Model, is_flat: bool) 
             "The name of a coefficient with a prior", name, [each for each in design.names if each not in latent]
         )
     if is_flat and design.names and not latent:
-        if maximise(ShapeLikelihood.of(model, 0 * model.window_group)).status != "interior":
+        if maximise(profile_likelihood(model, 0 * model.window_group)).status != "interior":
             raise NotApplicableError(
                 "These covariates have no ordinary MLE, so flat priors may give an improper posterior."
             )
@@ -296,8 +313,9 @@ def _population_priors(given: Priors, model: Model) -> dict[str, AxisPrior]:
     for own, other in (("population_alpha", "rate_spread"), ("population_beta", "rate")):
         if getattr(given, own) is None:
             continue
-        if grouping.population != "gamma" or len(grouping.levels) != 1:
-            raise InputError("population_alpha and population_beta need population='gamma', and one level of groups.")
+        if not grouping.is_conjugate or len(grouping.levels) != 1:
+            kind = "beta" if model.data.on_demand else "gamma"
+            raise InputError(f"population_alpha and population_beta need population={kind!r}, and one level of groups.")
         if getattr(given, other) is not None:
             raise InputError(f"The priors {own} and {other} set the same thing. Give one of them.")
         priors[own] = pymc_prior(getattr(given, own), Axis(own, 0.0, math.inf), own)

@@ -80,8 +80,8 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def by_group(
         self, age: float | None = None, level: float = 0.9, *, by: str | None = None, at: Values = None
     ) -> pd.DataFrame:
-        """A row for each group: its failures, its oldest observed age, its hazard at `age`, its β, and its probability
-        of ageing.
+        """A row for each group: its failures, its oldest observed age, its hazard or probability at `age`, its β, and
+        its probability of ageing.
 
         `age` is by default `data.mid_age`. `by` chooses the level of a nesting; by default the outermost.
         """
@@ -97,7 +97,7 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
         for key, name, count, last in zip(groups.keys, groups.names, failures, oldest, strict=True):
             distribution = estimates.distribution(model.grouping.path(key))
             row = {by: name, "failures": count, "oldest_age": last, "age": ages[0]}
-            band = np.exp(distribution.quantiles(hazard, probabilities)[:, 0])
+            band = self.form.rate_axis.value(distribution.quantiles(hazard, probabilities)[:, 0])
             row |= zip(("estimate", "lower", "upper"), band, strict=True)
             quantiles = distribution.beta_quantiles(probabilities).T
             for beta, values in zip(self.form.parameter_names, quantiles, strict=False):

@@ -1,4 +1,4 @@
-"""The two likelihoods as PyMC potentials, for an analyst's own model."""
+"""The likelihoods as PyMC potentials, for an analyst's own model."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from bayes_hazard.arrays import Bools
 from bayes_hazard.bayes.compat import add_group, group, pymc
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted
-from bayes_hazard.errors import InputError, warn
+from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.repairs import RepairKind
@@ -45,6 +45,8 @@ def full(
     shares of age kept.
     """
     shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance, scaled=False)
+    if data.on_demand:
+        raise NotApplicableError("These are failures on demand, which have no rate λ₀. Use potentials.demands.")
     warn(maintenance_cautions(shape, data, maintenance))
     if (lambda0 is None) == (log_lambda0 is None):
         raise InputError("Give either lambda0 or log_lambda0.")
@@ -72,10 +74,39 @@ def conditional(
     return _potential(name, likelihood, terms, informative_components(data, "conditional"), betas, [])
 
 
+def demands(
+    data: FailureData,
+    form: FormChoice,
+    *,
+    beta: Any = None,
+    p0: Any = None,
+    log_odds0: Any = None,
+    t0: float | None = None,
+    center: float | bool = False,
+    name: str = "likelihood",
+    knots: ArrayLike | None = None,
+) -> Any:
+    """Add the binomial log likelihood of failures on demand, whose log odds are `log_odds0` + log h(t; β).
+
+    `p0` is the probability with those log odds, and may be given in their place. Otherwise as `full`.
+    """
+    shape = make_form(form, data, t0, center, knots)
+    if not data.on_demand:
+        raise NotApplicableError("These are failures in time, which have a rate. Use potentials.full.")
+    if (p0 is None) == (log_odds0 is None):
+        raise InputError("Give either p0 or log_odds0.")
+    level, betas, conditions = _value(log_odds0 if p0 is None else p0, data, "p0"), _betas(beta, shape, data), []
+    if p0 is not None:
+        level, conditions = shape.rate_axis.coordinate(level, pt), [pt.all((level > 0) & (level < 1))]
+    likelihood = Likelihood(shape, data, data.window_component)
+    terms = likelihood.terms(betas, xp=pt).full(level, pt)
+    return _potential(name, likelihood, terms, informative_components(data, "full"), betas, conditions)
+
+
 def compute_log_likelihood(idata: Any, model: Any = None) -> Any:
     """Add a `log_likelihood` group to `idata`, as `az.loo` and `az.compare` need, and return `idata`.
 
-    PyMC's function of this name passes over potentials. The group has a variable for each `full` or `conditional` in
+    PyMC's function of this name passes over potentials. The group has a variable for each potential from here in
     `model`, by default the current one, with a value for each component that bears on it.
     """
     from pymc.pytensorf import compile as compile_pymc

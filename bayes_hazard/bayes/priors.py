@@ -17,6 +17,17 @@ class GammaRate:
     description: str
 
 
+class Noninformative(GammaRate):
+    """Jeffreys' prior, or if `beta` is not 0 the constrained one. For demands, the binomial's takes its place."""
+
+
+@dataclass(frozen=True)
+class BetaProbability:
+    alpha: float
+    beta: float
+    description: str
+
+
 @dataclass(frozen=True)
 class LognormalRate:
     mu: float
@@ -32,14 +43,15 @@ class Priors:
     ----------
     rate : the prior of the failure rate at `reference_age`, per time unit of the data: `gamma`, `lognormal`,
         `jeffreys` or `constrained_noninformative` from `bayes_hazard.priors`, or a PyMC distribution such as
-        `pm.Weibull.dist(…)`.
+        `pm.Weibull.dist(…)`. For failures on demand it is the prior of their probability, and `beta` takes the place
+        of `gamma`.
     reference_age : by default `data.mid_age`.
     beta : a PyMC distribution for β in the data's units, or `"flat"`. For your own form, a mapping from parameter
         names to these.
     coefficients : PyMC distributions for covariates' coefficients, by their names in `summary`.
     rate_spread, beta_spread : under partial pooling, PyMC distributions for the spreads between groups.
     population_alpha, population_beta : for a gamma population, PyMC distributions for its shape and its inverse scale,
-        in place of `rate_spread` and `rate`.
+        in place of `rate_spread` and `rate`. For a beta population, they are its two shapes.
     terms : PyMC distributions for `scatter_sd`, `calendar_wiggle`, `repeat_share` and `repeat_delay`, by those names.
         The calendar trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
 
@@ -71,8 +83,17 @@ def gamma(alpha: float, beta: float) -> GammaRate:
     return GammaRate(alpha, beta, f"gamma(α = {alpha:g}, β = {beta:g})")
 
 
+def beta(a: float, b: float) -> BetaProbability:
+    """For a probability on demand: like `a` failures and `b` successes, with mean a/(a + b)."""
+    a, b = check_number("a", a, above=0), check_number("b", b, above=0)
+    return BetaProbability(a, b, f"beta({a:g}, {b:g})")
+
+
 def lognormal(mean: float, error_factor: float) -> LognormalRate:
-    """By its mean (not its median) and its error factor, the 95th percentile over the median."""
+    """By its mean (not its median) and its error factor, the 95th percentile over the median.
+
+    For a probability on demand, it is cut off at 1.
+    """
     mean, error_factor = check_number("mean", mean, above=0), check_number("error_factor", error_factor, above=1)
     sigma = math.log(error_factor) / Z_95
     description = f"lognormal(mean {mean:g}, error factor {error_factor:g})"
@@ -80,11 +101,12 @@ def lognormal(mean: float, error_factor: float) -> LognormalRate:
 
 
 def jeffreys() -> GammaRate:
-    """Jeffreys' prior for a Poisson rate, proportional to rate^(−1/2)."""
-    return GammaRate(0.5, 0.0, "Jeffreys, proportional to rate^(−1/2)")
+    """Jeffreys' prior for a Poisson rate, proportional to rate^(−1/2). For demands it is beta(1/2, 1/2)."""
+    return Noninformative(0.5, 0.0, "Jeffreys, proportional to rate^(−1/2)")
 
 
 def constrained_noninformative(mean: float) -> GammaRate:
-    """The least informative prior with this mean: gamma(1/2, 1/(2·mean))."""
+    """The least informative prior with this mean: gamma(1/2, 1/(2·mean)), or for demands a beta."""
     mean = check_number("mean", mean, above=0)
-    return GammaRate(0.5, 0.5 / mean, f"constrained noninformative, mean {mean:g}: gamma(α = 0.5, β = {0.5 / mean:g})")
+    text = f"constrained noninformative, mean {mean:g}: gamma(α = 0.5, β = {0.5 / mean:g})"
+    return Noninformative(0.5, 0.5 / mean, text)

@@ -29,14 +29,14 @@ class UserPrior(AxisPrior):
 
     narrow_z = usual_z
 
-    def log_density_of_log(self, log_value: Any, xp: Any = np) -> Any:
-        if self.axis.is_positive:
-            return super().log_density_of_log(log_value, xp)
+    def log_density_on(self, axis: Axis, z: Any, xp: Any = np) -> Any:
+        if self.spans(axis):
+            return super().log_density_on(axis, z, xp)
         with np.errstate(all="ignore"):
-            value = xp.exp(log_value)
+            value = axis.value(z, xp)
             inside = (self.axis.lower < value) & (value < self.axis.upper)
             log_density = self.log_density_of_value(xp.where(inside, value, self.axis.origin), xp)
-        return xp.where(inside, log_density + log_value, -np.inf)
+        return xp.where(inside, log_density + axis.log_jacobian(z, xp), -np.inf)
 
     def tabulated(self) -> TabulatedPrior:
         """The grid is close where the prior's mass is, and reaches as far as any search does."""

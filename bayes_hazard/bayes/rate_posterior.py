@@ -7,8 +7,8 @@ the hazard's shape. Arrays have the values of β on their first axis.
 from __future__ import annotations
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from scipy import special
@@ -19,17 +19,22 @@ _CELLS = 600
 _DEPTH = 25.0
 
 
-class RatePosterior(Protocol):
+class RatePosterior(ABC):
     # The log probability of the count, up to a constant.
     log_marginal: Floats
 
+    @abstractmethod
     def cdf(self, log_lambda0: Floats) -> Floats: ...
 
+    @abstractmethod
     def log_pdf(self, log_lambda0: Floats) -> Floats: ...
 
+    @abstractmethod
     def quantile(self, probability: Floats) -> Floats: ...
 
-    def log_moment(self, power: int) -> Floats: ...
+    def log_moment(self, power: int) -> Floats:
+        """Of a rate. Those of odds are never needed."""
+        raise NotImplementedError
 
     def of_rows(self, rows: Ints) -> RatePosterior:
         """At only these values of β."""
@@ -61,16 +66,12 @@ class Conjugate(RatePosterior):
 
 
 class Tabulated(RatePosterior):
-    """Any other prior, given as the log density of log r and some typical values of log r."""
+    """Any other posterior, given as the log density of log r, the prior's `typical` values, and the `likely` ones."""
 
     def __init__(
-        self, log_prior: Callable[[Floats], Floats], typical: Floats, count: int, log_exposure: Floats, offset: Floats
+        self, log_density: Callable[[Floats], Floats], typical: Floats, likely: Floats, offset: Floats
     ) -> None:
-        def log_density(log_rate: Floats) -> Floats:
-            log_mean = log_rate + log_exposure[:, None]
-            return log_prior(log_rate) + count * log_mean - np.exp(np.minimum(log_mean, 700))
-
-        low, high = _extent(log_density, typical, np.log(count + 0.5) - log_exposure[:, None])
+        low, high = _extent(log_density, typical, likely)
         self.width = (high - low) / _CELLS
         values = log_density(low + self.width * (np.arange(_CELLS) + 0.5))
         total = special.logsumexp(values, axis=1, keepdims=True)

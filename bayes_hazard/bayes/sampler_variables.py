@@ -15,14 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.bayes.builder import Hierarchy, Step, Variables, gamma_shape, group_exposures
+from bayes_hazard.bayes.builder import Hierarchy, Step, Variables, group_exposures
 from bayes_hazard.bayes.compat import pymc
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.joint import JointValues, OwnRate, dimension_at
-from bayes_hazard.bayes.model_priors import RATE_AXIS
 from bayes_hazard.display import identifier
 from bayes_hazard.forms.axis_priors import AxisPrior, NormalZ
 from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
+from bayes_hazard.model.conjugate import log_density_of_change, shape_of
+from bayes_hazard.model.demand_likelihood import shape_profile
 from bayes_hazard.model.groups import rate_name
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.segments import pick, sum_by
@@ -46,8 +47,9 @@ class SamplerVariables(Variables):
 
     @property
     def integrates_rates(self) -> bool:  # type: ignore[override]
-        """The rates stay in if NUTS would have nothing else to sample, or if repeats leave them no closed form."""
-        return bool(self.model.parameter_names or self.priors.population) and not self.model.repeats
+        """The rates stay in if NUTS would have nothing else to sample, or if they have no closed form."""
+        has_closed_form = not (self.model.repeats or self.model.data.on_demand)
+        return bool(self.model.parameter_names or self.priors.population) and has_closed_form
 
     def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
         z = pm.Flat(f"{name} coordinate", dims=dim)
@@ -70,20 +72,21 @@ class SamplerVariables(Variables):
         return scale * z
 
     def own_log_rate(self, rate: OwnRate, depth: int) -> Any:
-        dim, counts = dimension_at(self.model, depth), self.model.group_failures
-        if not rate.prior.axis.is_positive:
-            return self.coordinate(rate.name, rate.prior, RATE_AXIS, dim)
+        dim, counts, axis = dimension_at(self.model, depth), self.model.group_failures, self.model.form.rate_axis
+        if not rate.prior.spans(axis):
+            return self.coordinate(rate.name, rate.prior, axis, dim)
         # A vague prior's own centre can be orders of magnitude from the records' rate.
         log_scale = -np.log(group_exposures(self.model)[depth]) if rate.log_scale is None else rate.log_scale
-        log_value = pm.Flat(f"{rate.name} coordinate", dims=dim) + np.squeeze(np.log(counts + 0.5) + log_scale)
-        pm.Potential(f"{rate.name} prior", rate.prior.log_density_of_log(log_value, pt).sum())
+        center = np.squeeze(np.log((counts + 0.5) / self._successes) + log_scale)
+        log_value = pm.Flat(f"{rate.name} coordinate", dims=dim) + center
+        pm.Potential(f"{rate.name} prior", rate.prior.log_density_on(axis, log_value, pt).sum())
         return log_value
 
     def hierarchy(self, hierarchy: Hierarchy) -> tuple[list[Any], list[Any]]:
         name, axis, prior, steps, fixed, log_exposure, _ = hierarchy
         if not steps and (log_exposure is None or prior is None):
             return [fixed if prior is None else self.coordinate(name, prior, axis)], []
-        steps = [step._replace(spread=gamma_shape(step.spread) ** -0.5) if step.is_gamma else step for step in steps]
+        steps = [step._replace(spread=shape_of(step.spread) ** -0.5) if step.is_conjugate else step for step in steps]
         estimate, quadratic = self._of_beta(axis) if log_exposure is None else self._of_rates(hierarchy, log_exposure())
 
         # On the way up, each group passes to its parent the part of its evidence that the spread does not absorb.
@@ -97,20 +100,21 @@ class SamplerVariables(Variables):
 
         values, deviations = [fixed if prior is None else self._root(name, axis, prior, estimate, quadratic)], []
         for step, (own, shrinkage) in zip(steps, passed, strict=True):
-            if step.is_gamma and step is steps[-1] and self.integrates_rates:
+            if step.is_conjugate and step is steps[-1] and self.integrates_rates:
                 # The innermost gamma rates integrate out, and are drawn afterwards.
                 break
             parent = pick(values[-1], step.level.parent)
             free = pm.Flat(f"{step.name} coordinate", dims=step.level.dimension)
             deviation = step.spread * (own.slope - own.precision * parent) * shrinkage + pt.sqrt(shrinkage) * free
-            pm.Potential(f"{step.name} population", (_log_density(step, deviation) + pt.log(shrinkage) / 2).sum())
+            log_density = _log_density(step, deviation, parent, self.model.data.on_demand)
+            pm.Potential(f"{step.name} population", (log_density + pt.log(shrinkage) / 2).sum())
             values.append(parent + step.shift + step.spread * deviation)
             deviations.append(deviation)
         return values, deviations
 
     def _root(self, name: str, axis: Axis, prior: AxisPrior, estimate: float, quadratic: Quadratic) -> Any:
         """The population's value, in the same kind of coordinate, unless its prior rules some values out."""
-        if (prior.axis.lower, prior.axis.upper) != (axis.lower, axis.upper):
+        if not prior.spans(axis):
             return self.coordinate(name, prior, axis)
         precision = quadratic.precision.sum() + _PRIOR_PRECISION
         z = (quadratic.slope.sum() + _PRIOR_PRECISION * estimate) / precision
@@ -129,10 +133,18 @@ class SamplerVariables(Variables):
         """The expansion is about each group's count, shrunk towards its share of the total."""
         model, counts, scale = self.model, self.model.group_failures, hierarchy.elasticity
         usual = (counts.sum() + 0.5) * self._exposure_shares
-        expected = pt.as_tensor_variable((counts + 1) * usual / (usual + 1))
-        slope = expected * (pt.log(expected) - log_exposure) + counts - expected
-        estimate = math.log((counts.sum() + 0.5) / model.weighted_data.exposure)
-        return estimate, Quadratic(scale**2 * expected, scale * slope)
+        expected = (counts + 1) * usual / (usual + 1)
+        precision = pt.as_tensor_variable(expected * self._successes)
+        slope = precision * (np.log(expected / self._successes) - log_exposure) + (counts - expected)
+        return model.usual_log_rate, Quadratic(scale**2 * precision, scale * slope)
+
+    @cached_property
+    def _successes(self) -> Floats | float:
+        """The share of each group's demands that were met, which is what sets its odds apart from a rate."""
+        model = self.model
+        if not model.data.on_demand:
+            return 1.0
+        return 1 - (model.group_failures + 0.5) / (np.bincount(model.window_group, model.data.window_demands) + 1)
 
     @cached_property
     def _rough_z(self) -> Floats:
@@ -144,7 +156,7 @@ class SamplerVariables(Variables):
     @cached_property
     def _shape_likelihood(self) -> ShapeLikelihood:
         model = self.model
-        return ShapeLikelihood.profile(model.form, model.weighted_data, model.window_group).under(model.likelihood)
+        return shape_profile(model.form, model.weighted_data, model.window_group).under(model.likelihood)
 
     @cached_property
     def _group_scores(self) -> tuple[Floats, Floats, Floats]:
@@ -190,8 +202,7 @@ class SamplerVariables(Variables):
         return draws
 
 
-def _log_density(step: Step, deviation: Any) -> Any:
-    if not step.is_gamma:
+def _log_density(step: Step, deviation: Any, parent: Any, on_demand: bool) -> Any:
+    if not step.is_conjugate:
         return -(deviation**2) / 2
-    alpha, log_factor = step.spread**-2, step.spread * deviation
-    return alpha * (log_factor - pt.expm1(log_factor)) + (alpha - 0.5) * pt.log(alpha) - alpha - pt.gammaln(alpha)
+    return log_density_of_change(step.spread * deviation, step.spread**-2, parent, on_demand, pt) + pt.log(step.spread)

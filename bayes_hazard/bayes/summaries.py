@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import warn
@@ -15,7 +16,10 @@ NO_MOMENT = "A posterior mean or sd is not given where the far tail decides it. 
 
 
 class Distribution(Protocol):
-    """Curves' values are given and returned as logs. A moment is NaN where the far tail decides it."""
+    """Curves' values are given and returned as logs, or for demands as log odds.
+
+    A moment is that of the rate or the probability itself, and is NaN where the far tail decides it.
+    """
 
     def quantiles(self, curve: Prediction, probabilities: Floats) -> Floats:
         """With shape (probabilities, ages)."""
@@ -57,11 +61,13 @@ class Sample:
         return np.asarray((curve(self.parameters) <= log_values).mean(axis=0))
 
     def shortest(self, curve: Prediction, level: float) -> Floats:
+        axis = curve.model.form.rate_axis
         with np.errstate(all="ignore"):
-            return np.log(_shortest(np.exp(curve(self.parameters)), level))
+            return np.asarray(axis.coordinate(_shortest(axis.value(curve(self.parameters)), level)))
 
     def log_moment(self, curve: Prediction, power: int) -> Floats:
-        return _log_moment(curve(self.parameters), power)
+        values = curve(self.parameters)
+        return _log_moment(special.log_expit(values) if curve.model.data.on_demand else values, power)
 
     def beta_quantiles(self, probabilities: Floats) -> Floats:
         return np.array([np.quantile(row, probabilities) for row in self.beta]).reshape(-1, len(probabilities)).T
@@ -84,8 +90,8 @@ def band_of(distribution: Distribution, curve: Prediction, level: float, interva
     mean = distribution.log_moment(curve, 1) if moments else np.full(len(median), np.nan)
     warn([NO_MOMENT] if moments and np.isnan(mean).any() else [])
     with np.errstate(all="ignore"):
-        values = np.exp([median, lower, upper, mean])
-        return Band(values[0], values[1], values[2], values[3], np.exp(top[0] if moments else mean) / values[0])
+        values = curve.model.form.rate_axis.value(np.array([median, lower, upper, top[0] if moments else mean]))
+        return Band(values[0], values[1], values[2], np.exp(mean), values[3] / values[0])
 
 
 def summarize_draws(values: Floats, level: float, interval: str) -> dict[str, float]:

@@ -67,7 +67,7 @@ def prior_sensitivity(
     shifts = {name: (np.abs(band[:, usable] - given[:, usable]) / width).max() for name, band in bands.items()}
     del shifts[_GIVEN]
     with np.errstate(over="ignore"):
-        estimate, lower, upper = np.exp(np.hstack(list(bands.values())))
+        estimate, lower, upper = model.form.rate_axis.value(np.hstack(list(bands.values())))
     rows = pd.MultiIndex.from_product([list(bands), curve.ages], names=["priors", "age"])
     table = rows.to_frame(index=False).assign(estimate=estimate, lower=lower, upper=upper)
     worst = max(shifts, key=lambda name: np.nan_to_num(shifts[name], nan=np.inf), default="")
@@ -134,7 +134,7 @@ def _log_weights(posterior: PosteriorEstimates) -> Iterator[tuple[str, Floats]]:
             yield f"the prior of {prior.axis.name} {words}", log_ratio
     # A default prior on the average rate is too vague to matter.
     if priors.rate is not None and priors.rate.is_proper and not priors.rate_is_average:
-        log_density = priors.rate.log_density_of_log(draws.values["rate"][0][:, 0])
+        log_density = priors.rate.log_density_on(model.form.rate_axis, draws.values["rate"][0][:, 0])
         # On the log scale, a density's fourth root is about twice as wide, and its fourth power half.
         for words, factor in _WIDTHS.items():
-            yield f"the prior of the rate {words}", (factor**-2 - 1) * log_density
+            yield f"the prior of the {model.data._measure.noun} {words}", (factor**-2 - 1) * log_density

@@ -53,9 +53,11 @@ SYNONYMS = {
     "lower": ("left", "lower_bound", "lower_age", "lower_time", "last_inspected", "last_inspection"),
     "upper": ("right", "upper_bound", "upper_age", "upper_time"),
     "shipped": ("shipments", "sold", "sales", "units_shipped", "units_sold", "quantity_shipped", "produced"),
+    # As a header alone, `demands` is a clock. `readers/demand_results.py` says when it is this role.
+    "demands": (),
 }
 # Price lists and notes have such headers too, so these alone do not mark a sheet as one of records.
-SECONDARY_ROLES = ("count", "entry", "at_risk", "cost", "lower", "upper", "shipped")
+SECONDARY_ROLES = ("count", "entry", "at_risk", "cost", "lower", "upper", "shipped", "demands")
 _UNIT_WORDS = {
     "seconds": ("s", "sec", "second"),
     "minutes": ("min", "minute"),

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
+from bayes_hazard.data.demands import DemandRows, alike_rows, assemble_demands
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.errors import InputError
@@ -15,6 +16,10 @@ from bayes_hazard.errors import InputError
 
 def combine(parts: Sequence[FailureData]) -> FailureData:
     """A name in several parts is one component, whose windows must not overlap."""
+    if len({part.on_demand for part in parts}) > 1:
+        raise InputError("Failures on demand cannot be combined with failures in time. Analyse each on its own.")
+    if parts[0].on_demand and len({part.has_ages for part in parts}) > 1:
+        raise InputError("Demands with ages cannot be combined with demands that have none.")
     units = sorted({part.time_unit for part in parts})
     if len(units) > 1:
         advice = "State the unit with time_unit= (--time-unit)." if UNSTATED_UNIT in units else "Convert one of them."
@@ -38,6 +43,19 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
     costs = [part.failure_age * np.nan if part.failure_cost is None else part.failure_cost for part in parts]
     cost = np.concatenate(costs) if any(part.failure_cost is not None for part in parts) else None
     installed, epoch = _calendar(parts, components)
+    attributes: dict[str, Any] = {
+        "epoch": epoch,
+        "time_unit": units[0],
+        "decimal": parts[0].decimal if len({part.decimal for part in parts}) == 1 else None,
+        "has_ages": all(part.has_ages for part in parts),
+        "sources": tuple(source for part in parts for source in part.sources),
+    }
+    readings = tuple(reading for part in parts for reading in part.readings)
+    warnings = tuple(message for part in parts for message in part.warnings)
+    if parts[0].on_demand:
+        rows = DemandRows(component, start, end, count, joined("window_demands"), labels)
+        warnings += _shared_demands(parts, rows, components)
+        return assemble_demands(components, rows, installed, readings=readings, warnings=warnings, **attributes)
     data = assemble(
         components,
         Windows(window_places, component, start, end, labels, count, weight),
@@ -54,14 +72,19 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         Findings(),
         installed=installed,
         maintenance=_maintenance(parts, components),
-        epoch=epoch,
-        time_unit=units[0],
-        decimal=parts[0].decimal if len({part.decimal for part in parts}) == 1 else None,
-        has_ages=all(part.has_ages for part in parts),
-        sources=tuple(source for part in parts for source in part.sources),
+        **attributes,
     )
-    readings = tuple(reading for part in parts for reading in part.readings)
-    return replace(data, readings=readings, warnings=tuple(message for part in parts for message in part.warnings))
+    return replace(data, readings=readings, warnings=warnings)
+
+
+def _shared_demands(parts: Sequence[FailureData], rows: DemandRows, components: NDArray[Any]) -> tuple[str, ...]:
+    """Windows of time that overlap are refused, but two sources may well hold different demands at one age."""
+    source = np.repeat(np.arange(len(parts)), [len(part.window_start) for part in parts])
+    first, index = alike_rows(rows.component, rows.start, rows.end)
+    if not (shared := source != source[first][index]).any():
+        return ()
+    name = components[rows.component[shared][0]]
+    return (f"Several sources have demands of component {name} at the same age. They are added up.",)
 
 
 def _maintenance(parts: Sequence[FailureData], components: NDArray[Any]) -> Maintenance:

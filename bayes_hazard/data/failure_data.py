@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.origin import Reading, Source
-from bayes_hazard.display import counted
+from bayes_hazard.display import counted, per
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.files import PathLike
 
@@ -27,6 +27,29 @@ FAILURE_DETAILS = ("failure_count", "failure_after", "failure_cost")
 MAINTENANCE_FIELDS = ("maintenance_component", "maintenance_age", "maintenance_cost")
 # A method that takes failures or items one at a time makes at most so many more of them than there are rows.
 MOST_EXPANDED = 200_000
+
+
+class Measure(NamedTuple):
+    """What a fit of some records estimates, in the words of its results.
+
+    Attributes
+    ----------
+    key : the method that gives it, and its key in a document: `hazard` or `probability`.
+    noun, plural : as in "the failure rate".
+    per : as in "per hour".
+    """
+
+    key: str
+    noun: str
+    plural: str
+    per: str
+
+
+def refuse_demands(method: str) -> NoReturn:
+    raise NotApplicableError(
+        f"{method} is for failures in time, which have a rate, but these are failures on demand, which have a "
+        "probability."
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +82,8 @@ class FailureData:
     readings : how each table was read.
     maintenance_component, maintenance_age, maintenance_cost : each preventive maintenance within the windows, sorted
         by component and age. All are None if there is none, and the last if the records have no costs.
+    window_demands : for failures on demand, each window's number of demands, and otherwise None. Such a window is
+        counted, may start and end at one age, and may overlap another. Its demands are its exposure.
     """
 
     components: NDArray[Any]
@@ -86,6 +111,7 @@ class FailureData:
     maintenance_component: Ints | None = None
     maintenance_age: Floats | None = None
     maintenance_cost: Floats | None = None
+    window_demands: Ints | None = None
 
     def __post_init__(self) -> None:
         assert all(len(values) == len(self.failure_age) for values in self._failure_details.values())
@@ -101,6 +127,21 @@ class FailureData:
     def n_failures(self) -> int:
         """All failures, timed or counted, replacements included."""
         return int(self._multiplicity.sum() + self.window_count.sum())
+
+    @property
+    def on_demand(self) -> bool:
+        """Whether these are failures on demand, whose fits give a `probability` in place of a `hazard`."""
+        return self.window_demands is not None
+
+    @property
+    def _measure(self) -> Measure:
+        if self.on_demand:
+            return Measure("probability", "probability", "probabilities", "per demand")
+        return Measure("hazard", "rate", "rates", per(self.time_unit))
+
+    @cached_property
+    def _middle_ages(self) -> Floats:
+        return (self.window_start + self.window_end) / 2
 
     @cached_property
     def _multiplicity(self) -> Ints:
@@ -146,7 +187,12 @@ class FailureData:
     def has_counts(self) -> bool:
         return bool(self.window_counted.any())
 
+    def _refuse_demands(self, method: str) -> None:
+        if self.on_demand:
+            refuse_demands(method)
+
     def _require_exact_times(self, method: str) -> None:
+        self._refuse_demands(method)
         if self.has_counts:
             raise NotApplicableError(f"{method} needs exact failure times, but these records have interval counts.")
         self._refuse_inspections(method)
@@ -159,6 +205,11 @@ class FailureData:
             )
 
     def _require_ages(self, method: str) -> None:
+        if self.on_demand and not self._has_several_ages:
+            raise NotApplicableError(
+                f"{method} needs demands at several ages, but these have {'only one' if self.has_ages else 'none'}. "
+                "Only a constant probability can be fitted to them."
+            )
         if not self.has_ages:
             raise NotApplicableError(
                 f"{method} needs ages, but these records have counts with an exposure and no start or end. "
@@ -166,8 +217,13 @@ class FailureData:
             )
 
     @cached_property
+    def _has_several_ages(self) -> bool:
+        return self.has_ages and not (self.on_demand and np.ptp(self._middle_ages) == 0)
+
+    @cached_property
     def window_exposure(self) -> Floats:
-        return (self.window_end - self.window_start) * self.window_weight
+        amount = self.window_end - self.window_start if self.window_demands is None else self.window_demands
+        return amount * self.window_weight
 
     @cached_property
     def window_failures(self) -> Ints:
@@ -176,7 +232,7 @@ class FailureData:
 
     @cached_property
     def exposure(self) -> float:
-        """The time under observation, summed over components."""
+        """The time under observation, or the number of demands, summed over components."""
         return float(self.window_exposure.sum())
 
     @cached_property
@@ -192,6 +248,8 @@ class FailureData:
     @cached_property
     def longest_window(self) -> float:
         """The longest unbroken observation of one component. Windows that touch count as one."""
+        if self.on_demand:
+            return self.age_range[1]
         joined = (np.diff(self.window_component) == 0) & (self.window_start[1:] == self.window_end[:-1])
         return float((self.window_end[np.r_[~joined, True]] - self.window_start[np.r_[True, ~joined]]).max())
 
@@ -230,7 +288,9 @@ class FailureData:
         digest = hashlib.sha256("\0".join(self.components).encode())
         numbers = (self.failure_censored, self.window_component, self.window_start, self.window_end)
         counts = (self.window_counted, self.window_count, self.window_weight)
-        details = [values for values in (self.failure_count, self.failure_after) if values is not None]
+        details = [
+            values for values in (self.failure_count, self.failure_after, self.window_demands) if values is not None
+        ]
         for values in (*numbers, *counts, self.failure_window, self.failure_age, *details):
             digest.update(values.astype("<f8").tobytes())
         digest.update(self._maintenance.astype("<c16").tobytes())
@@ -294,6 +354,7 @@ class FailureData:
             window_counted=self.window_counted[keep],
             window_count=self.window_count[keep],
             window_weight=self.window_weight[keep],
+            window_demands=None if self.window_demands is None else self.window_demands[keep],
             failure_window=(np.cumsum(keep) - 1)[self.failure_window[failures]],
             failure_age=self.failure_age[failures],
             labels={name: values[keep] for name, values in self.labels.items()},
@@ -321,6 +382,9 @@ class FailureData:
             table["cost"] = np.bincount(self.failure_component, self.failure_cost, self.n_components)
             if self.maintenance_component is not None and self.maintenance_cost is not None:
                 table["cost"] += np.bincount(self.maintenance_component, self.maintenance_cost, self.n_components)
+        if self.window_demands is not None:
+            table["exposure"] = np.add.reduceat(self.window_demands, first)
+            table = table.drop(columns=["windows", "replaced"]).rename(columns={"exposure": "demands"})
         return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -336,12 +400,14 @@ class FailureData:
         save_records(self, path)
 
     def to_frame(self) -> pd.DataFrame:
-        """The records as a table of events or counts for `read`, or of grouped lifetimes for `lifetimes.read`."""
+        """The records as a table for `read`, or if they are grouped lifetimes, for `lifetimes.read`."""
         if self._has_grouped_lifetimes:
             return self._lifetimes_frame()
         if self.window_counted.all():
             ages = {"start": self.window_start, "end": self.window_end} if self.has_ages else {}
-            counts = {"failures": self.window_count, "exposure": self.window_exposure}
+            ages = {"age": self.window_end} if ages and (self.window_start == self.window_end).all() else ages
+            amount = {"demands": self.window_demands} if self.on_demand else {"exposure": self.window_exposure}
+            counts = {"failures": self.window_count, **amount}
             return pd.DataFrame({"component": self.label("component"), **ages, **counts, **self.labels})
         self._require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
@@ -393,6 +459,7 @@ class FailureData:
             "n_replacements": int(self._replacements.sum()),
             **({"n_maintenance": len(self._maintenance)} if len(self._maintenance) else {}),
             "n_windows": len(self.window_start),
+            **({"n_demands": round(self.exposure)} if self.on_demand else {}),
             "exposure": self.exposure,
             "time_unit": self.time_unit,
             "n_counted_failures": int(self.window_count.sum()),
@@ -407,7 +474,10 @@ class FailureData:
 
     def __repr__(self) -> str:
         special = {"ending a record": int(self._replacements.sum()), "as counts": int(self.window_count.sum())}
-        text = counted(self.n_components, "component")
+        text, (youngest, oldest) = counted(self.n_components, "component"), self.age_range
+        if self.on_demand:
+            text += f", {counted(self.n_failures, 'failure')} in {counted(round(self.exposure), 'demand')}"
+            return f"{text} between ages {youngest:,.7g} and {oldest:,.7g} {self.time_unit}" if self.has_ages else text
         if self._has_grouped_lifetimes:
             special = {"found at inspections": int(self.window_failures @ (self._last_seen_working < self.window_end))}
             text = f"{counted(round(self.window_weight.sum()), 'item')} in {counted(self.n_components, 'row')}"
@@ -416,7 +486,6 @@ class FailureData:
             text += f" ({', '.join(kinds)})"
         text += f", {counted(len(self._maintenance), 'maintenance stop')}" if len(self._maintenance) else ""
         text += f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
-        youngest, oldest = self.age_range
         return f"{text} between ages {youngest:,.7g} and {oldest:,.7g}" if self.has_ages else text
 
 

@@ -12,6 +12,7 @@ from bayes_hazard.forms.constant import Constant
 from bayes_hazard.forms.custom import Custom, CustomForm
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear
+from bayes_hazard.forms.log_odds import LogOdds
 from bayes_hazard.forms.piecewise import Piecewise
 from bayes_hazard.forms.repairs import Repairs
 from bayes_hazard.forms.spline import Spline
@@ -25,6 +26,13 @@ FormChoice = str | CustomForm | Form
 BUILT_IN: list[type[Form]] = [Constant, Exponential, Linear, Weibull, Piecewise, Threshold, Spline]
 # The forms of Atwood's report, which an analysis fits unless it is given others.
 AGEING_FORMS = ("exponential", "linear", "weibull")
+
+
+def usual_forms(data: FailureData) -> tuple[str, ...]:
+    """Those that an analysis fits to these records."""
+    if not data._has_several_ages:
+        return (Constant.name,)
+    return (Exponential.name, Weibull.name) if data.on_demand else AGEING_FORMS
 
 
 def _by_name() -> dict[str, type[Form]]:
@@ -76,6 +84,8 @@ def make_form(
         made = Custom(form, data.age_range)
     else:
         made = _by_name()[name].for_records(data, **given)
+    if data.on_demand and not isinstance(made, LogOdds):
+        made = LogOdds(made)
     made.check_failures(data)
     return made
 
@@ -91,6 +101,8 @@ def restore_form(saved: Mapping[str, Any], own: CustomForm | None) -> Form:
     if "virtual_age_of" in saved:
         repairs = Repairs(saved["repair"], saved["maintenance"])
         return VirtualAge(restore_form(saved["virtual_age_of"], own), repairs, saved["mid_age"])
+    if "log_odds_of" in saved:
+        return LogOdds(restore_form(saved["log_odds_of"], own))
     if "probe" in saved:
         return Custom.restore_with(own, saved)
     if own is not None:

@@ -68,9 +68,12 @@ class AxisPrior(ABC):
         z = self.axis.coordinate(value, xp)
         return self.log_density(z, xp) - self.axis.log_jacobian(z, xp)
 
-    def log_density_of_log(self, log_value: Any, xp: Any = np) -> Any:
-        """For a positive parameter, the log density of its log."""
-        return self.log_density(log_value - math.log(self.axis.origin), xp)
+    def spans(self, axis: Axis) -> bool:
+        return (self.axis.lower, self.axis.upper) == (axis.lower, axis.upper)
+
+    def log_density_on(self, axis: Axis, z: Any, xp: Any = np) -> Any:
+        """The log density of the log of a rate, or of the log odds of a probability: the z of that `axis`."""
+        return self.log_density(axis.coordinate_on(self.axis, z, xp), xp)
 
     def z_at_score(self, score: Floats) -> Floats | None:
         """The z with the same rank as a standard normal score, for a prior whose z has one long tail."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from bayes_hazard.display import counted, form_title
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms import numerical
 from bayes_hazard.forms.axis_priors import AxisPrior, weak_prior
-from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.parameter import RATE_AXIS, Axis
 from bayes_hazard.forms.repairs import Repairs
 from bayes_hazard.options import check_number
 
@@ -74,6 +75,8 @@ class Form(ABC):
     why_no_mle = ""
     # What sets the clock back, if the form's ages are virtual ones.
     repairs: Repairs | None = None
+    # From the log of λ₀·h to what results give: a rate, or for demands a probability.
+    rate_axis = RATE_AXIS
 
     def __init__(self, age_range: tuple[float, float]) -> None:
         self.age_range = age_range
@@ -116,6 +119,17 @@ class Form(ABC):
     def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
         """`log_integral`, from ages that may be tensors."""
         raise NotImplementedError
+
+    def axes_on_log_odds(self) -> tuple[Axis, ...]:
+        """Those of the parameters where h multiplies the odds of failure on demand."""
+        return self.axes
+
+    def default_priors_on_log_odds(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        priors = self.default_priors(data)
+        return tuple(replace(each, description=each.description.replace("hazard's", "odds'")) for each in priors)
+
+    def check_demands(self, data: FailureData) -> None:  # noqa: B027
+        """Refuse demands that have no likelihood under this form."""
 
     def without_centering(self) -> Form | None:
         """The uncentred form, if centring changes which hazards the form allows."""

@@ -33,7 +33,7 @@ def knots_between_failures(data: FailureData) -> Floats:
     pieces = int(np.clip(round(data.n_failures ** (1 / 3)), 2, _MOST_PIECES))
     last = np.unique([np.abs(shares - piece / pieces).argmin() for piece in range(1, pieces)])
     knots = (ages[last] + ages[last + 1]) / 2
-    if not data.has_counts:
+    if not data.has_counts or (data.window_start == data.window_end).all():
         return np.asarray(knots)
     edges = np.unique(np.r_[data.window_start[data.window_counted], data.window_end[data.window_counted]])
     edges = edges[(data.age_range[0] < edges) & (edges < data.age_range[1])]

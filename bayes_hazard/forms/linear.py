@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, LogisticZ
 from bayes_hazard.forms.base import Beta, Form, WindowDerivatives, center_age
 from bayes_hazard.forms.parameter import Axis
@@ -46,6 +47,12 @@ class Linear(Form):
 
     def without_centering(self) -> Linear:
         return Linear(self.age_range, 0.0)
+
+    def check_demands(self, data: FailureData) -> None:
+        raise NotApplicableError(
+            "The linear form can reach 0, which odds of failure cannot. For demands, use the exponential form, whose "
+            "log odds are linear in age."
+        )
 
     def formula(self) -> str:
         return f"λ(t) = λ₀·(1 + β·(t − {self.center:.7g}))" if self.center else "λ(t) = λ₀·(1 + β·t)"

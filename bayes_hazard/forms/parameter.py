@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
@@ -106,6 +107,8 @@ class Axis:
             return z
         if self.is_positive and other.is_positive:
             return z + math.log(self.origin / other.origin)
+        if (self.lower, self.upper) == (other.lower, other.upper) == (0, 1):
+            return z + (self._log_odds_at_origin - other._log_odds_at_origin)
         return other.coordinate(self.value(z, xp), xp)
 
     def log_jacobian(self, z: Any, xp: Any = np) -> Any:
@@ -150,6 +153,18 @@ class Axis:
     @classmethod
     def restore(cls, saved: Mapping[str, Any]) -> Axis:
         return cls(*(saved[key] for key in _SAVED_KEYS))
+
+
+class _ProbabilityAxis(Axis):
+    def value(self, z: Any, xp: Any = np) -> Any:
+        """Unlike the hyperbolic tangent, this keeps the digits of a very small probability."""
+        sigmoid = special.expit if xp is np else xp.sigmoid
+        return self.lower + (self.upper - self.lower) * sigmoid(z + self._log_odds_at_origin)
+
+
+# The coordinate of a rate is its log, and that of a probability on demand is its log odds.
+RATE_AXIS = Axis("rate", 0.0, math.inf, origin=1.0)
+PROBABILITY_AXIS: Axis = _ProbabilityAxis("probability", 0.0, 1.0, origin=0.5)
 
 
 def values_at(axes: Sequence[Axis], z: Floats) -> Floats:

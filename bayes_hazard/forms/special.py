@@ -73,3 +73,8 @@ def arctanh_remainder(y: Floats, arctanh: Floats) -> Floats:
 def log_gamma_draws(shape: Floats, rng: np.random.Generator) -> Floats:
     """The logs of standard gamma draws, which for a small shape are themselves too small to hold."""
     return np.asarray(np.log(rng.gamma(shape + 1)) - rng.exponential(size=shape.shape) / shape)
+
+
+def softplus(x: Any, xp: Any = np) -> Any:
+    """log(1 + eˣ). In NumPy this is several times as fast as `logaddexp`."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))) if xp is np else xp.softplus(x)

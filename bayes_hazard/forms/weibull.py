@@ -45,6 +45,23 @@ class Weibull(ClockForm):
         sd = max(1.5, math.log1p(4 / math.log(oldest / youngest))) if youngest > 0 else 1.5
         return (NormalZ(self.axes[0], f"log(1 + β) is normal(0, {sd:.3g})", sd),)
 
+    def axes_on_log_odds(self) -> tuple[Axis, ...]:
+        """Odds are never integrated, so β needs no bound."""
+        return (Axis("beta", -math.inf, math.inf),)
+
+    def default_priors_on_log_odds(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        # As for the exponential form, one standard deviation is a ratio of e⁴ over evenly spread log ages.
+        log_ages, share = np.log(data._middle_ages), data.window_exposure / data.exposure
+        sd = float(f"{4 / math.sqrt(12 * share @ (log_ages - share @ log_ages) ** 2):.3g}")
+        return (NormalZ(self.axes_on_log_odds()[0], f"normal(0, {sd:g})", sd),)
+
+    def check_demands(self, data: FailureData) -> None:
+        if (at_zero := data.window_end == 0).any():
+            raise NotApplicableError(
+                f"Component {data.label('component')[at_zero][0]} has demands at age 0, where the Weibull form's "
+                "probability is 0 or 1. Give their true, positive age, or use another form."
+            )
+
     def convention(self, name: str) -> Convention:
         def log_lambda(beta: Beta, log_lambda0: Any) -> Any:
             return log_lambda0 - beta[0] * np.log(self.t0) - np.log1p(beta[0])

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.errors import NotApplicableError
@@ -110,13 +111,14 @@ class MaximumLikelihood(Estimates):
         lower = upper = mean = error_factor = np.full(len(prediction.ages), np.nan)
         if limits is None:
             return Band(estimate, lower, upper, mean, error_factor)
-        certain = self.is_certain(prediction, estimate)
+        certain, axis = self.is_certain(prediction, estimate), self.model.form.rate_axis
         with np.errstate(all="ignore"):
-            lower, upper = np.where(certain, estimate, np.exp(limits.of(prediction, group)))
+            lower, upper = np.where(certain, estimate, axis.value(limits.of(prediction, group)))
             if moments and self.normal and self.has_moments(interval):
                 sd = self.normal.sd(prediction, group)
                 log_median = prediction(self.point(path))
-                mean, error_factor = np.where(certain, estimate, np.exp(log_median + sd**2 / 2)), np.exp(Z_95 * sd)
+                mean, error_factor = _normal_moments(axis, log_median, sd)
+                mean = np.where(certain, estimate, mean)
         return Band(estimate, lower, upper, mean, error_factor)
 
     def parameter_table(self, level: float, interval: str) -> pd.DataFrame:
@@ -148,6 +150,15 @@ class MaximumLikelihood(Estimates):
             return self.model.hazards(Parameters(beta, coefficients, log_lambda0[:, own]), x)
 
         return hazards
+
+
+def _normal_moments(axis: Axis, median: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """The mean and the error factor of a rate or a probability whose coordinate is normal."""
+    if axis.is_positive:
+        return np.exp(median + sd**2 / 2), np.exp(Z_95 * sd)
+    scores = np.linspace(-12, 12, 241)
+    mean = special.softmax(-(scores**2) / 2) @ axis.value(median + sd * scores[:, None])
+    return mean, axis.value(median + Z_95 * sd) / axis.value(median)
 
 
 def group_index(path: Path) -> int:

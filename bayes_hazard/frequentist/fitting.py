@@ -10,6 +10,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.repairs import RepairKind
+from bayes_hazard.frequentist.demands import DemandEstimates
 from bayes_hazard.frequentist.frailty import FrailtyEstimates
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
@@ -38,6 +39,8 @@ def fit_mle(
     maintenance: RepairKind | None = None,
 ) -> MLE:
     """Fit the hazard λ₀·h(t; β) by maximum likelihood (Atwood 1990, eqs. 4 to 8).
+
+    For failures on demand, λ₀·h is the odds of failure, the likelihood is binomial, and the result has `probability`.
 
     Parameters
     ----------
@@ -72,6 +75,8 @@ def fit_mle(
 
 
 def mle_class(model: Model) -> type[RateEstimates]:
+    if model.data.on_demand:
+        return DemandEstimates
     if model.form.repairs:
         return VirtualAgeEstimates
     return FrailtyEstimates if model.grouping.frailty else RateEstimates

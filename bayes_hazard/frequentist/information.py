@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.model.region import Region
+from bayes_hazard.model.region import Region, region_names
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
@@ -55,6 +55,6 @@ class Information:
         low, high = max(estimate - radius * sd, axis.lower), min(estimate + radius * sd, axis.upper)
         beta = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 401))) / 2
         center = rates.best_log_rates(self.beta)[0] - rates.exposure_gradient(self.beta)[0, 0] * (beta - estimate)
-        half = np.sqrt(np.maximum(radius**2 - ((beta - estimate) / sd) ** 2, 0) / rates.n_failures)
+        half = np.sqrt(np.maximum(radius**2 - ((beta - estimate) / sd) ** 2, 0) / rates.rate_information(self.beta)[0])
         cut_at = tuple(bound for _, bound in self.bounds_reached(level))
-        return Region("confidence ellipse", level, beta, center - half, center + half, cut_at)
+        return Region("confidence ellipse", level, beta, center - half, center + half, cut_at, region_names(rates.data))

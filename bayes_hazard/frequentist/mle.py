@@ -34,6 +34,8 @@ class MLE(Fit[RateEstimates]):
     def lambda0(self) -> Any:
         """The MLE of λ₀, which is the failures over V at the MLE of β: a number, or a Series by group."""
         estimates, model = self._estimates, self._estimates.model
+        if model.data.on_demand:
+            raise NotApplicableError("A fit of demands has no rate λ₀. Use probability(ages), or p0 in summary().")
         lambda0 = Prediction.of_lambda0(model)
         values = np.concatenate([estimates.estimate_of(lambda0, group) for group in range(len(model.group_failures))])
         return float(values[0]) if self.group is None else pd.Series(values, model.grouping.levels[0].names)
@@ -68,6 +70,7 @@ class MLE(Fit[RateEstimates]):
     def lambda0_interval(self, level: float = 0.9, *, beta: Any = None) -> pd.DataFrame:
         """The χ² interval for λ₀ if β were known (eqs. 13 and 14). By default β is its MLE, so it is too short."""
         rates, maximum = self._estimates.rates, self._estimates.maximum
+        self.data._refuse_demands("The χ² interval for λ₀")
         if self._estimates.model.design.names or self._estimates.model.terms or self.form.repairs:
             raise NotApplicableError("The χ² interval for λ₀ is for a fit with no covariates or other terms.")
         if beta is None and not np.isfinite(maximum.estimate).all():
@@ -78,5 +81,6 @@ class MLE(Fit[RateEstimates]):
         return pd.DataFrame(columns, index=self._estimates.rate_names("lambda0"))
 
     def _labelled(self, matrix: Floats) -> pd.DataFrame:
-        names = [*(axis.name for axis in self._estimates.rates.axes), *self._estimates.rate_names("log_lambda0")]
+        rates = self._estimates.rate_names("log_odds0" if self.data.on_demand else "log_lambda0")
+        names = [*(axis.name for axis in self._estimates.rates.axes), *rates]
         return pd.DataFrame(matrix, index=names, columns=names)

@@ -51,15 +51,9 @@ class TracedProfile(RegionLimits):
 
     @cached_property
     def edges(self) -> Floats:
-        rates, counts, points = self.rates, self.rates.counts, self.betas.points
+        rates, points = self.rates, self.betas.points
         drop = rates.value(self.maximum.near) - rates.at_each(rates.value, points)
-        allowance = np.maximum(special.chdtri(1, 1 - self.level) / 2 - drop, 0)[:, None]
-        # An expected count μ lowers the log likelihood by μ − m − m·log(μ/m), which Lambert's W inverts.
-        argument = np.maximum(-np.exp(-1 - allowance / np.maximum(counts, 1)), np.nextafter(-np.exp(-1), 0))
-        lower, upper = (-counts * special.lambertw(argument, branch).real for branch in (0, -1))
-        with np.errstate(divide="ignore"):
-            log_counts = np.log([np.abs(lower), np.where(counts > 0, upper, allowance)])
-        return np.asarray(log_counts - rates.at_each(rates.log_exposure, points))
+        return rates.rate_limits(points, np.maximum(special.chdtri(1, 1 - self.level) / 2 - drop, 0)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +110,9 @@ class SearchedProfile(Limits):
         def allowance(point: Floats) -> float:
             nonlocal went_far
             z, shift = place(point)
-            drop = self._peak - normal.objective.value_at(z[:, None])[0] + count * (np.expm1(shift) - shift)
+            drop = self._peak - normal.objective.value_at(z[:, None])[0]
+            if count and group is not None and isinstance(rates := normal.objective, ShapeLikelihood):
+                drop += rates.rate_drop(values_at(rates.axes, z), group, shift)
             left = critical - 2 * drop
             went_far |= bool(left > -0.01 and (np.abs(point).max() > 50 or (np.abs(z) > reach - 1).any()))
             return float(max(left, -1e8))

@@ -192,8 +192,11 @@ class RateEstimates(MaximumLikelihood):
         for group in range(len(self.rates.counts)):
             estimate, lower, upper = np.ravel(self._band(lambda0, level, interval, (group,))[:3])
             log_sd = normal.sd(lambda0, group)[0] if normal else np.nan
-            rows.append((estimate, estimate * log_sd, lower, upper))
-        return pd.DataFrame([*table.to_numpy(), *rows], [*table.index, *self.rate_names("lambda0")], table.columns)
+            rows.append(
+                (estimate, estimate * (1 - estimate if self.model.data.on_demand else 1) * log_sd, lower, upper)
+            )
+        names = [*table.index, *self.rate_names(self.model.multiplier_name)]
+        return pd.DataFrame([*table.to_numpy(), *rows], names, table.columns)
 
     def convention_row(self, convention: Convention, level: float, interval: str) -> dict[str, float]:
         def quantity(parameters: Parameters) -> Floats:
@@ -219,20 +222,22 @@ class RateEstimates(MaximumLikelihood):
         For the exponential and Weibull forms that is the report's normal in β and log λ₀.
         """
         model, group, (errors, point) = self.model, group_index(path), self._common_draws
+        noun = model.data._measure.noun
         assert self.normal is not None
         warn(
             f"The normal approximation is poor: it reaches the bound {name} = {bound:.4g}, and its draws are kept "
             f"within it. {_USE_POSTERIOR}"
             for name, bound in self.required_information().bounds_reached(0.9)
         )
-        if self.rates.counts[group] == 0:
-            (level,) = model.grouping.levels
+        if not np.isfinite(self.point(path).log_lambda0):
+            whose = [f"The {level.label} {level.names[group]!r} has" for level in model.grouping.levels]
+            lacking = "successes" if self.rates.counts[group] else "failures"
             raise NotApplicableError(
-                f"The {level.label} {level.names[group]!r} has no failures, so its rate has no normal approximation. "
+                f"{whose[0] if whose else 'The fleet has'} no {lacking}, so its {noun} has no normal approximation. "
                 + _USE_POSTERIOR
             )
         if self.rates.counts[group] < FEW_FAILURES:
-            poor = f"A rate rests on under {FEW_FAILURES} failures, so its normal approximation is poor."
+            poor = f"A {noun} rests on under {FEW_FAILURES} failures, so its normal approximation is poor."
             warn(f"{poor} {_USE_POSTERIOR}")
         middle = Prediction(model, Hazard(model.form, np.array([model.data.mid_age])), 0 * model.design.center)
         errors = np.vstack([errors, special.ndtri(stratified(1, group))])
@@ -254,12 +259,15 @@ class RateEstimates(MaximumLikelihood):
         others = self.maximum.near[len(beta) :, None] + of_others
         return errors, np.vstack([form.with_errors(beta, of_beta, mid_age), others])
 
-    def score_test(self, beta: Floats) -> ScoreTest:
+    def refuse_calendar(self) -> None:
         if self.model.terms.get("calendar"):
             raise NotApplicableError(
                 "The score test compares each component with its own past, which cannot tell age from date. "
                 "Use the interval for β."
             )
+
+    def score_test(self, beta: Floats) -> ScoreTest:
+        self.refuse_calendar()
         conditional = ShapeLikelihood.conditional(self.model.form, self.weighted_data())
         if conditional.n_failures == 0:
             warn("The score test needs a failure that did not end its component's record, and there is none.")

@@ -68,13 +68,15 @@ class DateTerms:
         """`stratum` numbers the windows that have a rate of their own. It is None if the hazard has no age in it."""
         if calendar is not None:
             check_choice("calendar", calendar, CALENDARS)
-        by_bins = scatter and bool(data.window_counted.all())
+        by_bins = scatter and not are_dated_events(data)
         if not has_dates(data) and (calendar or not (by_bins or data.n_components == 1)):
             raise NotApplicableError(
                 f"{'A calendar term' if calendar else 'Scatter between periods'} needs dates, and these records have "
                 "only ages. Read a dated log with its register of installation dates."
             )
-        span = float(np.ptp(date_range(data)))
+        if calendar and not np.ptp(date_range(data)):
+            raise NotApplicableError("A calendar term needs several dates, and these records have one.")
+        span = float(np.ptp(date_range(data))) or 1.0
         spread = math.inf if stratum is None or not calendar else installation_spread(data, design, stratum)
         left_out = _STEP_IN_SDS * spread < span / _MOST_STEPS
         calendar = None if left_out else calendar
@@ -95,6 +97,13 @@ class DateTerms:
 
 def has_dates(data: FailureData) -> bool:
     return data.installed is not None and data.has_ages and not np.isnan(data.installed).any()
+
+
+def are_dated_events(data: FailureData) -> bool:
+    """Whether some records can be sorted into any periods, as exact times and single dated demands can."""
+    if data.on_demand:
+        return has_dates(data) and bool((data.window_start == data.window_end).all())
+    return not data.window_counted.all()
 
 
 def installed(data: FailureData) -> Floats:
@@ -160,6 +169,7 @@ def cut_windows(data: FailureData, edges: Floats) -> Pieces:
     piece = offset[failed] + np.clip(failure_step - first[failed], 0, cuts[failed])
     copied = ("window_component", "window_counted", "window_count", "window_weight")
     changes: dict[str, Any] = {name: getattr(data, name)[window] for name in copied}
+    changes["window_demands"] = None if data.window_demands is None else data.window_demands[window]
     changes |= {"window_start": start, "window_end": end, "failure_window": piece}
     changes["failure_age"] = np.clip(data.failure_age, start[piece], end[piece])
     changes["labels"] = {name: values[window] for name, values in data.labels.items()}
@@ -185,7 +195,7 @@ class DatedDesign(Design):
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
         """The trend's z is its effect from the first date to the last."""
-        span, own = float(np.ptp(date_range(self.records))), self.names[len(self.covariates.names) :]
+        span, own = float(np.ptp(date_range(self.records))) or 1.0, self.names[len(self.covariates.names) :]
         scales = {TREND: (year_in(self.records.time_unit) or 1) / span}
         return (*self.covariates.axes, *(Axis(name, -math.inf, math.inf, scale=scales.get(name, 1)) for name in own))
 
@@ -236,15 +246,21 @@ class DatedDesign(Design):
 
     def description(self) -> list[str]:
         unit, terms, sentences = self.records.time_unit, self.terms, []
+        rate, rates = "odds" if self.records.on_demand else "rate", self.records._measure.plural.capitalize()
         if terms.calendar:
             per = "year" if year_in(unit) else f"unit of time ({unit})"
-            sentences += [f"`{TREND}` is the change in the log of the rate for each {per} of date.", NO_VINTAGE_EFFECT]
-            sentences += [f"Rates are for {self.last_date}, unless at= (--at) gives another date."]
+            sentences += [
+                f"`{TREND}` is the change in the log of the {rate} for each {per} of date.",
+                NO_VINTAGE_EFFECT,
+            ]
+            sentences += [f"{rates} are for {self.last_date}, unless at= (--at) gives another date."]
         if terms.scatter:
             year = year_in(unit)
             length = f"{terms.period / year:.3g}-year" if year and terms.period else f"{terms.period or 0:.3g}-{unit}"
             between = f"{len(self.blocks[SCATTER])} {f'periods ({length})' if terms.period else 'intervals'}"
-            sentences += [f"`{SCATTER}` is the sd of the log rate between {between}. Rates are for an ordinary one."]
+            sentences += [
+                f"`{SCATTER}` is the sd of the log {rate} between {between}. {rates} are for an ordinary one."
+            ]
         return sentences
 
 
@@ -286,8 +302,9 @@ def dated_design(data: FailureData, covariates: Design, terms: DateTerms) -> Dat
     if data.has_counts:
         # A count has the mean of the effects over its window.
         start, end = (installed(data) + ages for ages in (data.window_start, data.window_end))
-        overlaps = np.diff(np.clip(edges, start[data.window_counted, None], end[data.window_counted, None]))
-        columns[pieces.data.window_counted] = overlaps / overlaps.sum(axis=1, keepdims=True) @ step_columns
+        spans = data.window_counted & (end > start)
+        overlaps = np.diff(np.clip(edges, start[spans, None], end[spans, None]))
+        columns[spans[pieces.window]] = overlaps / overlaps.sum(axis=1, keepdims=True) @ step_columns
     if terms.scatter and not terms.period:
         periods, of_bins = _bins(data)
         columns, step_columns = np.c_[columns, of_bins], np.pad(step_columns, ((0, 0), (0, len(periods))))
@@ -309,13 +326,14 @@ def dated_design(data: FailureData, covariates: Design, terms: DateTerms) -> Dat
 def _bins(data: FailureData) -> tuple[list[str], Floats]:
     """The distinct intervals of counts, and which one each window is. Counts with no ages each have their own."""
     ends = np.c_[data.window_start, data.window_end] + installed(data)[:, None]
-    keys = np.round(ends / np.abs(ends).max(), 9) if data.has_ages else np.arange(len(ends))[:, None]
+    keys = np.round(ends / (np.abs(ends).max() or 1), 9) if data.has_ages else np.arange(len(ends))[:, None]
     _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     if not 3 <= len(first) <= _MOST_BINS:
         raise NotApplicableError(
             f"Scatter between counts needs from 3 to {_MOST_BINS:,} different intervals; these have {len(first):,}."
         )
     names = [
-        f"{start:.10g} to {end:.10g}" if data.has_ages else str(i + 1) for i, (start, end) in enumerate(ends[first])
+        " to ".join(f"{each:.10g}" for each in dict.fromkeys(pair)) if data.has_ages else str(i + 1)
+        for i, pair in enumerate(ends[first])
     ]
     return names, np.eye(len(first))[index.ravel()]

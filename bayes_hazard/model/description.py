@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -22,6 +23,7 @@ from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice
 
 Effect = Literal["accelerated", "proportional"]
 EFFECTS = {"accelerated": "accelerated life", "proportional": "proportional hazards"}
+FEWEST_OBSERVATIONS = 5
 
 
 class Parameters(NamedTuple):
@@ -76,6 +78,11 @@ class Model:
     def __post_init__(self) -> None:
         check_choice("likelihood", self.likelihood, LIKELIHOODS)
         check_choice("effect", self.effect, EFFECTS)
+        if self.data.on_demand and self.likelihood == "conditional":
+            raise NotApplicableError(
+                "Failures on demand have only the full likelihood. To judge ageing free of the differences between "
+                "components, give group='component' (--group component)."
+            )
         if self.form.repairs and self.likelihood == "conditional":
             raise NotApplicableError(
                 f"Under {self.form.repairs}, a component's number of failures bears on its virtual age, so there is no "
@@ -122,6 +129,9 @@ class Model:
             "A smooth calendar": self.terms.get("calendar") == "smooth" and "its smoothness is a prior",
             "Scatter": "scatter" in self.terms and "the periods' own effects would follow every count",
             "A model of repeats": self.repeats and "where there are none, their delay is not determined",
+            "A frailty of demands": self.grouping.frailty
+            and self.data.on_demand
+            and "the components' own probabilities have no closed form; empirical_bayes fits their population",
             "A frailty beside imperfect repair": self.grouping.frailty
             and self.form.repairs
             and "the search over the share of age kept needs each rate in closed form",
@@ -132,6 +142,26 @@ class Model:
     def weighted_data(self) -> FailureData:
         """The records, with any offset in the weights of their windows."""
         return self.design.weighted(self.data)
+
+    @cached_property
+    def observations(self) -> FailureData:
+        """`weighted_data`, with a component for each observation that cross-validation leaves out.
+
+        Too few components cannot be left out one by one. For demands, each row is then an observation.
+        """
+        data = self.weighted_data
+        if not data.on_demand or data.n_components >= FEWEST_OBSERVATIONS:
+            return data
+        rows = np.arange(len(data.window_start))
+        names = np.array([f"{name}, row {row + 1}" for row, name in enumerate(data.label("component"))], dtype=object)
+        return replace(data, components=names, window_component=rows, failure_censored=rows < 0, installed=None)
+
+    @property
+    def usual_log_rate(self) -> float:
+        """The log of the records' overall rate, or their overall log odds, with half a failure added."""
+        data = self.weighted_data
+        successes = 1 - (data.n_failures - 0.5) / self.data.exposure if data.on_demand else 1
+        return math.log((data.n_failures + 0.5) / data.exposure / successes)
 
     @cached_property
     def window_group(self) -> Ints:
@@ -164,6 +194,11 @@ class Model:
         """The labels of the groups and of the covariates, as PyMC and xarray take them."""
         by_level = {level.dimension: level.names for level in self.grouping.modelled_levels}
         return by_level | ({"covariate": list(self.design.names)} if self.design.names else {})
+
+    @property
+    def multiplier_name(self) -> str:
+        """That of λ₀ in results. For demands they give the probability whose odds it is."""
+        return "p0" if self.data.on_demand else "lambda0"
 
     @property
     def parameter_names(self) -> list[str]:

@@ -19,7 +19,9 @@ from bayes_hazard.forms.base import Form
 from bayes_hazard.options import check_choice
 
 POOLINGS = ("partial", "none", "complete")
-POPULATIONS = ("lognormal", "gamma")
+# For rates and for demands: the default, which is normal in the coordinate, and then the conjugate one.
+RATE_POPULATIONS, DEMAND_POPULATIONS = ("lognormal", "gamma"), ("logit-normal", "beta")
+POPULATIONS = (*RATE_POPULATIONS, *DEMAND_POPULATIONS)
 VARYING = ("rate", "beta")
 FRAILTY = "rate_spread[component]"
 _TAKEN_NAMES = ("chain", "draw", "covariate", "coefficient", "rate", "beta", "lambda0", "likelihood", "shape", "effect")
@@ -121,6 +123,11 @@ class Grouping:
         return cls(given, levels, pooling, parameters, varying, frailty=frailty)
 
     @property
+    def is_conjugate(self) -> bool:
+        """Whether the population is a gamma or a beta. A parent's value is then its groups' mean."""
+        return self.population in ("gamma", "beta")
+
+    @property
     def any_path(self) -> Path:
         """A group to ask for what all share: the typical one, or else the first."""
         return () if self.has_typical_group else (0,)
@@ -197,14 +204,15 @@ class Grouping:
 
     def __str__(self) -> str:
         if self.frailty:
-            own = "a gamma rate for each component"
+            own = f"a {'beta probability' if self.population == 'beta' else 'gamma rate'} for each component"
             return own if self.labels is None else f"{replace(self, frailty=False)}, and {own}"
         if self.labels is None:
             return "no groups"
         by = self.labels if isinstance(self.labels, str) else " and ".join(self.labels)
         if self.pooling == "complete":
             return f"complete pooling over {by}"
-        notes = [f"{self.population} rates"] if "rate" in self.varying and self.pooling == "partial" else []
+        rates = "probabilities" if self.population in DEMAND_POPULATIONS else "rates"
+        notes = [f"{self.population} {rates}"] if "rate" in self.varying and self.pooling == "partial" else []
         notes += ["correlated"] if self.correlated else []
         text = f"{'no' if self.pooling == 'none' else 'partial'} pooling of {' and '.join(self.varying)} by {by}"
         return f"{text} ({', '.join(notes)})" if notes else text
@@ -266,6 +274,7 @@ def pooled_groups(
 ) -> Grouping:
     """The groups of a posterior, from the arguments of `fit_bayes`."""
     given = {"pooling": pooling, "vary": vary, "correlated": correlated or None, "population": population}
+    usual, conjugate = populations = DEMAND_POPULATIONS if data.on_demand else RATE_POPULATIONS
 
     def refuse(reason: str, *options: str) -> None:
         if used := [option for option in options if given[option] is not None]:
@@ -274,17 +283,18 @@ def pooled_groups(
     if frailty:
         check_levels_differ(nest(data, labels))
         refuse(
-            "with a frailty, the rates of any groups and of their components are drawn from gamma populations, and "
-            "nothing else varies. For other choices, end group with 'component' in place of frailty",
+            f"with a frailty, the {data._measure.plural} of any groups and of their components are drawn from "
+            f"{conjugate} populations, and nothing else varies. For other choices, end group with 'component' in "
+            "place of frailty",
             *given,
         )
-        return replace(Grouping.of(data, labels, form, "partial", ["rate"], frailty=True), population="gamma")
+        return replace(Grouping.of(data, labels, form, "partial", ["rate"], frailty=True), population=conjugate)
     if not check_levels_differ(nest(data, labels)):
         refuse("there is no group", *given)
         return Grouping()
-    pooling, population = pooling or "partial", population or "lognormal"
+    pooling, population = pooling or "partial", population or usual
     check_choice("pooling", pooling, POOLINGS)
-    check_choice("population", population, POPULATIONS)
+    check_choice("For demands, population" if data.on_demand else "population", population, populations)
     if pooling == "complete":
         refuse("nothing varies under complete pooling", "vary", "correlated", "population")
         return Grouping.of(data, labels, form, pooling, ())
@@ -300,8 +310,8 @@ def pooled_groups(
     varying = {name for kind in wanted for name in possible[kind]}
     if "rate" not in wanted:
         refuse("the rate does not vary", "population")
-    if len(varying) < 2 or population == "gamma":
-        refuse("it needs two varying parameters, and a lognormal population", "correlated")
+    if len(varying) < 2 or population == conjugate:
+        refuse(f"it needs two varying parameters, and a {usual} population", "correlated")
     grouping = Grouping.of(data, labels, form, pooling, varying)
     return replace(grouping, correlated=bool(correlated), population=population)
 

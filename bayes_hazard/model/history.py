@@ -36,6 +36,7 @@ def why_incomplete(data: FailureData) -> str:
 
 
 def require_whole_histories(data: FailureData) -> None:
+    data._refuse_demands("A model of imperfect repair")
     if reason := why_incomplete(data):
         raise NotApplicableError(f"{_NEEDS}, but {reason}. Use minimal repair, or keep only complete records.")
 

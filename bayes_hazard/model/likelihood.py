@@ -10,6 +10,9 @@ component as a stratum, and leaves out replacements.
 
 Where repairs take age away, h is taken at the virtual ages, and the same two factors make up the full likelihood.
 
+Failures on demand have the same two factors. V is then the sum of h over the demands, which makes λ₀·V the sum of their
+odds, and only the factor of N differs: each demand takes off log(1 + odds) in place of its odds.
+
 A lifetime is a record that ends at its first failure, whose age may be known only to lie between two inspections.
 """
 
@@ -21,8 +24,10 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.forms.special import softplus
 from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.design import linear_effects
@@ -36,6 +41,21 @@ WindowHazards = Callable[[Ints], Hazards]
 _CELLS_AT_ONCE = 200_000
 
 
+class DemandCells(NamedTuple):
+    """Demands that share their odds: how many, their stratum, and the log of one's share of its stratum's V."""
+
+    demands: Ints
+    strata: Segments
+    log_share: Any
+
+    def log_odds(self, log_mean: Any) -> Any:
+        """`log_mean` is each stratum's log λ₀·V."""
+        return pick(log_mean, self.strata.index) + self.log_share
+
+    def log_normaliser(self, log_mean: Any, xp: Any = np) -> Any:
+        return self.strata.sum(self.demands * softplus(self.log_odds(log_mean), xp), xp)
+
+
 class Terms(NamedTuple):
     """The parts of a log likelihood, with the strata on the last axis. They leave out `Likelihood.constants`.
 
@@ -45,15 +65,19 @@ class Terms(NamedTuple):
     log_exposure : log V. With repeats, it has the share of failures that are primary as a factor.
     counts : N.
     followers : with repeats, the failures that may be such.
+    cells : the demands, where the failures are on demand.
     """
 
     of_ages: Any
     log_exposure: Any
     counts: Any
     followers: Followers | None = None
+    cells: DemandCells | None = None
 
     def of_counts(self, log_lambda0: Any, xp: Any = np) -> Any:
         log_mean = log_lambda0 + self.log_exposure
+        if self.cells is not None:
+            return _times(self.counts, log_mean, xp) - self.cells.log_normaliser(log_mean, xp)
         poisson = _times(self.counts, log_mean, xp) - xp.exp(log_mean)
         if (followers := self.followers) is None:
             return poisson
@@ -95,18 +119,29 @@ class Likelihood:
     """Records, arranged by stratum. `x` holds covariates, with a row for each window, and offsets are in the weights.
 
     `start`, `end`, `log_weight` and `x` are in the order of `stratum`, and `ages` in that of `failure_stratum`.
-    Each of `ages` stands for `multiplicity` failures.
+    Each of `ages` stands for `multiplicity` failures. Windows of `demands` that share their odds count as one, and
+    `order` has the first of them.
     """
 
     def __init__(
         self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, x: Floats | None = None
     ) -> None:
         data._refuse_inspections("A model of repairable equipment")
+        if not with_replacements:
+            data._refuse_demands("The conditional likelihood, on which this rests,")
         self.form, self.data, self.with_replacements = form, data, with_replacements
         if isinstance(form, VirtualAge) and not with_replacements:
             form.refuse("The conditional likelihood, on which the checks of the assumptions rest,")
         self.history, self._window_stratum = form.repairs and History(data, form.repairs), stratum
-        self.order = order = np.argsort(stratum, kind="stable")
+        if data.window_demands is None:
+            order = np.argsort(stratum, kind="stable")
+            self.demands, count = None, data.window_count[order]
+        else:
+            order, cell = alike_rows(stratum, data._middle_ages, data.window_weight, *(() if x is None else x.T))
+            self.demands, count = (
+                np.bincount(cell, n).astype(np.intp) for n in (data.window_demands, data.window_count)
+            )
+        self.order, self.cell_ages = order, data._middle_ages[order]
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
         self.log_weight = np.log(data.window_weight[order])
         self.x = np.zeros((len(order), 0)) if x is None else x[order]
@@ -120,7 +155,7 @@ class Likelihood:
         self._timed_counts = self.failures.sum(self.multiplicity).astype(np.intp)
 
         self.counted = np.flatnonzero(data.window_counted[order])
-        self.tally = data.window_count[order][self.counted]
+        self.tally = count[self.counted]
         self.tallies = Segments(self.stratum[self.counted], self.windows.size)
         self.counts = self._timed_counts + self.tallies.sum(self.tally).astype(np.intp)
 
@@ -142,6 +177,13 @@ class Likelihood:
     @cached_property
     def constants(self) -> Floats:
         """The terms of eq. 4 or 5 that hold no parameter, for each stratum."""
+        if self.demands is not None:
+            # Each row keeps its own binomial coefficient, so that models that merge other rows can be compared.
+            demands, failures = self.data.window_demands, self.data.window_count
+            ways = -np.log1p(demands) - special.betaln(failures + 1, demands - failures + 1)  # type: ignore[arg-type, operator]
+            return np.asarray(
+                np.bincount(self._window_stratum, ways) - self.windows.sum(self.tally * np.log(self.demands))
+            )
         of_weights = self.sum_over_failures(self.log_weight[self.failure_window])
         terms = of_weights - self.tallies.sum(special.gammaln(self.tally + 1))
         return np.asarray(terms if self.with_replacements else terms + special.gammaln(self.counts + 1))
@@ -161,6 +203,9 @@ class Likelihood:
             # Each share is formed first, so that a steep hazard does not lose its digits.
             log_share = log_v[..., self.counted] - pick(log_exposure, self.tallies.index)
             of_ages = of_ages + self.tallies.sum(_times(self.tally, log_share, xp), xp)
+        if self.demands is not None:
+            cells = DemandCells(self.demands, self.windows, log_share - np.log(self.demands))
+            return Terms(of_ages, log_exposure, self.counts, cells=cells)
         if repeats is None:
             return Terms(of_ages, log_exposure, self.counts)
         followers = self._followers(beta, coefficients, log_exposure, repeats, xp) if len(self.pairs) else None
@@ -176,7 +221,11 @@ class Likelihood:
 
     def log_integrals(self, beta: Beta, coefficients: Any = None, xp: Any = np) -> Any:
         """The log of each window's integral of h, times its weight and the effect of its covariates."""
-        if self.history:
+        if self.demands is not None:
+            log_v = self.form.log_h(self.cell_ages, [pick(each, self.stratum) for each in beta], xp) + np.log(
+                self.demands
+            )
+        elif self.history:
             log_v = pick(self.history.log_integrals(self.form, self._by_window(beta), xp), self.order)
         else:
             log_v = self.form.log_integral(self.start, self.end, [pick(each, self.stratum) for each in beta], xp)
@@ -313,7 +362,8 @@ def component_log_likelihoods(
     model: Model, hazards: WindowHazards, rows: Ints, repeats: Repeats | None = None
 ) -> Floats:
     """The log likelihood of each informative component's whole record, with shape (draws, components)."""
-    form, data, informative = model.form, model.weighted_data, informative_components(model.data, model.likelihood)
+    form, data = model.form, model.observations
+    informative = informative_components(data, model.likelihood)
     if not form.has_multiplier:
         return ItemLikelihood(model).by_row(hazards, rows)
     is_full, components = model.likelihood == "full", Segments(data.window_component, data.n_components)

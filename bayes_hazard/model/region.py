@@ -8,6 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import FailureData
+
+
+def region_names(data: FailureData) -> tuple[str, str]:
+    return "beta", "odds0" if data.on_demand else "lambda0"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,6 +20,7 @@ class Region:
     """An interval of log λ₀ at each of several rising values of β. `cut_at` holds the bounds of β that it reaches.
 
     `names` are those of the two parameters. A lifetime has others in their place, such as `shape` and `rate`.
+    For demands, λ₀ is `odds0`, which is p₀/(1 − p₀).
     """
 
     name: str

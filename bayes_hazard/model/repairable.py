@@ -14,7 +14,7 @@ from bayes_hazard.model.curves import PrimaryHazard
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import E_co, Fitted, chosen_ages, estimates_of
+from bayes_hazard.model.result import E_co, Fitted, band_table, check_measure, chosen_ages, estimates_of
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import plain_values
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Fitted[E_co]):
-    """A fitted hazard λ(t) = λ₀·h(t; β)."""
+    """A fitted hazard λ(t) = λ₀·h(t; β). For failures on demand, that is the odds of failure."""
 
     def summary(
         self, level: float = 0.9, *, interval: str | None = None, convention: str | None = None
@@ -36,12 +36,26 @@ class Fit(Fitted[E_co]):
         """
         level, interval = check_level(level), self._estimates.chosen_interval(interval)
         table = self._estimates.summary(level, interval)
-        upper = table.loc[table.index.str.startswith("lambda0"), "upper"]
+        upper = table.loc[table.index.str.startswith(self._estimates.model.multiplier_name), "upper"]
         if self.form.scale_advice and ((upper < 1e-100) | (upper > 1e100)).any():
             warn(self.form.scale_advice)
         if convention is not None:
             table = self._in_convention(table, convention, level, interval)
         return table.rename_axis("parameter")
+
+    def probability(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        for_group: Group = None,
+        at: Values = None,
+        moments: bool = False,
+    ) -> pd.DataFrame:
+        """For failures on demand, the probability that one demand fails at each age. Otherwise as `hazard`."""
+        check_measure(self.data, "probability")
+        return band_table(self, ages, level, interval=interval, for_group=for_group, at=at, moments=moments)
 
     def hazard_without_repeats(
         self,
@@ -98,7 +112,7 @@ class Fit(Fitted[E_co]):
                 document[convention] = self.summary(level, interval=interval, convention=convention).to_dict("index")
             tables = hazard_tables(self, ages, level, interval, at)
             document |= self._design_entries(at)
-            document |= self._group_entries({group: {"hazard": table} for group, table in tables.items()})
+            document |= self._group_entries({group: {self.data._measure.key: table} for group, table in tables.items()})
             if self._estimates.model.repeats and self._estimates.model.grouping.has_typical_group:
                 document["hazard_without_repeats"] = self.hazard_without_repeats(ages, level, interval=interval, at=at)
             document |= self._estimates.details()
@@ -113,6 +127,8 @@ class Fit(Fitted[E_co]):
         if not self._has_one_lambda0:
             raise NotApplicableError("Other tools' parameters need a fit with a common λ₀ and no covariates.")
         check_choice("convention", name, conventions())
+        if self.data.on_demand and conventions()[name] == self.form.name and name not in self.form.conventions:
+            self.data._refuse_demands(f"The {name} convention")
         if name not in self.form.conventions:
             raise InputError(f"The {name} convention is for the {conventions()[name]} form, not {self.form.name}.")
         convention = self.form.convention(name)
@@ -129,6 +145,6 @@ def hazard_tables(
     estimates = estimates_of(fit)
     moments = estimates.has_moments(estimates.chosen_interval(interval))
     return {
-        group: fit.hazard(ages, level, interval=interval, for_group=group, at=at, moments=moments)
+        group: band_table(fit, ages, level, interval=interval, for_group=group, at=at, moments=moments)
         for group in estimates.reported_groups()
     }

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Displayed
-from bayes_hazard.errors import InputError, warn
+from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.files import PathLike
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.virtual_age import VirtualAge
@@ -95,10 +95,8 @@ class Fitted(Displayed, Generic[E_co]):
 
         For a fit with `repair=` or `maintenance=`, these are virtual ages, and not the time since installation.
         """
-        curve = Hazard(self.form, chosen_ages(self._estimates.model.ages, ages))
-        table = self._table(curve, level, interval, for_group, at, moments)
-        warn(self.form.hazard_cautions(curve.ages))
-        return table
+        check_measure(self.data, "hazard")
+        return band_table(self, ages, level, interval=interval, for_group=for_group, at=at, moments=moments)
 
     def cumulative_hazard(
         self,
@@ -111,6 +109,7 @@ class Fitted(Displayed, Generic[E_co]):
         moments: bool = False,
     ) -> pd.DataFrame:
         """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
+        check_measure(self.data, "hazard")
         curve = CumulativeHazard(self.form, chosen_ages(self._estimates.model.ages, ages))
         if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
             warn(f"The cumulative hazard counts from age 0, but no component was observed before {youngest:.6g}.")
@@ -168,6 +167,34 @@ class Fitted(Displayed, Generic[E_co]):
         return title_of(self), self.summary().reset_index(), notes
 
 
+def check_measure(data: FailureData, wanted: str) -> None:
+    """Refuse a `hazard` of demands, and a `probability` of failures in time."""
+    if wanted == "hazard" and data.on_demand:
+        raise NotApplicableError("These are failures on demand, which have no hazard. Use probability in its place.")
+    if wanted == "probability" and not data.on_demand:
+        raise NotApplicableError(
+            "These are failures in time, which have a rate and no probability on demand. Use hazard in its place, or "
+            "risk.mission for the chance of a failure within some time."
+        )
+
+
+def band_table(
+    fit: Fitted[Any],
+    ages: ArrayLike | None = None,
+    level: float = 0.9,
+    *,
+    interval: str | None = None,
+    for_group: Group = None,
+    at: Values = None,
+    moments: bool = False,
+) -> pd.DataFrame:
+    """A fit's `hazard` or its `probability`, whichever it has."""
+    curve = Hazard(fit.form, chosen_ages(model_of(fit).ages, ages))
+    table = fit._table(curve, level, interval, for_group, at, moments)
+    warn(fit.form.hazard_cautions(curve.ages))
+    return table
+
+
 def estimates_of(fit: Fitted[E_co]) -> E_co:
     return fit._estimates
 
@@ -180,7 +207,9 @@ def title_of(fit: Fitted[Any]) -> str:
     model, ages = model_of(fit), f"ages in {fit.data.time_unit}"
     if model.form.has_multiplier:
         engine = "Maximum likelihood" if fit.method == "mle" else f"Posterior ({fit.method})"
-        return f"{engine}, {model.likelihood} likelihood, {model.form!r}{with_terms_text(model)}; {ages}"
+        kind = "binomial" if model.data.on_demand else model.likelihood
+        title = f"{engine}, {kind} likelihood, {model.form!r}{with_terms_text(model)}"
+        return title if model.data.on_demand and not model.data.has_ages else f"{title}; {ages}"
     engine = "Maximum likelihood" if fit.method == "mle" else "Posterior"
     effect = "" if model.is_one_population else f", {EFFECTS[model.effect]}"
     return f"{engine}, {model.form.title}{effect}: {model.form.formula()}; {ages}"
@@ -189,13 +218,15 @@ def title_of(fit: Fitted[Any]) -> str:
 def default_ages(data: FailureData | VirtualAge, count: int = 5) -> Floats:
     """Ages spread over those observed. Age 0 is left out, because a Weibull hazard is zero or infinite there."""
     youngest, oldest = data.age_range
+    if youngest == oldest:
+        return np.array([oldest])
     return np.linspace(youngest, oldest, count) if youngest > 0 else np.linspace(0, oldest, count + 1)[1:]
 
 
 def curve_ages(data: FailureData | VirtualAge, also: ArrayLike = ()) -> Floats:
     """Enough ages for a smooth curve over those observed, widened to take in `also`."""
     ages = np.r_[default_ages(data, 60), np.asarray(also, dtype=float)]
-    return np.linspace(ages[ages > 0].min(), ages.max(), 80)
+    return np.linspace(ages[ages > 0].min(initial=ages.max()), ages.max(), 80)
 
 
 def chosen_ages(data: FailureData | VirtualAge, ages: ArrayLike | None) -> Floats:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -47,20 +47,24 @@ class _Moments(NamedTuple):
 class ShapeLikelihood(Likelihood, Objective):
     """Make one with `conditional`, `profile` or `of`."""
 
+    takes_demands = False
+
     def __init__(
         self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, design: Design | None = None
     ) -> None:
+        if with_replacements and not self.takes_demands:
+            data._refuse_demands("This")
         super().__init__(form, data, stratum, with_replacements, None if design is None else design.matrix)
         self.axes = form.axes + (() if design is None else design.axes)
         self._n_beta = len(form.axes)
 
     @classmethod
-    def profile(cls, form: Form, data: FailureData, stratum: Ints | None = None) -> ShapeLikelihood:
+    def profile(cls, form: Form, data: FailureData, stratum: Ints | None = None) -> Self:
         """The full likelihood (eq. 4) at the best λ₀: one for all windows, or one for each stratum."""
         return cls(form, data, 0 * data.window_component if stratum is None else stratum)
 
     @classmethod
-    def of(cls, model: Model, stratum: Ints | None = None) -> ShapeLikelihood:
+    def of(cls, model: Model, stratum: Ints | None = None) -> Self:
         """A model's full likelihood at the best λ₀ for each of its groups, or of these strata."""
         stratum = model.window_group if stratum is None else stratum
         return cls(model.form, model.weighted_data, stratum, design=model.design)
@@ -96,6 +100,20 @@ class ShapeLikelihood(Likelihood, Objective):
     def rate_information(self, point: Beta) -> Floats:
         """The information in each stratum's log λ₀, at its best and given all else."""
         return self.counts.astype(float)
+
+    def rate_drop(self, point: Beta, stratum: int, shift: float) -> float:
+        """How far the log likelihood falls if a stratum's log λ₀ is moved from its best."""
+        return float(self.counts[stratum] * (np.expm1(shift) - shift))
+
+    def rate_limits(self, points: Floats, allowance: Floats) -> Floats:
+        """The two values of log λ₀ at which it has fallen by the `allowance`, with shape (2, points, strata)."""
+        counts = self.counts
+        # An expected count μ lowers the log likelihood by μ − m − m·log(μ/m), which Lambert's W inverts.
+        argument = np.maximum(-np.exp(-1 - allowance / np.maximum(counts, 1)), np.nextafter(-np.exp(-1), 0))
+        lower, upper = (-counts * special.lambertw(argument, branch).real for branch in (0, -1))
+        with np.errstate(divide="ignore"):
+            log_counts = np.log([np.abs(lower), np.where(counts > 0, upper, allowance)])
+        return np.asarray(log_counts - self.at_each(self.log_exposure, points))
 
     def log_exposure(self, point: Beta) -> Floats:
         """log V for each stratum, on the last axis."""

@@ -19,7 +19,7 @@ _GRID = 97
 def fast_likelihood(model: Model, stratum: Ints | None = None) -> Likelihood:
     """The full likelihood of a model's innermost groups, or of these strata, with its covariates about their center."""
     design, stratum = model.design, model.window_group if stratum is None else stratum
-    if model.form.repairs:
+    if model.form.repairs or model.data.on_demand:
         return Likelihood(model.form, model.weighted_data, stratum, x=model.centered_covariates)
     if isinstance(design, DatedDesign) and not (model.grouping.beta_varies or model.data.has_counts):
         return SharedPieces(model, design, stratum)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.assemble import Failures, Windows, assemble
@@ -15,8 +16,8 @@ from bayes_hazard.errors import InputError
 from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.forms.repairs import RepairKind
-from bayes_hazard.forms.special import log_gamma_draws
 from bayes_hazard.forms.virtual_age import VirtualAge
+from bayes_hazard.model.conjugate import draw_changes
 from bayes_hazard.model.dates import DateTerms, dated_design
 from bayes_hazard.model.description import Hazards
 from bayes_hazard.model.design import Design
@@ -34,7 +35,7 @@ def simulate(
     windows: FailureData | ArrayLike,
     form: FormChoice,
     *,
-    lambda0: ArrayLike,
+    lambda0: ArrayLike | None = None,
     beta: Any = None,
     seed: int,
     replace_after: int | None = None,
@@ -48,6 +49,7 @@ def simulate(
     frailty: float = 0.0,
     repair: RepairKind = "minimal",
     maintenance: RepairKind | None = None,
+    p0: ArrayLike | None = None,
 ) -> FailureData:
     """Draw failures from the hazard λ₀·h(t; β).
 
@@ -63,6 +65,8 @@ def simulate(
     frailty : the sd of a gamma factor, with mean 1, on each component's rate.
     repair, maintenance : as in `fit_mle`. `beta` then ends with the shares of age kept. Maintenance is done when the
         records in `windows` say so.
+    p0 : in place of `lambda0`, where `windows` holds demands: the probability of failure where h is 1. The other
+        effects then act on its odds, and a frailty is a beta population.
 
     Examples
     --------
@@ -76,14 +80,18 @@ def simulate(
         frame = replace(frame, time_unit=standard_unit(time_unit))
     frame = with_failures(frame, np.zeros(0, dtype=np.intp), np.zeros(0))
     shape = with_repairs(make_form(form, frame, t0, center, knots), frame, repair, maintenance, scaled=False)
-    values, rates = shape.check_beta(beta), np.asarray(lambda0, dtype=float)
-    if rates.shape not in ((), (frame.n_components,)) or not ((rates > 0) & np.isfinite(rates)).all():
-        raise InputError(f"lambda0 must be one positive number, or one for each of {frame.n_components} components.")
+    name, given, other = ("p0", p0, lambda0) if frame.on_demand else ("lambda0", lambda0, p0)
+    if given is None or other is not None:
+        raise InputError(f"Give {name}: p0 is for windows that hold demands, and lambda0 for all others.")
+    values, rates, axis = shape.check_beta(beta), np.asarray(given, dtype=float), shape.rate_axis
+    if rates.shape not in ((), (frame.n_components,)) or not ((rates > 0) & (rates < axis.upper)).all():
+        kind = "number between 0 and 1" if frame.on_demand else "positive number"
+        raise InputError(f"{name} must be one {kind}, or one for each of {frame.n_components} components.")
 
     rng = np.random.default_rng(check_count("seed", seed, at_least=0))
-    log_rates = np.log(np.broadcast_to(rates, frame.n_components))
+    log_rates = axis.coordinate(np.broadcast_to(rates, frame.n_components))
     if check_number("frailty", frailty, at_least=0):
-        log_rates = log_rates + log_gamma_draws(np.full(frame.n_components, frailty**-2), rng) + 2 * np.log(frailty)
+        log_rates = log_rates + draw_changes(np.full(frame.n_components, frailty**-2), log_rates, frame.on_demand, rng)
     if isinstance(shape, VirtualAge):
         if calendar or scatter or repeats:
             shape.refuse("A simulation of calendar, scatter or repeats")
@@ -140,12 +148,29 @@ def _draw(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Genera
     log_mean = log_expected(form, data, hazards)
     if not np.logaddexp.reduce(log_mean) < np.log(_MOST_FAILURES):
         raise InputError(f"These parameters give more than {_MOST_FAILURES:,} failures. Check their units.")
+    if data.on_demand:
+        window = np.repeat(np.arange(len(log_mean)), draw_failed_demands(form, data, hazards, rng))
+        return window, data._middle_ages[window]
     window = np.repeat(np.arange(len(log_mean)), rng.poisson(np.exp(log_mean)))
     return window, draw_ages(form, hazards.beta, data, window, rng)
 
 
+def demand_log_odds(form: Form, data: FailureData, hazards: Hazards) -> Floats:
+    """Those of each window's demands. `data` has any offset in its weights."""
+    with np.errstate(all="ignore"):
+        log_h = form.log_h(data._middle_ages, hazards.beta)
+        return np.asarray(hazards.log_multiplier + np.log(data.window_weight) + log_h)
+
+
+def draw_failed_demands(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Generator) -> Ints:
+    assert data.window_demands is not None
+    return rng.binomial(data.window_demands, special.expit(demand_log_odds(form, data, hazards)))
+
+
 def log_expected(form: Form, data: FailureData, hazards: Hazards) -> Floats:
     """The log of each window's expected number of failures. `data` has any offset in its weights."""
+    if data.window_demands is not None:
+        return np.asarray(np.log(data.window_demands) + special.log_expit(demand_log_odds(form, data, hazards)))
     with np.errstate(all="ignore"):
         log_v = form.shared_log_integral(data.window_start, data.window_end, hazards.beta)
         return np.asarray(hazards.log_multiplier + np.log(data.window_weight) + log_v)
@@ -169,6 +194,9 @@ def replicated_counts(
     components = Segments(data.window_component, data.n_components)
     counts = np.empty((len(rows), data.n_components), dtype=np.int64)
     for part in batches(np.arange(len(rows)), len(data.window_start)):
+        if data.on_demand:
+            counts[part] = components.sum(draw_failed_demands(form, data, hazards(rows[part]), rng))
+            continue
         with np.errstate(all="ignore"):
             mean = capped_means(components.log_sum(log_expected(form, data, hazards(rows[part]))))
         if at_least_one:

@@ -17,7 +17,13 @@ def terms_notes(model: Model) -> list[str]:
         notes += ["A share of age kept is 0 for as good as new, and 1 for as good as old."]
     if model.repeats:
         notes += [f"Rates count the repeats. `repeat_delay` is their mean delay, in {model.data.time_unit}."]
-    if model.grouping.frailty:
+    if model.data.on_demand and model.design:
+        notes += ["Covariates and an offset multiply the odds of failure, p/(1 − p)."] if model.design.reference else []
+    if model.grouping.frailty and model.data.on_demand:
+        notes += [
+            "Results are for the average component. `rate_spread[component]` is about their sd, as a share of it."
+        ]
+    elif model.grouping.frailty:
         notes += ["Rates are the mean over components. `rate_spread[component]` is their sd, as a share of that mean."]
     return notes
 

@@ -15,6 +15,7 @@ from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.bayes.idata import arviz_groups
 from bayes_hazard.bayes.model_priors import ModelPriors
+from bayes_hazard.bayes.probability_priors import BetaZ, CutLognormalZ
 from bayes_hazard.bayes.pymc_priors import TabulatedPrior, UserPrior
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
@@ -47,6 +48,8 @@ _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "half-normal": (HalfNormalZ, ()),
     "flat": (Flat, ()),
     "log-gamma": (LogGammaZ, ("alpha", "beta")),
+    "beta": (BetaZ, ("alpha", "beta")),
+    "cut lognormal": (CutLognormalZ, ("mu", "sigma")),
     "table": (TabulatedPrior, ("typical_z", "z", "log_values")),
 }
 

@@ -21,6 +21,7 @@ _ARRAYS: dict[str, tuple[str, Any]] = {
     "window_counted": ("window", bool),
     "window_count": ("window", np.intp),
     "window_weight": ("window", float),
+    "window_demands": ("window", np.intp),
     "failure_window": ("failure", np.intp),
     "failure_age": ("failure", float),
     "failure_count": ("failure", np.intp),

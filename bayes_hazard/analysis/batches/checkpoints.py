@@ -94,11 +94,8 @@ class Checkpoints:
 
 def _inputs(job: Job) -> str:
     # `data.fingerprint` leaves out labels, dates and the unit. A file's own hash would change with other groups' rows.
-    left_out = {
-        "sources",
-        "readings",
-        *(name for name in (*FAILURE_DETAILS, *MAINTENANCE_FIELDS) if getattr(job.data, name) is None),
-    }
+    optional = (*FAILURE_DETAILS, *MAINTENANCE_FIELDS, "window_demands")
+    left_out = {"sources", "readings", *(name for name in optional if getattr(job.data, name) is None)}
     records = {each.name: getattr(job.data, each.name) for each in fields(job.data) if each.name not in left_out}
     return _digest([job.name, records, asdict(job.settings), job.seed, job.version])
 

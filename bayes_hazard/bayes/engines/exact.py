@@ -22,6 +22,7 @@ _DEPTH = 30.0
 _EDGE_SHARE = 1e-5
 # Logs beyond this are 0 or infinity as numbers, and a root search needs finite brackets.
 _LOG_LIMIT = 1e6
+_SCORES = np.linspace(-7, 7, 57)
 
 
 class Quadrature:
@@ -62,10 +63,17 @@ class Quadrature:
         return _mixture_quantiles(self.rates, self.weight, shape, wanted.ravel()).reshape(wanted.shape)
 
     def shortest(self, curve: Prediction, level: float) -> Floats:
+        axis = curve.model.form.rate_axis
         with np.errstate(all="ignore"):
-            return np.log(_shortest(lambda tails: np.exp(self.quantiles(curve, tails)), level, len(curve.ages)))
+            ends = _shortest(lambda tails: axis.value(self.quantiles(curve, tails)), level, len(curve.ages))
+            return np.asarray(axis.coordinate(ends))
 
     def log_moment(self, curve: Prediction, power: int) -> Floats:
+        if curve.model.data.on_demand:
+            # A probability is no multiple of λ₀, so its moments come from the quantiles at evenly spaced scores.
+            log_odds = self.rates.quantile(special.ndtr(_SCORES)[None])[..., None] + self._log_shape(curve)[:, None]
+            weight = np.outer(self.weight, special.softmax(-(_SCORES**2) / 2))[..., None]
+            return np.asarray(special.logsumexp(power * special.log_expit(log_odds), axis=(0, 1), b=weight))
         terms = (np.log(self.weight) + self.rates.log_moment(power))[:, None] + power * self._log_shape(curve)
         # A hazard that has a limit at both ends of β's range has all its moments.
         share = np.inf if len(terms) == 1 or self.marginal.model.form.has_limit_at_infinity else _EDGE_SHARE

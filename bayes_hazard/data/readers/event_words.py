@@ -18,6 +18,9 @@ from bayes_hazard.options import check_choice
 UNKNOWN, START, FAILURE, END, REPLACED, LEFT, INTERVAL, MAINTENANCE = range(-1, 7)
 _NAMES = {START: "start", FAILURE: "failure", END: "end", REPLACED: "replaced", LEFT: "left", INTERVAL: "interval"}
 _NAMES[MAINTENANCE] = "maintenance"
+# This meaning makes each row a demand.
+SUCCESS = "success"
+AS_DEMANDS = "If each row is a demand, say which word is a success, as in events={'0': 'success'} (--event 0=success)."
 MAINTENANCE_WORDS = ("maintenance", "pm", "preventive", "preventive maintenance", "overhaul")
 # Beside a word for maintenance, these mean a failure.
 CORRECTIVE_WORDS = ("cm", "corrective", "corrective maintenance", "repair")
@@ -60,7 +63,7 @@ class Events(NamedTuple):
         return np.asarray(self.codes == MAINTENANCE)
 
 
-def _spelled(word: str) -> str:
+def spelled(word: str) -> str:
     return re.sub(r"(?<=\w)[-_ ]+(?=\w)", " ", re.sub(r"(?<=\d)[.,]0$", "", word.casefold()))
 
 
@@ -69,7 +72,7 @@ def words_of(records: Records, header: str) -> set[str]:
     cells = records.table.cells[header]
     many = cells.head(1000).nunique() > 50
     distinct = pd.Series((cells.head(1000) if many else cells).unique())
-    return {_spelled(word) for word in distinct.astype("str").fillna("")}
+    return {spelled(word) for word in distinct.astype("str").fillna("")}
 
 
 def find_events(records: Records, implied: bool = False, repaired: bool = True) -> Events:
@@ -88,13 +91,13 @@ def events_in(records: Records, header: str, marks_survivors: bool = False) -> E
     """With `marks_survivors`, 1 means no failure."""
     records.used[header] = "censored" if marks_survivors else "event"
     index, written = pd.factorize(records.table.text(header))
-    words, given = [_spelled(word) for word in written], _given_meanings(records)
+    words, given = [spelled(word) for word in written], _given_meanings(records)
     meanings = _usual_meanings(set(words), given, marks_survivors) | given
     others = given.get(_OTHERS, UNKNOWN)
     codes = np.array([meanings.get(word, others) for word in words], dtype=np.intp)
     if _OTHERS in given:
         records.also_labels.add(header)
-    if absent := [word for word in records.options.events if _spelled(word) not in {*words, _OTHERS}]:
+    if absent := [word for word in records.options.events if spelled(word) not in {*words, _OTHERS}]:
         records.findings.warnings.append(
             f"events= gives a meaning to {listed(list(map(repr, absent)))}, but no row of {records.table.source} has "
             f"that under {header!r}."
@@ -112,9 +115,9 @@ def events_in(records: Records, header: str, marks_survivors: bool = False) -> E
 def _given_meanings(records: Records) -> dict[str, int]:
     meanings = {}
     for word, meaning in records.options.events.items():
-        if _spelled(meaning) not in WORDS:
+        if spelled(meaning) not in WORDS:
             check_choice(f"The meaning of the event {word!r}", meaning, list(_NAMES.values()))
-        meanings[_spelled(word)] = WORDS[_spelled(meaning)]
+        meanings[spelled(word)] = WORDS[spelled(meaning)]
     return meanings
 
 
@@ -201,7 +204,7 @@ def event_column_advice(records: Records, header: str) -> str:
     if words <= {*YES, *NO}:
         return (
             f"If 1 or yes means a failure, give {naming('event', header)}. "
-            f"If it means none, give {naming('censored', header)}."
+            f"If it means none, give {naming('censored', header)}. {AS_DEMANDS}"
         )
     unknown = words - {*WORDS, *_LETTERS, "0", "1"}
     if "" in words and unknown != {""}:
@@ -251,7 +254,7 @@ def reject_unknown(records: Records, events: Events, allowed: Collection[int], l
         counts, strange = cells.value_counts(), set(cells[unknown])
         found = [f"{word!r} ({count:,})" for word, count in counts.head(_MOST_LISTED).items()]
         advice = f"The column holds {listed(found)}{', and more' if len(counts) > _MOST_LISTED else ''}. "
-        advice += _mapping_advice({_spelled(word) for word in counts.index}, strange)
+        advice += _mapping_advice({spelled(word) for word in counts.index}, strange)
         advice += " where= (--where) passes over rows that are no event at all."
         # One stray word among the known ones may be a slip. Any more are a code, and may be the real failures.
         is_code = bool(unknown.sum() > 1) or not np.isin(events.codes, [FAILURE, REPLACED]).any()

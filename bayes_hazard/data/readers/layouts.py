@@ -7,6 +7,8 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers.counts import read_counts
+from bayes_hazard.data.readers.demand_results import holds_demands
+from bayes_hazard.data.readers.demands import read_demands
 from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, read_events
 from bayes_hazard.data.readers.log import find_date, read_log
 from bayes_hazard.data.readers.log_of_ages import read_log_of_ages
@@ -75,6 +77,8 @@ def _read_tables(table: Table, register: Table | None, options: ReadOptions, fin
         Records(each, replace(options, columns=own), findings)
         for each, own in ((table, of_log), (register, of_register))
     )
+    if holds_demands(log):
+        return read_demands(log, listing)
     if not find_date(log) and log.has("age") and not listing.has("installed"):
         return read_log_of_ages(log, listing)
     return read_log(log, listing)
@@ -84,6 +88,8 @@ def _read_table(records: Records) -> FailureData:
     source, options = records.table.source, records.options
     for role, others in (("start", ("lower",)), ("end", ("upper",))):
         records.alias(role, *others)
+    if holds_demands(records):
+        return read_demands(records)
     if records.has("end") and not records.has("age"):
         records.alias("start", "entry")
     has_ages = any(map(records.has, ("age", "gap", "start", "exposure")))
@@ -152,8 +158,6 @@ def _refuse_unclear_counts(records: Records) -> None:
     header, age = str(records.find("failures")), str(records.find("age"))
     if header not in records.unclaimed_headers() or records.has("censored"):
         return
-    if plain(age) == "demands":
-        raise InputError(f"{records.table.source} holds failures on demand, which need a probability and not a rate.")
     raise InputError(
         f"{records.table.source} has a column of counts, {header!r}, but neither start and end nor exposure. If those "
         f"failures happened at the age under {age!r}, give {naming('count', header)}. If they happened since the row "

@@ -43,7 +43,7 @@ _TOTALS = [
     for case in (str.lower, str.upper, str.title, str.capitalize)
     for colon in ("", ":")
 ]
-_SUMMED = ("failures", "count", "exposure", "cost", "shipped", "returns")
+_SUMMED = ("failures", "count", "exposure", "demands", "cost", "shipped", "returns")
 _USUAL_LABELS = ("plant", "site", "group", "station", "fleet")
 # An open end of an interval may be written as infinity.
 _BLANKS = ("", "NA", "*", "-", "inf", "Inf", "INF", "-inf", "-Inf", "Infinity", "∞")

@@ -7,17 +7,17 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes import innermost
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines.laplace.tabulated import TabulatedTerms, can_be_tabulated
 from bayes_hazard.bayes.joint import own_rates
-from bayes_hazard.bayes.model_priors import RATE_AXIS, ModelPriors, spread_name
-from bayes_hazard.bayes.populations import GammaPopulation, LognormalPopulation, Population
+from bayes_hazard.bayes.model_priors import ModelPriors, rates_stand_alone, spread_name
+from bayes_hazard.bayes.populations import Population, population_of
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, LogGammaZ
+from bayes_hazard.model.conjugate import log_density_of_change, shape_of
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.likelihood import Terms, batches
 from bayes_hazard.model.repeats import Repeats
@@ -41,7 +41,8 @@ class LogPosterior:
 
     def __init__(self, model: Model, priors: ModelPriors) -> None:
         self.model, self.priors, grouping = model, priors, model.grouping
-        self._own_rates = own_rates(model, priors)
+        # A probability with no population stays among the parameters, since it has no closed form.
+        self._own_rates = {} if model.data.on_demand else own_rates(model, priors)
         self._own_shapes = [name for name in grouping.varying if name != "rate"] if grouping.population_levels else []
         if len(self._own_shapes) > 1:
             raise NotApplicableError(
@@ -112,6 +113,8 @@ class LogPosterior:
     def skewed(self) -> Ints:
         """The columns other than scales whose posterior may be far from normal: spreads, shares and delays."""
         columns = [self._columns[name][0] for name in self.priors.population]
+        if self.model.data.on_demand and own_rates(self.model, self.priors):
+            columns += list(self._columns["rate"])
         return np.setdiff1d(columns, [block.scale for block in self.blocks]).astype(np.intp)
 
     def scale_values(self, points: Floats, block: Block) -> tuple[Floats, Floats]:
@@ -126,8 +129,8 @@ class LogPosterior:
         # A spread's log has a long tail towards no spread at all. Its normal score has none.
         if name != "rate" and (at_score := prior.z_at_score(z)) is not None:
             return at_score, innermost.log_standard_normal(z).sum(axis=1)
-        if name == "rate" and prior.axis.is_positive:
-            z = z + np.log((self.model.data.n_failures + 0.5) / self.model.weighted_data.exposure / prior.axis.origin)
+        if name == "rate" and prior.spans(axis := self.model.form.rate_axis):
+            z = z + axis.coordinate_on(prior.axis, self.model.usual_log_rate)
         return z, prior.log_density(z).sum(axis=1)
 
     def _joint(self, points: Floats, seed: int = 0, all_normal: bool = False) -> tuple[Draws, Floats]:
@@ -145,15 +148,20 @@ class LogPosterior:
             joint.values[axis.name] = [*([None] if is_unpooled else []), prior.axis.coordinate_on(axis, z[axis.name])]
         if priors.rate is None:
             joint.values["rate"] = [np.log(joint.spread("rate", 0) ** -2 / population["population_beta"])]
+        elif "rate" in z:
+            own = priors.rate.axis.coordinate_on(model.form.rate_axis, z["rate"])
+            joint.values["rate"] = [None, own] if rates_stand_alone(model) else [own]
         else:
-            joint.values["rate"] = [priors.rate.axis.coordinate_on(RATE_AXIS, z["rate"]) if "rate" in z else None]
+            joint.values["rate"] = [None]
         for depth, level in enumerate(grouping.population_levels[:-1]):
             deviations = {name: points[:, self._columns[f"{name} {depth}"]] for name in grouping.varying}
             for name, deviation in deviations.items():
                 shift, spread = _step(joint, name, depth, deviations)
-                joint.values[name].append(pick(joint.values[name][-1], level.parent) + shift + spread * deviation)
-                is_gamma = name == "rate" and grouping.population == "gamma" and not all_normal
-                term = _log_gamma_deviation(spread, deviation) if is_gamma else innermost.log_standard_normal(deviation)
+                parent, term = pick(joint.values[name][-1], level.parent), innermost.log_standard_normal(deviation)
+                joint.values[name].append(parent + shift + spread * deviation)
+                if name == "rate" and grouping.is_conjugate and not all_normal:
+                    root = np.sqrt(shape_of(spread))
+                    term = log_density_of_change(deviation / root, root**2, parent, model.data.on_demand) - np.log(root)
                 log_prior += term.sum(axis=1)
         return joint, log_prior
 
@@ -209,16 +217,15 @@ class LogPosterior:
         if self._own_rates:
             pairs = zip(terms.counts, terms.log_exposure.T, strict=True)
             of_counts = np.column_stack([self.priors.rate_posterior(model, *pair).log_marginal for pair in pairs])
-        elif not grouping.rate_varies:
-            of_counts = terms.of_counts(joint.values["rate"][0])
+        elif not (grouping.rate_varies and grouping.population_levels):
+            of_counts = terms.of_counts(joint.values["rate"][-1])
         else:
             of_counts = self._population(joint, deviations, rough).log_probability(terms)
         return np.asarray(terms.of_ages + of_counts)
 
     def _population(self, joint: Draws, deviations: dict[str, Floats], rough: bool = False) -> Population:
         log_rate, spread = self._innermost(joint, "rate", deviations)
-        is_gamma = self.model.grouping.population == "gamma"
-        return GammaPopulation(spread, log_rate) if is_gamma else LognormalPopulation(spread, log_rate, rough)
+        return population_of(self.model, spread, log_rate, rough)
 
     def _over_own_shapes(self, joint: Draws, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         """Nodes for the deviation of each group's shape, and the log of each one's part of the integral."""
@@ -233,9 +240,7 @@ class LogPosterior:
     def draws(self, points: Floats, seed: int, rng: np.random.Generator) -> Draws:
         """Complete these points with a draw of each innermost group's own values."""
         grouping = self.model.grouping
-        has_lognormal_rates = (
-            bool(grouping.population_levels) and grouping.rate_varies and grouping.population != "gamma"
-        )
+        has_lognormal_rates = bool(grouping.population_levels) and grouping.rate_varies and not grouping.is_conjugate
         own: dict[str, list[Floats]] = {
             name: [] for name in [*self._own_shapes, *(["rate"] if has_lognormal_rates else [])]
         }
@@ -259,12 +264,3 @@ def _step(joint: Draws, name: str, depth: int, deviations: dict[str, Floats]) ->
     """What a parameter's groups gain through their correlation with the earlier parameters, and their own spread."""
     (loadings, own), spread = joint.cholesky_row(name, depth), joint.spread(name, depth)
     return spread * sum(loading * deviations[earlier] for earlier, loading in loadings.items()), spread * own
-
-
-def _log_gamma_deviation(spread: Floats, deviation: Floats) -> Floats:
-    """Where exp(spread·deviation) is gamma, with mean 1 and that sd."""
-    alpha = 1 / (spread**2 + 1e-8)
-    log_factor = deviation / np.sqrt(alpha)
-    return np.asarray(
-        alpha * (log_factor - np.expm1(log_factor) - 1) + (alpha - 0.5) * np.log(alpha) - special.gammaln(alpha)
-    )

@@ -16,7 +16,8 @@ _MOST_GROUPS, _MOST_FAILURES = 500, 500
 def can_be_tabulated(model: Model) -> bool:
     """With more failures in a group, its log likelihood bends too much between two rows."""
     is_small = len(model.group_failures) <= _MOST_GROUPS and model.group_failures.max() <= _MOST_FAILURES
-    return len(model.form.axes) == 1 and not (model.design.names or model.repeats) and bool(is_small)
+    is_plain = not (model.design.names or model.repeats or model.data.on_demand)
+    return len(model.form.axes) == 1 and is_plain and bool(is_small)
 
 
 class TabulatedTerms:

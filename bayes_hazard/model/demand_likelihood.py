@@ -1,0 +1,153 @@
+"""The binomial likelihood with each stratum's λ₀ maximised out, which has no closed form as it has for a rate."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.forms.base import Beta, Form
+from bayes_hazard.model.description import Model
+from bayes_hazard.model.segments import pick
+from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+
+# A stratum with no failures, or no successes, has an infinite MLE. These log odds stand for it.
+_ENDLESS = 1e30
+
+
+def profile_likelihood(model: Model, stratum: Ints | None = None) -> ShapeLikelihood:
+    """A model's full likelihood at the best λ₀ for each of its groups, or of these strata."""
+    return (DemandLikelihood if model.data.on_demand else ShapeLikelihood).of(model, stratum)
+
+
+def shape_profile(form: Form, data: FailureData, stratum: Ints | None = None) -> ShapeLikelihood:
+    """The same with no covariates, and by default one λ₀."""
+    return (DemandLikelihood if data.on_demand else ShapeLikelihood).profile(form, data, stratum)
+
+
+class DemandLikelihood(ShapeLikelihood):
+    """A logistic regression with an intercept for each stratum. A cell is the demands that share their log odds."""
+
+    takes_demands = True
+    demands: Ints
+
+    @property
+    def is_concave(self) -> bool:
+        return self.form.log_linear
+
+    @cached_property
+    def trials(self) -> Floats:
+        """Each stratum's number of demands."""
+        return np.asarray(self.windows.sum(self.demands.astype(float)))
+
+    @cached_property
+    def _is_mixed(self) -> Floats:
+        return np.asarray((self.counts > 0) & (self.counts < self.trials))
+
+    @cached_property
+    def constant(self) -> float:
+        return float(self.constants.sum() + self.tally @ np.log(self.demands))
+
+    def shape(self, point: Beta) -> Floats:
+        """Each cell's log odds where λ₀ is 1."""
+        return np.asarray(self.log_integrals(*self.split(point)) - np.log(self.demands))
+
+    def _best_fit(self, point: Beta) -> tuple[Floats, Floats]:
+        """Each stratum's best log λ₀, and each cell's log odds there."""
+        shape, first = self.shape(point), self.windows.first
+        failures = np.where(self._is_mixed, self.counts, self.trials / 2)
+        overall = special.logit(failures / self.trials)
+        low, high = (overall - end.reduceat(shape, first, axis=-1) for end in (np.maximum, np.minimum))
+        best = overall - self.windows.log_sum(shape + np.log(self.demands)) + np.log(self.trials)
+        last_step = np.full(best.shape, np.inf)
+        # Newton's method, with bisection wherever a step would leave the bracket or fail to shrink.
+        for _ in range(200):
+            chance = special.expit(shape + pick(best, self.stratum))
+            excess = self.windows.sum(self.demands * chance) - failures
+            is_open = self._is_mixed & (np.abs(excess) > 1e-12 * failures) & (last_step > 1e-15 * np.abs(best))
+            if not is_open.any():
+                break
+            low, high = np.where(excess < 0, best, low), np.where(excess > 0, best, high)
+            step = -excess / self.windows.sum(self.demands * chance * (1 - chance))
+            is_usable = (low <= best + step) & (best + step <= high) & (np.abs(step) < 0.75 * last_step)
+            step = np.where(is_open, np.where(is_usable, step, (low + high) / 2 - best), 0)
+            best, last_step = best + step, np.abs(step)
+        best = np.where(self._is_mixed, best, np.where(self.counts, _ENDLESS, -_ENDLESS))
+        return best, shape + pick(best, self.stratum)
+
+    def _values(self, log_odds: Floats) -> Floats:
+        of_failures, of_successes = special.log_expit(log_odds), special.log_expit(-log_odds)
+        return np.asarray(self.windows.sum(self.tally * of_failures + (self.demands - self.tally) * of_successes))
+
+    @np.errstate(all="ignore")
+    def best_log_rates(self, point: Beta) -> Floats:
+        best = self._best_fit(point)[0]
+        return np.where(self._is_mixed, best, best * np.inf)
+
+    @np.errstate(all="ignore")
+    def stratum_values(self, point: Beta) -> Floats:
+        return self._values(self._best_fit(point)[1])
+
+    @np.errstate(all="ignore")
+    def _expected(self, point: Beta) -> tuple[Floats, Floats]:
+        """Each cell's mean and variance at the best λ₀."""
+        log_odds = self._best_fit(point)[1]
+        mean = self.demands * special.expit(log_odds)
+        return mean, mean * special.expit(-log_odds)
+
+    def rate_information(self, point: Beta) -> Floats:
+        return np.asarray(self.windows.sum(self._expected(point)[1]))
+
+    def rate_drop(self, point: Beta, stratum: int, shift: float) -> float:
+        with np.errstate(all="ignore"):
+            log_odds = self._best_fit(point)[1]
+            return float((self._values(log_odds) - self._values(log_odds + shift))[stratum])
+
+    @np.errstate(all="ignore")
+    def rate_limits(self, points: Floats, allowance: Floats) -> Floats:
+        def at_both_ends(point: Beta) -> Floats:
+            own, shape = point[-1], self.shape(point[:-1]) + 0 * point[-1]
+            best, log_odds = self._best_fit(point[:-1])
+            floor = self._values(log_odds) - own
+            # The likelihood is monotone between these and its peak, and has fallen further than any level asks.
+            reach = 40 + np.log(self.trials)
+            low = -np.maximum.reduceat(shape, self.windows.first, axis=-1) - reach
+            high = -np.minimum.reduceat(shape, self.windows.first, axis=-1) + reach
+            outside = np.array([low, high])
+            inside = np.clip(best, low, high) + 0 * outside
+            for _ in range(60):
+                middle = (inside + outside) / 2
+                is_in = self._values(shape + pick(middle, self.stratum)) >= floor
+                inside, outside = np.where(is_in, middle, inside), np.where(is_in, outside, middle)
+            lower, upper = inside
+            ends = np.where(self.counts > 0, lower, -np.inf), np.where(self.counts < self.trials, upper, np.inf)
+            return np.stack(ends, axis=1)
+
+        return np.moveaxis(self._in_batches(at_both_ends, np.vstack([points, allowance.T])), 1, 0)
+
+    def _gradients(self, point: Beta, variance: Floats) -> tuple[Floats, Floats]:
+        """Each cell's gradient of its log odds less its stratum's mean, and that mean."""
+        gradient = np.hstack([self.form.gradient(self.cell_ages, point[: self._n_beta]), self.x])
+        total = np.maximum(self.windows.sum(variance), 1e-300)
+        mean = np.add.reduceat(variance[:, None] * gradient, self.windows.first) / total[:, None]
+        return gradient - mean[self.stratum], mean
+
+    def exposure_gradient(self, point: Beta) -> Floats:
+        return self._gradients(point, self._expected(point)[1])[1]
+
+    def derivatives(self, point: Beta) -> tuple[Floats, Floats]:
+        (mean, variance), own = self._expected(point), slice(self._n_beta)
+        deviation = self._gradients(point, variance)[0]
+        information = (variance[:, None] * deviation).T @ deviation
+        if not self.form.log_linear:
+            information[own, own] -= np.tensordot(self.tally - mean, self.form.hessian(self.cell_ages, point[own]), 1)
+        return (self.tally - mean) @ deviation, information
+
+    def stratum_scores(self, beta: Beta) -> tuple[Floats, Floats]:
+        mean, variance = self._expected(beta)
+        deviation, first = self._gradients(beta, variance)[0], self.windows.first
+        products = variance[:, None, None] * deviation[:, :, None] * deviation[:, None, :]
+        return np.add.reduceat((self.tally - mean)[:, None] * deviation, first), np.add.reduceat(products, first)
