@@ -50,8 +50,16 @@ def check_assumptions(fits: Mapping[str, MLE], level: float, seed: int) -> Assum
     # Either number of simulations makes the 5% level exact. The smaller only gives coarser p-values.
     simulated = {"bootstrap": 499 if data.n_failures + data.n_components <= 5000 else 99, "seed": seed}
     for name, fit in fits.items():
-        found.attempt(f"form: {name}", checks.form_of_hazard, fit, **simulated)
+        # With no ages, the test of demands against the form would be that of a common probability.
+        if not data.on_demand or data._has_several_ages:
+            found.attempt(
+                f"form: {name}", checks.goodness_of_fit if data.on_demand else checks.form_of_hazard, fit, **simulated
+            )
     fit = fits[found.first_that_fits(fits)]
+    if data.on_demand:
+        found.attempt("trend", checks.trend, fit)
+        found.attempt("common_rate", checks.common_rate, fit, level=level, **simulated)
+        return found
     if data.window_counted.all() and data.has_ages:
         found.attempt("counts", checks.goodness_of_fit, fit, **simulated)
     found.attempt("calendar_time", checks.calendar_time, fit)
@@ -63,6 +71,6 @@ def check_assumptions(fits: Mapping[str, MLE], level: float, seed: int) -> Assum
 
 
 def check_posterior(found: Assumptions, posterior: Posterior, ages: ArrayLike, level: float, at: Values) -> None:
-    for feature in ("counts", "mean_cumulative", "gaps"):
+    for feature in ("counts",) if posterior.data.on_demand else ("counts", "mean_cumulative", "gaps"):
         found.attempt(f"predictive: {feature}", checks.predictive, posterior, feature, seed=posterior.seed)
     found.attempt("prior_sensitivity", checks.prior_sensitivity, posterior, ages, level, at=at)

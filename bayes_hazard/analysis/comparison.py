@@ -22,7 +22,7 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
+from bayes_hazard.model.result import Fitted, band_table, curve_ages, estimates_of, model_of
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import Likelihood
 from bayes_hazard.plain import plain_values
@@ -74,7 +74,7 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
         ages, group = curve_ages(model_of(self.mle).ages, self.table["age"]), self._groups[0]
         fits = {"posterior": self.posterior, "mle": self.mle}
         with collected_warnings():
-            return {name: fit.hazard(ages, self.level, for_group=group, at=self.at) for name, fit in fits.items()}
+            return {name: band_table(fit, ages, self.level, for_group=group, at=self.at) for name, fit in fits.items()}
 
     def plot(self, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
         """Draw the bands and, for a form with one parameter, the regions beside them. Groups get a panel each."""
@@ -142,7 +142,10 @@ def compare(
         table.insert(0, "group", np.repeat([group_title(group) for group in groups], len(tables[0])))
     refits = Refits(mle)
     verdict = judge(refits, posterior, level, groups, at)
-    if verdict.adequate and (table["probability_inside"][table["age"] > 0] < 2 * level - 1).any():
+    if (
+        verdict.adequate
+        and (table["probability_inside"][(table["age"] > 0) | (not mle.form.axes)] < 2 * level - 1).any()
+    ):
         cause = "pooling or the priors matter" if grouping.levels else "the priors matter"
         noticed.append(f"The bands differ although the normal approximation holds, so {cause} here.")
     warn(noticed)
@@ -153,12 +156,12 @@ def compare(
 def _compared(
     posterior: BayesianFit, mle: Fitted[Any], ages: ArrayLike | None, level: float, group: Group, at: Values
 ) -> pd.DataFrame:
-    model, credible = model_of(posterior), posterior.hazard(ages, level, for_group=group, at=at)
-    confidence = mle.hazard(credible["age"], level, for_group=group, at=at)
+    model, credible = model_of(posterior), band_table(posterior, ages, level, for_group=group, at=at)
+    confidence = band_table(mle, credible["age"], level, for_group=group, at=at)
     if mle.intervals[0] == "profile":
         profile = confidence
     elif "profile" in mle.intervals:
-        profile = mle.hazard(credible["age"], level, for_group=group, at=at, interval="profile")
+        profile = band_table(mle, credible["age"], level, for_group=group, at=at, interval="profile")
     else:
         profile = confidence * np.nan
     hazard, path = Prediction.at(model, Hazard(model.form, credible["age"].to_numpy()), at), model.grouping.path(group)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.estimates import PosteriorEstimates
@@ -16,6 +17,8 @@ from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, listed
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, silenced_warnings, warn
+from bayes_hazard.forms.virtual_age import VirtualAge
+from bayes_hazard.frequentist.fitting import mle_class
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
 from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.description import Parameters
@@ -25,7 +28,7 @@ from bayes_hazard.model.groups import group_title, separate_rates
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import chosen_ages, estimates_of
-from bayes_hazard.model.simulation import draw_failures
+from bayes_hazard.model.simulation import draw_failures, log_expected
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import check_count, check_level, check_number, resolve_seed
 from bayes_hazard.plain import plain_values
@@ -35,6 +38,7 @@ _CONFIDENCE_BANDS = {
     "normal": ("full", "normal"),
     "conservative": ("conditional", "score"),
     "profile": ("full", "profile"),
+    "exact": ("full", "exact"),
 }
 # Where NUTS must run for each fleet, it runs briefly. The noise in its limits averages out over the fleets.
 _BRIEF_RUN: dict[str, Any] = {"chains": 2, "draws": 500, "progress": False}
@@ -117,6 +121,8 @@ def coverage(
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     estimates, level, seed = estimates_of(fit), check_level(level), resolve_seed(seed)
     model, fleets = estimates.model, check_count("fleets", fleets, at_least=100)
+    if isinstance(model.form, VirtualAge):
+        model.form.refuse("A study of coverage")
     if set(model.terms) - {"calendar"} or (model.dates and model.why_no_mle):
         raise NotApplicableError(
             "coverage sets the report's bands beside the posterior's, and the report has none for "
@@ -136,7 +142,8 @@ def coverage(
     lower, upper = np.stack(limits, axis=1)
     groups = map(group_title, model.grouping.innermost_groups)
     rows = pd.MultiIndex.from_product([study.bands, groups, prediction.ages], names=["band", "group", "age"])
-    table = _tally(np.exp(prediction(by_group)), lower, upper).set_index(rows).reset_index()
+    table = _tally(model.form.rate_axis.value(prediction(by_group)), lower, upper).set_index(rows).reset_index()
+    table = table.rename(columns={"hazard": model.data._measure.key})
 
     if model.data._counts_are_designed:
         cautions.append("Each simulated record runs to its window's end, also where a failure ended the real one.")
@@ -181,7 +188,18 @@ def _truth(estimates: Estimates, beta: Any, expected: float | None) -> tuple[Par
     if beta is not None:
         truth = truth._replace(beta=model.form.check_beta(beta)[:, None])
     log_means = log_means - np.logaddexp.reduce(log_means) + math.log(count)
-    return truth._replace(log_lambda0=log_means - likelihood.terms(truth.beta, truth.coefficients).log_exposure), count
+    truth = truth._replace(log_lambda0=log_means - likelihood.terms(truth.beta, truth.coefficients).log_exposure)
+    if not model.data.on_demand:
+        return truth, count
+    if count >= model.data.exposure:
+        raise NotApplicableError("The truth must expect fewer failures than demands. Give expected_failures=.")
+
+    def excess(shift: float) -> float:
+        hazards = model.window_hazards(truth._replace(log_lambda0=truth.log_lambda0 + shift))
+        return float(np.exp(log_expected(model.form, model.weighted_data, hazards)).sum() - count)
+
+    # So far it is the odds that add up to the count.
+    return truth._replace(log_lambda0=truth.log_lambda0 + optimize.brentq(excess, -1, 1e3)), count
 
 
 def _truth_text(estimates: Estimates, truth: Parameters, expected: float) -> str:
@@ -201,7 +219,8 @@ class _Study:
         self.prediction, self.level, self.n_diverged, self.notes = prediction, level, 0, dict[str, None]()
         labels = model.grouping.labels if model.grouping.modelled_levels else None
         self.separate_rates = separate_rates(model.data, labels, model.form)
-        self.bands = [name for name, (kind, _) in _CONFIDENCE_BANDS.items() if kind == "full" or not model.design.names]
+        self.bands = ["normal", *([] if model.design.names or model.data.on_demand else ["conservative"]), "profile"]
+        self.bands += ["exact"] if model.data.on_demand and not (model.form.axes or model.design) else []
         method = "exact" if model.is_one_population and len(model.form.axes) <= 1 else "nuts"
         if isinstance(estimates, PosteriorEstimates):
             self.posterior = replace(estimates, method=method, sampler=replace(estimates.sampler, **_BRIEF_RUN))
@@ -229,7 +248,7 @@ class _Study:
 
     def _fit(self, kind: Any, data: FailureData, seed: int) -> Estimates:
         if kind != "posterior":
-            return RateEstimates(replace(self.model, data=data, likelihood=kind, grouping=self.separate_rates))
+            return mle_class(self.model)(replace(self.model, data=data, likelihood=kind, grouping=self.separate_rates))
         posterior = replace(self.posterior, model=replace(self.posterior.model, data=data), seed=seed % 2**31)
         posterior.marginal.check_proper()
         if posterior.method == "exact":

@@ -10,7 +10,7 @@ from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.display import form_title, listed, number_text, per, probability_text
+from bayes_hazard.display import form_title, listed, number_text, probability_text
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.result import estimates_of, model_of
@@ -27,6 +27,7 @@ class CrossCheck:
         self.quoted = self.fitting or comparisons
         self.first = next(iter(self.quoted.values()))
         self.data = self.first.mle.data
+        self.noun, self.rates_differ = self.data._measure.noun, assumptions.fails("common_rate")
 
     def sentences(self) -> list[str]:
         findings = [*self._ageing(), self._hazard(), *self._effects()]
@@ -37,7 +38,7 @@ class CrossCheck:
         """Where rates differ, the full likelihood can mistake that for ageing, so the conditional one judges."""
 
         def judge(posterior: Posterior) -> Posterior:
-            if posterior.likelihood == "conditional" or not self.assumptions.fails("common_rate"):
+            if posterior.likelihood == "conditional" or self.data.on_demand or not self.rates_differ:
                 return posterior
             data = estimates_of(posterior).weighted_data()
             method: Method = "exact" if len(posterior.form.axes) == 1 else posterior.method  # type: ignore[assignment]
@@ -60,15 +61,18 @@ class CrossCheck:
             return []
         probabilities = {name: probability_text(each.probability_of_ageing) for name, each in posteriors.items()}
         parts = [f"{text} ({form_title(name)})" for name, text in probabilities.items()]
-        sentence = f"The probability that the failure rate rises with age is {listed(parts)}."
+        sentence = f"The probability that the failure {self.noun} rises with age is {listed(parts)}."
         if any(each is not self.all[name].posterior for name, each in posteriors.items()):
             sentence += " Because rates differ, this is from the conditional likelihood, with the default priors."
+        elif self.rates_differ and self.data.on_demand:
+            sentence += " The components differ, which these forms can mistake for ageing. The answer allows for it."
         if trend := self.assumptions.checks.get("trend"):
-            sentence += f" Laplace's test for ageing gives a one-sided p of {trend.tests['p_ageing'].iloc[0]:.2g}."
+            test = f"The test of trend ({trend.tests.index[0]})" if self.data.on_demand else "Laplace's test for ageing"
+            sentence += f" {test} gives a one-sided p of {trend.tests['p_ageing'].iloc[0]:.2g}."
         return [sentence]
 
     def _hazard(self) -> str:
-        parts, unit = [], self.data.time_unit
+        parts, unit, per_unit = [], self.data.time_unit, self.data._measure.per
         for name, each in self.quoted.items():
             oldest = each.table.loc[each.table["age"].idxmax()]
             estimate, lower, upper = (number_text(oldest[f"posterior_{end}"], 3) for end in _ENDS)
@@ -76,17 +80,22 @@ class CrossCheck:
         age, values = number_text(float(self.first.table["age"].max())), ", ".join(stated(self.first.at))
         where = f"At age {age} {unit}, the" if self.data.has_ages else "The"
         sentence = (
-            f"{where} posterior median failure rate {per(unit)}{f' for {values}' if values else ''}, "
+            f"{where} posterior median failure {self.noun} {per_unit}{f' for {values}' if values else ''}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."
         )
-        if self.assumptions.fails("common_rate"):
-            sentence += " Because rates differ, this describes the mix of components observed, and no single one."
+        if self.rates_differ:
+            plural = self.data._measure.plural
+            sentence += f" Because {plural} differ, this describes the mix of components observed, and no single one."
         return sentence
 
     def _checks(self) -> list[str]:
         """What the tests of the assumptions found, then the checks of the posterior that failed."""
         checks = self.assumptions.checks
-        names = _ASSUMPTIONS | {f"form: {name}": f"the {form_title(name)} form" for name in self.all}
+        names = {f"form: {name}": f"the {form_title(name)} form" for name in self.all}
+        if self.data.on_demand:
+            names = {"common_rate": "a common probability"} | (names if self.data._has_several_ages else {})
+        else:
+            names = _ASSUMPTIONS | names
         names |= {"counts": "Poisson scatter of the counts"} if "counts" in checks else {}
         made = {words: checks[name] for name, words in names.items() if name in checks}
         # A form is not called consistent with the records where the replicates show that it misses some ages.
@@ -118,8 +127,8 @@ class CrossCheck:
             ratios = np.exp(posterior.summary(self.first.level).loc[names, _ENDS])
         parts = [f"{interval_text(row)} for {name}" for name, row in ratios.iterrows()]
         return [
-            f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the rate by "
-            f"{listed(parts)}."
+            f"Under the {form_title(posterior.form.name)} form, one unit of a covariate multiplies the "
+            f"{'odds' if self.data.on_demand else 'rate'} by {listed(parts)}."
         ]
 
     def _approximation(self) -> list[str]:
@@ -128,8 +137,7 @@ class CrossCheck:
         good = [form_title(name) for name, each in self.quoted.items() if each.verdict.adequate]
         adequate = f"The normal approximation is adequate for the {listed(good)} form{'s' * (len(good) > 1)}."
         # Rates that differ mislead the posterior as much as the normal approximation.
-        rates_differ = self.assumptions.fails("common_rate")
-        advice = "trust neither band with a common rate" if rates_differ else "use the posterior band"
+        advice = f"trust neither band with a common {self.noun}" if self.rates_differ else "use the posterior band"
         poor = {form_title(name): each.verdict for name, each in self.quoted.items() if not each.verdict.adequate}
         sentences = [f"For the {form} form, {advice}. {verdict}" for form, verdict in poor.items()]
         return [adequate, *sentences] if good else sentences

@@ -15,12 +15,12 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks import Check
-from bayes_hazard.display import form_title, number_text, per, probability_text
+from bayes_hazard.display import form_title, number_text, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.groups import NEW_GROUP
-from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.model.result import band_table, estimates_of, model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,16 @@ class GroupAnalysis:
         label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
         where = f" at age {number_text(float(self.table['age'][0]))} {unit}" if self.posterior.form.axes else ""
         low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
+        measure, scale = self.posterior.data._measure, "odds" if self.posterior.data.on_demand else "rate"
         text = (
-            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure rate{where} "
-            f"{per(unit)} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} for {high[label]}."
+            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure {measure.noun}{where} "
+            f"{measure.per} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} "
+            f"for {high[label]}."
         )
         if self.new_group is not None:
             text += f" For a new {label} it is {interval_text(self.new_group.loc[self.new_group['age'].idxmax()])}."
         if (spread := f"rate_spread[{label}]") in summary.index:
-            text += f" The sd of the log rate between them is {interval_text(summary.loc[spread])}."
+            text += f" The sd of the log {scale} between them is {interval_text(summary.loc[spread])}."
         if where and (beyond := int((self.table["age"] > self.table["oldest_age"]).sum())):
             text += f" For {beyond} of {len(self.table)} this extrapolates: their own records end at a younger age."
         sentences = [text]
@@ -90,6 +92,6 @@ def analyze_groups(
         warn(f"The fits that give each {label} a separate rate are left out. {reason}")
     with suppress(NotApplicableError):
         ranking = rank(models)
-    new_group = partial.hazard(ages, level, for_group=NEW_GROUP, at=at) if likelihood == "full" else None
+    new_group = band_table(partial, ages, level, for_group=NEW_GROUP, at=at) if likelihood == "full" else None
     table = partial.by_group(float(ages.max()), level, at=at)
     return GroupAnalysis(partial, table, new_group, poolability, estimate, ranking)

@@ -18,11 +18,11 @@ from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.lifetimes import LifetimeMLE, LifetimePosterior
 from bayes_hazard.model.curves import Hazard, Prediction
-from bayes_hazard.model.description import Model
+from bayes_hazard.model.description import FEWEST_OBSERVATIONS, Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.likelihood import informative_components
-from bayes_hazard.model.result import chosen_ages, estimates_of, extrapolation_cautions, model_of
+from bayes_hazard.model.result import check_measure, chosen_ages, estimates_of, extrapolation_cautions, model_of
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
@@ -31,7 +31,7 @@ Ranked = Posterior | MLE | LifetimePosterior | LifetimeMLE
 
 # A lead below this, or below two standard errors, tells no models apart.
 _LEAST_LEAD = 4.0
-_FEWEST_COMPONENTS, _FEWEST_DRAWS = 5, 400
+_FEWEST_DRAWS = 400
 # Draws times components: above the first number the draws are thinned, and above the second they fill memory.
 _AMPLE_VALUES, _MOST_VALUES = 10_000_000, 60_000_000
 
@@ -76,6 +76,17 @@ class Ranking(Tabular):
 
         Each model takes what it has of `for_group` and `at`.
         """
+        check_measure(next(iter(self.fits.values())).data, "hazard")
+        return self._band(ages, level, for_group, at)
+
+    def probability(
+        self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
+    ) -> pd.DataFrame:
+        """For failures on demand, in place of `hazard`."""
+        check_measure(next(iter(self.fits.values())).data, "probability")
+        return self._band(ages, level, for_group, at)
+
+    def _band(self, ages: ArrayLike | None, level: float, for_group: Group, at: Values) -> pd.DataFrame:
         ages, probabilities = chosen_ages(model_of(next(iter(self.fits.values()))).ages, ages), median_and_tails(level)
         known = {name for each in self.fits.values() for name in model_of(each).design.reference}
         if unknown := [name for name in at or {} if name not in known]:
@@ -97,7 +108,8 @@ class Ranking(Tabular):
         warn([*extrapolation_cautions(model, ages), *model.form.hazard_cautions(ages)])
         found = np.quantile(np.vstack(values), probabilities, 0, weights=np.concatenate(weights), method="inverted_cdf")
         with np.errstate(over="ignore"):
-            return pd.DataFrame({"age": ages, **dict(zip(("estimate", "lower", "upper"), np.exp(found), strict=True))})
+            estimate, lower, upper = model.form.rate_axis.value(found)
+        return pd.DataFrame({"age": ages, "estimate": estimate, "lower": lower, "upper": upper})
 
     def to_dict(self) -> dict[str, Any]:
         return plain_values({"conclusion": self.conclusion, "models": self.table, "notes": self.notes}, self.warnings)
@@ -108,6 +120,8 @@ class Ranking(Tabular):
 
 def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
     """Rank posteriors of the same records by PSIS leave-one-out cross-validation. One observation is one component.
+
+    For failures on demand of under five components, it is one row of the records.
 
     A mapping gives the models their names. Weights are pseudo-BMA with a Bayesian bootstrap (Yao and others 2018).
     Maximum-likelihood fits are ranked by AIC.
@@ -163,8 +177,9 @@ def _by_loo(named: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         "weight": special.softmax(resampled, axis=1).mean(axis=0),
         "high_k": (high_k := (k > limits[:, None]) @ copies.astype(int)),
     }
+    unit = "row" if len(copies) > next(iter(named.values())).data.n_components else "component"
     cautions = [
-        f"Under {form_title(name)}, {count} of {size} components have a Pareto k above {limit:.2g}: each decides too "
+        f"Under {form_title(name)}, {count} of {size} {unit}s have a Pareto k above {limit:.2g}: each decides too "
         "much of the fit to be left out by reweighting, so that model probably looks better than it is."
         for name, count, limit in zip(named, high_k, limits, strict=True)
         if count
@@ -220,16 +235,16 @@ def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:
 def _observations_per_row(model: Model) -> Floats:
     """Of the items that share a row, one is left out at a time."""
     if model.form.has_multiplier:
-        return np.ones(informative_components(model.data, model.likelihood).sum())
+        return np.ones(informative_components(model.observations, model.likelihood).sum())
     return model.data.window_weight
 
 
 def _draws_used(posterior: PosteriorEstimates) -> Ints:
     """Their numbers, with shape (chains, draws)."""
-    size = int(informative_components(posterior.model.data, posterior.model.likelihood).sum())
-    if _observations_per_row(posterior.model).sum() < _FEWEST_COMPONENTS:
+    size = int(informative_components(posterior.model.observations, posterior.model.likelihood).sum())
+    if _observations_per_row(posterior.model).sum() < FEWEST_OBSERVATIONS:
         raise NotApplicableError(
-            f"Leaving out components needs {_FEWEST_COMPONENTS} that bear on the fit; there are {size}."
+            f"Leaving out components needs {FEWEST_OBSERVATIONS} that bear on the fit; there are {size}."
         )
     if posterior.n_draws < _FEWEST_DRAWS:
         raise NotApplicableError(f"Leaving out components needs {_FEWEST_DRAWS} draws; there are {posterior.n_draws}.")

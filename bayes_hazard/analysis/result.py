@@ -25,10 +25,9 @@ from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.result import model_of
 from bayes_hazard.plain import plain_values
+from bayes_hazard.risk.basic_events import HOURS_IN
 from bayes_hazard.risk.counts import Forecast, forecast
-from bayes_hazard.risk.open_psa import HOURS_IN
 
-CROSS_CHECK = "Cross-check, by the forms of Atwood's report, which know only age and take failures as independent:"
 _LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
 
 
@@ -90,7 +89,7 @@ class Analysis(Displayed):
             "forms": {name: each.to_dict() for name, each in self.comparisons.items()},
             "conservative_bands": self._conservative_bands,
             "checks": {name: check.to_dict() for name, check in self.checks.items()},
-            "ranking": self.ranking and {**self.ranking.to_dict(), "hazard": self._averaged_band},
+            "ranking": self.ranking and {**self.ranking.to_dict(), self.data._measure.key: self._averaged_band},
             **self._group_entries(),
             **self._forecast_entries(),
             "not_checked": self.not_checked,
@@ -113,6 +112,8 @@ class Analysis(Displayed):
         """The fleet's next year, or a tenth of the oldest age if the unit is no time. Else why there is none."""
         if self.answer.forecast is not None:
             return self.answer.forecast
+        if self.data.on_demand:
+            return self.answer.not_given["forecast"]
         # The answer for a very large fleet is from a sample of it, and so cannot forecast the whole.
         is_whole = self.answer.data.n_components == self.data.n_components
         unit, posterior = self.data.time_unit, self.answer.fit if is_whole else (self.groups or self._chosen).posterior
@@ -144,7 +145,7 @@ class Analysis(Displayed):
     def _averaged_band(self) -> pd.DataFrame | None:
         with collected_warnings():
             chosen = self._chosen
-            return self.ranking.hazard(chosen.table["age"], self.level, at=chosen.at) if self.ranking else None
+            return self.ranking._band(chosen.table["age"], self.level, None, chosen.at) if self.ranking else None
 
     @cached_property
     def _uncentred(self) -> dict[str, Comparison]:
@@ -164,9 +165,16 @@ class Analysis(Displayed):
             bands = {
                 name: each._refits.fit("conditional").hazard(each.table["age"], self.level, at=each.at)
                 for name, each in self.comparisons.items()
-                if not each.verdict.adequate and each.mle.likelihood == "full" and not model_of(each.mle).design.names
+                if not each.verdict.adequate
+                and each.mle.likelihood == "full"
+                and not (model_of(each.mle).design.names or self.data.on_demand)
             }
         return {name: band for name, band in bands.items() if band["upper"].notna().any()}
+
+    @property
+    def _cross_check_heading(self) -> str:
+        whose = "simple forms" if self.data.on_demand else "the forms of Atwood's report"
+        return f"Cross-check, by {whose}, which know only age and take failures as independent:"
 
     def _settings(self) -> list[str]:
         priors = [
@@ -180,4 +188,8 @@ class Analysis(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title, table, notes = self.answer._display()
-        return title, table, [*notes, CROSS_CHECK, *self.cross_check, "to_frame() has their bands.", *self._settings()]
+        return (
+            title,
+            table,
+            [*notes, self._cross_check_heading, *self.cross_check, "to_frame() has their bands.", *self._settings()],
+        )

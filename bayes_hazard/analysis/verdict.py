@@ -15,7 +15,7 @@ from bayes_hazard.model.curves import Hazard, Prediction
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import default_ages, estimates_of, model_of
+from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
 from bayes_hazard.options import Likelihood
 
 LEAST_OVERLAP = 0.5
@@ -62,6 +62,8 @@ def judge(refits: Refits, posterior: BayesianFit, level: float, groups: list[Gro
         full = refits.fit("full")
         if full.data.n_failures == 0:
             return Verdict(False, ("there are no failures",))
+        if full.data.on_demand and full.data.n_failures == full.data.exposure:
+            return Verdict(False, ("every demand failed",))
         if full.form.repairs:
             return Verdict(False, ("under imperfect repair the MLE has profile intervals only",))
         if full.status != "interior":
@@ -99,7 +101,7 @@ def _tails(full: MLE | LifetimeMLE, posterior: BayesianFit, level: float, at: Va
         except NotApplicableError:
             return False, "the likelihood does not fall away as β grows, so it is far from normal"
     ages = default_ages(full.data, 20)
-    band, nominal = full.hazard(ages, level, interval="normal", at=at), (1 - level) / 2
+    band, nominal = band_table(full, ages, level, interval="normal", at=at), (1 - level) / 2
     hazard = Prediction.at(model_of(posterior), Hazard(full.form, ages), at)
     below = estimates_of(posterior).probability_below(hazard, band["lower"].to_numpy())
     above = 1 - estimates_of(posterior).probability_below(hazard, band["upper"].to_numpy())
@@ -116,8 +118,8 @@ def _of_groups(full: MLE | LifetimeMLE, groups: list[Group], level: float, at: V
     tail = min(MOST_TAIL_RATIO * (1 - level) / 2, 0.49)
 
     def is_adequate(group: Group) -> bool:
-        normal = full.hazard(None, level, interval="normal", for_group=group, at=at)
-        profile = full.hazard(None, 1 - 2 * tail, interval="profile", for_group=group, at=at)
+        normal = band_table(full, None, level, interval="normal", for_group=group, at=at)
+        profile = band_table(full, None, 1 - 2 * tail, interval="profile", for_group=group, at=at)
         return bool(((normal["lower"] <= profile["lower"]) & (profile["upper"] <= normal["upper"])).all())
 
     poor = [group_title(group) for group in groups if not is_adequate(group)]

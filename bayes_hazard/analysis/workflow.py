@@ -19,7 +19,7 @@ from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import form_title, printable
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.forms import AGEING_FORMS, FormChoice, balanced_form, form_name
+from bayes_hazard.forms import FormChoice, balanced_form, form_name, usual_forms
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import check_levels_differ, nest
@@ -53,14 +53,15 @@ def analyze(
     The answer has its own model and priors. `forms`, `likelihood`, `method`, `priors` and the sampler's options are
     those of the cross-check. `announce` is called with the answer before anything compiles: try `announce=print`.
 
-    `forms` are by default the three that can age, or the constant form for records with no ages.
+    `forms` are by default the three that can age, or the constant form for records with no ages. Failures on demand
+    have no linear form.
     As in the report's example, the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the normal
     approximation its best chance. A form that cannot be fitted to these records is left out, with a warning.
     `group` adds partial pooling of the first form that fits. `at` gives the covariates' values for all the bands.
     The other arguments are those of `fit_bayes` and `compare`.
     """
     if forms is None:
-        forms = AGEING_FORMS if data_of(data).has_ages else ["constant"]
+        forms = usual_forms(data_of(data))
     named = named_forms(forms, priors)
     level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
 

@@ -26,6 +26,10 @@ _STRETCH = 20_000
 def conditional_of(fit: Fit) -> ShapeLikelihood:
     if not isinstance(fit, Fit):
         raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    if fit.data.on_demand:
+        raise NotApplicableError(
+            "This check is for failures in time. For failures on demand, use trend, goodness_of_fit and common_rate."
+        )
     return ShapeLikelihood.conditional(fit.form, estimates_of(fit).weighted_data())
 
 

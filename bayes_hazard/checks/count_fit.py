@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.checks import common
+from bayes_hazard.checks import common, demands
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.model.description import Model
@@ -30,6 +30,8 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
     so many sets of counts, with the same total in each group, and fits each again. `details` has the
     `degrees_of_freedom` and the `dispersion`, which is Pearson's statistic over them.
 
+    For failures on demand, all components' demands are summed at each age, or in bands of age if failures are few.
+
     Examples
     --------
     >>> import bayes_hazard as bh
@@ -45,7 +47,9 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
             "The test of the counts needs records that are all counts. form_of_hazard tests exact times."
         )
     if model.why_no_mle or model.grouping.frailty or model.grouping.population_levels or model.grouping.beta_varies:
-        raise NotApplicableError("The test of the counts needs a Poisson model that maximum likelihood can fit.")
+        raise NotApplicableError("The test of the counts needs a model that maximum likelihood can fit.")
+    if data.on_demand:
+        return demands.goodness_of_fit(model, bootstrap, seed)
     if (expected := _expected(model)) is None:
         raise NotApplicableError("The test of the counts needs failures, and a likelihood with a maximum.")
     # A group or a category with no failures is fitted exactly, and says nothing.

@@ -69,6 +69,7 @@ def mean_cumulative_function(
     >>> mean_cumulative_function(datasets.valves()).table.loc[0, ["age", "at_risk", "estimate"]].tolist()
     [11460.0, 4.0, 0.25]
     """
+    data._refuse_demands("The mean cumulative function")
     data._require_ages("The mean cumulative function")
     data._refuse_inspections("The mean cumulative function")
     reach = special.ndtri((1 + check_level(level)) / 2)

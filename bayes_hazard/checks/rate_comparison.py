@@ -8,7 +8,7 @@ import scipy
 from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.checks import common
+from bayes_hazard.checks import common, demands
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
 from bayes_hazard.model.maximise import maximise
@@ -37,7 +37,12 @@ def common_rate(
     for one odd group; Pearson's χ², simulated that many times, for many small differences; and that of the conditional
     likelihood against this β, for rates that differ with the components' ages and so pass for ageing.
     χ² is over the groups that did not end at a failure.
+
+    For failures on demand, β is the MLE under a common probability, and Pearson's χ² decides. The table has
+    Clopper-Pearson intervals and the p-values of Fisher's exact test.
     """
+    if isinstance(fit, Fit) and fit.data.on_demand:
+        return demands.common_probability(fit, by, beta, check_level(level), bootstrap, seed)
     conditional, level = common.conditional_of(fit), check_level(level)
     pooled = ShapeLikelihood.profile(fit.form, conditional.data)
     at, assumed = common.assumed_beta(pooled if common.check_bootstrap(bootstrap) else conditional, beta)

@@ -115,7 +115,10 @@ def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcom
             "Many failures ended their component's record, which fixes the counts. Check the gaps."
         )
     table = model.data.describe()
-    seen, share = table["failures"].to_numpy(dtype=float), table["exposure"].to_numpy() / model.data.exposure
+    seen, share = (
+        table["failures"].to_numpy(dtype=float),
+        np.bincount(model.data.window_component, model.data.window_exposure) / model.data.exposure,
+    )
     replicated = replicated_counts(model.form, model.data, model.hazards, model.rows, model.rng, repeats=model.repeats)
 
     def measures(counts: Floats) -> Floats:
@@ -133,6 +136,7 @@ def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcom
 def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
     data = model.data
+    data._refuse_demands("The mean cumulative function")
     data._require_ages("The mean cumulative function")
     edges = np.linspace(data.age_range[0], data.age_range[1], _BINS + 1)
     if data.has_counts:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.checks import common
+from bayes_hazard.checks import common, demands
 from bayes_hazard.checks.redrawing import failure_components
 from bayes_hazard.checks.result import Check
 from bayes_hazard.data.failure_data import FailureData
@@ -27,9 +27,14 @@ def trend(data: FailureData | Fit) -> Check:
 
     `p_value` is two-sided, and Laplace's decides. `p_ageing` is one-sided, against a rising rate. With late entry or
     gaps, MIL-HDBK-189 and Lewis-Robinson count each component's time under observation.
+
+    For failures on demand the tests are Mantel's, within components, and Cochran and Armitage's, of all together. The
+    first of them that the records allow decides.
     """
     data = common.data_of(data)
     data._require_ages("A test of trend")
+    if data.on_demand:
+        return demands.trend(data)
     conditional = ShapeLikelihood.conditional(make_form("exponential", data), data)
     laplace = score_statistic(conditional, np.zeros(1))
     # Each entry holds a statistic and its probability, under no trend, of pointing to ageing as strongly.

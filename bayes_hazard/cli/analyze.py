@@ -6,7 +6,6 @@ from typing import Any
 
 from bayes_hazard import datasets
 from bayes_hazard.analysis.answers.result import Answer
-from bayes_hazard.analysis.result import CROSS_CHECK
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.answer import answer_text, bullet
@@ -59,7 +58,14 @@ def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
             )
 
     analysis = analyze(data, arguments.form, arguments.likelihood, announce=announce, **options)
-    parts = ["", CROSS_CHECK, *map(bullet, analysis.cross_check), "", table_text(analysis._short_table()), ""]
+    parts = [
+        "",
+        analysis._cross_check_heading,
+        *map(bullet, analysis.cross_check),
+        "",
+        table_text(analysis._short_table()),
+        "",
+    ]
     parts += map(bullet, analysis._settings())
     if arguments.report is not None:
         analysis.to_html(arguments.report)

@@ -38,7 +38,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 def answer_text(result: Answer) -> str:
     (headline, *findings), (_, table, (caption, *notes)) = result.conclusion, result._display()
     parts = [headline, *map(bullet, findings), "", caption, table_text(table), "", f"{result.data!r}.", *notes]
-    return "\n".join([*parts, f"fit, forecast and export take the same model with {result._flags}"])
+    commands = "fit and export" if result.data.on_demand else "fit, forecast and export"
+    return "\n".join([*parts, f"{commands} take the same model with {result._flags}"])
 
 
 def bullet(text: str) -> str:

@@ -14,6 +14,7 @@ from bayes_hazard.options import LIKELIHOODS
 
 _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
     "gamma": (priors.gamma, "gamma:ALPHA,BETA"),
+    "beta": (priors.beta, "beta:A,B"),
     "lognormal": (priors.lognormal, "lognormal:MEAN,ERROR_FACTOR"),
     "jeffreys": (priors.jeffreys, "jeffreys"),
     "cni": (priors.constrained_noninformative, "cni:MEAN"),
@@ -118,7 +119,9 @@ def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     add("--priors", choices=("default", "flat", *["shrinking"] * sampling), help=meanings)
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
     add(
-        "--rate-prior", metavar="PRIOR", help=f"for the rate at the reference age: {usage} (constrained noninformative)"
+        "--rate-prior",
+        metavar="PRIOR",
+        help=f"for the rate or probability at the reference age: {usage} (constrained noninformative)",
     )
     add("--reference-age", type=float, metavar="AGE", help="where that prior applies (default: the mean observed age)")
     if sampling:

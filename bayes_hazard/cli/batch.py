@@ -8,9 +8,10 @@ from typing import Any
 
 from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli import exporting
 from bayes_hazard.cli.reading import add_reading, reading_options
-from bayes_hazard.display import table_text
-from bayes_hazard.errors import InputError
+from bayes_hazard.display import listed, table_text
+from bayes_hazard.errors import InputError, collected_warnings
 
 SOME_FAILED = 3
 _CONNECTION_SECONDS = 10
@@ -28,6 +29,8 @@ def register(commands: Any) -> None:
     add("--reports", metavar="FOLDER", help="write each group's HTML report there")
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--export", metavar="PATH", help="write one export for all groups there, from their answers")
+    exporting.add_export(parser, "how the events' names start, before that of their group")
     shared.add_forms(parser)
     shared.add_method(parser, "nuts", "exact", "laplace", default="exact")
     shared.add_estimates(
@@ -45,10 +48,14 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         others = (arguments.set_aside, checkpoints, arguments.reports)
         if _real(output) in [_real(path) for path in others if path is not None]:
             raise InputError(f"--output {output} is also the path of another option.")
+    exported = exporting.checked_paths(arguments, arguments.export)
+    if output is not None and _real(output) in map(_real, exported):
+        raise InputError("--output and --export must be different files.")
     if arguments.scheduler is not None:
         shared.refuse(arguments, ("workers",), "a Dask cluster has its own workers")
     options = {name: getattr(arguments, name) for name in ("by", "ages", "level", "workers", "reports")}
     options |= shared.bayes_options(arguments) | reading_options(arguments)
+    options |= {"export": arguments.distribution} if exported else {}
     with nullcontext() if arguments.scheduler is None else _cluster(arguments.scheduler):
         result = batch(arguments.files, arguments.form, arguments.likelihood, checkpoints=checkpoints, **options)
 
@@ -60,8 +67,16 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         notes.append(f"The whole table is in {output}")
     if arguments.reports is not None:
         notes.append(f"The reports are in {arguments.reports}")
+    document, is_whole = result.to_dict(), not result.errors
+    if exported:
+        with collected_warnings() as noticed:
+            export = result.export()
+            notes += exporting.write_export(export, arguments, arguments.export, not export.table["on_demand"].all())
+        notes.append(f"The export is in {listed(exported)}")
+        document |= {"export_files": exported, "warnings": [*document["warnings"], *noticed]}
+        is_whole = export.table["group"].nunique() == document["n_groups"]
     text = "\n".join([title, "", table_text(table), "", *notes])
-    return shared.Output(text, result.to_dict(), SOME_FAILED if result.errors else 0)
+    return shared.Output(text, document, 0 if is_whole else SOME_FAILED)
 
 
 def _real(path: str) -> str:

@@ -6,18 +6,17 @@ from typing import Any
 
 from bayes_hazard import risk
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.cli import exporting
 from bayes_hazard.cli.fit import add_model, fit_model
 from bayes_hazard.cli.reading import add_reading, read_data
-from bayes_hazard.display import table_text
-from bayes_hazard.errors import InputError
+from bayes_hazard.display import listed, table_text
+from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.files import check_writable, replacing
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import chosen_ages
 from bayes_hazard.options import check_ages, check_choice, check_level, check_number
 from bayes_hazard.plain import plain_values
-from bayes_hazard.risk.open_psa import check_name, hours_in
-from bayes_hazard.risk.rates import DISTRIBUTIONS
+from bayes_hazard.risk.basic_events import hours_in
 
 
 def register(commands: Any) -> None:
@@ -28,14 +27,12 @@ def register(commands: Any) -> None:
     add("--maintenance-interval", type=float, metavar="TIME", help="with --maintenance, how often it will be done")
     _add_fitting(parser, "the present age of each component (default: those in service in the records)")
 
-    parser = shared.add_command(commands, "export", "write the hazard as a distribution for a PRA code", run_export)
+    parser = shared.add_command(commands, "export", "write the rate or probability for a PRA code", run_export)
     add = parser.add_argument
-    add("--format", choices=("csv", "open-psa"), default="csv", help="of the file (default: csv)")
     add("--output", required=True, metavar="PATH", help="the file to write")
-    add("--distribution", choices=DISTRIBUTIONS, default="lognormal", help="fitted to the hazard (default: lognormal)")
     add("--average", action="store_true", help="average the hazard from each age to the next")
-    add("--name", help="how the Open-PSA parameters' names start (default: rate)")
     add("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
+    exporting.add_export(parser, "how the names of the parameters or events start (default: rate, or p for demands)")
     _add_fitting(parser, "the ages to export (default: five over those observed)")
 
     parser = shared.add_command(commands, "plan", "find the best interval of preventive maintenance", run_plan)
@@ -134,27 +131,22 @@ def run_plan(arguments: argparse.Namespace) -> shared.Output:
 
 
 def run_export(arguments: argparse.Namespace) -> shared.Output:
-    options, name = _subject(arguments), "rate" if arguments.name is None else arguments.name
-    paths = [path for path in (arguments.output, arguments.draws_output) if path is not None]
-    for path in paths:
-        shared.check_output(path, arguments)
+    options, paths, kind = _subject(arguments), exporting.checked_paths(arguments, arguments.output), arguments.format
+    if arguments.draws_output is not None:
+        shared.check_output(arguments.draws_output, arguments)
+        paths.append(arguments.draws_output)
     if len(set(map(check_writable, paths))) < len(paths):
         raise InputError("--output and --draws-output must be different files.")
-    data = read_data(arguments)
-    if arguments.format == "csv":
-        shared.refuse(arguments, ("name",), "a CSV file has no named parameters")
-        hours = 1.0
-    else:
-        check_name(name)
-        hours = hours_in(data.time_unit)
-    fit, ages = fit_model(arguments, data), chosen_ages(data, arguments.ages)
-    result = risk.export(fit, ages, distribution=arguments.distribution, average=arguments.average, **options)
-    if arguments.format == "csv":
-        result.to_csv(arguments.output)
-    else:
-        result.to_open_psa(arguments.output, name)
+    data, code = read_data(arguments), {"open-psa": "Open-PSA", "saphire": "SAPHIRE"}.get(kind)
+    hours = hours_in(data.time_unit, code) if code and not data.on_demand else 1.0
+    fit, distribution = fit_model(arguments, data), arguments.distribution
+    result = risk.export(fit, arguments.ages, distribution=distribution, average=arguments.average, **options)
+    with collected_warnings() as noticed:
+        notes = exporting.write_export(result, arguments, arguments.output, not data.on_demand)
     if arguments.draws_output is not None:
         result.draws_to_csv(arguments.draws_output)
-    converted = [f"In the Open-PSA file rates are per hour: those above divided by {hours:.6g}."] if hours != 1 else []
-    files = {"format": arguments.format, "output": arguments.output, "draws_output": arguments.draws_output}
-    return shared.Output(_text(fit, result, f"Wrote {' and '.join(paths)}", *converted), files | _document(fit, result))
+    notes += [f"In the {code} file rates are per hour: those above divided by {hours:.6g}."] if hours != 1 else []
+    files = {"format": kind, "output": arguments.output, "draws_output": arguments.draws_output, "files": paths}
+    document = files | _document(fit, result)
+    document["warnings"] += noticed
+    return shared.Output(_text(fit, result, f"Wrote {listed(paths)}", *notes), document)

@@ -9,7 +9,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import per, table_text
+from bayes_hazard.display import table_text
 from bayes_hazard.forms import BUILT_IN, conventions
 from bayes_hazard.forms.repairs import KINDS
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -30,7 +30,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--interval",
         metavar="KIND",
-        help="for a posterior, equal-tailed or hdi; for mle, normal, profile, plain, log or robust, "
+        help="for a posterior, equal-tailed or hdi; for mle, normal, profile, plain, log or robust, for demands exact, "
         "and with the conditional likelihood score or profile (default: the first)",
     )
     parser.add_argument("--convention", choices=conventions(), help="also give the parameters that other tools print")
@@ -74,7 +74,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
     add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
     add("--correlated", action="store_const", const=True, help="let the rate and beta be correlated")
-    add("--population", choices=POPULATIONS, help="the distribution of the groups' rates (default: lognormal)")
+    add(
+        "--population",
+        choices=POPULATIONS,
+        help="the distribution of the groups' rates (default: lognormal), or probabilities (logit-normal)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
@@ -85,12 +89,16 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.save:
         fit.save(arguments.save)
     document = fit.to_dict(ages, level, interval=arguments.interval, convention=arguments.convention, at=at)
-    parts = [title_of(fit), f"{100 * level:g}% intervals, {document['interval']}. Rates are {per(fit.data.time_unit)}."]
+    measure = fit.data._measure
+    parts = [
+        title_of(fit),
+        f"{100 * level:g}% intervals, {document['interval']}. {measure.plural.capitalize()} are {measure.per}.",
+    ]
     parts += ["", table_text(fit.summary(level, interval=arguments.interval).reset_index())]
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
-    title = "Hazard by virtual age" if fit.form.repairs else "Hazard"
+    title = "Hazard by virtual age" if fit.form.repairs else measure.key.capitalize()
     for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
         parts += ["", title if fit.group is None else f"{title}: {group_title(group)}", table_text(table)]
     if "hazard_without_repeats" in document:

@@ -1,6 +1,7 @@
-"""Empirical Bayes: a gamma population of rates, fitted by maximum likelihood."""
+"""Empirical Bayes: a gamma population of rates, or a beta one of probabilities, fitted by maximum likelihood."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from bayes_hazard.display import Tabular
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.demand_likelihood import DemandLikelihood
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.result import chosen_age, estimates_of, model_of
 from bayes_hazard.options import median_and_tails
@@ -27,6 +29,7 @@ class EmpiricalBayes(Tabular):
 
     `table` has each group's `mle`, and its gamma posterior's `alpha`, `beta`, `mean`, `lower` and `upper`. `population`
     has the last three for a new group. They treat the population and the hazard's shape as known, so are too narrow.
+    For failures on demand, the `distribution` is a beta, of the groups' probabilities.
     """
 
     alpha: float
@@ -36,13 +39,17 @@ class EmpiricalBayes(Tabular):
     population: dict[str, float]
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    distribution: str = "gamma"
 
     def to_dict(self) -> dict[str, Any]:
-        document = {name: getattr(self, name) for name in ("alpha", "beta", "age", "level", "population", "table")}
+        names = ("distribution", "alpha", "beta", "age", "level", "population", "table")
+        document = {name: getattr(self, name) for name in names}
         return plain_values(document, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        title = f"Empirical Bayes: rates at age {self.age:.6g} follow gamma(α = {self.alpha:.4g}, β = {self.beta:.4g})"
+        what = "rates" if self.distribution == "gamma" else "probabilities"
+        what += f" at age {self.age:.6g}" if self.age or self.distribution == "gamma" else ""
+        title = f"Empirical Bayes: {what} follow {self.distribution}(α = {self.alpha:.4g}, β = {self.beta:.4g})"
         return title, self.table, []
 
 
@@ -50,6 +57,9 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     """Fit a gamma population to the groups of `fit_mle(…, group=…)`, as a cross-check of partial pooling.
 
     The hazard's shape is taken from `mle`. `age` is by default `data.mid_age`.
+
+    For failures on demand the population is a beta. Where the probability changes with age or a covariate, a group's
+    demands count as the number at `age` that would be expected to give as many failures.
     """
     if not isinstance(mle, MLE) or len(model_of(mle).group_failures) < 2:
         raise InputError("empirical_bayes takes the result of fit_mle(…, group=…), with two groups or more.")
@@ -64,13 +74,20 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
     log_exposure = estimates.rates.log_exposure(estimates.maximum.near) - log_shape
     if np.abs(log_exposure).max() > 100:
         raise NotApplicableError(f"The fitted hazard is too steep to compare the groups at age {ages[0]:g}.")
-    exposure = np.exp(log_exposure)
-    alpha, mean = _fit_population(counts, exposure)
+    on_demand = mle.data.on_demand
+    exposure = _equivalent_demands(mle, log_shape[0]) if on_demand else np.exp(log_exposure)
+    alpha, mean = (_fit_beta if on_demand else _fit_gamma)(counts, exposure)
 
     def summarize(shape: Any, average: Any) -> dict[str, Any]:
-        ends = [special.gammaincinv(shape, p) / shape if math.isfinite(alpha) else np.nan for p in tails]
-        return {"mean": average, "lower": average * ends[0], "upper": average * ends[1]}
+        if not math.isfinite(alpha):
+            return {"mean": average, "lower": average * np.nan, "upper": average * np.nan}
+        if on_demand:
+            lower, upper = (special.betaincinv(shape, shape / average - shape, p) for p in tails)
+        else:
+            lower, upper = (special.gammaincinv(shape, p) / shape * average for p in tails)
+        return {"mean": average, "lower": lower, "upper": upper}
 
+    beta = alpha / mean * (1 - mean * on_demand)
     means = mean * (1 + counts / alpha) / (1 + mean * exposure / alpha)
     table = pd.DataFrame(
         {
@@ -78,17 +95,64 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
             "failures": counts.astype(int),
             "mle": counts / exposure,
             "alpha": alpha + counts,
-            "beta": alpha / mean + exposure,
+            "beta": beta + exposure - counts * on_demand,
             **summarize(alpha + counts, means),
         }
     )
-    no_spread = "The counts vary no more than chance explains, so empirical Bayes finds one rate and no spread."
+    noun = mle.data._measure.noun
+    no_spread = f"The counts vary no more than chance explains, so empirical Bayes finds one {noun} and no spread."
     warn(cautions := [no_spread] if math.isinf(alpha) else [])
     warnings = (*mle.data.warnings, *cautions)
-    return EmpiricalBayes(alpha, alpha / mean, float(ages[0]), level, summarize(alpha, mean), table, warnings)
+    kind = "beta" if on_demand else "gamma"
+    return EmpiricalBayes(alpha, beta, float(ages[0]), level, summarize(alpha, mean), table, warnings, kind)
 
 
-def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:
+def _equivalent_demands(mle: MLE, log_shape: float) -> Floats:
+    """Each group's, where `log_shape` is the log odds at the age of interest less log λ₀."""
+    model, point = model_of(mle), estimates_of(mle).maximum.near
+    if mle.data.n_failures == mle.data.exposure:
+        raise NotApplicableError("Empirical Bayes needs a demand that did not fail.")
+    (log_lambda0,), groups = (
+        DemandLikelihood.of(model, 0 * model.window_group).best_log_rates(point),
+        DemandLikelihood.of(model),
+    )
+    expected = groups.windows.sum(groups.demands * special.expit(log_lambda0 + groups.shape(point)))
+    return np.asarray(np.maximum(expected / special.expit(log_lambda0 + log_shape), model.group_failures))
+
+
+def _fit_beta(counts: Floats, demands: Floats) -> tuple[float, float]:
+    """The first shape and the mean that maximise the beta-binomial likelihood of the counts."""
+    pooled = counts.sum() / demands.sum()
+
+    def best_beta(alpha: float) -> float:
+        def score(log_beta: float) -> float:
+            beta, psi = math.exp(log_beta), special.digamma
+            return float(
+                (psi(beta + demands - counts) - psi(beta) - psi(alpha + beta + demands) + psi(alpha + beta)).sum()
+            )
+
+        usual = math.log(alpha / pooled - alpha)
+        reach = next(each for each in (0.5, 2, 8, 30) if score(usual - each) > 0 > score(usual + each) or each == 30)
+        return math.exp(optimize.brentq(score, usual - reach, usual + reach, xtol=1e-13))
+
+    def loss(log_alpha: float) -> float:
+        beta = best_beta(alpha := math.exp(log_alpha))
+        return -float((special.betaln(alpha + counts, beta + demands - counts) - special.betaln(alpha, beta)).sum())
+
+    # Beyond this, rounding hides the difference from a single probability.
+    alpha = _best_alpha(loss, _LOG_ALPHAS[np.exp(_LOG_ALPHAS) / pooled < max(1e7, 1e3 / pooled)])
+    return alpha, float(pooled) if math.isinf(alpha) else alpha / (alpha + best_beta(alpha))
+
+
+def _best_alpha(loss: Callable[[float], float], log_alphas: Floats) -> float:
+    best = int(np.argmin([loss(each) for each in log_alphas]))
+    if best == len(log_alphas) - 1:
+        return math.inf
+    bounds = log_alphas[best] - 0.5, log_alphas[best] + 0.5
+    return math.exp(optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-9}).x)
+
+
+def _fit_gamma(counts: Floats, exposure: Floats) -> tuple[float, float]:
     """The shape and mean that maximise the negative binomial likelihood of the counts."""
     pooled = counts.sum() / exposure.sum()
 
@@ -107,9 +171,5 @@ def _fit_population(counts: Floats, exposure: Floats) -> tuple[float, float]:
         terms = special.gammaln(alpha + counts) - special.gammaln(alpha) + counts * np.log(ratio)
         return -float((terms - (alpha + counts) * np.log1p(ratio)).sum())
 
-    best = int(np.argmin([loss(each) for each in _LOG_ALPHAS]))
-    if best == len(_LOG_ALPHAS) - 1:
-        return math.inf, float(pooled)
-    bounds = _LOG_ALPHAS[best] - 0.5, _LOG_ALPHAS[best] + 0.5
-    alpha = math.exp(optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-9}).x)
-    return alpha, best_mean(alpha)
+    alpha = _best_alpha(loss, _LOG_ALPHAS)
+    return alpha, float(pooled) if math.isinf(alpha) else best_mean(alpha)

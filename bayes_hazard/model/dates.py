@@ -102,7 +102,7 @@ def has_dates(data: FailureData) -> bool:
 def are_dated_events(data: FailureData) -> bool:
     """Whether some records can be sorted into any periods, as exact times and single dated demands can."""
     if data.on_demand:
-        return has_dates(data) and bool((data.window_start == data.window_end).all())
+        return has_dates(data) and bool((data.window_start == data.window_end).all() and np.ptp(date_range(data)))
     return not data.window_counted.all()
 
 
@@ -207,6 +207,18 @@ class DatedDesign(Design):
     def period_edges(self) -> Floats:
         assert self.terms.period
         return _edges(*date_range(self.records), self.terms.period)
+
+    @property
+    def has_periods(self) -> bool:
+        """Whether every failure belongs to one of the periods."""
+        return bool(self.terms.period) and (self.records.on_demand or not self.records.has_counts)
+
+    @property
+    def piece_dates(self) -> Floats:
+        """The middle of each piece. Demands on the border of two periods are moved just inside their own."""
+        data, (first, last) = self.pieces.data, date_range(self.records)
+        margin = 1e-9 * (last - first)
+        return np.asarray(np.minimum(installed(data) + data._middle_ages + margin, last - margin))
 
     @property
     def last_date(self) -> str | float:

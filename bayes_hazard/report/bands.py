@@ -12,7 +12,7 @@ from bayes_hazard.errors import collected_warnings
 from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.design import Values, stated
 from bayes_hazard.model.groups import Group, group_title
-from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
+from bayes_hazard.model.result import Fitted, band_table, curve_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages
 from bayes_hazard.report import style
 from bayes_hazard.report.observed import draw_observed
@@ -22,6 +22,7 @@ _BAND_NAMES = {
     "normal": "lognormal band",
     "profile": "profile band",
     "score": "conservative band",
+    "exact": "exact band",
     "chi-square": "χ² band",
     "equal-tailed": "credible band",
 }
@@ -29,7 +30,7 @@ _BAND_NAMES = {
 
 def hazard_band(fit: Fitted, ages: Floats, level: float, group: Group, at: Values) -> pd.DataFrame:
     with collected_warnings():
-        return fit.hazard(ages, level, for_group=group, at=at)
+        return band_table(fit, ages, level, for_group=group, at=at)
 
 
 def draw_band(
@@ -57,7 +58,9 @@ def estimate_name(fit: Fitted) -> str:
 
 
 def band_label(fit: Fitted, level: float) -> str:
-    return f"{estimate_name(fit)} and {style.percent(level)} {_BAND_NAMES[fit.intervals[0]]}"
+    name = _BAND_NAMES[fit.intervals[0]]
+    name = name.replace("lognormal", "logit-normal") if fit.data.on_demand else name
+    return f"{estimate_name(fit)} and {style.percent(level)} {name}"
 
 
 def covariate_text(fit: Fitted, at: Values) -> str:
@@ -86,9 +89,11 @@ def finish_hazard_plot(
         reach = np.fmax(values.max().max(), observed["estimate"].max()) or observed["upper"].max()
         top = 1.05 * np.clip(observed["upper"].max(), reach, 1.3 * reach)
         ax.set_ylim(0, top if 0 < top < np.inf else None)
+    if fit.data.on_demand:
+        ax.set_ylim(top=min(ax.get_ylim()[1], 1.02))
     unit = fit.data.time_unit
     age = f"Virtual age ({unit})" if fit.form.repairs else style.age_label(unit)
-    return style.finish(ax, title, age, style.rate_label(unit), covariate_text(fit, at))
+    return style.finish(ax, title, age, style.rate_label(fit.data), covariate_text(fit, at))
 
 
 def plot_fit(
@@ -103,13 +108,19 @@ def plot_fit(
 ) -> Axes:
     if observed and isinstance(fit.form, VirtualAge):
         fit.form.refuse("A plot of the observed rates by age")
+    if fit.data.on_demand and ages is None:
+        fit.data._require_ages("A plot by age")
     ax = style.axes_or_new(ax)
     hazard = hazard_band(
         fit, curve_ages(model_of(fit).ages) if ages is None else np.sort(check_ages(ages)), level, group, at
     )
     band = draw_band(ax, fit, hazard, style.look(fit.method == "mle"), band_label(fit, level))
     seen = draw_observed(ax, estimates_of(fit), level, group, at) if observed else None
-    return finish_hazard_plot(ax, title or with_group(f"Hazard, {fit.form.title}", fit, group), fit, at, [band], seen)
+    return finish_hazard_plot(ax, title or band_title(fit, group), fit, at, [band], seen)
+
+
+def band_title(fit: Fitted, group: Group) -> str:
+    return with_group(f"{fit.data._measure.key.capitalize()}, {fit.form.title}", fit, group)
 
 
 def with_group(title: str, fit: Fitted, group: Group) -> str:

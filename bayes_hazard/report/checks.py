@@ -131,7 +131,12 @@ def _p_values(check: Check, ax: Axes) -> Axes:
 
 
 def _trend(check: Check, ax: Axes) -> Axes:
-    return _dots(ax, check.table[["test", "p_value"]], "Tests of a constant failure rate", "Two-sided p-value")
+    return _dots(
+        ax,
+        check.table[["test", "p_value"]],
+        f"Tests of a constant failure {check.data._measure.noun}",
+        "Two-sided p-value",
+    )
 
 
 def _gaps(check: Check, ax: Axes) -> Axes:
@@ -186,7 +191,7 @@ def _priors(check: Check, ax: Axes) -> Axes:
     unit, level = check.data.time_unit, style.percent(check.details["level"])
     note = f"{len(moved)} of {len(check.tests)}: the largest measured moves" if len(moved) < len(check.tests) else ""
     title = f"Median and {level} limits under other priors"
-    return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), note)
+    return style.finish(ax, title, style.age_label(unit), style.rate_label(check.data), note)
 
 
 def _distance(check: Check, ax: Axes) -> Axes:
@@ -213,8 +218,21 @@ def _expected_counts(check: Check, ax: Axes) -> Axes:
     return style.finish(ax, f"Counts by interval{_of_form(check)}", "Failures expected", "Failures observed")
 
 
+def _failed_demands(check: Check, ax: Axes) -> Axes:
+    table, by_age = check.table.iloc[evenly(len(check.table), _MOST_BARS)], "age" in check.table
+    x, demands = table["age"] if by_age else np.arange(len(table)) + 1, table["demands"].to_numpy()
+    chance = (table["expected"] / demands).clip(0, 1)
+    lower, upper = np.array(stats.binom.interval(0.9, demands, chance)) / demands
+    ax.vlines(x, lower, upper, color=style.BLUE, alpha=0.35, linewidth=min(8, 220 / len(table)), label="90% of counts")
+    ax.plot(x, chance, "-" if by_age else "_", color=style.BLUE, label="The fit")
+    ax.plot(x, table["failures"] / demands, "o", color="black", markersize=3.5, label="Observed")
+    x_label = style.age_label(check.data.time_unit) if by_age else "Row"
+    return style.finish(ax, f"Failed demands{_of_form(check)}", x_label, "Share of the demands")
+
+
 _PLOTS: dict[str, Callable[[Check, Axes], Axes]] = {
     "expected": _expected_counts,
+    "failed_demands": _failed_demands,
     "intervals": _intervals,
     "qq": _qq,
     "cdf": _cdf,

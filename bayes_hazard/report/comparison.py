@@ -13,7 +13,7 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report import style
-from bayes_hazard.report.bands import band_label, draw_band, finish_hazard_plot, with_group
+from bayes_hazard.report.bands import band_label, band_title, draw_band, finish_hazard_plot
 from bayes_hazard.report.groups import plot_groups
 from bayes_hazard.report.observed import draw_observed
 
@@ -50,7 +50,7 @@ def plot_bands(comparison: Comparison, ax: Axes | None, observed: bool = False) 
         draw_band(ax, fit, comparison._curves[engine], style.look(number), band_label(fit, comparison.level))
         for number, (engine, fit) in enumerate(fits.items())
     ]
-    title = with_group(f"Hazard, {comparison.mle.form.title}", comparison.mle, comparison._groups[0])
+    title = band_title(comparison.mle, comparison._groups[0])
     seen = (
         draw_observed(ax, estimates_of(comparison.posterior), comparison.level, comparison._groups[0], comparison.at)
         if observed
@@ -114,6 +114,7 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     time_unit = mle.data.time_unit
     y_label = f"λ₀ ({per(time_unit)})" if mle.form.has_multiplier else _label(mle.form.axes[0], time_unit)
     title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
+    y_label = "Odds p₀/(1 − p₀)" if mle.data.on_demand else y_label
     return style.finish(ax, title, _label(axis, time_unit), "log₁₀ " * int(extreme) + y_label)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.model.dates import SCATTER, installed, year_in
-from bayes_hazard.model.description import Model
+from bayes_hazard.model.dates import SCATTER, year_in
+from bayes_hazard.model.description import Hazards, Model
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.model.simulation import log_expected
@@ -19,7 +20,7 @@ _DRAWS = 200
 
 
 def has_periods(model: Model) -> bool:
-    return model.dates is not None and bool(model.dates.terms.period) and not model.data.has_counts
+    return model.dates is not None and model.dates.has_periods
 
 
 def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes | None) -> Axes:
@@ -28,15 +29,21 @@ def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes |
     if model.dates is None or not has_periods(model):
         raise NotApplicableError("A plot by date needs the dates of the failures.")
     edges, year = model.dates.period_edges, year_in(data.time_unit)
-    period = np.searchsorted(edges[1:-1], installed(data) + (data.window_start + data.window_end) / 2)
+    period = np.searchsorted(edges[1:-1], model.dates.piece_dates)
     exposure, failures = (
         np.bincount(period, each, len(edges) - 1) for each in (model.data.window_exposure, data.window_failures)
     )
     exposure[exposure == 0] = np.nan
     hazards, rows = estimates.window_hazards(), np.linspace(0, estimates.n_draws - 1, _DRAWS).astype(int)
-    expected = (np.exp(log_expected(model.form, data, hazards(row[None])))[0] for row in rows)
-    rates = np.array([np.bincount(period, each, len(exposure)) for each in expected]) / exposure
-    ordinary = rates / np.exp(estimates.draws().coefficients[rows][:, model.design.blocks[SCATTER]])
+    scatter = estimates.draws().coefficients[:, model.design.blocks[SCATTER]]
+
+    def expected(row: Ints) -> Floats:
+        beta, log_multiplier = hazards(row)
+        return np.asarray(
+            np.exp(log_expected(model.form, data, Hazards(beta, log_multiplier - scatter[row][:, period])))[0]
+        )
+
+    ordinary = np.array([np.bincount(period, expected(row[None]), len(exposure)) for row in rows]) / exposure
     median, lower, upper = np.quantile(ordinary, median_and_tails(level), axis=0)
 
     ax, middles = style.axes_or_new(ax), (edges[:-1] + edges[1:]) / 2
@@ -61,4 +68,4 @@ def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes |
     clock = (
         "Date" if data.epoch and year else f"{'Age' if data.installed is None else 'Calendar time'} ({data.time_unit})"
     )
-    return style.finish(ax, "The fleet's failure rate by date", clock, style.rate_label(data.time_unit))
+    return style.finish(ax, f"The fleet's failure {data._measure.noun} by date", clock, style.rate_label(data))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.report import style
 from bayes_hazard.report.text import SMALL
-from bayes_hazard.report.thinning import evenly
+from bayes_hazard.report.thinning import distinct, evenly
 
 _MOST_LINES, _MOST_NUMBERS = 200, 60
 # More marks than this go into a vector file as one image, to keep it small.
@@ -22,6 +22,15 @@ def plot_events(data: FailureData, ax: Axes | None = None) -> Axes:
     ax, named = style.axes_or_new(ax, style.row_height(data.n_components)), data.n_components <= style.MOST_NAMES
     size = 5 if named else 2
     windows = data.window_component, data.window_start, data.window_end
+    if data.on_demand:
+        apart = distinct(data._middle_ages, data.window_component)
+        ticks = data._middle_ages[apart], data.window_component[apart]
+        ax.plot(*ticks, "|", color="#999999", markersize=size, label="Demands", rasterized=len(ticks[0]) > _MOST_SHAPES)
+        _draw_counts(ax, data, named)
+        style.name_rows(ax, data.components)
+        return style.finish(
+            ax, "Demands and failures", style.age_label(data.time_unit), "" if named else "Component", note
+        )
     ax.hlines(*windows, color="#999999", linewidth=size / 3, label="Observed")
     many = data.n_failures > _MOST_SHAPES
     for chosen, marker, width, color, label in (
@@ -64,17 +73,20 @@ def _mark_multiples(ax: Axes, data: FailureData) -> None:
 
 def _draw_counts(ax: Axes, data: FailureData, named: bool) -> None:
     """Each interval's count as a number where all the numbers fit, or else as the area of a dot."""
-    counted = np.flatnonzero(data.window_counted)
+    counted = np.flatnonzero(data.window_count if data.on_demand else data.window_counted)
     start, end, row = data.window_start[counted], data.window_end[counted], data.window_component[counted]
     middle, counts = (start + end) / 2, data.window_count[counted]
     # The narrowest plot has room for about 25 digits, with gaps between them.
     digit = np.ptp(data.age_range) / 25
-    if named and (end - start >= digit * np.char.str_len(counts.astype(str))).all():
+    if named and not data.on_demand and (end - start >= digit * np.char.str_len(counts.astype(str))).all():
         ax.plot(np.r_[start, end], np.r_[row, row], "|", color=style.GREY, label="Interval, with its count")
         backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
         for age, line, count in zip(middle, row, counts, strict=True):
             ax.text(age, line, str(count), ha="center", va="center_baseline", fontsize=SMALL, bbox=backing)
     elif counts.any():
-        areas, label = (80 if named else 20) * counts / counts.max(), f"Count by area, at most {counts.max():,}"
+        areas, label = (
+            (80 if named else 20) * counts / counts.max(),
+            f"{'Failures' if data.on_demand else 'Count'} by area, at most {counts.max():,}",
+        )
         many = len(counts) > _MOST_SHAPES
         ax.scatter(middle, row, areas, color=style.BLUE, linewidth=0, zorder=3, label=label, rasterized=many)

@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import special
 
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, collected_warnings
 from bayes_hazard.frequentist.conservative import all_replaced, log_count_limits
+from bayes_hazard.frequentist.demands import clopper_pearson
 from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.demand_likelihood import DemandLikelihood, profile_likelihood
 from bayes_hazard.model.description import Parameters
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import NEW_GROUP, Group, group_title
-from bayes_hazard.model.result import Fitted, curve_ages, estimates_of, model_of
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.result import Fitted, band_table, curve_ages, estimates_of, model_of
 from bayes_hazard.report import style
 from bayes_hazard.report.bands import covariate_text, draw_band, finish_hazard_plot, hazard_band
 from bayes_hazard.report.text import NORMAL, SMALL, literal, short_names, wrapped
@@ -31,17 +33,22 @@ _PANELS, _COLUMNS = 16, 4
 
 
 def plot_forest(posterior: Posterior, age: float | None, level: float, at: Values, ax: Axes | None) -> Axes:
-    """The unpooled estimates use each group's own count, with the χ² interval, and the hazard's shape as fitted."""
+    """The unpooled estimates use each group's own count, with its exact interval, and the hazard's shape as fitted."""
     model, table, data = model_of(posterior), posterior.by_group(age, level, at=at), model_of(posterior).data
     top, has_typical = model.grouping.levels[0], model.grouping.has_typical_group
     points = [estimates_of(posterior).point(path) for path in ([()] if has_typical else np.ndindex(len(table)))]
     beta, coefficients = np.median([point.beta for point in points], axis=0), points[0].coefficients
-    rates = ShapeLikelihood.of(model, top.window_group)
+    rates = profile_likelihood(model, top.window_group)
     with collected_warnings():
         curve = Prediction.at(model, Hazard(model.form, table["age"].to_numpy()[:1]), at)
-    scale = np.exp(curve(Parameters(beta, coefficients, 0.0)) - rates.log_exposure(np.r_[beta, coefficients]))
-    lower, upper = np.exp(log_count_limits(rates.counts, all_replaced(rates), level)) * scale
-    table = table.assign(own=rates.counts * scale, own_lower=lower, own_upper=upper)
+    log_scale = curve(Parameters(beta, coefficients, 0.0)) - rates.log_exposure(np.r_[beta, coefficients])
+    if isinstance(rates, DemandLikelihood):
+        shares = np.vstack([rates.counts / rates.trials, clopper_pearson(rates.counts, rates.trials, level)])
+        estimate, lower, upper = special.expit(special.logit(shares) + np.log(rates.trials) + log_scale)
+    else:
+        counts = np.vstack([rates.counts, np.exp(log_count_limits(rates.counts, all_replaced(rates), level))])
+        estimate, lower, upper = counts * np.exp(log_scale)
+    table = table.assign(own=estimate, own_lower=lower, own_upper=upper)
     table = table.sort_values("estimate", ascending=False)
     note = f"{style.MOST_NAMES} of {len(table):,}, evenly by rank" if len(table) > style.MOST_NAMES else ""
     table = table.iloc[evenly(len(table), style.MOST_NAMES)]
@@ -51,7 +58,7 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
     left = np.r_[table["lower"], own.dropna()].min() / 3
     if has_typical:
         with collected_warnings():
-            typical = posterior.hazard(curve.ages, at=at)["estimate"][0]
+            typical = band_table(posterior, curve.ages, at=at)["estimate"][0]
         ax.axvline(typical, color=style.GREY, linestyle=":", linewidth=1, label="Typical")
     ax.hlines(rows - 0.17, np.maximum(table["own_lower"], left), table["own_upper"], color=style.VERMILION, linewidth=1)
     ax.plot(own, rows - 0.17, "s", color=style.VERMILION, fillstyle="none", markersize=4, label="Own count alone")
@@ -61,8 +68,8 @@ def plot_forest(posterior: Posterior, age: float | None, level: float, at: Value
     ax.set_xlim(left=left)
     style.name_rows(ax, table[top.label])
     where = f" at age {number_text(float(curve.ages[0]))} {data.time_unit}" if posterior.form.axes else ""
-    title = f"Hazard{where}, {style.percent(level)} intervals"
-    return style.finish(ax, title, style.rate_label(data.time_unit), "", note, covariate_text(posterior, at))
+    title = f"{data._measure.key.capitalize()}{where}, {style.percent(level)} intervals"
+    return style.finish(ax, title, style.rate_label(data), "", note, covariate_text(posterior, at))
 
 
 def plot_population(posterior: Posterior, level: float, at: Values, ax: Axes) -> Axes:
@@ -129,5 +136,5 @@ def draw_panels(
     heading = "\n".join(filter(None, (key, note, covariate_text(posterior, at))))
     figure.suptitle(wrapped(literal(heading), NORMAL, 72 * figure.get_figwidth() - 20), fontsize=NORMAL)
     figure.supxlabel(literal(style.age_label(unit)), fontsize=NORMAL)
-    figure.supylabel(literal(style.rate_label(unit)), fontsize=NORMAL)
+    figure.supylabel(literal(style.rate_label(posterior.data)), fontsize=NORMAL)
     return axes

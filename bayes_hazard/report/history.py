@@ -48,4 +48,4 @@ def plot_history(fit: Fitted[Any], component: str | None, level: float, ax: Axes
             ax.plot(at, 0 * at, marker, color=color, markersize=5, clip_on=False, zorder=3, label=label)
     ax.set_ylim(0, 1.1 * min(upper.max(), 2 * np.quantile(upper, 0.95)))
     title, unit = f"Intensity of component {name}", data.time_unit
-    return style.finish(ax, title, style.age_label(unit), style.rate_label(unit), f"With {form.repairs}")
+    return style.finish(ax, title, style.age_label(unit), style.rate_label(fit.data), f"With {form.repairs}")

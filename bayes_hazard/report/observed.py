@@ -5,8 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import exposure_by_age
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, collected_warnings
+from bayes_hazard.frequentist.demands import clopper_pearson
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import Group
@@ -33,6 +36,8 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
     if path and None not in path:
         own = model.grouping.levels[len(path) - 1].window_group == path[-1]
         data, raw = data._with_windows(own), raw._with_windows(own)
+    if data.on_demand:
+        return _observed_probabilities(raw, data.window_exposure / np.exp(log_factor), level)
     edges = np.linspace(
         data.age_range[0], data.age_range[1], int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS)) + 1
     )
@@ -53,11 +58,30 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
     return table[table["exposure"] > 0]
 
 
+def _observed_probabilities(data: FailureData, weighted: Floats, level: float) -> pd.DataFrame:
+    """With Clopper-Pearson limits. `weighted` has each window's demands times the factor on its odds."""
+    ages, band = np.unique(data._middle_ages, return_inverse=True)
+    width = np.diff(ages).min(initial=np.ptp(data.age_range))
+    if len(ages) > _MOST_BANDS or width < np.ptp(ages) / (4 * _MOST_BANDS):
+        size = int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS))
+        width = np.ptp(ages) / size
+        used, band = np.unique(np.minimum((data._middle_ages - ages[0]) // width, size - 1), return_inverse=True)
+        ages = ages[0] + width * (used + 0.5)
+    failures, demands, adjusted = (
+        np.bincount(band, each) for each in (data.window_count, data.window_demands, weighted)
+    )
+    shares = np.vstack([failures / demands, clopper_pearson(failures, demands, level)])
+    estimate, lower, upper = special.expit(special.logit(shares) + np.log(demands / adjusted))
+    columns = {"start": ages - width / 2, "end": ages + width / 2, "failures": failures, "exposure": demands}
+    return pd.DataFrame(columns | {"estimate": estimate, "lower": lower, "upper": upper})
+
+
 def draw_observed(ax: Axes, estimates: Estimates, level: float, group: Group, at: Values) -> pd.DataFrame:
     table = observed_rates(estimates, level, group, at)
     middle, width = (table["start"] + table["end"]) / 2, table["end"] - table["start"]
     largest = table["exposure"].max()
-    label = f"Exposure (the tallest bar is {float(f'{largest:.2g}'):,.10g} {estimates.model.data.time_unit})"
+    data, tallest = estimates.model.data, f"the tallest bar is {float(f'{largest:.2g}'):,.10g}"
+    label = f"Demands ({tallest})" if data.on_demand else f"Exposure ({tallest} {data.time_unit})"
     height = _BAR_HEIGHT * table["exposure"] / largest
     ax.bar(middle, height, 0.94 * width, color="#D5D5D5", transform=ax.get_xaxis_transform(), zorder=0.6, label=label)
     errors = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]

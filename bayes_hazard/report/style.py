@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from bayes_hazard.display import per
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.report.text import SMALL, TITLE, literal, short_names, text_width, wrapped
 from bayes_hazard.report.ticks import space_ticks
 
@@ -122,8 +122,8 @@ def age_label(time_unit: str) -> str:
     return f"Age ({time_unit})"
 
 
-def rate_label(time_unit: str) -> str:
-    return f"Failure rate ({per(time_unit)})"
+def rate_label(data: FailureData) -> str:
+    return f"Failure {data._measure.noun} ({data._measure.per})"
 
 
 def with_unit(name: str, unit: str) -> str:

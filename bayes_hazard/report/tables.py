@@ -45,7 +45,8 @@ def html_table(table: pd.DataFrame, caption: str = "", most_rows: int = 200, *, 
 def parameter_units(fit: Fitted) -> dict[str, str]:
     """The unit of each of the form's parameters that has one."""
     unit = fit.data.time_unit
-    return {axis.name: axis.unit(unit) for axis in fit.form.axes if axis.unit(unit)} | {"lambda0": f"1/{unit}"}
+    units = {axis.name: axis.unit(unit) for axis in fit.form.axes if axis.unit(unit)}
+    return units if fit.data.on_demand else units | {"lambda0": f"1/{unit}"}
 
 
 def parameter_table(comparison: Comparison) -> pd.DataFrame:

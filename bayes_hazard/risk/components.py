@@ -22,7 +22,10 @@ from bayes_hazard.risk.draws import HazardDraws, hazard_draws, joint_draws
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A fit, or a lifetime distribution from `lifetimes` or `scipy.stats`, that is working now at `age`."""
+    """A fit, or a lifetime distribution from `lifetimes` or `scipy.stats`, that is working now at `age`.
+
+    With a fit of failures on demand, it must meet one demand at that age.
+    """
 
     model: Any
     age: float
@@ -75,15 +78,15 @@ def chances(names: Sequence[str], models: Mapping[str, Any], period: float | Non
     check_names(names, models)
     given = [_as_component(name, models[name]) for name in names]
     timed = [each for each in given if isinstance(each, Component)]
-    if bool(timed) != (period is not None):
+    if any(not _is_on_demand(each) for each in timed) != (period is not None):
         raise InputError(
             "period is needed, because some components are fits or lifetime distributions."
-            if timed
-            else "period does not apply: every component is a number, which is already its reliability."
+            if period is None
+            else "period does not apply: every component is a fit of demands, or a number, which is its reliability."
         )
     period = 0.0 if period is None else check_number("period", period, above=0)
     fits = list({id(each.model): each.model for each in timed if isinstance(each.model, Fitted)}.values())
-    if len(units := sorted({fit.data.time_unit for fit in fits})) > 1:
+    if len(units := sorted({fit.data.time_unit for fit in fits if not fit.data.on_demand})) > 1:
         raise InputError(f"The components' fits are in different time units: {', '.join(units)}.")
     if len({fit.data.fingerprint for fit in fits}) < len(fits):
         warn("Separate fits of the same records count as independent, which can understate the risk. Use one fit.")
@@ -93,9 +96,7 @@ def chances(names: Sequence[str], models: Mapping[str, Any], period: float | Non
         if not isinstance(each, Component):
             pairs.append(np.array([[each], [1 - each]]))
             continue
-        hazard = hazard_of(each.model, f"Component {name!r}", each.for_group, each.at)
-        hazard.flag(each.age, each.age + period)
-        expected = hazard.expected(float(each.age), np.array([each.age + period]))[:, 0]
+        expected = _cumulative_hazard(each, name, period)
         if isinstance(each.model, Fitted) and (index := fits.index(each.model)):
             # Two fits made with one seed have correlated draws, although their records are independent.
             expected = expected[np.random.default_rng(index).permutation(len(expected))]
@@ -103,6 +104,23 @@ def chances(names: Sequence[str], models: Mapping[str, Any], period: float | Non
     size = max(pair.shape[1] for pair in pairs)
     works, fails = np.stack([pair[:, np.arange(size) % pair.shape[1]] for pair in pairs], axis=1)
     return works, fails
+
+
+def _is_on_demand(component: Component) -> bool:
+    return isinstance(component.model, Fit) and component.model.data.on_demand
+
+
+def _cumulative_hazard(component: Component, name: str, period: float) -> Floats:
+    """For each draw, minus the log of the chance that it lasts the period, or meets its demand."""
+    model, age = component.model, float(component.age)
+    if _is_on_demand(component):
+        draws = joint_draws(model, component.for_group, component.at, takes_demands=True)
+        draws.flag(age)
+        with np.errstate(divide="ignore"):
+            return np.asarray(-np.log1p(-draws.hazard(np.array([age]))[:, 0]))
+    hazard = hazard_of(model, f"Component {name!r}", component.for_group, component.at)
+    hazard.flag(age, age + period)
+    return hazard.expected(age, np.array([age + period]))[:, 0]
 
 
 def check_names(names: Sequence[str], values: Mapping[str, Any]) -> None:
@@ -117,7 +135,7 @@ def check_names(names: Sequence[str], values: Mapping[str, Any]) -> None:
 def _as_component(name: str, value: Any) -> Component | float:
     if isinstance(value, Component):
         return value
-    if isinstance(value, LifetimeFit):
+    if isinstance(value, LifetimeFit) or (isinstance(value, Fit) and value.data.on_demand and not value.form.axes):
         return Component(value, 0.0)
     if isinstance(value, Fit):
         raise InputError(f"Component {name!r} is a fit, and needs its age: give Component(fit, age).")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.errors import InputError, warn
+from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.curves import CumulativeHazard, Hazard, Prediction
@@ -21,6 +21,8 @@ from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.repeats import SHARE
 from bayes_hazard.model.result import Fitted, estimates_of, model_of
 from bayes_hazard.model.wording import with_terms_text
+
+_MIDPOINTS = (np.arange(400) + 0.5) / 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,17 @@ class HazardDraws:
         return HazardDraws(self.fit, *Hazards(self.beta, self.log_rate).draw(index))
 
     def hazard(self, ages: Floats) -> Floats:
+        """For demands, this is their probability of failure."""
         with np.errstate(over="ignore"):
-            return np.exp(Hazard(self.fit.form, ages).log_value(self.beta, self.log_rate))
+            return np.asarray(
+                self.fit.form.rate_axis.value(Hazard(self.fit.form, ages).log_value(self.beta, self.log_rate))
+            )
+
+    def average(self, start: Floats, end: Floats) -> Floats:
+        """The mean of `hazard` between the ages, which for demands takes them to be evenly spread."""
+        if not self.fit.data.on_demand:
+            return self.expected(start, end) / (end - start)
+        return np.asarray(sum(self.hazard(start + (end - start) * share) for share in _MIDPOINTS) / len(_MIDPOINTS))
 
     def log_expected(self, start: Floats | float, end: Floats) -> Floats:
         return CumulativeHazard(self.fit.form, end, start).log_value(self.beta, self.log_rate)
@@ -70,7 +81,7 @@ class HazardDraws:
             warn(f"The {fit.form.title}'s normal approximation holds only at ages {first:.3g} to {last:.3g}.")
 
 
-def check_fit(fit: object, allows_for_terms: bool = False) -> Fit[Any]:
+def check_fit(fit: object, allows_for_terms: bool = False, takes_demands: bool = False) -> Fit[Any]:
     if not isinstance(fit, Fit):
         if isinstance(fit, Fitted):
             raise InputError(
@@ -78,6 +89,11 @@ def check_fit(fit: object, allows_for_terms: bool = False) -> Fit[Any]:
                 "into forecast, mission, time_to_failure, replacement, best_replacement and systems."
             )
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    if fit.data.on_demand and not takes_demands:
+        raise NotApplicableError(
+            "This answer needs a failure rate, and these are failures on demand. A fit of demands has `probability`, "
+            "and goes into export and systems."
+        )
     if isinstance(fit.form, VirtualAge) and not allows_for_terms:
         fit.form.refuse("This answer")
     warn(fit.warnings)
@@ -105,10 +121,10 @@ def _left_out(fit: Fit[Any]) -> list[str]:
         draws = estimates_of(fit).term_draws(name)
         return 0.0 if draws is None else float(np.median(draws))
 
-    found = []
+    found, noun = [], fit.data._measure.noun
     if (excess := np.expm1(typical(SCATTER) ** 2 / 2)) > 0.05:
         found += [
-            f"This answer is for an ordinary period. Over good and bad ones, the rate is about {excess:.0%} higher."
+            f"This answer is for an ordinary period. Over good and bad ones, the {noun} is about {excess:.0%} higher."
         ]
     if typical(SHARE) > 0.1:
         found += [
@@ -116,13 +132,13 @@ def _left_out(fit: Fit[Any]) -> list[str]:
             "them as independent, which understates both the chance of no failure and that of many."
         ]
     if model_of(fit).grouping.frailty and typical(FRAILTY) > 0.3:
-        found += ["This answer is for the mean rate over components, and leaves out that they differ."]
+        found += [f"This answer is for the mean {noun} over components, and leaves out that they differ."]
     return found
 
 
-def joint_draws(fit: Fit[Any], group: Group = None, at: Values = None) -> HazardDraws:
+def joint_draws(fit: Fit[Any], group: Group = None, at: Values = None, takes_demands: bool = False) -> HazardDraws:
     """`hazard_draws`, for answers that assume repairable equipment."""
-    return hazard_draws(check_fit(fit), group, at)
+    return hazard_draws(check_fit(fit, takes_demands=takes_demands), group, at)
 
 
 def hazard_draws(fit: Fitted[Any], group: Group, at: Values) -> HazardDraws:
@@ -141,8 +157,6 @@ def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tupl
     subject = f", for {', '.join(whose)}" if whose else ""
     repairs = f" under {fit.form.repairs}" if fit.form.repairs else ""
     source = "profile likelihood" if fit.method == "mle" and repairs else source
-    basis = (
-        f"From the {source}, {fit.form.title}{repairs}{with_terms_text(model_of(fit))}{subject}. "
-        f"Times are in {fit.data.time_unit}."
-    )
+    basis = f"From the {source}, {fit.form.title}{repairs}{with_terms_text(model_of(fit))}{subject}."
+    basis += "" if fit.data.on_demand and not fit.data.has_ages else f" Times are in {fit.data.time_unit}."
     return basis, *estimates_of(fit).provenance()

@@ -1,30 +1,14 @@
-"""Rates in the Open-PSA Model Exchange Format."""
-
-from __future__ import annotations
+"""Rates and probabilities in the Open-PSA Model Exchange Format."""
 
 import re
-from typing import TYPE_CHECKING
+from collections import Counter
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from bayes_hazard.data import dates
-from bayes_hazard.data.failure_data import UNSTATED_UNIT
 from bayes_hazard.errors import InputError
+from bayes_hazard.risk.basic_events import BasicEvent, hours_in
 
-if TYPE_CHECKING:
-    from bayes_hazard.risk.rates import Export
-
-HOURS_IN = {"seconds": 1 / 3600, "minutes": 1 / 60, **dates.HOURS_IN}
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
-
-
-def hours_in(time_unit: str) -> float:
-    if time_unit == UNSTATED_UNIT:
-        raise InputError(
-            "Open-PSA rates are per hour, and the records do not state their unit. Give time_unit= (--time-unit)."
-        )
-    if time_unit not in HOURS_IN:
-        raise InputError(f"Open-PSA rates are per hour, and {time_unit!r} cannot be converted to hours. Export CSV.")
-    return HOURS_IN[time_unit]
 
 
 def check_name(name: str) -> None:
@@ -35,27 +19,31 @@ def check_name(name: str) -> None:
         )
 
 
-def open_psa_text(rates: Export, name: str) -> str:
-    """`lognormal-deviate` takes the mean, the error factor and its level; `gamma-deviate` the shape and the scale."""
-    check_name(name)
-    hours, unit = hours_in(rates.time_unit), rates.time_unit
+def open_psa_text(events: Sequence[BasicEvent], notes: Sequence[str]) -> str:
+    if repeated := [name for name, count in Counter(each.name for each in events).items() if count > 1]:
+        raise InputError(f"Two parameters would have the name {repeated[0]!r}. Rename one of their groups.")
     root = ElementTree.Element("opsa-mef")
-    _label(root, " ".join([*rates.notes, *(f"Warning: {message}" for message in rates.warnings)]))
+    _label(root, " ".join(notes))
     model_data = ElementTree.SubElement(root, "model-data")
-    converted = f" Converted from 1/{unit} at {hours:.6g} hours each." if hours != 1 else ""
-    for ages, row in zip(rates.draws.columns, rates.table.to_dict("records"), strict=True):
-        identifier = f"{name}-{ages.replace(' ', '-').replace('.', '_')}"
-        parameter = ElementTree.SubElement(model_data, "define-parameter", name=identifier, unit="hours-1")
-        _label(parameter, f"Failures per hour of one component ({rates.subject}), by age: {ages} {unit}.{converted}")
-        if rates.distribution == "lognormal":
-            arguments = [row["mean"] / hours, row["error_factor"], 0.95]
-        else:
-            arguments = [row["alpha"], 1 / (row["beta"] * hours)]
-        deviate = ElementTree.SubElement(parameter, f"{rates.distribution}-deviate")
-        for value in arguments:
+    for event in events:
+        hours, unit = 1.0 if event.on_demand else hours_in(event.time_unit), "float" if event.on_demand else "hours-1"
+        parameter = ElementTree.SubElement(model_data, "define-parameter", name=event.name, unit=unit)
+        what = f"Failures per {'demand' if event.on_demand else 'hour'} of one component ({event.subject})"
+        converted = f" Converted from 1/{event.time_unit} at {hours:.6g} hours each." if hours != 1 else ""
+        _label(parameter, f"{', '.join(filter(None, (what, event.ages_text)))}.{converted}")
+        deviate = ElementTree.SubElement(parameter, f"{event.distribution}-deviate")
+        for value in _arguments(event, hours):
             ElementTree.SubElement(deviate, "float", value=repr(float(value)))
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+
+
+def _arguments(event: BasicEvent, hours: float) -> list[float]:
+    """`lognormal-deviate` takes the mean, the error factor and its level; `gamma-deviate` the shape and the scale."""
+    row = event.figures
+    if event.distribution == "lognormal":
+        return [row["mean"] / hours, row["error_factor"], 0.95]
+    return [row["alpha"], row["beta"] if event.distribution == "beta" else 1 / (row["beta"] * hours)]
 
 
 def _label(parent: ElementTree.Element, text: str) -> None:

@@ -1,8 +1,8 @@
-"""The hazard as the distributions that PRA codes take."""
+"""The hazard, or the probability on demand, as the distributions that PRA codes take."""
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,32 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.display import per
-from bayes_hazard.errors import InputError, NotApplicableError, warn
-from bayes_hazard.files import PathLike, write_csv, write_text
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.files import PathLike, write_csv
 from bayes_hazard.model.design import Values, stated
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import model_of
-from bayes_hazard.options import Z_95, check_ages, check_choice, check_level
-from bayes_hazard.risk.draws import joint_draws, provenance
-from bayes_hazard.risk.open_psa import open_psa_text
+from bayes_hazard.model.result import chosen_ages, model_of
+from bayes_hazard.options import Z_95, check_choice, check_level
+from bayes_hazard.risk.basic_events import BasicEvent
+from bayes_hazard.risk.draws import check_fit, joint_draws, provenance
+from bayes_hazard.risk.export_files import ExportFiles
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
 
-DISTRIBUTIONS = ("lognormal", "gamma")
+DISTRIBUTIONS = ("lognormal", "gamma", "beta")
 _POOR_DISTANCE, _POOR_TAIL = 0.05, 0.1
+# SCRAM refuses a lognormal probability that passes 1 within so many standard deviations.
+_REACH = 3.0
+_ANY_AGE = "at any age"
+
+
+def distributions_for(data: FailureData) -> tuple[str, str]:
+    return "lognormal", "beta" if data.on_demand else "gamma"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Export(Estimate):
+class Export(Estimate, ExportFiles):
     """`table` adds the distribution's parameters and two measures of its fit to the draws.
 
     `distance` is the largest gap between the two distribution functions (Kolmogorov's), and `p95_ratio` is the
@@ -37,28 +45,44 @@ class Export(Estimate):
     distribution: str
     time_unit: str
     subject: str
+    _on_demand: ClassVar[bool] = False
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table. Rates are per `time_unit`, which is a column."""
         text = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
+        text |= {"quantity": "probability on demand"} if self._on_demand else {}
         write_csv(path, self.table.assign(level=self.level, **text))
 
     def draws_to_csv(self, path: PathLike) -> None:
         """Write the joint draws, one to a row. They keep the dependence between ages, which the table loses."""
         write_csv(path, self.draws.assign(time_unit=self.time_unit).rename_axis("draw").reset_index())
 
-    def to_open_psa(self, path: PathLike, name: str = "rate") -> None:
+    def to_open_psa(self, path: PathLike, name: str | None = "rate") -> None:
         """Write Open-PSA parameters such as `rate-at-50000`. Rates are converted to 1/hours, the format's own unit."""
-        write_text(path, open_psa_text(self, name))
+        super().to_open_psa(path, name)
+
+    def _events(self, name: str | None) -> list[BasicEvent]:
+        stem, rows = name or ("p" if self._on_demand else "rate"), list[Any](self.table.to_dict("records"))
+        about = self.distribution, self._on_demand, self.time_unit, self.subject
+        pairs = zip(self.draws.columns, rows, strict=True)
+        return [BasicEvent(stem, ages.replace(_ANY_AGE, ""), row, *about) for ages, row in pairs]
 
     def _entries(self) -> dict[str, Any]:
         about = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
-        return {**about, "hazard": self.table}
+        return {**about, "probability" if self._on_demand else "hazard": self.table}
+
+
+class ProbabilityExport(Export):
+    _on_demand = True
+
+    def to_open_psa(self, path: PathLike, name: str | None = "p") -> None:
+        """Write Open-PSA parameters such as `p-at-10`."""
+        super().to_open_psa(path, name)
 
 
 def export(
     fit: Fit,
-    ages: ArrayLike,
+    ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
     distribution: str = "lognormal",
@@ -71,45 +95,61 @@ def export(
     The `lognormal` keeps the mean and the error factor, which is the 95th percentile over the median (the PHAZE guide,
     HF R). The `gamma` keeps the mean and the variance; its `alpha` is the shape and its `beta` a time, so that the mean
     is alpha/beta.
+
+    For failures on demand it is the probability, as a `lognormal`, or as a `beta` with the same mean and variance.
+    `ages` are by default five over those observed.
     """
-    ages, level = check_ages(ages), check_level(level)
+    with collected_warnings():
+        data = check_fit(fit, takes_demands=True).data
+    ages, level, (what, noun, plural, per) = chosen_ages(data, ages), check_level(level), data._measure
     check_choice("distribution", distribution, DISTRIBUTIONS)
+    check_choice(f"For a {noun}, distribution", distribution, distributions_for(data))
     if average and (len(ages) < 2 or (np.diff(ages) <= 0).any()):
         raise InputError(f"To average between them, ages must be two or more, and rising; got {ages.tolist()}.")
     if len(set(ages)) < len(ages):
         raise InputError(f"ages must all differ; got {ages.tolist()}.")
     shown = [np.format_float_positional(age, trim="-") for age in ages + 0.0]
     with kept_warnings() as warnings:
-        draws = joint_draws(fit, for_group, at)
+        draws = joint_draws(fit, for_group, at, takes_demands=True)
         draws.flag(ages)
         if average:
-            keys, values = {"start": ages[:-1], "end": ages[1:]}, draws.expected(ages[:-1], ages[1:]) / np.diff(ages)
+            keys, values = {"start": ages[:-1], "end": ages[1:]}, draws.average(ages[:-1], ages[1:])
             names = [f"from {start} to {end}" for start, end in pairwise(shown)]
         else:
             keys, values, names = {"age": ages}, draws.hazard(ages), [f"at {age}" for age in shown]
+            names = [_ANY_AGE] if data.on_demand and not data.has_ages and len(ages) == 1 else names
         summary = band(values, level)
         usable = np.isfinite(summary["mean"]) & (summary["estimate"] > 0)
         if not usable.all():
             raise NotApplicableError(
-                f"No {distribution} can stand for the hazard {names[usable.argmin()]}: its median is 0, or the far "
+                f"No {distribution} can stand for the {what} {names[usable.argmin()]}: its median is 0, or the far "
                 "tail decides its mean. Choose ages nearer those observed, or average over an interval."
             )
         matched = _match(values, summary["mean"], summary["estimate"], distribution)
         warn(
-            f"The {distribution} fits the hazard {name} poorly: their distribution functions differ by up to "
-            f"{distance:.2f}, and its 95th percentile is {ratio:.3g} times the hazard's. Try the other "
+            f"The {distribution} fits the {what} {name} poorly: their distribution functions differ by up to "
+            f"{distance:.2f}, and its 95th percentile is {ratio:.3g} times the {what}'s. Try the other "
             "distribution, or use the draws."
             for name, distance, ratio in zip(names, matched["distance"], matched["p95_ratio"], strict=True)
             if distance > _POOR_DISTANCE or abs(ratio - 1) > _POOR_TAIL
         )
+        if data.on_demand and distribution == "lognormal":
+            sigma = np.log(matched["error_factor"]) / Z_95
+            beyond = special.ndtr(np.log(summary["mean"]) / sigma - sigma / 2)
+            warn(
+                f"The lognormal puts {share:.2%} of the probability {name} above 1, which a PRA code may refuse or cut "
+                "off. Use distribution='beta' (--distribution beta)."
+                for name, share in zip(names, beyond, strict=True)
+                if share > special.ndtr(-_REACH)
+            )
     subject = ([] if fit.group is None else [group_title(for_group)]) + stated(model_of(fit).design.completed(at))
-    dependence = ["Rates at different ages are not independent. The draws keep their dependence."] * (len(names) > 1)
-    return Export(
-        f"The hazard as a {distribution}, {per(fit.data.time_unit)}",
+    dependence = f"{plural.capitalize()} at different ages are not independent. The draws keep their dependence."
+    return (ProbabilityExport if data.on_demand else Export)(
+        f"The {what} as a {distribution}, {per}",
         pd.DataFrame(keys | summary | matched),
         pd.DataFrame(values, columns=names),
         level,
-        (*provenance(fit, for_group, at), *dependence),
+        (*provenance(fit, for_group, at), *([dependence] if len(names) > 1 else [])),
         tuple(warnings),
         distribution,
         fit.data.time_unit,
@@ -125,6 +165,10 @@ def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> d
         with np.errstate(divide="ignore"):
             below = special.ndtr((np.log(ordered) - mu) / sigma)
         parameters, own_top = {"error_factor": top / median}, np.exp(mu + Z_95 * sigma)
+    elif distribution == "beta":
+        total = mean * (1 - mean) / values.var(axis=0) - 1
+        parameters = {"alpha": mean * total, "beta": (1 - mean) * total}
+        below, own_top = special.betainc(*parameters.values(), ordered), special.betaincinv(*parameters.values(), 0.95)
     else:
         alpha = 1 / (values / mean).var(axis=0, ddof=1)
         below = special.gammainc(alpha, ordered * alpha / mean)

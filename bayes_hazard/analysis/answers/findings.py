@@ -13,6 +13,7 @@ from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.data.silence import tells_of_silent_end
 from bayes_hazard.forms import make_form
 from bayes_hazard.model.dates import SCATTER, TREND, has_dates, year_in
+from bayes_hazard.model.demand_likelihood import shape_profile
 from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repeats import DELAY, SHARE
@@ -43,7 +44,7 @@ class Findings:
     @cached_property
     def ageing(self) -> Ageing | None:
         model = self.posterior.model
-        return Ageing(model.form, model.records, self.posterior.draws().beta) if model.data.has_ages else None
+        return Ageing(model.form, model.records, self.posterior.draws().beta) if model.data._has_several_ages else None
 
     @cached_property
     def finding(self) -> Finding:
@@ -102,7 +103,12 @@ class Findings:
     def _own_past(self) -> Floats | None:
         """With no dates, it comes from the conditional likelihood, with its error widened for any repeats."""
         data = self.posterior.model.records
-        likelihood = ShapeLikelihood.conditional(make_form("exponential", data), data)
+        form = make_form("exponential", data)
+        likelihood = (
+            shape_profile(form, data, data.window_component)
+            if data.on_demand
+            else ShapeLikelihood.conditional(form, data)
+        )
         if (maximum := maximise(likelihood)).status != "interior":
             return None
         share, size = self.size(SHARE), self.posterior.n_draws

@@ -16,11 +16,11 @@ from bayes_hazard.analysis.answers.findings import Finding, Findings, Interval
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed, listed, per
+from bayes_hazard.display import Displayed, listed
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.design import stated
-from bayes_hazard.model.result import model_of
+from bayes_hazard.model.result import check_measure, model_of
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast
@@ -36,14 +36,13 @@ class Answer(Displayed):
     Attributes
     ----------
     fit : the posterior behind them, for exports and decisions.
-    hazard : the mean rate over components at each age, with repeats counted, at `as_of` and in an ordinary period.
     forecast : the fleet's failures in the next year, or None if the records cannot give them.
     at : the values of any covariates that `hazard` is for.
     not_given : why there is no `forecast` or no `backtest`, by those names.
     """
 
     fit: Posterior
-    hazard: pd.DataFrame
+    _table: pd.DataFrame
     forecast: Forecast | None
     level: float
     at: Mapping[str, Any]
@@ -56,6 +55,18 @@ class Answer(Displayed):
     @property
     def data(self) -> FailureData:
         return self.fit.data
+
+    @property
+    def hazard(self) -> pd.DataFrame:
+        """The mean rate over components at each age, with repeats counted, at `as_of` and in an ordinary period."""
+        check_measure(self.data, "hazard")
+        return self._table
+
+    @property
+    def probability(self) -> pd.DataFrame:
+        """For failures on demand, in place of `hazard`: the average component's probability of failing a demand."""
+        check_measure(self.data, "probability")
+        return self._table
 
     @property
     def finding(self) -> Finding:
@@ -92,8 +103,8 @@ class Answer(Displayed):
             document = {
                 **self._findings.to_dict(),
                 "as_of": self.as_of,
-                "hazard": self.hazard,
-                "hazard_without_repeats": primary,
+                self.data._measure.key: self._table,
+                **({} if self.data.on_demand else {"hazard_without_repeats": primary}),
                 "forecast": forecast
                 and {"period": forecast.period, **forecast.table[list(Interval._fields)].to_dict("records")[0]},
                 "backtest": test and {"holds": test.holds, "p_value": test.p_value, "periods": test.table},
@@ -119,7 +130,8 @@ class Answer(Displayed):
         """Draw the band, with the observed rates by age and the exposure behind them."""
         from bayes_hazard.report.bands import plot_fit
 
-        return plot_fit(self.fit, None, self.level, None, self.at, ax, observed=True, title="Failure rate by age")
+        title = f"Failure {self.data._measure.noun} by age"
+        return plot_fit(self.fit, None, self.level, None, self.at, ax, observed=True, title=title)
 
     def plot_dates(self, *, ax: Axes | None = None) -> Axes:
         """Draw the fleet's rate in each period, beside the model's and any backtest."""
@@ -131,11 +143,12 @@ class Answer(Displayed):
     def _caption(self) -> str:
         """What the table of rates is of."""
         model = model_of(self.fit)
-        parts = ["the mean over components"] if model.grouping.frailty else []
+        parts = ["for the average component" if self.data.on_demand else "the mean over components"]
+        parts = parts if model.grouping.frailty else []
         parts += ["with repeats"] if model.repeats else []
         parts += ["in an ordinary period"] if "scatter" in model.terms else []
         parts += [f"for {listed(stated(self.at))}"] if self.at else []
-        limits = f"Failures {per(self.data.time_unit)}, with {100 * self.level:g}% limits"
+        limits = f"Failures {self.data._measure.per}, with {100 * self.level:g}% limits"
         return f"{limits}: {', '.join(parts)}." if parts else f"{limits}."
 
     @property
@@ -154,7 +167,7 @@ class Answer(Displayed):
         return shlex.join(word for name, value in given if value for word in (f"--{name}", value) if word is not True)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        table = self.hazard if self.data.has_ages else self.hazard.drop(columns="age")
+        table = self._table if self.data.has_ages else self._table.drop(columns="age")
         return (
             "\n".join(self.conclusion),
             table,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.model.dates import DateTerms, date_range, has_dates, installation_spread
+from bayes_hazard.model.dates import DateTerms, are_dated_events, date_range, has_dates, installation_spread
 from bayes_hazard.model.design import Design, make_design
 from bayes_hazard.model.groups import check_levels_differ, nest
 from bayes_hazard.model.repeats import check_repeats_can_be_seen
@@ -33,15 +33,15 @@ def choose_terms(
     usable = [level.label for level in levels if len(level.keys) <= min(_MOST_GROUPS, data.n_components - 1)]
     if left_out := [level.label for level in levels if level.label not in (*usable, "component")]:
         cautions.append(
-            f"The answer has no rate for each {left_out[0]}, which has too many values or one component in each. "
-            "The components' own rates allow for the differences."
+            f"The answer has no {data._measure.noun} for each {left_out[0]}, which has too many values or one "
+            f"component in each. The components' own {data._measure.plural} allow for the differences."
         )
     options = {
-        "form": "spline" if data.has_ages else "constant",
+        "form": "spline" if data._has_several_ages else "constant",
         "group": (usable[0] if len(usable) == 1 else usable) or None,
         "covariates": covariates,
         "offset": offset,
-        "calendar": "trend" if has_dates(data) and _can_separate(data, design) else None,
+        "calendar": "trend" if has_dates(data) and np.ptp(date_range(data)) and _can_separate(data, design) else None,
         "scatter": _can_show_scatter(data, design),
         "repeats": _can_show_repeats(data),
         "frailty": frailty,
@@ -62,7 +62,7 @@ def _can_separate(data: FailureData, design: Design) -> bool:
 
 
 def _can_show_scatter(data: FailureData, design: Design) -> bool:
-    if data.window_counted.all():
+    if not are_dated_events(data):
         # Counts with no ages, one for each component, have their scatter in the components' own rates.
         bins = len(np.unique(data.window_start + 1j * data.window_end)) if data.has_ages else len(data.window_start)
         return 3 <= bins <= _MOST_BINS and not has_dates(data) and (data.has_ages or bins > data.n_components)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Findings, Interval
 from bayes_hazard.data.silence import tells_of_silence
-from bayes_hazard.display import counted, listed, number_text, per, probability_text
+from bayes_hazard.display import counted, listed, number_text, probability_text
 from bayes_hazard.model.dates import SCATTER, has_dates, year_in
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.groups import FRAILTY
@@ -37,7 +37,8 @@ def conclusion(answer: Answer) -> list[str]:
 def _doubts(answer: Answer) -> list[str]:
     doubts = []
     if answer._backtest and not answer._backtest.holds:
-        doubts.append("This model fails its own backtest, so do not rely on its rates or its forecast.")
+        results = "probabilities" if answer.data.on_demand else "rates or its forecast"
+        doubts.append(f"This model fails its own backtest, so do not rely on its {results}.")
     if any(map(tells_of_silence, answer.data.warnings)):
         doubts.append("The records may be incomplete: see the warnings.")
     if answer._findings.posterior.sampler_problems:
@@ -52,7 +53,8 @@ def _headline(found: Findings) -> str:
             "is ageing."
         )
     if found.ageing is None:
-        return "The records have no ages, so they cannot show ageing."
+        ages = "only one age" if found.posterior.model.data.has_ages else "no ages"
+        return f"The records have {ages}, so they cannot show ageing."
     if found.finding == "improving":
         return f"The equipment improves with age (probability {_probability(found.ageing.probability_of_improving)})."
     probability = _probability(found.ageing.probability)
@@ -81,7 +83,8 @@ def _change(found: Findings) -> list[str]:
         return []
     verb, factor = ("rises", change.factor) if found.finding == "ageing" else ("falls", 1 / change.factor)
     ages = f"from age {_rounded(change.from_age)} to {_rounded(change.to_age)} {found.posterior.model.data.time_unit}"
-    return [f"The failure rate {verb} {ages}, by a factor of {_range(found.interval(factor))}."]
+    subject = f"odds of failure {verb[:-1]}" if found.posterior.model.data.on_demand else f"failure rate {verb}"
+    return [f"The {subject} {ages}, by a factor of {_range(found.interval(factor))}."]
 
 
 def _percent(log_factor: float) -> str:
@@ -102,30 +105,32 @@ def _comparisons(answer: Answer) -> list[str]:
     cautions = [caution] if found.trend is None and found.finding != "not shown" else []
     if len(found.slopes) < 2:
         return cautions
+    rate = "odds" if data.on_demand else "rate"
     unit = "year" if year_in(data.time_unit) else "unit"
     same_date, own_past = (found.interval(found.slopes[name]) for name in ("same_date", "own_past"))
     both = (
-        f"Between components{'' if found.trend is None else ' at one date'}, each {unit} of age changes the rate by "
+        f"Between components{'' if found.trend is None else ' at one date'}, each {unit} of age changes the {rate} by "
         f"{_percent_range(same_date)} on average; against a component's own past, by {_percent(own_past.estimate)}."
     )
     if not found.comparisons_disagree:
         return [both, *cautions]
     if found.trend is None:
-        return [f"{both} They disagree: the rate changed over time, or the vintages differ."]
+        return [f"{both} They disagree: the {rate} changed over time, or the vintages differ."]
     trend = found.interval(found.trend)
     vintage = "older vintages are worse" if trend.estimate < 0 else "newer vintages are worse"
     return [
-        f"{both} They disagree: upkeep or reporting changed the rate by {_percent_range(trend)} a {unit}, or {vintage}."
+        f"{both} They disagree: upkeep or reporting changed the {rate} by {_percent_range(trend)} a {unit}, "
+        f"or {vintage}."
     ]
 
 
 def _rate(answer: Answer) -> list[str]:
-    data, oldest = answer.data, answer.hazard.loc[answer.hazard["age"].idxmax()]
+    data, oldest = answer.data, answer._table.loc[answer._table["age"].idxmax()]
     where = f"At age {_rounded(oldest['age'], 3)} the" if data.has_ages else "The"
     values = [each for each in stated(answer.at) if not each.startswith("date = ")]
     whose = f" for {', '.join(each.replace(' = ', '=') for each in values)}" if values else ""
     rate = _range(Interval(*oldest[list(Interval._fields)]))
-    return [f"{where} rate{whose} is {rate} {per(data.time_unit)}."]
+    return [f"{where} {data._measure.noun}{whose} is {rate} {data._measure.per}."]
 
 
 def _forecast(answer: Answer) -> list[str]:
@@ -140,7 +145,9 @@ def _forecast(answer: Answer) -> list[str]:
 def _others(found: Findings) -> list[str]:
     sentences, data = [], found.posterior.model.data
     if found.shows(FRAILTY) and (spread := found.size(FRAILTY)):
-        sentences.append(f"Components differ: the sd of their rates is {spread.estimate:.0%} of the mean.")
+        sentences.append(
+            f"Components differ: the sd of their {data._measure.plural} is {spread.estimate:.0%} of the mean."
+        )
     if found.shows(SCATTER) and (scatter := found.size(SCATTER)):
         what = "Intervals" if data.has_counts else "Periods"
         sentences.append(f"{what} differ by about {_percent(scatter.estimate).lstrip('+')} beyond chance.")

@@ -11,6 +11,7 @@ from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
 from bayes_hazard.analysis.answers.findings import Findings
 from bayes_hazard.analysis.answers.labels import explain
 from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.answers.size import within_reach
 from bayes_hazard.analysis.answers.terms import choose_terms
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import oldest_well_observed
@@ -23,7 +24,7 @@ from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.dates import date_range, date_text, year_in
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.history import why_incomplete
-from bayes_hazard.model.result import default_ages, estimates_of, model_of
+from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
 from bayes_hazard.risk.counts import Forecast, forecast
@@ -35,7 +36,6 @@ _SIZES: dict[str, dict[str, Any]] = {
 # Any forecast goes beyond the records, so only its warnings about which components it covers are passed on.
 _ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
 _COPIES, _CLEARLY_TOO_EVEN = 199, 0.005
-_MOST_FAILURES, _FEWEST_SAMPLED = 20_000, 200
 
 
 def answer(
@@ -56,6 +56,7 @@ def answer(
 
     The model is a spline in age, with every further term that the records could show: a calendar trend, scatter between
     periods, repeats, and a rate for each component. Each shrinks towards nothing unless the records ask for it.
+    For failures on demand, the terms act on the log odds, and the answer has a `probability` in place of a `hazard`.
 
     Parameters
     ----------
@@ -85,12 +86,12 @@ def answer(
     not_given, next_year, test = {}, None, None
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
-        whole, data = data, _within_reach(data, seed)
+        whole, data = data, within_reach(data, seed)
         options, cautions = choose_terms(data, group, covariates, offset)
         warn(cautions)
         fit = fit_bayes(data, method=method, seed=seed, progress=progress, **_SIZES[method] | options)
         posterior = estimates_of(fit)
-        hazard = fit.hazard(_usual_ages(data) if ages is None else ages, level, at=at)
+        hazard = band_table(fit, _usual_ages(data) if ages is None else ages, level, at=at)
         with collected_warnings():
             try:
                 next_year = _next_year(fit, whole, level)
@@ -131,28 +132,18 @@ def _repairs_take_age_away(data: FailureData, seed: int) -> bool:
 
 
 def _usual_ages(data: FailureData) -> Floats:
+    if not data._has_several_ages:
+        return np.array([data.mid_age * data.has_ages])
     youngest, oldest = data.age_range
     shrinkage = (oldest_well_observed(data) - youngest) / (oldest - youngest)
-    return youngest + (default_ages(data) - youngest) * shrinkage if data.has_ages else np.zeros(1)
-
-
-def _within_reach(data: FailureData, seed: int) -> FailureData:
-    """Every failure costs time at each of thousands of points, and beyond so many they narrow no band that matters."""
-    size = max(round(data.n_components * _MOST_FAILURES / max(len(data.failure_age), 1)), _FEWEST_SAMPLED)
-    if size >= data.n_components:
-        return data
-    chosen = np.random.default_rng(seed).permutation(data.n_components) < size
-    sample = data._with_windows(chosen[data.window_component])
-    warn(
-        f"The answer is from a random sample of {size:,} of the {data.n_components:,} components, with "
-        f"{sample.n_failures:,} failures. fit_bayes takes the same terms for all of them, in more time."
-    )
-    return sample
+    return youngest + (default_ages(data) - youngest) * shrinkage
 
 
 def _next_year(fit: Posterior, whole: FailureData, level: float) -> Forecast:
     """Any calendar trend is carried on to the middle of that year."""
     data, year = fit.data, year_in(fit.data.time_unit)
+    if data.on_demand:
+        raise NotApplicableError("The failures to come depend on the number of demands, which is not known.")
     if data.n_components < whole.n_components:
         raise NotApplicableError("The answer is from a sample of the components.")
     if year is None:

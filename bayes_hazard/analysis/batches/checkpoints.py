@@ -97,7 +97,8 @@ def _inputs(job: Job) -> str:
     optional = (*FAILURE_DETAILS, *MAINTENANCE_FIELDS, "window_demands")
     left_out = {"sources", "readings", *(name for name in optional if getattr(job.data, name) is None)}
     records = {each.name: getattr(job.data, each.name) for each in fields(job.data) if each.name not in left_out}
-    return _digest([job.name, records, asdict(job.settings), job.seed, job.version])
+    settings = {name: value for name, value in asdict(job.settings).items() if value or name != "export"}
+    return _digest([job.name, records, settings, job.seed, job.version])
 
 
 def _report_stamp(job: Job, report: Path) -> str:

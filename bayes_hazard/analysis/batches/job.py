@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 
 from bayes_hazard._version import __version__
+from bayes_hazard.analysis.batches.exports import export_entry
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import Entry, error_text, failure, summarize
 from bayes_hazard.analysis.workflow import analyze
@@ -64,6 +65,8 @@ def _analyze(job: Job) -> Outcome:
         same = {name: getattr(settings, name) for name in ("likelihood", "ages", "level", "method", "priors")}
         analysis = analyze(job.data, settings.forms, seed=job.seed, progress=False, **same, **settings.sampler)
         entry = summarize(job.name, analysis)
+        if settings.export:
+            entry["export"] = export_entry(analysis.answer, settings.ages, settings.export)
         if not job.wants_report:
             return Outcome(entry)
         with _TURN:

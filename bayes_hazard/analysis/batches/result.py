@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bayes_hazard._version import __version__
+from bayes_hazard.analysis.batches.exports import BatchExport
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
 from bayes_hazard.display import Displayed, counted, form_title, probability_text
+from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, write_csv
 from bayes_hazard.forms import AGEING_FORMS, form_name, has_parameters
 from bayes_hazard.plain import plain_values
@@ -48,7 +50,9 @@ class Batch(Displayed):
         for key, separator in _LISTS.items():
             columns[key] = [separator.join(entry[key]) for entry in entries]
         columns["error"] = [entry["error"] for entry in entries]
-        columns |= self._hazard_columns()
+        kinds = {"n_demands" in entry for entry in entries if entry["n_failures"] is not None}
+        for on_demand in sorted(kinds or [False]):
+            columns = self._band_columns("probability" if on_demand else "hazard", columns)
         columns["level"] = [self._settings.level] * len(entries)
         columns |= {key: [entry[key] for entry in entries] for key in ("seed", "report")}
         return pd.DataFrame({key: pd.Series(values, dtype=_dtype(key)) for key, values in columns.items()})
@@ -56,6 +60,12 @@ class Batch(Displayed):
     def to_csv(self, path: PathLike) -> None:
         """Write `to_frame` for a spreadsheet. If the write fails, a file already there is left whole."""
         write_csv(path, self.to_frame())
+
+    def export(self) -> BatchExport:
+        """One export for all groups, with `to_csv`, `to_open_psa` and `to_saphire`. It needs `batch(…, export=…)`."""
+        if not self._settings.export:
+            raise InputError("This batch kept no exports. Run it with export='lognormal', 'gamma' or 'beta'.")
+        return BatchExport.of(self._entries, self.seed)
 
     def to_dict(self) -> dict[str, Any]:
         document = {
@@ -72,6 +82,10 @@ class Batch(Displayed):
     def _forms(self) -> list[str]:
         """Those asked for, so that the columns do not depend on which groups failed."""
         asked = [form_name(form) for form in self._settings.forms or AGEING_FORMS]
+        if not self._settings.forms and all("n_demands" in each for each in self._entries if each["status"] == "ok"):
+            asked = (
+                [name for name in asked if any(self._fits(name))] if len(self.errors) < len(self._entries) else asked
+            )
         return list(dict.fromkeys([*asked, *(name for entry in self._entries for name in entry["forms"])]))
 
     def _fits(self, form: str) -> list[dict[str, Any]]:
@@ -86,20 +100,22 @@ class Batch(Displayed):
         columns["normal_adequate"] = [fit.get("normal_adequate") for fit in fits]
         return {f"{form}_{key}": values for key, values in columns.items()}
 
-    def _hazard_columns(self) -> dict[str, list[Any]]:
-        bands = {form: [fit.get("hazard", []) for fit in self._fits(form)] for form in self._forms}
+    def _band_columns(self, key: str, earlier: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        """The `earlier` columns, and those of the `hazard` or the `probability`."""
+        bands = {form: [fit.get(key, []) for fit in self._fits(form)] for form in self._forms}
         n_ages = max(len(self._settings.ages or ()), *(len(band) for each in bands.values() for band in each))
-        columns: dict[str, list[Any]] = {}
+        columns = dict(earlier)
         for index in range(n_ages):
             points: dict[str, list[Entry]] = {
                 form: [band[index] if band else {} for band in each] for form, each in bands.items()
             }
             # All the forms of one group have the same ages.
             any_form: list[Entry] = [next(filter(None, group), {}) for group in zip(*points.values(), strict=True)]
-            columns[f"age_{index + 1}"] = [point.get("age") for point in any_form]
-            columns[f"age_{index + 1}_outside_records"] = [point.get("outside_records") for point in any_form]
+            for name, field in ((f"age_{index + 1}", "age"), (f"age_{index + 1}_outside_records", "outside_records")):
+                known = columns.get(name, [None] * len(any_form))
+                columns[name] = [point.get(field, value) for point, value in zip(any_form, known, strict=True)]
             for form, own in points.items():
-                columns |= _interval_columns(f"{form}_hazard_{index + 1}", own)
+                columns |= _interval_columns(f"{form}_{key}_{index + 1}", own)
         return columns
 
     def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -125,7 +141,7 @@ class Batch(Displayed):
         has_mark = any("conditional_probability_of_ageing" in fit for form in ageing for fit in self._fits(form))
         has_unfailed = any(entry["status"] == "ok" and entry["n_failures"] == 0 for entry in entries)
         notes = [
-            *["Under each form is the probability that the failure rate rises with age."] * bool(ageing),
+            *["Under each form is the probability of ageing."] * bool(ageing),
             *["With no failures, that probability is little more than the prior's."] * (bool(ageing) and has_unfailed),
             *["* From the conditional likelihood, because rates differ between components."] * has_mark,
             *[f"{shown_name(name)} failed: {error}" for name, error in errors.items()][:_ERRORS_SHOWN],

@@ -10,14 +10,15 @@ from bayes_hazard.analysis.workflow import named_forms
 from bayes_hazard.bayes.fitting import METHODS, Method, check_exact
 from bayes_hazard.bayes.marginal import Marginal
 from bayes_hazard.bayes.model_priors import check_named_priors, make_priors
-from bayes_hazard.bayes.priors import GammaRate, LognormalRate, Priors
+from bayes_hazard.bayes.priors import BetaProbability, GammaRate, LognormalRate, Priors
 from bayes_hazard.bayes.sampler_options import SamplerOptions, given_options
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
-from bayes_hazard.forms import AGEING_FORMS, FormChoice, make_form
+from bayes_hazard.forms import AGEING_FORMS, FormChoice, make_form, usual_forms
 from bayes_hazard.forms.custom import CustomForm
 from bayes_hazard.model.description import describe_model
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_ages, check_choice, check_level
+from bayes_hazard.risk.rates import DISTRIBUTIONS, distributions_for
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Settings:
     method: Method
     priors: Priors | str
     sampler: Mapping[str, Any]
+    export: str | None = None
 
     @property
     def has_pymc_priors(self) -> bool:
@@ -38,7 +40,7 @@ class Settings:
             return False
         rate, beta = self.priors.rate, self.priors.beta
         betas = beta.values() if isinstance(beta, Mapping) else [beta]
-        is_plain = isinstance(rate, GammaRate | LognormalRate | None)
+        is_plain = isinstance(rate, BetaProbability | GammaRate | LognormalRate | None)
         return not (is_plain and all(isinstance(each, str | None) for each in betas))
 
     def check_can_be_kept(self) -> None:
@@ -51,6 +53,10 @@ class Settings:
     def check_against(self, records: Sequence[FailureData]) -> list[str]:
         """Stop if the priors suit none of these groups, or cannot suit them all. Returns any warnings."""
         self._check_priors(records)
+        if self.export and records and not any(self.export in distributions_for(data) for data in records):
+            check_choice(f"For a {records[0]._measure.noun}, export", self.export, distributions_for(records[0]))
+        if len({data.on_demand for data in records}) > 1 and isinstance(self.priors, Priors) and self.priors.rate:
+            raise InputError("Some groups have a rate and some a probability on demand, so one prior cannot serve all.")
         units = sorted({data.time_unit for data in records})
         if len(units) < 2:
             return []
@@ -63,7 +69,7 @@ class Settings:
         refusal = None
         for data in records:
             try:
-                for form in self.forms or ["exponential" if data.has_ages else "constant"]:
+                for form in self.forms or usual_forms(data)[:1]:
                     model = describe_model(data, make_form(form, data), self.likelihood)
                     Marginal(model, make_priors(model, self.priors)).check_proper()
             except NotApplicableError:
@@ -87,9 +93,12 @@ def make_settings(
     method: Method,
     priors: Priors | str,
     sampler: Mapping[str, Any],
+    export: str | None = None,
 ) -> Settings:
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
+    if export is not None:
+        check_choice("export", export, DISTRIBUTIONS)
     if not isinstance(priors, Priors):
         check_named_priors(priors)
     named, sampler = named_forms(AGEING_FORMS if forms is None else forms, priors), given_options(sampler)
@@ -98,4 +107,4 @@ def make_settings(
             check_exact(name, len(form.parameters) if isinstance(form, CustomForm) else 1, sampler)
     SamplerOptions(**sampler)
     chosen, asked = None if forms is None else list(named.values()), None if ages is None else check_ages(ages).tolist()
-    return Settings(chosen, likelihood, asked, check_level(level), method, priors, sampler)
+    return Settings(chosen, likelihood, asked, check_level(level), method, priors, sampler, export)

@@ -56,6 +56,7 @@ def _outline(name: str, seed: int, data: FailureData | None) -> Entry:
         "error": None,
         "conclusion": None,
         **{key: sizes.get(key) for key in SIZES},
+        **({"n_demands": sizes["n_demands"]} if "n_demands" in sizes else {}),
         "forms": {},
         "failed_checks": [],
         "not_checked": [],
@@ -85,4 +86,4 @@ def _form(comparison: Comparison, judge: Posterior | None) -> dict[str, Any]:
         for row in comparison.table.to_dict("records")
     ]
     entry["parameters"] = parameters.to_dict("index")
-    return {**entry, "normal_adequate": comparison.verdict.adequate, "hazard": hazard}
+    return {**entry, "normal_adequate": comparison.verdict.adequate, data._measure.key: hazard}

@@ -43,6 +43,7 @@ def batch(
     checkpoints: PathLike | None = None,
     reports: PathLike | None = None,
     progress: bool = True,
+    export: str | None = None,
     **options: Any,
 ) -> Batch:
     """Run `analyze` on each of many groups, and summarise them in one table. A group that fails gets its error there.
@@ -59,6 +60,8 @@ def batch(
         seed and package version are the same.
     reports : a folder for each group's HTML report.
     progress : whether to show progress on standard error.
+    export : `lognormal`, `gamma` or `beta`, to have each group's answer ready for `Batch.export`. In a batch with both
+        rates and demands, either of the last two gives a gamma for the one and a beta for the other.
     options : those of `read`, such as `register` and `set_aside`; and for NUTS `draws`, `chains`, `tune` and
         `target_accept`.
     """
@@ -69,7 +72,7 @@ def batch(
     if unknown := [name for name in options if name not in (*READING_OPTIONS, *SAMPLER_OPTIONS)]:
         raise InputError(f"batch has no option {unknown[0]!r}.")
     sampler = {name: options.pop(name) for name in SAMPLER_OPTIONS if name in options}
-    settings, pool = make_settings(forms, likelihood, ages, level, method, priors, sampler), Workers(workers)
+    settings, pool = make_settings(forms, likelihood, ages, level, method, priors, sampler, export), Workers(workers)
     seed = None if seed is None else resolve_seed(seed)
     if checkpoints is not None:
         settings.check_can_be_kept()

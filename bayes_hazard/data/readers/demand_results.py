@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.columns import naming, plain, usual_role
-from bayes_hazard.data.readers.event_words import SUCCESS, events_option, spelled, words_of
+from bayes_hazard.data.readers.event_words import AS_DEMANDS, SUCCESS, events_option, spelled, words_of
 from bayes_hazard.data.readers.records import NO, YES, Records
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
@@ -36,7 +36,7 @@ def holds_demands(records: Records) -> bool:
         headers = [each for each in headers if plain(each) == "demands"] or headers
     if headers and _counts_failures(records, headers):
         return True
-    if options.events or "censored" in options.columns or (records.has("start") and records.has("end")):
+    if options.events or options.gaps or "censored" in options.columns or (records.has("start") and records.has("end")):
         return False
     if (header := next((each for each in _result_columns(records) if _tells_of_demands(records, each)), None)) is None:
         return False
@@ -81,23 +81,27 @@ def _is_failure(word: str) -> bool:
 def _tells_of_demands(records: Records, header: str) -> bool:
     words = words_of(records, header) - {""}
     if words and words <= {*YES, *NO}:
-        return plain(header) in _SUCCESS_HEADERS or (
-            plain(header) in ("failed", "failure") and _goes_on(records, header)
-        )
+        return plain(header) in _SUCCESS_HEADERS or (usual_role(header) == "event" and _goes_on(records, header))
     # In a table of lifetimes or a log of repairs, "ok" is an item that survived or a job that was done.
     is_result = plain(header) in _RESULTS and any(map(_is_failure, words))
     return bool(words & (_SUCCESSES if is_result else _PLAIN_SUCCESSES))
 
 
 def _goes_on(records: Records, header: str) -> bool:
-    """Whether rows with no failure are no ends of records: most components have several, or there is no clock."""
-    if any(plain(each) in _ONE_DEMAND for each in records.unclaimed_headers()):
+    """Whether rows with no failure are no ends of records: the table says so, or most components have several."""
+    says_failed = plain(header) in ("failed", "failure")
+    if says_failed and any(plain(each) in _ONE_DEMAND for each in records.unclaimed_headers()):
         return True
     if not records.find("component"):
         return False
     cells = records.table.cells[header]
     unfailed = cells.str.casefold().isin(NO) if records.table.is_text(header) else cells == 0
-    return bool((np.bincount(records.component, unfailed) >= 3).mean() > 0.5)
+    ends = np.bincount(records.component, unfailed)
+    if says_failed and (ends >= 3).mean() > 0.5:
+        return True
+    if ends.max() > 1:
+        records.findings.warnings.append(f"Some components have several rows with no failure. {AS_DEMANDS}")
+    return False
 
 
 def failed_demands(records: Records) -> Floats:

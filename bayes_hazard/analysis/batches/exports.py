@@ -1,0 +1,99 @@
+"""One export for all the groups of a batch. Each group's rows are from the fit of its answer."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.display import Tabular, counted, listed
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
+from bayes_hazard.files import PathLike, write_csv
+from bayes_hazard.plain import plain_values
+from bayes_hazard.risk.basic_events import BasicEvent
+from bayes_hazard.risk.export_files import ExportFiles
+from bayes_hazard.risk.rates import distributions_for, export
+
+_ABOUT = ("distribution", "on_demand", "time_unit")
+_MOST_NAMED = 5
+
+
+def export_entry(answer: Answer, ages: Sequence[float] | None, distribution: str) -> dict[str, Any]:
+    """As plain values for the group's entry. Default ages are rounded, since they become parts of names."""
+    data = answer.data
+    # A batch may hold both rates and demands, and the gamma of the one is the beta of the other.
+    distribution = distributions_for(data)[distribution != "lognormal"]
+    usual = list(dict.fromkeys(float(f"{age:.3g}") for age in answer._table["age"])) if data.has_ages else [0.0]
+    with collected_warnings() as noticed:
+        try:
+            found = export(
+                answer.fit, ages if ages and data.has_ages else usual, answer.level, distribution=distribution
+            )
+        except NotApplicableError as reason:
+            return {"error": str(reason)}
+    events = found._events(None)
+    rows = [{"ages": each.ages if data.has_ages else "", **each.figures} for each in events]
+    own = [each for each in noticed if each not in answer.fit.warnings]
+    return plain_values({**{name: getattr(events[0], name) for name in _ABOUT}, "rows": rows}, own)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchExport(Tabular, ExportFiles):
+    """`table` has the columns of `risk.export`, with a row for each group and age. Events are named by their groups."""
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _ages: tuple[str, ...]
+
+    @classmethod
+    def of(cls, entries: Sequence[dict[str, Any]], seed: int) -> "BatchExport":
+        parts = {each["group"]: each.get("export") or {"error": each["error"]} for each in entries}
+        whole = {group: part for group, part in parts.items() if "rows" in part}
+        if not whole:
+            raise NotApplicableError(f"No group can be exported. {next(iter(parts.values()))['error']}")
+        warnings = [
+            f"{group} is not in the export. {part['error']}" for group, part in parts.items() if group not in whole
+        ]
+        if doubtful := [group for group, part in whole.items() if part["warnings"]]:
+            named = listed(doubtful[:_MOST_NAMED] + (["others"] if len(doubtful) > _MOST_NAMED else []))
+            first = whole[doubtful[0]]["warnings"][0]
+            warnings.append(
+                f"The export has warnings for {counted(len(doubtful), 'group')}: {named}. The first is: {first}"
+            )
+        warn(warnings)
+        rows = [
+            {"group": group, **row, **{name: part[name] for name in _ABOUT}, "warnings": " | ".join(part["warnings"])}
+            for group, part in whole.items()
+            for row in part["rows"]
+        ]
+        table, note = pd.DataFrame(rows), f"From the answer of each group of a batch with seed {seed}."
+        return cls(table.drop(columns="ages"), (note,), tuple(warnings), tuple(table["ages"]))
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the table. A rate is per its row's `time_unit`."""
+        write_csv(path, self.table)
+
+    def _events(self, name: str | None) -> list[BasicEvent]:
+        rows: list[Any] = self.table.to_dict("records")
+        return [
+            BasicEvent(
+                event_stem(row["group"], name), ages, row, subject=row["group"], **{key: row[key] for key in _ABOUT}
+            )
+            for ages, row in zip(self._ages, rows, strict=True)
+        ]
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return "The export of a batch", self.table.drop(columns="warnings"), list(self.notes)
+
+
+def event_stem(group: str, name: str | None) -> str:
+    """The group's name in the characters that PRA codes allow, after any name that all events share."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"\.(csv|tsv|txt|xlsx?|dat)$", "", group, flags=re.IGNORECASE))
+    own = re.sub(r"[^A-Za-z0-9_]+", "-", letters.encode("ascii", "ignore").decode()).strip("-")
+    if not own:
+        raise InputError(f"The group {group!r} has no ASCII letter or digit from which to name its events. Rename it.")
+    return f"{name}-{own}" if name else own

@@ -1,0 +1,53 @@
+"""The files of PRA codes, for the export of one fit and for that of a batch."""
+
+from abc import ABC, abstractmethod
+
+from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.risk import open_psa, saphire
+from bayes_hazard.risk.basic_events import BasicEvent
+
+
+class ExportFiles(ABC):
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @abstractmethod
+    def _events(self, name: str | None) -> list[BasicEvent]:
+        """`name` is how their names start."""
+
+    def to_open_psa(self, path: PathLike, name: str | None = None) -> None:
+        """Write Open-PSA parameters whose names start with `name`. Rates are converted to 1/hours."""
+        if name is not None:
+            open_psa.check_name(name)
+        notes = [*self.notes, *(f"Warning: {message}" for message in self.warnings)]
+        events = [
+            each._replace(stem=f"_{each.stem}") if each.stem[0].isdigit() else each for each in self._events(name)
+        ]
+        write_text(path, open_psa.open_psa_text(events, notes))
+
+    def to_saphire(
+        self,
+        path: PathLike,
+        name: str | None = None,
+        *,
+        project: str = "PROJECT",
+        mission_time: float | None = None,
+        test_interval: float | None = None,
+    ) -> None:
+        """Write SAPHIRE basic events such as `RATE-AT-50000`, to a .BEI file and a .BED file beside it.
+
+        The files follow SAPHIRE's manual for versions 6 and 7. They have not been loaded into SAPHIRE.
+
+        Parameters
+        ----------
+        path : that of either file, or of both without their ending.
+        name : how the events' names start. Two that agree in their first 24 characters are refused.
+        project : the name of the SAPHIRE project that is to load them.
+        mission_time : for a rate, the hours for which the equipment must run. By default 24.
+        test_interval : in its place, the hours between the tests of standby equipment.
+        """
+        if name is not None:
+            saphire.check_name(name)
+        events = self._events(name)
+        calculation = saphire.Calculation.of(mission_time, test_interval, not all(each.on_demand for each in events))
+        saphire.write_saphire(events, path, project, calculation)
