@@ -12,6 +12,7 @@ import pytest
 
 import bayes_hazard as bh
 from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.batches.exports import BatchExport
 from bayes_hazard.analysis.batches.result import Batch
 from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.analysis.coverage import Coverage
@@ -43,7 +44,7 @@ MODULES = ["checks", "datasets", "lifetimes", "potentials", "priors", "risk"]
 MADE_BY_USERS = [bh.CustomForm, bh.Parameter, bh.Priors, bh.risk.Component]
 ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
-    *(Answer, Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
+    *(Answer, BatchExport, Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
     *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul, Plan),
 ]
 

@@ -73,3 +73,11 @@ def test_imperfect_repair_model_agrees_with_the_package(capsys):
     for (lower, median, upper), estimate in zip(printed, fit.beta + np.array([1, 0, 0]), strict=True):
         # One posterior standard deviation.
         assert abs(median - estimate) < (upper - lower) / 3.29 < 0.2
+
+
+def test_demands_model_agrees_with_the_package(capsys):
+    (printed,) = run_model("demands", capsys)
+    data = bh.read(runpy.run_path(str(ROOT / "models" / "demands.py"))["simulate"]())
+    row = bh.fit_bayes(data, "exponential", group="plant", vary="rate", method="laplace", seed=1).summary().loc["beta"]
+    assert printed == pytest.approx(row[["lower", "estimate", "upper"]].tolist(), abs=0.25 * row["sd"])
+    assert printed[0] < 0.08 < printed[2]

@@ -61,13 +61,14 @@ class CrossCheck:
             return []
         probabilities = {name: probability_text(each.probability_of_ageing) for name, each in posteriors.items()}
         parts = [f"{text} ({form_title(name)})" for name, text in probabilities.items()]
-        sentence = f"The probability that the failure {self.noun} rises with age is {listed(parts)}."
+        event = "of ageing" if self.data.on_demand else "that the failure rate rises with age"
+        sentence = f"The probability {event} is {listed(parts)}."
         if any(each is not self.all[name].posterior for name, each in posteriors.items()):
             sentence += " Because rates differ, this is from the conditional likelihood, with the default priors."
         elif self.rates_differ and self.data.on_demand:
             sentence += " The components differ, which these forms can mistake for ageing. The answer allows for it."
         if trend := self.assumptions.checks.get("trend"):
-            test = f"The test of trend ({trend.tests.index[0]})" if self.data.on_demand else "Laplace's test for ageing"
+            test = f"The {trend.tests.index[0]} test of trend" if self.data.on_demand else "Laplace's test for ageing"
             sentence += f" {test} gives a one-sided p of {trend.tests['p_ageing'].iloc[0]:.2g}."
         return [sentence]
 

@@ -43,8 +43,8 @@ class GroupAnalysis:
         low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
         measure, scale = self.posterior.data._measure, "odds" if self.posterior.data.on_demand else "rate"
         text = (
-            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure {measure.noun}{where} "
-            f"{measure.per} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} "
+            f"Pooled by {label} under the {form_title(self.posterior.form.name)} form, the failure {measure.noun} "
+            f"{measure.per}{where} runs from {interval_text(low)} for {low[label]} to {interval_text(high)} "
             f"for {high[label]}."
         )
         if self.new_group is not None:

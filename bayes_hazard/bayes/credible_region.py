@@ -18,14 +18,16 @@ def credible_region(marginal: Marginal, draws: Parameters, level: float) -> Regi
     thinned = slice(None, None, max(1, len(draws.log_lambda0) // _MOST_DRAWS))
     beta, log_lambda0 = draws.beta[0, thinned, 0], draws.log_lambda0[thinned, 0]
 
-    def log_marginal(values: Floats) -> Floats:
+    def log_density(values: Floats, log_lambda0: Floats | None = None) -> Floats:
+        """Of β and log λ₀, or of β alone."""
         z = np.clip(axis.coordinate(values), -1e300, 1e300)
         # The linear form's default prior is infinite at the bounds of β, where it would give the region spikes. So
         # its density is taken on the scale on which that prior is flat.
         spiked = isinstance(prior, LogisticZ) and prior.shape < 1 and axis.n_bounds == 2
-        return marginal.log_density(z[None]) - (prior.log_density(z) if spiked else axis.log_jacobian(z))
+        in_z = marginal.log_density(z[None]) if log_lambda0 is None else marginal.log_joint(z[None], log_lambda0)
+        return in_z - (prior.log_density(z) if spiked else axis.log_jacobian(z))
 
-    heights = log_marginal(beta) + marginal.rates_given(beta[None]).log_pdf(log_lambda0[:, None])[:, 0]
+    heights = log_density(beta, log_lambda0)
     floor = np.quantile(heights, 1 - level, method="inverted_cdf")
 
     enclosed = beta[heights >= floor]
@@ -36,7 +38,7 @@ def credible_region(marginal: Marginal, draws: Parameters, level: float) -> Regi
     rates = marginal.rates_given(grid[None])
     first, last = rates.quantile(np.array([[1e-7, 1 - 1e-7]])).T
     columns = np.linspace(first, last, 1000, axis=1)
-    inside = log_marginal(grid)[:, None] + rates.log_pdf(columns) >= floor
+    inside = log_density(grid)[:, None] + rates.log_pdf(columns) >= floor
     used = np.asarray(inside.any(axis=1))
     lower, upper = np.where(inside, columns, np.inf).min(axis=1), np.where(inside, columns, -np.inf).max(axis=1)
     reached = (used[0] and low - axis.lower < 1e-5 * margin, used[-1] and axis.upper - high < 1e-5 * margin)

@@ -56,6 +56,16 @@ class Marginal:
                 total[usable] += self.rates_given(betas[:, usable]).log_marginal
         return np.where(total < np.inf, total, -np.inf)
 
+    def log_joint(self, z: Floats, log_lambda0: Floats) -> Floats:
+        """The log posterior density of each column of z with its log λ₀, up to the constant of `log_density`."""
+        betas, rate = self.beta_at(z), self.priors.rate
+        if not (isinstance(self.rates, DemandLikelihood) and rate):
+            return np.asarray(self.log_density(z) + self.rates_given(betas).log_pdf(log_lambda0[:, None])[:, 0])
+        at_reference = log_lambda0 + np.ravel(self.priors.log_reference(self.model, betas[..., None]))
+        of_beta = sum(prior.log_density(row) for prior, row in zip(self.priors.beta, z, strict=True))
+        of_rate = rate.log_density_on(self.model.form.rate_axis, at_reference)
+        return np.asarray(of_beta + of_rate + self.rates.value_with(betas, log_lambda0))
+
     @cached_property
     def scan(self) -> tuple[Floats, Floats]:
         """For one parameter: values of z over its whole range, and the log density at each."""

@@ -318,7 +318,7 @@ def _population_priors(given: Priors, model: Model) -> dict[str, AxisPrior]:
             raise InputError(f"population_alpha and population_beta need population={kind!r}, and one level of groups.")
         if getattr(given, other) is not None:
             raise InputError(f"The priors {own} and {other} set the same thing. Give one of them.")
-        priors[own] = pymc_prior(getattr(given, own), Axis(own, 0.0, math.inf), own)
+        priors[own] = pymc_prior(getattr(given, own), Axis(own, 0.0, math.inf, origin=1.0), own)
     for kind, varies in (("rate", grouping.rate_varies), ("beta", grouping.beta_varies)):
         if getattr(given, f"{kind}_spread") is not None and not (grouping.population_levels and varies):
             raise InputError(f"The prior {kind}_spread needs partial pooling of the {kind}.")

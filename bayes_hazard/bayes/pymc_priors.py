@@ -14,7 +14,7 @@ from bayes_hazard.errors import InputError
 from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
 
-_TABLE_SIZE = 2001
+_TABLE_SIZE, _VAGUE = 2001, 20.0
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,9 @@ def pymc_prior(distribution: Any, axis: Axis, what: str) -> PyMCPrior:
         raise InputError(f"{what} has almost no probability between {axis.lower:g} and {axis.upper:g}, its range.")
     spread = min(float(np.subtract(*np.quantile(draws, [0.75, 0.25]))), axis.scale)
     own = replace(axis, lower=low, upper=high, origin=float(np.median(draws)), scale=spread)
+    if own.n_bounds and low < axis.origin < high and np.ptp(own.coordinate(np.quantile(draws, [0.25, 0.75]))) > _VAGUE:
+        # A prior such as gamma(0.001, 0.001) has its median hundreds of powers of ten from any posterior.
+        own = replace(own, origin=axis.origin, scale=axis.scale)
     text = pm.printing.str_for_dist(distribution).removeprefix("~ ")
     if (low, high) != support:
         text += f", cut to the range {low:g} to {high:g}"

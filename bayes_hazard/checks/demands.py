@@ -29,7 +29,7 @@ _MOST_SHUFFLED = 10**9
 def trend(data: FailureData) -> Check:
     """Score tests of a slope in the log odds. Within components, they may have different probabilities."""
     form, found = make_form("exponential", data), {}
-    strata = {"Mantel, within components": data.window_component} if data.n_components > 1 else {}
+    strata = {"Mantel": data.window_component} if data.n_components > 1 else {}
     for name, stratum in (strata | {"Cochran-Armitage": 0 * data.window_component}).items():
         likelihood = DemandLikelihood.profile(form, data, stratum)
         score, information = (each.ravel() for each in likelihood.stratum_scores(np.zeros(1)))

@@ -79,8 +79,9 @@ class DemandLikelihood(ShapeLikelihood):
         return best, shape + pick(best, self.stratum)
 
     def _values(self, log_odds: Floats) -> Floats:
-        of_failures, of_successes = special.log_expit(log_odds), special.log_expit(-log_odds)
-        return np.asarray(self.windows.sum(self.tally * of_failures + (self.demands - self.tally) * of_successes))
+        """This form keeps its digits where the log odds are extreme, as they are under separation."""
+        contrary = np.where(log_odds < 0, self.tally, self.tally - self.demands) * log_odds
+        return np.asarray(self.windows.sum(contrary - self.demands * np.log1p(np.exp(-np.abs(log_odds)))))
 
     @np.errstate(all="ignore")
     def best_log_rates(self, point: Beta) -> Floats:
@@ -90,6 +91,11 @@ class DemandLikelihood(ShapeLikelihood):
     @np.errstate(all="ignore")
     def stratum_values(self, point: Beta) -> Floats:
         return self._values(self._best_fit(point)[1])
+
+    def value_with(self, points: Floats, log_lambda0: Floats) -> Floats:
+        """`value` at each column of `points`, with one λ₀ for each in place of the best."""
+        both = np.vstack([points, log_lambda0])
+        return self._in_batches(lambda point: self._values(self.shape(point[:-1]) + point[-1]).sum(axis=-1), both)
 
     @np.errstate(all="ignore")
     def _expected(self, point: Beta) -> tuple[Floats, Floats]:
@@ -110,21 +116,25 @@ class DemandLikelihood(ShapeLikelihood):
     def rate_limits(self, points: Floats, allowance: Floats) -> Floats:
         def at_both_ends(point: Beta) -> Floats:
             own, shape = point[-1], self.shape(point[:-1]) + 0 * point[-1]
-            best, log_odds = self._best_fit(point[:-1])
-            floor = self._values(log_odds) - own
-            # The likelihood is monotone between these and its peak, and has fallen further than any level asks.
-            reach = 40 + np.log(self.trials)
-            low = -np.maximum.reduceat(shape, self.windows.first, axis=-1) - reach
-            high = -np.minimum.reduceat(shape, self.windows.first, axis=-1) + reach
-            outside = np.array([low, high])
-            inside = np.clip(best, low, high) + 0 * outside
-            for _ in range(60):
-                middle = (inside + outside) / 2
-                is_in = self._values(shape + pick(middle, self.stratum)) >= floor
-                inside, outside = np.where(is_in, middle, inside), np.where(is_in, outside, middle)
-            lower, upper = inside
-            ends = np.where(self.counts > 0, lower, -np.inf), np.where(self.counts < self.trials, upper, np.inf)
-            return np.stack(ends, axis=1)
+            (best, log_odds), first = self._best_fit(point[:-1]), self.windows.first
+            floor, side = self._values(log_odds) - own, np.array([-1.0, 1.0])[:, None, None]
+            has_limit = np.array([self.counts > 0, self.counts < self.trials])[:, None]
+            # Beyond these, the likelihood has fallen further than any level asks.
+            low = -np.maximum.reduceat(shape, first, axis=-1) - np.log(self.trials) - 40
+            high = -np.minimum.reduceat(shape, first, axis=-1) + np.log(self.trials) + 40
+            information = self.windows.sum(self.demands * special.expit(log_odds) * special.expit(-log_odds))
+            no_peak = side * (np.log(own) - self.windows.log_sum(side * shape + np.log(self.demands)))
+            ends = np.clip(np.where(self._is_mixed, best + side * np.sqrt(2 * own / information), no_peak), low, high)
+            # The likelihood is concave, so after its first step Newton's method closes in from outside.
+            for _ in range(100):
+                log_odds = shape + pick(ends, self.stratum)
+                excess = np.where(has_limit & (own > 0), self._values(log_odds) - floor, 0)
+                if not (np.abs(excess) > 1e-9 * (1 + np.abs(floor) / 1e3)).any():
+                    break
+                slope = self.counts - self.windows.sum(self.demands * special.expit(log_odds))
+                ends = np.clip(ends - np.where(excess != 0, excess / slope, 0), low, high)
+            ends = np.where(own > 0, ends, np.where(self._is_mixed, best, best * np.inf))
+            return np.moveaxis(np.where(has_limit, ends, side * np.inf), 0, 1)
 
         return np.moveaxis(self._in_batches(at_both_ends, np.vstack([points, allowance.T])), 1, 0)
 

@@ -214,7 +214,8 @@ class Grouping:
         rates = "probabilities" if self.population in DEMAND_POPULATIONS else "rates"
         notes = [f"{self.population} {rates}"] if "rate" in self.varying and self.pooling == "partial" else []
         notes += ["correlated"] if self.correlated else []
-        text = f"{'no' if self.pooling == 'none' else 'partial'} pooling of {' and '.join(self.varying)} by {by}"
+        varying = " and ".join(self.varying).replace("rate", "probability" if rates == "probabilities" else "rate")
+        text = f"{'no' if self.pooling == 'none' else 'partial'} pooling of {varying} by {by}"
         return f"{text} ({', '.join(notes)})" if notes else text
 
 

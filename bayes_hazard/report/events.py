@@ -85,7 +85,7 @@ def _draw_counts(ax: Axes, data: FailureData, named: bool) -> None:
             ax.text(age, line, str(count), ha="center", va="center_baseline", fontsize=SMALL, bbox=backing)
     elif counts.any():
         areas, label = (
-            (80 if named else 20) * counts / counts.max(),
+            (80 if named else 20) * counts / max(counts.max(), 4),
             f"{'Failures' if data.on_demand else 'Count'} by area, at most {counts.max():,}",
         )
         many = len(counts) > _MOST_SHAPES

@@ -11,6 +11,7 @@ from validation.sources import (
     amsaa_vehicles,
     cgd,
     crow,
+    demands,
     farley_pumps,
     field_records,
     guide,
@@ -52,8 +53,19 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Age bins, with scatter": age_bins.with_scatter,
     "reda": reda.results,
     "Imperfect repair": imperfect_repair.results,
+    "Valve leaks": demands.valve_leaks,
+    "Diesels": demands.diesels,
+    "Diesels, pooled": demands.pooled_diesels,
     "Kitchener": real_answers.kitchener_forecasts,
     "Excavators": real_answers.excavators,
 }
 # The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
-SAMPLED = ("Farley pumps", "Scrams", "CGD trial", "Age bins, with scatter", "Kitchener", "Excavators")
+SAMPLED = (
+    "Farley pumps",
+    "Scrams",
+    "CGD trial",
+    "Age bins, with scatter",
+    "Diesels, pooled",
+    "Kitchener",
+    "Excavators",
+)

@@ -38,9 +38,12 @@ def _in_bands(data: FailureData) -> FailureData:
     length = np.ptp(times) / np.clip(_AMPLE_ROWS // data.n_components, _FEWEST_BANDS, _MOST_BANDS)
     if is_dated and (period := DateTerms.for_records(data, None, True, Design.empty(data), None).period):
         length = period / math.ceil(period / length)
-    # The first and the last demands stay where they are, so that the records keep their range.
-    band = np.floor((times - times.max()) / length) - (times == times.min())
-    first, index = alike_rows(data.window_component, band, *data.labels.values())
+    # The first, last, youngest and oldest demands stay where they are, so that the records keep their range.
+    band, is_end = (
+        np.floor((times - times.max()) / length),
+        (times == times.min()) | np.isin(ages, (ages.min(), ages.max())),
+    )
+    first, index = alike_rows(data.window_component, band, np.where(is_end, ages, -1), *data.labels.values())
     if len(first) > 0.8 * len(index):
         return data
     demands = np.bincount(index, data.window_demands)

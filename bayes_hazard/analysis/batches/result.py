@@ -107,7 +107,7 @@ class Batch(Displayed):
         columns = dict(earlier)
         for index in range(n_ages):
             points: dict[str, list[Entry]] = {
-                form: [band[index] if band else {} for band in each] for form, each in bands.items()
+                form: [band[index] if index < len(band) else {} for band in each] for form, each in bands.items()
             }
             # All the forms of one group have the same ages.
             any_form: list[Entry] = [next(filter(None, group), {}) for group in zip(*points.values(), strict=True)]

@@ -115,8 +115,17 @@ class Quadrature:
     def draw(self, size: int, seed: int) -> Draws:
         rng = np.random.default_rng(seed)
         beta = self.beta_quantiles(rng.random(size)).T
-        log_lambda0 = self.marginal.rates_given(beta).quantile(rng.random((size, 1)))[:, 0]
+        log_lambda0 = self._rate_quantiles(beta, rng.random((size, 1)))
         return Draws.of_one_population(self.marginal.model, self.marginal.priors, beta, log_lambda0, seed)
+
+    def _rate_quantiles(self, beta: Floats, probability: Floats) -> Floats:
+        """For demands, a table for each draw would take seconds, so the tables of the two nearest nodes serve."""
+        if not (self.marginal.model.data.on_demand and len(beta)):
+            return self.marginal.rates_given(beta).quantile(probability)[:, 0]
+        place = np.interp(beta[0], self.beta[0], np.arange(len(self.weight)))
+        below = np.minimum(place.astype(np.intp), len(self.weight) - 2)
+        first, second = (self.rates.of_rows(rows).quantile(probability)[:, 0] for rows in (below, below + 1))
+        return np.asarray(first + (place - below) * (second - first))
 
 
 def _locate(marginal: Marginal) -> tuple[float, float, Floats]:

@@ -36,7 +36,8 @@ def holds_demands(records: Records) -> bool:
         headers = [each for each in headers if plain(each) == "demands"] or headers
     if headers and _counts_failures(records, headers):
         return True
-    if options.events or options.gaps or "censored" in options.columns or (records.has("start") and records.has("end")):
+    of_records = _OTHERS in options.events or not all(map(_is_failure, map(spelled, options.events.values())))
+    if of_records or options.gaps or "censored" in options.columns or (records.has("start") and records.has("end")):
         return False
     if (header := next((each for each in _result_columns(records) if _tells_of_demands(records, each)), None)) is None:
         return False
@@ -48,8 +49,9 @@ def _counts_failures(records: Records, headers: list[str]) -> bool:
     """Without a column of failures, a number of demands is a clock, as cycles are."""
     records.inferred["demands"] = headers[0]
     if not records.has("failures") and (failed := records.find("event")) and plain(failed) in ("failed", "failure"):
-        values = records.peek(failed)
-        records.inferred |= {"failures": failed} if values is not None and np.nanmax(values, initial=0) > 2 else {}
+        has_clock, values = any(map(records.has, ("age", "start"))), records.peek(failed)
+        if values is not None and (has_clock or np.nanmax(values, initial=0) > 1) and not records.options.events:
+            records.inferred["failures"] = failed
     if not records.has("failures") or records.has("event") or records.has("exposure"):
         del records.inferred["demands"]
         if records.has("failures") and records.has("exposure"):
@@ -109,7 +111,12 @@ def failed_demands(records: Records) -> Floats:
     given = {spelled(word): spelled(meaning) for word, meaning in records.options.events.items()}
     if wrong := [meaning for meaning in given.values() if meaning != SUCCESS and not _is_failure(meaning)]:
         raise InputError(f"The result of a demand means either 'failure' or 'success'; got {wrong[0]!r}.")
-    if "event" not in records.inferred and (found := _result_columns(records)):
+    holding = [
+        each for each in records.unclaimed_headers() if given and set(given) - {_OTHERS} <= words_of(records, each)
+    ]
+    if "event" not in records.inferred and (
+        found := _result_columns(records) or (holding if len(holding) == 1 else [])
+    ):
         records.inferred["event"] = found[0]
     header = records.require("event")
     index, written = pd.factorize(records.table.text(header))

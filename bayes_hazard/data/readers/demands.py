@@ -42,7 +42,7 @@ class _Clock(NamedTuple):
 def read_demands(records: Records, listing: Records | None = None) -> FailureData:
     """`listing` is the register's table, if there is one."""
     records.options.refuse("failures on demand", "gaps")
-    are_single, findings = records.find("demands") is None, records.findings
+    are_single, findings, records.row_noun = records.find("demands") is None, records.findings, "Row"
     has_ages, has_dates = any(map(records.has, ("age", "start", "end"))), find_date(records)
     if listing is None:
         _name_components(records, by_row=not (are_single or has_ages or has_dates))

@@ -76,6 +76,8 @@ class Records:
         self._peeked: dict[str, Floats | None] = {}
         self._plain: dict[str, Floats | None] = {}
         self.decimal, self.had_times = options.decimal, False
+        # What a row is, if a bad cell in it spoils no other.
+        self.row_noun = "Failure"
         self.key_role, self.inferred = "component", dict[str, str]()
 
     def has(self, role: str) -> bool:
@@ -287,11 +289,13 @@ class Records:
         unread, single = np.isnan(values), np.zeros(len(values), dtype=bool) if alone is None else alone
         if needed is not None and unread.any():
             unread &= needed | ~self.is_blank(header)
-        advice = None
+        advice, what = None, f"number of {role}" if role in ("failures", "demands") else role
         if unread.sum() > len(unread) / 2 and not self.is_error(header).any():
             advice = f"Most of column {header!r} cannot be read. If it is not the {role}: {how_to_name(role)}"
         self.reject(f"Missing or unreadable {role}", unread & ~single, detail, advice=advice)
-        self.reject(f"Failure with a missing or unreadable {role}", unread & single, detail, True, advice=advice)
+        self.reject(
+            f"{self.row_noun} with a missing or unreadable {what}", unread & single, detail, True, advice=advice
+        )
         return values
 
     def _durations(self, header: str) -> Floats:

@@ -1,0 +1,141 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hazard as bh
+from tests.support import table as text_table
+
+
+def totals(data):
+    return data.n_failures, round(data.exposure)
+
+
+def one_by_one(table, failed="fail", met="pass"):
+    rows = table.loc[table.index.repeat(table["demands"])]
+    is_failure = rows.groupby(level=0).cumcount() < rows["failures"]
+    return rows.assign(result=np.where(is_failure, failed, met)).drop(columns=["failures", "demands"])
+
+
+def test_single_demands_in_any_order_give_the_records_of_their_table(table, pumps):
+    single = one_by_one(table).sample(frac=1, random_state=1)
+    data = bh.read(single.assign(order=np.arange(len(single))), time_unit="years")
+    assert data.fingerprint == pumps.fingerprint == bh.read(pumps.to_frame()).fingerprint
+    assert (totals(data), list(data.labels)) == ((table["failures"].sum(), table["demands"].sum()), ["plant", "hot"])
+    assert data.on_demand
+    assert data.to_dict()["n_demands"] == data.describe()["demands"].sum() == len(single)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("failures,demands|2,50", {}, (2, 50)),
+        ("Age (years),Number of failures,Number of demands|1,2,50|2,3,40", {}, (5, 90)),
+        ("age,failed,tests|1,2,50|2,3,40", {}, (5, 90)),
+        ("age,failed,demands|1,0,50|2,1,40", {}, (1, 90)),
+        ("start,end,failures,demands|0,2,2,50|2,4,3,40", {}, (5, 90)),
+        ("age,k,m|1,2,50|2,3,40", {"columns": {"failures": "k", "demands": "m"}}, (5, 90)),
+        ("age,result|1,Pass|1,FAIL|2,pass", {}, (1, 3)),
+        ("age,result|1,pass|2,pass", {}, (0, 2)),
+        ("age,outcome|1,OK|1,Failed to start|2,ok", {}, (1, 3)),
+        ("age,status|1,SAT|1,UNSAT|2,SAT", {}, (1, 3)),
+        ("age,success|1,1|1,0|2,1", {}, (1, 3)),
+        ("demand,failed|1,0|2,1|3,0", {}, (1, 3)),
+        ("component,age,failed|a,1,0|a,2,1|a,3,0|a,4,0", {}, (1, 4)),
+        ("age,result|1,0|1,1|2,0", {"events": {0: "success"}}, (1, 3)),
+        ("age,result|1,0|1,1|2,0", {"events": {1: "success"}}, (2, 3)),
+        ("age,what|1,ran|1,tripped|2,ran", {"events": {"ran": "success", "*": "failure"}}, (1, 3)),
+        ("age,result,count|1,pass,48|1,fail,2|2,pass,50", {}, (2, 100)),
+        ("age,kind,failures,demands|1,test,2,50|1,real,1,5", {"where": {"kind": "real"}}, (1, 5)),
+        ("age,mode,failures,demands|1,leak,2,50|1,stuck,1,50|2,stuck,3,40", {"where": {"mode": "leak"}}, (2, 90)),
+        ("age,result,mode|1,pass,|1,fail,leak|2,fail,stuck", {"where": {"mode": "leak"}}, (1, 3)),
+        ("age,failures,demands|1,2,50|2,3,40|3,1,10", {"observed_from": 2}, (4, 50)),
+    ],
+)
+def test_layouts(text, options, expected):
+    data = bh.read(text_table(text), **options)
+    assert data.on_demand
+    assert totals(data) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("component,demands,event|a,40,failure|a,90,end", {}),
+        ("component,age,failed|a,1,1|a,4,0|b,3,0", {}),
+        ("failures,exposure,demands|2,1000,50", {}),
+        ("start,end,failures,demands|0,2,2,50", {"labels": ["demands"]}),
+        ("component,date,result|a,2020-01-01,ok|a,2021-01-01,ok", {}),
+    ],
+)
+def test_other_tables_keep_their_reading(text, options):
+    assert not bh.read(text_table(text), **options).on_demand
+
+
+def test_advice_leads_to_the_demands():
+    both = text_table("failures,exposure,demands|2,1000,50")
+    assert "columns={'demands': 'demands'}" in bh.read(both).warnings[0]
+    assert totals(bh.read(both, columns={"demands": "demands"})) == (2, 50)
+    for text in ("age,result|1,0|1,1|2,0", "component,age,status|a,1,0|a,1,1|a,2,0"):
+        with pytest.raises(bh.InputError, match="--event 0=success"):
+            bh.read(text_table(text))
+        assert totals(bh.read(text_table(text), events={"0": "success"})) == (1, 3)
+    years = text_table("year,failures,demands|2001,1,50|2002,4,50")
+    assert "columns={'age': 'year'}" in bh.read(years).warnings[0]
+    assert bh.read(years, columns={"age": "year"}).age_range == (2001, 2002)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("3,6,5", r"More failures than demands.*\n.*line 4.*6 in 5"),
+        ("3,1,", "Row with a missing or unreadable number of demands"),
+        ("3,1,2.5", "Impossible number of demands"),
+        ("3,-1,5", "Impossible number of failures"),
+        ("-3,1,5", "negative age"),
+    ],
+)
+def test_a_bad_row_is_named_and_can_be_set_aside(row, message, write, tmp_path):
+    path = write(f"age,failures,demands\n1,2,50\n2,3,40\n{row}\n", "demands.csv")
+    with pytest.raises(bh.InputError, match=message):
+        bh.read(path)
+    assert totals(bh.read(path, set_aside=tmp_path / "bad.csv")) == (5, 90)
+    assert pd.read_csv(tmp_path / "bad.csv")["line"].tolist() == [4]
+
+
+def test_an_unknown_result_is_never_guessed():
+    unknown = text_table("age,result|1,pass|2,aborted|3,aborted|3,fail")
+    with pytest.raises(bh.InputError, match="--event aborted=failure"):
+        bh.read(unknown)
+    assert totals(bh.read(unknown, events={"aborted": "failure"})) == (3, 4)
+    assert totals(bh.read(unknown, where={"result": ["pass", "fail"]})) == (1, 2)
+
+
+def test_demands_that_may_count_twice_are_questioned():
+    data = bh.read(text_table("age,mode,failures,demands|1,leak,2,50|1,stuck,1,50"))
+    assert "--where mode=" in data.warnings[0]
+    part = text_table("component,age,failures,demands|a,1,2,50")
+    assert totals(both := bh.read([part, part])) == (4, 100)
+    assert "Several sources" in both.warnings[0]
+
+
+def test_dates_give_the_same_ages_from_a_column_a_register_or_stated_ages(diary):
+    data = bh.read(diary, time_unit="days")
+    ages = (diary["date"] - diary["installed"]).dt.days + 0.5
+    assert data.age_range == (ages.min(), ages.max())
+    log, register = diary.drop(columns="installed"), diary[["component", "installed"]].drop_duplicates()
+    for other in (bh.read(log, register.assign(plant="x"), time_unit="days"), bh.read(log.assign(age_days=ages))):
+        assert other.fingerprint == data.fingerprint
+        assert other.installed == pytest.approx(data.installed)
+    assert "counted from the first date, 2008-01-15" in bh.read(log).warnings[0]
+    assert totals(bh.read(diary, observed_to="2008-02-14"))[1] == 40
+
+
+def test_ages_that_do_not_follow_the_dates_leave_the_dates_out(diary):
+    data = bh.read(diary.drop(columns="installed").assign(age_years=np.arange(len(diary)) % 7))
+    assert data.installed is None
+    assert "does not keep pace" in data.warnings[0]
+
+
+def test_demands_and_rates_do_not_mix(pumps, valves):
+    with pytest.raises(bh.InputError, match="cannot be combined with failures in time"):
+        bh.read([pumps, valves])
