@@ -63,6 +63,8 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
         data.to_frame().to_csv(f"{name}.csv", index=False)
     if "maintained.csv" in line:
         run_python(ROOT / "docs/repair.md")
+    if "tests.csv" in line:
+        run_python(ROOT / "docs/demands.md")
 
     script, _, command = line.rpartition("bayes-hazard ")
     monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(shlex.split(script)[2:-1])))

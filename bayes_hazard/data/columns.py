@@ -73,6 +73,7 @@ _UNIT_WORDS = {
 }
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in (unit, *words)}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 
 
 def plain(text: str) -> str:
@@ -90,7 +91,7 @@ def standard_unit(unit: str) -> str:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """A header's name and its unit, as in `age (h)`, `age [1000 h]`, `age_days` or plain `hours`."""
-    if bracketed := _BRACKETED.fullmatch(header.strip()):
+    if bracketed := _BRACKETED.fullmatch(header.strip().translate(_WIDE_BRACKETS)):
         return bracketed[1], standard_unit(bracketed[2])
     *name, last = re.split(r"[\s_/,]+", header.strip())
     if name and last.casefold() in _UNITS:

@@ -49,30 +49,6 @@ class BatchExport(Tabular, ExportFiles):
     warnings: tuple[str, ...]
     _ages: tuple[str, ...]
 
-    @classmethod
-    def of(cls, entries: Sequence[dict[str, Any]], seed: int) -> "BatchExport":
-        parts = {each["group"]: each.get("export") or {"error": each["error"]} for each in entries}
-        whole = {group: part for group, part in parts.items() if "rows" in part}
-        if not whole:
-            raise NotApplicableError(f"No group can be exported. {next(iter(parts.values()))['error']}")
-        warnings = [
-            f"{group} is not in the export. {part['error']}" for group, part in parts.items() if group not in whole
-        ]
-        if doubtful := [group for group, part in whole.items() if part["warnings"]]:
-            named = listed(doubtful[:_MOST_NAMED] + (["others"] if len(doubtful) > _MOST_NAMED else []))
-            first = whole[doubtful[0]]["warnings"][0]
-            warnings.append(
-                f"The export has warnings for {counted(len(doubtful), 'group')}: {named}. The first is: {first}"
-            )
-        warn(warnings)
-        rows = [
-            {"group": group, **row, **{name: part[name] for name in _ABOUT}, "warnings": " | ".join(part["warnings"])}
-            for group, part in whole.items()
-            for row in part["rows"]
-        ]
-        table, note = pd.DataFrame(rows), f"From the answer of each group of a batch with seed {seed}."
-        return cls(table.drop(columns="ages"), (note,), tuple(warnings), tuple(table["ages"]))
-
     def to_csv(self, path: PathLike) -> None:
         """Write the table. A rate is per its row's `time_unit`."""
         write_csv(path, self.table)
@@ -88,6 +64,28 @@ class BatchExport(Tabular, ExportFiles):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         return "The export of a batch", self.table.drop(columns="warnings"), list(self.notes)
+
+
+def joined_export(entries: Sequence[dict[str, Any]], seed: int) -> BatchExport:
+    parts = {each["group"]: each.get("export") or {"error": each["error"]} for each in entries}
+    whole = {group: part for group, part in parts.items() if "rows" in part}
+    if not whole:
+        raise NotApplicableError(f"No group can be exported. {next(iter(parts.values()))['error']}")
+    warnings = [f"{group} is not in the export. {part['error']}" for group, part in parts.items() if group not in whole]
+    if doubtful := [group for group, part in whole.items() if part["warnings"]]:
+        named = listed(doubtful[:_MOST_NAMED] + (["others"] if len(doubtful) > _MOST_NAMED else []))
+        first = whole[doubtful[0]]["warnings"][0]
+        warnings.append(
+            f"The export has warnings for {counted(len(doubtful), 'group')}: {named}. The first is: {first}"
+        )
+    warn(warnings)
+    rows = [
+        {"group": group, **row, **{name: part[name] for name in _ABOUT}, "warnings": " | ".join(part["warnings"])}
+        for group, part in whole.items()
+        for row in part["rows"]
+    ]
+    table, note = pd.DataFrame(rows), f"From the answer of each group of a batch with seed {seed}."
+    return BatchExport(table.drop(columns="ages"), (note,), tuple(warnings), tuple(table["ages"]))
 
 
 def event_stem(group: str, name: str | None) -> str:

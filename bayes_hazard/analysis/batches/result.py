@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_hazard._version import __version__
-from bayes_hazard.analysis.batches.exports import BatchExport
+from bayes_hazard.analysis.batches.exports import BatchExport, joined_export
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
 from bayes_hazard.display import Displayed, counted, form_title, probability_text
@@ -65,7 +65,7 @@ class Batch(Displayed):
         """One export for all groups, with `to_csv`, `to_open_psa` and `to_saphire`. It needs `batch(…, export=…)`."""
         if not self._settings.export:
             raise InputError("This batch kept no exports. Run it with export='lognormal', 'gamma' or 'beta'.")
-        return BatchExport.of(self._entries, self.seed)
+        return joined_export(self._entries, self.seed)
 
     def to_dict(self) -> dict[str, Any]:
         document = {

@@ -40,6 +40,7 @@ def holds_demands(records: Records) -> bool:
     if of_records or options.gaps or "censored" in options.columns or (records.has("start") and records.has("end")):
         return False
     if (header := next((each for each in _result_columns(records) if _tells_of_demands(records, each)), None)) is None:
+        _question_results(records)
         return False
     records.inferred["event"] = header
     return True
@@ -66,6 +67,19 @@ def _counts_failures(records: Records, headers: list[str]) -> bool:
             f"Name the one that is, as in {naming('demands', headers[0])}."
         )
     return True
+
+
+def _question_results(records: Records) -> None:
+    """Read as a log of failures, a list of demands would have every success count as a failure."""
+    for header in (each for each in records.unclaimed_headers() if usual_role(each) is None):
+        words = words_of(records, header) - {""}
+        others = sorted(word for word in words if not _is_failure(word))
+        if 0 < len(others) < len(words) and (plain(header) in _RESULTS or _SUCCESSES & words):
+            success = min(others, key=lambda word: word not in _SUCCESSES)
+            records.findings.warnings.append(
+                f"{records.table.source}: column {header!r} may say whether each row failed. If each row is a demand, "
+                f"give {naming('event', header)} and {events_option({success: SUCCESS})}."
+            )
 
 
 def _result_columns(records: Records) -> list[str]:

@@ -27,7 +27,7 @@ from bayes_hazard.options import check_choice
 
 # A column of single demands with more values than this describes each demand, as a serial number or a note does.
 _MOST_VALUES = 50
-_YEARS = ("year", "calendaryear", "operatingyear", "period")
+_CLOCK_WORDS = {"age", "year", "years", "month", "months", "period", "time", "hours", "cycles"}
 
 
 class _Clock(NamedTuple):
@@ -133,7 +133,7 @@ def _counts(records: Records) -> tuple[Ints, Ints]:
 
 def _no_ages(records: Records) -> _Clock:
     records.options.refuse("demands with no ages or dates", "observed_from", "observed_to", "outages", "date_order")
-    for header in (each for each in records.unclaimed_headers() if plain(each) in _YEARS):
+    for header in (each for each in records.unclaimed_headers() if name_words(each) & _CLOCK_WORDS):
         records.findings.warnings.append(
             f"{records.table.source} has no ages, so it cannot show ageing. To look for a trend over {header!r}, give "
             f"{naming('age', header)}."
