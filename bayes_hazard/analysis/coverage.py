@@ -219,8 +219,11 @@ class _Study:
         self.prediction, self.level, self.n_diverged, self.notes = prediction, level, 0, dict[str, None]()
         labels = model.grouping.labels if model.grouping.modelled_levels else None
         self.separate_rates = separate_rates(model.data, labels, model.form)
-        self.bands = ["normal", *([] if model.design.names or model.data.on_demand else ["conservative"]), "profile"]
-        self.bands += ["exact"] if model.data.on_demand and not (model.form.axes or model.design) else []
+        applies = {
+            "conservative": not (model.design.names or model.data.on_demand),
+            "exact": model.data.on_demand and not (model.form.axes or model.design),
+        }
+        self.bands = [name for name in _CONFIDENCE_BANDS if applies.get(name, True)]
         method = "exact" if model.is_one_population and len(model.form.axes) <= 1 else "nuts"
         if isinstance(estimates, PosteriorEstimates):
             self.posterior = replace(estimates, method=method, sampler=replace(estimates.sampler, **_BRIEF_RUN))

@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import bayes_hazard as bh
-from bayes_hazard.analysis.answers import workflow
+from bayes_hazard.analysis.answers import size
 from bayes_hazard.bayes import term_priors
 from bayes_hazard.cli import main
 from bayes_hazard.model.dates import TREND_SCALE
@@ -216,7 +216,7 @@ def test_every_kind_of_record_gets_an_answer(data, options, finding):
 
 
 def test_a_very_large_fleet_is_sampled_aloud(monkeypatch):
-    monkeypatch.setattr(workflow, "_MOST_FAILURES", 500)
+    monkeypatch.setattr(size, "_MOST_FAILURES", 500)
     data = bh.simulate([(0, 10)] * 1000, "constant", lambda0=0.2, seed=1, time_unit="years")
     with pytest.warns(bh.HazardWarning, match="random sample of 2.. of the 1,000 components"):
         analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)

@@ -79,7 +79,7 @@ def test_advice_leads_to_the_demands():
         with pytest.raises(bh.InputError, match="--event 0=success"):
             bh.read(text_table(text))
         assert totals(bh.read(text_table(text), events={"0": "success"})) == (1, 3)
-    foreign = text_table("date,check|2020-01-01,ok|2020-02-01,fail|2020-03-01,ok")
+    foreign = text_table("component,date,check|a,2020-01-01,ok|a,2020-02-01,fail|a,2020-03-01,ok")
     assert any("--column event=check) and events={'ok': 'success'}" in each for each in bh.read(foreign).warnings)
     assert totals(bh.read(foreign, columns={"event": "check"}, events={"ok": "success"})) == (1, 3)
     assert bh.read(text_table("age（years）,failures,demands|1,2,50")).time_unit == "years"
