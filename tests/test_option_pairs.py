@@ -42,6 +42,8 @@ REASONS = "|".join(
         "does not bound β, so there is no joint region|the far tail decides its mean",
         "age is never set back|at some shares of age kept there is no MLE|a component fails over",
         "A joint region needs|Comparing β needs a form with one parameter",
+        "needs demands at several ages|needs several dates|Comparing probabilities needs",
+        "The test of the counts needs (a model that maximum likelihood can fit|failures and successes|more)",
         r"Leaving out components needs \d+ that bear",
     ]
 )
@@ -61,6 +63,13 @@ def records(kind):
         events = history_table(40, 7, 2, *effects, 3, np.random.default_rng(1), rate)
         labels = {name: values[events["component"].astype(int)] for name, values in data.labels.items()}
         return bh.read(events.assign(**labels))
+    if "demands" in kind:
+        rows, rng = table.loc[table.index.repeat(3)].drop(columns=["start", "end"]), np.random.default_rng(2)
+        rows = rows.assign(age=rng.integers(1, 11, len(rows)), demands=rng.integers(1, 20, len(rows)))
+        rows["failures"] = rng.binomial(rows["demands"], 0.003 if "sparse" in kind else 0.03 * rows["age"])
+        if "ageless" in kind:
+            return bh.read(rows.drop(columns="age"))
+        return replace(bh.read(rows), installed=-np.arange(40.0) % 7)
     if kind == "counted":
         return bh.read(table.assign(failures=data.window_failures))
     if kind == "ageless":
@@ -134,6 +143,19 @@ WITH_REPAIRS = [
     values_of("maintenance", "perfect", "kijima2", None),
     *TERMS,
 ]
+DEMANDS = [
+    values_of("records", "demands", "sparse demands", "ageless demands"),
+    values_of("form", "constant", "exponential", "weibull", "piecewise", "spline"),
+    *TERMS,
+]
+POOLED_DEMANDS = [
+    *DEMANDS,
+    [*GROUPS, *({"group": "plant"} | each for each in [*POOLING[:4], {"population": "beta"}, POOLING[5]])],
+    values_of("priors", "default", bh.Priors(bh.priors.lognormal(0.1, 5))),
+    values_of("calendar", None, "trend"),
+    values_of("frailty", False, True),
+    values_of("scatter", False, True),
+]
 
 
 def by_laplace(data, **options):
@@ -147,6 +169,9 @@ ENGINES = {
     "nuts": (lambda data, **options: bh.fit_bayes(data, seed=1, **SAMPLER, **options), BAYESIAN),
     "repair mle": (bh.fit_mle, [*WITH_REPAIRS, GROUPS]),
     "repair laplace": (by_laplace, [*WITH_REPAIRS, *WITH_TERMS[5:7], *FURTHER]),
+    "demand mle": (bh.fit_mle, [*DEMANDS, GROUPS, FURTHER[0]]),
+    "demand laplace": (by_laplace, POOLED_DEMANDS),
+    "demand nuts": (lambda data, **options: bh.fit_bayes(data, seed=1, **SAMPLER, **options), POOLED_DEMANDS[:6]),
     "lifetime mle": (bh.lifetimes.fit, LIFETIMES),
     "lifetime nuts": (
         lambda data, **options: bh.lifetimes.fit(data, method="nuts", seed=1, **SAMPLER, **options),
@@ -163,7 +188,7 @@ def arguments_of(engine, case):
     # An effect needs something to act, and a varying β needs a form that has one.
     if arguments.get("effect") and not arguments["group"] and 4 not in case:
         arguments["covariates"] = "material"
-    if 1 not in case and arguments.get("form") and arguments["records"] != "ageless":
+    if 1 not in case and arguments.get("form") and "ageless" not in arguments["records"]:
         arguments["form"] = "weibull"
     return arguments
 
@@ -228,7 +253,9 @@ def without_compiling(model, options, seed):
         for free, value in model.rvs_to_values.items()
     }
     with pytensor.config.change_flags(cxx=""):
-        slope = sum(each.sum() for each in pytensor.grad(model.logp(), model.value_vars))
+        # Uncompiled PyTensor cannot add more than 32 terms at once.
+        log_density = sum(each.sum() for each in model.logp(sum=False))
+        slope = sum(each.sum() for each in pytensor.grad(log_density, model.value_vars))
         outputs, plain = [slope, *model.replace_rvs_by_values(model.deterministics)], pytensor.compile.Mode("py", None)
         evaluate = pytensor.function(model.value_vars, outputs, mode=plain, on_unused_input="ignore")
     points = [evaluate(**{name: rng.normal(0, 0.5, np.shape(at)) for name, at in start.items()}) for _ in range(20)]
@@ -279,11 +306,22 @@ def uses(fit, arguments, path):
     yield from (saved_and_loaded, fit.__repr__, fit.region, lambda: fit.plot(**own))
     yield lambda: json.dumps(fit.to_dict([5], **where), allow_nan=False)
     for interval in fit.intervals:
-        yield lambda interval=interval: fit.cumulative_hazard([5], interval=interval, **own)
+        yield partial(fit.probability if fit.data.on_demand else fit.cumulative_hazard, [5], interval=interval, **own)
     if fit.method != "mle":
         yield from (compared, lambda: bh.rank({"one": fit, "the same": fit}))
     if is_lifetime:
         yield from (fit.plot_probability, lambda: fit.plot_survival(**own), lambda: fit.lifetime(**own).mean())
+        return
+    if fit.data.on_demand:
+        yield from (
+            partial(check, fit) for check in (bh.checks.trend, bh.checks.goodness_of_fit, bh.checks.common_rate)
+        )
+        yield from (
+            partial(bh.risk.export, fit, [5], distribution="beta", **own),
+            partial(fit.plot, observed=True, **own),
+        )
+        yield from () if fit.method == "mle" else (partial(bh.checks.predictive, fit, seed=1), lambda: fit.model)
+        yield from (partial(fit.plot_forest, **where),) if fit.method != "mle" and arguments["group"] else ()
         return
     yield from (lambda: bh.risk.forecast(fit, 2), lambda: bh.risk.mission(fit, 1, 5, **own))
     if fit.form.repairs:
@@ -318,7 +356,7 @@ def test_each_pair_of_options(engine, tmp_path):
     for index, arguments in enumerate(packed):
         print(arguments)
         with pytest.MonkeyPatch.context() as patch:
-            if "nuts" in engine and index % 16:
+            if "nuts" in engine and (index % 16 or "demand" in engine):
                 patch.setattr("bayes_hazard.bayes.engines.nuts.sample", without_compiling)
             fit = fitted(engine, arguments)
         for use in uses(fit, arguments, tmp_path / "fit.nc"):
