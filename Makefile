@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint test-pymc validate calibrate bench notebooks wheel
+.PHONY: demo test test-slow lint test-pymc validate calibrate bench notebooks docs wheel
 
 demo: $(INSTALLED)
 	$(BIN)/bayes-hazard demo
@@ -38,6 +38,10 @@ bench: $(INSTALLED)
 # Executes the notebooks. ARGS=--update stores their outputs.
 notebooks: $(INSTALLED)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(ARGS)
+
+# Builds the manual as a site, in docs/_build/html. A warning is an error.
+docs: $(INSTALLED)
+	$(BIN)/python docs/build.py
 
 # Installs the last commit as a user would, outside the checkout, and runs the demo there.
 wheel:
