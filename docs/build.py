@@ -40,6 +40,7 @@ def add_pages() -> None:
         write(page.name, with_site_links(page.read_text("utf-8")))
     for figure in DOCS.glob("*.png"):
         shutil.copy(figure, SOURCE)
+    shutil.copytree(DOCS / "tutorial", SOURCE / "tutorial")
 
 
 def add_notebooks_and_models() -> None:

@@ -25,9 +25,17 @@ def blocks(page, language):
 
 
 def run_python(page):
+    if page.name == "tutorial.md":
+        shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     return names
+
+
+def correct_the_tutorials_log():
+    """Run the tutorial up to the step that writes corrected.csv."""
+    shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
+    exec("\n".join(blocks(ROOT / "docs/tutorial.md", "python")[:2]), {})
 
 
 # `demo` has a test of its own.
@@ -63,6 +71,8 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
         data.to_frame().to_csv(f"{name}.csv", index=False)
     if "maintained.csv" in line:
         run_python(ROOT / "docs/repair.md")
+    if "corrected.csv" in line:
+        correct_the_tutorials_log()
     if "tests.csv" in line:
         run_python(ROOT / "docs/demands.md")
 
@@ -70,6 +80,11 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(shlex.split(script)[2:-1])))
     words = [name for word in shlex.split(command) for name in (glob.glob(word) if "*" in word else [word])]
     assert main(words) == 0, capsys.readouterr().err
+
+
+def test_the_tutorial_shows_what_the_reader_prints(capsys):
+    correct_the_tutorials_log()
+    assert capsys.readouterr().out == "".join(blocks(ROOT / "docs/tutorial.md", "text")[:2])
 
 
 def test_sample_tables_are_read(write):
