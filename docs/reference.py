@@ -11,8 +11,8 @@ import bayes_hazard as bh
 
 INTERFACE = Path(__file__).resolve().parent.parent / "tests" / "interface.txt"
 INTRODUCTION = """\
-These pages hold the docstring of every public name. ``bh`` stands for ``bayes_hazard``. :doc:`../api` has the same names
-on one page, with the arguments that they share.
+These pages hold the docstring of every public name. ``bh`` stands for ``bayes_hazard``. :doc:`../api` has the same
+names on one page, with the arguments that they share.
 """
 RETURNED = "Functions return these objects. Their members are public, but do not import or construct the classes.\n"
 
