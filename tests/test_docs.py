@@ -16,6 +16,7 @@ from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.table import from_frame
 from tests.support import ROOT, VALVES_FILE, pipes
+from validation.page import with_summary
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -85,6 +86,14 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
 def test_the_tutorial_shows_what_the_reader_prints(capsys):
     correct_the_tutorials_log()
     assert capsys.readouterr().out == "".join(blocks(ROOT / "docs/tutorial.md", "text")[:2])
+
+
+def test_the_validation_summary_counts_the_figures_in_the_rows():
+    rows = "| A | x (8 figures; worst: y) | 1 | 1 | ok |\n| A | z | 1 | 2 | erratum: 2 |\n| B | z | 1 | 2 | MISS |\n"
+    summary = with_summary(f"<!-- summary -->\n<!-- end -->\n{rows}")
+    assert "| A | 9 | 8 | 1 | 0 |\n| B | 1 | 0 | 0 | 1 |\n| All sources | 10 | 8 | 1 | 1 |\n" in summary
+    page = (ROOT / "docs/validation.md").read_text("utf-8")
+    assert with_summary(page) == page
 
 
 def test_sample_tables_are_read(write):

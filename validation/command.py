@@ -69,6 +69,7 @@ def _check_page(results: Results, update: bool) -> bool:
     old = PAGE.read_text("utf-8")
     lines = _lines(results, table.condensed)
     new = page.with_table(old, lines if update else lines | {name: None for name in lines if name in sources.SAMPLED})
+    new = page.with_summary(new)
     if new == old:
         return True
     if update:

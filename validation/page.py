@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -26,16 +27,34 @@ def with_table(page: str, lines: Mapping[str, Sequence[Line] | None]) -> str:
     return before + head + "".join(f"{row}\n" for row in [*rows, *below[length:]])
 
 
+def with_summary(page: str) -> str:
+    """The page with a count of each source's figures. It counts the page's own rows, so skipped sources are in it."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for source, quantity, verdict in re.findall(r"(?m)^\| (.+?) \| (.+) \| (ok|erratum|MISS)\b.*\|$", page):
+        listed = re.search(r"\((\d+) figures; worst: ", quantity)
+        counts[source][verdict] += int(listed[1]) if listed else 1
+    counts["All sources"] = sum(counts.values(), Counter())
+    rows = [
+        [source, *map(str, (count.total(), count["ok"], count["erratum"], count["MISS"]))]
+        for source, count in counts.items()
+    ]
+    return _with_section(page, "summary", markdown(["Source", "Figures", "Agree", "Errata", "Missed"], rows))
+
+
+def _with_section(page: str, name: str, text: str) -> str:
+    before, found, rest = page.partition(f"<!-- {name} -->\n")
+    if not found:
+        raise ValueError(f"The page has no comment <!-- {name} -->.")
+    return f"{before}{found}{text}\n{rest[rest.index('<!-- end -->') :]}"
+
+
 def _row(line: Sequence[str]) -> str:
     return f"| {' | '.join(line)} |"
 
 
 def rewrite_section(path: Path, name: str, text: str) -> None:
     """Put `text` between the page's comments `<!-- NAME -->` and `<!-- end -->`."""
-    before, found, rest = path.read_text("utf-8").partition(f"<!-- {name} -->\n")
-    if not found:
-        raise ValueError(f"{path.name} has no comment <!-- {name} -->.")
-    path.write_text(f"{before}{found}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
+    path.write_text(_with_section(path.read_text("utf-8"), name, text), "utf-8")
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
