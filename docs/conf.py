@@ -10,6 +10,8 @@ extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosumma
 nb_execution_mode = "off"
 myst_heading_anchors = 4
 
+# Smart quotes would turn the two hyphens of a flag into a dash.
+smartquotes = False
 default_role = "literal"
 add_module_names = False
 autodoc_typehints = "none"
@@ -19,6 +21,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = html_css_files = ["site.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_copy_source = False
