@@ -19,11 +19,19 @@ __all__ = ["ball_bearings", "leukemia", "light_bulbs", "motorettes", "simulated_
 
 
 def valves() -> FailureData:
-    """Sixteen motor-operated valves of a two-unit nuclear plant, with the label `plant`. Ages are in hours.
+    """Load the records of sixteen motor-operated valves of a two-unit nuclear plant.
 
-    From Atwood (1990), User's Guide to PHAZE, EGG-SSRE-9017, figure 1.
+    They are from Atwood (1990), User's Guide to PHAZE, EGG-SSRE-9017, figure 1.
 
-    >>> valves().n_failures
+    Returns
+    -------
+    FailureData
+        The records, with ages in hours and the label `plant`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.datasets.valves().n_failures
     47
     """
     data = _example("valves.dat", read)
@@ -32,13 +40,30 @@ def valves() -> FailureData:
 
 
 def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int = 2) -> FailureData:
-    """Simulated pumps at several plants. These are not real records. Ages are in years.
+    """Simulate pumps at several plants. These are not real records.
 
     The hazard is Weibull. At the typical plant β is 0.5, and the rate at age 12 is 0.08 a year. Between plants, the log
-    of that rate has an sd of 0.6, and log(1 + β) one of 0.2. Each plant's true values are in the labels `true_rate` and
-    `true_beta`.
+    of that rate has an sd of 0.6, and log(1 + β) one of 0.2.
 
-    >>> simulated_fleet().n_components
+    Parameters
+    ----------
+    n_plants : int, default 12
+        The number of plants.
+    pumps_per_plant : int, default 6
+        The number of pumps at each plant.
+    seed : int, default 2
+        The same seed gives the same fleet.
+
+    Returns
+    -------
+    FailureData
+        The records, with ages in years and the label `plant`. Each plant's true values are in the labels `true_rate`
+        and `true_beta`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.datasets.simulated_fleet().n_components
     72
     """
     n_plants = check_count("n_plants", n_plants, at_least=1)
@@ -58,30 +83,59 @@ def simulated_fleet(n_plants: int = 12, pumps_per_plant: int = 6, *, seed: int =
 
 
 def ball_bearings() -> FailureData:
-    """The lifetimes of 23 ball bearings, in millions of revolutions (Leemis 2000, example 8.1)."""
+    """Load the lifetimes of 23 ball bearings (Leemis 2000, example 8.1).
+
+    Returns
+    -------
+    FailureData
+        The lifetimes, in millions of revolutions.
+    """
     return _example("ball_bearings.csv", lifetimes.read)
 
 
 def switches() -> FailureData:
-    """The lifetimes of 15 switches in cycles, in a test that ended at the fifth failure (Leemis 2000, example 8.2)."""
+    """Load the lifetimes of 15 switches, in a test that ended at the fifth failure (Leemis 2000, example 8.2).
+
+    Returns
+    -------
+    FailureData
+        The lifetimes, in cycles.
+    """
     return _example("switches.csv", lifetimes.read)
 
 
 def leukemia() -> FailureData:
-    """Weeks of remission of 42 patients, with the label `group`: `6-MP` or `control` (Leemis 2000, example 8.3)."""
+    """Load the times in remission of 42 leukemia patients (Leemis 2000, example 8.3).
+
+    Returns
+    -------
+    FailureData
+        The times in weeks, with the label `group`, which is `6-MP` or `control`.
+    """
     return _example("leukemia.csv", lifetimes.read)
 
 
 def motorettes() -> FailureData:
-    """The lifetimes of 40 motorettes in hours, with the label `temperature` in °C (Leemis 2000, example 8.4).
+    """Load the lifetimes of 40 motorettes (Leemis 2000, example 8.4).
 
     The source prints nine of the ten times at 150 °C. All ten are censored at 8064 hours.
+
+    Returns
+    -------
+    FailureData
+        The lifetimes in hours, with the label `temperature` in °C.
     """
     return _example("motorettes.csv", lifetimes.read)
 
 
 def light_bulbs() -> FailureData:
-    """The lifetimes of three light bulbs, with the label `watts` (Leemis 2000, example 9.2)."""
+    """Load the lifetimes of three light bulbs (Leemis 2000, example 9.2).
+
+    Returns
+    -------
+    FailureData
+        The lifetimes, with the label `watts`.
+    """
     return _example("light_bulbs.csv", lifetimes.read)
 
 

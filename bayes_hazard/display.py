@@ -50,7 +50,13 @@ class Tabular(Displayed):
     table: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of `table`."""
+        """Give the result's figures as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of `table`, with the same columns.
+        """
         return self.table.copy()
 
 

@@ -77,23 +77,70 @@ class Comparison(Tabular, Generic[_Posterior, _MLE]):
             return {name: band_table(fit, ages, self.level, for_group=group, at=self.at) for name, fit in fits.items()}
 
     def plot(self, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
-        """Draw the bands and, for a form with one parameter, the regions beside them. Groups get a panel each."""
+        """Draw the bands and, for a form with one parameter, the regions beside them. Groups get a panel each.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes, optional
+            The axes for the bands, followed by those for the `regions` if there are any. By default a new figure is
+            made. A comparison of several groups always makes its own.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            The panels that were drawn on.
+        """
         from bayes_hazard.report.comparison import plot_comparison
 
         return plot_comparison(self, axes)
 
     def plot_bands(self, *, ax: Axes | None = None, observed: bool = False) -> Axes:
-        """Draw both bands. `observed` adds the rates by band of age, and the exposure behind them."""
+        """Draw the posterior band and the confidence band. For several groups, use `plot`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        observed : bool, default False
+            Whether to add the observed rates by band of age, and the exposure behind them.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.comparison import plot_bands
 
         return plot_bands(self, ax, observed)
 
     def plot_regions(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the joint `regions` of the two parameters, with the maximum-likelihood estimate.
+
+        It needs a form with one parameter, or a lifetime with two, and no groups or covariates.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.comparison import plot_regions
 
         return plot_regions(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the comparison as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            It has the two fits under `posterior` and `mle`, the rows of `table` under `comparison`, the verdict under
+            `normal_approximation`, and the `warnings`.
+        """
         ages = self.table["age"][: len(self.table) // len(self._groups)]
         document = {
             "posterior": self.posterior.to_dict(ages, self.level, at=self.at),
@@ -123,13 +170,40 @@ def compare(
 ) -> Comparison[_Posterior, _MLE]:
     """Compare a posterior with a maximum-likelihood fit of the same form, or lifetime, to the same data.
 
-    Fits with groups are compared group by group: all of them, or the one that `for_group` names.
+    Parameters
+    ----------
+    posterior : Posterior or LifetimePosterior
+        The Bayesian fit.
+    mle : MLE or LifetimeMLE
+        The maximum-likelihood fit.
+    ages : float or array_like, optional
+        Ages in the records' time unit. The default is five ages spread over those observed.
+    level : float, default 0.9
+        The probability of each interval.
+    for_group : str or tuple, optional
+        The one group to compare. By default, fits with groups are compared group by group.
+    at : mapping, optional
+        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
+        left out takes a reference value, which a warning states.
+
+    Returns
+    -------
+    Comparison
+        Its `verdict` says whether the normal approximation is adequate. Its `table` has these columns, and for fits
+        with groups also `group`:
+
+        - `age`;
+        - `posterior_estimate`, `posterior_lower` and `posterior_upper`;
+        - `mle_estimate`, `mle_lower`, `mle_upper`, `profile_lower` and `profile_upper`;
+        - `width_ratio`, the credible interval's width over the confidence interval's;
+        - `probability_inside`, the posterior probability of the confidence interval.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets, fit_bayes, fit_mle
-    >>> data = datasets.valves()
-    >>> compare(fit_bayes(data, "weibull", method="exact"), fit_mle(data, "weibull")).verdict.adequate
+    >>> import bayes_hazard as bh
+    >>> data = bh.datasets.valves()
+    >>> posterior = bh.fit_bayes(data, "weibull", method="exact")
+    >>> bh.compare(posterior, bh.fit_mle(data, "weibull")).verdict.adequate
     True
     """
     _check_comparable(posterior, mle)

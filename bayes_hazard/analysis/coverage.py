@@ -84,12 +84,20 @@ class Coverage(Tabular):
 
     @property
     def conclusion(self) -> str:
+        """Which bands can be trusted at these ages, and what is wrong with the others."""
         sound = [band for band in self.table["band"].unique() if band not in self.doubts]
         trusted = f"The {listed(sound)} band{'s' * (len(sound) > 1)} can" if sound else "No band can"
         doubts = "".join(f" The {band} band {reason}." for band, reason in self.doubts.items())
         return f"{trusted} be trusted at these ages, if the truth is like this.{doubts}"
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the study as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Its keys are `conclusion`, `doubts`, `truth`, `level`, `fleets`, `seed`, `table` and `warnings`.
+        """
         settings = {name: getattr(self, name) for name in ("conclusion", "doubts", "truth", "level", "fleets", "seed")}
         return plain_values({**settings, "table": self.table}, self.warnings)
 
@@ -109,13 +117,40 @@ def coverage(
     seed: int | None = None,
     at: Values = None,
 ) -> Coverage:
-    """Can the bands be trusted for records like these? Simulate fleets on the same windows, and fit each every way.
+    """Find by simulation whether the bands can be trusted for records like these.
 
-    The truth is the fit's estimate, unless `beta` or the fleet's number of `expected_failures` says otherwise. The
-    posterior band has the fit's priors and likelihood, or for an MLE the default ones. The form is taken to be right.
+    Fleets are simulated on the same windows, and each is fitted in every way. The truth is the fit's estimate, unless
+    `beta` or `expected_failures` says otherwise. The form is taken to be right. The posterior band has the fit's priors
+    and likelihood, or for an MLE the default ones.
 
     With groups, covariates or several parameters, the posterior band needs a run of NUTS for each fleet. It is then
     studied only if `fit` is a posterior. Covariates rule out the conservative band.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A result of `fit_mle` or `fit_bayes`.
+    ages : float or array_like, optional
+        Ages in the records' time unit. The default is five ages spread over those observed.
+    level : float, default 0.9
+        The nominal probability of the bands.
+    beta : float or sequence of float, optional
+        The true β, in the units of the fit. The default is its estimate.
+    expected_failures : float, optional
+        The true mean number of failures of the whole fleet. The default is the number in the records.
+    fleets : int, default 1000
+        How many fleets to simulate, at least 100.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+    at : mapping, optional
+        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
+        left out takes a reference value, which a warning states.
+
+    Returns
+    -------
+    Coverage
+        Its `conclusion` says which bands to trust. Its `table` has the columns `band`, `age`, the true `hazard` (for
+        demands, `probability`), `coverage`, `se`, `too_low`, `too_high` and `no_answer`, and with groups also `group`.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")

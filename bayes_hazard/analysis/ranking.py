@@ -58,6 +58,7 @@ class Ranking(Tabular):
 
     @property
     def conclusion(self) -> str:
+        """Which model is best, or which models the records cannot tell apart."""
         names = self.table["model"].map(form_title)
         tied, worse = names[~self.table["worse"]].tolist(), names[self.table["worse"]].tolist()
         rest = f"; {listed(worse)} predict{'s' * (len(worse) == 1)} worse" if worse else ""
@@ -72,9 +73,28 @@ class Ranking(Tabular):
     def hazard(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
-        """The median and equal-tailed band of the models' posteriors, mixed by their weights.
+        """Give the failure rate averaged over the models, by mixing their posteriors with their weights.
 
-        Each model takes what it has of `for_group` and `at`.
+        Each model takes what applies to it of `for_group` and `at`. Maximum-likelihood fits cannot be averaged.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, the median `estimate`, and the equal-tailed limits `lower` and `upper`. Rates are per
+            time unit of the records.
         """
         check_measure(next(iter(self.fits.values())).data, "hazard")
         return self._band(ages, level, for_group, at)
@@ -82,7 +102,26 @@ class Ranking(Tabular):
     def probability(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
-        """For failures on demand, in place of `hazard`."""
+        """Give the probability of failure on demand, averaged over the models as in `hazard`.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, the median `estimate`, and the equal-tailed limits `lower` and `upper`.
+        """
         check_measure(next(iter(self.fits.values())).data, "probability")
         return self._band(ages, level, for_group, at)
 
@@ -112,6 +151,13 @@ class Ranking(Tabular):
         return pd.DataFrame({"age": ages, "estimate": estimate, "lower": lower, "upper": upper})
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the ranking as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            It has the `conclusion`, the rows of `table` under `models`, the `notes` and the `warnings`.
+        """
         return plain_values({"conclusion": self.conclusion, "models": self.table, "notes": self.notes}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -119,12 +165,32 @@ class Ranking(Tabular):
 
 
 def rank(fits: Mapping[str, Ranked] | Sequence[Ranked]) -> Ranking:
-    """Rank posteriors of the same records by PSIS leave-one-out cross-validation. One observation is one component.
+    """Rank fits of the same records by how well they predict.
 
-    For failures on demand of under five components, it is one row of the records.
+    Posteriors are ranked by PSIS leave-one-out cross-validation, in which one observation is one component. For
+    failures on demand of under five components, it is one row of the records. The weights are pseudo-BMA with a
+    Bayesian bootstrap (Yao and others 2018). Maximum-likelihood fits are ranked by AIC.
 
-    A mapping gives the models their names. Weights are pseudo-BMA with a Bayesian bootstrap (Yao and others 2018).
-    Maximum-likelihood fits are ranked by AIC.
+    Parameters
+    ----------
+    fits : sequence or mapping
+        Two or more results of `fit_bayes`, `fit_mle` or `lifetimes.fit`, with the same kind of likelihood. Either all
+        or none must be posteriors. A mapping gives the models their names.
+
+    Returns
+    -------
+    Ranking
+        Its `table` runs from the best model to the worst. For posteriors the columns are `model`, `elpd`, `se`,
+        `difference`, `difference_se`, `worse`, `weight` and `high_k`. For maximum-likelihood fits they are `model`,
+        `log_likelihood`, `parameters`, `aic`, `difference`, `worse` and `weight`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> data = bh.datasets.valves()
+    >>> ranking = bh.rank([bh.fit_mle(data, form) for form in ("constant", "exponential")])
+    >>> ranking.table["model"].tolist()
+    ['exponential', 'constant']
     """
     named = _named(fits)
     first = next(iter(named.values()))

@@ -70,15 +70,30 @@ class Analysis(Displayed):
 
     @property
     def versions(self) -> dict[str, str]:
+        """The installed versions of this package, of Python and of the main libraries, by name."""
         installed = {name: metadata.version(name) for name in _LIBRARIES}
         return {"bayes-hazard": __version__, "python": python_version(), **installed}
 
     def to_frame(self) -> pd.DataFrame:
-        """The comparison tables of all forms."""
+        """Give the comparison tables of all forms as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for each `form` and `age`. The other columns are those of the table of `compare`.
+        """
         tables = {name: each.table for name, each in self.comparisons.items()}
         return pd.concat(tables, names=["form"]).reset_index("form").reset_index(drop=True)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the analysis as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Among its keys are `conclusion`, `answer`, `cross_check`, `data`, `forms`, `checks`, `not_checked`,
+            `ranking`, `forecast`, `seed`, `versions` and `warnings`.
+        """
         document = {
             "conclusion": self.conclusion,
             "answer": self.answer.to_dict(),
@@ -99,7 +114,18 @@ class Analysis(Displayed):
         return plain_values(document, self.warnings)
 
     def to_html(self, path: PathLike | None = None) -> str | None:
-        """Write the report as one self-contained page, or with no path return it."""
+        """Write the report as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            The file to write. Without it, the page is returned.
+
+        Returns
+        -------
+        str or None
+            The page if there is no `path`, and otherwise None.
+        """
         from bayes_hazard.report.page import render
 
         if path is None:

@@ -48,17 +48,69 @@ def analyze(
     progress: bool = True,
     announce: Callable[[Answer], object] | None = None,
 ) -> Analysis:
-    """The `answer`, with the PHAZE guide's ten steps as its cross-check: each form in both engines, and all checks.
+    """Give the `answer`, and cross-check it by the PHAZE guide's ten steps: each form in both engines, and all checks.
 
-    The answer has its own model and priors. `forms`, `likelihood`, `method`, `priors` and the sampler's options are
-    those of the cross-check. `announce` is called with the answer before anything compiles: try `announce=print`.
+    The answer has its own model and priors. `forms`, `likelihood`, `method`, `priors` and the sampler's options apply
+    only to the cross-check.
 
-    `forms` are by default the three that can age, or the constant form for records with no ages. Failures on demand
-    have no linear form.
-    As in the report's example, the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the normal
-    approximation its best chance. A form that cannot be fitted to these records is left out, with a warning.
-    `group` adds partial pooling of the first form that fits. `at` gives the covariates' values for all the bands.
-    The other arguments are those of `fit_bayes` and `compare`.
+    As in the example of Atwood (1990), the linear form is centred and the Weibull t₀ is `data.mid_age`, which gives the
+    normal approximation its best chance. A form that cannot be fitted to these records is left out, with a warning.
+
+    Parameters
+    ----------
+    data : FailureData
+        The records, from `read`, `simulate` or `datasets`.
+    forms : sequence of str or CustomForm, optional
+        The forms to fit. The default is the exponential, linear and Weibull forms, or the constant form for records
+        with no ages. Failures on demand have no linear form.
+    likelihood : {"full", "conditional"}, default "full"
+        The likelihood of both engines, as in `fit_bayes`.
+    group : str or sequence of str, optional
+        A label, or nested labels, whose values get rates of their own in the answer. The cross-check adds partial
+        pooling of the first form that fits, which the exact method cannot do.
+    covariates : str, optional
+        A formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
+    offset : str, optional
+        A label that the rate is proportional to, such as a length.
+    at : mapping, optional
+        The values of the covariates and the offset for all the bands.
+    ages : float or array_like, optional
+        The ages of the bands, in the records' time unit. The default is five ages over those observed.
+    level : float, default 0.9
+        The probability of each interval.
+    method : {"nuts", "exact", "laplace"}, default "nuts"
+        How the posteriors are computed, as in `fit_bayes`.
+    priors : str or Priors, default "default"
+        The priors, as in `fit_bayes`. A prior for β needs `forms` to name just one form.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+    draws : int, default 2000
+        The number of draws in each chain.
+    chains : int, default 4
+        The number of chains.
+    tune : int, optional
+        The number of tuning steps of NUTS, with the default of `fit_bayes`.
+    target_accept : float, optional
+        The acceptance target of NUTS, with the default of `fit_bayes`.
+    progress : bool, default True
+        Whether to show the progress of a long computation.
+    announce : callable, optional
+        A function that is called with the answer before anything compiles. Try `announce=print`.
+
+    Returns
+    -------
+    Analysis
+        It has the `answer`, the `cross_check` in sentences, the `comparisons` by form, the `checks` and the `ranking`.
+        `to_html` writes its report.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> analysis = bh.analyze(bh.datasets.valves(), ["exponential"], method="exact", seed=1)
+    >>> analysis.answer.finding
+    'ageing'
+    >>> analysis.checks["form: exponential"].holds
+    True
     """
     if forms is None:
         forms = usual_forms(data_of(data))

@@ -58,41 +58,86 @@ def fit_bayes(
     repair: RepairKind = "minimal",
     maintenance: RepairKind | None = None,
 ) -> Posterior:
-    """The posterior of the hazard λ₀·h(t; β).
+    """Find the posterior of the hazard λ₀·h(t; β).
 
     For failures on demand, λ₀·h is the odds of failure, the likelihood is binomial, and the result has `probability`.
 
     Parameters
     ----------
-    form, covariates, offset, t0, center, knots : as in `fit_mle`. The forms `threshold` and `spline` have a posterior
-        only, and a spline takes `knots` too.
-    likelihood : `full`; or `conditional`, where β comes from the conditional likelihood alone, and λ₀ given β from
-        the total count.
-    group : a label such as `"plant"`, or a nesting such as `["plant", "component"]`.
-    pooling : `partial` (the default) draws the groups from one population; `none` leaves them independent; `complete`
+    data : FailureData
+        The records, from `read`, `simulate` or `datasets`.
+    form : str or CustomForm
+        The shape h: any form of `fit_mle`, or `threshold` or `spline`, which have a posterior only.
+    likelihood : {"full", "conditional"}, default "full"
+        With `conditional`, β comes from the conditional likelihood alone, and λ₀ given β from the total count.
+    group : str or sequence of str, optional
+        A label such as `"plant"`, or nested labels such as `["plant", "component"]`.
+    pooling : {"partial", "none", "complete"}, optional
+        `partial`, the default, draws the groups from one population. `none` leaves them independent, and `complete`
         makes them the same.
-    vary : `"rate"`, `"beta"`, or by default both. Under the conditional likelihood, β alone.
-    correlated : whether a group's rate and β may be correlated.
-    population : of the rates: `lognormal` (the default) or `gamma`. For demands: `logit-normal` or `beta`.
-    calendar : an effect of the date beside that of age: a `trend`, or a `smooth` curve about one. Results are for the
-        records' last date, unless `at={"date": …}` gives another.
-    scatter : whether the rate varies at random between periods, or between the intervals of counts.
-    repeats : whether some failures follow from an earlier one. Rates count them; see `hazard_without_repeats`.
-    frailty : whether each component has a gamma rate of its own. Results are then for the mean over components.
-    repair, maintenance : as in `fit_mle`. Only the rate may then vary between groups.
-    method : `nuts` samples the PyMC model. `exact` integrates numerically, for forms with at most one parameter.
-        `laplace` corrects a normal approximation by importance sampling, with no compiling, and warns if it cannot.
-    priors : `default`; `flat` in β and log λ₀; `shrinking`, under which each term beyond the log-linear one stays
-        near nothing unless the records ask for it; or a `Priors`.
-    seed : repeats a run. Without one, a seed is chosen and recorded.
-    draws, chains : the size of `idata`.
-    tune, target_accept, progress : NUTS's tuning steps (1000), its acceptance target (0.9, or 0.95 with groups, or
-        0.99 with under ten failures) and its progress bar. With under three failures the defaults are 5000 and 0.9999.
+    vary : str or sequence of str, optional
+        What differs between groups: `"rate"`, `"beta"`, or by default both. Under the conditional likelihood, only β
+        does.
+    correlated : bool, default False
+        Whether a group's rate and β may be correlated.
+    population : str, optional
+        The distribution of the groups' rates: `lognormal` (the default) or `gamma`. For demands it is `logit-normal`
+        (the default) or `beta`.
+    covariates : str, optional
+        A formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
+    offset : str, optional
+        A label that the rate is proportional to, such as a length.
+    method : {"nuts", "exact", "laplace"}, default "nuts"
+        `nuts` samples the PyMC model. `exact` integrates numerically, for a form with at most one parameter and no
+        covariates, further terms or groups that differ. `laplace` corrects a normal approximation by importance
+        sampling, with no compiling, and warns if it cannot.
+    priors : {"default", "flat", "shrinking"} or Priors, default "default"
+        `flat` is flat in β and log λ₀. Under `shrinking`, each term beyond the log-linear one stays near nothing unless
+        the records support it. A `Priors` gives your own.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    draws : int, default 2000
+        The number of draws in each chain of `idata`.
+    chains : int, default 4
+        The number of chains in `idata`, at least 2.
+    tune : int, optional
+        The number of tuning steps of NUTS. The default is 1000, or 5000 with under three failures.
+    target_accept : float, optional
+        The acceptance target of NUTS. The default is 0.9; or 0.95 with groups, 0.99 with under ten failures, and 0.9999
+        with under three.
+    progress : bool, default True
+        Whether to show the progress of a long computation.
+    knots : array_like, optional
+        The ages of the knots of the piecewise or spline form. By default each step of the piecewise form has about as
+        many failures, and a spline's knots are evenly spaced.
+    calendar : {"trend", "smooth"}, optional
+        An effect of the date beside that of age: a trend, or a smooth curve about one. Results are for the records'
+        last date, unless `at={"date": …}` gives another.
+    scatter : bool, default False
+        Whether the rate varies at random between periods, or between the intervals of counts.
+    repeats : bool, default False
+        Whether some failures follow from an earlier one. Rates count them; see `Posterior.hazard_without_repeats`.
+    frailty : bool, default False
+        Whether each component has a gamma rate of its own. Results are then for the mean over components.
+    repair : {"minimal", "perfect", "kijima1", "kijima2"}, default "minimal"
+        What a repair does to the age, as in `fit_mle`. If repairs or maintenance change the age, only the rate may vary
+        between groups.
+    maintenance : {"minimal", "perfect", "kijima1", "kijima2"}, optional
+        What preventive maintenance does to the age, likewise.
+
+    Returns
+    -------
+    Posterior
+        The fit, with `hazard(ages)`, `summary()` and `probability_of_ageing`.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets
-    >>> posterior = fit_bayes(datasets.valves(), "exponential", method="exact", priors="flat")
+    >>> import bayes_hazard as bh
+    >>> posterior = bh.fit_bayes(bh.datasets.valves(), "exponential", method="exact", priors="flat")
     >>> round(posterior.probability_of_ageing, 3)
     0.99
     """

@@ -27,6 +27,7 @@ class BayesianFit(Fitted[PosteriorEstimates]):
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this posterior's draws."""
         return self._estimates.seed
 
     @property
@@ -80,10 +81,26 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def by_group(
         self, age: float | None = None, level: float = 0.9, *, by: str | None = None, at: Values = None
     ) -> pd.DataFrame:
-        """A row for each group: its failures, its oldest observed age, its hazard or probability at `age`, its β, and
-        its probability of ageing.
+        """Give each group's rate and ageing, in a table with a row for each group.
 
-        `age` is by default `data.mid_age`. `by` chooses the level of a nesting; by default the outermost.
+        Parameters
+        ----------
+        age : float, optional
+            An age in the records' time unit. The default is `data.mid_age`.
+        level : float, default 0.9
+            The probability of each interval.
+        by : str, optional
+            For nested labels, the one whose groups are listed. The default is the outermost.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are the label, the group's `failures`, its `oldest_age` observed, and `age`; then `estimate`,
+            `lower` and `upper` for its hazard or probability at that age. A form that can age adds its parameters, such
+            as `beta`, `beta_lower` and `beta_upper`, and `probability_of_ageing`.
         """
         estimates, model = self._estimates, self._estimates.model
         levels = {each.label: each for each in model.grouping.levels}
@@ -111,7 +128,25 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def plot_forest(
         self, age: float | None = None, level: float = 0.9, *, at: Values = None, ax: Axes | None = None
     ) -> Axes:
-        """Draw each group's hazard at one age, beside the estimate from its own count alone."""
+        """Draw each group's hazard or probability at one age, beside the estimate from its own count alone.
+
+        Parameters
+        ----------
+        age : float, optional
+            An age in the records' time unit. The default is `data.mid_age`.
+        level : float, default 0.9
+            The probability of each interval.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.groups import plot_forest
 
         return plot_forest(self, age, level, at, ax)
@@ -119,7 +154,23 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
     def plot_groups(
         self, for_groups: list[Group] | None = None, level: float = 0.9, *, at: Values = None
     ) -> list[Axes]:
-        """Draw a small band for each of these groups; by default for the 16 with the most failures."""
+        """Draw a small band for each of several groups, in a new figure.
+
+        Parameters
+        ----------
+        for_groups : list, optional
+            The groups, each given as for `for_group`. The default is the 16 with the most failures.
+        level : float, default 0.9
+            The probability of each interval.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            A panel for each group.
+        """
         from bayes_hazard.report.groups import plot_groups
 
         return plot_groups([self], for_groups, level, at)

@@ -37,12 +37,41 @@ def full(
     repair: RepairKind = "minimal",
     maintenance: RepairKind | None = None,
 ) -> Any:
-    """Add the full log likelihood (Atwood 1990, eq. 4) to the current model, and return the potential.
+    """Add the full log likelihood (Atwood 1990, eq. 4) to the current PyMC model.
 
-    `beta` and `lambda0` (or `log_lambda0`) are in the data's units. Each is a scalar, or has one value for each of
-    `data.components`, in that order. For a form with several parameters, `beta` is a list of such values. Outside the
-    form's range of β, the potential is −∞. With `repair` or `maintenance`, as in `fit_mle`, `beta` ends with the
-    shares of age kept.
+    `beta`, `lambda0` and `log_lambda0` are each a scalar, or have one value for each of `data.components`, in that
+    order.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records of failures in time.
+    form : str or CustomForm
+        The shape h of the hazard, as in `fit_bayes`.
+    beta : tensor_like or list of tensor_like, optional
+        β in the records' units, or a list for a form with several parameters. Outside the form's range of β, the
+        potential is −∞. With `repair` or `maintenance`, the list ends with any shares of age kept.
+    lambda0 : tensor_like, optional
+        λ₀, per time unit of the records. Give either this or `log_lambda0`.
+    log_lambda0 : tensor_like, optional
+        The natural log of λ₀.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    name : str, default "likelihood"
+        The potential's name in the model.
+    knots : array_like, optional
+        The ages of the knots of the piecewise or spline form, as in `fit_bayes`.
+    repair : {"minimal", "perfect", "kijima1", "kijima2"}, default "minimal"
+        What a repair does to the age, as in `fit_mle`.
+    maintenance : {"minimal", "perfect", "kijima1", "kijima2"}, optional
+        What preventive maintenance does to the age, likewise.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        The potential, which is already part of the model.
     """
     shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance, scaled=False)
     if data.on_demand:
@@ -67,7 +96,30 @@ def conditional(
     name: str = "likelihood",
     knots: ArrayLike | None = None,
 ) -> Any:
-    """Add the conditional log likelihood (Atwood 1990, eq. 5), which has no λ₀. Otherwise as `full`."""
+    """Add the conditional log likelihood (Atwood 1990, eq. 5), which has no λ₀, to the current PyMC model.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records of failures in time.
+    form : str or CustomForm
+        The shape h of the hazard, as in `fit_bayes`.
+    beta : tensor_like or list of tensor_like, optional
+        β in the records' units: a scalar or one value for each component, as in `full`.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    name : str, default "likelihood"
+        The potential's name in the model.
+    knots : array_like, optional
+        The ages of the knots of the piecewise or spline form, as in `fit_bayes`.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        The potential, which is already part of the model.
+    """
     shape = make_form(form, data, t0, center, knots)
     likelihood, betas = Likelihood.conditional(shape, data), _betas(beta, shape, data)
     terms = likelihood.terms(betas, xp=pt).of_ages
@@ -86,9 +138,36 @@ def demands(
     name: str = "likelihood",
     knots: ArrayLike | None = None,
 ) -> Any:
-    """Add the binomial log likelihood of failures on demand, whose log odds are `log_odds0` + log h(t; β).
+    """Add the binomial log likelihood of failures on demand to the current PyMC model.
 
-    `p0` is the probability with those log odds, and may be given in their place. Otherwise as `full`.
+    The log odds of failure are `log_odds0` + log h(t; β). `beta`, `p0` and `log_odds0` are each a scalar, or have one
+    value for each of `data.components`, in that order.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records of failures on demand.
+    form : str or CustomForm
+        The shape h of the hazard, as in `fit_bayes`.
+    beta : tensor_like or list of tensor_like, optional
+        β in the records' units, as in `full`.
+    p0 : tensor_like, optional
+        The probability of failure where h is 1. Give either this or `log_odds0`.
+    log_odds0 : tensor_like, optional
+        The log odds of `p0`.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    name : str, default "likelihood"
+        The potential's name in the model.
+    knots : array_like, optional
+        The ages of the knots of the piecewise or spline form, as in `fit_bayes`.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        The potential, which is already part of the model.
     """
     shape = make_form(form, data, t0, center, knots)
     if not data.on_demand:
@@ -104,10 +183,22 @@ def demands(
 
 
 def compute_log_likelihood(idata: Any, model: Any = None) -> Any:
-    """Add a `log_likelihood` group to `idata`, as `az.loo` and `az.compare` need, and return `idata`.
+    """Add a `log_likelihood` group to `idata`, as `az.loo` and `az.compare` need.
 
-    PyMC's function of this name passes over potentials. The group has a variable for each potential from here in
-    `model`, by default the current one, with a value for each component that bears on it.
+    PyMC's function of this name passes over potentials.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        The result of sampling, with draws of all the model's free variables.
+    model : pymc.Model, optional
+        The model that was sampled. The default is the current one.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        The same `idata`. The new group has a variable for each of the model's potentials from this module, with a value
+        for each component that bears on it.
     """
     from pymc.pytensorf import compile as compile_pymc
     from pytensor.graph import ancestors

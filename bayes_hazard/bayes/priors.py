@@ -39,26 +39,39 @@ class LognormalRate:
 class Priors:
     """Your own priors. What you leave out keeps its default.
 
+    With partial pooling, `rate` and `beta` are those of the typical group, but for a gamma population `rate` is the
+    mean rate. With covariates, `rate` is at their mean over the exposure. A PyMC distribution is cut to its parameter's
+    range, and the result's `priors` say so.
+
     Parameters
     ----------
-    rate : the prior of the failure rate at `reference_age`, per time unit of the data: `gamma`, `lognormal`,
-        `jeffreys` or `constrained_noninformative` from `bayes_hazard.priors`, or a PyMC distribution such as
-        `pm.Weibull.dist(…)`. For failures on demand it is the prior of their probability, and `beta` takes the place
-        of `gamma`.
-    reference_age : by default `data.mid_age`.
-    beta : a PyMC distribution for β in the data's units, or `"flat"`. For your own form, a mapping from parameter
-        names to these.
-    coefficients : PyMC distributions for covariates' coefficients, by their names in `summary`.
-    rate_spread, beta_spread : under partial pooling, PyMC distributions for the spreads between groups.
-    population_alpha, population_beta : for a gamma population, PyMC distributions for its shape and its inverse scale,
-        in place of `rate_spread` and `rate`. For a beta population, they are its two shapes.
-    terms : PyMC distributions for `scatter_sd`, `calendar_wiggle`, `repeat_share` and `repeat_delay`, by those names.
-        The calendar trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
+    rate : prior or PyMC distribution, optional
+        The prior of the failure rate at `reference_age`, per time unit of the records: `gamma`, `lognormal`, `jeffreys`
+        or `constrained_noninformative` from `bayes_hazard.priors`, or a PyMC distribution such as `pm.Weibull.dist(…)`.
+        For failures on demand it is the prior of their probability, and `priors.beta` takes the place of
+        `priors.gamma`.
+    reference_age : float, optional
+        The age to which `rate` applies, in the records' time unit. The default is `data.mid_age`.
+    beta : PyMC distribution, "flat" or mapping, optional
+        The prior of β, in the records' units. For your own form, give a mapping from parameter names to priors.
+    coefficients : mapping of str to PyMC distribution, optional
+        The priors of the covariates' coefficients, by their names in `summary`.
+    rate_spread, beta_spread : PyMC distribution, optional
+        Under partial pooling, the priors of the spreads of the rate and of β between groups.
+    population_alpha, population_beta : PyMC distribution, optional
+        For a gamma population, the priors of its shape and its inverse scale, in place of `rate_spread` and `rate`. For
+        a beta population, they are the priors of its two shapes.
+    terms : mapping of str to PyMC distribution, optional
+        The priors of `scatter_sd`, `calendar_wiggle`, `repeat_share` and `repeat_delay`, by those names. The calendar
+        trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
 
-    With partial pooling, `rate` and `beta` are those of the typical group, or for a gamma population the mean rate.
-    With covariates, `rate` is at their mean over the exposure.
-
-    A PyMC distribution is cut to its parameter's range, and the result's `priors` say so.
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> generic = bh.Priors(bh.priors.lognormal(mean=5e-5, error_factor=3), reference_age=80_000)
+    >>> posterior = bh.fit_bayes(bh.datasets.valves(), "exponential", method="exact", priors=generic)
+    >>> posterior.probability_of_ageing > 0.95
+    True
     """
 
     rate: Any = None
@@ -78,21 +91,61 @@ class Priors:
 
 
 def gamma(alpha: float, beta: float) -> GammaRate:
-    """The gamma prior of risk assessment: like `alpha` failures in `beta` time units, with mean alpha/beta."""
+    """Make the gamma prior of risk assessment for a rate. Its mean is alpha/beta.
+
+    It carries as much information as `alpha` failures in `beta` time units.
+
+    Parameters
+    ----------
+    alpha : float
+        The shape, above 0.
+    beta : float
+        The inverse scale, above 0, in the records' time unit.
+
+    Returns
+    -------
+    GammaRate
+        A prior to give as `Priors(rate=…)`.
+    """
     alpha, beta = check_number("alpha", alpha, above=0), check_number("beta", beta, above=0)
     return GammaRate(alpha, beta, f"gamma(α = {alpha:g}, β = {beta:g})")
 
 
 def beta(a: float, b: float) -> BetaProbability:
-    """For a probability on demand: like `a` failures and `b` successes, with mean a/(a + b)."""
+    """Make a beta prior for a probability on demand. Its mean is a/(a + b).
+
+    Parameters
+    ----------
+    a : float
+        The first shape, above 0. It acts as a number of failures.
+    b : float
+        The second shape, above 0. It acts as a number of successes.
+
+    Returns
+    -------
+    BetaProbability
+        A prior to give as `Priors(rate=…)`.
+    """
     a, b = check_number("a", a, above=0), check_number("b", b, above=0)
     return BetaProbability(a, b, f"beta({a:g}, {b:g})")
 
 
 def lognormal(mean: float, error_factor: float) -> LognormalRate:
-    """By its mean (not its median) and its error factor, the 95th percentile over the median.
+    """Make a lognormal prior from its mean (not its median) and its error factor.
 
     For a probability on demand, it is cut off at 1.
+
+    Parameters
+    ----------
+    mean : float
+        The mean rate per time unit of the records, or the mean probability on demand.
+    error_factor : float
+        The 95th percentile over the median. It must be above 1.
+
+    Returns
+    -------
+    LognormalRate
+        A prior to give as `Priors(rate=…)`.
     """
     mean, error_factor = check_number("mean", mean, above=0), check_number("error_factor", error_factor, above=1)
     sigma = math.log(error_factor) / Z_95
@@ -101,12 +154,29 @@ def lognormal(mean: float, error_factor: float) -> LognormalRate:
 
 
 def jeffreys() -> GammaRate:
-    """Jeffreys' prior for a Poisson rate, proportional to rate^(−1/2). For demands it is beta(1/2, 1/2)."""
+    """Make Jeffreys' prior for a Poisson rate, proportional to rate^(−1/2). For demands it is beta(1/2, 1/2).
+
+    Returns
+    -------
+    GammaRate
+        A prior to give as `Priors(rate=…)`.
+    """
     return Noninformative(0.5, 0.0, "Jeffreys, proportional to rate^(−1/2)")
 
 
 def constrained_noninformative(mean: float) -> GammaRate:
-    """The least informative prior with this mean: gamma(1/2, 1/(2·mean)), or for demands a beta."""
+    """Make the least informative prior with a given mean: gamma(1/2, 1/(2·mean)), or for demands a beta.
+
+    Parameters
+    ----------
+    mean : float
+        The mean rate per time unit of the records, or the mean probability on demand.
+
+    Returns
+    -------
+    GammaRate
+        A prior to give as `Priors(rate=…)`.
+    """
     mean = check_number("mean", mean, above=0)
     text = f"constrained noninformative, mean {mean:g}: gamma(α = 0.5, β = {0.5 / mean:g})"
     return Noninformative(0.5, 0.5 / mean, text)

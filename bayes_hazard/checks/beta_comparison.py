@@ -22,15 +22,34 @@ def common_beta(
 ) -> Check:
     """Test that all components, or all groups of a label, have the same β. Nothing is assumed about their λ₀.
 
-    `table` has each group's conditional MLE and interval, the MLE of the `rest`, and the p-value of their difference.
-    Bonferroni's bound on those p-values decides, as in PHAZE. The χ² test sums the groups' squared scores at the common
-    MLE. With few failures in each group both are rough, and for the Weibull form they reject too often: `bootstrap`
-    simulates that many sets of records, and the χ² statistic's simulated p-value then decides.
+    Each group is compared with the rest, and Bonferroni's bound on those p-values decides, as in PHAZE. The χ² test
+    sums the groups' squared scores at the common MLE. With few failures in each group both are rough, and for the
+    Weibull form they reject too often: use `bootstrap` then.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of failures in time, whose form has one parameter.
+    by : str or mapping, default "component"
+        The label whose values are the groups, or a mapping from each component's name to its group.
+    level : float, default 0.9
+        The probability of each interval.
+    bootstrap : int, default 0
+        How many sets of records to simulate: 0, or at least 99. With any, the χ² statistic's simulated p-value decides.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `table` has each group's name and `failures`; its conditional MLE of β as `estimate`, with `lower` and
+        `upper`; the MLE of the `rest`; and the `p_value` of their difference, with the `method` that gave it.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets, fit_mle
-    >>> common_beta(fit_mle(datasets.valves(), "exponential"), by="plant").holds
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "exponential")
+    >>> bh.checks.common_beta(fit, by="plant").holds
     True
     """
     conditional, level = common.conditional_of(fit), check_level(level)

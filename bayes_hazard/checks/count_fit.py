@@ -26,17 +26,34 @@ _ADVICE = (
 def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) -> Check:
     """Compare each interval's count with the number that the maximum-likelihood fit of this model expects.
 
-    The deviance decides. Its χ² p-value is rough where many intervals expect few failures: `bootstrap` then simulates
-    so many sets of counts, with the same total in each group, and fits each again. `details` has the
-    `degrees_of_freedom` and the `dispersion`, which is Pearson's statistic over them.
+    The deviance decides. Its χ² p-value is rough where many intervals expect few failures: use `bootstrap` then.
 
     For failures on demand, all components' demands are summed at each age, or in bands of age if failures are few.
 
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of counts or of demands, with a model that maximum likelihood can fit.
+    bootstrap : int, default 0
+        How many sets of counts to simulate and fit again: 0, or at least 99. With any, the simulated p-value decides.
+        Counts in time are simulated with the same total in each group.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `table` has `component`, `start`, `end`, `failures` and `expected`; or for demands, `age`, `demands`,
+        `failures` and `expected`. Without ages, `component` alone names the rows. `details` has the
+        `degrees_of_freedom` and the `dispersion`, which is Pearson's statistic over them.
+
     Examples
     --------
+    >>> import pandas as pd
     >>> import bayes_hazard as bh
     >>> counts = pd.DataFrame({"start": [0, 1, 2], "end": [1, 2, 3], "failures": [10, 40, 10]})
-    >>> goodness_of_fit(bh.fit_mle(bh.read(counts), "constant")).details["dispersion"].round(9).item()
+    >>> check = bh.checks.goodness_of_fit(bh.fit_mle(bh.read(counts), "constant"))
+    >>> round(float(check.details["dispersion"]), 9)
     15.0
     """
     if not isinstance(fit, Fit):

@@ -29,16 +29,32 @@ _CALENDAR_ADVICE = (
 def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int | None = None) -> Check:
     """Test the failure ages against the distribution that the form gives them, given each component's count.
 
-    β is the conditional MLE unless given. Replacements are left out. `table` has the points of the Q-Q plot and the
-    two c.d.f.s. The exact Kolmogorov-Smirnov p-value decides; PHAZE prints the asymptotic one.
+    Replacements are left out. The exact Kolmogorov-Smirnov p-value decides; PHAZE prints the asymptotic one. Those
+    p-values are too large when β is estimated or the windows differ, which `bootstrap` corrects.
 
-    Those p-values are too large when β is estimated or the windows differ. `bootstrap` simulates that many sets of
-    records, estimating β anew in each unless it was given, and its Kolmogorov-Smirnov p-value then decides.
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of exactly timed failures. The check uses its form and its records.
+    beta : float or sequence of float, optional
+        The value of β to assume, in the units of the fit. The default is the conditional MLE.
+    bootstrap : int, default 0
+        How many sets of records to simulate: 0, or at least 99. β is estimated anew in each unless it was given, and
+        the simulated Kolmogorov-Smirnov p-value decides.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `table` has a row for each failure. `age` and `expected` are the points of the Q-Q plot, and `model_cdf` and
+        `empirical_cdf` are the two distribution functions.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets, fit_mle
-    >>> round(form_of_hazard(fit_mle(datasets.valves(), "exponential")).p_value, 3)
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "exponential")
+    >>> round(bh.checks.form_of_hazard(fit).p_value, 3)
     0.838
     """
     conditional, rounding = timed_failures(fit, "The test of the form")
@@ -57,10 +73,23 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
 
 
 def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = None) -> Check:
-    """A Kolmogorov-Smirnov test in each subset, and Fisher's combination of their exact p-values.
+    """Test the form within each subset of the components, as suits components whose windows differ.
 
-    `by` is a label, or a mapping from each component to its subset. β is the conditional MLE of all the records unless
-    given, and counts as known. The test is for components whose windows differ.
+    Each subset has a Kolmogorov-Smirnov test, and Fisher's combination of their exact p-values decides.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of exactly timed failures. The check uses its form and its records.
+    by : str or mapping, default "component"
+        The label whose values are the subsets, or a mapping from each component's name to its subset.
+    beta : float or sequence of float, optional
+        The value of β, which counts as known. The default is the conditional MLE of all the records.
+
+    Returns
+    -------
+    Check
+        Its `table` has each subset's name, `failures`, `statistic`, `p_value` and `asymptotic_p_value`.
     """
     conditional, cautions = timed_failures(fit, "The test of the form by subsets")
     at, assumed = common.assumed_beta(conditional, beta)
@@ -112,7 +141,18 @@ def calendar_time(data: FailureData | Fit) -> Check:
 
     Time runs from the first start of observation. PHAZE assumes that the number of components under observation never
     changes; this test follows that number, and agrees with PHAZE where it is constant. The exact Kolmogorov-Smirnov
-    p-value decides. The default plot is the cumulative failure plot. These are the guide's KS and QQ commands at β = 0.
+    p-value decides. These are the PHAZE guide's KS and QQ commands at β = 0.
+
+    Parameters
+    ----------
+    data : FailureData, MLE or Posterior
+        Exactly timed failures with the components' installation times, or a fit of them.
+
+    Returns
+    -------
+    Check
+        Its `table` has each failure's `time` and `expected` time, in the records' unit, and `model_cdf` and
+        `empirical_cdf`. Its default plot is the cumulative failure plot.
     """
     data = common.data_of(data)._with_single_failures("The calendar-time test")
     if data.installed is None:

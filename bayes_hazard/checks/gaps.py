@@ -30,10 +30,22 @@ _FIT_REPAIRS = (
 def clustering(fit: Fit, *, beta: Any = None) -> Check:
     """Test that a failure is no likelier just after a repair, as a Poisson process requires.
 
-    `table` has each pair of successive failures of a component, and the `probability` of so short a gap given the
-    form and that component's count. A gap is `short` if that is below 5%. The binomial probability of so many short
-    gaps decides; it is slightly too large, as one short gap makes the others longer. β is the conditional MLE unless
-    given.
+    A gap between failures is short if so short a gap has a probability below 5%, given the form and that component's
+    count. The binomial probability of so many short gaps decides. It is slightly too large, as one short gap makes the
+    others longer.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of exactly timed failures. The check uses its form and its records.
+    beta : float or sequence of float, optional
+        The value of β to assume, in the units of the fit. The default is the conditional MLE.
+
+    Returns
+    -------
+    Check
+        Its `table` has a row for each pair of successive failures of a component: `component`, `previous_age`, `age`,
+        `gap`, the `probability` of so short a gap, and whether it is `short`.
     """
     conditional, rounding = form.timed_failures(fit, "The test for clustering")
     at, assumed = common.assumed_beta(conditional, beta)
@@ -50,8 +62,22 @@ def as_good_as_old(fit: Fit, *, bootstrap: int = 999, seed: int | None = None) -
     """Test that a repair leaves a component as old as it was.
 
     If repairs take wear away, failures come more evenly than a Poisson process allows. The statistic is Moran's: the
-    mean log of the gaps that end in a failure, each as a share of its component's expected failures. Its two-sided
-    p-value is from `bootstrap` simulated records, to each of which β is fitted again. `table` is that of `clustering`.
+    mean log of the gaps that end in a failure, each as a share of its component's expected failures. Its two-sided,
+    simulated p-value decides.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of exactly timed failures. The check uses its form and its records.
+    bootstrap : int, default 999
+        How many sets of records to simulate, at least 99. β is fitted again to each.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `tests` also have both one-sided p-values. Its `table` is that of `clustering`.
     """
     conditional, rounding = form.timed_failures(fit, "The test of as good as old")
     (at, assumed), seed = common.assumed_beta(conditional, None), resolve_seed(seed)

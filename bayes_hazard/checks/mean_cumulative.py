@@ -40,12 +40,32 @@ class MeanCumulativeFunction(Tabular):
         return "cost" if "cost" in self.table else "failures"
 
     def plot(self, *fits: Fit, ax: Axes | None = None) -> Axes:
-        """Draw the estimate and its band, and the fits' curves over it."""
+        """Draw the estimate and its band, with the curves of any fits over it.
+
+        Parameters
+        ----------
+        *fits : MLE or Posterior
+            Fits of the same records, with no groups or covariates. None can be drawn over a function of costs.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.mean_cumulative import plot_mean_cumulative
 
         return plot_mean_cumulative(self, fits, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the function as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Its keys are `level`, `variance`, `time_unit`, `table` and `warnings`.
+        """
         document = {"level": self.level, "variance": self.variance, "time_unit": self.data.time_unit}
         return plain_values(document | {"table": self.table}, self.warnings)
 
@@ -57,16 +77,34 @@ class MeanCumulativeFunction(Tabular):
 def mean_cumulative_function(
     data: FailureData, level: float = 0.9, *, variance: str | None = None, cost: bool = False
 ) -> MeanCumulativeFunction:
-    """The sum, over failure ages, of the failures at that age over the components then under observation.
+    """Estimate the mean number of failures of a component up to each age, with no assumed form.
 
-    `variance` is `poisson`, or `robust` (Lawless and Nadeau 1995), which holds even if failures cluster or components
-    differ. The default is `robust` where five or more components are usually at risk. Counted failures fall at
-    the ends of their intervals, which must line up. With `cost=True` the events' costs are summed, not their number.
+    This is the Nelson-Aalen estimate: the sum, over failure ages, of the failures at that age over the components then
+    under observation. Counted failures fall at the ends of their intervals, which must line up.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records of failures in time, with ages.
+    level : float, default 0.9
+        The probability of each interval.
+    variance : {"robust", "poisson"}, optional
+        The variance behind the limits. `robust` (Lawless and Nadeau 1995) holds even if failures cluster or components
+        differ. It is the default where five or more components with records of their own are usually at risk.
+    cost : bool, default False
+        Whether to sum the events' costs in place of their number.
+
+    Returns
+    -------
+    MeanCumulativeFunction
+        Its `table` has the columns `age`, `at_risk`, `failures`, `estimate`, `se_poisson`, `se_robust`, `lower` and
+        `upper`, and with `cost=True` also `cost`.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets
-    >>> mean_cumulative_function(datasets.valves()).table.loc[0, ["age", "at_risk", "estimate"]].tolist()
+    >>> import bayes_hazard as bh
+    >>> table = bh.mean_cumulative_function(bh.datasets.valves()).table
+    >>> table.loc[0, ["age", "at_risk", "estimate"]].tolist()
     [11460.0, 4.0, 0.25]
     """
     data._refuse_demands("The mean cumulative function")

@@ -28,18 +28,41 @@ def common_rate(
 ) -> Check:
     """Test that all components, or all groups of a label, have the same λ₀, taking β as known.
 
-    `table` has each group's MLE and χ² interval, the MLE of the `rest`, and the p-value of their difference.
+    By default this is PHAZE's test: β is the conditional MLE, each group is compared with the rest, and Bonferroni's
+    bound on those p-values decides. It rejects too often where components were watched at very different ages, since
+    that β is then far from known.
 
-    By default this is PHAZE's test: β is the conditional MLE, and Bonferroni's bound on those p-values decides. It
-    rejects too often where components were watched at very different ages, since that β is then far from known.
+    With `bootstrap`, β is the MLE under a common λ₀, and three times the least of these three p-values decides:
 
-    With `bootstrap`, β is the MLE under a common λ₀, and three times the least of three p-values decides: Bonferroni's,
-    for one odd group; Pearson's χ², simulated that many times, for many small differences; and that of the conditional
-    likelihood against this β, for rates that differ with the components' ages and so pass for ageing.
-    χ² is over the groups that did not end at a failure.
+    - Bonferroni's, for one odd group;
+    - that of Pearson's χ², simulated, for many small differences. χ² is over the groups that did not end at a failure;
+    - that of the conditional likelihood against this β, for rates that differ with the components' ages and so pass for
+      ageing.
 
-    For failures on demand, β is the MLE under a common probability, and Pearson's χ² decides. The table has
-    Clopper-Pearson intervals and the p-values of Fisher's exact test.
+    For failures on demand, β is the MLE under a common probability, and Pearson's χ² decides.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A result of `fit_mle` or `fit_bayes`.
+    by : str or mapping, default "component"
+        The label whose values are the groups, or a mapping from each component's name to its group.
+    beta : float or sequence of float, optional
+        The value of β to assume in place of its MLE, in the units of the fit.
+    level : float, default 0.9
+        The probability of each interval.
+    bootstrap : int, default 0
+        How many times to simulate χ²: 0, or at least 99.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `table` has each group's name, `failures` and `expected` failures; its MLE of λ₀ as `estimate`, with the χ²
+        limits `lower` and `upper`; the MLE of the `rest`; and the `p_value` of their difference. For demands it also
+        has `demands`, the estimates are probabilities at `data.mid_age` with Clopper-Pearson limits, and the p-values
+        are from Fisher's exact test.
     """
     if isinstance(fit, Fit) and fit.data.on_demand:
         return demands.common_probability(fit, by, beta, check_level(level), bootstrap, seed)

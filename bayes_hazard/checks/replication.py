@@ -63,17 +63,38 @@ def predictive(
     replicates: int = 500,
     seed: int | None = None,
 ) -> Check:
-    """Compare the records with replicates from the posterior, or with `prior=True` from the priors.
-
-    | `feature` | Statistic |
-    |---|---|
-    | `counts` | The dispersion of the components' counts about their exposures; their total; how many are zero |
-    | `mean_cumulative` | The largest gap in shape from the expected function; under the priors, its extreme rank |
-    | `gaps` | The Kolmogorov-Smirnov distance from exponential of the gaps between failures, in expected failures |
+    """Compare the records with replicates that are simulated from the posterior, or from the priors.
 
     The Bayesian p-value is the probability that a replicate's statistic exceeds the records'. For the counts, either
     tail counts against the model, and under the priors the total decides. Posterior p-values lean towards 0.5, so a
     small one is strong evidence.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        A result of `fit_bayes`.
+    feature : {"counts", "mean_cumulative", "gaps"}, default "counts"
+        What to compare. Failures on demand have only `counts`.
+
+        - `counts` takes the dispersion of the components' counts about their exposures, their total, and how many are
+          zero.
+        - `mean_cumulative` takes that function's largest difference in shape from the expected one, or under the priors
+          its most extreme rank.
+        - `gaps` takes the gaps between failures, measured in expected failures, and their Kolmogorov-Smirnov distance
+          from an exponential distribution.
+    prior : bool, default False
+        Whether to simulate from the priors in place of the posterior.
+    replicates : int, default 500
+        How many replicates to simulate, at least 100.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        Its `table` has the `observed` values, and the replicates' `median` and 90% limits `lower` and `upper`. The
+        first column is `component` for the counts, `age` for the mean cumulative function, and for the gaps the
+        cumulative `share` of them.
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"A predictive check takes the result of fit_bayes; got {type(posterior).__name__}.")

@@ -26,13 +26,24 @@ class Check(Tabular):
 
     Attributes
     ----------
-    assumption : what is tested, as a clause.
-    p_value : the one that decides `holds`. NaN if the records cannot test the assumption.
-    tests : every variant of the test, by name, with its `statistic` and `p_value`.
-    table : the figures behind the plot.
-    advice : what to do if the assumption fails.
-    details : the settings used and single figures, such as `beta`.
-    plots : the kinds of plot on offer. The first is the default.
+    data : FailureData
+        The records that were tested.
+    assumption : str
+        What is tested, as a clause.
+    p_value : float
+        The p-value that decides `holds`. It is NaN if the records cannot test the assumption, or the check is no test.
+    tests : pandas.DataFrame
+        Every variant of the test, by name, with its `statistic` and `p_value`.
+    table : pandas.DataFrame
+        The figures behind the plot.
+    advice : str
+        What to do if the assumption fails.
+    plots : tuple of str
+        The kinds of plot on offer. The first is the default.
+    details : mapping
+        The settings used, and single figures such as `beta`.
+    warnings : tuple of str
+        The check's own warnings. Those about the records are in `data.warnings`.
     """
 
     data: FailureData
@@ -55,6 +66,7 @@ class Check(Tabular):
 
     @property
     def conclusion(self) -> str:
+        """The outcome of the check, in one sentence."""
         if self.holds is None:
             return f"These records cannot test whether {self.assumption}."
         if self._decision is not None:
@@ -66,12 +78,33 @@ class Check(Tabular):
         return f"The records contradict the assumption that {self.assumption} ({p_value}){finding}."
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the figures behind the check.
+
+        Parameters
+        ----------
+        kind : str, optional
+            One of `plots`. The default is the first of them.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.checks import plot_check
 
         return plot_check(self, kind, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but `table`, which can be as long as the records."""
+        """Give the check as plain values, without `table`, which can be as long as the records.
+
+        Returns
+        -------
+        dict
+            Its keys are `assumption`, `holds`, `p_value`, `conclusion`, `advice`, `tests`, `details` and `warnings`.
+            `advice` is None unless the assumption fails.
+        """
         document = {
             "assumption": self.assumption,
             "holds": self.holds,

@@ -43,10 +43,32 @@ def prior_sensitivity(
 ) -> Check:
     """Make each prior half and twice as wide, and see how far the band moves.
 
-    A posterior with at most one β and no groups or covariates is integrated anew, also with the default and the flat
-    priors. Others are reweighted, and a change too large for that counts as mattering. `shift` is the largest move of
-    the median or a limit, as a share of the band's width, on the log scale. The priors matter if it passes 0.2. There
-    is no p-value.
+    A posterior with at most one β and no groups, covariates or further terms is integrated anew, also with the default
+    and the flat priors. Others are reweighted, and a change too large for that counts as mattering.
+
+    The shift is the largest move of the median or a limit, as a share of the band's width, on the log scale. The priors
+    matter if it passes 0.2. There is no p-value.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        A result of `fit_bayes`.
+    ages : float or array_like, optional
+        Ages in the records' time unit. The default is five ages spread over those observed.
+    level : float, default 0.9
+        The probability of each interval.
+    for_group : str or tuple, optional
+        For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+        `NEW_GROUP`. Under partial pooling, the default is the typical group.
+    at : mapping, optional
+        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
+        left out takes a reference value, which a warning states.
+
+    Returns
+    -------
+    Check
+        `holds` is False if the priors matter. `tests` has the `shift` under each change of the priors, and `table` has
+        the bands, in the columns `priors`, `age`, `estimate`, `lower` and `upper`.
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")

@@ -19,17 +19,33 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 def trend(data: FailureData | Fit) -> Check:
     """Test that each component's failure rate is constant. Components may have different rates.
 
-    | Test | Best against |
-    |---|---|
-    | Laplace (Atwood 1990, eq. 16) | an exponential or linear hazard |
-    | Weibull score (eq. 17), MIL-HDBK-189 | a Weibull hazard |
-    | Lewis-Robinson | any trend, when times between failures need not be exponential |
+    The tests are these, and Laplace's decides:
 
-    `p_value` is two-sided, and Laplace's decides. `p_ageing` is one-sided, against a rising rate. With late entry or
-    gaps, MIL-HDBK-189 and Lewis-Robinson count each component's time under observation.
+    - Laplace's test (Atwood 1990, eq. 16) is best against an exponential or linear hazard.
+    - The Weibull score test (eq. 17) and that of MIL-HDBK-189 are best against a Weibull hazard.
+    - The Lewis-Robinson test is for any trend, when times between failures need not be exponential.
+
+    With late entry or gaps, MIL-HDBK-189 and Lewis-Robinson count each component's time under observation.
 
     For failures on demand the tests are Mantel's, within components, and Cochran and Armitage's, of all together. The
     first of them that the records allow decides.
+
+    Parameters
+    ----------
+    data : FailureData, MLE or Posterior
+        Records with ages, or a fit of them. A fit's covariates and offset are allowed for.
+
+    Returns
+    -------
+    Check
+        Its `table` has each `test`, its `statistic`, its two-sided `p_value`, and `p_ageing`, which is one-sided
+        against a rising rate.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.checks.trend(bh.datasets.valves()).holds
+    False
     """
     data = common.data_of(data)
     data._require_ages("A test of trend")

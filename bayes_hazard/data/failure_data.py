@@ -56,34 +56,67 @@ def refuse_demands(method: str) -> NoReturn:
 class FailureData:
     """Components, the windows of age over which they were watched, and their failures.
 
-    Made by `read`, `simulate` or `datasets`, which check the records. All arrays are flat and read-only. Windows are
-    sorted by component and age, and failures by window and age.
+    It is made by `read`, `simulate` or `datasets`, which check the records. All arrays are flat and read-only, and all
+    ages are in `time_unit`. Windows are sorted by component and age, and failures by window and age.
 
     Attributes
     ----------
-    components : the names.
-    failure_censored : for each component, whether its record ends at its last failure (it was replaced).
-    window_component, window_start, window_end : each window's component, as an index, and its ages.
-    window_counted, window_count : whether only a count of the window's failures is known, and that count (else 0).
-    window_weight : how many components a window stands for. It is 1 unless the records give an exposure, a number of
-        units at risk, or a number of items.
-    failure_window, failure_age : each exactly timed failure's window, as an index, and its age. Replacements are
-        included.
-    has_ages : False for counts with an exposure but no ages, whose windows are stand-ins.
-    labels : other columns of the records, as text, with one value for each window.
-    decimal : the decimal mark of numbers among the labels, where it is known.
-    installed : the calendar time of each component's age 0, in `time_unit`, where known.
-    epoch : the date of calendar time 0, where the records were dated.
-    warnings : what the reader noticed. Every result repeats them.
-    failure_count : how many failures each entry of `failure_age` stands for, or None if each is one.
-    failure_after : for lifetimes known by inspection, the last age at which each failed item was known to work. It
-        failed between that age and `failure_age`. None if all failure ages are exact.
-    failure_cost : the cost of each entry of `failure_age`, with NaN where it is unknown, or None.
-    readings : how each table was read.
-    maintenance_component, maintenance_age, maintenance_cost : each preventive maintenance within the windows, sorted
-        by component and age. All are None if there is none, and the last if the records have no costs.
-    window_demands : for failures on demand, each window's number of demands, and otherwise None. Such a window is
-        counted, may start and end at one age, and may overlap another. Its demands are its exposure.
+    components : ndarray of str
+        The components' names.
+    failure_censored : ndarray of bool
+        For each component, whether its record ends at its last failure, because it was replaced.
+    window_component : ndarray of int
+        Each window's component, as an index into `components`.
+    window_start : ndarray of float
+        The age at which each window starts.
+    window_end : ndarray of float
+        The age at which each window ends.
+    window_counted : ndarray of bool
+        For each window, whether only a count of its failures is known.
+    window_count : ndarray of int
+        That count, or 0 for a window whose failures are timed.
+    window_weight : ndarray of float
+        How many components each window stands for. It is 1 unless the records give an exposure, a number of units at
+        risk, or a number of items.
+    failure_window : ndarray of int
+        Each timed failure's window, as an index. Replacements are included.
+    failure_age : ndarray of float
+        The age at each timed failure.
+    has_ages : bool
+        False for counts with an exposure but no ages, whose windows are stand-ins.
+    labels : mapping of str to ndarray
+        The other columns of the records, as text, with one value for each window.
+    installed : ndarray of float or None
+        The calendar time of each component's age 0, in `time_unit`, where it is known.
+    epoch : str or None
+        The date of calendar time 0, where the records were dated.
+    time_unit : str
+        The unit of the ages. Rates are per this unit.
+    decimal : str or None
+        The decimal mark of numbers among the labels, where it is known.
+    sources : tuple of Source
+        The files that the records came from.
+    warnings : tuple of str
+        What the reader noticed. Every result repeats them.
+    failure_count : ndarray of int or None
+        How many failures each entry of `failure_age` stands for, or None if each is one.
+    failure_after : ndarray of float or None
+        For lifetimes known by inspection, the last age at which each failed item was known to work. It failed between
+        that age and `failure_age`. It is None if all failure ages are exact.
+    failure_cost : ndarray of float or None
+        The cost of each entry of `failure_age`, with NaN where it is unknown, or None if the records have no costs.
+    readings : tuple of Reading
+        How each table was read.
+    maintenance_component : ndarray of int or None
+        The component of each preventive maintenance within the windows, as an index, or None if there is no
+        maintenance. The entries are sorted by component and age.
+    maintenance_age : ndarray of float or None
+        The age at each maintenance, or None if there is none.
+    maintenance_cost : ndarray of float or None
+        The cost of each maintenance, or None if there is none or the records have no costs.
+    window_demands : ndarray of int or None
+        For failures on demand, each window's number of demands, and otherwise None. Such a window is counted, may start
+        and end at one age, and may overlap another. Its demands are its exposure.
     """
 
     components: NDArray[Any]
@@ -121,6 +154,7 @@ class FailureData:
 
     @property
     def n_components(self) -> int:
+        """The number of components."""
         return len(self.components)
 
     @property
@@ -185,6 +219,7 @@ class FailureData:
 
     @cached_property
     def has_counts(self) -> bool:
+        """Whether any window has only a count of its failures, without their ages."""
         return bool(self.window_counted.any())
 
     def _refuse_demands(self, method: str) -> None:
@@ -222,11 +257,13 @@ class FailureData:
 
     @cached_property
     def window_exposure(self) -> Floats:
+        """Each window's length in `time_unit`, or its number of demands, times its weight."""
         amount = self.window_end - self.window_start if self.window_demands is None else self.window_demands
         return amount * self.window_weight
 
     @cached_property
     def window_failures(self) -> Ints:
+        """Each window's number of failures, timed or counted."""
         timed = np.bincount(self.failure_window, self.failure_count, len(self.window_start))
         return timed.astype(np.intp) + self.window_count
 
@@ -268,6 +305,7 @@ class FailureData:
 
     @cached_property
     def failure_component(self) -> Ints:
+        """Each timed failure's component, as an index into `components`."""
         return self.window_component[self.failure_window]
 
     @cached_property
@@ -297,7 +335,18 @@ class FailureData:
         return digest.hexdigest()
 
     def label(self, name: str) -> NDArray[Any]:
-        """The values of a label, one for each window. `component` is always a label."""
+        """Give the values of a label.
+
+        Parameters
+        ----------
+        name : str
+            The label's name. `component` is always a label.
+
+        Returns
+        -------
+        ndarray of str
+            One value for each window.
+        """
         if name == "component":
             return self.components[self.window_component]
         matches = [key for key in self.labels if key.casefold() == str(name).casefold()]
@@ -327,7 +376,26 @@ class FailureData:
         return group
 
     def select(self, values: ArrayLike, by: str = "component") -> FailureData:
-        """The records of the named components, or of the windows whose label `by` has one of these values."""
+        """Keep the records of some components, or of the windows that have some values of a label.
+
+        Parameters
+        ----------
+        values : str or array_like
+            The components' names, or the values of the label, to keep. Each must be in the records.
+        by : str, default "component"
+            The label that `values` belong to.
+
+        Returns
+        -------
+        FailureData
+            The chosen records.
+
+        Examples
+        --------
+        >>> import bayes_hazard as bh
+        >>> bh.datasets.valves().select(["MOV-1A", "MOV-1B"]).n_components
+        2
+        """
         wanted = pd.Index(np.atleast_1d(values).astype(str))
         label = pd.Index(self.label(by))
         unknown = wanted.difference(label)
@@ -363,7 +431,16 @@ class FailureData:
         )
 
     def describe(self) -> pd.DataFrame:
-        """One row for each component. `failures` includes a replacement. Any `cost` is the total, if all are known."""
+        """Summarise the records in a table with one row for each component.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `component`, `first_age`, `last_age`, `windows`, `exposure`, `failures` (which includes a
+            replacement) and `replaced`. Where the records have them, `maintenance` is the number of maintenance stops,
+            and `cost` is the total cost if all its parts are known. For demands, `demands` takes the place of
+            `exposure`, and there is no `windows` or `replaced`. Records with no ages have no columns of ages.
+        """
         first = self._first_windows
         table = pd.DataFrame(
             {
@@ -388,19 +465,46 @@ class FailureData:
         return table if self.has_ages else table.drop(columns=["first_age", "last_age"])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw a line for each component, with its windows, failures and replacement."""
+        """Draw a line for each component, with its windows, failures and replacement.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.events import plot_events
 
         return plot_events(self, ax)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        """Write the records to a netCDF file that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. If the write fails, a file already there is left whole.
+        """
         from bayes_hazard.storage.records import save_records
 
         save_records(self, path)
 
     def to_frame(self) -> pd.DataFrame:
-        """The records as a table for `read`, or if they are grouped lifetimes, for `lifetimes.read`."""
+        """Give the records as a table for `read`, or if they are grouped lifetimes, for `lifetimes.read`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has `component`, the labels, and columns that depend on the records:
+
+            - Timed failures have `age` and `event`, and where needed `count`, `cost` and `at_risk`.
+            - Counts have `failures`; `exposure` or `demands`; and any ages, as `start` and `end` or as `age`.
+            - Grouped lifetimes have `entry`, `lower`, `upper` and `count`.
+        """
         if self._has_grouped_lifetimes:
             return self._lifetimes_frame()
         if self.window_counted.all():
@@ -452,7 +556,14 @@ class FailureData:
         return pd.DataFrame(columns | {name: values for name, values in self.labels.items() if name not in columns})
 
     def to_dict(self) -> dict[str, Any]:
-        """The totals, as plain values."""
+        """Give the records' totals and their origin as plain values.
+
+        Returns
+        -------
+        dict
+            Among its keys are `n_components`, `n_failures`, `exposure`, `time_unit`, `labels`, `sources`, `readings`,
+            `fingerprint` and `warnings`.
+        """
         return {
             "n_components": self.n_components,
             "n_failures": self.n_failures,

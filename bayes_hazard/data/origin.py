@@ -23,10 +23,14 @@ class Reading:
 
     Attributes
     ----------
-    source : the file, sheet or DataFrame.
-    layout : what the table was taken for, such as `an events table`.
-    columns : each header's role, which is `label` or `unused` for a column that has no other.
-    notes : what the columns' words and numbers were taken to mean, where that is not plain.
+    source : str
+        The file, sheet or DataFrame.
+    layout : str
+        What the table was taken for, such as `an events table`.
+    columns : mapping of str to str
+        Each header's role, which is `label` or `unused` for a column that has no other.
+    notes : tuple of str
+        What the columns' words and numbers were taken to mean, where that is not plain.
     """
 
     source: str
@@ -35,6 +39,13 @@ class Reading:
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the reading as plain values.
+
+        Returns
+        -------
+        dict
+            Its keys are `source`, `layout`, `columns` and `notes`.
+        """
         return {"source": self.source, "layout": self.layout, "columns": dict(self.columns), "notes": list(self.notes)}
 
     def __str__(self) -> str:

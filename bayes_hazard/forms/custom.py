@@ -22,24 +22,32 @@ _RESERVED_NAMES = ("lambda0", "log_lambda0", "rate", "log_rate", "chain", "draw"
 class CustomForm:
     """Your own hazard shape h(t; β), which goes wherever the name of a form does.
 
+    In both functions, `xp` is `numpy` or `pytensor.tensor`: take `exp`, `log` and the like from it. Ages are in the
+    records' time unit, and the entries of `beta` broadcast against them. Do not give h a free multiplier, because λ₀ is
+    that.
+
     Parameters
     ----------
-    name : its name in results.
-    log_h : `log_h(age, beta, xp)` gives log h at an array of ages.
-    integral : `integral(age, beta, xp)` gives the integral of h from 0 to each age. It is never called at age 0.
-    parameters : one `Parameter` for each entry of `beta`.
-
-    `xp` is `numpy` or `pytensor.tensor`: take `exp`, `log` and the like from it. The entries of `beta` broadcast
-    against `age`. Do not give h a free multiplier: λ₀ is that.
+    name : str
+        The form's name in results.
+    log_h : callable
+        `log_h(age, beta, xp)` gives log h at an array of ages.
+    integral : callable
+        `integral(age, beta, xp)` gives the integral of h from 0 to each age. It is never called at age 0.
+    parameters : sequence of Parameter
+        One for each entry of `beta`.
 
     Examples
     --------
-    >>> quadratic = CustomForm(
+    >>> import bayes_hazard as bh
+    >>> quadratic = bh.CustomForm(
     ...     "quadratic",
     ...     log_h=lambda age, beta, xp: xp.log1p(beta[0] * age**2),
     ...     integral=lambda age, beta, xp: age + beta[0] * age**3 / 3,
-    ...     parameters=[Parameter("wear", lower=0, time_power=-2)],
+    ...     parameters=[bh.Parameter("wear", lower=0, time_power=-2)],
     ... )
+    >>> bh.fit_mle(bh.datasets.valves(), quadratic).summary().index.tolist()
+    ['wear', 'lambda0']
     """
 
     name: str

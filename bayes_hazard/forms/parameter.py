@@ -27,12 +27,17 @@ class Parameter:
 
     Parameters
     ----------
-    name : its name in results.
-    lower, upper : its open range.
-    time_power : its unit, as a power of time: −1 for a rate, 1 for an age, 0 for a pure number. This keeps default
-        priors and searches the same in any time unit.
-    typical : the centre of its default prior, and where searches start. By default 0 if that is in range; else the
-        middle of the range, or one unit from its one bound, where the unit of time is the span of the observed ages.
+    name : str
+        Its name in results.
+    lower, upper : float, optional
+        The ends of its open range, in the records' units. By default it has no bounds.
+    time_power : float, default 0
+        Its unit, as a power of time: −1 for a rate, 1 for an age, and 0 for a pure number. This keeps default priors
+        and searches the same in any time unit.
+    typical : float, optional
+        The centre of its default prior, and where searches start. The default is 0 if that is in range. Otherwise it is
+        the middle of the range, or one unit from its one bound, where the unit of time is the span of the observed
+        ages.
     """
 
     name: str

@@ -42,6 +42,13 @@ class EmpiricalBayes(Tabular):
     distribution: str = "gamma"
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Its keys are `distribution`, `alpha`, `beta`, `age`, `level`, `population`, `table` and `warnings`.
+        """
         names = ("distribution", "alpha", "beta", "age", "level", "population", "table")
         document = {name: getattr(self, name) for name in names}
         return plain_values(document, self.warnings)
@@ -54,12 +61,38 @@ class EmpiricalBayes(Tabular):
 
 
 def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, at: Values = None) -> EmpiricalBayes:
-    """Fit a gamma population to the groups of `fit_mle(…, group=…)`, as a cross-check of partial pooling.
-
-    The hazard's shape is taken from `mle`. `age` is by default `data.mid_age`.
+    """Fit a gamma population to the rates of several groups, as a cross-check of partial pooling.
 
     For failures on demand the population is a beta. Where the probability changes with age or a covariate, a group's
     demands count as the number at `age` that would be expected to give as many failures.
+
+    Parameters
+    ----------
+    mle : MLE
+        A result of `fit_mle(…, group=…)` with two groups or more. The hazard's shape is taken from it.
+    age : float, optional
+        The age at which the rates are compared, in the records' time unit. The default is `data.mid_age`.
+    level : float, default 0.9
+        The probability of each interval.
+    at : mapping, optional
+        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
+        left out takes a reference value, which a warning states.
+
+    Returns
+    -------
+    EmpiricalBayes
+        It has the population's `alpha` and `beta`. Its `table` has each group's name, `failures` and `mle`, and its
+        posterior's `alpha`, `beta`, `mean`, `lower` and `upper`. Rates are per time unit of the records.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> mle = bh.fit_mle(bh.datasets.simulated_fleet(), "weibull", group="plant")
+    >>> result = bh.empirical_bayes(mle, age=12)
+    >>> result.distribution, len(result.table)
+    ('gamma', 12)
+    >>> round(float(result.population["mean"]), 2)
+    0.08
     """
     if not isinstance(mle, MLE) or len(model_of(mle).group_failures) < 2:
         raise InputError("empirical_bayes takes the result of fit_mle(…, group=…), with two groups or more.")

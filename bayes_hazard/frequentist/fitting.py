@@ -44,27 +44,49 @@ def fit_mle(
 
     Parameters
     ----------
-    form : `constant`, `exponential` (`log-linear`), `linear`, `weibull` (`power-law`), `piecewise`, or a `CustomForm`.
-    likelihood : `full`, with normal intervals in (β, log λ₀); or `conditional` on each component's count, with the
-        score interval for β and conservative intervals for the rest.
-    group : a label, or `component`, whose values each get their own λ₀. β is common to all. In a nesting such as
+    data : FailureData
+        The records, from `read`, `simulate` or `datasets`.
+    form : str or CustomForm
+        The shape h: `constant`, `exponential` (also called `log-linear`), `linear`, `weibull` (also called
+        `power-law`), `piecewise`, or your own. Another fit's `form` can be given, and keeps its constants.
+    likelihood : {"full", "conditional"}, default "full"
+        The full likelihood gives normal intervals in (β, log λ₀). The likelihood conditional on each component's count
+        gives the score interval for β, and conservative intervals for the rest.
+    group : str or sequence of str, optional
+        A label, or `component`, whose values each get their own λ₀. β is common to all. With nested labels such as
         `["plant", "train"]`, each train of each plant gets its own.
-    covariates : a formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
-    offset : a label that the rate is proportional to, such as a length.
-    t0 : the Weibull form's normalising age. By default, the longest window.
-    center : the age from which the linear or exponential form measures time; True for `data.mid_age`.
-    knots : the ages at which the piecewise form steps. By default they give each piece about as many failures.
-    calendar : `trend` adds a log-linear effect of the date. Results are for the records' last date, unless
-        `at={"date": …}` gives another.
-    frailty : whether each component has a gamma rate of its own. λ₀ is then their mean.
-    repair, maintenance : what each does to the age. `minimal` leaves it and `perfect` sets it to 0. `kijima1` keeps a
-        share of the gap since the last event, and `kijima2` a share of all the age. The shares are the parameters
-        `age_kept` and `age_kept_by_maintenance`. The hazard is then a function of the virtual age.
+    covariates : str, optional
+        A formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
+    offset : str, optional
+        A label that the rate is proportional to, such as a length.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    knots : array_like, optional
+        The ages at which the piecewise form steps. By default they give each piece about as many failures.
+    calendar : {"trend"}, optional
+        `trend` adds a log-linear effect of the date. Results are for the records' last date, unless `at={"date": …}`
+        gives another.
+    frailty : bool, default False
+        Whether each component has a gamma rate of its own. λ₀ is then their mean.
+    repair : {"minimal", "perfect", "kijima1", "kijima2"}, default "minimal"
+        What a repair does to the age. `minimal` leaves it, and `perfect` sets it to 0. `kijima1` keeps a share of the
+        gap since the last event, and `kijima2` a share of all the age. The share is the parameter `age_kept`. Where the
+        age can change, the hazard is a function of this virtual age.
+    maintenance : {"minimal", "perfect", "kijima1", "kijima2"}, optional
+        What preventive maintenance does to the age, likewise. Its share is the parameter `age_kept_by_maintenance`. By
+        default it leaves the age as it was.
+
+    Returns
+    -------
+    MLE
+        The fit, with `hazard(ages)` and `summary()`. Its `status` says whether the maximum is an ordinary one.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets
-    >>> fit_mle(datasets.valves(), "exponential").hazard(130032).round(7)
+    >>> import bayes_hazard as bh
+    >>> bh.fit_mle(bh.datasets.valves(), "exponential").hazard(130032).round(7)
             age  estimate     lower     upper
     0  130032.0   0.00008  0.000051  0.000126
     """

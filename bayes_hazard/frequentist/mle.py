@@ -62,13 +62,44 @@ class MLE(Fit[RateEstimates]):
         return self._estimates.valid_ages()
 
     def score_test(self, beta: Any = 0.0) -> ScoreTest:
-        """Test a value of β on the conditional likelihood (eq. 12). The default tests for ageing."""
+        """Test a value of β on the conditional likelihood (Atwood 1990, eq. 12).
+
+        For failures on demand, it is the score test of the binomial likelihood within each group.
+
+        Parameters
+        ----------
+        beta : float or sequence of float, default 0.0
+            The value to test, in the units of the fit. The default tests for ageing.
+
+        Returns
+        -------
+        ScoreTest
+            It has `beta`, `statistic` and `p_value`. With one parameter, the p-value is one-sided, against a larger β.
+            With several, it is against any other β.
+        """
         if not self.form.axes:
             raise InputError("The constant form has no β to test.")
         return self._estimates.score_test(self.form.check_beta(beta))
 
     def lambda0_interval(self, level: float = 0.9, *, beta: Any = None) -> pd.DataFrame:
-        """The χ² interval for λ₀ if β were known (eqs. 13 and 14). By default β is its MLE, so it is too short."""
+        """Give the χ² interval that λ₀ would have if β were known (Atwood 1990, eqs. 13 and 14).
+
+        It is for failures in time, and a fit with no covariates or further terms.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of each interval.
+        beta : float or sequence of float, optional
+            The value of β to assume, in the units of the fit. The default is its MLE, which makes the interval too
+            short.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for λ₀, or for that of each group. The columns are `estimate`, `lower` and `upper`, per time
+            unit of the records.
+        """
         rates, maximum = self._estimates.rates, self._estimates.maximum
         self.data._refuse_demands("The χ² interval for λ₀")
         if self._estimates.model.design.names or self._estimates.model.terms or self.form.repairs:

@@ -32,13 +32,31 @@ class Region:
     names: tuple[str, str] = ("beta", "lambda0")
 
     def to_frame(self) -> pd.DataFrame:
-        """A column for the first of `names`, and `lower` and `upper` for the second."""
+        """Give the region's edges as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The first column has the values of the first of `names`, usually `beta`. `lower` and `upper` are the limits
+            of the second parameter at each, and are not logs.
+        """
         with np.errstate(over="ignore"):
             lower, upper = np.exp([self.log_lower, self.log_upper])
             return pd.DataFrame({self.names[0]: self.beta, "lower": lower, "upper": upper})
 
     def share_inside(self, other: Region) -> float:
-        """The share of this region's area, in (β, log λ₀), that the other covers."""
+        """Find the share of this region's area, in (β, log λ₀), that another region covers.
+
+        Parameters
+        ----------
+        other : Region
+            A region for the same two parameters.
+
+        Returns
+        -------
+        float
+            The share, from 0 to 1.
+        """
         lower = np.interp(self.beta, other.beta, other.log_lower, left=np.inf, right=np.inf)
         upper = np.interp(self.beta, other.beta, other.log_upper)
         common = np.maximum(np.minimum(upper, self.log_upper) - np.maximum(lower, self.log_lower), 0)

@@ -28,11 +28,24 @@ class Fit(Fitted[E_co]):
     def summary(
         self, level: float = 0.9, *, interval: str | None = None, convention: str | None = None
     ) -> pd.DataFrame:
-        """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`.
+        """Give the estimate and the interval of each parameter.
 
-        `convention` gives the parameters that other tools print. For the Weibull form, `power-law` has `lambda` and
-        `beta` with Λ(t) = λ·t^β, and `minitab` has `shape` and `scale` with Λ(t) = (t/scale)^shape. For the exponential
-        form, `log-linear` has `alpha` and `beta` with λ(t) = exp(α + βt).
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        convention : {"power-law", "minitab", "log-linear"}, optional
+            Give the parameters that other tools print. For the Weibull form, `power-law` has `lambda` and `beta` with
+            Λ(t) = λ·t^β, and `minitab` has `shape` and `scale` with Λ(t) = (t/scale)^shape. For the exponential form,
+            `log-linear` has `alpha` and `beta` with λ(t) = exp(α + βt).
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for each parameter, in the records' units. The columns are `estimate` (the MLE or the posterior
+            median), `sd`, `lower` and `upper`, and for a posterior the `mean`.
         """
         level, interval = check_level(level), self._estimates.chosen_interval(interval)
         table = self._estimates.summary(level, interval)
@@ -53,7 +66,42 @@ class Fit(Fitted[E_co]):
         at: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
-        """For failures on demand, the probability that one demand fails at each age. Otherwise as `hazard`."""
+        """Give the probability that one demand fails, at each age. It is for failures on demand.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+        moments : bool, default False
+            Whether to add the `mean` and the `error_factor`, which is the 95th percentile over the median at any
+            `level`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, `estimate` (the MLE or the posterior median), `lower` and `upper`, and any moments.
+            NaN marks what the method cannot give, and a warning says why.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import bayes_hazard as bh
+        >>> tests = pd.DataFrame({"age (years)": [2, 4, 6, 8, 10], "failures": [1, 3, 2, 7, 9], "demands": 120})
+        >>> bh.fit_mle(bh.read(tests), "exponential").probability([5, 10]).round(3)
+            age  estimate  lower  upper
+        0   5.0     0.023  0.013  0.038
+        1  10.0     0.078  0.050  0.122
+        """
         check_measure(self.data, "probability")
         return band_table(self, ages, level, interval=interval, for_group=for_group, at=at, moments=moments)
 
@@ -66,20 +114,70 @@ class Fit(Fitted[E_co]):
         for_group: Group = None,
         at: Values = None,
     ) -> pd.DataFrame:
-        """For a fit with `repeats=True`, the rate that would be left if no repair were poor. Otherwise as `hazard`."""
+        """Give the failure rate that would be left if no repair were poor. It needs a fit with `repeats=True`.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, `estimate`, `lower` and `upper`, as in `hazard`.
+        """
         if not self._estimates.model.repeats:
             raise InputError("The rate without repeats needs a fit that was made with repeats=True (--repeats).")
         curve = PrimaryHazard(self.form, chosen_ages(self.data, ages), self._estimates.repeats())
         return self._table(curve, level, interval, for_group, at)
 
     def plot_history(self, component: str | None = None, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
-        """Under imperfect repair, draw a component's intensity by its real age. The default failed most often."""
+        """Draw one component's intensity by its real age, for a fit with `repair=` or `maintenance=`.
+
+        Parameters
+        ----------
+        component : str, optional
+            The component's name. The default is the one that failed most often.
+        level : float, default 0.9
+            The probability of each interval.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.history import plot_history
 
         return plot_history(self, component, level, ax)
 
     def region(self, level: float = 0.9) -> Region:
-        """The joint region for β and λ₀: the ellipse, the conditional region or the highest-density region."""
+        """Give the joint region for β and λ₀.
+
+        It needs a form with one parameter, a common λ₀, and no covariates or further terms.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the region.
+
+        Returns
+        -------
+        Region
+            For an MLE, the confidence ellipse, or under the conditional likelihood the conditional region. For a
+            posterior, the highest-density region.
+        """
         if len(self.form.axes) != 1 or not self._has_one_lambda0:
             raise NotApplicableError(
                 "A joint region needs a form with one parameter, a common λ₀, and no covariates or other terms."
@@ -95,7 +193,29 @@ class Fit(Fitted[E_co]):
         convention: str | None = None,
         at: Values = None,
     ) -> dict[str, Any]:
-        """The result as plain values that strict JSON can hold."""
+        """Give the fit as plain values that strict JSON can hold.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        convention : str, optional
+            Another tool's parameters to add under this name, as in `summary`.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        dict
+            Among its keys are `form`, `formula`, `method`, `likelihood`, `time_unit`, `parameters`, `hazard` (for
+            demands, `probability`) and `warnings`. Each group's own band is under `groups`, and the band at the top is
+            then the typical group's, if there is one.
+        """
         with collected_warnings() as noticed:
             document = {
                 "form": self.form.name,

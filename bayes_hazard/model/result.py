@@ -42,22 +42,27 @@ class Fitted(Displayed, Generic[E_co]):
 
     @property
     def data(self) -> FailureData:
+        """The records that were fitted."""
         return self._estimates.model.records
 
     @property
     def form(self) -> Form:
+        """The fitted form, with its `name`, its `formula()` and the constants in its `settings`."""
         return self._estimates.model.form
 
     @property
     def likelihood(self) -> Likelihood:
+        """Which likelihood was used: `full` or `conditional`."""
         return self._estimates.model.likelihood
 
     @property
     def method(self) -> str:
+        """How the fit was made: `mle`, `nuts`, `exact` or `laplace`."""
         return self._estimates.method
 
     @property
     def group(self) -> str | tuple[str, ...] | None:
+        """The label that the fit was grouped by, a tuple of nested labels, or None."""
         return self._estimates.model.grouping.labels
 
     @property
@@ -86,14 +91,43 @@ class Fitted(Displayed, Generic[E_co]):
         at: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
-        """The failure rate at each age: columns `age`, `estimate`, `lower` and `upper`.
+        """Give the failure rate at each age, with its interval.
 
-        `estimate` is the MLE or the posterior median. `interval` is one of `intervals`. `for_group` is a value of the
-        label that the fit was grouped by. `at` maps the covariates and the offset to their values. `moments`
-        adds the `mean` and the `error_factor`, which is the 95th percentile over the median at any `level`. NaN marks
-        what the method cannot give, and a warning says why.
+        For a fit with `repair=` or `maintenance=`, the ages are virtual ages, and not the time since installation. A
+        fit of failures on demand has `probability` in place of this.
 
-        For a fit with `repair=` or `maintenance=`, these are virtual ages, and not the time since installation.
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+        moments : bool, default False
+            Whether to add the `mean` and the `error_factor`, which is the 95th percentile over the median at any
+            `level`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, `estimate` (the MLE or the posterior median), `lower` and `upper`, and any moments.
+            Rates are per time unit of the records. NaN marks what the method cannot give, and a warning says why.
+
+        Examples
+        --------
+        >>> import bayes_hazard as bh
+        >>> fit = bh.fit_mle(bh.datasets.simulated_fleet(), "weibull")
+        >>> fit.hazard([10, 20]).round(3)
+            age  estimate  lower  upper
+        0  10.0     0.057  0.046  0.070
+        1  20.0     0.073  0.055  0.097
         """
         check_measure(self.data, "hazard")
         return band_table(self, ages, level, interval=interval, for_group=for_group, at=at, moments=moments)
@@ -108,7 +142,33 @@ class Fitted(Displayed, Generic[E_co]):
         at: Values = None,
         moments: bool = False,
     ) -> pd.DataFrame:
-        """The expected number of failures of one component from age 0 to each age. Otherwise as `hazard`."""
+        """Give the integral of the failure rate from age 0 to each age.
+
+        For a component that repairs leave as old as it was, this is its expected number of failures.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+        moments : bool, default False
+            Whether to add the `mean` and the `error_factor`, which is the 95th percentile over the median at any
+            `level`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, `estimate`, `lower` and `upper`, and any moments, as in `hazard`.
+        """
         check_measure(self.data, "hazard")
         curve = CumulativeHazard(self.form, chosen_ages(self._estimates.model.ages, ages))
         if (youngest := self.data.age_range[0]) > 0 and self.form.axes:
@@ -125,13 +185,42 @@ class Fitted(Displayed, Generic[E_co]):
         ax: Axes | None = None,
         observed: bool = False,
     ) -> Axes:
-        """Draw the hazard and its band. `observed` adds the rates by band of age, and the exposure behind them."""
+        """Draw the hazard, or the probability of failure on demand, with its band.
+
+        Parameters
+        ----------
+        ages : array_like, optional
+            The ages to draw, in the records' time unit. By default the curve spans those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        observed : bool, default False
+            Whether to add the observed rates by band of age, and the exposure behind them.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.bands import plot_fit
 
         return plot_fit(self, ages, level, for_group, at, ax, observed)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `load` opens. If the write fails, a file already there is left whole."""
+        """Write the fit, with its records, to a netCDF file that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. If the write fails, a file already there is left whole.
+        """
         from bayes_hazard.storage.fits import save_fit
 
         save_fit(self._estimates, self.warnings, path)

@@ -55,23 +55,57 @@ def simulate(
 
     Parameters
     ----------
-    windows : a (start, end) pair of ages for each component, or data whose windows and labels are to be reused.
-    lambda0 : one value, or one for each component.
-    replace_after : end a component's record at this many failures. Otherwise every record runs to its window's end.
-    t0, center, knots : as in `fit_mle`.
-    calendar : the change in the log of the rate for each year of date. The hazard given is that at the last date.
-    scatter : the sd of the log rate between periods. Like `calendar`, it needs records as the `windows`.
-    repeats : the share of failures that follow from an earlier one, and their mean delay. The hazard counts them.
-    frailty : the sd of a gamma factor, with mean 1, on each component's rate.
-    repair, maintenance : as in `fit_mle`. `beta` then ends with the shares of age kept. Maintenance is done when the
-        records in `windows` say so.
-    p0 : in place of `lambda0`, where `windows` holds demands: the probability of failure where h is 1. The other
-        effects then act on its odds, and a frailty is a beta population.
+    windows : array_like or FailureData
+        A (start, end) pair of ages for each component, or records whose windows and labels are to be reused.
+    form : str or CustomForm
+        The shape h of the hazard, as in `fit_bayes`.
+    lambda0 : float or array_like, optional
+        λ₀ per time unit: one value, or one for each component. It is required unless `windows` holds demands.
+    beta : float or sequence of float, optional
+        The form's parameters, if it has any. β is per time unit for the exponential and linear forms, and a pure number
+        for the Weibull form. With `repair` or `maintenance`, the list ends with any shares of age kept.
+    seed : int
+        The same seed gives the same failures.
+    replace_after : int, optional
+        The number of failures at which a component's record ends. By default every record runs to its window's end.
+    t0 : float, optional
+        The Weibull form's normalising age, in the records' time unit. The default is `data.longest_window`.
+    center : float or bool, default False
+        The age from which the linear or exponential form measures time. True means `data.mid_age`, and False age 0.
+    time_unit : str, optional
+        The unit of the ages, such as `"hours"`, where `windows` states none.
+    knots : array_like, optional
+        The ages of the knots of the piecewise or spline form, as in `fit_bayes`.
+    calendar : float, default 0.0
+        The change in the log of the rate for each year of date. The hazard given is that at the last date. It needs
+        records as the `windows`.
+    scatter : float, default 0.0
+        The sd of the log rate between periods. It too needs records as the `windows`.
+    repeats : tuple of float, optional
+        The share of failures that follow from an earlier one, and their mean delay in the time unit. The hazard counts
+        them.
+    frailty : float, default 0.0
+        The sd of a gamma factor, with mean 1, on each component's rate.
+    repair : {"minimal", "perfect", "kijima1", "kijima2"}, default "minimal"
+        What a repair does to the age, as in `fit_mle`.
+    maintenance : {"minimal", "perfect", "kijima1", "kijima2"}, optional
+        What preventive maintenance does to the age, likewise.
+        It is done when the records in `windows` say so.
+    p0 : float or array_like, optional
+        In place of `lambda0` where `windows` holds demands, the probability of failure where h is 1. The other effects
+        then act on its odds, and a frailty is a beta population.
+
+    Returns
+    -------
+    FailureData
+        The simulated records.
 
     Examples
     --------
-    >>> simulate([(0, 1000)] * 20, "weibull", lambda0=0.01, beta=0.5, seed=1).n_components
-    20
+    >>> import bayes_hazard as bh
+    >>> data = bh.simulate([(0, 1000)] * 20, "weibull", lambda0=0.01, beta=0.5, seed=1, time_unit="hours")
+    >>> data.n_components, data.exposure
+    (20, 20000.0)
     """
     frame = windows if isinstance(windows, FailureData) else _unfailed(windows)
     if time_unit is not None:

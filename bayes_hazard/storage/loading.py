@@ -34,9 +34,19 @@ _CLASSES: dict[tuple[bool, bool], Any] = {
 
 
 def load(path: PathLike, form: CustomForm | None = None) -> FailureData | Fitted[Any]:
-    """Open what `save` wrote: records, or a result of `fit_mle`, `fit_bayes` or `lifetimes.fit`.
+    """Open records or a fit that `save` wrote. Nothing is sampled again.
 
-    Nothing is sampled again. A file holds no code, so a fit of your own form needs that `form` again.
+    Parameters
+    ----------
+    path : str or path-like
+        The netCDF file.
+    form : CustomForm, optional
+        For a fit of your own form, that form again, because a file holds no code.
+
+    Returns
+    -------
+    FailureData, MLE, Posterior, LifetimeMLE or LifetimePosterior
+        What was saved: records, or a result of `fit_mle`, `fit_bayes` or `lifetimes.fit`.
     """
     from bayes_hazard.storage import fits, netcdf, records, version_1
 

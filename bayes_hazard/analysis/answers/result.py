@@ -31,14 +31,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer(Displayed):
-    """One finding, one band and one forecast.
+    """The result of `answer`: one finding, one band and one forecast.
 
     Attributes
     ----------
-    fit : the posterior behind them, for exports and decisions.
-    forecast : the fleet's failures in the next year, or None if the records cannot give them.
-    at : the values of any covariates that `hazard` is for.
-    not_given : why there is no `forecast` or no `backtest`, by those names.
+    fit : Posterior
+        The posterior behind them, for exports and decisions.
+    forecast : Forecast or None
+        The fleet's failures in the next year, or None if the records cannot give them.
+    level : float
+        The probability of each interval.
+    at : mapping
+        The values of any covariates that `hazard` is for.
+    not_given : mapping of str to str
+        Why there is no `forecast` or no `backtest`, under those names.
+    warnings : tuple of str
+        The warnings about the records and the fit.
     """
 
     fit: Posterior
@@ -54,6 +62,7 @@ class Answer(Displayed):
 
     @property
     def data(self) -> FailureData:
+        """The records that were fitted. For very large records, they are a sample or a summary of those given."""
         return self.fit.data
 
     @property
@@ -94,7 +103,14 @@ class Answer(Displayed):
         return wording.conclusion(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """The answer as plain values that strict JSON can hold."""
+        """Give the answer as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Among its keys are `finding`, `probability_of_ageing`, `conclusion`, `hazard` (for demands, `probability`),
+            `forecast`, `backtest`, `model`, `seed` and `warnings`.
+        """
         forecast, test, explanation = self.forecast, self._backtest, self._explanation
         with collected_warnings():
             primary = None
@@ -127,14 +143,36 @@ class Answer(Displayed):
         return plain_values(document, self.warnings)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the band, with the observed rates by age and the exposure behind them."""
+        """Draw the band, with the observed rates by age and the exposure behind them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.bands import plot_fit
 
         title = f"Failure {self.data._measure.noun} by age"
         return plot_fit(self.fit, None, self.level, None, self.at, ax, observed=True, title=title)
 
     def plot_dates(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the fleet's rate in each period, beside the model's and any backtest."""
+        """Draw the fleet's rate in each calendar period, beside the model's and any backtest.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.dates import plot_dates
 
         return plot_dates(self.fit, self.level, self.backtest, ax)

@@ -52,31 +52,51 @@ def answer(
     backtest: bool = True,
     progress: bool = True,
 ) -> Answer:
-    """Is the equipment ageing, what is its failure rate, and how many failures will next year bring?
+    """Find whether the equipment is ageing, what its failure rate is, and how many failures next year will bring.
 
     The model is a spline in age, with every further term that the records could show: a calendar trend, scatter between
-    periods, repeats, and a rate for each component. Each shrinks towards nothing unless the records ask for it.
+    periods, repeats, and a rate for each component. Each shrinks towards nothing unless the records support it.
+
     For failures on demand, the terms act on the log odds, and the answer has a `probability` in place of a `hazard`.
 
     Parameters
     ----------
-    ages : where to give the rate, in the data's time unit. By default five ages over those well observed.
-    level : that of all intervals. It has no effect on the finding.
-    seed : repeats a run. Without one, a seed is chosen and recorded.
-    group : a label such as `"plant"`, whose values get rates of their own from one population.
-    covariates, offset, at : as in `fit_bayes` and `hazard`.
-    method : `nuts` confirms the answer by sampling the same model, which takes minutes.
-    backtest : whether to refit to earlier dates, and forecast each of the last three periods.
-    progress : whether to show how far a long computation is.
+    data : FailureData
+        The records, from `read`, `simulate` or `datasets`.
+    ages : float or array_like, optional
+        The ages at which to give the rate, in the records' time unit. The default is five ages over those well
+        observed.
+    level : float, default 0.9
+        The probability of each interval. It has no effect on the finding.
+    seed : int, optional
+        The same seed repeats a run. Without one, a seed is chosen and recorded.
+    group : str or sequence of str, optional
+        A label such as `"plant"`, whose values get rates of their own from one population. A list gives nested labels,
+        outermost first.
+    covariates : str, optional
+        A formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
+    offset : str, optional
+        A label that the rate is proportional to, such as a length.
+    at : mapping, optional
+        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
+        left out takes a reference value, which a warning states.
+    method : {"laplace", "nuts"}, default "laplace"
+        `nuts` confirms the answer by sampling the same model, which takes minutes.
+    backtest : bool, default True
+        Whether to forecast each of the last three periods from a fit to the records before it.
+    progress : bool, default True
+        Whether to show the progress of a long computation.
 
     Returns
     -------
-    Answer : its `finding`, `hazard`, `forecast` and `conclusion`, and the `fit` behind them.
+    Answer
+        It has the `finding`, `hazard`, `forecast` and `conclusion`, and the `fit` behind them. `hazard` has the columns
+        `age`, `estimate`, `lower` and `upper`, with rates per time unit of the records.
 
     Examples
     --------
-    >>> from bayes_hazard import datasets
-    >>> answer(datasets.valves(), seed=1).finding
+    >>> import bayes_hazard as bh
+    >>> bh.answer(bh.datasets.valves(), seed=1, backtest=False).finding
     'ageing'
     """
     if not isinstance(data, FailureData):

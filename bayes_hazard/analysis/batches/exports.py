@@ -50,7 +50,13 @@ class BatchExport(Tabular, ExportFiles):
     _ages: tuple[str, ...]
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the table. A rate is per its row's `time_unit`."""
+        """Write the table as a CSV file. A rate is per its row's `time_unit`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
         write_csv(path, self.table)
 
     def _events(self, name: str | None) -> list[BasicEvent]:

@@ -41,7 +41,25 @@ class Batch(Displayed):
         return {entry["group"]: entry["error"] for entry in self._entries if entry["status"] == "failed"}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each group. docs/batches.md describes the columns."""
+        """Give the summary as a table with one row for each group.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In these names of its columns, FORM is the name of a form, and N counts the ages from 1.
+
+            - `group`, `status` (`ok` or `failed`), `error` and `conclusion` give the outcome.
+            - `n_components`, `n_failures`, `exposure`, `time_unit`, `youngest_age`, `oldest_age` and `mid_age` describe
+              the records.
+            - `FORM_probability_of_ageing`, `FORM_conditional_probability_of_ageing`, `FORM_p_value`, `FORM_beta` and
+              `FORM_normal_adequate` describe each form's fits.
+            - `age_N`, `age_N_outside_records` and `FORM_hazard_N` (for demands, `FORM_probability_N`) give the bands.
+              Each band and each β also has columns that end in `_lower` and `_upper`.
+            - `failed_checks`, `not_checked` and `warnings` list what needs care.
+            - `level`, `seed` and `report` give the intervals' level, the group's seed and its report's file name.
+
+            docs/batches.md explains each column.
+        """
         entries = self._entries
         keys = ("group", "status", "conclusion", *SIZES)
         columns: dict[str, list[Any]] = {key: [entry[key] for entry in entries] for key in keys}
@@ -58,16 +76,36 @@ class Batch(Displayed):
         return pd.DataFrame({key: pd.Series(values, dtype=_dtype(key)) for key, values in columns.items()})
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame` for a spreadsheet. If the write fails, a file already there is left whole."""
+        """Write the table of `to_frame` as a CSV file for a spreadsheet.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. If the write fails, a file already there is left whole.
+        """
         write_csv(path, self.to_frame())
 
     def export(self) -> BatchExport:
-        """One export for all groups, with `to_csv`, `to_open_psa` and `to_saphire`. It needs `batch(…, export=…)`."""
+        """Give one export for all groups. The batch must have been run with `export=`.
+
+        Returns
+        -------
+        BatchExport
+            Its `table` has a row for each group and age. `to_csv`, `to_open_psa` and `to_saphire` write it.
+        """
         if not self._settings.export:
             raise InputError("This batch kept no exports. Run it with export='lognormal', 'gamma' or 'beta'.")
         return joined_export(self._entries, self.seed)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the summary as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            Its keys are `method`, `likelihood`, `level`, `seed`, `version`, `n_groups`, `n_failed`, `warnings` and
+            `groups`, which is a list with an entry for each group.
+        """
         document = {
             **{key: getattr(self._settings, key) for key in ("method", "likelihood", "level")},
             "seed": self.seed,

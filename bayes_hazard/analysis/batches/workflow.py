@@ -46,24 +46,52 @@ def batch(
     export: str | None = None,
     **options: Any,
 ) -> Batch:
-    """Run `analyze` on each of many groups, and summarise them in one table. A group that fails gets its error there.
+    """Run `analyze` on each of many groups, and summarise them in one table.
+
+    A group that fails has its error in the table, and the others go on.
 
     Parameters
     ----------
-    source : files, each of which is a group; a mapping from groups' names to their records; or with `by`, anything
-        that `read` takes.
-    by : the label whose values are the groups.
-    forms, likelihood, ages, level, method, priors : as in `analyze`. By default each group has its own five ages.
-    seed : with a group's name, gives that group's seed. By default it is that of `checkpoints`, or a fresh one.
-    workers : how many processes. By default as `joblib.parallel_config` says, or else one for each core.
-    checkpoints : a folder that keeps each group as it finishes. A later batch reuses those whose records, options,
-        seed and package version are the same.
-    reports : a folder for each group's HTML report.
-    progress : whether to show progress on standard error.
-    export : `lognormal`, `gamma` or `beta`, to have each group's answer ready for `Batch.export`. In a batch with both
-        rates and demands, either of the last two gives a gamma for the one and a beta for the other.
-    options : those of `read`, such as `register` and `set_aside`; and for NUTS `draws`, `chains`, `tune` and
+    source : path-like, DataFrame, FailureData, list or mapping
+        Files, each of which is a group; a mapping from the groups' names to their records; or with `by`, anything that
+        `read` takes.
+    forms : sequence of str or CustomForm, optional
+        The forms of the cross-check, as in `analyze`.
+    likelihood : {"full", "conditional"}, default "full"
+        The likelihood of the cross-check.
+    by : str, optional
+        The label whose values are the groups.
+    ages : float or array_like, optional
+        The ages of the bands, in each group's time unit. By default each group has its own five ages.
+    level : float, default 0.9
+        The probability of each interval.
+    method : {"exact", "laplace", "nuts"}, default "exact"
+        How the cross-check's posteriors are computed, as in `fit_bayes`.
+    priors : str or Priors, default "default"
+        The priors of the cross-check, as in `fit_bayes`.
+    seed : int, optional
+        Each group's seed is made from this and the group's name. The default is the seed kept in `checkpoints`, or else
+        a fresh one.
+    workers : int, optional
+        The number of processes. The default is what `joblib.parallel_config` says, or else one for each core.
+    checkpoints : str or path-like, optional
+        A folder that keeps each group as it finishes. A later batch reuses those whose records, options, seed and
+        package version are the same.
+    reports : str or path-like, optional
+        A folder for each group's HTML report.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    export : {"lognormal", "gamma", "beta"}, optional
+        The distribution in which each group's answer is kept for `Batch.export`. In a batch with both rates and
+        demands, either of the last two gives a gamma for a rate and a beta for a probability.
+    **options
+        The options of `read`, such as `register` and `set_aside`; and for NUTS, `draws`, `chains`, `tune` and
         `target_accept`.
+
+    Returns
+    -------
+    Batch
+        Its `to_frame()` has a row for each group, and its `errors` say why any group failed.
     """
     # joblib and rich are loaded only for a batch.
     from bayes_hazard.analysis.batches.progress import showing_progress

@@ -45,27 +45,53 @@ def read(
 
     Parameters
     ----------
-    source : a path, a pandas or polars DataFrame, or an Arrow table. A list of these, or of data already read, is
+    source : str, path-like, DataFrame or list
+        A path, a pandas or polars DataFrame, or an Arrow table. A list of these, or of records already read, is
         combined into one set of records.
-    register : for a log, the table of all components, with their installation dates or their ages.
-    columns : the header for a role, where it is not a usual one, such as `{"component": "Valve"}`. An empty
-        header says that no column has that role.
-    labels : the other columns to keep. By default, all of them.
-    sheet, register_sheet : which sheets of a workbook, where that is not plain.
-    time_unit : the unit of the ages, where no header states it. For a dated log, the unit to give them in (hours).
-    gaps : the times are those between failures, in the order of the rows.
-    observed_from, observed_to, outages : a common period of observation, and (first, last) pairs to leave out of it.
-        They are dates for dated records, and otherwise ages.
-    decimal, date_order, encoding : settle what a file leaves open: `.` or `,`; `dmy`, `mdy` or `ymd`; its code page.
-    set_aside : go on without bad rows, and write them to this CSV file with their reasons.
-    events : what words or codes in the event column mean, such as `{"Repair": "failure"}`. `"*"` is all the others.
-    where : the values to keep in some columns, such as `{"mode": ["leak"]}`. Failures that are left out do not shorten
+    register : str, path-like or DataFrame, optional
+        For a log, the table of all components, with their installation dates or their ages.
+    columns : mapping of str to str, optional
+        The header for a role, where it is not a usual one, such as `{"component": "Valve"}`. An empty header says that
+        no column has that role.
+    labels : sequence of str, optional
+        The other columns to keep. By default all are kept.
+    sheet, register_sheet : str, optional
+        The sheets of a workbook that hold the records and the register, where that is not plain.
+    time_unit : str, optional
+        The unit of the ages, where no header states it. For a dated log, it is the unit to give them in, by default
+        hours.
+    gaps : bool, default False
+        Whether the times are those between failures, in the order of the rows.
+    observed_from, observed_to : date, str or float, optional
+        The start and the end of a common period of observation. They are dates for dated records, and otherwise ages.
+    outages : sequence of tuple, optional
+        The (first, last) pairs of dates or ages to leave out of the period of observation.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, where the file leaves it open.
+    encoding : str, optional
+        The file's code page, such as `cp1252`, where the file leaves it open.
+    set_aside : str or path-like, optional
+        A CSV file to which bad rows are written with their reasons. Reading then goes on without them.
+    events : mapping, optional
+        What words or codes in the event column mean, such as `{"Repair": "failure"}`. The key `"*"` stands for all the
+        others.
+    where : mapping, optional
+        The values to keep in some columns, such as `{"mode": ["leak"]}`. Failures that are left out do not shorten
         their components' time under observation.
+
+    Returns
+    -------
+    FailureData
+        The checked records. Their `readings` say how each column was taken, and their `warnings` what may be wrong.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import bayes_hazard as bh
     >>> events = pd.DataFrame({"component": "pump", "age": [5, 12, 20], "event": ["failure", "failure", "end"]})
-    >>> read(events, time_unit="days")
+    >>> bh.read(events, time_unit="days")
     1 component, 2 failures, 20 days observed between ages 0 and 20
     """
     options = ReadOptions.of(
