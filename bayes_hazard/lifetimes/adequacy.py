@@ -31,13 +31,37 @@ _TEST = "The Kolmogorov-Smirnov test"
 def kolmogorov_smirnov(
     data: LifetimeMLE | Times, lifetime: Any = None, *, bootstrap: int | None = None, seed: int | None = None
 ) -> Check:
-    """Test a maximum-likelihood fit, or some times against a `lifetime` whose parameters are known.
+    """Test a maximum-likelihood fit, or test some times against a lifetime whose parameters are known.
 
-    D is the greatest distance between the empirical and the model's survivor function. With censoring, late entry or
-    unlike items, it is that between the Kaplan-Meier estimate of the residuals H(end) − H(entry) and exp(−residual).
+    The statistic D is the greatest distance between the empirical and the model's survivor function. With censoring,
+    late entry or unlike items, it is that between the Kaplan-Meier estimate of the residuals H(end) − H(entry) and
+    exp(−residual).
 
-    For complete data and known parameters the p-value is exact. Otherwise it comes from `bootstrap` (499) simulated
-    sets of records, censored like these and each fitted again. `details` has D's `critical_values` by level.
+    For complete data and known parameters the p-value is exact, and `bootstrap` and `seed` are refused. Otherwise it
+    comes from simulated sets of records that are censored like these. If a fit is tested, each is fitted again.
+
+    Parameters
+    ----------
+    data : LifetimeMLE, FailureData or array_like
+        The fit to test; or records or times, as in `fit`. The ages of failure must be exact.
+    lifetime : Lifetime or frozen scipy.stats distribution, optional
+        The distribution to test records or times against, in their time unit. Leave it out for a fit.
+    bootstrap : int, optional
+        The number of simulated sets of records, at least 99. By default 499.
+    seed : int, optional
+        Repeats the simulation. By default one is chosen and recorded.
+
+    Returns
+    -------
+    Check
+        The `p_value` and the `conclusion`, with D in `tests`. Its `details` has the `critical_values` of D by level.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> life = bh.lifetimes.distribution("weibull", rate=0.01, shape=2)
+    >>> round(bh.lifetimes.kolmogorov_smirnov(bh.datasets.ball_bearings(), life).p_value, 3)
+    0.051
     """
     if isinstance(data, LifetimeFit):
         if lifetime is not None or not isinstance(data, LifetimeMLE):

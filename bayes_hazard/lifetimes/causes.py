@@ -33,25 +33,84 @@ _STEP = 1e-5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CauseFit(Displayed):
-    """`fits` has each cause's net life. Intervals are the posterior's, or normal in log H and in the log odds."""
+    """A lifetime fit for each cause of failure, from `fit_causes`.
+
+    Intervals for the causes together are the posterior's. For maximum likelihood, they are normal in log H and in the
+    log odds.
+
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    fits : dict
+        The fit of each cause's net life, by the cause's name.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
+    """
 
     data: FailureData
     fits: Mapping[str, LifetimeFit[Any]]
     warnings: tuple[str, ...]
 
     def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
+        """Tabulate the parameters of each cause's net life.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the intervals.
+        interval : str, optional
+            The kind of interval, which every cause's fit must have among its `intervals`. By default each uses its
+            first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `cause` and `parameter`, with `estimate`, `sd`, `lower` and `upper`, and for a posterior the
+            `mean`.
+        """
         tables = {name: each.summary(level, interval=interval) for name, each in self.fits.items()}
         return pd.concat(tables, names=["cause"])
 
     def lifetime(self, at: Values = None, *, for_group: Group = None) -> CompetingRisks:
-        """The competing risks at the estimates, with their net and crude lives."""
+        """Give the competing risks at the estimates, with no uncertainty.
+
+        Parameters
+        ----------
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+
+        Returns
+        -------
+        CompetingRisks
+            The lifetime under all causes, with each cause's net and crude life.
+        """
         model_of(self._first).grouping.path(for_group)  # A missing group is no fault of one cause.
         return CompetingRisks(self._of_each(lambda each: each.lifetime(at, for_group=for_group)))
 
     def survival(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
-        """The chance of surviving all causes to each age."""
+        """Estimate the chance of surviving all causes to each age.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            The ages, in the data's time unit. By default, five spread over those observed.
+        level : float, default 0.9
+            The probability of the intervals.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age, with the columns `age`, `estimate`, `lower` and `upper`.
+        """
         ages = chosen_ages(self.data, ages)
         self._flag(ages)
         estimate = self.lifetime(at, for_group=for_group).cumulative_hazard(ages)
@@ -63,7 +122,24 @@ class CauseFit(Displayed):
     def probabilities(
         self, age: float | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> pd.DataFrame:
-        """The probability that each cause is the one that fails an item: ever, or by this age."""
+        """Estimate the probability that each cause is the one that fails an item.
+
+        Parameters
+        ----------
+        age : float, optional
+            Count only failures by this age, in the data's time unit. By default failures at any age count.
+        level : float, default 0.9
+            The probability of the intervals.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `cause`, with `estimate`, `lower` and `upper`.
+        """
         risks = self.lifetime(at, for_group=for_group)
         last = 1e280 if age is None else check_number("age", age, above=0)
         self._flag(np.array([min(last, risks.quantile(0.95))]))
@@ -91,6 +167,25 @@ class CauseFit(Displayed):
     def to_dict(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, for_group: Group = None, at: Values = None
     ) -> dict[str, Any]:
+        """Give the result as plain values that strict JSON can hold.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            The ages, in the data's time unit. By default, five spread over those observed.
+        level : float, default 0.9
+            The probability of the intervals.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that `survival` and `probabilities` are for.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        dict
+            Each cause's own fit under `causes`, then `survival`, `probabilities` and `warnings`. Where the causes
+            cannot be combined, `survival` and `probabilities` are None and a warning says why.
+        """
         with collected_warnings() as noticed:
             document = dict[str, Any](causes=self._of_each(lambda each: each.to_dict(ages, level, at=at)))
             try:
@@ -162,10 +257,34 @@ class CauseFit(Displayed):
 def fit_causes(
     data: FailureData, by: str, distribution: str | Mapping[str, str] = "weibull", **options: Any
 ) -> CauseFit:
-    """Fit each cause's net life, with failures of the other causes as censored times. That assumes independent causes.
+    """Fit each cause's net life, with failures of the other causes as censored times.
 
-    `by` is the label that holds each failure's cause. `distribution` is one for all causes, or a mapping with one
-    for each. `options` are those of `fit`.
+    That assumes that the causes are independent.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records from `read`, with exact ages of failure.
+    by : str
+        The label that holds each failure's cause.
+    distribution : str or dict, default "weibull"
+        The name of one distribution for all causes, or a mapping with one for each cause.
+    **options
+        The options of `fit`, such as `method`, `covariates` and `group`.
+
+    Returns
+    -------
+    CauseFit
+        Each cause's fit in `fits`, with methods for the survival of all causes and for each cause's probability.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"time": [2, 5, 7, 9], "mode": ["leak", "wear", "wear", "wear"]})
+    >>> causes = bh.lifetimes.fit_causes(bh.lifetimes.read(table), "mode", "exponential")
+    >>> causes.probabilities()["estimate"].round(2).to_dict()
+    {'leak': 0.25, 'wear': 0.75}
     """
     data = items_of(data)
     data._refuse_inspections("Fitting each cause on its own")

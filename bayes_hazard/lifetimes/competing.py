@@ -26,19 +26,52 @@ class CompetingRisks(Lifetime):
         return "Competing risks of " + "; ".join(f"{name}: {life!r}" for name, life in self._causes.items())
 
     def net(self, cause: str) -> Lifetime:
-        """The life if this cause acted alone."""
+        """Give the life that an item would have if this cause acted alone.
+
+        Parameters
+        ----------
+        cause : str
+            The name of the cause.
+
+        Returns
+        -------
+        Lifetime
+            The cause's net life.
+        """
         check_choice("cause", cause, self._causes)
         return self._causes[cause]
 
     def crude(self, cause: str) -> Lifetime:
-        """The life of the items that fail of this cause, with all causes present."""
+        """Give the life of the items that fail of this cause, with all causes present.
+
+        Parameters
+        ----------
+        cause : str
+            The name of the cause.
+
+        Returns
+        -------
+        Lifetime
+            The cause's crude life.
+        """
         crude = _Crude(self, self.net(cause), cause)
         if np.isneginf(crude.log_probability):
             raise NotApplicableError(f"Another cause always comes before {cause!r}, so it has no crude life.")
         return crude
 
     def probabilities(self, age: float | None = None) -> pd.Series:
-        """The probability that each cause is the one that fails the item: ever, or by this age."""
+        """Find the probability that each cause is the one that fails the item.
+
+        Parameters
+        ----------
+        age : float, optional
+            Count only failures by this age, in the lifetimes' time unit. By default failures at any age count.
+
+        Returns
+        -------
+        pandas.Series
+            The probability of each cause, by its name.
+        """
         until = None if age is None else check_number("age", age, above=0)
         values = [np.exp(_Crude(self, life, name).log_probability_by(until)) for name, life in self._causes.items()]
         return pd.Series(values, pd.Index(list(self._causes), name="cause"), name="probability")
@@ -109,9 +142,22 @@ class _Crude(KnownByDensity):
 
 
 def competing_risks(causes: Mapping[str, Any]) -> CompetingRisks:
-    """From the net life of each cause, by name.
+    """Build the lifetime of an item that fails of whichever independent cause comes first.
 
-    >>> from bayes_hazard.lifetimes import distribution
+    Parameters
+    ----------
+    causes : dict
+        For each cause's name, its net life: a `Lifetime` or a frozen distribution of `scipy.stats`. All are in one time
+        unit.
+
+    Returns
+    -------
+    CompetingRisks
+        A `Lifetime` whose hazard is the sum of the causes' hazards. It also has `probabilities`, `net` and `crude`.
+
+    Examples
+    --------
+    >>> from bayes_hazard.lifetimes import competing_risks, distribution
     >>> causes = {"shock": distribution("exponential", rate=1), "wear": distribution("exponential", rate=3)}
     >>> competing_risks(causes).probabilities().round(6).to_dict()
     {'shock': 0.25, 'wear': 0.75}

@@ -51,28 +51,69 @@ def fit(
     target_accept: float | None = None,
     progress: bool = True,
 ) -> Any:
-    """Fit a lifetime distribution to items that fail once. The result is a `LifetimeMLE` or a `LifetimePosterior`.
+    """Fit a lifetime distribution to items that fail once.
 
     Parameters
     ----------
-    times : each item's age at its failure or its censoring, where `"6*"` is censored; or records from `read`.
-    events : 1 or True for a failure, 0 or False for a censored time. By default, all that have no mark are failures.
-    distribution : one of the 14. `exponential` has a constant hazard, unlike the exponential hazard *form*.
-    entry : the age at which each item came under observation. By default 0.
-    group : a label such as `"plant"`, or a nesting. The groups share the distribution's shape, and differ by an effect.
-        Maximum likelihood estimates each effect separately, and NUTS draws them from one normal population.
-    covariates : a formula of the records' labels, as in `fit_mle`.
-    offset : a label that the hazard is proportional to, such as a length.
-    effect : `accelerated` (the default), S(t) = S₀(ψ·t); or `proportional`, h(t) = ψ·h₀(t). In both, log ψ is
-        x·γ plus the group's effect.
-    priors : PyMC distributions for parameters, coefficients or spreads, by their names in `summary`. With covariates,
-        a parameter's prior is for their mean.
-    seed, draws, chains, tune, target_accept, progress : as in `fit_bayes`.
+    times : array_like or FailureData
+        Each item's age at its failure or its censoring, where ``"6*"`` is censored; or records from `read`, which hold
+        their own events and entry ages.
+    events : array_like, optional
+        1 or True for a failure, and 0 or False for a censored time. By default, all times that have no mark are
+        failures.
+    distribution : str, default "weibull"
+        One of the 14 names that `lifetimes.distribution` lists. `exponential` has a constant hazard, unlike the
+        exponential hazard *form*.
+    entry : array_like, optional
+        The age at which each item came under observation, in the unit of `times`. By default 0.
+    group : str or sequence of str, optional
+        A label such as ``"plant"``, or nested labels, outermost first. The groups share the distribution's shape, and
+        differ by an effect. Maximum likelihood estimates each effect separately, and NUTS draws them from one normal
+        population.
+    covariates : str, optional
+        A formula of the records' labels, as in `fit_mle`.
+    offset : str, optional
+        A label that the hazard is proportional to, such as a length.
+    effect : {"accelerated", "proportional"}, optional
+        How covariates and groups act: `accelerated` (the default) is S(t) = S₀(ψ·t), and `proportional` is h(t) =
+        ψ·h₀(t). In both, log ψ is x·γ plus the group's effect.
+    method : {"mle", "nuts"}, default "mle"
+        Maximum likelihood, or a posterior sampled by NUTS. The arguments below are for NUTS only.
+    priors : dict, optional
+        PyMC distributions for parameters, coefficients or spreads, by their names in `summary`. With covariates, a
+        parameter's prior is for their mean.
+    seed : int, optional
+        Repeats a run. By default one is chosen and recorded.
+    draws : int, optional
+        The number of draws in each chain. By default 2,000.
+    chains : int, optional
+        The number of chains. By default 4.
+    tune : int, optional
+        The number of tuning steps in each chain. By default 1,000, or 5,000 with fewer than 3 failures.
+    target_accept : float, optional
+        The sampler's target rate of acceptance. By default 0.95, or higher with fewer than 10 failures.
+    progress : bool, default True
+        Whether a terminal or a notebook shows how far a long run is.
+
+    Returns
+    -------
+    LifetimeMLE or LifetimePosterior
+        The fit, according to `method`. Its ages are in the unit of `times`.
 
     Examples
     --------
-    >>> round(fit([3, 5, 7, 10], [1, 1, 0, 1], "exponential").lifetime().parameters["rate"], 6)
+    Three failures in a total time of 25:
+
+    >>> import bayes_hazard as bh
+    >>> fit = bh.lifetimes.fit([3, 5, 7, 10], [1, 1, 0, 1], "exponential")
+    >>> round(fit.lifetime().parameters["rate"], 6)
     0.12
+
+    The B10 life of ball bearings, from a Weibull fit:
+
+    >>> bh.lifetimes.fit(bh.datasets.ball_bearings()).quantile(0.1).round(1)
+       probability  estimate  lower  upper
+    0          0.1      28.1   19.4   40.6
     """
     check_choice("method", method, ("mle", "nuts"))
     data, family = items_of(times, events, entry), family_of(distribution)

@@ -27,9 +27,19 @@ _MOST_ITERATIONS, _TOLERANCE, _MOST_STEPS_WITH_LIMITS = 2000, 1e-7, 3000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Turnbull(Tabular):
-    """`table` has a row for each step. Survival falls to `estimate` somewhere above the age `after`, and by `age`.
+    """The survivor function of items that are known by inspection, from `turnbull`.
 
-    The records cannot say where within that interval it falls. NaN marks a limit that has no formula.
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    level : float
+        The probability of the intervals.
+    table : pandas.DataFrame
+        A row for each step. Survival falls to `estimate` somewhere above the age `after`, and by `age`. The records
+        cannot say where within that interval it falls. In `lower` and `upper`, NaN marks a limit that has no formula.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
     """
 
     data: FailureData
@@ -38,7 +48,20 @@ class Turnbull(Tabular):
     warnings: tuple[str, ...]
 
     def survival(self, ages: ArrayLike) -> pd.DataFrame:
-        """Columns `age`, `estimate`, `lower` and `upper`. Inside a step's interval there is no estimate."""
+        """Look up the chance of surviving each age.
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the data's time unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age, with the columns `age`, `estimate`, `lower` and `upper`. Inside a step's interval there
+            is no estimate, and the values are NaN. The same holds past the oldest survivor, unless the estimate has
+            reached 0.
+        """
         at, table = check_ages(ages), self.table
         passed = np.searchsorted(table["age"], at, "right")
         values = np.vstack([[1.0, np.nan, 1.0], table[["estimate", "lower", "upper"]]])[passed]
@@ -49,12 +72,30 @@ class Turnbull(Tabular):
         return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the estimate and its limits, with a dotted line where it falls between two inspections."""
+        """Draw the estimate and its limits, with a dotted line where it falls between two inspections.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.survivor_steps import plot_turnbull
 
         return plot_turnbull(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The `level`, the table as `survival`, and the `warnings`.
+        """
         return plain_values({"level": self.level, "survival": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -63,14 +104,31 @@ class Turnbull(Tabular):
 
 
 def turnbull(data: Times, level: float = 0.9) -> Turnbull:
-    """The nonparametric MLE for left, interval and right censoring (Turnbull 1976), with late entry.
+    """Estimate the survivor function from inspections, with no distribution assumed.
 
-    For exact ages it is the Kaplan-Meier estimate. The limits come from the observed information, as Greenwood's do.
-    They suit inspections at shared ages, and are only rough where each item has its own.
+    This is the nonparametric MLE for left, interval and right censoring (Turnbull 1976), with late entry. For exact
+    ages it is the Kaplan-Meier estimate. The limits come from the observed information, as Greenwood's do. They suit
+    inspections at shared ages, and are only rough where each item has its own.
 
-    >>> from bayes_hazard import lifetimes
-    >>> found = lifetimes.read(pd.DataFrame({"lower": [0, 1, 2], "upper": [1, 2, None], "count": [1, 1, 2]}))
-    >>> turnbull(found).table["estimate"].round(6).tolist()
+    Parameters
+    ----------
+    data : FailureData or array_like
+        Records from `read`, or times as in `fit`.
+    level : float, default 0.9
+        The probability of the intervals.
+
+    Returns
+    -------
+    Turnbull
+        Its `table` has a row for each step, with the ages `after` and `age` between which it falls, and the survival's
+        `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> import pandas as pd
+    >>> found = bh.lifetimes.read(pd.DataFrame({"lower": [0, 1, 2], "upper": [1, 2, None], "count": [1, 1, 2]}))
+    >>> bh.lifetimes.turnbull(found).table["estimate"].round(6).tolist()
     [0.75, 0.5]
     """
     data, reach = items_of(data), special.ndtri((1 + check_level(level)) / 2)

@@ -34,23 +34,83 @@ class Lifetime(ABC):
     def _cumulative(self, ages: Floats) -> Floats: ...
 
     def survival(self, ages: ArrayLike, *, given: float = 0.0) -> Any:
-        """S(t) = P(T > t), or for an item that has survived to the age `given`, S(t)/S(given)."""
+        """Find the chance of surviving each age, S(t) = P(T > t).
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the time unit of the distribution's parameters.
+        given : float, default 0
+            An age that the item has already survived. The result is then S(t)/S(given), and 1 at earlier ages.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability for each age.
+        """
         before = self.cumulative_hazard(check_number("given", given, at_least=0))
         if math.isinf(before):
             raise InputError(f"This lifetime gives no chance of reaching age {given:g}.")
         return _evaluated(lambda at: np.exp(-np.maximum(self._cumulative(at) - before, 0)), ages)
 
     def density(self, ages: ArrayLike) -> Any:
+        """Find the probability density of failure at each age, f(t).
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the time unit of the distribution's parameters.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The density at each age, per unit of time.
+        """
         return _evaluated(lambda at: np.exp(self._log_density(at)), ages)
 
     def hazard(self, ages: ArrayLike) -> Any:
+        """Find the failure rate of the items that have reached each age, h(t) = f(t)/S(t).
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the time unit of the distribution's parameters.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The hazard at each age, per unit of time.
+        """
         return _evaluated(lambda at: np.exp(self._log_hazard(at)), ages)
 
     def cumulative_hazard(self, ages: ArrayLike) -> Any:
+        """Find the integral of the hazard from 0 to each age, H(t) = −log S(t).
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the time unit of the distribution's parameters.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The cumulative hazard at each age, which has no unit.
+        """
         return _evaluated(self._cumulative, ages)
 
     def mean_residual_life(self, ages: ArrayLike) -> Any:
-        """L(t) = E[T − t | T > t]."""
+        """Find the mean remaining life of an item that has reached each age, L(t) = E[T − t | T > t].
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the time unit of the distribution's parameters.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The mean remaining life at each age, in the same unit.
+        """
 
         def residual(at: Floats) -> Floats:
             log_mean = self._log_tail(at, lambda age, start: np.log(age - start)) - self._log_tail(at)
@@ -60,17 +120,38 @@ class Lifetime(ABC):
         return _evaluated(residual, ages)
 
     def quantile(self, probabilities: ArrayLike) -> Any:
-        """The fractiles: the ages by which these shares of the items have failed."""
+        """Find the fractiles: the ages by which these shares of the items have failed.
+
+        Parameters
+        ----------
+        probabilities : float or array_like
+            The shares, above 0 and below 1. 0.1 gives the B10 life, and 0.5 the median.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The age for each share, in the time unit of the distribution's parameters.
+        """
         return self._quantile(check_probabilities(probabilities)).reshape(np.shape(probabilities))[()]
 
     def mean(self) -> float:
-        """The mean time to failure. It is infinite for a heavy enough tail."""
+        """Find the mean time to failure.
+
+        Returns
+        -------
+        float
+            The mean, in the time unit of the distribution's parameters. It is infinite for a heavy enough tail.
+        """
         return float(self.mean_residual_life(0.0))
 
     def moments(self) -> dict[str, float]:
-        """`mean`, `variance`, `coefficient_of_variation`, `skewness` and `kurtosis`, which for a normal is 3.
+        """Find the mean, the spread and the shape of the distribution.
 
-        One that diverges is infinite, and one that is measured against an infinite one is NaN.
+        Returns
+        -------
+        dict
+            The `mean`, `variance`, `coefficient_of_variation`, `skewness` and `kurtosis`, which for a normal is 3. A
+            moment that diverges is infinite, and one that is measured against an infinite one is NaN.
         """
         mean = self.mean()
         with np.errstate(all="ignore"):
@@ -80,7 +161,20 @@ class Lifetime(ABC):
         return dict(zip(names, map(float, values), strict=True))
 
     def draw(self, size: int, *, seed: int) -> Floats:
-        """Random lifetimes."""
+        """Draw random lifetimes.
+
+        Parameters
+        ----------
+        size : int
+            The number of lifetimes.
+        seed : int
+            The seed of the random numbers. The same seed gives the same lifetimes.
+
+        Returns
+        -------
+        numpy.ndarray
+            The ages at failure, in the time unit of the distribution's parameters.
+        """
         rng = np.random.default_rng(check_count("seed", seed, at_least=0))
         return self._draw(check_count("size", size, at_least=1), rng)
 

@@ -95,9 +95,27 @@ class _Continuous(Mixture):
 
 
 def mixture(lifetimes: Sequence[Any], weights: ArrayLike) -> Lifetime:
-    """An item that comes from one of several populations, with these probabilities.
+    """Build the lifetime of an item that comes from one of several populations.
 
-    A part is any lifetime, so a mixture of competing risks is `mixture([competing_risks(…), …], weights)`.
+    Parameters
+    ----------
+    lifetimes : sequence of Lifetime or frozen scipy.stats distribution
+        Each population's lifetime, all in one time unit. Any lifetime will do, so a mixture of competing risks is
+        ``mixture([competing_risks(…), …], weights)``.
+    weights : array_like
+        The probability of each population. They must sum to 1.
+
+    Returns
+    -------
+    Lifetime
+        The mixture, whose survivor function is the weighted mean of the populations' own.
+
+    Examples
+    --------
+    >>> from bayes_hazard.lifetimes import distribution, mixture
+    >>> sound, weak = distribution("exponential", rate=0.001), distribution("exponential", rate=0.1)
+    >>> round(mixture([sound, weak], [0.9, 0.1]).mean(), 1)
+    901.0
     """
     if not isinstance(lifetimes, Sequence):
         raise InputError(f"lifetimes must be a list of lifetime distributions; got {type(lifetimes).__name__}.")
@@ -112,7 +130,20 @@ def mixture(lifetimes: Sequence[Any], weights: ArrayLike) -> Lifetime:
 
 
 def continuous_mixture(lifetime_at: Callable[[float], Any], mixing: Any) -> Lifetime:
-    """An item whose lifetime is `lifetime_at(θ)`, where θ follows `mixing`, a frozen distribution of `scipy.stats`."""
+    """Build the lifetime of an item whose parameter θ varies continuously from item to item.
+
+    Parameters
+    ----------
+    lifetime_at : callable
+        A function from a value of θ to a `Lifetime` or a frozen distribution of `scipy.stats`.
+    mixing : frozen scipy.stats distribution
+        The continuous distribution of θ, such as ``scipy.stats.gamma(3, scale=0.01)``.
+
+    Returns
+    -------
+    Lifetime
+        The mixture, whose survivor function is the mean over θ of that of ``lifetime_at(θ)``.
+    """
     if (
         not callable(lifetime_at)
         or callable(mixing)

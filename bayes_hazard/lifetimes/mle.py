@@ -12,7 +12,10 @@ from bayes_hazard.model.maximise import Status
 
 
 class LifetimeMLE(LifetimeFit[LifetimeEstimates]):
-    """`normal` intervals are normal in the log of a positive quantity, and for survival in the log of H."""
+    """A lifetime distribution fitted by maximum likelihood, from `lifetimes.fit`.
+
+    Its `normal` intervals are normal in the log of a positive quantity, and for survival in the log of H.
+    """
 
     @property
     def status(self) -> Status:
@@ -26,6 +29,7 @@ class LifetimeMLE(LifetimeFit[LifetimeEstimates]):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion: twice the number of parameters, less twice the log likelihood."""
         return self._estimates.aic
 
     @property

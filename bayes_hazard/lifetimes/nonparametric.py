@@ -26,8 +26,21 @@ _INTERVALS = ("log-log", "plain")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KaplanMeier(Tabular):
-    """`table` has a row for each age of failure, with the estimate of P(T > age). NaN marks a limit that has no
-    formula.
+    """The product-limit estimate of the survivor function, from `kaplan_meier`.
+
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    level : float
+        The probability of the intervals.
+    interval : str
+        Their kind, `log-log` or `plain`.
+    table : pandas.DataFrame
+        A row for each `age` of failure, with the number `at_risk`, the `failures`, and the `estimate` of P(T > age). In
+        `lower` and `upper`, NaN marks a limit that has no formula.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
     """
 
     data: FailureData
@@ -37,7 +50,19 @@ class KaplanMeier(Tabular):
     warnings: tuple[str, ...]
 
     def survival(self, ages: ArrayLike) -> pd.DataFrame:
-        """Columns `age`, `estimate`, `lower` and `upper`. Past the oldest survivor there is no estimate."""
+        """Look up the chance of surviving each age.
+
+        Parameters
+        ----------
+        ages : float or array_like
+            The ages, in the data's time unit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age, with the columns `age`, `estimate`, `lower` and `upper`. Past the oldest survivor there
+            is no estimate, and the values are NaN, unless the estimate has reached 0.
+        """
         at = check_ages(ages)
         steps = np.vstack([[1.0, np.nan, 1.0], self.table[["estimate", "lower", "upper"]]])
         values = steps[np.searchsorted(self.table["age"], at, "right")]
@@ -47,11 +72,30 @@ class KaplanMeier(Tabular):
         return pd.DataFrame({"age": at, "estimate": values[:, 0], "lower": values[:, 1], "upper": values[:, 2]})
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the estimate as steps, with its limits.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.survivor_steps import plot_kaplan_meier
 
         return plot_kaplan_meier(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The `level`, the kind of `interval`, the table as `survival`, and the `warnings`.
+        """
         return plain_values({"level": self.level, "interval": self.interval, "survival": self.table}, self.warnings)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -67,12 +111,36 @@ def kaplan_meier(
     entry: ArrayLike | None = None,
     interval: str = "log-log",
 ) -> KaplanMeier:
-    """The product-limit estimate, which for complete data is the empirical survivor function.
+    """Estimate the survivor function by the product-limit method, with no distribution assumed.
 
-    `times`, `events` and `entry` are as in `fit`. An item that is censored at a failure's age was at risk of it.
-    Intervals use Greenwood's variance, on the scale of log(−log S), or `plain` as in the tutorial.
+    For complete data it is the empirical survivor function. An item that is censored at a failure's age counts as at
+    risk of that failure.
 
-    >>> kaplan_meier(["1", "2*", "3", "4"]).table["estimate"].tolist()
+    Parameters
+    ----------
+    times : array_like or FailureData
+        Each item's age at its failure or its censoring, where ``"6*"`` is censored; or records from `read`, which hold
+        their own events and entry ages.
+    events : array_like, optional
+        1 or True for a failure, and 0 or False for a censored time. By default, all times that have no mark are
+        failures.
+    level : float, default 0.9
+        The probability of the intervals.
+    entry : array_like, optional
+        The age at which each item came under observation, in the unit of `times`. By default 0.
+    interval : {"log-log", "plain"}, default "log-log"
+        Intervals use Greenwood's variance, on the scale of log(−log S), or on that of S as in Leemis (2000).
+
+    Returns
+    -------
+    KaplanMeier
+        Its `table` has a row for each `age` of failure, with `at_risk`, `failures`, and the survival's `estimate`,
+        `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.lifetimes.kaplan_meier(["1", "2*", "3", "4"]).table["estimate"].tolist()
     [0.75, 0.375, 0.0]
     """
     data, level = items_of(times, events, entry), check_level(level)
@@ -101,11 +169,41 @@ def life_table(
     ages: ArrayLike,
     entry: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """The actuarial table for the intervals between `ages`, which must span the records. An interval includes its end.
+    """Make the actuarial life table for the intervals between `ages`.
 
-    `exposed` counts an item that enters inside the interval by the share of it that is left, and halves one that is
-    censored inside it. `probability` is that of failing in the interval, `hazard` its failures over its time at risk,
-    and `estimate` the survival to its end.
+    Parameters
+    ----------
+    times : array_like or FailureData
+        Each item's age at its failure or its censoring, where ``"6*"`` is censored; or records from `read`, which hold
+        their own events and entry ages.
+    events : array_like, optional
+        1 or True for a failure, and 0 or False for a censored time. By default, all times that have no mark are
+        failures.
+    level : float, default 0.9
+        The probability between the limits of survival, which use Greenwood's variance on the scale of log(−log S).
+    ages : array_like
+        The ends of the intervals, in the unit of `times`. They must rise, and span the records. An interval includes
+        its end.
+    entry : array_like, optional
+        The age at which each item came under observation, in the unit of `times`. By default 0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each interval from `start` to `end`. It counts the items `at_risk` at the start, those that `entered`
+        inside it, the `failures` and the `censored`. `exposed` counts an item that enters inside the interval by the
+        share of it that is left, and halves one that is censored inside it. `probability` is that of failing in the
+        interval, and `hazard` is its failures over its time at risk. `estimate`, `lower` and `upper` are for the
+        survival to its end.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> table = bh.lifetimes.life_table(["1", "2*", "6", "9*"], ages=[0, 5, 9])
+    >>> table[["end", "failures", "exposed", "estimate"]].round(3)
+       end  failures  exposed  estimate
+    0  5.0         1      3.5     0.714
+    1  9.0         1      2.0     0.357
     """
     data, level, edges = items_of(times, events, entry), check_level(level), check_ages(ages)
     (youngest, oldest), size = data.age_range, len(edges) - 1

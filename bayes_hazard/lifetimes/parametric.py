@@ -16,17 +16,23 @@ from bayes_hazard.options import check_number
 
 
 class Parametric(Lifetime):
-    """`factor` multiplies the family's hazard."""
+    """A lifetime of one of the 14 distributions, from `distribution` or from a fit's `lifetime`.
+
+    Under proportional hazards, a fit's lifetime may also have a factor that multiplies the distribution's hazard. Its
+    printed form shows that factor, and `parameters` leaves it out.
+    """
 
     def __init__(self, family: Family, values: ArrayLike, factor: float = 1.0) -> None:
         self._family, self._values, self._factor = family, np.array(values, dtype=float), factor
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The values of the distribution's parameters, by name."""
         return dict(zip(self._family.names, self._values.tolist(), strict=True))
 
     @cached_property
     def hazard_class(self) -> str:
+        """The shape of the hazard: `constant`, `IFR` (rising), `DFR` (falling), `bathtub` or `upside-down bathtub`."""
         return self._family.hazard_class(self._values)
 
     def __repr__(self) -> str:
@@ -93,11 +99,28 @@ def as_lifetime(given: Any, name: str) -> Lifetime:
 
 
 def distribution(name: str, /, **parameters: float) -> Parametric:
-    """One of the 14 lifetime distributions, with its `parameters` by name. docs/lifetimes.md lists them.
+    """Build one of the 14 lifetime distributions from known parameters.
 
     `exponential` is the lifetime with a constant hazard. The exponential hazard *form* is the `gompertz` lifetime.
 
-    >>> round(float(distribution("weibull", rate=0.01, shape=2).survival(100)), 4)
+    Parameters
+    ----------
+    name : str
+        One of `exponential`, `muth`, `weibull`, `gamma`, `uniform`, `lognormal`, `log-logistic`, `inverse-gaussian`,
+        `exponential-power`, `pareto`, `gompertz`, `makeham`, `idb` and `generalized-pareto`.
+    **parameters : float
+        All the distribution's parameters, by name and in one time unit. The Weibull has `rate` and `shape`, with S(t) =
+        exp(−(rate·t)^shape). The manual's page on lifetimes (docs/lifetimes.md) lists them all.
+
+    Returns
+    -------
+    Parametric
+        A `Lifetime` that keeps its `parameters`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> round(float(bh.lifetimes.distribution("weibull", rate=0.01, shape=2).survival(100)), 4)
     0.3679
     """
     family = family_of(name)

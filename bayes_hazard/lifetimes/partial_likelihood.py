@@ -21,7 +21,26 @@ _NO_MAXIMUM = 30.0
 def cox(
     data: FailureData, covariates: str, level: float = 0.9, *, ties: Literal["efron", "breslow"] = "efron"
 ) -> pd.DataFrame:
-    """The coefficients by Cox's partial likelihood, in the shape of a proportional-hazards fit's `coefficients`."""
+    """Estimate the effects of covariates by Cox's partial likelihood, with no baseline hazard assumed.
+
+    Parameters
+    ----------
+    data : FailureData
+        Records from `read`, with exact ages of failure.
+    covariates : str
+        A formula of the records' labels, as in `fit_mle`.
+    level : float, default 0.9
+        The probability of the intervals.
+    ties : {"efron", "breslow"}, default "efron"
+        The approximation for failures at the same age.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each coefficient, as in a proportional-hazards fit's `coefficients`. The columns are `estimate`, `sd`,
+        `lower`, `upper` and `p_value`, and the `hazard_ratio` for one unit more of the covariate, with `ratio_lower`
+        and `ratio_upper`.
+    """
     from statsmodels.duration.hazard_regression import PHReg
 
     check_choice("ties", ties, ("efron", "breslow"))

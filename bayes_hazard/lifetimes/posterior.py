@@ -45,7 +45,10 @@ class LifetimePosteriorEstimates(PosteriorEstimates):
 
 
 class LifetimePosterior(BayesianFit, LifetimeFit[PosteriorEstimates]):
-    """Estimates are posterior medians. With groups, they are the typical group's unless `for_group=` says otherwise."""
+    """The posterior of a lifetime distribution, from `lifetimes.fit` with ``method="nuts"``.
+
+    Estimates are posterior medians. With groups, they are the typical group's unless `for_group=` says otherwise.
+    """
 
     def _evidence(self, coefficients: pd.DataFrame) -> dict[str, Floats]:
         return {"probability_positive": (self._estimates.joint_draws.coefficients > 0).mean(axis=0)}

@@ -41,9 +41,51 @@ def read(
     """Read a table of items that fail once, or a warranty chart. The files and options are those of `bh.read`.
 
     The columns are `age` (or `time`), `event` (1 for a failure, 0 for a censored time), `entry` for an item that was
-    first seen at a later age, `count` for a row of several items, and `component`. Only the first is needed. `6*`, `6+`
-    and `>6` are censored, and `<6` had failed by that age. In place of the age may stand `lower` and `upper`, between
-    which the item failed, or two dates: `installed`, and the `date` of failure or the `end`.
+    first seen at a later age, `count` for a row of several items, and `component`. Only the first is needed. ``6*``,
+    ``6+`` and ``>6`` are censored, and ``<6`` had failed by that age. In place of the age may stand `lower` and
+    `upper`, between which the item failed, or two dates: `installed`, and the `date` of failure or the `end`.
+
+    Parameters
+    ----------
+    source : str, path-like or pandas.DataFrame
+        The file or the table.
+    columns : dict, optional
+        The header for a role, where it is not a usual one, such as ``{"age": "Hours run"}``.
+    labels : sequence of str, optional
+        The other columns to keep, such as groups or causes. By default, all of them.
+    sheet : str, optional
+        The sheet of a workbook, where that is not plain.
+    time_unit : str, optional
+        The unit of the ages, where no header states it. For dates, the unit to give the ages in, by default hours.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    encoding : str, optional
+        The code page of a text file, where the file leaves it open.
+    set_aside : str or path-like, optional
+        Go on without bad rows, and write them to this CSV file with their reasons.
+    events : dict, optional
+        What words or codes in the event column mean, such as ``{"Broken": "failure"}``. The key ``"*"`` is all the
+        others.
+    where : dict, optional
+        The values to keep in some columns, such as ``{"mode": ["leak"]}``. A failure that is left out does not shorten
+        its item's time under observation.
+    observed_from, observed_to : date or str, optional
+        For dated records, the first and the last date of observation. An item installed before the first enters late,
+        and one with no date of failure or end is in service until the last.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, where the file leaves it open.
+
+    Returns
+    -------
+    FailureData
+        The records. Each item, or each row of like items, is a component with one window of observation.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> import pandas as pd
+    >>> bh.lifetimes.read(pd.DataFrame({"time": ["6", "9*", "13"]}), time_unit="weeks").n_failures
+    2
     """
     options = ReadOptions.of(
         columns=columns,

@@ -51,10 +51,25 @@ class LifetimeFit(Fitted[E_co]):
 
     @property
     def distribution(self) -> str:
+        """The name of the fitted distribution, such as `weibull`."""
         return family_of_form(self.form).name
 
     def summary(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
-        """One row for each parameter: `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`."""
+        """Tabulate the parameters, with their intervals.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the intervals.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. By default the first of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `parameter`, with `estimate`, `sd`, `lower` and `upper`, and for a posterior the `mean`. The
+            estimate is the MLE or the posterior median.
+        """
         table = self._estimates.summary(check_level(level), self._estimates.chosen_interval(interval))
         return table.rename_axis("parameter")
 
@@ -68,7 +83,38 @@ class LifetimeFit(Fitted[E_co]):
         for_group: Group = None,
         at: Values = None,
     ) -> pd.DataFrame:
-        """The chance of surviving each age, for an item that has reached the age `given`. Otherwise as `hazard`."""
+        """Estimate the chance of surviving each age.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            The ages, in the data's time unit. By default, five spread over those observed.
+        level : float, default 0.9
+            The probability of the intervals.
+        given : float, default 0
+            An age that the item has already survived.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. By default the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age, with the columns `age`, `estimate`, `lower` and `upper`. The estimate is the MLE or the
+            posterior median. NaN marks what the method cannot give.
+
+        Examples
+        --------
+        >>> import bayes_hazard as bh
+        >>> fit = bh.lifetimes.fit(bh.datasets.ball_bearings())
+        >>> fit.survival([25, 50]).round(2)
+            age  estimate  lower  upper
+        0  25.0      0.92   0.83   0.96
+        1  50.0      0.70   0.55   0.81
+        """
         given = check_number("given", given, at_least=0)
         if family_of_form(self.form).has_threshold and self._estimates.has_point:
             # This refuses an age that no item can reach.
@@ -88,7 +134,26 @@ class LifetimeFit(Fitted[E_co]):
         for_group: Group = None,
         at: Values = None,
     ) -> pd.DataFrame:
-        """The ages by which these shares of the items have failed: 0.1 gives the B10 life, and 0.5 the median."""
+        """Estimate the ages by which these shares of the items have failed.
+
+        Parameters
+        ----------
+        probabilities : float or array_like, default (0.01, 0.1, 0.5, 0.9)
+            The shares, above 0 and below 1. 0.1 gives the B10 life, and 0.5 the median.
+        level : float, default 0.9
+            The probability of the intervals.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. By default the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `probability`, with the age's `estimate`, `lower` and `upper`, in the data's time unit.
+        """
         estimates, model, oldest = self._estimates, self._estimates.model, self.data.age_range[1]
         fractiles = Prediction.at(model, _Fractiles(self.form, check_probabilities(probabilities)), at)
         path = model.grouping.path(for_group)
@@ -100,9 +165,23 @@ class LifetimeFit(Fitted[E_co]):
         return pd.DataFrame({"probability": fractiles.ages, **dict(zip(band._fields[:3], band, strict=False))})
 
     def coefficients(self, level: float = 0.9, *, interval: str | None = None) -> pd.DataFrame:
-        """The covariates' rows of `summary`, with what one unit more of each multiplies the life or the hazard by.
+        """Tabulate the covariates' coefficients, with what one unit more of each multiplies the life or the hazard by.
 
         The link is ψ = exp(x·γ), so in both models a positive coefficient shortens life.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the intervals.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. By default the first of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The covariates' rows of `summary`, with a `p_value`, or for a posterior the `probability_positive`. The
+            factor is `life_ratio` for an accelerated life and `hazard_ratio` for proportional hazards, with the limits
+            `ratio_lower` and `ratio_upper`.
         """
         model = self._estimates.model
         if not model.design.names:
@@ -111,7 +190,22 @@ class LifetimeFit(Fitted[E_co]):
         return with_ratios(table.assign(**self._evidence(table)), model.effect == "accelerated")
 
     def lifetime(self, at: Values = None, *, for_group: Group = None) -> Parametric:
-        """The distribution at the estimates. It has no uncertainty: to keep that in a system, use the fit itself."""
+        """Give the distribution at the estimates.
+
+        It has no uncertainty. To keep that in a system, use the fit itself.
+
+        Parameters
+        ----------
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+
+        Returns
+        -------
+        Parametric
+            A `Lifetime` with its `parameters`, in the data's time unit.
+        """
         model = self._estimates.model
         point = self._estimates.point(model.grouping.path(for_group))
         if np.isnan(point.log_lambda0):
@@ -122,7 +216,20 @@ class LifetimeFit(Fitted[E_co]):
         return Parametric(family_of_form(self.form), np.hstack(list(beta)), float(np.exp(np.ravel(log_multiplier)[0])))
 
     def region(self, level: float = 0.9) -> Region:
-        """The joint region of two parameters: by the likelihood ratio, or of the highest posterior density."""
+        """Find the joint region of the distribution's two parameters.
+
+        The distribution must have two parameters and no threshold, and the fit no groups and no covariates.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the region.
+
+        Returns
+        -------
+        Region
+            The likelihood-ratio region, or for a posterior that of the highest density.
+        """
         if len(self.form.axes) != 2 or family_of_form(self.form).has_threshold or not model_of(self).is_one_population:
             raise NotApplicableError(
                 "A joint region needs a distribution with two parameters, no threshold, no groups and no covariates."
@@ -138,13 +245,49 @@ class LifetimeFit(Fitted[E_co]):
         at: Values = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw the survivor function and its band. Where the items are alike, add the Kaplan-Meier estimate."""
+        """Draw the survivor function and its band.
+
+        Where the items are alike, the plot adds the Kaplan-Meier estimate, or Turnbull's for inspections.
+
+        Parameters
+        ----------
+        ages : array_like, optional
+            The ages of the curve, in the data's time unit. By default they run from 0 to the oldest observed.
+        level : float, default 0.9
+            The probability of the band.
+        for_group : str or tuple, optional
+            For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.lifetimes import plot_survival
 
         return plot_survival(self, ages, level, for_group, at, ax)
 
     def plot_probability(self, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
-        """Draw the failures on axes that make the fit a straight line. If items differ, draw Cox-Snell residuals."""
+        """Draw the failures on axes that make the fit a straight line.
+
+        If the items differ, as with covariates or groups, the plot shows the Cox-Snell residuals instead.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the band. The plot of residuals has none.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.lifetimes import plot_probability
 
         return plot_probability(self, level, ax)
@@ -152,7 +295,25 @@ class LifetimeFit(Fitted[E_co]):
     def to_dict(
         self, ages: ArrayLike | None = None, level: float = 0.9, *, interval: str | None = None, at: Values = None
     ) -> dict[str, Any]:
-        """The result as plain values that strict JSON can hold."""
+        """Give the result as plain values that strict JSON can hold.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            The ages for `survival` and `hazard`, in the data's time unit. By default, five spread over those observed.
+        level : float, default 0.9
+            The probability of the intervals.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. By default the first of them.
+        at : dict, optional
+            The values of the fit's covariates and offset, such as ``{"temperature": 130}``.
+
+        Returns
+        -------
+        dict
+            The `distribution`, the fit's settings, its `parameters`, any `coefficients`, the tables `survival`,
+            `hazard` and `quantiles`, and the `warnings`. With groups, each group's tables are under `groups`.
+        """
         estimates, model = self._estimates, self._estimates.model
         with collected_warnings() as noticed:
             document = {

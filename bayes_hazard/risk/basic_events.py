@@ -15,9 +15,12 @@ class BasicEvent(NamedTuple):
 
     Attributes
     ----------
-    stem : how its name starts.
-    ages : such as "at 5" or "from 0 to 5". It is empty for demands that have no ages.
-    figures : its row of the export's table.
+    stem : str
+        How its name starts.
+    ages : str
+        Such as "at 5" or "from 0 to 5". It is empty for demands that have no ages.
+    figures : dict
+        Its row of the export's table.
     """
 
     stem: str

@@ -22,9 +22,30 @@ from bayes_hazard.risk.draws import HazardDraws, hazard_draws, joint_draws
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A fit, or a lifetime distribution from `lifetimes` or `scipy.stats`, that is working now at `age`.
+    """A fit or a lifetime distribution, for a component that is working now at `age`.
 
-    With a fit of failures on demand, it must meet one demand at that age.
+    With a fit of failures on demand, the component must meet one demand at that age.
+
+    Parameters
+    ----------
+    model : fit, Lifetime or frozen scipy.stats distribution
+        A result of `fit_mle`, `fit_bayes` or `lifetimes.fit`, or a lifetime distribution.
+    age : float
+        The component's present age, in the model's time unit.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "weibull")
+    >>> valves = {"a": bh.risk.Component(fit, 50_000), "b": bh.risk.Component(fit, 80_000)}
+    >>> bh.risk.parallel("a", "b").reliability(valves, period=8766).table[["quantity", "mean"]].round(2)
+                  quantity  mean
+    0          reliability  0.89
+    1  failure_probability  0.11
     """
 
     model: Any

@@ -35,8 +35,22 @@ _MOST_FUTURES, _MOST_SIMULATED = 25, 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Estimate):
-    """`table` describes the count itself, chance included. `draws` holds its expectation under each draw of the fit,
-    and `components` each component's age and mean count."""
+    """The predicted number of failures in a coming period, from `forecast`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row that describes the count itself, chance included. `forecast` names its columns.
+    draws : pandas.DataFrame
+        The `expected_failures` under each draw of the fit.
+    period : float
+        The length of the period, in `time_unit`.
+    time_unit : str
+        The unit of the period and of the ages.
+    components : pandas.DataFrame
+        Each `component`, with its `age` and its `mean` count. For a lifetime fit, `items` is how many items the row
+        stands for.
+    """
 
     period: float
     time_unit: str
@@ -44,9 +58,18 @@ class Forecast(Estimate):
     _counts: Counts
 
     def distribution(self, failures: ArrayLike | None = None) -> pd.DataFrame:
-        """The `probability` of each number of `failures`, and that of `at_most` and `at_least` so many.
+        """Tabulate the probability of each number of failures.
 
-        By default, up to 200 counts over the middle 99.8% of the distribution.
+        Parameters
+        ----------
+        failures : int or array_like of int, optional
+            The counts to tabulate. By default, up to 200 counts over the middle 99.8% of the distribution.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each count of `failures`, with the `probability` of exactly so many, and that of `at_most` and
+            `at_least` so many.
         """
         mixture = self._counts
         if failures is None:
@@ -67,7 +90,18 @@ class Forecast(Estimate):
         return pd.DataFrame(rows)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the probability of each count, with the prediction interval marked."""
+        """Draw the probability of each count, with the prediction interval marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.decisions import plot_forecast
 
         return plot_forecast(self, ax)
@@ -94,22 +128,54 @@ def forecast(
     max_age: float | None = None,
     maintenance_interval: float | None = None,
 ) -> Forecast:
-    """The total number of failures over the next `period`, in the data's time unit.
-
-    Under minimal repair a draw of the fit gives a Poisson count with mean Σ ∫λ, and the forecast mixes those.
-    With scatter, the coming periods get new effects. With repeats, the count is negative binomial, with their variance.
-    Under a lifetime fit each survivor can fail once, and `at_estimate` is the count that the point estimate expects.
-    Under imperfect repair the future is simulated from each component's own virtual age.
-    Counts are whole, so the interval holds at least `level`.
+    """Predict the total number of failures over the next `period`.
 
     Parameters
     ----------
-    ages : the present age of each component, all with the same `for_group` and `at`. By default the forecast
-        is for the components of the records that are in service, or for those of them in `for_group`.
-    components : names from the records, in place of all those in service.
-    max_age : failures beyond this age, such as the end of a warranty, are not counted.
-    maintenance_interval : for a fit with `maintenance=`, the time from each component's last maintenance to its next,
-        and so on. By default there is none.
+    fit : MLE, Posterior, LifetimeMLE or LifetimePosterior
+        A fit of a failure rate, or of the lifetime of items that fail once.
+    period : float
+        The length of the coming period, in the data's time unit.
+    ages : float or array_like, optional
+        The present age of each component, in the data's time unit, all with the same `for_group` and `at`. By default
+        the forecast is for the components of the records that are in service, or for those of them in `for_group`.
+    level : float, default 0.9
+        The probability of the prediction interval. Counts are whole, so the interval holds at least this much.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for. `NEW_GROUP`, one that is not in the records, needs `ages`.
+    at : dict, optional
+        The values of the covariates and the offset for the given `ages`, and the `date` if the fit has a calendar term.
+        Components of the records have their own covariates and offset.
+    components : str or sequence of str, optional
+        Names from the records, in place of all those in service. They cannot be given with `ages`.
+    max_age : float, optional
+        Failures beyond this age, such as the end of a warranty, are not counted.
+    maintenance_interval : float, optional
+        For a fit with `maintenance=`, the time from each component's last maintenance to its next, and so on, in the
+        data's time unit. By default there is no further maintenance.
+
+    Returns
+    -------
+    Forecast
+        Its `table` has one row, with the count's `mean`, `estimate` (the median), `lower` and `upper`, and the
+        `probability_of_none`. For a lifetime fit, `at_estimate` is the count that the point estimate expects.
+
+    Notes
+    -----
+    Under minimal repair a draw of the fit gives a Poisson count with mean Σ ∫λ, and the forecast mixes those. With
+    scatter, the coming periods get new effects. With repeats, the count is negative binomial, with their variance.
+    Under a lifetime fit each survivor can fail once. Under imperfect repair the future is simulated from each
+    component's own virtual age.
+
+    Examples
+    --------
+    The failures of three valves in the next year, which has 8,766 hours:
+
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "weibull")
+    >>> bh.risk.forecast(fit, 8766, ages=[20_000, 50_000, 80_000]).table.round(1)
+       mean  estimate  lower  upper  probability_of_none
+    0   1.0         1      0      3                  0.4
     """
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:

@@ -22,11 +22,49 @@ def crew_availability(
     crews: int = 1,
     cold_standby: bool = False,
 ) -> Estimate:
-    """The steady state of n like components, of which k must work: `availability`, `unavailability`, and each state.
+    """Find the steady-state availability of `n` like components, of which `k` must work, with limited repair crews.
 
-    With j failed, failures come at (n − j)·λ and repairs at min(j, crews)·μ, so πⱼ₊₁/πⱼ is their ratio. With
-    `cold_standby` at most k run, and the spares cannot fail. Components go on running while the system is down.
-    Both rates are per the same unit of time. A `Component` of a fit gives its hazard, held at the value for its age.
+    Parameters
+    ----------
+    k : int
+        The number of components that must work.
+    n : int
+        The number of components.
+    level : float, default 0.9
+        The probability of the intervals.
+    failure_rate : float or Component
+        The failure rate λ of one running component, per unit of time. A `Component` of a fit gives its hazard, held at
+        the value for its age.
+    repair_rate : float
+        The rate μ at which one crew completes repairs, per the same unit of time.
+    crews : int, default 1
+        The number of components that can be under repair at once.
+    cold_standby : bool, default False
+        If true, at most `k` components run, and the spares cannot fail.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has a row for each `quantity`: `availability`, `unavailability`, and the probability of each state
+        from ``0 failed`` to ``n failed``. The columns are `mean`, `estimate` (the median), `lower` and `upper`.
+
+    Notes
+    -----
+    With j failed, failures come at the rate (n − j)·λ, or min(n − j, k)·λ in cold standby, and repairs at min(j,
+    crews)·μ. The ratio of two states' probabilities, πⱼ₊₁/πⱼ, is the failure rate in state j over the repair rate in
+    state j + 1. Components go on running while the system is down.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> pumps = bh.risk.crew_availability(1, 2, failure_rate=0.01, repair_rate=0.1)
+    >>> pumps.table[["quantity", "mean"]].round(4)
+             quantity    mean
+    0    availability  0.9836
+    1  unavailability  0.0164
+    2        0 failed  0.8197
+    3        1 failed  0.1639
+    4        2 failed  0.0164
     """
     k, n, level = check_count("k", k, at_least=1), check_count("n", n, at_least=1), check_level(level)
     if k > n:

@@ -31,14 +31,39 @@ def availability(
     for_group: Group = None,
     at: Values = None,
 ) -> Estimate:
-    """The chance that a component is up: in the steady state, MTTF/(MTTF + MTTR), or at each age if it starts up at 0.
+    """Find the chance that a repaired component is up, in the steady state or at given ages.
 
-    `failure` and `repair` are times in one unit. Each is a distribution, a mean, or a list of observed, uncensored
-    times. The last two are taken as exponential, and a list's mean is uncertain (Jeffreys' prior). Repair makes the
-    component new.
+    In the steady state that is MTTF/(MTTF + MTTR). A mean or a list of times is taken as exponential, and a list's mean
+    is uncertain, with Jeffreys' prior. Repair makes the component new, unless `failure` is a fit.
 
-    `failure` may also be a fit. Repair is then minimal, the component ages while it is down, and only the constant
-    form has a steady state.
+    Parameters
+    ----------
+    failure : float, array_like, Lifetime, frozen scipy.stats distribution, MLE or Posterior
+        The time to failure, as a mean, a list of observed and uncensored times, or a distribution. With a fit, repair
+        is minimal, the component ages while it is down, and only the constant form has a steady state.
+    repair : float, array_like, Lifetime or frozen scipy.stats distribution
+        The time to repair, in the same unit, as a mean, a list of observed and uncensored times, or a distribution.
+    ages : float or array_like, optional
+        The ages, in the same unit, of a component that is up at age 0. By default the result is the steady state.
+    level : float, default 0.9
+        The probability of the intervals.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has a row for each `age`, or one row for the steady state. The columns are the availability's
+        `mean`, `estimate` (the median), `lower` and `upper`, and the `mean_unavailability`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.risk.availability(990, repair=10).table[["mean", "mean_unavailability"]].round(4)
+       mean  mean_unavailability
+    0  0.99                 0.01
     """
     level, ages = check_level(level), None if ages is None else check_ages(ages)
     down = _Times(repair, "repair", 1)
@@ -68,10 +93,39 @@ def standby_unavailability(
     for_group: Group = None,
     at: Values = None,
 ) -> Estimate:
-    """The mean chance of a hidden failure between a test at each age a and the next one, `test_interval` later.
+    """Find the mean chance that standby equipment has a hidden failure between two tests.
 
-    That is the mean of 1 − exp(Λ(a) − Λ(t)) over the interval: about λ·test_interval/2. `model` is a fit or a lifetime
-    distribution, and times are in its unit. A test finds any failure, takes no time, and leaves the age as it was.
+    For a test at age a, that is the mean of 1 − exp(Λ(a) − Λ(t)) up to the next test, or about λ·test_interval/2. A
+    test finds any failure, takes no time, and leaves the age as it was.
+
+    Parameters
+    ----------
+    model : fit, Lifetime or frozen scipy.stats distribution
+        A fit of a failure rate or of a lifetime, or a lifetime distribution.
+    test_interval : float
+        The time from one test to the next, in the model's time unit.
+    ages : float or array_like
+        The ages at the first of the two tests, in the same unit.
+    level : float, default 0.9
+        The probability of the intervals.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has a row for each `age`, with the unavailability's `mean`, `estimate` (the median), `lower` and
+        `upper`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> life = bh.lifetimes.distribution("exponential", rate=1e-5)
+    >>> bh.risk.standby_unavailability(life, test_interval=2000, ages=0).table[["age", "mean"]].round(4)
+       age    mean
+    0  0.0  0.0099
     """
     test_interval = check_number("test_interval", test_interval, above=0)
     ages, level = check_ages(ages), check_level(level)

@@ -16,7 +16,15 @@ class ExportFiles(ABC):
         """`name` is how their names start."""
 
     def to_open_psa(self, path: PathLike, name: str | None = None) -> None:
-        """Write Open-PSA parameters whose names start with `name`. Rates are converted to 1/hours."""
+        """Write an Open-PSA file, with a parameter for each row of the table. Rates are converted to per hour.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The XML file to write.
+        name : str, optional
+            How the parameters' names start.
+        """
         if name is not None:
             open_psa.check_name(name)
         notes = [*self.notes, *(f"Warning: {message}" for message in self.warnings)]
@@ -36,15 +44,21 @@ class ExportFiles(ABC):
     ) -> None:
         """Write SAPHIRE basic events such as `RATE-AT-50000`, to a .BEI file and a .BED file beside it.
 
-        The files follow SAPHIRE's manual for versions 6 and 7. They have not been loaded into SAPHIRE.
+        The files follow SAPHIRE's manual for versions 6 and 7. They have not been loaded into SAPHIRE. Rates are
+        converted to per hour.
 
         Parameters
         ----------
-        path : that of either file, or of both without their ending.
-        name : how the events' names start. Two that agree in their first 24 characters are refused.
-        project : the name of the SAPHIRE project that is to load them.
-        mission_time : for a rate, the hours for which the equipment must run. By default 24.
-        test_interval : in its place, the hours between the tests of standby equipment.
+        path : str or path-like
+            The path of either file, or of both without their ending.
+        name : str, optional
+            How the events' names start. Two events whose names agree in their first 24 characters are refused.
+        project : str, default "PROJECT"
+            The name of the SAPHIRE project that is to load them.
+        mission_time : float, optional
+            For a rate, the hours for which the equipment must run. By default 24.
+        test_interval : float, optional
+            In place of `mission_time`, the hours between the tests of standby equipment.
         """
         if name is not None:
             saphire.check_name(name)

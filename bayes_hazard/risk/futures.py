@@ -115,17 +115,30 @@ def maintenance_plan(
     for_group: Group = None,
     at: Values = None,
 ) -> Plan:
-    """The even spacing of preventive maintenance that makes a new component cheapest over its service life.
+    """Find the even spacing of preventive maintenance that makes a new component cheapest over its service life.
 
     Parameters
     ----------
-    fit : one that was made with `maintenance=`.
-    period : the service life, in the data's time unit. Where age builds up, the best interval depends on it.
-    maintenance_cost, repair_cost : of one maintenance, and of one failure.
+    fit : MLE or Posterior
+        A fit that was made with `maintenance=`, in which maintenance takes age away.
+    period : float
+        The service life, in the data's time unit. Where age builds up, the best interval depends on it.
+    level : float, default 0.9
+        The probability of the limits and of the cost's band.
+    maintenance_cost : float
+        The cost of one maintenance.
+    repair_cost : float
+        The cost of one failure, in the same currency.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
 
     Returns
     -------
-    Plan : one row, whose `interval` divides `period` evenly. No maintenance is done at the very end.
+    Plan
+        Its `table` has one row, for the policy `periodic`. The `interval` divides `period` evenly, or is infinite if
+        maintenance does not pay. No maintenance is done at the very end.
     """
     period, level = check_number("period", period, above=0), check_level(level)
     maintenance_cost = check_number("maintenance_cost", maintenance_cost, above=0)

@@ -30,11 +30,28 @@ _REACH = 1e9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Overhaul(Estimate):
-    """Costs are per unit of time. `curve` is their band by overhaul age.
+    """The best age for an overhaul, from `overhaul`. Costs are per unit of time.
 
-    `age` minimises the mean cost, which is then `cost`; it is infinite if never overhauling is cheapest.
-    `cost_of_uncertainty` is what knowing the hazard exactly would save. `draws` holds each draw's own best age and
-    cost, and `table` the interval of that age.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row, with `age`, `cost`, `cost_of_uncertainty` and `probability_no_overhaul_pays`. Its `lower` and `upper`
+        bound the age that would be best if the hazard were known.
+    draws : pandas.DataFrame
+        Each draw's own best `age` and `cost`.
+    age : float
+        The age that minimises the mean cost. If no overhaul is cheapest, it is infinite, or `max_age` if that was
+        given.
+    cost : float
+        The mean cost with overhauls at that age.
+    cost_of_uncertainty : float
+        What knowing the hazard exactly would save.
+    probability_no_overhaul_pays : float
+        The share of the draws in which no overhaul pays.
+    curve : pandas.DataFrame
+        The cost by overhaul `age`, with its `mean`, `estimate` (the median), `lower` and `upper`.
+    time_unit : str
+        The unit of the ages.
     """
 
     age: float
@@ -45,7 +62,18 @@ class Overhaul(Estimate):
     time_unit: str
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the cost curve's band and the best age."""
+        """Draw the cost curve's band and the best age.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.decisions import plot_overhaul
 
         return plot_overhaul(self, ax)
@@ -65,10 +93,44 @@ def overhaul(
     for_group: Group = None,
     at: Values = None,
 ) -> Overhaul:
-    """Minimise the long-run cost C(T) = (overhaul_cost + repair_cost·Λ(T))/T, averaged over the draws.
+    """Find the age of overhaul with the least cost in the long run.
 
-    An overhaul at age T makes the component new. `max_age` is an age at which it is renewed in any case; "no overhaul
-    pays" then means none before that age. `ages` are those of the cost curve. Times are in the data's unit.
+    An overhaul at age T makes the component new, and failures in between get minimal repair. The best age minimises
+    C(T) = (overhaul_cost + repair_cost·Λ(T))/T, averaged over the draws.
+
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of a failure rate, from `fit_mle` or `fit_bayes`.
+    ages : array_like, optional
+        The ages of the cost curve, in the data's time unit. They do not limit the search. By default they reach three
+        times the best age, but not beyond `max_age`; or the oldest age observed, if the best age is infinite.
+    level : float, default 0.9
+        The probability of the intervals.
+    overhaul_cost : float
+        The cost of one overhaul.
+    repair_cost : float
+        The cost of one failure, in the same currency.
+    max_age : float, optional
+        An age at which the component is renewed in any case. "No overhaul pays" then means none before that age.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Overhaul
+        The best `age`, its `cost` per unit of time, the `cost_of_uncertainty`, the `probability_no_overhaul_pays` and
+        the cost `curve`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "weibull")
+    >>> plan = bh.risk.overhaul(fit, overhaul_cost=2, repair_cost=1, max_age=200_000)
+    >>> round(plan.age, -4)
+    90000.0
     """
     log_overhaul = math.log(check_number("overhaul_cost", overhaul_cost, above=0))
     log_repair, level = math.log(check_number("repair_cost", repair_cost, above=0)), check_level(level)

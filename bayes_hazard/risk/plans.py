@@ -24,19 +24,39 @@ _LEAST_SAVING = 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Estimate):
-    """Costs are per unit of time. `table` has a row for each `policy`, and `curve` the band of its cost by `interval`.
+    """The best interval of planned work, from `best_replacement` or `maintenance_plan`. Costs are per unit of time.
 
-    In `table`, `interval` minimises the mean cost, which is then `cost`. It is infinite if no planned work is
-    cheapest, at `cost_without`. `lower` and `upper` bound the interval that would be best if the hazard were known.
-    `probability_none_pays` is the chance that no interval would save anything, and `probability_of_loss` the chance
-    that this `interval` costs more than no planned work. `draws` holds each draw's own best interval.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each `policy`. Its `interval` minimises the mean cost, which is then `cost`. It is infinite if no
+        planned work is cheapest, at `cost_without`. `lower` and `upper` bound the interval that would be best if the
+        hazard were known. `probability_none_pays` is the chance that no interval would save anything, and
+        `probability_of_loss` the chance that this `interval` costs more than no planned work.
+    draws : pandas.DataFrame
+        Each draw's own best interval, in a column for each policy.
+    curve : pandas.DataFrame
+        The cost by `policy` and `interval`, with its `mean`, `estimate` (the median), `lower` and `upper`.
+    time_unit : str
+        The unit of the intervals.
     """
 
     curve: pd.DataFrame
     time_unit: str
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw each policy's cost by interval, with its band and its best interval."""
+        """Draw each policy's cost by interval, with its band and its best interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from bayes_hazard.report.plans import plot_plan
 
         return plot_plan(self, ax)

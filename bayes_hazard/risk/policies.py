@@ -40,14 +40,47 @@ def replacement(
     for_group: Group = None,
     at: Values = None,
 ) -> Estimate:
-    """The expected `failures`, `planned` replacements and `items` used in one socket over `period`, by policy.
+    """Compare failure, age and block replacement in one socket over a period.
 
-    Every policy replaces a failed item. `age` also replaces an item that reaches the age `planned_interval`, and
-    `block` does so at every multiple of `planned_interval` (figures 6.1 to 6.3). `items` counts the first one, and none
-    is fitted at the very end. With both costs, each for one replacement, the period's `cost` is added.
+    Every policy replaces a failed item. The policy `age` also replaces an item that reaches the age `planned_interval`,
+    and `block` does so at every multiple of `planned_interval` (Leemis 2000, figures 6.1 to 6.3). No item is fitted at
+    the very end.
 
-    `model` is a distribution, or a fit, which then gives the time to a new component's first failure. Up to 1,000
-    of its draws are used. Times are in its unit.
+    Parameters
+    ----------
+    model : Lifetime, frozen scipy.stats distribution or fit
+        The life of a new item. A fit gives the time to a new component's first failure, and up to 1,000 of its draws
+        are used.
+    period : float
+        The length of the period, in the model's time unit.
+    planned_interval : float
+        The age, or the time, between planned replacements, in the same unit.
+    level : float, default 0.9
+        The probability of the intervals.
+    failure_cost, planned_cost : float, optional
+        The whole cost of one replacement after a failure, and of one that is planned. Give both or neither.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has a row for each `quantity` and `policy`, with `mean`, `estimate` (the median), `lower` and
+        `upper`. The policies are `failure`, `age` and `block`. The quantities are the expected `failures`, `planned`
+        replacements and `items` used, counting the first; and with both costs, the period's `cost`.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> life = bh.lifetimes.distribution("weibull", rate=0.001, shape=2.5)
+    >>> table = bh.risk.replacement(life, period=5000, planned_interval=600).table
+    >>> table.loc[table["quantity"] == "failures", ["policy", "mean"]].round(2)
+        policy  mean
+    0  failure  5.23
+    1      age  2.13
+    2    block  2.02
     """
     period = check_number("period", period, above=0)
     planned_interval = check_number("planned_interval", planned_interval, above=0)
@@ -81,16 +114,38 @@ def best_replacement(
     for_group: Group = None,
     at: Values = None,
 ) -> Plan:
-    """The interval of age replacement, and that of block replacement, with the least cost in the long run.
+    """Find the intervals of age replacement and of block replacement with the least cost in the long run.
 
     Parameters
     ----------
-    model : a distribution, or a fit, as in `replacement`.
-    failure_cost, planned_cost : the whole cost of one replacement after a failure, and of one that is planned.
+    model : Lifetime, frozen scipy.stats distribution or fit
+        The life of a new item. A fit gives the time to a new component's first failure, and up to 1,000 of its draws
+        are used.
+    level : float, default 0.9
+        The probability of the limits and of the cost's band.
+    failure_cost : float
+        The whole cost of one replacement after a failure.
+    planned_cost : float
+        The whole cost of one planned replacement, in the same currency.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
 
     Returns
     -------
-    Plan : a row for the policies `age` and `block`. Its `cost_without` is that of replacing only what has failed.
+    Plan
+        Its `table` has a row for each of the policies `age` and `block`, which `replacement` describes. Each `interval`
+        is in the model's time unit, and `cost_without` is the cost of replacing only what has failed.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> life = bh.lifetimes.distribution("weibull", rate=0.001, shape=2.5)
+    >>> bh.risk.best_replacement(life, failure_cost=5, planned_cost=1).table[["policy", "interval"]].round(-1)
+      policy  interval
+    0    age     490.0
+    1  block     480.0
     """
     failure_cost, level = check_number("failure_cost", failure_cost, above=0), check_level(level)
     planned_cost = check_number("planned_cost", planned_cost, above=0)

@@ -36,10 +36,22 @@ def distributions_for(data: FailureData) -> tuple[str, str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Export(Estimate, ExportFiles):
-    """`table` adds the distribution's parameters and two measures of its fit to the draws.
+    """The hazard, or the probability on demand, as distributions for a PRA code, from `export`.
 
-    `distance` is the largest gap between the two distribution functions (Kolmogorov's), and `p95_ratio` is the
-    exported 95th percentile over that of the draws. `draws` has a column for each row of the table.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A summary of the draws, the distribution's parameters, and two measures of its fit to the draws. `distance` is
+        the largest gap between the two distribution functions (Kolmogorov's), and `p95_ratio` is the exported 95th
+        percentile over that of the draws.
+    draws : pandas.DataFrame
+        The joint draws, with a column for each row of the table.
+    distribution : str
+        `lognormal`, `gamma` or `beta`.
+    time_unit : str
+        The unit of the ages. Rates are per this unit.
+    subject : str
+        The group and the values of the covariates that the export is for, or "any component".
     """
 
     distribution: str
@@ -48,17 +60,39 @@ class Export(Estimate, ExportFiles):
     _on_demand: ClassVar[bool] = False
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the table. Rates are per `time_unit`, which is a column."""
+        """Write the table as CSV, with the further columns `level`, `distribution`, `time_unit` and `subject`.
+
+        Rates are per `time_unit`. For demands, the column `quantity` says that the values are probabilities.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
         text = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
         text |= {"quantity": "probability on demand"} if self._on_demand else {}
         write_csv(path, self.table.assign(level=self.level, **text))
 
     def draws_to_csv(self, path: PathLike) -> None:
-        """Write the joint draws, one to a row. They keep the dependence between ages, which the table loses."""
+        """Write the joint draws as CSV, one to a row. They keep the dependence between ages, which the table loses.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
         write_csv(path, self.draws.assign(time_unit=self.time_unit).rename_axis("draw").reset_index())
 
     def to_open_psa(self, path: PathLike, name: str | None = "rate") -> None:
-        """Write Open-PSA parameters such as `rate-at-50000`. Rates are converted to 1/hours, the format's own unit."""
+        """Write Open-PSA parameters such as `rate-at-50000`. Rates are converted to per hour, the format's own unit.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The XML file to write.
+        name : str, optional
+            How the parameters' names start. By default "rate", or "p" for a probability on demand.
+        """
         super().to_open_psa(path, name)
 
     def _events(self, name: str | None) -> list[BasicEvent]:
@@ -76,7 +110,15 @@ class ProbabilityExport(Export):
     _on_demand = True
 
     def to_open_psa(self, path: PathLike, name: str | None = "p") -> None:
-        """Write Open-PSA parameters such as `p-at-10`."""
+        """Write Open-PSA parameters such as `p-at-10`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The XML file to write.
+        name : str, default "p"
+            How the parameters' names start.
+        """
         super().to_open_psa(path, name)
 
 
@@ -90,14 +132,44 @@ def export(
     for_group: Group = None,
     at: Values = None,
 ) -> Export:
-    """The hazard at each age, or with `average` its mean from each age to the next, per the data's time unit.
+    """Express the hazard at each age, or the probability on demand, as a distribution that a PRA code takes.
 
-    The `lognormal` keeps the mean and the error factor, which is the 95th percentile over the median (the PHAZE guide,
-    HF R). The `gamma` keeps the mean and the variance; its `alpha` is the shape and its `beta` a time, so that the mean
-    is alpha/beta.
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of a failure rate or of failures on demand, from `fit_mle` or `fit_bayes`.
+    ages : float or array_like, optional
+        The ages, in the data's time unit. By default, five spread over those observed.
+    level : float, default 0.9
+        The probability between `lower` and `upper`. It does not change the exported distribution.
+    distribution : {"lognormal", "gamma", "beta"}, default "lognormal"
+        The `lognormal` keeps the mean and the error factor, which is the 95th percentile over the median (the PHAZE
+        guide, HF R). The `gamma`, for a rate, and the `beta`, for a probability on demand, keep the mean and the
+        variance.
+    average : bool, default False
+        If true, export the mean from each age to the next. The ages must then be two or more, and rising.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
 
-    For failures on demand it is the probability, as a `lognormal`, or as a `beta` with the same mean and variance.
-    `ages` are by default five over those observed.
+    Returns
+    -------
+    Export
+        Its `table` has a row for each `age`, or for each `start` and `end` of an average. The columns are `mean`,
+        `estimate` (the median), `lower` and `upper`; the distribution's `error_factor`, or its `alpha` and `beta`; and
+        `distance` and `p95_ratio`, which measure its fit. Rates are per the data's time unit. A gamma's `alpha` is its
+        shape and its `beta` a time, so that its mean is alpha/beta. The result's methods write the files.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "weibull")
+    >>> rates = bh.risk.export(fit, [50_000, 100_000])
+    >>> [f"{mean:.1e}" for mean in rates.table["mean"]]  # per hour
+    ['3.7e-05', '5.9e-05']
+    >>> rates.table["error_factor"].round(1).tolist()
+    [1.4, 1.3]
     """
     with collected_warnings():
         data = check_fit(fit, takes_demands=True).data

@@ -20,10 +20,23 @@ NO_MEAN = "A mean is not given where the far tail decides it. Medians and interv
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Tabular):
-    """`table` has a row for each quantity: its `mean`, its median as `estimate`, and `lower` and `upper` at `level`.
+    """A result with its uncertainty: a table, and the draws behind it.
 
-    For a probability, the `mean` is the chance of the event with all uncertainty counted. `draws` has a row for each
-    joint draw. Inputs that are known exactly give one draw, and an interval of no width.
+    Attributes
+    ----------
+    title : str
+        What was estimated.
+    table : pandas.DataFrame
+        A row for each quantity, usually with its `mean`, its median as `estimate`, and the limits `lower` and `upper`.
+        For a probability, the `mean` is the chance of the event with all uncertainty counted.
+    draws : pandas.DataFrame
+        A row for each joint draw. Inputs that are known exactly give one draw, and an interval of no width.
+    level : float
+        The probability of the intervals.
+    notes : tuple of str
+        What the result rests on and assumes.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
     """
 
     title: str
@@ -34,7 +47,14 @@ class Estimate(Tabular):
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The result without its draws, as plain values that strict JSON can hold."""
+        """Give the result, without its draws, as plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The `title`, `level`, `table`, `notes` and `warnings`. A forecast, an export, an overhaul and a plan have
+            entries of their own in place of `table`.
+        """
         document = {"title": self.title, "level": self.level, **self._entries(), "notes": self.notes}
         return plain_values(document, self.warnings)
 

@@ -23,12 +23,22 @@ _NOTES = (
 
 @dataclass(frozen=True, repr=False)
 class System:
-    """Works if at least `k` of its `parts` do. A part is a component's name or a system. Names may be shared.
+    """A system that works if at least `k` of its `parts` do.
 
-    The methods take `models`, which maps each name to a reliability, a lifetime distribution (for a new item) or
-    a `Component`. `period` is the length of the mission, in their common time unit.
+    Build one with `series`, `parallel`, `k_out_of_n`, `from_paths` or `from_cuts`. Its methods take `models`, which
+    maps each name to a reliability, a lifetime distribution (for a new item) or a `Component`.
 
-    >>> bridge = from_paths([["a", "d"], ["b", "e"], ["a", "c", "e"], ["b", "c", "d"]])
+    Attributes
+    ----------
+    k : int
+        The number of parts that must work.
+    parts : tuple of str or System
+        Each is a component's name or a system. A name may appear in several branches.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bridge = bh.risk.from_paths([["a", "d"], ["b", "e"], ["a", "c", "e"], ["b", "c", "d"]])
     >>> bridge.minimal_cuts
     [('a', 'b'), ('d', 'e'), ('a', 'c', 'e'), ('b', 'c', 'd')]
     """
@@ -69,7 +79,20 @@ class System:
         return self._named_sets(work=False)
 
     def works(self, states: Mapping[str, Any]) -> bool:
-        """The structure function φ (definition 2.2). Each component's state is true if it works."""
+        """Say whether the system works, given the state of each component.
+
+        This is the structure function φ (Leemis 2000, definition 2.2).
+
+        Parameters
+        ----------
+        states : dict
+            For each component's name, 1 or True if it works, and 0 or False if it has failed.
+
+        Returns
+        -------
+        bool
+            Whether the system works.
+        """
         check_names(self.names, states)
         for name, state in states.items():
             if state not in (0, 1):
@@ -78,7 +101,36 @@ class System:
         return diagram.outcome(root, frozenset(i for i, name in enumerate(self.names) if states[name]), True)
 
     def reliability(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
-        """The rows `reliability`, r(p) = P[φ(X) = 1] of section 2.3, and `failure_probability`, which is 1 − r."""
+        """Find the chance that the system works throughout a mission, with no repair and no common-cause failure.
+
+        This is r(p) = P[φ(X) = 1] (Leemis 2000, section 2.3), evaluated exactly for each draw of the components.
+
+        Parameters
+        ----------
+        models : dict
+            For each component's name, a reliability between 0 and 1, a lifetime distribution or lifetime fit (for a new
+            item), or a `Component`. A fit of demands that does not depend on age needs no `Component`.
+        period : float, optional
+            The length of the mission, in the models' common time unit. Leave it out if, and only if, every component is
+            a reliability or a fit of demands.
+        level : float, default 0.9
+            The probability of the intervals.
+
+        Returns
+        -------
+        Estimate
+            Its `table` has a row for each `quantity`: `reliability`, and `failure_probability`, which is 1 − r. The
+            columns are `mean`, `estimate` (the median), `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import bayes_hazard as bh
+        >>> train = bh.risk.series("pump", bh.risk.parallel("a", "b"))
+        >>> train.reliability({"pump": 0.99, "a": 0.9, "b": 0.9}).table[["quantity", "mean"]].round(4)
+                      quantity    mean
+        0          reliability  0.9801
+        1  failure_probability  0.0199
+        """
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
             chance, _ = diagram.evaluate(root, *chances(self.names, models, period))
@@ -86,7 +138,26 @@ class System:
         return Estimate(_titled("System reliability", period), *tables, level, _NOTES, tuple(warnings))
 
     def importance(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
-        """Birnbaum's importance of each component, ∂r/∂pᵢ: the chance that it decides whether the system works."""
+        """Find Birnbaum's importance of each component: the chance that it decides whether the system works.
+
+        This is ∂r/∂pᵢ, the slope of the system's reliability in that of the component.
+
+        Parameters
+        ----------
+        models : dict
+            For each component's name, a reliability between 0 and 1, a lifetime distribution or lifetime fit (for a new
+            item), or a `Component`. A fit of demands that does not depend on age needs no `Component`.
+        period : float, optional
+            The length of the mission, in the models' common time unit. Leave it out if, and only if, every component is
+            a reliability or a fit of demands.
+        level : float, default 0.9
+            The probability of the intervals.
+
+        Returns
+        -------
+        Estimate
+            Its `table` has a row for each `component`, with `mean`, `estimate` (the median), `lower` and `upper`.
+        """
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
             _, importance = diagram.evaluate(root, *chances(self.names, models, period))
@@ -94,7 +165,28 @@ class System:
         return Estimate(_titled("Birnbaum importance", period), *tables, level, _NOTES, tuple(warnings))
 
     def bounds(self, models: Mapping[str, Any], period: float | None = None, level: float = 0.9) -> Estimate:
-        """Each draw's bounds on r: Π (1 − Π q) over the minimal cuts, and 1 − Π (1 − Π p) over the minimal paths."""
+        """Bound the system's reliability by its minimal cuts and minimal paths.
+
+        For each draw, the lower bound is Π (1 − Π q) over the minimal cuts, and the upper is 1 − Π (1 − Π p) over the
+        minimal paths, where p is a component's reliability and q = 1 − p.
+
+        Parameters
+        ----------
+        models : dict
+            For each component's name, a reliability between 0 and 1, a lifetime distribution or lifetime fit (for a new
+            item), or a `Component`. A fit of demands that does not depend on age needs no `Component`.
+        period : float, optional
+            The length of the mission, in the models' common time unit. Leave it out if, and only if, every component is
+            a reliability or a fit of demands.
+        level : float, default 0.9
+            The probability of the intervals.
+
+        Returns
+        -------
+        Estimate
+            Its `table` has a row for each `quantity`, `lower_bound` and `upper_bound`, with `mean`, `estimate` (the
+            median), `lower` and `upper`.
+        """
         level, (diagram, root) = check_level(level), self._diagram
         with kept_warnings() as warnings:
             works, fails = chances(self.names, models, period)
@@ -125,27 +217,90 @@ class System:
 
 
 def series(*parts: str | System) -> System:
-    """Works if all its parts do (example 2.1)."""
+    """Build a system that works if all its parts do (Leemis 2000, example 2.1).
+
+    Parameters
+    ----------
+    *parts : str or System
+        The names of components, or other systems.
+
+    Returns
+    -------
+    System
+        The parts in series.
+    """
     return System(len(parts), parts)
 
 
 def parallel(*parts: str | System) -> System:
-    """Works if any of its parts does (example 2.2)."""
+    """Build a system that works if any of its parts does (Leemis 2000, example 2.2).
+
+    Parameters
+    ----------
+    *parts : str or System
+        The names of components, or other systems.
+
+    Returns
+    -------
+    System
+        The parts in parallel.
+    """
     return System(1, parts)
 
 
 def k_out_of_n(k: int, *parts: str | System) -> System:
-    """Works if at least k of its parts do (example 2.3)."""
+    """Build a system that works if at least `k` of its parts do (Leemis 2000, example 2.3).
+
+    Parameters
+    ----------
+    k : int
+        The number of parts that must work.
+    *parts : str or System
+        The names of components, or other systems.
+
+    Returns
+    -------
+    System
+        The k-out-of-n system.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> bh.risk.k_out_of_n(2, "a", "b", "c").minimal_cuts
+    [('a', 'b'), ('a', 'c'), ('b', 'c')]
+    """
     return System(k, parts)
 
 
 def from_paths(paths: Iterable[Iterable[str]]) -> System:
-    """Works if all the components of any one path do."""
+    """Build a system that works if all the components of any one path do.
+
+    Parameters
+    ----------
+    paths : iterable of iterable of str
+        The names of the components in each path, such as ``[["a", "b"], ["c"]]``. The paths need not be minimal.
+
+    Returns
+    -------
+    System
+        The paths in parallel, each with its components in series.
+    """
     return parallel(*(series(*path) for path in _sets(paths, "paths")))
 
 
 def from_cuts(cuts: Iterable[Iterable[str]]) -> System:
-    """Fails if all the components of any one cut do."""
+    """Build a system that fails if all the components of any one cut do.
+
+    Parameters
+    ----------
+    cuts : iterable of iterable of str
+        The names of the components in each cut, such as ``[["a", "b"], ["c"]]``. The cuts need not be minimal.
+
+    Returns
+    -------
+    System
+        The cuts in series, each with its components in parallel.
+    """
     return series(*(parallel(*cut) for cut in _sets(cuts, "cuts")))
 
 

@@ -31,7 +31,38 @@ def mission(
     for_group: Group = None,
     at: Values = None,
 ) -> Estimate:
-    """The chance exp(−∫λ) that one component of each age runs for `period`, in the data's unit, with no failure."""
+    """Find the chance, exp(−∫λ), that one component of each age runs for `period` with no failure.
+
+    Parameters
+    ----------
+    fit : MLE, Posterior, LifetimeMLE or LifetimePosterior
+        A fit of a failure rate, or of the lifetime of items that fail once.
+    period : float
+        The length of the mission, in the data's time unit.
+    ages : float or array_like
+        The ages at the start of the mission, in the same unit.
+    level : float, default 0.9
+        The probability of the intervals.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has a row for each `age`. The chance of no failure has its `mean`, `estimate` (the median), `lower`
+        and `upper`, and `failure_probability` is 1 less that mean.
+
+    Examples
+    --------
+    >>> import bayes_hazard as bh
+    >>> fit = bh.fit_mle(bh.datasets.valves(), "weibull")
+    >>> bh.risk.mission(fit, 720, ages=[50_000, 100_000]).table[["age", "mean", "lower", "upper"]].round(2)
+            age  mean  lower  upper
+    0   50000.0  0.97   0.96   0.98
+    1  100000.0  0.96   0.95   0.97
+    """
     period, ages, level = check_number("period", period, above=0), check_ages(ages), check_level(level)
     with kept_warnings() as warnings:
         draws = hazard_draws(check_any_fit(fit), for_group, at)
@@ -52,10 +83,32 @@ def time_to_failure(
     at: Values = None,
     components: str | Sequence[str] | None = None,
 ) -> Estimate:
-    """The median and the prediction interval of the wait for the next failure among the components of `forecast`.
+    """Predict the wait for the next failure among some components.
 
     P(wait > t) is the mean of exp(−Σ ∫λ) over the draws. A falling hazard may never give a failure, so a limit can be
-    infinite and no mean is given. `draws` holds each draw's chance of a failure by the three times.
+    infinite and no mean is given.
+
+    Parameters
+    ----------
+    fit : MLE, Posterior, LifetimeMLE or LifetimePosterior
+        A fit of a failure rate, or of the lifetime of items that fail once.
+    ages : float or array_like, optional
+        The present age of each component, in the data's time unit. By default the components are those of the records
+        that are in service, or those of them in `for_group`, as in `forecast`.
+    level : float, default 0.9
+        The probability of the prediction interval.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for. `NEW_GROUP`, one that is not in the records, needs `ages`.
+    at : dict, optional
+        The values of the covariates and the offset for the given `ages`, and the `date` if the fit has a calendar term.
+    components : str or sequence of str, optional
+        Names from the records, in place of all those in service. They cannot be given with `ages`.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has one row, with the median wait as `estimate`, and `lower` and `upper`, in the data's time unit.
+        Its `draws` holds each draw's chance of a failure by those three times.
     """
     level = check_level(level)
     with kept_warnings() as warnings:
@@ -82,10 +135,30 @@ def time_to_failure(
 def threshold_age(
     fit: Fit, rate: float, level: float = 0.9, *, age: float = 0.0, for_group: Group = None, at: Values = None
 ) -> Estimate:
-    """The first age, from `age` on, at which the hazard is at least `rate`, which is per the data's time unit.
+    """Find the first age at which the hazard is at least `rate`.
 
-    It is infinite for a draw that never gets there. `probability_never` and `probability_already` are the shares of
-    the draws that never do, and that are there at `age`.
+    Parameters
+    ----------
+    fit : MLE or Posterior
+        A fit of a failure rate, from `fit_mle` or `fit_bayes`.
+    rate : float
+        The threshold, in failures per the data's time unit.
+    level : float, default 0.9
+        The probability of the intervals.
+    age : float, default 0
+        The age from which to search. A falling hazard may start above the threshold, so give the present age to ask
+        about the future.
+    for_group : str or tuple, optional
+        For a fit with groups, the group to predict for, or `NEW_GROUP` for one that is not in the records.
+    at : dict, optional
+        The values of the fit's covariates and offset, and the `date` if it has a calendar term.
+
+    Returns
+    -------
+    Estimate
+        Its `table` has one row, with the `rate`, the median age as `estimate`, and `lower` and `upper`, in the data's
+        time unit. The age is infinite for a draw that never reaches the rate. `probability_never` and
+        `probability_already` are the shares of the draws that never reach it, and that have reached it at `age`.
     """
     rate, age = check_number("rate", rate, above=0), check_number("age", age, at_least=0)
     level = check_level(level)
