@@ -11,6 +11,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common
 from bayes_hazard.checks.result import Check, tests_table
+from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.forms import make_form
@@ -55,10 +56,11 @@ def goodness_of_fit(model: Model, bootstrap: int, seed: int | None) -> Check:
             "The test of the counts needs failures and successes, and a likelihood with a maximum."
         )
     by_age, expected = data._has_several_ages, data.window_exposure * chances
-    band = _bands_of_age(data, expected, len(model.form.axes)) if by_age else np.arange(len(chances))
+    first_rows, band = alike_rows(data.window_component, model.window_group, *model.design.matrix.T)
+    band = _bands_of_age(data, expected, len(model.form.axes)) if by_age else band
     fitted = len(model.form.axes) + 1 if by_age else len(model.parameter_names) + len(model.group_failures)
     if (degrees := int(band.max() + 1 - fitted)) < 1:
-        what = "ages" if by_age else "rows"
+        what = "ages" if by_age else "components"
         raise NotApplicableError(f"The test of the counts needs more {what} than the model has parameters.")
     demands = np.bincount(band, data.window_exposure)
 
@@ -90,7 +92,7 @@ def goodness_of_fit(model: Model, bootstrap: int, seed: int | None) -> Check:
     first = {"age": np.bincount(band, data.window_exposure * data._middle_ages) / demands}
     counts = {"demands": demands.astype(int), "failures": np.bincount(band, data.window_count).astype(int)}
     table = pd.DataFrame(
-        (first if by_age else {"component": data.label("component")}) | counts | {"expected": expected}
+        (first if by_age else {"component": data.label("component")[first_rows]}) | counts | {"expected": expected}
     )
     advice = (
         "The failures vary more than this model allows, so its bands are too narrow. Try another form, or fit with "

@@ -29,7 +29,11 @@ def register(commands: Any) -> None:
     add("--reports", metavar="FOLDER", help="write each group's HTML report there")
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add("--export", metavar="PATH", help="write one export for all groups there, from their answers")
+    add(
+        "--export",
+        metavar="PATH",
+        help="write one export for all groups there: of the answer, or of any --form or prior",
+    )
     exporting.add_export(parser, "how the events' names start, before that of their group")
     shared.add_forms(parser)
     shared.add_method(parser, "nuts", "exact", "laplace", default="exact")

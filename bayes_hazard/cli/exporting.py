@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from bayes_hazard.cli import arguments as shared
+from bayes_hazard.errors import InputError
 from bayes_hazard.risk import open_psa, saphire
 from bayes_hazard.risk.rates import DISTRIBUTIONS
 
@@ -36,6 +37,8 @@ def checked_paths(arguments: argparse.Namespace, path: str | None) -> list[str]:
     else:
         saphire.Calculation.of(arguments.mission_time, arguments.test_interval, has_rates=True)
         saphire.check_project(arguments.project or "PROJECT")
+    if kind != "saphire" and path.upper().endswith((".BEI", ".BED")):
+        raise InputError(f"{path} has the name of a SAPHIRE file. Give --format saphire, or another name.")
     if kind == "csv":
         shared.refuse(arguments, ("name",), "a CSV file has no named parameters")
     elif arguments.name is not None:

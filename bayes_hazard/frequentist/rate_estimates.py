@@ -252,7 +252,7 @@ class RateEstimates(MaximumLikelihood):
             root = self.required_information().covariance_root
         except NotApplicableError as reason:
             remedy = _USE_POSTERIOR if self.model.likelihood == "full" else "Use the full likelihood, or fit_bayes."
-            raise NotApplicableError(f"This answer needs joint draws of β and λ₀. {reason} {remedy}") from None
+            raise NotApplicableError(f"This answer needs joint draws of the parameters. {reason} {remedy}") from None
         form, mid_age, beta = self.model.form, self.model.data.mid_age, self.point().beta
         errors = standard_errors(root, form.allowed_errors(beta, mid_age))
         of_beta, of_others = np.split(root @ errors, [len(beta)])

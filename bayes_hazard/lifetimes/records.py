@@ -13,7 +13,9 @@ from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.failure_data import MOST_EXPANDED, FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings, write_set_aside
+from bayes_hazard.data.readers.demand_columns import has_counts_of_demands
 from bayes_hazard.data.readers.lifetime_table import read_lifetimes
+from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.sources import load_content
 from bayes_hazard.data.readers.table import from_frame
 from bayes_hazard.errors import DataWarning, InputError, NotApplicableError, warn
@@ -69,7 +71,12 @@ def read(
             f"columns={{'age': NAME}} (--column age=NAME)."
         )
     findings.warnings += content.warnings
-    data = read_lifetimes(content.pick(sheet, "sheet"), options, findings)
+    table = content.pick(sheet, "sheet")
+    if has_counts_of_demands(probe := Records(table, options, Findings())) and probe.has("age") and not options.columns:
+        raise InputError(
+            f"{table.source} holds failures on demand, and no lifetimes. read (bayes-hazard answer) takes it."
+        )
+    data = read_lifetimes(table, options, findings)
     noted = [] if set_aside is None else write_set_aside(set_aside, [findings])
     data = replace(data, sources=content.sources, warnings=(*noted, *data.warnings))
     warn(data.warnings, DataWarning)

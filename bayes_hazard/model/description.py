@@ -147,14 +147,17 @@ class Model:
     def observations(self) -> FailureData:
         """`weighted_data`, with a component for each observation that cross-validation leaves out.
 
-        Too few components cannot be left out one by one. For demands, each row is then an observation.
+        Too few components cannot be left out one by one. For demands, each one's ages are then the observations.
         """
         data = self.weighted_data
         if not data.on_demand or data.n_components >= FEWEST_OBSERVATIONS:
             return data
-        rows = np.arange(len(data.window_start))
-        names = np.array([f"{name}, row {row + 1}" for row, name in enumerate(data.label("component"))], dtype=object)
-        return replace(data, components=names, window_component=rows, failure_censored=rows < 0, installed=None)
+        is_new = np.r_[True, np.diff([data.window_component, data.window_start, data.window_end]).any(axis=0)]
+        names = np.array([f"{name}, row {row + 1}" for row, name in enumerate(data.label("component")[is_new])], object)
+        unreplaced = np.zeros(len(names), dtype=bool)
+        return replace(
+            data, components=names, window_component=np.cumsum(is_new) - 1, failure_censored=unreplaced, installed=None
+        )
 
     @property
     def usual_log_rate(self) -> float:

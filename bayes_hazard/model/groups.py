@@ -222,7 +222,7 @@ class Grouping:
 def _no_such_group(level: Level, choices: Sequence[Any], given: object, reason: str = "") -> InputError:
     shown = ", ".join(map(str, islice(choices, 8))) + (", …" if len(choices) > 8 else "")
     return (NotApplicableError if reason else InputError)(
-        f"{reason}This fit has a rate for each {level.label}: for_group must be one of {shown}; got {given!r}."
+        f"{reason}This fit has an estimate for each {level.label}: for_group must be one of {shown}; got {given!r}."
     )
 
 

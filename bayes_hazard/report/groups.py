@@ -93,7 +93,7 @@ def plot_groups(fits: Sequence[Fitted], groups: Sequence[Group] | None, level: f
 def busiest_groups(fit: Fitted) -> tuple[list[Group], str]:
     """The groups with the most failures, and a note if there are others."""
     grouping = model_of(fit).grouping
-    if not grouping.levels:
+    if not grouping.named_levels:
         raise InputError("plot_groups needs a fit that was made with group=.")
     failures = np.bincount(grouping.levels[0].window_group, model_of(fit).data.window_failures)
     note = f"The {_PANELS} of {len(failures):,} groups with the most failures" if len(failures) > _PANELS else ""

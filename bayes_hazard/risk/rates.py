@@ -135,7 +135,7 @@ def export(
         )
         if data.on_demand and distribution == "lognormal":
             sigma = np.log(matched["error_factor"]) / Z_95
-            beyond = special.ndtr(np.log(summary["mean"]) / sigma - sigma / 2)
+            beyond = special.ndtr(np.log(summary["mean"]) / np.maximum(sigma, 1e-300) - sigma / 2)
             warn(
                 f"The lognormal puts {share:.2%} of the probability {name} above 1, which a PRA code may refuse or cut "
                 "off. Use distribution='beta' (--distribution beta)."

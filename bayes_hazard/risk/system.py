@@ -16,7 +16,7 @@ from bayes_hazard.risk.diagram import Diagram
 from bayes_hazard.risk.result import Estimate, kept_warnings, tabulate
 
 _NOTES = (
-    "A component fails if it fails once in the period: there is no repair.",
+    "A component fails if it fails once in the period, or fails its one demand: there is no repair.",
     "Components of one fit share each draw. Given a draw they are independent: there is no common-cause failure.",
 )
 

@@ -48,6 +48,29 @@ def test_single_demands_in_any_order_give_the_records_of_their_table(table, pump
         ("age,kind,failures,demands|1,test,2,50|1,real,1,5", {"where": {"kind": "real"}}, (1, 5)),
         ("age,mode,failures,demands|1,leak,2,50|1,stuck,1,50|2,stuck,3,40", {"where": {"mode": "leak"}}, (2, 90)),
         ("age,result,mode|1,pass,|1,fail,leak|2,fail,stuck", {"where": {"mode": "leak"}}, (1, 3)),
+        ("age,result,n|1,pass,98|1,fail,2|2,pass,95|2,fail,5", {}, (7, 200)),
+        ("age,result,demands|1,pass,98|1,fail,2|2,pass,95|2,fail,5", {}, (7, 200)),
+        ("age,result,m|1,pass,98|1,fail,2", {"columns": {"demands": "m"}}, (2, 100)),
+        ("age,result,number|1,pass,1|1,fail,2|2,pass,3", {}, (1, 3)),
+        ("component,age,result|A,1,OK|A,2,OK|B,1,OK", {}, (0, 3)),
+        ("age,Test Status|1,PASS|2,PASS", {}, (0, 2)),
+        ("age,Pass/Fail|1,P|1,F|2,P", {}, (1, 3)),
+        ("age,result|1,OK|1,NOK|2,OK", {}, (1, 3)),
+        ("age,result|1,pass|1,no start|2,leak", {"events": {"*": "failure"}}, (2, 3)),
+        ("age,result|1,1|1,0|2,1", {"events": {0: "failure"}}, (1, 3)),
+        ("plant,failed,demands|A,1,100|B,0,200", {}, (1, 300)),
+        ("component,failures to start,demands|A,1,100|B,0,200", {}, (1, 300)),
+        ("component,age,FTS,ESF demands|A,1,1,100|B,2,3,200", {}, (4, 300)),
+        ("age,passed,failed|1,48,2|2,39,1", {}, (3, 90)),
+        ("installed,start,end,failures,demands|2000-01-01,2001-01-01,2001-12-31,2,50", {}, (2, 50)),
+        (
+            "age,start mode,failures,demands|1,auto,2,10|1,manual,1,90|2,manual,0,88",
+            {"where": {"start mode": "auto"}},
+            (2, 10),
+        ),
+        ("age,mode,failures,demands|1,FTO,2,100|1,FTC,1,90|2,FTC,0,88", {"where": {"mode": "FTO"}}, (2, 100)),
+        ("mode,failures,demands,p|FTO,2,100,0.02|FTC,1,100,0.01", {"where": {"mode": "FTO"}}, (2, 100)),
+        ("age,result,mode|1,pass,open|1,fail,open|2,pass,close", {"where": {"mode": "open"}}, (1, 2)),
         ("age,failures,demands|1,2,50|2,3,40|3,1,10", {"observed_from": 2}, (4, 50)),
     ],
 )
@@ -138,6 +161,51 @@ def test_ages_that_do_not_follow_the_dates_leave_the_dates_out(diary):
     data = bh.read(diary.drop(columns="installed").assign(age_years=np.arange(len(diary)) % 7))
     assert data.installed is None
     assert "does not keep pace" in data.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("start,end,failures,demands|0,1,1,10|0,2,2,20", "running totals"),
+        ("component,failures,demands,hours|A,1,10,500|B,2,20,900", "If it is a time of running"),
+        ("component,failed,demands|A,1,100|B,0,200", "--column failures=failed"),
+    ],
+)
+def test_doubtful_tables_are_questioned(text, warning):
+    assert any(warning in each for each in bh.read(text_table(text)).warnings)
+
+
+def test_what_contradicts_the_demands_stops_the_reading():
+    log = text_table("component,date,result|A,2001-01-01,pass|A,2005-01-01,fail")
+    with pytest.raises(bh.InputError, match="outside the dates that the register"):
+        bh.read(log, text_table("component,installed,removed|A,1990-01-01,2002-01-01"))
+    with pytest.raises(bh.InputError, match="tells of replacements"):
+        bh.read(log.assign(replaced="yes"))
+    assert totals(bh.read(log.assign(replaced="yes"), labels=["replaced"])) == (1, 2)
+    with pytest.raises(bh.InputError, match="could each be the result"):
+        bh.read(log.assign(outcome="pass"))
+    with pytest.raises(bh.InputError, match="holds failures on demand"):
+        bh.lifetimes.read(text_table("age,failures,demands|1,2,50"))
+
+
+def test_an_interval_of_dates_takes_in_both_days():
+    data = bh.read(
+        text_table("installed,start,end,failures,demands|2001-01-01,2001-01-11,2001-01-20,2,50"), time_unit="days"
+    )
+    assert data.age_range == (10, 20)
+
+
+@pytest.mark.parametrize("labels", [None, ["failure mode"]])
+def test_a_column_about_the_failures_does_not_split_them_from_their_demands(labels):
+    rows = [
+        (name, *row)
+        for name, k in zip("ABCD", (17, 14, 21, 15), strict=True)
+        for row in (("pass", 500 - k, ""), ("fail", k, "FTS"))
+    ]
+    data = bh.read(pd.DataFrame(rows, columns=["component", "result", "count", "failure mode"]), labels=labels)
+    assert list(data.labels) == (labels or [])
+    assert bh.answer(data, seed=1).probability["estimate"][0] == pytest.approx(67 / 2000, rel=0.05)
+    assert bh.checks.goodness_of_fit(bh.fit_mle(data, "constant")).holds
 
 
 def test_demands_and_rates_do_not_mix(pumps, valves):

@@ -30,6 +30,13 @@ def test_the_answer_finds_the_ageing_of_single_dated_demands(diary):
         _ = answer.hazard
 
 
+def test_the_answer_keeps_the_digits_of_calendar_years_and_of_a_probability_near_one():
+    years = pd.DataFrame({"age": range(2005, 2016), "failures": range(1, 34, 3), "demands": 200})
+    assert "At age 2015 the" in " ".join(bh.answer(bh.read(years), seed=1).conclusion)
+    nearly_all = bh.read(pd.DataFrame({"failures": [1997], "demands": 2000}))
+    assert "The probability is 0.998" in bh.answer(nearly_all, seed=1).conclusion[1]
+
+
 def test_the_answer_takes_no_rising_reports_for_ageing(diary):
     chance = special.expit(-4 + 0.2 * (diary["date"].dt.year - 2008))
     results = np.where(np.random.default_rng(1).random(len(diary)) < chance, "Fail", "Pass")

@@ -157,7 +157,7 @@ def test_a_batch_has_one_export_for_rates_and_demands(valves, tmp_path):
     )
     export.to_saphire(tmp_path / "plant.BEI")
     rows = basic_events(tmp_path / "plant.BEI").set_index("name")
-    assert rows.loc[["MOV-MOTOR-AT-26000", "2-DIESELS-AT-2", "RELIEF"], "distribution"].tolist() == ["G", "B", "B"]
+    assert rows.loc[["MOV-MOTOR-AT-27000", "2-DIESELS-AT-2", "RELIEF"], "distribution"].tolist() == ["G", "B", "B"]
     export.to_open_psa(tmp_path / "plant.xml")
     assert len(ElementTree.parse(tmp_path / "plant.xml").findall(".//define-parameter")) == len(rows) == 11
     pd.testing.assert_frame_equal(bh.batch(groups, **options).export().table, export.table)
@@ -174,3 +174,12 @@ def test_the_batch_command_says_which_groups_its_export_lacks(tmp_path, capsys):
     assert main([*words, "--export", str(tmp_path / "all.BEI")]) == 3
     assert "south is not in the export" in capsys.readouterr().err
     assert basic_events(tmp_path / "all.BEI")["name"].tolist() == ["NORTH-AT-5"]
+
+
+@pytest.mark.pymc
+def test_a_batchs_export_uses_the_analysts_prior_and_stays_within_its_ages():
+    options = {"seed": 1, "workers": 1, "progress": False, "export": "beta"}
+    years = DEMANDS.assign(age=[2005, 2008, 2011, 2015])
+    table = bh.batch({"a": years}, ["constant"], priors=bh.Priors(bh.priors.beta(1, 9999)), **options).export().table
+    assert table["mean"].tolist() == close([25 / 10_800] * 5, 0.01)
+    assert (table["age"].tolist(), table["model"][0]) == ([2005, 2007.5, 2010, 2012.5, 2015], "constant")

@@ -62,6 +62,9 @@ def _can_separate(data: FailureData, design: Design) -> bool:
 
 
 def _can_show_scatter(data: FailureData, design: Design) -> bool:
+    if data.on_demand and not data.has_ages:
+        # Its rows differ only by their labels, which need not stand for periods.
+        return False
     if not are_dated_events(data):
         # Counts with no ages, one for each component, have their scatter in the components' own rates.
         bins = len(np.unique(data.window_start + 1j * data.window_end)) if data.has_ages else len(data.window_start)

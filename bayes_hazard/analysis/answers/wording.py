@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Findings, Interval
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.silence import tells_of_silence
 from bayes_hazard.display import counted, listed, number_text, probability_text
 from bayes_hazard.model.dates import SCATTER, has_dates, year_in
@@ -78,12 +79,19 @@ def _rounded(value: float, digits: int = 2) -> str:
     return number_text(float(f"{value:.{digits}g}"), digits)
 
 
+def _age(age: float, data: FailureData, digits: int = 2) -> str:
+    """Ages that are all far from 0, as calendar years are, need more digits to be told apart."""
+    youngest, oldest = data.age_range
+    return _rounded(age, digits + (round(np.log10(oldest / (oldest - youngest))) if oldest > youngest else 0))
+
+
 def _change(found: Findings) -> list[str]:
     if (change := found.change) is None:
         return []
     verb, factor = ("rises", change.factor) if found.finding == "ageing" else ("falls", 1 / change.factor)
-    ages = f"from age {_rounded(change.from_age)} to {_rounded(change.to_age)} {found.posterior.model.data.time_unit}"
-    subject = f"odds of failure {verb[:-1]}" if found.posterior.model.data.on_demand else f"failure rate {verb}"
+    data = found.posterior.model.data
+    ages = f"from age {_age(change.from_age, data)} to {_age(change.to_age, data)} {data.time_unit}"
+    subject = f"odds of failure {verb[:-1]}" if data.on_demand else f"failure rate {verb}"
     return [f"The {subject} {ages}, by a factor of {_range(found.interval(factor))}."]
 
 
@@ -126,10 +134,12 @@ def _comparisons(answer: Answer) -> list[str]:
 
 def _rate(answer: Answer) -> list[str]:
     data, oldest = answer.data, answer._table.loc[answer._table["age"].idxmax()]
-    where = f"At age {_rounded(oldest['age'], 3)} the" if data.has_ages else "The"
+    where = f"At age {_age(oldest['age'], data, 3)} the" if data.has_ages else "The"
     values = [each for each in stated(answer.at) if not each.startswith("date = ")]
     whose = f" for {', '.join(each.replace(' = ', '=') for each in values)}" if values else ""
-    rate = _range(Interval(*oldest[list(Interval._fields)]))
+    # What matters about a probability near 1 is how far short of 1 it is.
+    digits = 2 + int(-np.log10(max(1 - oldest["estimate"], 1e-12))) if data.on_demand else 2
+    rate = _range(Interval(*oldest[list(Interval._fields)]), digits)
     return [f"{where} {data._measure.noun}{whose} is {rate} {data._measure.per}."]
 
 

@@ -1,4 +1,4 @@
-"""One export for all the groups of a batch. Each group's rows are from the fit of its answer."""
+"""One export for all the groups of a batch."""
 
 import re
 import unicodedata
@@ -6,9 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.batches.settings import Settings
+from bayes_hazard.analysis.result import Analysis
+from bayes_hazard.arrays import Floats
+from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.display import Tabular, counted, listed
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_csv
@@ -21,23 +25,35 @@ _ABOUT = ("distribution", "on_demand", "time_unit")
 _MOST_NAMED = 5
 
 
-def export_entry(answer: Answer, ages: Sequence[float] | None, distribution: str) -> dict[str, Any]:
-    """As plain values for the group's entry. Default ages are rounded, since they become parts of names."""
-    data = answer.data
+def export_entry(analysis: Analysis, settings: Settings) -> dict[str, Any]:
+    """Plain values for the group's entry. The answer takes no forms or priors, so it serves only if none is given."""
+    data, is_chosen = analysis.data, settings.forms is not None or settings.priors not in ("default", Priors())
+    fit = analysis._chosen.posterior if is_chosen else analysis.answer.fit
     # A batch may hold both rates and demands, and the gamma of the one is the beta of the other.
-    distribution = distributions_for(data)[distribution != "lognormal"]
-    usual = list(dict.fromkeys(float(f"{age:.3g}") for age in answer._table["age"])) if data.has_ages else [0.0]
+    distribution = distributions_for(data)[settings.export != "lognormal"]
+    ages = (settings.ages or _round_ages(analysis.answer._table["age"].to_numpy())) if data.has_ages else [0.0]
     with collected_warnings() as noticed:
+        if is_chosen and analysis._assumptions.rejects_form(fit.form.name):
+            warn(f"The records contradict the {fit.form.title}.")
+        if is_chosen and analysis._assumptions.fails("common_rate"):
+            warn("The components differ, which this form leaves out, so its distribution is too narrow.")
         try:
-            found = export(
-                answer.fit, ages if ages and data.has_ages else usual, answer.level, distribution=distribution
-            )
+            events = export(fit, ages, analysis.level, distribution=distribution)._events(None)
         except NotApplicableError as reason:
             return {"error": str(reason)}
-    events = found._events(None)
-    rows = [{"ages": each.ages if data.has_ages else "", **each.figures} for each in events]
-    own = [each for each in noticed if each not in answer.fit.warnings]
+    model = fit.form.name if is_chosen else "answer"
+    rows = [{"ages": each.ages if data.has_ages else "", **each.figures, "model": model} for each in events]
+    own = [each for each in noticed if each not in fit.warnings]
     return plain_values({**{name: getattr(events[0], name) for name in _ABOUT}, "rows": rows}, own)
+
+
+def _round_ages(ages: Floats) -> list[float]:
+    """They become parts of names. The step is at most a thirtieth of their span, and they stay within it."""
+    if not np.ptp(ages):
+        return [float(ages[0])]
+    step = 10 ** np.floor(np.log10(np.ptp(ages) / 30))
+    steps = np.round(ages / step, 6)
+    return [float(f"{each * step:.12g}") for each in np.clip(np.round(steps), np.ceil(steps[0]), np.floor(steps[-1]))]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +100,7 @@ def joined_export(entries: Sequence[dict[str, Any]], seed: int) -> BatchExport:
         for group, part in whole.items()
         for row in part["rows"]
     ]
-    table, note = pd.DataFrame(rows), f"From the answer of each group of a batch with seed {seed}."
+    table, note = pd.DataFrame(rows), f"From each group of a batch with seed {seed}."
     return BatchExport(table.drop(columns="ages"), (note,), tuple(warnings), tuple(table["ages"]))
 
 

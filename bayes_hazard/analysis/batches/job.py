@@ -66,7 +66,7 @@ def _analyze(job: Job) -> Outcome:
         analysis = analyze(job.data, settings.forms, seed=job.seed, progress=False, **same, **settings.sampler)
         entry = summarize(job.name, analysis)
         if settings.export:
-            entry["export"] = export_entry(analysis.answer, settings.ages, settings.export)
+            entry["export"] = export_entry(analysis, settings)
         if not job.wants_report:
             return Outcome(entry)
         with _TURN:

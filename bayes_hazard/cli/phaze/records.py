@@ -20,7 +20,9 @@ def get_data(session: Session, line: Arguments) -> None:
     kept = f" The data are still those of {session.data_name}." if session.data_name else ""
     while name := line.file_name("Which file holds the data?"):
         try:
-            session.loaded = read(name)
+            data = read(name)
+            data._refuse_demands("PHAZE")
+            session.loaded = data
         except InputError as error:
             console.fail(f"{error}{kept}")
             # A script's next line is a command, not a second try.

@@ -1,72 +1,45 @@
-"""Whether a table holds failures on demand, and for single demands, which of them failed."""
+"""For a table with a row for each demand, which of them failed."""
 
 import numpy as np
 import pandas as pd
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.data.columns import naming, plain, usual_role
+from bayes_hazard.data.columns import name_words, naming, plain, usual_role
 from bayes_hazard.data.readers.event_words import AS_DEMANDS, SUCCESS, events_option, spelled, words_of
 from bayes_hazard.data.readers.records import NO, YES, Records
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError
 
-_DEMANDS = {
-    f"{prefix}{word}"
-    for word in ("demands", "trials", "tests", "attempts", "starts", "actuations")
-    for prefix in ("", "n", "no", "noof", "num", "numberof", "total")
-} | {"demandcount", "startattempts", "startdemands"}
 _ONE_DEMAND = ("demand", "demandid", "demandno", "demandnumber", "demanddate", "demandtype")
-_RESULTS = ("result", "outcome", "testresult", "demandresult", "testoutcome")
 # Under these headers, 1 means that the demand was met.
-_SUCCESS_HEADERS = ("success", "succeeded", "successful", "passed", "pass")
+SUCCESS_HEADERS = ("success", "succeeded", "successful", "passed", "pass")
 _PLAIN_SUCCESSES = {"success", "pass", "passed", "sat", "satisfactory"}
-_SUCCESSES = {*_PLAIN_SUCCESSES, "ok", "successful", "succeeded", "no failure"}
-_FAILURES = {"fail", "failed", "failure", "unsat", "unsatisfactory", "unsuccessful", "fts", "fto", "ftc"}
+_SUCCESSES = {*_PLAIN_SUCCESSES, "ok", "successful", "succeeded", "acceptable", "no failure", "p"}
+_FAILURES = {
+    *("fail", "failed", "failure", "f", "fts", "fto", "ftc"),
+    *("unsat", "unsatisfactory", "unsuccessful", "unacceptable", "nok", "not ok"),
+}
 _OTHERS = "*"
 
 
-def holds_demands(records: Records) -> bool:
-    """It also settles which column has the numbers of demands, or the result of each."""
-    options = records.options
-    if "demands" in options.columns:
-        return options.columns["demands"] != ""
-    if SUCCESS in map(spelled, options.events.values()):
+def has_results(records: Records) -> bool:
+    """Whether each row is a demand. If so, the column of results becomes that of the events."""
+    options, meanings = records.options, set(map(spelled, records.options.events.values()))
+    if SUCCESS in meanings:
         return True
-    if len(headers := [each for each in records.unclaimed_headers() if plain(each) in _DEMANDS]) > 1:
-        headers = [each for each in headers if plain(each) == "demands"] or headers
-    if headers and _counts_failures(records, headers):
-        return True
-    of_records = _OTHERS in options.events or not all(map(_is_failure, map(spelled, options.events.values())))
-    if of_records or options.gaps or "censored" in options.columns or (records.has("start") and records.has("end")):
+    is_start_stop = records.has("start") and records.has("end")
+    if not all(map(_is_failure, meanings)) or options.gaps or "censored" in options.columns or is_start_stop:
         return False
-    if (header := next((each for each in _result_columns(records) if _tells_of_demands(records, each)), None)) is None:
-        _question_results(records)
-        return False
-    records.inferred["event"] = header
-    return True
-
-
-def _counts_failures(records: Records, headers: list[str]) -> bool:
-    """Without a column of failures, a number of demands is a clock, as cycles are."""
-    records.inferred["demands"] = headers[0]
-    if not records.has("failures") and (failed := records.find("event")) and plain(failed) in ("failed", "failure"):
-        has_clock, values = any(map(records.has, ("age", "start"))), records.peek(failed)
-        if values is not None and (has_clock or np.nanmax(values, initial=0) > 1) and not records.options.events:
-            records.inferred["failures"] = failed
-    if not records.has("failures") or records.has("event") or records.has("exposure"):
-        del records.inferred["demands"]
-        if records.has("failures") and records.has("exposure"):
-            records.findings.warnings.append(
-                f"{records.table.source} has both an exposure and {headers[0]!r}. The failures are set against the "
-                f"exposure, for a rate. For a probability on demand, give {naming('demands', headers[0])}."
-            )
-        return False
-    if len(headers) > 1:
+    if len(headers := [each for each in result_columns(records) if _tells_of_demands(records, each)]) > 1:
         raise InputError(
-            f"{records.table.source}: {listed(list(map(repr, headers)))} could each be the number of demands. "
-            f"Name the one that is, as in {naming('demands', headers[0])}."
+            f"{records.table.source}: {listed(list(map(repr, headers)))} could each be the result of a demand. Name "
+            f"the one that is, as in {naming('event', headers[0])}."
         )
-    return True
+    if headers:
+        records.inferred["event"] = headers[0]
+    else:
+        _question_results(records)
+    return bool(headers)
 
 
 def _question_results(records: Records) -> None:
@@ -74,7 +47,8 @@ def _question_results(records: Records) -> None:
     for header in (each for each in records.unclaimed_headers() if usual_role(each) is None):
         words = words_of(records, header) - {""}
         others = sorted(word for word in words if not _is_failure(word))
-        if 0 < len(others) < len(words) and (plain(header) in _RESULTS or _SUCCESSES & words):
+        is_mixed = len(others) < len(words) and (_names_result(header) or bool(_SUCCESSES & words))
+        if others and (is_mixed or (words <= _SUCCESSES - {"p"} and (_names_result(header) or words != {"ok"}))):
             success = min(others, key=lambda word: word not in _SUCCESSES)
             records.findings.warnings.append(
                 f"{records.table.source}: column {header!r} may say whether each row failed. If each row is a demand, "
@@ -82,12 +56,16 @@ def _question_results(records: Records) -> None:
             )
 
 
-def _result_columns(records: Records) -> list[str]:
+def _names_result(header: str) -> bool:
+    return bool(name_words(header) & {"result", "outcome"}) or plain(header) in ("passfail", "teststatus")
+
+
+def result_columns(records: Records) -> list[str]:
     if records.options.columns.get("event"):
         return [str(records.find("event"))]
-    known = (*_RESULTS, *_SUCCESS_HEADERS)
-    free = records.unclaimed_headers()
-    return [each for each in free if plain(each) in known] + [each for each in free if usual_role(each) == "event"]
+    free = [each for each in records.unclaimed_headers() if each not in records.inferred.values()]
+    named = [each for each in free if _names_result(each) or plain(each) in SUCCESS_HEADERS]
+    return named + [each for each in free if usual_role(each) == "event"]
 
 
 def _is_failure(word: str) -> bool:
@@ -95,12 +73,14 @@ def _is_failure(word: str) -> bool:
 
 
 def _tells_of_demands(records: Records, header: str) -> bool:
-    words = words_of(records, header) - {""}
+    words, given = words_of(records, header) - {""}, set(map(spelled, records.options.events))
     if words and words <= {*YES, *NO}:
-        return plain(header) in _SUCCESS_HEADERS or (usual_role(header) == "event" and _goes_on(records, header))
-    # In a table of lifetimes or a log of repairs, "ok" is an item that survived or a job that was done.
-    is_result = plain(header) in _RESULTS and any(map(_is_failure, words))
-    return bool(words & (_SUCCESSES if is_result else _PLAIN_SUCCESSES))
+        if plain(header) in SUCCESS_HEADERS or (_names_result(header) and given & set(NO)):
+            return True
+        return usual_role(header) == "event" and not given and _goes_on(records, header)
+    # In a table of lifetimes "ok" is an item that survived, and in a log of repairs a job that was done.
+    is_result = _names_result(header) and (any(map(_is_failure, words)) or records.has("age"))
+    return bool(words & (_SUCCESSES if is_result else _PLAIN_SUCCESSES) - given)
 
 
 def _goes_on(records: Records, header: str) -> bool:
@@ -128,20 +108,18 @@ def failed_demands(records: Records) -> Floats:
     holding = [
         each for each in records.unclaimed_headers() if given and set(given) - {_OTHERS} <= words_of(records, each)
     ]
-    if "event" not in records.inferred and (
-        found := _result_columns(records) or (holding if len(holding) == 1 else [])
-    ):
+    if "event" not in records.inferred and (found := result_columns(records) or (holding if len(holding) == 1 else [])):
         records.inferred["event"] = found[0]
     header = records.require("event")
     index, written = pd.factorize(records.table.text(header))
     words = [spelled(word) for word in written]
     # A meaning given to one of two codes settles the other.
-    yes_is_success = plain(header) in _SUCCESS_HEADERS
+    yes_is_success = plain(header) in SUCCESS_HEADERS
     for word, meaning in given.items():
         yes_is_success = (word in YES) == (meaning == SUCCESS) if word in (*YES, *NO) else yes_is_success
     codes = {**dict.fromkeys(YES, not yes_is_success), **dict.fromkeys(NO, yes_is_success)}
     if not set(words) - {""} <= set(codes):
-        # Among words, a letter such as F or T could stand for anything.
+        # Among words, T and F do not mean true and false.
         codes = {}
 
     def meaning_of(word: str) -> float:

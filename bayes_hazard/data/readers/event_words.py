@@ -234,7 +234,8 @@ def _mapping_advice(words: Collection[str], unknown: Collection[str]) -> str:
     return (
         f"Say what each means. If {example!r} is a failure, give {events_option({example: 'failure'})}. If it ends "
         f"observation with no failure, give {events_option({example: 'end'})}. The other meanings are start, "
-        "replaced, maintenance, left and interval, and the word * stands for all others."
+        "replaced, maintenance, left and interval, and the word * stands for all others. If each row is a demand, the "
+        "meanings are success and failure."
     )
 
 

@@ -7,7 +7,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import ReadOptions
 from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers.counts import read_counts
-from bayes_hazard.data.readers.demand_results import holds_demands
+from bayes_hazard.data.readers.demand_columns import holds_demands
 from bayes_hazard.data.readers.demands import read_demands
 from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, read_events
 from bayes_hazard.data.readers.log import find_date, read_log

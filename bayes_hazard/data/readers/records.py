@@ -57,10 +57,17 @@ def is_meant_as_label(header: str, options: ReadOptions) -> bool:
     return plain(header) in (_USUAL_LABELS if options.labels is None else map(plain, options.labels))
 
 
+def usual_groups(headers: Collection[str]) -> list[str]:
+    """Those such as `plant` or `site`."""
+    return [header for header in headers if plain(header) in _USUAL_LABELS]
+
+
 class Records:
     """Reads columns by role, records each cell that it cannot read, and treats the other columns as labels."""
 
-    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+    def __init__(
+        self, table: Table, options: ReadOptions, findings: Findings, inferred: Mapping[str, str] | None = None
+    ) -> None:
         self.table, self.options, self.findings = table, options, findings
         # Each header's role. Some of those columns serve as labels too, and `conditions` are those of `where=`.
         self.used: dict[str, str] = {}
@@ -78,7 +85,7 @@ class Records:
         self.decimal, self.had_times = options.decimal, False
         # What a row is, if a bad cell in it spoils no other.
         self.row_noun = "Failure"
-        self.key_role, self.inferred = "component", dict[str, str]()
+        self.key_role, self.inferred = "component", dict(inferred or {})
 
     def has(self, role: str) -> bool:
         if role in (named := {**self.options.columns, **self.inferred}):
@@ -387,9 +394,14 @@ class Records:
                     f"failures, {self.as_label(header)}."
                 )
 
+    def _named(self, role: str) -> str | None:
+        return find_column(role, self.table.headers, self.options.columns, self.table.source)
+
     def finish(self, layout: str) -> None:
         """Record what became of each column. A role that the user gave must have been used."""
-        if unused := [role for role, name in self.options.columns.items() if name and self.find(role) not in self.used]:
+        if unused := [
+            role for role, name in self.options.columns.items() if name and self._named(role) not in self.used
+        ]:
             raise InputError(
                 f"A column is named as the {unused[0]}, but as {layout}, {self.table.source} has no such role."
             )

@@ -15,6 +15,8 @@ from bayes_hazard.errors import InputError
 OF_FAILURES = {"mode", "cause", "failure", "fault", "defect", "mechanism", "symptom", "reason", "severity"}
 _NO_VALUE = {"", "-", "none", "na", "n/a", "censored", "suspended", "survived", "running", "ok"}
 _MOST_LISTED = 8
+_STILL_OBSERVED = "They do not count as failures, but their components were still under observation."
+_NOT_OBSERVED = "Their time under observation is left out too."
 
 
 def select(records: Records, events: Events, rows: Literal["events", "windows"]) -> Events:
@@ -71,13 +73,13 @@ def matching_rows(records: Records, name: str, header: str | None = None) -> tup
     return header, np.asarray(folded.isin([value.casefold() for value in wanted]))[index]
 
 
-def pass_over(records: Records, header: str, rows: Bools) -> None:
+def pass_over(records: Records, header: str, rows: Bools, consequence: str = _STILL_OBSERVED) -> None:
     records.passed_over = records.passed_over | rows
-    _report(records, header, rows, "They do not count as failures, but their components were still under observation.")
+    _report(records, header, rows, consequence)
 
 
-def leave_out(records: Records, header: str, rows: Bools) -> None:
-    _report(records, header, rows, "Their time under observation is left out too.")
+def leave_out(records: Records, header: str, rows: Bools, consequence: str = _NOT_OBSERVED) -> None:
+    _report(records, header, rows, consequence)
     records.keep(~rows)
 
 
