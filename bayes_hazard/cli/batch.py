@@ -11,7 +11,7 @@ from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli import exporting
 from bayes_hazard.cli.reading import add_reading, reading_options
 from bayes_hazard.display import listed, table_text
-from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.errors import InputError, collected_warnings, warn
 
 SOME_FAILED = 3
 _CONNECTION_SECONDS = 10
@@ -74,11 +74,16 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     document, is_whole = result.to_dict(), not result.errors
     if exported:
         with collected_warnings() as noticed:
-            export = result.export()
-            notes += exporting.write_export(export, arguments, arguments.export, not export.table["on_demand"].all())
-        notes.append(f"The export is in {listed(exported)}")
+            try:
+                export = result.export()
+                has_rates = not export.table["on_demand"].all()
+                notes += exporting.write_export(export, arguments, arguments.export, has_rates)
+                notes.append(f"The export is in {listed(exported)}")
+                is_whole = export.table["group"].nunique() == document["n_groups"]
+            except InputError as error:  # The batch may have taken hours, so its table is still shown.
+                warn(f"No export was written. {error}")
+                exported, is_whole = [], False
         document |= {"export_files": exported, "warnings": [*document["warnings"], *noticed]}
-        is_whole = export.table["group"].nunique() == document["n_groups"]
     text = "\n".join([title, "", table_text(table), "", *notes])
     return shared.Output(text, document, 0 if is_whole else SOME_FAILED)
 

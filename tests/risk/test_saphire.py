@@ -177,6 +177,20 @@ def test_the_batch_command_says_which_groups_its_export_lacks(tmp_path, capsys):
 
 
 @pytest.mark.pymc
+def test_a_batch_whose_export_is_refused_still_shows_its_table(tmp_path, capsys):
+    (path := tmp_path / "pumps.csv").write_text("component,start,end,failures\na,0,50,3\na,50,100,5\n")
+    words = ["batch", str(path), "--workers", "1", "--ages", "50", "--form", "constant", "--format", "saphire"]
+    words += ["--export", str(export := tmp_path / "all.BEI")]
+    assert main(words) == 3
+    shown = capsys.readouterr()
+    assert "pumps.csv" in shown.out
+    assert "No export was written" in shown.err
+    assert not export.exists()
+    assert main([*words, "--time-unit", "hours"]) == 0
+    assert basic_events(export)["name"].tolist() == ["PUMPS-CSV-AT-50"]
+
+
+@pytest.mark.pymc
 def test_a_batchs_export_uses_the_analysts_prior_and_stays_within_its_ages():
     options = {"seed": 1, "workers": 1, "progress": False, "export": "beta"}
     years = DEMANDS.assign(age=[2005, 2008, 2011, 2015])

@@ -83,7 +83,8 @@ def batch(
         Whether to show progress on standard error.
     export : {"lognormal", "gamma", "beta"}, optional
         The distribution in which each group's answer is kept for `Batch.export`. In a batch with both rates and
-        demands, either of the last two gives a gamma for a rate and a beta for a probability.
+        demands, either of the last two gives a gamma for a rate and a beta for a probability. If `forms` or `priors`
+        are given, the posterior of the first form that fits is kept in place of the answer.
     **options
         The options of `read`, such as `register` and `set_aside`; and for NUTS, `draws`, `chains`, `tune` and
         `target_accept`.
