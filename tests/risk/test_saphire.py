@@ -187,7 +187,7 @@ def test_a_batch_whose_export_is_refused_still_shows_its_table(tmp_path, capsys)
     assert "No export was written" in shown.err
     assert not export.exists()
     assert main([*words, "--time-unit", "hours"]) == 0
-    assert basic_events(export)["name"].tolist() == ["PUMPS-CSV-AT-50"]
+    assert basic_events(export)["name"].tolist() == ["PUMPS-AT-50"]
 
 
 @pytest.mark.pymc
