@@ -13,6 +13,8 @@ from nbclient import NotebookClient
 
 # A warning names the kernel's temporary file and repeats the line, neither of which a reader needs.
 _WARNING = re.compile(r"^\S+:\d+: (\w+): (.*)\n  .*\n", re.MULTILINE)
+# A progress line is drawn after a carriage return, and wiped with blanks.
+_PROGRESS = re.compile(r"\r[^\r\n]*(?=\r|\Z)|\r")
 _OWN_WARNINGS = {"HazardWarning", "DataWarning", "SamplingWarning"}
 
 
@@ -25,7 +27,9 @@ def run(path: Path, update: bool) -> None:
         if output.get("name") == "stderr":
             if foreign := set(re.findall(r": (\w+Warning): ", output.text)) - _OWN_WARNINGS:
                 sys.exit(f"{path.name} shows a {foreign.pop()}:\n{output.text}")
-            output.text = _WARNING.sub(r"\1: \2\n", output.text)
+            output.text = _WARNING.sub(r"\1: \2\n", _PROGRESS.sub("", output.text))
+    for cell in (cell for cell in notebook.cells if "outputs" in cell):
+        cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     if update:
         nbformat.write(notebook, path)
 
