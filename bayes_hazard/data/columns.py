@@ -4,6 +4,7 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from bayes_hazard.errors import InputError
 
@@ -105,6 +106,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
 _ROLE_OF = {plain(word): role for role, words in reversed(SYNONYMS.items()) for word in (role, *words)}
 
 
+@lru_cache(maxsize=1024)
 def usual_role(header: str) -> str | None:
     return _ROLE_OF.get(plain(split_unit(header)[0]))
 

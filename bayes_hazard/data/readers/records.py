@@ -202,16 +202,17 @@ class Records:
             findings.originals.append((places, table.cells))
         totals = np.zeros(len(index), dtype=bool)
         if key := self.find(self.key_role):
-            findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
+            findings.reject("Missing component", places, (self.names == "")[index], lambda row: "the cell is empty")
             findings.reject("Unreadable component", places, self.is_error(key), lambda row: "the cell holds no value")
             spellings = names.str.lower().duplicated(keep=False)[index]
             findings.warn("Names that differ only in letter case count as different components", places, spellings)
-            totals = names.isin(_TOTALS)[index]
+            totals = pd.Index(self.names, dtype=object).isin(_TOTALS)[index]
         if table.is_text(table.headers[0]):
             first = table.text(table.headers[0])
             commented = first.str.startswith("# ").to_numpy()
             findings.reject("A comment among the records; remove it", places, commented, first.get)
-            totals |= first.isin(_TOTALS).to_numpy()
+            if table.headers[0] != key:
+                totals |= first.isin(_TOTALS).to_numpy()
         findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
         return places
 
@@ -221,9 +222,9 @@ class Records:
 
     def is_blank(self, header: str) -> Bools:
         cells = self.table.cells[header]
-        return np.asarray(
-            cells.isin(_BLANKS) if self.table.is_text(header) else cells.isna() | cells.isin((np.inf, -np.inf))
-        )
+        if self.table.is_text(header):
+            return np.asarray(cells.isin(_BLANKS))
+        return np.asarray(cells.isna()) if holds_durations(cells) else np.isnan(to_numbers(cells, "."))
 
     def is_error(self, header: str) -> Bools:
         """Which cells are a workbook's errors, or formulas with no value."""
@@ -250,12 +251,13 @@ class Records:
             return values
         if holds_durations(cells):
             return to_hours(cells)
-        if self.table.is_text(header):
-            first = cells[~self.is_blank(header) & ~self.is_error(header)].head(200)
-            if len(first) and first.str.fullmatch(_NUMERIC).mean() < 0.5:
-                return None
-            if first.str.contains(_CURRENCY).any():
-                cells = cells.str.replace(_CURRENCY, "", regex=True)
+        if not self.table.is_text(header):
+            return to_numbers(cells, ".")
+        first = cells[~self.is_blank(header) & ~self.is_error(header)].head(200)
+        if len(first) and first.str.fullmatch(_NUMERIC).mean() < 0.5:
+            return None
+        if first.str.contains(_CURRENCY).any():
+            cells = cells.str.replace(_CURRENCY, "", regex=True)
         try:
             return to_numbers(
                 cells, self.decimal or decimal_mark(replace(self.table, cells=cells.to_frame()), [header])

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Table:
     has_errors: bool = False
     merged: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def headers(self) -> list[str]:
         return list(self.cells)
 
@@ -253,4 +254,5 @@ def _tidy(
         filled |= present
     if not filled.any():
         raise InputError(f"{source} holds no records.")
-    return Table(source, pd.DataFrame(columns)[filled].reset_index(drop=True), line[filled], line_word, delimiter)
+    table = Table(source, pd.DataFrame(columns).reset_index(drop=True), line, line_word, delimiter)
+    return table if filled.all() else table.of_rows(filled)
