@@ -27,7 +27,7 @@ class MLE(Fit[RateEstimates]):
     @property
     def beta(self) -> Any:
         """The MLE of β: a number, or an array for a form with none or several."""
-        beta, _ = self._estimates.rates.split(self._estimates.maximum.estimate)
+        beta = self._estimates.maximum.estimate[: len(self.form.axes)]
         return float(beta[0]) if len(beta) == 1 else beta.copy()
 
     @property

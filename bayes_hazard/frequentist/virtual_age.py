@@ -42,7 +42,7 @@ class VirtualAgeEstimates(RateEstimates):
     def at(self, node: Node) -> RateEstimates:
         """The ordinary fit at a node's shares."""
         if node.place not in self._fits:
-            self._fits[node.place] = RateEstimates(self.search.model_at(node.shares), saved_maximum=node.maximum)
+            self._fits[node.place] = RateEstimates(self.search.fits.model_at(node.shares), saved_maximum=node.maximum)
         return self._fits[node.place]
 
     @cached_property

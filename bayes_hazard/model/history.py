@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted
 from bayes_hazard.errors import NotApplicableError
@@ -41,6 +43,12 @@ def require_whole_histories(data: FailureData) -> None:
         raise NotApplicableError(f"{_NEEDS}, but {reason}. Use minimal repair, or keep only complete records.")
 
 
+def _distinct(events: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The same as `np.unique`, which is several times slower on events that are nearly in order."""
+    ordered = np.sort(events, kind="stable")
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 class History:
     """A gap runs from a component's age 0, or from one of its events, to the next. Window ends cut it into stretches.
 
@@ -62,7 +70,7 @@ class History:
             data.window_component + 1j * data.window_start,
         )
         maintained = data._maintenance[: None if repairs.maintenance else 0]
-        events = [np.arange(data.n_components) + 0j, np.unique(failures), np.unique(maintained)]
+        events = [np.arange(data.n_components) + 0j, _distinct(failures), _distinct(maintained)]
         order = np.argsort(starts := np.concatenate(events), kind="stable")
         starts, self.follows = starts[order], np.repeat([NEW, REPAIR, MAINTENANCE], list(map(len, events)))[order]
         self.component, self.start = starts.real.astype(np.intp), starts.imag
@@ -71,47 +79,61 @@ class History:
 
         self.failure_gap = np.maximum(np.searchsorted(starts, failures) - 1, self.first_gap[data.failure_component])
         self.failure_offset = data.failure_age - self.start[self.failure_gap]
-        cuts = np.unique(np.r_[starts[self.start < self.last_age[self.component]], windows])
+        cuts = _distinct(np.r_[starts[self.start < self.last_age[self.component]], windows])
         self.stretch_gap, self.stretch_window = (np.searchsorted(each, cuts, "right") - 1 for each in (starts, windows))
         self._windows = Segments(self.stretch_window, len(windows))
         ends = np.r_[cuts.imag[1:], 0]
         ends[self._windows.first + self._windows.lengths - 1] = data.window_end
         self.stretch_offset, self.stretch_length = cuts.imag - self.start[self.stretch_gap], ends - cuts.imag
+        self._is_repair, self._is_maintenance = (1.0 * (self.follows == kind) for kind in (REPAIR, MAINTENANCE))
+        self._gap_before = np.diff(self.start, prepend=0)
 
     @property
     def longest(self) -> int:
         """The most gaps that one component has."""
         return int((self.last_gap - self.first_gap).max()) + 1
 
+    @cached_property
+    def _earlier_gaps(self) -> list[Ints]:
+        """The gap that lies 1, 2, 4, … before each, as far back as the longest history reaches."""
+        gaps = np.arange(len(self.start))
+        return [np.maximum(gaps - 2**power, 0) for power in range(max(self.longest - 2, 0).bit_length())]
+
     def virtual_ages(self, shares: Sequence[Any]) -> Any:
         """At the start of each gap, on the last axis. A share is common to all, or has a value for each window."""
         of_gap = self.data._first_windows[self.component]
         by_repair, by_maintenance = self.repairs.effects([pick(each, of_gap) for each in shares])
-        is_repair, is_maintenance = (1.0 * (self.follows == kind) for kind in (REPAIR, MAINTENANCE))
         factor, of_gap = (
-            own * is_repair + other * is_maintenance for own, other in zip(by_repair, by_maintenance, strict=True)
+            own * self._is_repair + other * self._is_maintenance
+            for own, other in zip(by_repair, by_maintenance, strict=True)
         )
-        age = of_gap * np.diff(self.start, prepend=0)
+        age = of_gap * self._gap_before
         # Each age is `factor` times the one before, plus a term. Every pass doubles the reach of those sums, which
         # needs no loop over events. A factor of 0 keeps the components apart.
-        for power in range(max(self.longest - 2, 0).bit_length()):
-            earlier = np.maximum(np.arange(len(self.start)) - 2**power, 0)
+        for earlier in self._earlier_gaps:
             age, factor = age + factor * pick(age, earlier), factor * pick(factor, earlier)
         return age
+
+    def stretch_starts(self, virtual: Any) -> Any:
+        """The virtual age at the start of each stretch, from `virtual_ages`."""
+        return pick(virtual, self.stretch_gap) + self.stretch_offset
+
+    def failure_ages(self, virtual: Any) -> Any:
+        """The virtual age at each failure, from `virtual_ages`."""
+        return pick(virtual, self.failure_gap) + self.failure_offset
 
     def log_integrals(self, form: Form, beta: Beta, xp: Any = np) -> Any:
         """The log of the integral of h over each window. An entry of `beta` is common, or is for each window."""
         assert isinstance(form, VirtualAge)
         own, shares = form.split(beta)
-        start = pick(self.virtual_ages(shares), self.stretch_gap) + self.stretch_offset
-        own = [pick(each, self.stretch_window) for each in own]
+        start, own = self.stretch_starts(self.virtual_ages(shares)), [pick(each, self.stretch_window) for each in own]
         return self._windows.log_sum(form.base.log_integral_from(start, self.stretch_length, own, xp), xp)
 
     def log_h(self, form: Form, beta: Beta, xp: Any = np) -> Any:
         """At each failure."""
         assert isinstance(form, VirtualAge)
         own, shares = form.split(beta)
-        age = pick(self.virtual_ages(shares), self.failure_gap) + self.failure_offset
+        age = self.failure_ages(self.virtual_ages(shares))
         return form.base.log_h_at(age, [pick(each, self.data.failure_window) for each in own], xp)
 
     def on_virtual_clock(self, shares: Floats) -> FailureData:
@@ -120,7 +142,7 @@ class History:
         Their windows overlap, so they serve for a likelihood only.
         """
         data, ages, window = self.data, self.virtual_ages(list(shares)), self.stretch_window
-        start = ages[self.stretch_gap] + self.stretch_offset
+        start = self.stretch_starts(ages)
         return replace(
             data,
             failure_censored=np.zeros(data.n_components, dtype=bool),
@@ -131,7 +153,7 @@ class History:
             window_count=data.window_count[window],
             window_weight=data.window_weight[window],
             failure_window=self._windows.first[data.failure_window],
-            failure_age=ages[self.failure_gap] + self.failure_offset,
+            failure_age=self.failure_ages(ages),
             labels={},
         )
 

@@ -1,35 +1,38 @@
 """The likelihood over the whole range of the shares of age kept, with all else at its best.
 
-At fixed shares the virtual ages are known, and the likelihood is an ordinary Poisson one. Over the shares it can have
-several peaks, often on a bound. A place in the search has the log odds of each share, stretched to end at 0 and 1.
+It can have several peaks, often on a bound. A place in the search has the log odds of each share, stretched to end at
+0 and 1.
 """
 
 import itertools
 import math
-from dataclasses import replace
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize, special
+from scipy import ndimage, special
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.parameter import coordinates_of
 from bayes_hazard.forms.repairs import AGE_KEPT_BY_MAINTENANCE, Repairs
 from bayes_hazard.forms.virtual_age import VirtualAge
+from bayes_hazard.model.ascent import Quadratics, ascend, stencil
 from bayes_hazard.model.description import Model, describe_model
-from bayes_hazard.model.history import History, require_whole_histories
-from bayes_hazard.model.maximise import Maximum, maximise
-from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.history import require_whole_histories
+from bayes_hazard.model.maximise import Maximum
+from bayes_hazard.model.share_fits import ShareFits
 
 # By the number of shares: the first grid's step, and how much the root of the deviance may change over a finer one.
 _STEP, _FINE_STEP = (1.0, 0.7, 1.3), (1.0, 0.2, 0.45)
 # Beyond this root of the deviance, a share is in no interval that anyone asks for.
 _FARTHEST = 3.9
 _MOST_PEAKS, _RIVAL_DROP, _LEAST_VALLEY = 3, 3.0, 0.02
+# The least and the greatest step in a place by which a climb takes its differences.
+_DIFFERENCES = 1e-5, 3e-3
 
 
 class Node(NamedTuple):
@@ -59,17 +62,10 @@ class Surface(NamedTuple):
 class RepairSearch:
     def __init__(self, model: Model) -> None:
         assert isinstance(model.form, VirtualAge)
-        self.form, self.history = model.form, History(model.data, model.form.repairs)
-        window, design = self.history.stretch_window, model.design
-        design = replace(design, matrix=design.matrix[window], log_offset=design.log_offset[window])
-        self._fixed = replace(model, form=self.form.base, design=design, grouping=model.grouping.of_pieces(window))
+        self.form, self.fits = model.form, ShareFits(model)
         # Over n events, a share that is within 1/n of a bound still differs from that bound.
-        self._reach, self.size = math.log(self.history.longest) + 4, len(self.form.repairs.axes)
+        self._reach, self.size = math.log(self.fits.history.longest) + 4, len(self.form.repairs.axes)
         self._nodes: dict[tuple[float, ...], Node] = {}
-        self._start: Floats | None = None
-
-    def model_at(self, shares: Floats) -> Model:
-        return replace(self._fixed, data=self.history.on_virtual_clock(shares))
 
     def shares_at(self, place: Floats) -> Floats:
         edge = special.expit(-self._reach)
@@ -80,44 +76,66 @@ class RepairSearch:
         edge = special.expit(-self._reach)
         return np.asarray(special.logit(edge + shares * (1 - 2 * edge)))
 
-    def node(self, place: Floats | tuple[float, ...]) -> Node:
-        if (key := tuple(map(float, place))) not in self._nodes:
-            likelihood = ShapeLikelihood.of(self.model_at(shares := self.shares_at(np.array(key))))
-            maximum = maximise(likelihood, self._start)
-            self._start = coordinates_of(likelihood.axes, maximum.near) if maximum.status == "interior" else None
-            value = max(float(likelihood.value(maximum.near)) + likelihood.constant, -1e100)
-            self._nodes[key] = Node(key, shares, value, maximum)
-        return self._nodes[key]
+    def nodes(self, places: Iterable[Iterable[float]], near: list[Node] | None = None) -> list[Node]:
+        """Those that are new are fitted together. Each starts from its node in `near`, if that is given."""
+        keys = [tuple(map(float, place)) for place in places]
+        if new := {key: row for row, key in enumerate(keys) if key not in self._nodes}:
+            shares, guesses = self.shares_at(np.array(list(new))), None
+            if near is not None:
+                guesses = coordinates_of(self.fits.axes, np.array([near[row].maximum.near for row in new.values()]).T).T
+            for key, own, fit in zip(new, shares, self.fits.fit(shares, guesses), strict=True):
+                self._nodes[key] = Node(key, own, *fit)
+        return [self._nodes[key] for key in keys]
 
     def _axis(self, step: float) -> Floats:
         return np.linspace(-self._reach, self._reach, math.ceil(2 * self._reach / step) + 1)
 
     def rough_best(self) -> Node:
-        nodes = map(self.node, itertools.product(self._axis(3 * _STEP[self.size]), repeat=self.size))
+        nodes = self.nodes(itertools.product(self._axis(3 * _STEP[self.size]), repeat=self.size))
         return max(nodes, key=lambda node: node.log_likelihood)
 
     @cached_property
     def peaks(self) -> list[Node]:
         """From the highest down. Each is the end of a climb from a peak of the first grid."""
-        nodes = list(map(self.node, itertools.product(axis := self._axis(_STEP[self.size]), repeat=self.size)))
+        nodes = self.nodes(itertools.product(axis := self._axis(_STEP[self.size]), repeat=self.size))
         if not self.size:
             return nodes
         values = np.reshape([node.log_likelihood for node in nodes], (len(axis),) * self.size)
-        highest = np.flatnonzero(values == ndimage.maximum_filter(values, 3, mode="nearest"))
-        starts = sorted((nodes[each] for each in highest), key=lambda node: -node.log_likelihood)[:_MOST_PEAKS]
-        return sorted(map(self._climb, starts), key=lambda node: -node.log_likelihood)
+        highest = np.flatnonzero(values == ndimage.maximum_filter(values, 3, mode="nearest")).tolist()
+        starts = sorted(highest, key=lambda each: -nodes[each].log_likelihood)[:_MOST_PEAKS]
+        ordinary = [each for each in starts if nodes[each].maximum.status == "interior"]
+        ends = self._climb([nodes[each] for each in ordinary], [_vertex(axis, values, each) for each in ordinary])
+        ends += [nodes[each] for each in starts if each not in ordinary]
+        return sorted(ends, key=lambda node: -node.log_likelihood)
 
-    def _climb(self, start: Node) -> Node:
-        if start.maximum.status != "interior":
-            return start
-        found = optimize.minimize(
-            lambda place: start.log_likelihood - self.node(place).log_likelihood,
-            start.place,
-            method="L-BFGS-B",
-            bounds=[(-self._reach, self._reach)] * self.size,
-            options={"eps": 1e-6, "ftol": 1e-10, "gtol": 1e-6, "maxfun": 150},
-        )
-        return max(start, self.node(found.x), key=lambda node: node.log_likelihood)
+    def _climb(self, starts: list[Node], guesses: list[Floats]) -> list[Node]:
+        """The top of the peak that each start is on. `guesses` has a place for each, where that top may be."""
+        if not starts:
+            return []
+        differences, best = stencil(self.size, 1.0), list(starts)
+        count = len(differences.moves)
+
+        def expand(rows: Ints, places: Floats) -> Quadratics:
+            # A falling hazard has a cusp at a share of 0, so steps shrink near a bound. They never cross it.
+            steps = np.clip((self._reach - np.abs(places)) / 30, *_DIFFERENCES)
+            middle = places.clip(steps - self._reach, self._reach - steps)
+            around = np.concatenate([middle[:, None] + steps[:, None] * differences.moves, places[:, None]], axis=1)
+            nodes = self.nodes(around.reshape(-1, self.size), [best[row] for row in rows.repeat(count + 1)])
+            for row, node in zip(rows, nodes[count :: count + 1], strict=True):
+                best[row] = max(best[row], node, key=lambda node: node.log_likelihood)
+            values = np.reshape([node.log_likelihood for node in nodes], around.shape[:2])
+            _, gradient, information = differences.quadratics(values[:, :count])
+            information /= steps[:, None] * steps[..., None]
+            gradient = gradient / steps - (information @ (places - middle)[..., None])[..., 0]
+            return Quadratics(values[:, count], gradient, information)
+
+        ends = ascend(expand, np.array(guesses), self._reach)
+        for row, end in enumerate(self.nodes(ends.point, best)):
+            best[row] = max(best[row], end, key=lambda node: node.log_likelihood)
+            if best[row] is starts[row] and tuple(guesses[row]) != starts[row].place:
+                # The guess was on another, lower peak.
+                (best[row],) = self._climb([starts[row]], [np.array(starts[row].place)])
+        return best
 
     @cached_property
     def rivals(self) -> list[Node]:
@@ -125,8 +143,8 @@ class RepairSearch:
         found = [self.peaks[0]]
 
         def is_apart(peak: Node, higher: Node) -> bool:
-            between = np.linspace(peak.place, higher.place, 9)[1:-1]
-            return any(self.node(each).log_likelihood < peak.log_likelihood - _LEAST_VALLEY for each in between)
+            between = self.nodes(np.linspace(peak.place, higher.place, 9)[1:-1])
+            return any(each.log_likelihood < peak.log_likelihood - _LEAST_VALLEY for each in between)
 
         for peak in self.peaks[1:]:
             is_high = peak.log_likelihood > found[0].log_likelihood - _RIVAL_DROP
@@ -139,7 +157,7 @@ class RepairSearch:
         best, first = self.peaks[0].log_likelihood, self._axis(_STEP[self.size])
         axes = [np.union1d(first, [peak.place[i] for peak in self.peaks]) for i in range(self.size)]
         for _ in range(14):
-            nodes = list(map(self.node, itertools.product(*axes)))
+            nodes = self.nodes(itertools.product(*axes))
             values = np.reshape([node.log_likelihood for node in nodes], [len(axis) for axis in axes])
             roots = np.sqrt(2 * np.maximum(best - values, 0))
             finer = [
@@ -158,6 +176,17 @@ class RepairSearch:
         return " and ".join(
             f"{axis.name} = {share:.3g}" for axis, share in zip(self.form.repairs.axes, node.shares, strict=True)
         )
+
+
+def _vertex(axis: Floats, values: Floats, peak: int) -> Floats:
+    """The top of the parabola through a peak of the grid and its neighbours, along each axis where it has both."""
+    index = np.unravel_index(peak, values.shape)
+    place = axis[list(index)]
+    for i, at in enumerate(index):
+        if 0 < at < len(axis) - 1:
+            before, top, after = np.moveaxis(values, i, -1)[index[:i] + index[i + 1 :]][at - 1 : at + 2]
+            place[i] += (axis[1] - axis[0]) * (after - before) / max(2 * (2 * top - before - after), 1e-12)
+    return place
 
 
 def _refined(axis: Floats, roots: Floats, most_change: float) -> Floats:
@@ -192,7 +221,7 @@ def with_repairs(form: Form, data: FailureData, repair: str, maintenance: str | 
     if not scaled:
         return unscaled
     search = RepairSearch(describe_model(data, unscaled))
-    virtual = search.history.on_virtual_clock(search.rough_best().shares)
+    virtual = search.fits.history.on_virtual_clock(search.rough_best().shares)
     return VirtualAge(form.on_virtual_ages((0.0, virtual.age_range[1])), repairs, virtual.mid_age)
 
 
