@@ -32,7 +32,7 @@ _STEP, _FINE_STEP = (1.0, 0.7, 1.3), (1.0, 0.2, 0.45)
 _FARTHEST = 3.9
 _MOST_PEAKS, _RIVAL_DROP, _LEAST_VALLEY = 3, 3.0, 0.02
 # The least and the greatest step in a place by which a climb takes its differences.
-_DIFFERENCES = 1e-5, 3e-3
+_DIFFERENCES = 1e-5, 3e-4
 
 
 class Node(NamedTuple):
