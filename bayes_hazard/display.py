@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.errors import collected_warnings
+from bayes_hazard.spelling import spelled_for
 
 _ROWS_SHOWN = 60
 _TITLES = {
@@ -36,7 +37,7 @@ class Displayed(ABC):
 
     def __repr__(self) -> str:
         title, table, notes = self._shown()
-        return printable("\n".join([title, table_text(table, _ROWS_SHOWN), *notes]))
+        return spelled_for(printable("\n".join([title, table_text(table, _ROWS_SHOWN), *notes])))
 
     def _repr_html_(self) -> str:
         title, table, notes = self._shown()
@@ -86,6 +87,8 @@ def _as_text(table: pd.DataFrame, most_rows: int | None) -> tuple[pd.DataFrame, 
 
 def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
     cells, left_out = _as_text(table, most_rows)
+    # Spelling a symbol out later would move the columns out of line.
+    cells = cells.map(spelled_for).rename(columns=lambda name: spelled_for(str(name)))
     return f"{cells.to_string(index=False) if len(cells) else '(no rows)'}\n{left_out}".rstrip()
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from bayes_hazard.spelling import spelled_for
+
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 # The filters of `warnings` are shared by all threads, so collecting through them would mix up threads' messages.
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
@@ -49,7 +51,7 @@ def warn(messages: str | Iterable[str], category: type[HazardWarning] = HazardWa
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, depth = frame.f_back, depth + 1
     for message in messages:
-        warnings.warn(message, category, stacklevel=depth)
+        warnings.warn(spelled_for(message, sys.stderr), category, stacklevel=depth)
 
 
 @contextmanager

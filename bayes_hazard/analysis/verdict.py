@@ -17,6 +17,7 @@ from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.region import Region
 from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
 from bayes_hazard.options import Likelihood
+from bayes_hazard.spelling import spelled_for
 
 LEAST_OVERLAP = 0.5
 MOST_TAIL_RATIO = 2.0
@@ -31,7 +32,7 @@ class Verdict:
 
     def __str__(self) -> str:
         adequate = "adequate" if self.adequate else "not adequate"
-        return f"The normal approximation is {adequate}: {'; '.join(self.reasons)}."
+        return spelled_for(f"The normal approximation is {adequate}: {'; '.join(self.reasons)}.")
 
 
 class Refits:

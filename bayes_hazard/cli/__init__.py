@@ -14,6 +14,7 @@ from bayes_hazard.cli import analyze, answer, batch, coverage, decisions, descri
 from bayes_hazard.display import printable
 from bayes_hazard.errors import InputError, SamplerError, collected_warnings
 from bayes_hazard.plain import NULLS
+from bayes_hazard.spelling import SPELL_OUT
 
 
 def run_process() -> int:
@@ -27,7 +28,7 @@ def run_process() -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
     arguments = _parser().parse_args(argv)
     try:
         if "interpret" in arguments:

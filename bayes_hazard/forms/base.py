@@ -19,6 +19,7 @@ from bayes_hazard.forms.axis_priors import AxisPrior, weak_prior
 from bayes_hazard.forms.parameter import RATE_AXIS, Axis
 from bayes_hazard.forms.repairs import Repairs
 from bayes_hazard.options import check_number
+from bayes_hazard.spelling import spelled_for
 
 # One entry for each parameter: a number, or an array or tensor that broadcasts against the ages.
 Beta = Any
@@ -305,7 +306,7 @@ class Form(ABC):
         return values
 
     def __repr__(self) -> str:
-        return f"{self.name}: {self.formula()}"
+        return spelled_for(f"{self.name}: {self.formula()}")
 
 
 class LogLinearForm(Form):

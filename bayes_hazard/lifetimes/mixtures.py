@@ -13,6 +13,7 @@ from bayes_hazard.errors import InputError, warn
 from bayes_hazard.lifetimes.lifetime import Lifetime
 from bayes_hazard.lifetimes.parametric import Parametric, as_lifetime
 from bayes_hazard.options import check_ages
+from bayes_hazard.spelling import spelled_for
 
 # A continuous mixture's nodes are even in the log odds of the mixing distribution, out to this far.
 _LOG_ODDS, _TOLERANCE = 80.0, 1e-6
@@ -26,7 +27,7 @@ class Mixture(Lifetime):
 
     def __repr__(self) -> str:
         parts = (f"{weight:.4g} × {part!r}" for weight, part in zip(self._weights, self._parts, strict=True))
-        return "Mixture of " + "; ".join(parts)
+        return spelled_for("Mixture of " + "; ".join(parts))
 
     def _of_parts(self, function: Callable[[Lifetime], Floats]) -> Floats:
         """With shape (parts, ages)."""

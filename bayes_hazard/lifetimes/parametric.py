@@ -13,6 +13,7 @@ from bayes_hazard.lifetimes.families import family_of
 from bayes_hazard.lifetimes.family import Family
 from bayes_hazard.lifetimes.lifetime import KnownByDensity, Lifetime
 from bayes_hazard.options import check_number
+from bayes_hazard.spelling import spelled_for
 
 
 class Parametric(Lifetime):
@@ -38,7 +39,7 @@ class Parametric(Lifetime):
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.parameters.items())
         factor = f", its hazard times {self._factor:.6g}" * (self._factor != 1)
-        return f"{self._family.title} lifetime ({self._family.formula}; {values}){factor}"
+        return spelled_for(f"{self._family.title} lifetime ({self._family.formula}; {values}){factor}")
 
     def _log_hazard(self, ages: Floats) -> Floats:
         return np.asarray(math.log(self._factor) + self._family.log_h(ages, self._values, np))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.spelling import spelled_for
 
 
 def region_names(data: FailureData) -> tuple[str, str]:
@@ -65,4 +66,6 @@ class Region:
     def __repr__(self) -> str:
         first = self.names[0].replace("beta", "β")
         cut = "".join(f", cut off at {first} = {bound:.4g}" for bound in self.cut_at)
-        return f"{100 * self.level:g}% {self.name}: {first} from {self.beta[0]:.4g} to {self.beta[-1]:.4g}{cut}"
+        return spelled_for(
+            f"{100 * self.level:g}% {self.name}: {first} from {self.beta[0]:.4g} to {self.beta[-1]:.4g}{cut}"
+        )
