@@ -6,10 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+from bayes_hazard.bayes.home_folder import import_arviz, provide_compiler_folder
+
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import.
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-    import arviz as az
+    az: Any = import_arviz()
 
 __all__ = ["add_group", "az", "group", "make_idata", "pymc"]
 
@@ -36,6 +38,7 @@ def add_group(idata: Any, name: str, dataset: xr.Dataset) -> Any:
 
 def pymc() -> tuple[Any, Any]:
     """`pymc` and `pytensor.tensor`. Getting them here means that ArviZ was imported first, quietly."""
+    provide_compiler_folder()
     import pymc
     import pytensor.tensor
 
