@@ -1,12 +1,15 @@
 """How long NUTS runs."""
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_count, check_number
 
+# The most threads that NUTS may use here. By default each chain has one, as far as there are cores.
+MOST_THREADS: ContextVar[int | None] = ContextVar("most_threads", default=None)
 SAMPLER_OPTIONS = ("draws", "chains", "tune", "target_accept")
 
 

@@ -1,15 +1,19 @@
 import json
 import os
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import dask
 import joblib
 import pandas as pd
 import pytest
+import threadpoolctl
 from distributed import Client, LocalCluster
 
 import bayes_hazard as bh
+from bayes_hazard.analysis.batches import cluster as dask_cluster
 from bayes_hazard.analysis.batches import job, workflow
 from bayes_hazard.errors import collected_warnings, warn
 from tests.support import OWN_EXPONENTIAL, close, events, single
@@ -234,7 +238,9 @@ def test_processes_give_the_same_results_and_a_death_costs_one_group(expected):
 
 def test_a_threaded_dask_worker_gives_the_same_results_and_a_death_costs_one_group(expected, tmp_path, monkeypatch):
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"allowed_failures": 0}}
-    with LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster, Client(cluster):
+    # A local cluster would close a worker that takes over 15 s to come back, as it may on a busy machine.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"})
+    with patient, LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster, Client(cluster):
         # The worker started elsewhere, so it cannot find these files.
         monkeypatch.chdir(tmp_path)
         for name, table in SOURCES.items():
@@ -247,6 +253,63 @@ def test_a_threaded_dask_worker_gives_the_same_results_and_a_death_costs_one_gro
                 run(SOURCES)
     assert found["deadly"]["error"].startswith("Its worker died")
     assert found["c"] == expected["c"]
+
+
+def cluster_in_this_process(n_workers):
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
+    return LocalCluster(n_workers=n_workers, threads_per_worker=1, **local)
+
+
+def test_a_batch_says_that_its_workers_have_left_and_can_be_resumed(expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "PATIENCE_SECONDS", 0.2)
+    options, record = {**QUICK, "checkpoints": tmp_path}, workflow._Ledger.record
+    with (
+        cluster_in_this_process(0) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=0),
+    ):
+        with pytest.raises(bh.InputError, match="has no worker after"):
+            bh.batch(SOURCES, **options)
+
+        def record_and_leave(*given):
+            record(*given)
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.01)
+
+        cluster.scale(1)
+        client.wait_for_workers(1)
+        with monkeypatch.context() as patch:
+            patch.setattr(workflow._Ledger, "record", record_and_leave)
+            with pytest.raises(bh.InputError, match="All the workers have left"):
+                bh.batch(SOURCES, **options)
+        assert 0 < len(list(tmp_path.glob("[abc]-*.json"))) < 3
+        cluster.scale(1)
+        client.wait_for_workers(1)
+        assert groups(bh.batch(SOURCES, **options)) == expected
+        assert client.submit(len, "").result() == 0
+        assert [key for key in cluster.scheduler.tasks if key.startswith("run")] == []
+
+
+@pytest.mark.pymc
+def test_workers_take_one_thread_each(monkeypatch):
+    import nutpie
+
+    seen, sample = [], nutpie.sample
+
+    def watched(*given, **options):
+        seen.append((options["cores"], {each["num_threads"] for each in threadpoolctl.threadpool_info()}))
+        return sample(*given, **options)
+
+    monkeypatch.setattr(nutpie, "sample", watched)
+    source, options = {"a": SOURCES["a"]}, {**QUICK, "method": "nuts", "chains": 2, "tune": 300}
+    alone = groups(run(source, **options))
+    assert seen.pop()[0] is None
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        assert groups(bh.batch(source, **options)) == alone
+    with cluster_in_this_process(1) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        assert groups(bh.batch(source, **options)) == alone
+    assert seen == [(1, {1})] * 2
 
 
 def test_threads_collect_only_their_own_warnings():

@@ -1,7 +1,6 @@
 """The work on one group, which may run in another thread, process or machine. It touches no file."""
 
 import hashlib
-import importlib
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -12,6 +11,7 @@ from bayes_hazard.analysis.batches.exports import export_entry
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import Entry, error_text, failure, summarize
 from bayes_hazard.analysis.workflow import analyze
+from bayes_hazard.bayes.sampler_options import MOST_THREADS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, collected_warnings
 
@@ -55,12 +55,17 @@ def run_job(job: Job) -> Outcome:
         return job.failed(error_text(error))
 
 
+def run_beside_others(job: Job) -> Outcome:
+    """The workers already fill the cores, so this one samples its chains in turn."""
+    outer = MOST_THREADS.set(1)
+    try:
+        return run_job(job)
+    finally:
+        MOST_THREADS.reset(outer)
+
+
 def _analyze(job: Job) -> Outcome:
     settings = job.settings
-    if settings.forms is None or len(settings.forms) > 1:
-        # Ranking the forms loads ArviZ, which two threads cannot safely import at once.
-        with _TURN:
-            importlib.import_module("bayes_hazard.bayes.compat")
     with _TURN if settings.method == "nuts" or settings.has_pymc_priors else nullcontext(), _BLAS.one_thread():
         same = {name: getattr(settings, name) for name in ("likelihood", "ages", "level", "method", "priors")}
         analysis = analyze(job.data, settings.forms, seed=job.seed, progress=False, **same, **settings.sampler)

@@ -1,15 +1,14 @@
-"""Running a batch's jobs with joblib, so that a worker's death costs only the group that caused it."""
+"""Running a batch's jobs with joblib or Dask, so that a worker's death costs only the group that caused it."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
-from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from bayes_hazard.analysis.batches.job import Job, Outcome, run_job
+from bayes_hazard.analysis.batches.job import Job, Outcome, run_beside_others, run_job
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_count
 
@@ -20,10 +19,13 @@ class Workers:
     """The backend of the surrounding `joblib.parallel_config`, or by default one process for each core."""
 
     def __init__(self, count: int | None) -> None:
-        self._backend, configured = get_active_backend()
-        self._is_dask = type(self._backend).__name__ == "DaskDistributedBackend"
-        if self._is_dask and count is not None:
-            raise InputError("workers does not apply to a Dask cluster, which has its own.")
+        (backend, configured), self._cluster = get_active_backend(), None
+        if "dask" in type(backend).__name__.lower():
+            from bayes_hazard.analysis.batches.cluster import Cluster
+
+            if count is not None:
+                raise InputError("workers does not apply to a Dask cluster, which has its own.")
+            self._cluster = Cluster(backend)
         self._count = (configured or -1) if count is None else check_count("workers", count, at_least=1)
 
     def run(self, jobs: Sequence[Job], finish: Callable[[Outcome], None]) -> None:
@@ -44,13 +46,13 @@ class Workers:
         handed_out: list[Job] = []
         finished: set[str] = set()
 
-        def calls() -> Iterator[Any]:
+        def handing_out() -> Iterator[Job]:
             for job in jobs:
                 handed_out.append(job)
-                yield delayed(run_job)(job)
+                yield job
 
         try:
-            with closing(self._parallel()(calls())) as outcomes:
+            with closing(self._outcomes(handing_out())) as outcomes:
                 for outcome in outcomes:
                     finished.add(outcome.entry["group"])
                     finish(outcome)
@@ -59,10 +61,9 @@ class Workers:
             return [job for job in jobs[:count] if job.name not in finished], jobs[count:]
         return [], []
 
-    def _parallel(self) -> Parallel:
-        options: dict[str, Any] = {"n_jobs": self._count}
-        if self._is_dask:
-            from bayes_hazard.analysis.batches.cluster import WatchfulBackend
-
-            options = {"n_jobs": -1, "backend": WatchfulBackend.like(self._backend)}
-        return Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)
+    def _outcomes(self, jobs: Iterator[Job]) -> Generator[Outcome, None, None]:
+        if self._cluster is not None:
+            return self._cluster.outcomes(run_beside_others, jobs)
+        work = run_job if effective_n_jobs(self._count) == 1 else run_beside_others
+        parallel = Parallel(self._count, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        return parallel(map(delayed(work), jobs))

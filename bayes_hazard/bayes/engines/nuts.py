@@ -16,7 +16,7 @@ import xarray as xr
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.compat import az, group
 from bayes_hazard.bayes.diagnostics import Diagnostics
-from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS, SamplerOptions
+from bayes_hazard.bayes.sampler_options import MOST_THREADS, SAMPLER_OPTIONS, SamplerOptions
 from bayes_hazard.errors import InputError, SamplerError
 from bayes_hazard.progress import activity
 
@@ -121,6 +121,7 @@ def _run_nutpie(compiled: Any, options: SamplerOptions, seed: int) -> Any:
     import nutpie
 
     settings = {name: getattr(options, name) for name in SAMPLER_OPTIONS} | {"progress_bar": options.progress}
+    settings["cores"] = MOST_THREADS.get()
     with warnings.catch_warnings():
         # ArviZ 0 also inspects the warm-up draws, which are not kept.
         warnings.filterwarnings("ignore", "More chains")
