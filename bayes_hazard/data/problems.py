@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.arrays import TEXT, Bools, Ints
 from bayes_hazard.data.origin import Reading
 from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
@@ -153,7 +153,7 @@ def write_set_aside(path: PathLike, readings: list[Findings]) -> list[str]:
             kinds.update(each[0][0].split(" (")[0] for each in found)
             text = ["; ".join(f"{kind}: {detail}".rstrip(": ") for kind, detail in each) for each in found]
             own = cells[chosen].rename(columns=lambda name: f"{name} (as read)" if name in tables[0] else name)
-            tables.append(own.astype("str").assign(source=places.source, line=places.line[chosen], reason=text))
+            tables.append(own.astype(TEXT).assign(source=places.source, line=places.line[chosen], reason=text))
     write_csv(path, pd.concat(tables, ignore_index=True))
     counts = "; ".join(f"{kind[0].lower()}{kind[1:]} ({count:,})" for kind, count in kinds.most_common())
     note = (

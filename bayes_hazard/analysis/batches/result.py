@@ -9,6 +9,7 @@ from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.exports import BatchExport, joined_export
 from bayes_hazard.analysis.batches.settings import Settings
 from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
+from bayes_hazard.arrays import TEXT
 from bayes_hazard.display import Displayed, counted, form_title, probability_text
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, write_csv
@@ -204,10 +205,10 @@ def _probability(fit: dict[str, Any]) -> str | None:
     return None if fit.get("probability_of_ageing") is None else probability_text(fit["probability_of_ageing"])
 
 
-def _dtype(column: str) -> str:
+def _dtype(column: str) -> Any:
     """Fixed by the name, so that a failed group's empty cells do not change a column's type."""
     if column.endswith(("_normal_adequate", "_outside_records")):
         return "boolean"
     if column in ("n_components", "n_failures", "seed"):
         return "Int64"
-    return "str" if column in (*_WORDS, *_LISTS) else "float64"
+    return TEXT if column in (*_WORDS, *_LISTS) else "float64"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.arrays import TEXT, Bools, Ints
 from bayes_hazard.data.columns import naming
 from bayes_hazard.data.readers.records import NO, YES, Records
 from bayes_hazard.display import listed
@@ -72,7 +72,7 @@ def words_of(records: Records, header: str) -> set[str]:
     cells = records.table.cells[header]
     many = cells.head(1000).nunique() > 50
     distinct = pd.Series((cells.head(1000) if many else cells).unique())
-    return {spelled(word) for word in distinct.astype("str").fillna("")}
+    return {spelled(word) for word in distinct.astype(TEXT).fillna("")}
 
 
 def find_events(records: Records, implied: bool = False, repaired: bool = True) -> Events:

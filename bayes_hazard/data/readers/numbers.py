@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Floats
+from bayes_hazard.arrays import TEXT, Bools, Floats
 from bayes_hazard.data.readers.table import Table
 from bayes_hazard.errors import InputError
 
@@ -73,7 +73,7 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
 
 def label_numbers(words: NDArray[Any], name: str, mark: str | None) -> Floats | None:
     """A label's distinct values as numbers, or None if they are words. `mark` is the file's, if it showed one."""
-    cells = pd.Series(words, dtype="str")
+    cells = pd.Series(words, dtype=TEXT)
     by_point, by_comma = to_numbers(cells, "."), to_numbers(cells, ",")
     if mark is None:
         mark = "," if np.isnan(by_comma).sum() < np.isnan(by_point).sum() else "."

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.arrays import TEXT, Bools, Floats, Ints
 from bayes_hazard.data.columns import (
     SECONDARY_ROLES,
     find_column,
@@ -155,7 +155,7 @@ class Records:
         """For a table with no component column: each row is a component, or all are one."""
         if self.find("component") is None:
             rows = len(self.table.line)
-            numbers = pd.Index(pyarrow.array(np.arange(rows if by_row else 1) + 1).cast(pyarrow.string()), dtype="str")
+            numbers = pd.Index(pyarrow.array(np.arange(rows if by_row else 1) + 1).cast(pyarrow.string()), dtype=TEXT)
             self._components = np.arange(rows) * by_row, numbers.str.pad(len(numbers[-1]), fillchar="0")
             self.notes += [] if by_row else ["All rows are of one system."]
 

@@ -14,7 +14,7 @@ import pyarrow
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.arrays import TEXT, Bools, Ints
 from bayes_hazard.data.columns import plain, usual_role
 from bayes_hazard.data.readers import limits
 from bayes_hazard.data.readers.text import first_lines
@@ -52,7 +52,7 @@ class Table:
     def text(self, header: str) -> pd.Series:
         column = self.cells[header]
         # A spreadsheet's 7 arrives as 7.0.
-        return column if self.is_text(header) else column.astype("str").str.removesuffix(".0").fillna("")
+        return column if self.is_text(header) else column.astype(TEXT).str.removesuffix(".0").fillna("")
 
     def of_rows(self, rows: Bools) -> "Table":
         return replace(self, cells=self.cells[rows].reset_index(drop=True), line=self.line[rows])
@@ -84,7 +84,7 @@ def from_sheet(sheet: Sheet, source: str, named: Collection[str]) -> Table | Non
     body = sheet.below(top)
     if not any(cell.strip() for row in body for cell in row):
         return None
-    table = _tidy(source, rows[top], _columns(pd.DataFrame(body, dtype="str")), top + 2 + np.arange(len(body)), "row")
+    table = _tidy(source, rows[top], _columns(pd.DataFrame(body, dtype=TEXT)), top + 2 + np.arange(len(body)), "row")
     spanning = {column for first, column, last in sheet.merged if top < first < last and column < len(rows[top])}
     return replace(table, has_errors=bool(sheet.errors), merged=frozenset(rows[top][each].strip() for each in spanning))
 
@@ -127,7 +127,7 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
 def _columns(frame: pd.DataFrame) -> list[pd.Series]:
     """Each column as text, unless it is typed as numbers or durations."""
     return [
-        column if column.dtype.kind in "iufm" else column.astype("str").fillna("").str.replace("\u00a0", " ")
+        column if column.dtype.kind in "iufm" else column.astype(TEXT).fillna("").str.replace("\u00a0", " ")
         for _, column in frame.reset_index(drop=True).items()
     ]
 
@@ -189,7 +189,7 @@ def _parse_regular(body: bytes, delimiter: str, width: int) -> list[pd.Series] |
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
-        ).to_pandas()
+        ).to_pandas(types_mapper=lambda _: TEXT)
     except pyarrow.ArrowInvalid:
         return None
     columns = [column for _, column in frame.items()]
@@ -208,7 +208,7 @@ def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int
             io.StringIO(delimiter.join(['""'] * width) + "\n" + body),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
-            dtype="str",
+            dtype=TEXT,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -242,7 +242,7 @@ def _tidy(
             values = column[present]
             if values.empty:
                 continue
-            if position == 0 and values.is_unique and values.astype("str").str.isdigit().all():
+            if position == 0 and values.is_unique and values.astype(TEXT).str.isdigit().all():
                 continue  # the row numbers that pandas and R write
             raise InputError(
                 f"{source}, {line_word} {line[values.index[0]]}: {values.iloc[0]!r} stands in a column with no header. "
