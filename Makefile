@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+RUNNABLE := $(VENV)/.runnable
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint test-pymc validate calibrate bench notebooks wheel
+.PHONY: demo test test-slow lint test-pymc test-lowest validate calibrate bench notebooks wheel
 
-demo: $(INSTALLED)
+demo: $(RUNNABLE)
+	@echo "Analysing the example valves. The answer comes first, and then its cross-check."
 	$(BIN)/bayes-hazard demo
 
 test: lint
@@ -47,8 +49,15 @@ wheel:
 test-pymc: $(INSTALLED)
 	$(PYTEST) -m pymc
 
+# Some of the tests, in a temporary environment with the lowest versions that pyproject.toml allows.
+test-lowest:
+	.ci/lowest $(PYTHON)
+
+# The package alone, without the tools for developing it.
+$(RUNNABLE): pyproject.toml constraints.txt
+	@.ci/install $(PYTHON) $(VENV) -c constraints.txt -e .
+	@touch $@
+
 $(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: set PYTHON=")'
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	touch $@
+	@UV_COMPILE_BYTECODE=1 .ci/install $(PYTHON) $(VENV) -c constraints.txt -e '.[dev]'
+	@touch $@ $(RUNNABLE)
