@@ -11,7 +11,7 @@ from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli import exporting
 from bayes_hazard.cli.reading import add_reading, reading_options
 from bayes_hazard.display import listed, table_text
-from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.errors import InputError, collected_warnings, warn
 
 SOME_FAILED = 3
 _CONNECTION_SECONDS = 10
@@ -29,7 +29,11 @@ def register(commands: Any) -> None:
     add("--reports", metavar="FOLDER", help="write each group's HTML report there")
     add("--workers", type=int, metavar="N", help="the number of processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add("--export", metavar="PATH", help="write one export for all groups there, from their answers")
+    add(
+        "--export",
+        metavar="PATH",
+        help="write one export for all groups there: of the answer, or of any --form or prior",
+    )
     exporting.add_export(parser, "how the events' names start, before that of their group")
     shared.add_forms(parser)
     shared.add_method(parser, "nuts", "exact", "laplace", default="exact")
@@ -70,11 +74,16 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     document, is_whole = result.to_dict(), not result.errors
     if exported:
         with collected_warnings() as noticed:
-            export = result.export()
-            notes += exporting.write_export(export, arguments, arguments.export, not export.table["on_demand"].all())
-        notes.append(f"The export is in {listed(exported)}")
+            try:
+                export = result.export()
+                has_rates = not export.table["on_demand"].all()
+                notes += exporting.write_export(export, arguments, arguments.export, has_rates)
+                notes.append(f"The export is in {listed(exported)}")
+                is_whole = export.table["group"].nunique() == document["n_groups"]
+            except InputError as error:  # The batch may have taken hours, so its table is still shown.
+                warn(f"No export was written. {error}")
+                exported, is_whole = [], False
         document |= {"export_files": exported, "warnings": [*document["warnings"], *noticed]}
-        is_whole = export.table["group"].nunique() == document["n_groups"]
     text = "\n".join([title, "", table_text(table), "", *notes])
     return shared.Output(text, document, 0 if is_whole else SOME_FAILED)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.arrays import TEXT, Bools, Floats, Ints
 from bayes_hazard.data.columns import (
     SECONDARY_ROLES,
     find_column,
@@ -57,10 +57,17 @@ def is_meant_as_label(header: str, options: ReadOptions) -> bool:
     return plain(header) in (_USUAL_LABELS if options.labels is None else map(plain, options.labels))
 
 
+def usual_groups(headers: Collection[str]) -> list[str]:
+    """Those such as `plant` or `site`."""
+    return [header for header in headers if plain(header) in _USUAL_LABELS]
+
+
 class Records:
     """Reads columns by role, records each cell that it cannot read, and treats the other columns as labels."""
 
-    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+    def __init__(
+        self, table: Table, options: ReadOptions, findings: Findings, inferred: Mapping[str, str] | None = None
+    ) -> None:
         self.table, self.options, self.findings = table, options, findings
         # Each header's role. Some of those columns serve as labels too, and `conditions` are those of `where=`.
         self.used: dict[str, str] = {}
@@ -78,7 +85,7 @@ class Records:
         self.decimal, self.had_times = options.decimal, False
         # What a row is, if a bad cell in it spoils no other.
         self.row_noun = "Failure"
-        self.key_role, self.inferred = "component", dict[str, str]()
+        self.key_role, self.inferred = "component", dict(inferred or {})
 
     def has(self, role: str) -> bool:
         if role in (named := {**self.options.columns, **self.inferred}):
@@ -148,7 +155,7 @@ class Records:
         """For a table with no component column: each row is a component, or all are one."""
         if self.find("component") is None:
             rows = len(self.table.line)
-            numbers = pd.Index(pyarrow.array(np.arange(rows if by_row else 1) + 1).cast(pyarrow.string()), dtype="str")
+            numbers = pd.Index(pyarrow.array(np.arange(rows if by_row else 1) + 1).cast(pyarrow.string()), dtype=TEXT)
             self._components = np.arange(rows) * by_row, numbers.str.pad(len(numbers[-1]), fillchar="0")
             self.notes += [] if by_row else ["All rows are of one system."]
 
@@ -195,16 +202,17 @@ class Records:
             findings.originals.append((places, table.cells))
         totals = np.zeros(len(index), dtype=bool)
         if key := self.find(self.key_role):
-            findings.reject("Missing component", places, (names == "")[index], lambda row: "the cell is empty")
+            findings.reject("Missing component", places, (self.names == "")[index], lambda row: "the cell is empty")
             findings.reject("Unreadable component", places, self.is_error(key), lambda row: "the cell holds no value")
             spellings = names.str.lower().duplicated(keep=False)[index]
             findings.warn("Names that differ only in letter case count as different components", places, spellings)
-            totals = names.isin(_TOTALS)[index]
+            totals = pd.Index(self.names, dtype=object).isin(_TOTALS)[index]
         if table.is_text(table.headers[0]):
             first = table.text(table.headers[0])
             commented = first.str.startswith("# ").to_numpy()
             findings.reject("A comment among the records; remove it", places, commented, first.get)
-            totals |= first.isin(_TOTALS).to_numpy()
+            if table.headers[0] != key:
+                totals |= first.isin(_TOTALS).to_numpy()
         findings.reject("A row of totals", places, totals, lambda row: "it would count the records twice")
         return places
 
@@ -214,9 +222,9 @@ class Records:
 
     def is_blank(self, header: str) -> Bools:
         cells = self.table.cells[header]
-        return np.asarray(
-            cells.isin(_BLANKS) if self.table.is_text(header) else cells.isna() | cells.isin((np.inf, -np.inf))
-        )
+        if self.table.is_text(header):
+            return np.asarray(cells.isin(_BLANKS))
+        return np.asarray(cells.isna()) if holds_durations(cells) else np.isnan(to_numbers(cells, "."))
 
     def is_error(self, header: str) -> Bools:
         """Which cells are a workbook's errors, or formulas with no value."""
@@ -243,12 +251,13 @@ class Records:
             return values
         if holds_durations(cells):
             return to_hours(cells)
-        if self.table.is_text(header):
-            first = cells[~self.is_blank(header) & ~self.is_error(header)].head(200)
-            if len(first) and first.str.fullmatch(_NUMERIC).mean() < 0.5:
-                return None
-            if first.str.contains(_CURRENCY).any():
-                cells = cells.str.replace(_CURRENCY, "", regex=True)
+        if not self.table.is_text(header):
+            return to_numbers(cells, ".")
+        first = cells[~self.is_blank(header) & ~self.is_error(header)].head(200)
+        if len(first) and first.str.fullmatch(_NUMERIC).mean() < 0.5:
+            return None
+        if first.str.contains(_CURRENCY).any():
+            cells = cells.str.replace(_CURRENCY, "", regex=True)
         try:
             return to_numbers(
                 cells, self.decimal or decimal_mark(replace(self.table, cells=cells.to_frame()), [header])
@@ -387,9 +396,14 @@ class Records:
                     f"failures, {self.as_label(header)}."
                 )
 
+    def _named(self, role: str) -> str | None:
+        return find_column(role, self.table.headers, self.options.columns, self.table.source)
+
     def finish(self, layout: str) -> None:
         """Record what became of each column. A role that the user gave must have been used."""
-        if unused := [role for role, name in self.options.columns.items() if name and self.find(role) not in self.used]:
+        if unused := [
+            role for role, name in self.options.columns.items() if name and self._named(role) not in self.used
+        ]:
             raise InputError(
                 f"A column is named as the {unused[0]}, but as {layout}, {self.table.source} has no such role."
             )
