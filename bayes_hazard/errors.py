@@ -1,5 +1,7 @@
 """The package's exceptions and warnings."""
 
+import contextlib
+import functools
 import os
 import sys
 import warnings
@@ -9,7 +11,8 @@ from contextvars import ContextVar
 
 from bayes_hazard.spelling import spelled_for
 
-_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+# Context managers and cached properties put frames of their own among the package's.
+_PASSED_OVER = (os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__)
 # The filters of `warnings` are shared by all threads, so collecting through them would mix up threads' messages.
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 _SILENT = ContextVar("silenced_warnings", default=False)
@@ -48,7 +51,7 @@ def warn(messages: str | Iterable[str], category: type[HazardWarning] = HazardWa
         collected += [message for message in dict.fromkeys(messages) if message not in collected]
         return
     frame, depth = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PASSED_OVER):
         frame, depth = frame.f_back, depth + 1
     for message in messages:
         warnings.warn(spelled_for(message, sys.stderr), category, stacklevel=depth)

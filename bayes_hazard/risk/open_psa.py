@@ -29,7 +29,7 @@ def open_psa_text(events: Sequence[BasicEvent], notes: Sequence[str]) -> str:
         hours, unit = 1.0 if event.on_demand else hours_in(event.time_unit), "float" if event.on_demand else "hours-1"
         parameter = ElementTree.SubElement(model_data, "define-parameter", name=event.name, unit=unit)
         what = f"Failures per {'demand' if event.on_demand else 'hour'} of one component ({event.subject})"
-        converted = f" Converted from 1/{event.time_unit} at {hours:.6g} hours each." if hours != 1 else ""
+        converted = f" Converted from {event.time_unit} of {hours:.6g} hours." if hours != 1 else ""
         _label(parameter, f"{', '.join(filter(None, (what, event.ages_text)))}.{converted}")
         deviate = ElementTree.SubElement(parameter, f"{event.distribution}-deviate")
         for value in _arguments(event, hours):

@@ -197,3 +197,10 @@ def test_a_batchs_export_uses_the_analysts_prior_and_stays_within_its_ages():
     table = bh.batch({"a": years}, ["constant"], priors=bh.Priors(bh.priors.beta(1, 9999)), **options).export().table
     assert table["mean"].tolist() == close([25 / 10_800] * 5, 0.01)
     assert (table["age"].tolist(), table["model"][0]) == ([2005, 2007.5, 2010, 2012.5, 2015], "constant")
+
+
+def test_a_warning_of_an_export_points_at_the_callers_line(valves):
+    fit = bh.fit_bayes(valves, "exponential", method="exact", seed=1)
+    with pytest.warns(bh.HazardWarning, match="extrapolates") as caught:
+        risk.export(fit, [1e6])
+    assert {each.filename for each in caught} == {__file__}
