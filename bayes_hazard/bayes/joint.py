@@ -80,7 +80,8 @@ class JointValues:
         effects = self.coefficients
         for name, columns in self.blocks.items():
             is_member = np.isin(np.arange(len(self.model.design.names)), columns).astype(float)
-            effects = effects * (is_member * self.population[name] + (1 - is_member))
+            scale = self.priors.block_scale(name, self.population.__getitem__)
+            effects = effects * (is_member * scale + (1 - is_member))
         return effects
 
     @property

@@ -1,7 +1,7 @@
 """The priors of one model: the user's, with defaults for the rest."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, Flat, HalfNormalZ, LogGammaZ, LogisticZ, NormalZ, StandardNormal
 from bayes_hazard.forms.parameter import RATE_AXIS, Axis
 from bayes_hazard.model.curves import Hazard
-from bayes_hazard.model.dates import TREND, TREND_SCALE
+from bayes_hazard.model.dates import SCATTER, TREND, TREND_SCALE
 from bayes_hazard.model.demand_likelihood import profile_likelihood
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.groups import Grouping, Level
@@ -44,6 +44,7 @@ class ModelPriors:
     rate_is_average : whether the prior is instead on the expected number of failures over the whole exposure.
     population : by name, the priors of the spreads between groups, of their partial correlations, and of a gamma
         population's `population_alpha` and `population_beta`; and those of the parameters of the date and of repeats.
+    trend_per_scatter : this multiple of the scatter is added in quadrature to the scale of the calendar trend.
     """
 
     beta: tuple[AxisPrior, ...]
@@ -52,6 +53,13 @@ class ModelPriors:
     rate_is_average: bool = False
     coefficients: tuple[AxisPrior, ...] = ()
     population: Mapping[str, AxisPrior] = field(default_factory=dict)
+    trend_per_scatter: float = 0.0
+
+    def block_scale(self, name: str, value_of: Callable[[str], Any]) -> Any:
+        """What multiplies a block's standardised members. `value_of` gives a parameter's values by its name."""
+        if name != TREND_SCALE or not self.trend_per_scatter:
+            return value_of(name)
+        return (value_of(name) ** 2 + (self.trend_per_scatter * value_of(SCATTER)) ** 2) ** 0.5
 
     def log_reference(self, model: Model, beta: Any, xp: Any = np) -> Any:
         """The log of a rate over its λ₀."""
@@ -202,7 +210,9 @@ def _shrinking(model: Model, usual: ModelPriors) -> ModelPriors:
     for name, prior in usual.population.items():
         population[name] = term_priors.shrinking(prior, "frailty" if name in spreads else name)
     for column in model.design.blocks.get(TREND_SCALE, ()):
-        population[TREND_SCALE], coefficients[column] = term_priors.shrinking_trend(coefficients[column].axis)
+        trend, has_scatter = coefficients[column].axis, SCATTER in population
+        population[TREND_SCALE], coefficients[column] = term_priors.shrinking_trend(trend, has_scatter)
+        usual = replace(usual, trend_per_scatter=term_priors.TREND_PER_SCATTER if has_scatter else 0.0)
     beta = tuple(
         term_priors.shrinking(each, each.axis.name) if each.axis.name in model.form.scaled_blocks else each
         for each in usual.beta

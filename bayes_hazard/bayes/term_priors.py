@@ -13,11 +13,14 @@ _SCALES = {WIGGLE: 0.5, SCATTER: 0.5}
 _SHRINKING = {
     "wiggle": (0.22, 0.3),
     "frailty": (0.4, 0.55),
-    TREND_SCALE: (0.6, 1.5),
-    SCATTER: (0.3, 0.13),
+    TREND_SCALE: (0.35, 2.0),
+    SCATTER: (0.25, 0.25),
     WIGGLE: (0.3, 0.13),
     SHARE: (0.3, 0.1),
 }
+# Where periods differ, a trend is hard to tell from a run of good or bad ones, and to shrink it away would bias the
+# rate at the last date. So the sd of the trend's prior is at least this many times the scatter.
+TREND_PER_SCATTER = 2.0
 
 
 def defaults(model: Model) -> dict[str, AxisPrior]:
@@ -42,7 +45,8 @@ def shrinking(usual: AxisPrior, term: str) -> AxisPrior:
     return LogGammaZ(axis, text, shape, shape / mean * (axis.origin if axis.is_positive else 1))
 
 
-def shrinking_trend(trend: Axis) -> tuple[AxisPrior, AxisPrior]:
+def shrinking_trend(trend: Axis, has_scatter: bool) -> tuple[AxisPrior, AxisPrior]:
     """The prior of the trend's scale, and that of the trend over its scale."""
     scale = shrinking(HalfNormalZ(Axis(TREND_SCALE, 0.0, math.inf, origin=1.0), ""), TREND_SCALE)
-    return scale, StandardNormal(trend, f"its effect from the first date to the last is normal(0, {TREND_SCALE})")
+    sd = f"√({TREND_SCALE}² + ({TREND_PER_SCATTER:g}·{SCATTER})²)" if has_scatter else TREND_SCALE
+    return scale, StandardNormal(trend, f"its effect from the first date to the last is normal(0, {sd})")

@@ -22,6 +22,7 @@ _MATRIX_CELLS = 300_000
 _TEMPERING = 0.85
 # A scale's prior leaves next to no room beyond this normal score.
 _FARTHEST_SCORE = 5.5
+_STAND_IN_SCORES = np.linspace(-2.5, 2.5, 6)
 
 
 class Warp(NamedTuple):
@@ -116,11 +117,22 @@ class Approximation:
             for _ in range(2):
                 scan = np.tile(scales, (len(grid), 1))
                 scan[:, column] = grid
-                warps[column] = Warp.of_scan(grid, self._scale_density(scan, grid))
+                warps[column] = Warp.of_scan(grid, self._scanned_density(scan, column, warps))
                 low, high = warps[column](np.array([-4.5, 4.5]))[0]
                 grid = np.linspace(low, high, len(grid))
             scales[column] = warps[column](np.array([0.3]))[0][0]
         return replace(self, warps=warps)
+
+    def _scanned_density(self, scan: Floats, column: int, warps: dict[int, Warp]) -> Floats:
+        """Where another scale can stand in for this one, the density is summed over that scale's values too."""
+        other = self.posterior.stand_ins.get(column)
+        if other not in warps or other is None:
+            return self._scale_density(scan, scan[:, column])
+        values, log_slopes = warps[other](_STAND_IN_SCORES)
+        scans = np.repeat(scan, len(values), axis=0)
+        scans[:, other] = np.tile(values, len(scan))
+        density = self._scale_density(scans, scans[:, column]).reshape(len(scan), -1)
+        return np.asarray(special.logsumexp(density + log_slopes, axis=1))
 
     def _scale_density(self, scan: Floats, grid: Floats) -> Floats:
         """The quadratic can promise ever more from ever larger scales. The posterior itself then has to confirm it."""

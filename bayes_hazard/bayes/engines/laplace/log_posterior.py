@@ -18,6 +18,7 @@ from bayes_hazard.bayes.populations import Population, population_of
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior, LogGammaZ
 from bayes_hazard.model.conjugate import log_density_of_change, shape_of
+from bayes_hazard.model.dates import SCATTER, TREND_SCALE
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.likelihood import Terms, batches
 from bayes_hazard.model.repeats import Repeats
@@ -98,6 +99,15 @@ class LogPosterior:
         return [Block(int(columns[scale][0]), own) for scale, own in members.items()]
 
     @cached_property
+    def stand_ins(self) -> dict[int, int]:
+        """For a block whose scale is partly another block's, the place of that other one in `blocks`."""
+        if not self.priors.trend_per_scatter:
+            return {}
+        scales = [block.scale for block in self.blocks]
+        trend, scatter = (scales.index(self._columns[name][0]) for name in (TREND_SCALE, SCATTER))
+        return {trend: scatter}
+
+    @cached_property
     def members(self) -> list[int]:
         return [column for block in self.blocks for column in block.members]
 
@@ -120,8 +130,11 @@ class LogPosterior:
     def scale_values(self, points: Floats, block: Block) -> tuple[Floats, Floats]:
         """The block's scale at each point, and the log density of its prior."""
         name = next(name for name, columns in self._columns.items() if columns[0] == block.scale)
-        z, log_prior = self._coordinate(name, points)
-        return self._priors[name].axis.value(z[:, 0]), log_prior
+
+        def value_of(name: str) -> Floats:
+            return np.asarray(self._priors[name].axis.value(self._coordinate(name, points)[0][:, 0]))
+
+        return self.priors.block_scale(name, value_of), self._coordinate(name, points)[1]
 
     def _coordinate(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The z on the prior's own axis, and the prior's log density in the point's coordinates."""
