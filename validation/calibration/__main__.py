@@ -46,7 +46,8 @@ def main() -> int:
         sound &= bool(((table["of_long_runs"] <= agreement.LIMIT) | table["warned"]).all())
     if options.only in (None, "answer"):
         fleets, sizes = (10, answers.SIZES[1:2]) if options.quick else (options.fleets, answers.SIZES)
-        table = answers.summary(answers.study(fleets, sizes, options.workers))
+        outcomes = answers.study(fleets, sizes, options.workers)
+        table = answers.summary(outcomes if options.quick else answers.with_more_fleets(outcomes, options.workers))
         reports["answer"] = answers.report(table)
         sound &= not answers.misses(table, _FALSE_ALARMS / len(table))
     if options.only in (None, "repairs"):

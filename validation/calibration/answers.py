@@ -18,13 +18,28 @@ SIZES, AGES = (15, 140, 1500), (2, 12, 24)
 _SIMPLE = ("constant rate", "ageing by 6% a year")
 _STEADY_RISE = ("ageing by 6% a year", "ageing, while upkeep improves", "ageing with all of these")
 _MOST_FALSE, _LEAST_FOUND, _LEAST_HELD, _WIDEST = 0.10, 0.80, 0.80, 1.6
-# The priors were tuned on stream 1.
+# The priors were tuned on streams 1 to 3.
 _STREAM = 17
+# A row whose band holds in no more than this share is within a standard error of its aim, or under it.
+_CLOSE, _MORE_FLEETS = 0.85, 3
 _OTHER_FINDINGS = ("calendar", "component_spread", "scatter", "repeats")
 
 
 def study(fleets: int, sizes: tuple[int, ...], workers: int, stream: int = _STREAM) -> pd.DataFrame:
-    jobs = [(kind, size, number, stream) for number in range(fleets) for size in sizes for kind in KINDS]
+    return _outcomes([(kind, size) for size in sizes for kind in KINDS], range(fleets), workers, stream)
+
+
+def with_more_fleets(outcomes: pd.DataFrame, workers: int, stream: int = _STREAM) -> pd.DataFrame:
+    """The rows that chance could put on either side of the band's aim get more fleets, once. All of them count."""
+    table = summary(outcomes)
+    fleets, is_close = int(table["fleets"].max()), table[list(AGES)].min(axis=1) <= _CLOSE + 1e-9
+    rows = [(kind, size) for size, kind in table.index[is_close]]
+    more = _outcomes(rows, range(fleets, _MORE_FLEETS * fleets), workers, stream)
+    return pd.concat([outcomes, more], ignore_index=True) if rows else outcomes
+
+
+def _outcomes(rows: list[tuple[str, int]], numbers: range, workers: int, stream: int) -> pd.DataFrame:
+    jobs = [(kind, size, number, stream) for number in numbers for kind, size in rows]
     return pd.DataFrame(joblib.Parallel(workers, batch_size=10)(joblib.delayed(_outcome)(*job) for job in jobs))
 
 
@@ -84,6 +99,7 @@ def report(table: pd.DataFrame) -> str:
         [
             kind,
             f"{size:,}",
+            f"{row['fleets']:.0f}",
             f"{row['ageing']:.0%}",
             f"{row['improving']:.0%}",
             ", ".join(f"{row[age]:.0%}" for age in AGES),
@@ -91,15 +107,14 @@ def report(table: pd.DataFrame) -> str:
         ]
         for (size, kind), row in zip(table.index, table.to_dict("records"), strict=True)
     ]
-    header = ["Truth", "Failures", "Ageing", "Improving", "The band holds", "Width", "False alarms"]
+    header = ["Truth", "Failures", "Fleets", "Ageing", "Improving", "The band holds", "Width", "False alarms"]
     missed = misses(table)
     verdict = (
         "These aims are missed:\n\n" + "\n".join(f"- {each}" for each in missed) if missed else "All aims are met."
     )
     return (
-        f"{page.markdown(header, rows)}\n\nEach row has {table['fleets'].iloc[0]:.0f} fleets. "
-        "From 140 failures up, the "
+        f"{page.markdown(header, rows)}\n\nFrom 140 failures up, the "
         f"band holds in {_average(table):.1%} on average. "
-        f"The laplace method warned in {table['unreliable'].mean():.1%} "
+        f"The laplace method warned in {np.average(table['unreliable'], weights=table['fleets']):.1%} "
         f"of all fleets. {verdict}"
     )
