@@ -21,6 +21,7 @@ from bayes_hazard.model.dates import TREND_SCALE
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.report.observed import observed_rates
 from tests.support import VALVES_FILE, close, fleet, pipes, single
+from validation.calibration import answers as calibration
 from validation.calibration.fleets import KINDS, make_fleet
 
 AGES = [2, 12, 24]
@@ -257,6 +258,36 @@ def test_nuts_confirms_it():
     nuts, laplace = (bh.answer(bh.read(COUNTS), seed=1, method=each, progress=False) for each in ("nuts", "laplace"))
     assert (nuts.fit.method, nuts.finding) == ("nuts", "ageing")
     assert nuts.hazard.to_numpy() == close(laplace.hazard.to_numpy(), 0.1)
+
+
+@pytest.mark.parametrize("scatter", [False, True])
+def test_the_trend_is_shrunk_less_where_periods_differ_also_in_a_saved_fit(scatter, tmp_path):
+    data = make_fleet(KINDS["ageing with all of these"], 140, seed=4).data
+    terms = {"calendar": "trend", "scatter": scatter, "priors": "shrinking"}
+    fit = bh.fit_bayes(data, "exponential", method="laplace", draws=100, seed=1, **terms)
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, bh.load(tmp_path / "fit.nc")):
+        draws = estimates_of(each).joint_draws
+        sd = np.hypot(draws.population[TREND_SCALE], 2 * draws.population.get("scatter_sd", 0))
+        assert draws.effects()[:, 0] == close(draws.coefficients[:, 0] * sd[:, 0])
+
+
+def test_the_laplace_method_finds_both_ways_to_explain_a_trend():
+    data = make_fleet(KINDS["ageing with all of these"], 140, [2, 9, 140, 23]).data
+    assert not estimates_of(bh.answer(data, seed=23, backtest=False).fit).sampler_problems
+
+
+def test_only_calibration_rows_near_their_aim_get_more_fleets(monkeypatch):
+    held = {"constant rate": 18, "bathtub": 17, "bad years": 10}
+
+    def outcome(kind, size, number, stream):
+        row = {"kind": kind, "size": size, "finding": "not shown", "alarm": False}
+        return row | {2: True, 12: True, 24: number < held.get(kind, 20)}
+
+    monkeypatch.setattr(calibration, "_outcome", outcome)
+    table = calibration.summary(calibration.with_more_fleets(calibration.study(20, (140,), 1), 1)).loc[140]
+    assert table["fleets"][table["fleets"] != 20].to_dict() == {"bathtub": 60, "bad years": 60}
+    assert table[24]["bathtub"] == close(17 / 60)
 
 
 def test_a_quadratic_that_favours_ever_larger_scales_does_not_derail_the_fit(monkeypatch):
