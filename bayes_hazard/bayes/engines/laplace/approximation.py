@@ -111,7 +111,7 @@ class Approximation:
 
     def with_scale_warps(self) -> "Approximation":
         """Each scale is scanned with the others a little above their medians, where they matter more."""
-        scales, warps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], {}
+        scales, warps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], dict[int, Warp]()
         for column in [*range(len(scales))] * min(len(scales), 2):
             grid = np.linspace(-9, 9, 37)
             for _ in range(2):
@@ -126,7 +126,7 @@ class Approximation:
     def _scanned_density(self, scan: Floats, column: int, warps: dict[int, Warp]) -> Floats:
         """Where another scale can stand in for this one, the density is summed over that scale's values too."""
         other = self.posterior.stand_ins.get(column)
-        if other not in warps or other is None:
+        if other is None or other not in warps:
             return self._scale_density(scan, scan[:, column])
         values, log_slopes = warps[other](_STAND_IN_SCORES)
         scans = np.repeat(scan, len(values), axis=0)
