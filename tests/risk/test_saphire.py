@@ -202,5 +202,5 @@ def test_a_batchs_export_uses_the_analysts_prior_and_stays_within_its_ages():
 def test_a_warning_of_an_export_points_at_the_callers_line(valves):
     fit = bh.fit_bayes(valves, "exponential", method="exact", seed=1)
     with pytest.warns(bh.HazardWarning, match="extrapolates") as caught:
-        risk.export(fit, [1e6])
+        risk.export(fit, [1.6e5])
     assert {each.filename for each in caught} == {__file__}
