@@ -20,6 +20,8 @@ def register(commands: Any) -> None:
     shared.add_method(parser, "laplace", "nuts", default="laplace")
     parser.add_argument("--no-backtest", action="store_true", help="do not refit to earlier dates")
     parser.add_argument("--save", metavar="PATH", help="write the answer's fit as netCDF, for bh.load and ArviZ")
+    parser.add_argument("--draws", type=int, metavar="N", help="draws in each chain (default: 1000)")
+    shared.add_tuning(parser)
     shared.add_groups(parser)
     add_reading(parser)
 
@@ -29,6 +31,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         shared.check_output(arguments.save, arguments)
     options = {"seed": arguments.seed, "at": dict(arguments.at or ()), **shared.model_options(arguments)}
     options |= {"method": arguments.method, "backtest": not arguments.no_backtest}
+    options |= shared.given(arguments, ("draws", "tune", "target_accept"))
     result = answer(read_data(arguments), arguments.ages, arguments.level, **options)
     if arguments.save:
         result.fit.save(arguments.save)

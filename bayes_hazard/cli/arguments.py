@@ -132,6 +132,11 @@ def add_sampling(group: Any) -> None:
     add = group.add_argument
     add("--draws", type=int, metavar="N", help="draws in each chain (default: 2000)")
     add("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
+    add_tuning(group)
+
+
+def add_tuning(group: Any) -> None:
+    add = group.add_argument
     add("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000; more with under 3 failures)")
     add("--target-accept", type=float, metavar="P", help="NUTS's acceptance target; raise it against divergences")
 

@@ -252,6 +252,23 @@ assert not {{"pymc", "pytensor", "numba", "arviz", "matplotlib"}} & set(sys.modu
     assert run.stdout.startswith("The equipment is ageing")
 
 
+def test_the_number_of_draws_can_be_raised_and_tuning_is_only_for_nuts(capsys):
+    answer = bh.answer(bh.read(COUNTS), seed=1, backtest=False, draws=1500)
+    assert dict(answer.fit.idata.posterior.sizes)["draw"] == 1500
+    assert main(["answer", str(VALVES_FILE), "--target-accept", "0.9999"]) == 2
+    assert "takes no target_accept" in capsys.readouterr().err
+
+
+@pytest.mark.pymc
+@pytest.mark.slow
+def test_the_advice_of_a_nuts_warning_can_be_followed():
+    options = {"seed": 1, "method": "nuts", "progress": False, "backtest": False}
+    rough = bh.answer(bh.read(COUNTS), draws=50, tune=200, target_accept=0.8, **options)
+    assert any("raise draws" in each for each in rough.warnings)
+    assert "not reliable" in rough.conclusion[0]
+    assert "not reliable" not in bh.answer(bh.read(COUNTS), draws=1500, **options).conclusion[0]
+
+
 @pytest.mark.pymc
 @pytest.mark.slow
 def test_nuts_confirms_it():

@@ -17,6 +17,7 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import oldest_well_observed
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.sampler_options import given_options
 from bayes_hazard.checks.gaps import as_good_as_old
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
@@ -31,7 +32,7 @@ from bayes_hazard.risk.counts import Forecast, forecast
 
 _SIZES: dict[str, dict[str, Any]] = {
     "laplace": {"draws": 1000, "chains": 2},
-    "nuts": {"draws": 1000, "chains": 4, "target_accept": 0.99},
+    "nuts": {"draws": 1000, "chains": 4, "target_accept": 0.999},
 }
 # Any forecast goes beyond the records, so only its warnings about which components it covers are passed on.
 _ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
@@ -50,6 +51,9 @@ def answer(
     at: Values = None,
     method: Literal["laplace", "nuts"] = "laplace",
     backtest: bool = True,
+    draws: int | None = None,
+    tune: int | None = None,
+    target_accept: float | None = None,
     progress: bool = True,
 ) -> Answer:
     """Find whether the equipment is ageing, what its failure rate is, and how many failures next year will bring.
@@ -84,6 +88,12 @@ def answer(
         `nuts` confirms the answer by sampling the same model, which takes minutes.
     backtest : bool, default True
         Whether to forecast each of the last three periods from a fit to the records before it.
+    draws : int, default 1000
+        The number of draws in each chain. The laplace method has two chains, and NUTS four.
+    tune : int, optional
+        The number of tuning steps of NUTS, as in `fit_bayes`.
+    target_accept : float, default 0.999
+        The acceptance target of NUTS.
     progress : bool, default True
         Whether to show the progress of a long computation.
 
@@ -103,13 +113,14 @@ def answer(
         raise InputError(f"data must come from read, simulate or datasets; got {type(data).__name__}.")
     check_choice("method", method, _SIZES)
     level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
+    sizes = _SIZES[method] | given_options({"draws": draws, "tune": tune, "target_accept": target_accept})
     not_given, next_year, test = {}, None, None
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
         whole, data = data, within_reach(data, seed)
         options, cautions = choose_terms(data, group, covariates, offset)
         warn(cautions)
-        fit = fit_bayes(data, method=method, seed=seed, progress=progress, **_SIZES[method] | options)
+        fit = fit_bayes(data, method=method, seed=seed, progress=progress, **sizes | options)
         posterior = estimates_of(fit)
         hazard = band_table(fit, _usual_ages(data) if ages is None else ages, level, at=at)
         with collected_warnings():
