@@ -19,7 +19,7 @@ from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.model.description import describe_model, with_terms
 from bayes_hazard.model.groups import pooled_groups
-from bayes_hazard.model.repair_search import maintenance_cautions, with_repairs
+from bayes_hazard.model.repair_search import maintenance_cautions, roughly_scaled, with_repairs
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice, resolve_seed
 from bayes_hazard.progress import activity
 
@@ -144,7 +144,7 @@ def fit_bayes(
     check_choice("likelihood", likelihood, LIKELIHOODS)
     check_choice("method", method, METHODS)
     seed = resolve_seed(seed)
-    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance)
+    shape = roughly_scaled(with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance), data)
     grouping = pooled_groups(data, group, shape, likelihood, pooling, vary, correlated, population, frailty)
     model = with_terms(
         describe_model(data, shape, likelihood, grouping, covariates, offset), calendar, scatter, repeats

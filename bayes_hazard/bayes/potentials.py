@@ -73,7 +73,7 @@ def full(
     pytensor.tensor.TensorVariable
         The potential, which is already part of the model.
     """
-    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance, scaled=False)
+    shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance)
     if data.on_demand:
         raise NotApplicableError("These are failures on demand, which have no rate λ₀. Use potentials.demands.")
     warn(maintenance_cautions(shape, data, maintenance))

@@ -17,7 +17,7 @@ from bayes_hazard.forms.repairs import Repairs
 class VirtualAge(Form):
     """The parameters are those of `base`, and then the shares of age kept.
 
-    `age_range` and `mid_age` are of the virtual ages in the records, at a rough estimate of those shares.
+    `age_range` and `mid_age` are of the virtual ages in the records, at an estimate of those shares.
     """
 
     repairs: Repairs
@@ -25,6 +25,15 @@ class VirtualAge(Form):
     def __init__(self, base: Form, repairs: Repairs, mid_age: float) -> None:
         self.base, self.repairs, self.age_range, self.mid_age = base, repairs, base.age_range, mid_age
         self.name, self.axes, self.conventions = base.name, (*base.axes, *repairs.axes), base.conventions
+
+    def scaled_to(self, virtual: FailureData) -> VirtualAge:
+        """The same form, for records on the virtual clock."""
+        return VirtualAge(self.base.on_virtual_ages((0.0, virtual.age_range[1])), self.repairs, virtual.mid_age)
+
+    @property
+    def axes_follow_ages(self) -> bool:
+        """Whether the coordinates of the base form's parameters depend on the range of ages."""
+        return self.base.on_virtual_ages((0.0, 1.0)).axes != self.base.on_virtual_ages((0.0, 2.0)).axes
 
     def split(self, beta: Beta) -> tuple[list[Any], list[Any]]:
         """The base form's parameters, and the shares kept."""

@@ -116,11 +116,8 @@ class Weibull(ClockForm):
     def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
         # A start of exactly 0 would leave no gradient.
         shape, on_clock = beta[0] + 1, xp.log1p(length / (start + 1e-100 * length))
-        return (
-            math.log(self.t0)
-            + shape * xp.log((start + length) / self.t0)
-            + xp.log(-xp.expm1(-shape * on_clock) / shape)
-        )
+        to_end = shape * xp.log((start + length) / self.t0) + xp.log(self.t0 / shape)
+        return to_end + xp.log(-xp.expm1(-shape * on_clock))
 
     def age_at_share(self, start: Floats, end: Floats, share: Floats, beta: Beta) -> Floats:
         shape = beta[0] + 1

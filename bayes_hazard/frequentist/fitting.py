@@ -17,7 +17,7 @@ from bayes_hazard.frequentist.rate_estimates import RateEstimates
 from bayes_hazard.frequentist.virtual_age import VirtualAgeEstimates
 from bayes_hazard.model.description import Model, describe_model, with_terms
 from bayes_hazard.model.groups import separate_rates
-from bayes_hazard.model.repair_search import maintenance_cautions, with_repairs
+from bayes_hazard.model.repair_search import maintenance_cautions, roughly_scaled, with_repairs
 from bayes_hazard.model.result import model_of
 from bayes_hazard.options import Likelihood
 
@@ -91,6 +91,7 @@ def fit_mle(
     0  130032.0   0.00008  0.000051  0.000126
     """
     shape = with_repairs(make_form(form, data, t0, center, knots), data, repair, maintenance)
+    shape = roughly_scaled(shape, data, with_priors=False)
     grouping = separate_rates(data, group, shape, frailty)
     model = describe_model(data, shape, likelihood, grouping, covariates, offset, without_empty=True)
     return fit_model(with_terms(model, calendar), maintenance_cautions(shape, data, maintenance))
@@ -110,6 +111,8 @@ def fit_model(model: Model, notes: Sequence[str] = ()) -> MLE:
             f"{model.why_no_mle} Use fit_bayes, whose method='laplace' (--method laplace) takes about a second."
         )
     estimates = mle_class(model)(model)
+    if isinstance(estimates, VirtualAgeEstimates):
+        estimates = estimates.scaled_at_peak()
     warn(cautions := [*estimates.cautions(), *model.form.record_cautions(model.data), *model.design.cautions(), *notes])
     return MLE(estimates, (*model.data.warnings, *cautions))
 

@@ -1,6 +1,6 @@
 """Maximum likelihood under imperfect repair, with profile intervals that hold on the bounds of the shares kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NoReturn
 
@@ -21,6 +21,7 @@ from bayes_hazard.model.wording import terms_notes
 from bayes_hazard.progress import activity
 
 _USE_POSTERIOR = "fit_bayes gives an answer with its default priors."
+_SEARCHING = "Searching over the share of age kept"
 
 
 class VirtualAgeEstimates(RateEstimates):
@@ -32,12 +33,23 @@ class VirtualAgeEstimates(RateEstimates):
     def maximum(self) -> Maximum:
         if self.saved_maximum:
             return self.saved_maximum
-        with activity("Searching over the share of age kept"):
+        with activity(_SEARCHING):
             best = self.search.peaks[0]
         own, place = best.maximum, len(self.search.form.base.axes)
         estimate, near = (np.insert(values, place, best.shares) for values in (own.estimate, own.near))
         is_on_bound = own.status == "interior" and np.isin(best.shares, (0, 1)).any()
         return Maximum(estimate, near, "on a bound" if is_on_bound else own.status, own.has_limit)
+
+    def scaled_at_peak(self) -> "VirtualAgeEstimates":
+        """The same fit, with default ages that span the virtual ages at its estimate."""
+        if self.search.form.axes_follow_ages:
+            return self
+        with activity(_SEARCHING):
+            best = self.search.peaks[0]
+        scaled = VirtualAgeEstimates(replace(self.model, form=self.search.form.scaled_to(self.at(best).model.data)))
+        # The coordinates are unchanged, so the search holds for both.
+        scaled.search, scaled._fits = self.search, self._fits
+        return scaled
 
     def at(self, node: Node) -> RateEstimates:
         """The ordinary fit at a node's shares."""

@@ -98,7 +98,8 @@ def _newton_steps(
         gradient, information = gradient * ~is_held, information * ~(is_held[:, None] | is_held[:, :, None])
     if not (is_finite := np.isfinite(information)).all():
         gradient, information = np.where(is_finite.all(axis=2), gradient, np.nan), np.where(is_finite, information, 0)
-    curvature, directions = np.linalg.eigh(information)
+    is_scalar = point.shape[1] == 1
+    curvature, directions = (information[:, 0], np.ones_like(information)) if is_scalar else np.linalg.eigh(information)
     slopes = (gradient[:, None] @ directions)[:, 0]
     lengths = slopes / np.maximum(np.abs(curvature), 1e-8)
     step = (directions @ lengths[..., None])[..., 0] * ~is_held

@@ -197,11 +197,8 @@ def _refined(axis: Floats, roots: Floats, most_change: float) -> Floats:
     return np.union1d(axis[steps[0] : steps[-1] + 2], (axis[halved] + axis[halved + 1]) / 2)
 
 
-def with_repairs(form: Form, data: FailureData, repair: str, maintenance: str | None, scaled: bool = True) -> Form:
-    """The form on the clock that these kinds of repair and maintenance give. A fit's own form keeps its kinds.
-
-    If `scaled`, its priors and default ages follow the records' virtual ages, which can be far below the real ones.
-    """
+def with_repairs(form: Form, data: FailureData, repair: str, maintenance: str | None) -> Form:
+    """The form on the clock that these kinds of repair and maintenance give. A fit's own form keeps its kinds."""
     repairs = Repairs(repair, maintenance)
     if isinstance(form, VirtualAge):
         repairs = form.repairs if repairs == Repairs() else repairs
@@ -217,12 +214,19 @@ def with_repairs(form: Form, data: FailureData, repair: str, maintenance: str | 
             "which with events= (--event WORD=maintenance). To assume that it makes a component new, give "
             "maintenance='perfect' (--maintenance perfect)."
         )
-    unscaled = VirtualAge(form.on_virtual_ages(data.age_range), repairs, data.mid_age)
-    if not scaled:
-        return unscaled
-    search = RepairSearch(describe_model(data, unscaled))
-    virtual = search.fits.history.on_virtual_clock(search.rough_best().shares)
-    return VirtualAge(form.on_virtual_ages((0.0, virtual.age_range[1])), repairs, virtual.mid_age)
+    return VirtualAge(form.on_virtual_ages(data.age_range), repairs, data.mid_age)
+
+
+def roughly_scaled(form: Form, data: FailureData, with_priors: bool = True) -> Form:
+    """The form on the scale of the records' virtual ages, which can be far below the real ones.
+
+    The scale sets the default priors, and the units of some forms' parameters. Where neither is needed, the form is
+    left for the fit to scale at its own estimate.
+    """
+    if not isinstance(form, VirtualAge) or not (with_priors or form.axes_follow_ages):
+        return form
+    search = RepairSearch(describe_model(data, form))
+    return form.scaled_to(search.fits.history.on_virtual_clock(search.rough_best().shares))
 
 
 def maintenance_cautions(form: Form, data: FailureData, maintenance: str | None) -> list[str]:

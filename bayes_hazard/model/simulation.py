@@ -113,7 +113,7 @@ def simulate(
             raise InputError(f"The windows are in {frame.time_unit}, not {time_unit}.")
         frame = replace(frame, time_unit=standard_unit(time_unit))
     frame = with_failures(frame, np.zeros(0, dtype=np.intp), np.zeros(0))
-    shape = with_repairs(make_form(form, frame, t0, center, knots), frame, repair, maintenance, scaled=False)
+    shape = with_repairs(make_form(form, frame, t0, center, knots), frame, repair, maintenance)
     name, given, other = ("p0", p0, lambda0) if frame.on_demand else ("lambda0", lambda0, p0)
     if given is None or other is not None:
         raise InputError(f"Give {name}: p0 is for windows that hold demands, and lambda0 for all others.")

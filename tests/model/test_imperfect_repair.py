@@ -93,7 +93,7 @@ def test_the_likelihood_is_that_of_a_walk_through_the_events(name):
     (form, beta, hazard), data = HAZARDS[name], bh.read(table())
     for repair in KINDS:
         for maintenance in KINDS[repair == "minimal" :]:
-            shape = with_repairs(make_form(form, data), data, repair, maintenance, scaled=False)
+            shape = with_repairs(make_form(form, data), data, repair, maintenance)
             shares = [share for kind, share in ((repair, 0.7), (maintenance, 0.2)) if "kijima" in kind]
             likelihood = Likelihood(shape, data, data.window_component)
             value = (likelihood.terms([beta, *shares]).full(math.log(0.4)) + likelihood.constants).sum()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.arrays import TEXT, Bools, Ints
+from bayes_hazard.arrays import Bools, Ints
 from bayes_hazard.data.columns import naming
 from bayes_hazard.data.readers.records import NO, YES, Records
 from bayes_hazard.display import listed
@@ -69,10 +69,11 @@ def spelled(word: str) -> str:
 
 def words_of(records: Records, header: str) -> set[str]:
     """A column's distinct words. With more than an event column could have, only some of them."""
-    cells = records.table.cells[header]
-    many = cells.head(1000).nunique() > 50
-    distinct = pd.Series((cells.head(1000) if many else cells).unique())
-    return {spelled(word) for word in distinct.astype(TEXT).fillna("")}
+    cells = records.table.cells[header].array
+    distinct = cells[:1000].unique()
+    if len(distinct) <= 50 and len(cells) > 1000:
+        distinct = cells.unique()
+    return {"" if pd.isna(word) else spelled(str(word)) for word in distinct}
 
 
 def find_events(records: Records, implied: bool = False, repaired: bool = True) -> Events:

@@ -67,7 +67,7 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
     if not pd.api.types.is_numeric_dtype(cells):
         digits = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACERS}]", "", regex=True)
         cells = digits.str.replace(mark, ".").str.replace("−", "-").where(_fits(cells, mark))
-    values = cells.astype("float64").to_numpy()
+    values = np.asarray(cells.array.astype("float64", copy=False))
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -46,11 +46,16 @@ class Table:
     def headers(self) -> list[str]:
         return list(self.cells)
 
+    @cached_property
+    def _columns(self) -> dict[str, pd.Series]:
+        """pandas builds a new Series at each lookup."""
+        return dict(self.cells.items())
+
     def is_text(self, header: str) -> bool:
-        return isinstance(self.cells[header].dtype, pd.StringDtype)
+        return isinstance(self._columns[header].dtype, pd.StringDtype)
 
     def text(self, header: str) -> pd.Series:
-        column = self.cells[header]
+        column = self._columns[header]
         # A spreadsheet's 7 arrives as 7.0.
         return column if self.is_text(header) else column.astype(TEXT).str.removesuffix(".0").fillna("")
 
@@ -230,13 +235,13 @@ def _tidy(
     line_word: str,
     delimiter: str | None = None,
 ) -> Table:
-    """Strip the text, and leave out the rows and columns that hold nothing."""
+    """Strip the text, and leave out the rows and columns that hold nothing. `found` is indexed from 0."""
     columns: dict[str, pd.Series] = {}
     filled = np.zeros(len(line), dtype=bool)
     for position, (name, column) in enumerate(zip(headers, found, strict=False)):
         is_text = isinstance(column.dtype, pd.StringDtype)
         column = column.str.strip() if is_text else column
-        present = (column != "" if is_text else column.notna()).to_numpy()
+        present = np.asarray(column.array != "" if is_text else pd.notna(column.array))
         header = name.strip()
         if not header:
             values = column[present]
@@ -254,5 +259,5 @@ def _tidy(
         filled |= present
     if not filled.any():
         raise InputError(f"{source} holds no records.")
-    table = Table(source, pd.DataFrame(columns).reset_index(drop=True), line, line_word, delimiter)
+    table = Table(source, pd.DataFrame(columns, copy=False), line, line_word, delimiter)
     return table if filled.all() else table.of_rows(filled)
