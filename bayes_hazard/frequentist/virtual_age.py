@@ -21,7 +21,6 @@ from bayes_hazard.model.wording import terms_notes
 from bayes_hazard.progress import activity
 
 _USE_POSTERIOR = "fit_bayes gives an answer with its default priors."
-_SEARCHING = "Searching over the share of age kept"
 
 
 class VirtualAgeEstimates(RateEstimates):
@@ -33,8 +32,7 @@ class VirtualAgeEstimates(RateEstimates):
     def maximum(self) -> Maximum:
         if self.saved_maximum:
             return self.saved_maximum
-        with activity(_SEARCHING):
-            best = self.search.peaks[0]
+        best = self.search.peaks[0]
         own, place = best.maximum, len(self.search.form.base.axes)
         estimate, near = (np.insert(values, place, best.shares) for values in (own.estimate, own.near))
         is_on_bound = own.status == "interior" and np.isin(best.shares, (0, 1)).any()
@@ -44,9 +42,8 @@ class VirtualAgeEstimates(RateEstimates):
         """The same fit, with default ages that span the virtual ages at its estimate."""
         if self.search.form.axes_follow_ages:
             return self
-        with activity(_SEARCHING):
-            best = self.search.peaks[0]
-        scaled = VirtualAgeEstimates(replace(self.model, form=self.search.form.scaled_to(self.at(best).model.data)))
+        virtual = self.at(self.search.peaks[0]).model.data
+        scaled = VirtualAgeEstimates(replace(self.model, form=self.search.form.scaled_to(virtual)))
         # The coordinates are unchanged, so the search holds for both.
         scaled.search, scaled._fits = self.search, self._fits
         return scaled

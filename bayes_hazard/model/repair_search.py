@@ -25,6 +25,7 @@ from bayes_hazard.model.description import Model, describe_model
 from bayes_hazard.model.history import require_whole_histories
 from bayes_hazard.model.maximise import Maximum
 from bayes_hazard.model.share_fits import ShareFits
+from bayes_hazard.progress import activity
 
 # By the number of shares: the first grid's step, and how much the root of the deviance may change over a finer one.
 _STEP, _FINE_STEP = (1.0, 0.7, 1.3), (1.0, 0.2, 0.45)
@@ -95,6 +96,7 @@ class RepairSearch:
         return max(nodes, key=lambda node: node.log_likelihood)
 
     @cached_property
+    @activity("Searching over the share of age kept")
     def peaks(self) -> list[Node]:
         """From the highest down. Each is the end of a climb from a peak of the first grid."""
         nodes = self.nodes(itertools.product(axis := self._axis(_STEP[self.size]), repeat=self.size))

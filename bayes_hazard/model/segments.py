@@ -30,7 +30,7 @@ class Segments:
 
     def __init__(self, index: Ints, size: int) -> None:
         self.index, self.size, self.lengths = index, size, np.bincount(index, minlength=size)
-        self.first = np.flatnonzero(np.diff(index, prepend=-1))
+        self.first = (self.lengths.cumsum() - self.lengths)[self.lengths > 0]
         self._one_each = len(index) == len(self.first) == size
 
     def sum(self, values: Any, xp: Any = np) -> Any:

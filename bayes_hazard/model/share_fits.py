@@ -67,13 +67,13 @@ class ShareFits:
     def _highest_ends(self, shares: Floats, guesses: Floats) -> Ends:
         """A concave likelihood has one peak at most. Any other is searched as widely as `maximise` searches it."""
         virtual = self.history.virtual_ages(list(shares.T[..., None])).reshape(len(shares), -1)
-        start, ages = pick(self.history.stretch_starts(virtual), self._shared.order), self.history.failure_ages(virtual)
+        start, failures = pick(self.history.stretch_starts(virtual), self._shared.order), self._failures(virtual)
 
         def climb(z: Floats) -> Ends:
             """`z` may hold several starts for each share: first one for each, then another for each, and so on."""
 
             def expand(rows: Ints, points: Floats) -> Quadratics:
-                return self._expand(start[rows % len(shares)], ages[rows % len(shares)], points)
+                return self._expand(start[rows % len(shares)], failures[rows % len(shares)], points)
 
             return ascend(expand, z, self._shared.search_limits)
 
@@ -81,8 +81,8 @@ class ShareFits:
             return climb(guesses)
         if len(self.axes) == 1:
             scanned = self.axes[0].stretch(SCAN_STEPS)
-            parts = batches(np.arange(len(scanned)), start.size + ages.size)
-            values = np.vstack([self._evaluate(start, ages, scanned[part, None, None])[0] for part in parts])
+            parts = batches(np.arange(len(scanned)), start.size + failures.size)
+            values = np.vstack([self._evaluate(start, failures, scanned[part, None, None])[0] for part in parts])
             values[~np.isfinite(values)] = -np.inf
             ends = climb(scanned[values.argmax(axis=0), None])
             ends.curvature[is_as_high(values[[0, -1]], ends.value).any(axis=0)] = np.nan
@@ -91,34 +91,45 @@ class ShareFits:
         highest = ends.value.reshape(-1, len(shares)).argmax(axis=0) * len(shares) + np.arange(len(shares))
         return Ends(*(each[highest] for each in ends))
 
-    def _evaluate(self, start: Floats, ages: Floats, z: Floats, effects: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    def _evaluate(
+        self, start: Floats, failures: Floats, z: Floats, effects: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """The log likelihood at the best λ₀, less the failures' own `effects`, and each stretch's integral.
 
         An integral is relative to the greatest in its stratum. `z` is of the form's own parameters, and has the shape
         (trials, rows, parameters).
         """
         shared, beta = self._shared, [axis.value(z[..., i, None]) for i, axis in enumerate(self._form.axes)]
-        log_v, of_failures = np.empty((*np.broadcast_shapes(z.shape[:2], start.shape[:1]), start.shape[1])), 0.0
+        log_v = np.empty((len(z), *start.shape))
         for part in _parts(start.shape[1]):
             log_v[..., part] = self._form.log_integral_from(start[:, part], self._length[part], beta)
-        for part in _parts(ages.shape[1]):
-            of_failures += self._form.log_h_at(ages[:, part], beta) @ self.history.data._multiplicity[part]
         log_v += shared.log_weight + effects
         # For a large fleet, new arrays would cost more than the arithmetic, so this works in place.
         scale = np.maximum.reduceat(log_v, shared.windows.first, axis=-1)
         log_v -= pick(scale, shared.stratum)
         v = np.exp(log_v, out=log_v)
-        return of_failures - (scale + np.log(shared.windows.sum(v))) @ shared.counts, v
+        return self._sum_log_h(failures, beta) - (scale + np.log(shared.windows.sum(v))) @ shared.counts, v
 
-    def _expand(self, start: Floats, ages: Floats, z: Floats) -> Quadratics:
+    def _failures(self, virtual: Floats) -> Floats:
+        """For each row of virtual ages, the failures' ages, or their sufficient statistics if the form has such."""
+        ages = self.history.failure_ages(virtual)
+        return self.history.data._multiplicity @ self._form.gradient(ages, None) if self._form.log_linear else ages
+
+    def _sum_log_h(self, failures: Floats, beta: list[Floats]) -> Floats:
+        if self._form.log_linear:
+            return np.asarray(sum(value[..., 0] * sums for value, sums in zip(beta, failures.T, strict=True)))
+        counts, parts = self.history.data._multiplicity, _parts(failures.shape[1])
+        return np.asarray(sum(self._form.log_h_at(failures[:, part], beta) @ counts[part] for part in parts))
+
+    def _expand(self, start: Floats, failures: Floats, z: Floats) -> Quadratics:
         """Derivatives are by differences in the form's few parameters, and by formulas in the many coefficients."""
         shared, size = self._shared, len(self._form.axes)
         trials = z[:, :size] + self._stencil.moves[:, None]
         if size == len(self.axes):
-            return self._stencil.quadratics(self._evaluate(start, ages, trials)[0].T)
+            return self._stencil.quadratics(self._evaluate(start, failures, trials)[0].T)
         scales = np.array([axis.scale for axis in self.axes[size:]])
         x, x_sums, coefficients = shared.x * scales, self._failure_x_sums * scales, z[:, size:]
-        values, v = self._evaluate(start, ages, trials, coefficients @ x.T)
+        values, v = self._evaluate(start, failures, trials, coefficients @ x.T)
         own = self._stencil.quadratics(values.T)
         share = v / pick(shared.windows.sum(v), shared.stratum)
         expected = share * shared.counts[shared.stratum]

@@ -343,3 +343,12 @@ def test_the_answer_mentions_repairs_that_take_age_away(repair, is_said):
     assert ("--repair kijima2" in " ".join(answer.conclusion)) == answer.to_dict()["repairs_take_age_away"] == is_said
     if is_said:
         assert bh.fit_mle(data, "weibull", repair="kijima2").beta == pytest.approx([1.5, 0], abs=0.7)
+
+
+def test_the_default_ages_of_an_mle_reach_the_oldest_virtual_age_at_its_estimate():
+    table = history_table(6, 12, 2.5, ("kijima1", 0.5), None, 0, np.random.default_rng(2))
+    fit = bh.fit_mle(bh.read(table), "weibull", repair="kijima1")
+    # Under Kijima I, a component at age t whose last failure was at age s has the virtual age q·s + t − s.
+    before = table.groupby("component")["age"].shift(fill_value=0)
+    oldest = (fit.beta[1] * before + table["age"] - before).max()
+    assert fit.hazard()["age"].max() == pytest.approx(oldest)

@@ -60,7 +60,7 @@ def test_the_derivatives_are_the_score_and_the_information():
     ordinary, z = ShapeLikelihood.of(fits.model_at(np.array([0.4]))), np.array([1.5, 0.2, -0.3])
     virtual = fits.history.virtual_ages([0.4])[None]
     found, expected = (
-        fits._expand(ordinary.start[None], fits.history.failure_ages(virtual), z[None]),
+        fits._expand(ordinary.start[None], fits._failures(virtual), z[None]),
         ordinary.expansion(z, np.eye(3)),
     )
     assert found.value[0] == close(expected.value)

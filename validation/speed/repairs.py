@@ -20,7 +20,7 @@ def repairs() -> Iterator[Row]:
         ours, theirs = partial(_ours, events, kind), partial(_theirs, events, title.lower())
         require_agreement(ours(), theirs(), 0.01)
         job = f"MLE under Kijima {title} repair, {len(events) - 20} failures of 20 components"
-        own, peer = best_times(ours, theirs, rounds=2)
+        own, peer = best_times(ours, theirs, rounds=20)
         yield faster(job, own, peer, "surpyval GeneralizedRenewal", 5)
     small, large = (_events(size, "kijima2") for size in (1100, 11_000))
     tenth, whole = best_times(*(partial(_ours, each, "kijima2") for each in (small, large)), rounds=1)

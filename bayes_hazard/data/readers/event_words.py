@@ -69,7 +69,7 @@ def spelled(word: str) -> str:
 
 def words_of(records: Records, header: str) -> set[str]:
     """A column's distinct words. With more than an event column could have, only some of them."""
-    cells = records.table.cells[header].array
+    cells = records.table.columns[header].array
     distinct = cells[:1000].unique()
     if len(distinct) <= 50 and len(cells) > 1000:
         distinct = cells.unique()

@@ -221,7 +221,7 @@ class Records:
         self.findings.reject(kind, self.places, bad & ~self.passed_over if alone else bad, detail, alone, **how)
 
     def is_blank(self, header: str) -> Bools:
-        cells = self.table.cells[header]
+        cells = self.table.columns[header]
         if self.table.is_text(header):
             return np.asarray(cells.isin(_BLANKS))
         return np.asarray(cells.isna()) if holds_durations(cells) else np.isnan(to_numbers(cells, "."))
@@ -230,7 +230,7 @@ class Records:
         """Which cells are a workbook's errors, or formulas with no value."""
         if not (self.table.has_errors and self.table.is_text(header)):
             return np.zeros(len(self.table.line), dtype=bool)
-        return np.asarray(self.table.cells[header].str.fullmatch(ERROR_CELL), dtype=bool)
+        return np.asarray(self.table.columns[header].str.fullmatch(ERROR_CELL), dtype=bool)
 
     def peek(self, header: str) -> Floats | None:
         """A column's numbers, with NaN for other cells, or None if it holds words. This gives it no role."""
@@ -242,11 +242,11 @@ class Records:
         """A column's values, if it has nothing but numbers whose decimal mark is beyond doubt."""
         if header not in self._plain:
             has_points = self.table.delimiter in (",", None) or self.decimal == "."
-            self._plain[header] = plain_numbers(self.table.cells[header]) if has_points else None
+            self._plain[header] = plain_numbers(self.table.columns[header]) if has_points else None
         return None if self.decimal == "," else self._plain[header]
 
     def _peek(self, header: str) -> Floats | None:
-        cells = self.table.cells[header]
+        cells = self.table.columns[header]
         if (values := self.plain_numbers(header)) is not None:
             return values
         if holds_durations(cells):
@@ -288,7 +288,7 @@ class Records:
         return self._duration_unit or split_unit(header)[1] or self.options.unit
 
     def _numbers(self, role: str, header: str, mark: str, alone: Bools | None, needed: Bools | None) -> Floats:
-        cells, text = self.table.cells[header], cache(self.table.text)
+        cells, text = self.table.columns[header], cache(self.table.text)
         if (values := self.plain_numbers(header)) is None:
             values = self._durations(header) if holds_durations(cells) else to_numbers(cells, mark)
 
@@ -312,7 +312,7 @@ class Records:
         unit = self.options.unit or (stated if stated in HOURS_IN_UNIT else self._duration_unit or "hours")
         check_choice("For lengths of time such as 12:30, time_unit", unit, HOURS_IN_UNIT)
         is_text = self.table.is_text(header)
-        if is_text and stated in ("minutes", "seconds") and self.table.cells[header].str.fullmatch(r"\d+:\d\d").any():
+        if is_text and stated in ("minutes", "seconds") and self.table.columns[header].str.fullmatch(r"\d+:\d\d").any():
             raise InputError(
                 f"{self.table.source}: under {header!r}, 12:30 could be hours or minutes. Write it as h:mm:ss."
             )
@@ -321,10 +321,10 @@ class Records:
             f"{header!r} holds lengths of time{', with hours before the colon' if is_text else ''}, given here "
             f"in {unit}."
         )
-        return to_hours(self.table.cells[header]) / HOURS_IN_UNIT[unit]
+        return to_hours(self.table.columns[header]) / HOURS_IN_UNIT[unit]
 
     def looks_dated(self, header: str) -> bool:
-        cells = self.table.cells[header]
+        cells = self.table.columns[header]
         return self.table.is_text(header) and bool(cells[cells != ""].head(100).str.match(_DATE).mean() > 0.5)
 
     def days(self, required: Mapping[str, Bools | bool], alone: Collection[str] = ()) -> dict[str, Floats]:
@@ -361,7 +361,7 @@ class Records:
     def attributes(self, *time_roles: str) -> dict[str, Any]:
         """The further arguments of `assemble`, for a table of ages. The user or the headers state their unit."""
         headers = [self.require(role) for role in time_roles]
-        plain_numbers = [header for header in headers if not holds_durations(self.table.cells[header])]
+        plain_numbers = [header for header in headers if not holds_durations(self.table.columns[header])]
         units = {unit for header in plain_numbers if (unit := split_unit(header)[1])} | {self.options.unit or ""} - {""}
         if self._duration_unit and not units and any(np.nansum(self.peek(each)) for each in plain_numbers):  # type: ignore[arg-type]
             raise InputError(

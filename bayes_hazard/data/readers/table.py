@@ -6,13 +6,15 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow
+import pyarrow.compute
 import pyarrow.csv
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from bayes_hazard.arrays import TEXT, Bools, Ints
 from bayes_hazard.data.columns import plain, usual_role
@@ -24,6 +26,8 @@ from bayes_hazard.errors import InputError
 _DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH_LINES = 50
 ERROR_CELL = r"(?:#\S*|Err:\d+|a formula with no stored value) in cell [A-Z]+[0-9]+"
+# Text is Arrow's until it is tidy. Numbers and durations are pandas'.
+_Column: TypeAlias = pyarrow.Array | pyarrow.ChunkedArray | ExtensionArray
 
 
 @dataclass(frozen=True)
@@ -47,15 +51,15 @@ class Table:
         return list(self.cells)
 
     @cached_property
-    def _columns(self) -> dict[str, pd.Series]:
-        """pandas builds a new Series at each lookup."""
+    def columns(self) -> dict[str, pd.Series]:
+        """The columns of `cells`, which would build a new Series at each lookup."""
         return dict(self.cells.items())
 
     def is_text(self, header: str) -> bool:
-        return isinstance(self._columns[header].dtype, pd.StringDtype)
+        return isinstance(self.columns[header].dtype, pd.StringDtype)
 
     def text(self, header: str) -> pd.Series:
-        column = self._columns[header]
+        column = self.columns[header]
         # A spreadsheet's 7 arrives as 7.0.
         return column if self.is_text(header) else column.astype(TEXT).str.removesuffix(".0").fillna("")
 
@@ -129,12 +133,14 @@ def from_text(text: bytes, source: str, named: Collection[str], comment: str) ->
     return _tidy(source, [*headers, *[""] * (frame.shape[1] - len(headers))], _columns(frame), line, "line", delimiter)
 
 
-def _columns(frame: pd.DataFrame) -> list[pd.Series]:
+def _columns(frame: pd.DataFrame) -> list[_Column]:
     """Each column as text, unless it is typed as numbers or durations."""
-    return [
-        column if column.dtype.kind in "iufm" else column.astype(TEXT).fillna("").str.replace("\u00a0", " ")
-        for _, column in frame.reset_index(drop=True).items()
-    ]
+    return [column.array.copy() if column.dtype.kind in "iufm" else _as_text(column) for _, column in frame.items()]
+
+
+def _as_text(column: pd.Series) -> _Column:
+    text = pyarrow.array(column.array.astype(TEXT, copy=False))
+    return pyarrow.compute.replace_substring(text.fill_null(""), "\u00a0", " ")
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -179,7 +185,7 @@ def _refuse_swallowed_records(
                 )
 
 
-def _parse_regular(body: bytes, delimiter: str, width: int) -> list[pd.Series] | None:
+def _parse_regular(body: bytes, delimiter: str, width: int) -> list[_Column] | None:
     """The columns, if the rows are of equal width.
 
     Arrow is ten times faster than pandas, but the two differ on stray quotation marks. So any such mark must be one of
@@ -189,19 +195,19 @@ def _parse_regular(body: bytes, delimiter: str, width: int) -> list[pd.Series] |
         return None
     names = [str(position) for position in range(width)]
     try:
-        frame = pyarrow.csv.read_csv(
+        columns = pyarrow.csv.read_csv(
             pyarrow.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
-        ).to_pandas(types_mapper=lambda _: TEXT)
+        ).columns
     except pyarrow.ArrowInvalid:
         return None
-    columns = [column for _, column in frame.items()]
     if b'"' not in body:
-        return columns
-    n_quoted = sum((each.str.startswith('"') & each.str.endswith('"') & (each != '"')).sum() for each in columns)
-    return [each.str.strip('"') for each in columns] if 2 * n_quoted == body.count(b'"') else None
+        return list(columns)
+    cells = (pd.Series(TEXT.__from_arrow__(each)) for each in columns)
+    n_quoted = sum((each.str.startswith('"') & each.str.endswith('"') & (each != '"')).sum() for each in cells)
+    return [pyarrow.compute.utf8_trim(each, '"') for each in columns] if 2 * n_quoted == body.count(b'"') else None
 
 
 def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int) -> pd.DataFrame:
@@ -230,21 +236,23 @@ def _parse(body: str, delimiter: str, width: int, source: str, lines_before: int
 def _tidy(
     source: str,
     headers: Sequence[str],
-    found: list[pd.Series],
+    found: list[_Column],
     line: Ints,
     line_word: str,
     delimiter: str | None = None,
 ) -> Table:
-    """Strip the text, and leave out the rows and columns that hold nothing. `found` is indexed from 0."""
-    columns: dict[str, pd.Series] = {}
+    """Strip the text, and leave out the rows and columns that hold nothing."""
+    columns: dict[str, ExtensionArray] = {}
     filled = np.zeros(len(line), dtype=bool)
     for position, (name, column) in enumerate(zip(headers, found, strict=False)):
-        is_text = isinstance(column.dtype, pd.StringDtype)
-        column = column.str.strip() if is_text else column
-        present = np.asarray(column.array != "" if is_text else pd.notna(column.array))
+        if isinstance(column, ExtensionArray):
+            present = ~column.isna()
+        else:
+            text = pyarrow.compute.utf8_trim_whitespace(column)
+            column, present = TEXT.__from_arrow__(text), np.asarray(pyarrow.compute.binary_length(text)) > 0
         header = name.strip()
         if not header:
-            values = column[present]
+            values = pd.Series(column)[present]
             if values.empty:
                 continue
             if position == 0 and values.is_unique and values.astype(TEXT).str.isdigit().all():
