@@ -111,14 +111,14 @@ def gamma(alpha: float, beta: float) -> GammaRate:
     return GammaRate(alpha, beta, f"gamma(α = {alpha:g}, β = {beta:g})")
 
 
-def beta(a: float, b: float) -> BetaProbability:
-    """Make a beta prior for a probability on demand. Its mean is a/(a + b).
+def beta(alpha: float, beta: float) -> BetaProbability:
+    """Make a beta prior for a probability on demand. Its mean is alpha/(alpha + beta).
 
     Parameters
     ----------
-    a : float
+    alpha : float
         The first shape, above 0. It acts as a number of failures.
-    b : float
+    beta : float
         The second shape, above 0. It acts as a number of successes.
 
     Returns
@@ -126,8 +126,8 @@ def beta(a: float, b: float) -> BetaProbability:
     BetaProbability
         A prior to give as `Priors(rate=…)`.
     """
-    a, b = check_number("a", a, above=0), check_number("b", b, above=0)
-    return BetaProbability(a, b, f"beta({a:g}, {b:g})")
+    alpha, beta = check_number("alpha", alpha, above=0), check_number("beta", beta, above=0)
+    return BetaProbability(alpha, beta, f"beta({alpha:g}, {beta:g})")
 
 
 def lognormal(mean: float, error_factor: float) -> LognormalRate:

@@ -96,7 +96,7 @@ def probability_prior(stated: Any, model: Model, has_no_population: bool) -> Axi
     if isinstance(stated, BetaProbability):
         return BetaZ(PROBABILITY_AXIS, stated.description, stated.alpha, stated.beta)
     if isinstance(stated, GammaRate):
-        raise InputError("A gamma prior is for a rate. For a probability on demand, use priors.beta (beta:A,B).")
+        raise InputError("A gamma prior is for a rate. For a probability on demand, use priors.beta (beta:ALPHA,BETA).")
     if isinstance(stated, LognormalRate):
         _check_mean(math.exp(stated.mu + stated.sigma**2 / 2))
         cut = float(special.ndtr(stated.mu / stated.sigma))

@@ -14,7 +14,7 @@ POINTS = [0.5, 0.05, 0.95]
 SIGMA = np.log(5) / stats.norm.ppf(0.95)
 PRIORS = {
     "default": (None, stats.uniform.pdf),
-    "beta": (bh.priors.beta(2, 30), stats.beta(2, 30).pdf),
+    "beta": (bh.priors.beta(alpha=2, beta=30), stats.beta(2, 30).pdf),
     "Jeffreys": (bh.priors.jeffreys(), stats.beta(0.5, 0.5).pdf),
     "lognormal": (bh.priors.lognormal(0.1, 5), stats.lognorm(SIGMA, scale=0.1 * np.exp(-(SIGMA**2) / 2)).pdf),
 }
