@@ -14,7 +14,7 @@ from bayes_hazard.options import LIKELIHOODS
 
 _RATE_PRIORS: dict[str, tuple[Callable[..., Any], str]] = {
     "gamma": (priors.gamma, "gamma:ALPHA,BETA"),
-    "beta": (priors.beta, "beta:A,B"),
+    "beta": (priors.beta, "beta:ALPHA,BETA"),
     "lognormal": (priors.lognormal, "lognormal:MEAN,ERROR_FACTOR"),
     "jeffreys": (priors.jeffreys, "jeffreys"),
     "cni": (priors.constrained_noninformative, "cni:MEAN"),
