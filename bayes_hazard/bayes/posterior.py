@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_hazard.bayes.diagnostics import Diagnostics, ImportanceDiagnostics
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.model.curves import Hazard, Prediction
+from bayes_hazard.model.curves import Hazard, Prediction, PrimaryHazard
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.repairable import Fit
-from bayes_hazard.model.result import Fitted, chosen_age
+from bayes_hazard.model.result import Fitted, chosen_age, chosen_ages
 from bayes_hazard.options import check_choice, median_and_tails
 
 if TYPE_CHECKING:
@@ -77,6 +78,42 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
         `answer`. `by_group` has it for each group.
         """
         return self._estimates.probability_of_ageing()
+
+    def hazard_without_repeats(
+        self,
+        ages: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        interval: str | None = None,
+        for_group: Group = None,
+        at: Values = None,
+    ) -> pd.DataFrame:
+        """Give the failure rate that would be left if no repair were poor. It needs a fit with `repeats=True`.
+
+        Parameters
+        ----------
+        ages : float or array_like, optional
+            Ages in the records' time unit. The default is five ages spread over those observed.
+        level : float, default 0.9
+            The probability of each interval.
+        interval : str, optional
+            The kind of interval, one of the fit's `intervals`. The default is the first of them.
+        for_group : str or tuple, optional
+            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
+            `NEW_GROUP`. Under partial pooling, the default is the typical group.
+        at : mapping, optional
+            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+            is left out takes a reference value, which a warning states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `age`, `estimate`, `lower` and `upper`, as in `hazard`.
+        """
+        if not self._estimates.model.repeats:
+            raise InputError("The rate without repeats needs a fit that was made with repeats=True (--repeats).")
+        curve = PrimaryHazard(self.form, chosen_ages(self.data, ages), self._estimates.repeats())
+        return self._table(curve, level, interval, for_group, at)
 
     def by_group(
         self, age: float | None = None, level: float = 0.9, *, by: str | None = None, at: Values = None
@@ -174,6 +211,14 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
         from bayes_hazard.report.groups import plot_groups
 
         return plot_groups([self], for_groups, level, at)
+
+    def _further_bands(
+        self, ages: ArrayLike | None, level: float, interval: str | None, at: Values
+    ) -> dict[str, pd.DataFrame]:
+        model = self._estimates.model
+        if not (model.repeats and model.grouping.has_typical_group):
+            return {}
+        return {"hazard_without_repeats": self.hazard_without_repeats(ages, level, interval=interval, at=at)}
 
     def _group_entries(self, entries: dict[Group, dict[str, Any]]) -> dict[str, Any]:
         for group in self._estimates.model.grouping.groups if self.form.axes else ():

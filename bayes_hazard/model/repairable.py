@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import conventions
-from bayes_hazard.model.curves import PrimaryHazard
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.region import Region
-from bayes_hazard.model.result import E_co, Fitted, band_table, check_measure, chosen_ages, estimates_of
+from bayes_hazard.model.result import E_co, Fitted, band_table, check_measure, estimates_of
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import plain_values
 
@@ -104,42 +103,6 @@ class Fit(Fitted[E_co]):
         """
         check_measure(self.data, "probability")
         return band_table(self, ages, level, interval=interval, for_group=for_group, at=at, moments=moments)
-
-    def hazard_without_repeats(
-        self,
-        ages: ArrayLike | None = None,
-        level: float = 0.9,
-        *,
-        interval: str | None = None,
-        for_group: Group = None,
-        at: Values = None,
-    ) -> pd.DataFrame:
-        """Give the failure rate that would be left if no repair were poor. It needs a fit with `repeats=True`.
-
-        Parameters
-        ----------
-        ages : float or array_like, optional
-            Ages in the records' time unit. The default is five ages spread over those observed.
-        level : float, default 0.9
-            The probability of each interval.
-        interval : str, optional
-            The kind of interval, one of the fit's `intervals`. The default is the first of them.
-        for_group : str or tuple, optional
-            For a fit with groups, the group that the result is for: a value of the label, a tuple for nested labels, or
-            `NEW_GROUP`. Under partial pooling, the default is the typical group.
-        at : mapping, optional
-            The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
-            is left out takes a reference value, which a warning states.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns are `age`, `estimate`, `lower` and `upper`, as in `hazard`.
-        """
-        if not self._estimates.model.repeats:
-            raise InputError("The rate without repeats needs a fit that was made with repeats=True (--repeats).")
-        curve = PrimaryHazard(self.form, chosen_ages(self.data, ages), self._estimates.repeats())
-        return self._table(curve, level, interval, for_group, at)
 
     def plot_history(self, component: str | None = None, level: float = 0.9, *, ax: Axes | None = None) -> Axes:
         """Draw one component's intensity by its real age, for a fit with `repair=` or `maintenance=`.
@@ -233,11 +196,16 @@ class Fit(Fitted[E_co]):
             tables = hazard_tables(self, ages, level, interval, at)
             document |= self._design_entries(at)
             document |= self._group_entries({group: {self.data._measure.key: table} for group, table in tables.items()})
-            if self._estimates.model.repeats and self._estimates.model.grouping.has_typical_group:
-                document["hazard_without_repeats"] = self.hazard_without_repeats(ages, level, interval=interval, at=at)
+            document |= self._further_bands(ages, level, interval, at)
             document |= self._estimates.details()
             document["readings"] = [reading.to_dict() for reading in self.data.readings]
         return plain_values(document, [*self.warnings, *noticed])
+
+    def _further_bands(
+        self, ages: ArrayLike | None, level: float, interval: str | None, at: Values
+    ) -> dict[str, pd.DataFrame]:
+        """For `to_dict`: the bands that this kind of fit has besides the hazard, by their keys."""
+        return {}
 
     @property
     def _has_one_lambda0(self) -> bool:

@@ -276,7 +276,7 @@ def test_the_rate_without_repeats_is_lower_by_their_share():
     ratio = fit.hazard_without_repeats([9])["estimate"][0] / fit.hazard([9])["estimate"][0]
     assert ratio == close(1 - fit.summary()["estimate"]["repeat_share"], 0.03)
     with pytest.raises(bh.InputError, match="repeats=True"):
-        bh.fit_mle(pipes(), "weibull").hazard_without_repeats()
+        bh.fit_bayes(pipes(), "weibull", method="exact").hazard_without_repeats()
 
 
 def test_a_forecast_has_the_spread_of_new_periods_repeats_and_components():
