@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from bayes_hazard.frequentist.rate_estimates import RateEstimates
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.model.likelihood import Terms, WindowHazards
-from bayes_hazard.model.maximise import Expansion, Maximum, Objective, maximise
+from bayes_hazard.model.maximise import Maximum, maximise
 from bayes_hazard.model.segments import Segments
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.model.shared_windows import fast_likelihood
@@ -38,7 +37,7 @@ class FrailtyLikelihood(ShapeLikelihood):
         self._components = fast_likelihood(model, np.argsort(order)[data.window_component])
         self._groups = Segments(group[order], len(self.counts))
 
-    is_concave = False
+    is_concave = has_derivatives = False
 
     @cached_property
     def constant(self) -> float:
@@ -94,12 +93,6 @@ class FrailtyLikelihood(ShapeLikelihood):
         ahead, behind = (self.parameters(z[:, None] + each).log_lambda0 for each in (steps, -steps))
         with np.errstate(invalid="ignore"):
             return np.asarray(np.nan_to_num(behind - ahead).T / (2e-4 * jacobians(self.axes, z)))
-
-    def derivatives(self, point: Beta) -> Any:
-        return None
-
-    def expansion(self, z: Floats, directions: Floats) -> Expansion:
-        return Objective.expansion(self, z, directions)
 
 
 class FrailtyEstimates(RateEstimates):

@@ -90,9 +90,14 @@ class Objective(ABC):
         """Whether it is concave in the parameters themselves."""
         return False
 
-    def derivatives(self, point: Beta) -> tuple[Floats, Floats] | None:
-        """The score and the observed information in the parameters themselves, if formulas give them."""
-        return None
+    @property
+    def has_derivatives(self) -> bool:
+        """Whether formulas give the score and the information. If not, searches take differences of `value_at`."""
+        return False
+
+    def derivatives(self, point: Beta) -> tuple[Floats, Floats]:
+        """The score and the observed information in the parameters themselves, where it `has_derivatives`."""
+        raise NotImplementedError
 
     def expansion(self, z: Floats, directions: Floats) -> Expansion:
         """By differences along these columns, which should be about one standard error long."""
@@ -153,7 +158,7 @@ def maximise(objective: Objective, start: Floats | None = None) -> Maximum:
         first = values_at(objective.axes, np.asarray(start)) if is_usable else origin
         if objective.is_concave and (peak := _newton(objective, first)) is not None:
             return Maximum(peak, peak, "interior")
-        if len(origin) == 1 and not objective.form.repairs and objective.derivatives(origin) is not None:
+        if len(origin) == 1 and objective.has_derivatives:
             return _scan(objective)
         if is_usable and (found := objective.judge([_climb(objective, np.asarray(start))])).status == "interior":
             return found
@@ -182,11 +187,11 @@ def _off_the_interior(objective: Objective, estimate: Floats, near: Floats) -> M
 
 def _newton(objective: Objective, point: Floats) -> Floats | None:
     """The peak that Newton's method reaches in a few steps without passing a bound, if there is one."""
+    if not objective.has_derivatives:
+        return None
     lower, upper = np.array([(axis.lower, axis.upper) for axis in objective.axes]).T
     for _ in range(12):
-        if objective.form.repairs or (derivatives := objective.derivatives(point)) is None:
-            return None
-        score, information = derivatives
+        score, information = objective.derivatives(point)
         scale = np.sqrt(np.diag(information))
         scaled = information / np.outer(scale, scale)
         if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-12:
@@ -215,7 +220,7 @@ def _scan(objective: Objective) -> Maximum:
         return _off_the_interior(objective, np.array([end]), np.array([axis.searched(last_step)]))
 
     def score(step: float) -> float:
-        return float(objective.derivatives([axis.searched(step)])[0][0])  # type: ignore[index]
+        return float(objective.derivatives([axis.searched(step)])[0][0])
 
     def loss(step: float) -> float:
         return -float(objective.value_at(axis.stretch([[step]]))[0])

@@ -77,6 +77,11 @@ class ShapeLikelihood(Likelihood, Objective):
     def is_concave(self) -> bool:
         return self.form.log_linear and not (self.form.axes and self.data.has_counts)
 
+    @property
+    def has_derivatives(self) -> bool:
+        """The report's formulas take the ages as fixed, but virtual ages move with the share of age kept."""
+        return not self.form.repairs
+
     @cached_property
     def constant(self) -> float:
         """What `value` lacks of eq. 4 or 5."""
@@ -156,6 +161,7 @@ class ShapeLikelihood(Likelihood, Objective):
 
     def derivatives(self, point: Beta) -> tuple[Floats, Floats]:
         """The score (eqs. 6 to 8) and the observed information."""
+        assert self.has_derivatives
         beta, own = point[: self._n_beta], slice(self._n_beta)
         windows = self.form.window_derivatives(self.start, self.end, beta)
         score, expected, deviation, _ = self._moments(point, windows.gradient)
@@ -166,7 +172,7 @@ class ShapeLikelihood(Likelihood, Objective):
         return score.sum(axis=0), information
 
     def expansion(self, z: Floats, directions: Floats) -> Expansion:
-        if self.history:
+        if not self.has_derivatives:
             return super().expansion(z, directions)
         point, slopes = values_at(self.axes, z), jacobians(self.axes, z)
         score, information = self.derivatives(point)
