@@ -56,7 +56,7 @@ class Check(Tabular):
     details: Mapping[str, Any] = field(default_factory=dict)
     _finding: str = ""
     warnings: tuple[str, ...] = ()
-    # For a check that is no test, whether the assumption holds.
+    # For a check that is no test, whether the assumption holds. Its `_finding` is then the whole conclusion.
     _decision: bool | None = None
 
     @property
@@ -70,7 +70,7 @@ class Check(Tabular):
         if self.holds is None:
             return f"These records cannot test whether {self.assumption}."
         if self._decision is not None:
-            return f"{'It holds' if self._decision else 'It is not true'} that {self.assumption}: {self._finding}."
+            return self._finding
         p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:#.2g}"
         if self.holds:
             return f"The records are consistent with the assumption that {self.assumption} ({p_value})."

@@ -95,9 +95,10 @@ def prior_sensitivity(
     worst = max(shifts, key=lambda name: np.nan_to_num(shifts[name], nan=np.inf), default="")
     shift = shifts.get(worst, 0.0)
     moved = "too far to follow by reweighting" if np.isnan(shift) else f"by {shift:.0%} of its width"
-    finding = f"it moves most, {moved}, with {worst}" if worst else "all its priors are flat"
+    reason = f"it moves most, {moved}, with {worst}" if worst else "all its priors are flat"
     tests = pd.DataFrame({"shift": shifts}, dtype=float).rename_axis("test")
     assumption, holds = "the band is robust to the priors", bool(shift <= MATTERS)
+    finding = f"The band is {'robust' if holds else 'sensitive'} to the priors: {reason}."
     details = {"form": posterior.form.name, "level": level, "shift": shift}
     return Check(posterior.data, assumption, np.nan, tests, table, _ADVICE, ("priors",), details, finding, (), holds)
 

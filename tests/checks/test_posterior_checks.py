@@ -53,5 +53,8 @@ def test_priors_matter_for_two_failures_and_not_for_the_valves(valves):
     assert flat["upper"].tolist() == close(exact(valves, priors="flat").hazard()["upper"].tolist())
     assert check.holds
     assert len(check.plot().lines) == 12
-    assert prior_sensitivity(exact(single([8, 9]))).holds is False
+    assert check.conclusion.startswith("The band is robust to the priors: it moves most, by ")
+    check = prior_sensitivity(exact(single([8, 9])))
+    assert check.holds is False
+    assert check.conclusion.startswith("The band is sensitive to the priors: it moves most, by ")
     assert "with the" in prior_sensitivity(exact(valves, priors=bh.Priors(bh.priors.gamma(100, 1e7)))).conclusion
