@@ -19,8 +19,7 @@ from bayes_hazard.spelling import spelled_for
 class Parametric(Lifetime):
     """A lifetime of one of the 14 distributions, from `distribution` or from a fit's `lifetime`.
 
-    Under proportional hazards, a fit's lifetime may also have a factor that multiplies the distribution's hazard. Its
-    printed form shows that factor, and `parameters` leaves it out.
+    Under proportional hazards, a fit's lifetime may be the distribution with its hazard multiplied by a factor.
     """
 
     def __init__(self, family: Family, values: ArrayLike, factor: float = 1.0) -> None:
@@ -28,8 +27,9 @@ class Parametric(Lifetime):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The values of the distribution's parameters, by name."""
-        return dict(zip(self._family.names, self._values.tolist(), strict=True))
+        """The values of the distribution's parameters by name, and the `hazard_factor` if it has one."""
+        values = dict(zip(self._family.names, self._values.tolist(), strict=True))
+        return values if self._factor == 1 else values | {"hazard_factor": self._factor}
 
     @cached_property
     def hazard_class(self) -> str:
@@ -37,8 +37,8 @@ class Parametric(Lifetime):
         return self._family.hazard_class(self._values)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name} = {value:.6g}" for name, value in self.parameters.items())
-        factor = f", its hazard times {self._factor:.6g}" * (self._factor != 1)
+        values = ", ".join(f"{name} = {self.parameters[name]:.6g}" for name in self._family.names)
+        factor = f", its hazard times {self._factor:.6g}" if self._factor != 1 else ""
         return spelled_for(f"{self._family.title} lifetime ({self._family.formula}; {values}){factor}")
 
     def _log_hazard(self, ages: Floats) -> Floats:
@@ -134,7 +134,8 @@ def distribution(name: str, /, **parameters: float) -> Parametric:
     for each, value in zip(family.parameters, values, strict=True):
         closed = each.name in family.closed
         if not (each.lower <= value <= each.upper if closed else each.lower < value < each.upper):
-            limits = f"{'at least' if closed else 'above'} 0" + f" and at most {each.upper:g}" * (each.upper < math.inf)
+            limits = "at least 0" if closed else "above 0"
+            limits += f" and at most {each.upper:g}" if each.upper < math.inf else ""
             raise InputError(f"The {family.title} lifetime's {each.name} must be {limits}; got {value:g}.")
     if problem := family.problem(values):
         raise InputError(f"For the {family.title} lifetime, {problem}.")

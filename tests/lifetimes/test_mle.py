@@ -261,6 +261,15 @@ def test_regressions_recover_their_parameters_and_predict(name, effect):
     assert fit.quantile(1 - estimate, at=at)["estimate"][0] == close(50)
 
 
+def test_a_lifetimes_parameters_include_the_factor_on_its_hazard():
+    records = regression_records("lognormal", "proportional")
+    fit = lifetimes.fit(records, distribution="lognormal", covariates="load", effect="proportional")
+    estimates, parameters = fit.summary()["estimate"], fit.lifetime({"load": 2}).parameters
+    assert parameters == close({**estimates[["median", "sigma"]], "hazard_factor": math.exp(2 * estimates["load"])})
+    with pytest.raises(bh.InputError, match="hazard_factor"):
+        lifetimes.distribution("lognormal", **parameters)
+
+
 def test_weibull_regressions_are_one_model_and_agree_with_cox_and_the_repairable_engine():
     data = regression_records("weibull", "proportional", 600)
     slow, hazards = (
