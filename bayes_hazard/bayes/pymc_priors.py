@@ -15,6 +15,8 @@ from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
 
 _TABLE_SIZE, _VAGUE = 2001, 20.0
+# PyMC takes an inverse scale for these, but keeps the scale. Each has that parameter's place and its name in PyMC.
+_INVERSE_SCALES = {"Gamma": (1, "beta"), "Exponential": (0, "lam")}
 
 
 @dataclass(frozen=True)
@@ -136,11 +138,34 @@ def pymc_prior(distribution: Any, axis: Axis, what: str) -> PyMCPrior:
     if own.n_bounds and low < axis.origin < high and np.ptp(own.coordinate(np.quantile(draws, [0.25, 0.75]))) > _VAGUE:
         # A prior such as gamma(0.001, 0.001) has its median hundreds of powers of ten from any posterior.
         own = replace(own, origin=axis.origin, scale=axis.scale)
-    text = pm.printing.str_for_dist(distribution).removeprefix("~ ")
+    text = _as_text(distribution)
     if (low, high) != support:
         text += f", cut to the range {low:g} to {high:g}"
     quantiles = own.coordinate(np.quantile(draws, np.linspace(0, 1, 21)))
     return PyMCPrior(own, text, quantiles, distribution, is_cut=(low, high) != support)
+
+
+def _as_text(distribution: Any) -> str:
+    """Such as `Gamma(2, beta=5)`. PyMC's own text has `f()` for any parameter that it computes from those given."""
+    import pymc as pm
+
+    name = pm.printing.str_for_dist(distribution, include_params=False).removeprefix("~ ")
+    try:
+        parameters = distribution.owner.op.dist_params(distribution.owner)
+    except (AttributeError, ValueError):
+        return str(pm.printing.str_for_dist(distribution).removeprefix("~ "))
+    place, keyword = _INVERSE_SCALES.get(name.removeprefix("Truncated"), (None, ""))
+    texts = []
+    for index, parameter in enumerate(parameters):
+        if hasattr(getattr(parameter.owner, "op", None), "ndim_supp"):
+            # A part of a mixture is a distribution itself.
+            texts.append(_as_text(parameter))
+            continue
+        values = np.ravel(parameter.eval(mode="FAST_COMPILE")).astype(float)
+        text = ", ".join(f"{value:.3g}" for value in (1 / values if index == place else values))
+        text = f"[{text}]" if len(values) > 1 else text
+        texts.append(f"{keyword}={text}" if index == place else text)
+    return f"{name}({', '.join(texts)})"
 
 
 def _support(distribution: Any) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayes_hazard as bh
 from bayes_hazard.bayes.compat import group
+from bayes_hazard.bayes.pymc_priors import _as_text
 from tests.support import MIXED, QUADRATIC, SHAPES, close, fleet, full_by_hand, pipes
 
 pytestmark = [
@@ -175,3 +176,17 @@ def test_an_own_model_reaches_loo():
     del idata["posterior"]["rate"]
     with pytest.raises(bh.InputError, match="no draws of rate"):
         bh.potentials.compute_log_likelihood(idata, model)
+
+
+def test_a_pymc_prior_is_described_by_the_numbers_that_pymc_takes():
+    described = {
+        "Gamma(2, beta=5)": pm.Gamma.dist(2, 5),
+        "Gamma(4, beta=2)": pm.Gamma.dist(mu=2, sigma=1),
+        "Exponential(lam=4)": pm.Exponential.dist(4),
+        "Normal(0, 0.5)": pm.Normal.dist(0, tau=4),
+    }
+    assert list(map(_as_text, described.values())) == list(described)
+    priors = bh.Priors(pm.Gamma.dist(2, 5e4))
+    assert list(bh.fit_bayes(VALVES, "constant", method="exact", priors=priors).priors.values()) == [
+        "Gamma(2, beta=5e+04)"
+    ]
