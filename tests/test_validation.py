@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 from validation import command, sources
 from validation.command import DEFAULT_DATA
 from validation.figures import Erratum, exact, number, numbers
-from validation.sources import guide, guide_listings, lecture, tutorial
+from validation.sources import guide, guide_listings, lecture, leemis
 from validation.sources.scrams import CALLAWAY
 
 
@@ -128,7 +128,7 @@ def test_callaways_corrected_values_by_quadrature():
     ]
 
 
-@pytest.mark.parametrize(("level", "n"), tutorial.EXACT)
+@pytest.mark.parametrize(("level", "n"), leemis.EXACT)
 def test_the_corrections_of_table_11_1(level, n):
     def tail(d):
         """Twice the one-sided tail. This far out, crossing on both sides is all but impossible."""
@@ -137,4 +137,4 @@ def test_the_corrections_of_table_11_1(level, n):
         )
         return 2 * d * sum(terms)
 
-    assert f"{optimize.brentq(lambda d: tail(d) - 1 + float(level), 0.3, 0.9):.3f}" == tutorial.EXACT[level, n]
+    assert f"{optimize.brentq(lambda d: tail(d) - 1 + float(level), 0.3, 0.9):.3f}" == leemis.EXACT[level, n]

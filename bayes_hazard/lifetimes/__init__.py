@@ -1,4 +1,4 @@
-"""Lifetimes of items that fail once and are replaced, after Leemis (2000), "the tutorial"."""
+"""Lifetimes of items that fail once and are replaced, after Leemis (2000)."""
 
 from bayes_hazard.lifetimes.adequacy import kolmogorov_smirnov
 from bayes_hazard.lifetimes.causes import fit_causes

@@ -1,4 +1,4 @@
-"""The Kolmogorov-Smirnov test of a lifetime distribution (the tutorial's section 11)."""
+"""The Kolmogorov-Smirnov test of a lifetime distribution (Leemis 2000, section 11)."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Competing risks (the tutorial's section 5.1)."""
+"""Competing risks (Leemis 2000, section 5.1)."""
 
 from collections.abc import Mapping
 from functools import cached_property

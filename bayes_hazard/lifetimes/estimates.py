@@ -1,4 +1,4 @@
-"""Maximum likelihood for lifetimes (the tutorial's sections 7 to 9)."""
+"""Maximum likelihood for lifetimes (Leemis 2000, sections 7 to 9)."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The 14 distributions of the tutorial's Table 4.4. Each has a scale, so that a fit is the same in any unit."""
+"""The 14 distributions of Leemis (2000), Table 4.4. Each has a scale, so that a fit is the same in any unit."""
 
 import math
 from dataclasses import replace

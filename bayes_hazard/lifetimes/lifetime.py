@@ -1,4 +1,4 @@
-"""A lifetime distribution's five representations, and all that follows from them (the tutorial's section 3)."""
+"""A lifetime distribution's five representations, and all that follows from them (Leemis 2000, section 3)."""
 
 import math
 from abc import ABC, abstractmethod

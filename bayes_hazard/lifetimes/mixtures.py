@@ -1,4 +1,4 @@
-"""Finite and continuous mixtures (the tutorial's section 5.2)."""
+"""Finite and continuous mixtures (Leemis 2000, section 5.2)."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The survivor function with no distribution assumed (the tutorial's section 10)."""
+"""The survivor function with no distribution assumed (Leemis 2000, section 10)."""
 
 from __future__ import annotations
 

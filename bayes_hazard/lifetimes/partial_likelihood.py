@@ -1,4 +1,4 @@
-"""Proportional hazards with no baseline assumed (the tutorial's section 9.3)."""
+"""Proportional hazards with no baseline assumed (Leemis 2000, section 9.3)."""
 
 import warnings
 from typing import Literal

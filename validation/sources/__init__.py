@@ -19,12 +19,12 @@ from validation.sources import (
     helicopter,
     imperfect_repair,
     lecture,
+    leemis,
     proschan,
     real_answers,
     reda,
     report,
     scrams,
-    tutorial,
     valve_seats,
     valves_recomputed,
 )
@@ -35,8 +35,8 @@ SELF_CONTAINED: dict[str, Callable[[], Iterator[Result]]] = {
     "Valves, recomputed": valves_recomputed.results,
     "Lecture": lecture.results,
     "Lecture, recomputed": lecture.recomputed,
-    "Tutorial": tutorial.results,
-    "Tutorial, recomputed": tutorial.recomputed,
+    "Leemis (2000)": leemis.results,
+    "Leemis (2000), recomputed": leemis.recomputed,
 }
 NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Valve seats": valve_seats.results,

@@ -107,7 +107,7 @@ def _critical_values() -> Iterator[Result]:
 
 
 def recomputed() -> Iterator[Result]:
-    """To more digits, and for the examples whose results the tutorial does not print, by SciPy alone."""
+    """To more digits, and for the examples whose results Leemis does not print, by SciPy alone."""
     bearings = datasets.ball_bearings()
     constant, weibull = (lifetimes.fit(bearings, distribution=name) for name in ("exponential", "weibull"))
     yield numbers(
