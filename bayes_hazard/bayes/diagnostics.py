@@ -12,7 +12,19 @@ MIN_EFFECTIVE_DRAWS, MAX_PARETO_K = 1400, 0.7
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst values over all parameters."""
+    """Whether the chains of NUTS can be believed. Each figure is the worst over all parameters.
+
+    Attributes
+    ----------
+    max_rhat : float
+        The largest R-hat, which compares the chains. Above 1.01, a warning says that they disagree.
+    min_ess_bulk : float
+        The least effective number of draws for the middle of the posterior. Under 400, there is a warning.
+    min_ess_tail : float
+        The same for the 5th and 95th percentiles.
+    divergences : int
+        The number of the sampler's steps that diverged. Any at all gives a warning.
+    """
 
     max_rhat: float
     min_ess_bulk: float
@@ -46,7 +58,16 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class ImportanceDiagnostics:
-    """Of the weights that correct the laplace method: their tail's Pareto shape, and the draws that they are worth."""
+    """Whether importance sampling could correct the laplace method's approximation.
+
+    Attributes
+    ----------
+    pareto_k : float
+        The shape of the generalised Pareto tail of the importance weights. Above 0.7, a few draws may dominate.
+    effective_draws : float
+        The number of independent draws that the weighted ones are worth. A warning is given under 1,400, or under three
+        times that if `pareto_k` is above 0.7.
+    """
 
     pareto_k: float
     effective_draws: float

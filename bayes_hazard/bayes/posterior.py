@@ -33,7 +33,7 @@ class BayesianFit(Fitted[PosteriorEstimates]):
 
     @property
     def diagnostics(self) -> Diagnostics | ImportanceDiagnostics | None:
-        """None for the exact method, which has no sampling error."""
+        """Whether the draws can be believed. It is None for the exact method, which has no sampling error."""
         return self._estimates.diagnostics
 
     @property
@@ -67,6 +67,11 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
 
     With groups, results are for the typical (median) group unless `for_group=` names one, or is `NEW_GROUP`. In a
     nesting, `for_group=` takes a tuple, such as `("Unit 1", "MOV-1A")` or `("Unit 1", NEW_GROUP)`.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        The warnings about the records and the fit that were issued when it was made.
     """
 
     @cached_property

@@ -25,9 +25,23 @@ _FEWEST_AT_RISK = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeanCumulativeFunction(Tabular):
-    """`table` has a row for each age with failures: `at_risk`, `failures`, `estimate`, both standard errors, and the
-    `lower` and `upper` limits, which are normal on the log scale. Where the function is of costs, it has the `cost`
-    at each age too."""
+    """The mean number of failures of a component up to each age, from `mean_cumulative_function`.
+
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    level : float
+        The probability of the intervals.
+    variance : str
+        The variance behind the intervals, `robust` or `poisson`.
+    table : pandas.DataFrame
+        A row for each `age` with failures: the number `at_risk`, the `failures`, the `estimate`, its standard errors
+        `se_poisson` and `se_robust`, and the `lower` and `upper` limits, which are normal on the log scale. Where the
+        function is of costs, it has the `cost` at each age too.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
+    """
 
     data: FailureData
     level: float

@@ -25,11 +25,28 @@ _LOG_ALPHAS = np.linspace(-7, 12, 39)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EmpiricalBayes(Tabular):
-    """The population gamma(`alpha`, `beta`) of the groups' rates at `age`. Both are infinite if rates do not differ.
+    """The population of the groups' rates, or of their probabilities on demand, from `empirical_bayes`.
 
-    `table` has each group's `mle`, and its gamma posterior's `alpha`, `beta`, `mean`, `lower` and `upper`. `population`
-    has the last three for a new group. They treat the population and the hazard's shape as known, so are too narrow.
-    For failures on demand, the `distribution` is a beta, of the groups' probabilities.
+    The intervals treat the population and the hazard's shape as known, so they are too narrow.
+
+    Attributes
+    ----------
+    alpha, beta : float
+        The population's parameters: a gamma's shape and its inverse scale, in the records' time unit, or a beta
+        distribution's two shapes. Both are infinite if the groups do not differ.
+    age : float
+        The age at which the groups are compared.
+    level : float
+        The probability of the intervals.
+    population : dict
+        The `mean`, `lower` and `upper` of a new group.
+    table : pandas.DataFrame
+        A row for each group, with its `failures`, its `mle`, and its posterior's `alpha`, `beta`, `mean`, `lower` and
+        `upper`.
+    warnings : tuple of str
+        The warnings that were issued when the result was made.
+    distribution : str
+        `gamma` for rates, and `beta` for probabilities on demand.
     """
 
     alpha: float

@@ -17,7 +17,13 @@ from bayes_hazard.options import check_level
 
 
 class MLE(Fit[RateEstimates]):
-    """A maximum-likelihood fit, with the intervals of Atwood (1990)."""
+    """A maximum-likelihood fit, with the intervals of Atwood (1990).
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        The warnings about the records and the fit that were issued when it was made.
+    """
 
     @property
     def status(self) -> Status:
@@ -32,7 +38,7 @@ class MLE(Fit[RateEstimates]):
 
     @property
     def lambda0(self) -> Any:
-        """The MLE of λ₀, which is the failures over V at the MLE of β: a number, or a Series by group."""
+        """The MLE of λ₀, per time unit of the records: a number, or a Series by group."""
         estimates, model = self._estimates, self._estimates.model
         if model.data.on_demand:
             raise NotApplicableError("A fit of demands has no rate λ₀. Use probability(ages), or p0 in summary().")
@@ -42,12 +48,12 @@ class MLE(Fit[RateEstimates]):
 
     @property
     def log_likelihood(self) -> float:
-        """Eq. 4 or 5 at the MLE."""
+        """The full or the conditional log likelihood at the MLE (Atwood 1990, eq. 4 or 5)."""
         return self._estimates.log_likelihood
 
     @property
     def information(self) -> pd.DataFrame:
-        """The sample information for β and log λ₀ (eq. 15)."""
+        """The observed information for β and log λ₀ (Atwood 1990, eq. 15)."""
         return self._labelled(self._estimates.required_information().matrix())
 
     @property

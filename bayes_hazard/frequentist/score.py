@@ -14,10 +14,16 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood, failure_shares
 
 @dataclass(frozen=True)
 class ScoreTest:
-    """The test of one value of β.
+    """The test of one value of β, from `MLE.score_test`.
 
-    With one parameter, `statistic` is standard normal and `p_value` is one-sided, against a larger β. With several,
-    it is χ² and `p_value` is against any other β.
+    Attributes
+    ----------
+    beta : tuple of float
+        The value tested, with an entry for each of the form's parameters.
+    statistic : float
+        If that value is true, this is standard normal for one parameter, and χ² for several.
+    p_value : float
+        For one parameter it is one-sided, against a larger β. For several, it is against any other β.
     """
 
     beta: tuple[float, ...]

@@ -15,6 +15,11 @@ class LifetimeMLE(LifetimeFit[LifetimeEstimates]):
     """A lifetime distribution fitted by maximum likelihood, from `lifetimes.fit`.
 
     Its `normal` intervals are normal in the log of a positive quantity, and for survival in the log of H.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        The warnings about the records and the fit that were issued when it was made.
     """
 
     @property

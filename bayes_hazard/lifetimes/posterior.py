@@ -48,6 +48,11 @@ class LifetimePosterior(BayesianFit, LifetimeFit[PosteriorEstimates]):
     """The posterior of a lifetime distribution, from `lifetimes.fit` with ``method="nuts"``.
 
     Estimates are posterior medians. With groups, they are the typical group's unless `for_group=` says otherwise.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        The warnings about the records and the fit that were issued when it was made.
     """
 
     def _evidence(self, coefficients: pd.DataFrame) -> dict[str, Floats]:

@@ -18,10 +18,23 @@ def region_names(data: FailureData) -> tuple[str, str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """An interval of log λ₀ at each of several rising values of β. `cut_at` holds the bounds of β that it reaches.
+    """A joint region of β and λ₀, given as an interval of log λ₀ at each of several values of β.
 
-    `names` are those of the two parameters. A lifetime has others in their place, such as `shape` and `rate`.
-    For demands, λ₀ is `odds0`, which is p₀/(1 − p₀).
+    Attributes
+    ----------
+    name : str
+        The kind of region, such as `confidence ellipse` or `credible region`.
+    level : float
+        The probability of the region.
+    beta : numpy.ndarray
+        Rising values of the first parameter, from one end of the region to the other.
+    log_lower, log_upper : numpy.ndarray
+        The natural logs of the second parameter's limits at each of those values.
+    cut_at : tuple of float
+        Any bounds of the first parameter at which the region is cut off.
+    names : tuple of str
+        The two parameters. For failures on demand the second is `odds0`, which is p₀/(1 − p₀). A lifetime has its own,
+        such as `shape` and `rate`.
     """
 
     name: str
