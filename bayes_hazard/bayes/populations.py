@@ -128,8 +128,8 @@ class DemandPopulation(Population):
             nodes, log_weights = at[None], np.log(width * np.sqrt(2 * np.pi))
         else:
             rest = self.alpha * np.exp(-self.log_rate)
-            pull = (self.alpha, rest) if self.is_beta else (2 * np.sqrt(self.alpha),) * 2
-            reach = 5 * width + 8 / np.minimum(pull[0] + counts, pull[1] + trials - counts)
+            tail_slopes = (self.alpha, rest) if self.is_beta else (2 * np.sqrt(self.alpha),) * 2
+            reach = 5 * width + 8 / np.minimum(tail_slopes[0] + counts, tail_slopes[1] + trials - counts)
             unit = 2 * np.minimum(width, 1)
             spacing = np.arcsinh(reach / unit) / _DEMAND_STEPS[-1]
             shift = np.zeros([1] * at.ndim) if rng is None else rng.random(at.shape) - 0.5

@@ -35,7 +35,7 @@ pm, pt = pymc()
 _PRIOR_PRECISION = 0.2
 
 
-class Quadratic(NamedTuple):
+class GroupQuadratic(NamedTuple):
     """The stand-in slope·x − precision·x²/2 for the log likelihood of each group's value x."""
 
     precision: Any
@@ -90,13 +90,13 @@ class SamplerVariables(Variables):
         estimate, quadratic = self._of_beta(axis) if log_exposure is None else self._of_rates(hierarchy, log_exposure())
 
         # On the way up, each group passes to its parent the part of its evidence that the spread does not absorb.
-        passed: list[tuple[Quadratic, Any]] = []
+        passed: list[tuple[GroupQuadratic, Any]] = []
         for step in reversed(steps):
             shrinkage = 1 / (1 + quadratic.precision * step.spread**2)
-            own = Quadratic(quadratic.precision, quadratic.slope - quadratic.precision * step.shift)
+            own = GroupQuadratic(quadratic.precision, quadratic.slope - quadratic.precision * step.shift)
             size = step.level.parent[-1] + 1
             passed.insert(0, (own, shrinkage))
-            quadratic = Quadratic(*(sum_by(step.level.parent, part * shrinkage, size, pt) for part in own))
+            quadratic = GroupQuadratic(*(sum_by(step.level.parent, part * shrinkage, size, pt) for part in own))
 
         values, deviations = [fixed if prior is None else self._root(name, axis, prior, estimate, quadratic)], []
         for step, (own, shrinkage) in zip(steps, passed, strict=True):
@@ -112,7 +112,7 @@ class SamplerVariables(Variables):
             deviations.append(deviation)
         return values, deviations
 
-    def _root(self, name: str, axis: Axis, prior: AxisPrior, estimate: float, quadratic: Quadratic) -> Any:
+    def _root(self, name: str, axis: Axis, prior: AxisPrior, estimate: float, quadratic: GroupQuadratic) -> Any:
         """The population's value, in the same kind of coordinate, unless its prior rules some values out."""
         if not prior.spans(axis):
             return self.coordinate(name, prior, axis)
@@ -124,19 +124,19 @@ class SamplerVariables(Variables):
         pm.Potential(f"{name} prior", log_density - pt.log(precision) / 2)
         return z
 
-    def _of_beta(self, axis: Axis) -> tuple[float, Quadratic]:
+    def _of_beta(self, axis: Axis) -> tuple[float, GroupQuadratic]:
         index, (z, score, information) = self.model.form.axes.index(axis), self._group_scores
         precision = pt.as_tensor_variable(information[:, index])
-        return float(z[index]), Quadratic(precision, precision * z[index] + score[:, index])
+        return float(z[index]), GroupQuadratic(precision, precision * z[index] + score[:, index])
 
-    def _of_rates(self, hierarchy: Hierarchy, log_exposure: Any) -> tuple[float, Quadratic]:
+    def _of_rates(self, hierarchy: Hierarchy, log_exposure: Any) -> tuple[float, GroupQuadratic]:
         """The expansion is about each group's count, shrunk towards its share of the total."""
         model, counts, scale = self.model, self.model.group_failures, hierarchy.elasticity
         usual = (counts.sum() + 0.5) * self._exposure_shares
         expected = (counts + 1) * usual / (usual + 1)
         precision = pt.as_tensor_variable(expected * self._successes)
         slope = precision * (np.log(expected / self._successes) - log_exposure) + (counts - expected)
-        return model.usual_log_rate, Quadratic(scale**2 * precision, scale * slope)
+        return model.usual_log_rate, GroupQuadratic(scale**2 * precision, scale * slope)
 
     @cached_property
     def _successes(self) -> Floats | float:

@@ -6,7 +6,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common
-from bayes_hazard.checks.group_scan import Estimates, GroupScan
+from bayes_hazard.checks.group_scan import GroupMLEs, GroupScan
 from bayes_hazard.checks.redrawing import failure_components, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import NotApplicableError
@@ -18,7 +18,7 @@ from bayes_hazard.options import check_level, resolve_seed
 
 
 def common_beta(
-    fit: Fit, by: common.Grouping = "component", *, level: float = 0.9, bootstrap: int = 0, seed: int | None = None
+    fit: Fit, by: common.Subsets = "component", *, level: float = 0.9, bootstrap: int = 0, seed: int | None = None
 ) -> Check:
     """Test that all components, or all groups of a label, have the same β. Nothing is assumed about their λ₀.
 
@@ -84,7 +84,7 @@ def common_beta(
     return Check(fit.data, assumption, p_value, tests_table(tests), table, advice, ("intervals",), details, finding)
 
 
-def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall: Floats) -> tuple[Floats, list[str]]:
+def _against_the_rest(scan: GroupScan, own: GroupMLEs, rest: GroupMLEs, overall: Floats) -> tuple[Floats, list[str]]:
     """The guide's two rules (section 5.2), and the score test where an MLE on a bound has no variance."""
     at_common = scan.scores(float(scan.axis.step_of(overall[0])))
     share = scan.shares_at(rest.step)
@@ -101,7 +101,7 @@ def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall:
 def chi_square(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> tuple[float, int]:
     """The score statistic and its degrees of freedom."""
     score, information = _group_scores(conditional, component_group, beta)
-    return float(_spread(score, information)), max(int((information > 0).sum()) - 1, 1)
+    return float(_chi_square_of_scores(score, information)), max(int((information > 0).sum()) - 1, 1)
 
 
 def simulated_chi_squares(
@@ -115,7 +115,7 @@ def simulated_chi_squares(
         for window, age in redrawn(conditional, beta, times, seed):
             gradient = conditional.failure_gradients(window, age, beta)[..., 0]
             scores = np.array([np.bincount(group, row, len(information)) for row in gradient - expected], float)
-            found.append(_spread(scores, information))
+            found.append(_chi_square_of_scores(scores, information))
     return np.concatenate(found)
 
 
@@ -124,7 +124,7 @@ def _group_scores(conditional: ShapeLikelihood, component_group: Ints, beta: Flo
         return [np.bincount(component_group, part.ravel()).astype(float) for part in conditional.stratum_scores(beta)]
 
 
-def _spread(score: Floats, information: Floats) -> Floats:
+def _chi_square_of_scores(score: Floats, information: Floats) -> Floats:
     """χ² over the last axis. Taking off the common score stands in for fitting β anew."""
     score, information = score[..., information > 0], information[information > 0]
     if len(information) < 2:

@@ -18,9 +18,10 @@ from bayes_hazard.model.result import estimates_of
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.options import check_count
 
-Grouping = str | Mapping[str, Any]
+# A label, or each component's subset by its name.
+Subsets = str | Mapping[str, Any]
 
-_STRETCH = 20_000
+_CHUNK = 20_000
 
 
 def conditional_of(fit: Fit) -> ShapeLikelihood:
@@ -66,17 +67,17 @@ def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
     return replace(data, failure_age=ages[np.lexsort((ages, data.failure_window))]), (caution,)
 
 
-def in_stretches(function: Callable[..., Floats], *arrays: NDArray[Any]) -> Floats:
+def in_chunks(function: Callable[..., Floats], *arrays: NDArray[Any]) -> Floats:
     """An elementwise function, on a stretch of the last axis at a time, so that its temporaries stay in the cache."""
-    firsts = range(0, max(arrays[0].shape[-1], 1), _STRETCH)
-    return np.concatenate([function(*(each[..., at : at + _STRETCH] for each in arrays)) for at in firsts], axis=-1)
+    firsts = range(0, max(arrays[0].shape[-1], 1), _CHUNK)
+    return np.concatenate([function(*(each[..., at : at + _CHUNK] for each in arrays)) for at in firsts], axis=-1)
 
 
 def reported(beta: Floats) -> Any:
     return float(beta[0]) if len(beta) == 1 else beta.tolist()
 
 
-def grouping(data: FailureData, by: Grouping) -> tuple[str, NDArray[Any], Ints]:
+def grouping(data: FailureData, by: Subsets) -> tuple[str, NDArray[Any], Ints]:
     """The word for a group, the groups' names, and each window's index into them."""
     if not isinstance(by, Mapping):
         return by, *data._grouping(by)

@@ -128,7 +128,7 @@ def _bands_of_age(data: FailureData, expected: Floats, n_parameters: int) -> Int
 
 
 def common_probability(
-    fit: Fit, by: common.Grouping, beta: Any, level: float, bootstrap: int, seed: int | None
+    fit: Fit, by: common.Subsets, beta: Any, level: float, bootstrap: int, seed: int | None
 ) -> Check:
     """Pearson's χ² for the table of groups against outcomes. With ageing, a group's demands count by their odds."""
     data = common.data_of(fit)

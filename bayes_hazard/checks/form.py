@@ -9,7 +9,12 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common, uniformity
-from bayes_hazard.checks.mixture import Mixture, Pieces, pieces_with_failures, window_log_weights
+from bayes_hazard.checks.age_distribution import (
+    AgeDistribution,
+    AgeIntervals,
+    intervals_with_failures,
+    window_log_weights,
+)
 from bayes_hazard.checks.redrawing import Refitter, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
@@ -59,7 +64,9 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
     """
     conditional, rounding = timed_failures(fit, "The test of the form")
     at, assumed = common.assumed_beta(conditional, beta)
-    table, tests, details, cautions = _compare_with(Mixture.given_counts(conditional, at), conditional.ages, "age")
+    table, tests, details, cautions = _compare_with(
+        AgeDistribution.given_counts(conditional, at), conditional.ages, "age"
+    )
     details |= {"form": fit.form.name, "beta": common.reported(assumed)}
     p_value = tests[uniformity.KS][1]
     if common.check_bootstrap(bootstrap):
@@ -72,7 +79,7 @@ def form_of_hazard(fit: Fit, *, beta: Any = None, bootstrap: int = 0, seed: int 
     return Check(fit.data, assumption, p_value, results, table, _ADVICE, plots, details, "", rounding + cautions)
 
 
-def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = None) -> Check:
+def form_by_subsets(fit: Fit, by: common.Subsets = "component", *, beta: Any = None) -> Check:
     """Test the form within each subset of the components, as suits components whose windows differ.
 
     Each subset has a Kolmogorov-Smirnov test, and Fisher's combination of their exact p-values decides.
@@ -107,8 +114,8 @@ def form_by_subsets(fit: Fit, by: common.Grouping = "component", *, beta: Any = 
         values = shares[failures]
         if np.ptp(conditional.stratum[windows]):
             windows = windows[np.isfinite(log_weight[windows])]
-            pieces = Pieces(conditional.start[windows], conditional.end[windows])
-            values = Mixture(fit.form, at, pieces, log_weight[windows]).cdf(conditional.ages[failures])
+            intervals = AgeIntervals(conditional.start[windows], conditional.end[windows])
+            values = AgeDistribution(fit.form, at, intervals, log_weight[windows]).cdf(conditional.ages[failures])
         distance[index] = uniformity.ks_distances(np.sort(values)).max()
 
     tested, p_values = counts > 0, np.full(len(names), np.nan)
@@ -161,8 +168,12 @@ def calendar_time(data: FailureData | Fit) -> Check:
         raise NotApplicableError("The calendar-time test needs a failure.")
     shift = data.installed - (data.installed[data.window_component] + data.window_start).min()
     start, end = (ages + shift[data.window_component] for ages in (data.window_start, data.window_end))
-    mixture = Mixture(make_form("constant", data), [], Pieces(start, end), np.log(data.window_weight))
-    table, tests, details, cautions = _compare_with(mixture, data.failure_age + shift[data.failure_component], "time")
+    distribution = AgeDistribution(
+        make_form("constant", data), [], AgeIntervals(start, end), np.log(data.window_weight)
+    )
+    table, tests, details, cautions = _compare_with(
+        distribution, data.failure_age + shift[data.failure_component], "time"
+    )
     assumption = "the failure rate is constant in calendar time"
     p_value, plots = tests[uniformity.KS][1], ("cumulative", "qq", "cdf")
     return Check(data, assumption, p_value, tests_table(tests), table, _CALENDAR_ADVICE, plots, details, "", cautions)
@@ -183,12 +194,12 @@ def timed_failures(fit: Fit, method: str) -> tuple[ShapeLikelihood, tuple[str, .
 
 
 def _compare_with(
-    mixture: Mixture, times: Floats, word: str
+    distribution: AgeDistribution, times: Floats, word: str
 ) -> tuple[pd.DataFrame, dict[str, tuple[float, float]], dict[str, Any], tuple[str, ...]]:
     """The table, the tests, the details and the warnings for these times against this distribution."""
     ordered, rank = np.sort(times), np.arange(1, len(times) + 1)
-    model = mixture.cdf(ordered)
-    expected = mixture.quantile(rank / (len(times) + 1))
+    model = distribution.cdf(ordered)
+    expected = distribution.quantile(rank / (len(times) + 1))
     table = pd.DataFrame({word: ordered, "expected": expected, "model_cdf": model, "empirical_cdf": rank / len(times)})
     tests = uniformity.tests(model)
     details = {"failures": len(times), "farthest_failure": int(uniformity.ks_distances(model).argmax()) + 1}
@@ -197,11 +208,13 @@ def _compare_with(
 
 def simulated_statistics(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int, refit: bool) -> Floats:
     """The three statistics of records redrawn at this β, with shape (3, times)."""
-    pieces, refitter, found = pieces_with_failures(conditional), Refitter(conditional, beta), []
-    mixture = Mixture.given_counts(conditional, beta, pieces)
+    intervals, refitter, found = intervals_with_failures(conditional), Refitter(conditional, beta), []
+    distribution = AgeDistribution.given_counts(conditional, beta, intervals)
     for copies in redrawn(conditional, beta, times, seed):
         ordered = np.sort(copies.age)
         if refit and len(beta):
-            mixture = Mixture.given_counts(conditional, refitter.estimates(copies, ordered)[..., None], pieces)
-        found.append(uniformity.statistics(mixture.cdf(ordered)))
+            distribution = AgeDistribution.given_counts(
+                conditional, refitter.estimates(copies, ordered)[..., None], intervals
+            )
+        found.append(uniformity.statistics(distribution.cdf(ordered)))
     return np.hstack(found)

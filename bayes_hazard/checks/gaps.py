@@ -81,11 +81,11 @@ def as_good_as_old(fit: Fit, *, bootstrap: int = 999, seed: int | None = None) -
     """
     conditional, rounding = form.timed_failures(fit, "The test of as good as old")
     (at, assumed), seed = common.assumed_beta(conditional, None), resolve_seed(seed)
-    evenness, refitter, simulated = _Evenness(conditional), Refitter(conditional, at), []
-    observed = float(evenness(conditional.ages[None], at[:, None])[0])
+    moran, refitter, simulated = _MoranStatistic(conditional), Refitter(conditional, at), []
+    observed = float(moran(conditional.ages[None], at[:, None])[0])
     with activity("Simulating records under minimal repair"):
         for copies in redrawn(conditional, at, check_count("bootstrap", bootstrap, at_least=99), seed):
-            simulated.append(evenness(copies.age, refitter.estimates(copies, np.sort(copies.age))))
+            simulated.append(moran(copies.age, refitter.estimates(copies, np.sort(copies.age))))
     values, table = np.concatenate(simulated), _gaps(fit, conditional, at)
     too_even, too_uneven = (1 + np.array([(values >= observed).sum(), (values <= observed).sum()])) / (1 + len(values))
     p_value = min(2 * min(too_even, too_uneven), 1.0) if len(table) else np.nan
@@ -101,7 +101,7 @@ def as_good_as_old(fit: Fit, *, bootstrap: int = 999, seed: int | None = None) -
     return Check(fit.data, assumption, p_value, results, table, advice, ("short_gaps",), details, finding, rounding)
 
 
-class _Evenness:
+class _MoranStatistic:
     """Moran's statistic for copies of some records. It passes over gaps in observation, as the simulated copies do."""
 
     def __init__(self, conditional: ShapeLikelihood) -> None:

@@ -34,7 +34,7 @@ class Scores(NamedTuple):
         return Scores(self.score.sum() - self.score, self.information.sum() - self.information, self.share * np.nan)
 
 
-class Estimates(NamedTuple):
+class GroupMLEs(NamedTuple):
     """`step` is a point of the axis's search that can be evaluated; `beta` is the MLE as reported."""
 
     step: Floats
@@ -86,7 +86,7 @@ class GroupScan:
     def _scan(self) -> list[Scores]:
         return [self.scores(step) for step in _STEPS]
 
-    def estimates(self, of_rest: bool) -> Estimates:
+    def estimates(self, of_rest: bool) -> GroupMLEs:
         with np.errstate(invalid="ignore"):
             values = self._values.sum(axis=1, keepdims=True) - self._values if of_rest else self._values
         values = np.where(values < np.inf, values, -np.inf)
@@ -99,9 +99,9 @@ class GroupScan:
         step, at_peak = self._roots(cell, of_rest, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])
         at_ends = [low & high, low, high]
         beta = np.select(at_ends, [np.nan, self.axis.lower, self.axis.upper], self.axis.searched(step))
-        return Estimates(np.select(at_ends, [np.nan, -SEARCH_LIMIT, SEARCH_LIMIT], step), beta, at_peak)
+        return GroupMLEs(np.select(at_ends, [np.nan, -SEARCH_LIMIT, SEARCH_LIMIT], step), beta, at_peak)
 
-    def limit(self, own: Estimates, level: float, side: int) -> Floats:
+    def limit(self, own: GroupMLEs, level: float, side: int) -> Floats:
         """One end of each group's score interval; with one failure, of its exact interval."""
         critical, everyone = special.ndtri((1 + level) / 2), np.arange(len(self.counts))
 

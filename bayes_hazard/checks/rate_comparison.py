@@ -19,7 +19,7 @@ from bayes_hazard.options import check_level, resolve_seed
 
 def common_rate(
     fit: Fit,
-    by: common.Grouping = "component",
+    by: common.Subsets = "component",
     *,
     beta: Any = None,
     level: float = 0.9,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.checks.common import in_stretches
+from bayes_hazard.checks.common import in_chunks
 from bayes_hazard.forms.parameter import SCAN_STEPS, SEARCH_LIMIT
 from bayes_hazard.model.maximise import is_as_high, maximise
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
@@ -41,7 +41,7 @@ def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -
         window = np.broadcast_to(first, for_age.shape)
         if has_choice:
             window = np.clip(np.searchsorted(edges, component + for_window), first, stop - 1)
-        yield Redrawn(window, in_stretches(age_at, window.ravel(), 1 - for_age.ravel()).reshape(window.shape))
+        yield Redrawn(window, in_chunks(age_at, window.ravel(), 1 - for_age.ravel()).reshape(window.shape))
 
 
 def failure_components(conditional: ShapeLikelihood) -> Ints:

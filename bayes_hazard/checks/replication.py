@@ -36,7 +36,7 @@ _TOO_EVEN = "The counts are more even than chance allows. Look for scheduled wor
 _PRIOR_ADVICE = "The priors conflict with the records. Check their units and their source."
 
 
-class _Replicates(NamedTuple):
+class _Source(NamedTuple):
     """The records with any offset in their weights, and the draws under which they are replicated."""
 
     form: Form
@@ -104,10 +104,12 @@ def predictive(
     estimates, model = estimates_of(posterior), model_of(posterior)
     draws = prior_draws(model, estimates.priors, replicates, seed) if prior else estimates.joint_draws
     rows = np.arange(replicates) if prior else rng.integers(len(draws), size=replicates)
-    source = _Replicates(model.form, model.weighted_data, draws.window_hazards, rows, rng, draws.repeats)
+    source = _Source(model.form, model.weighted_data, draws.window_hazards, rows, rng, draws.repeats)
     with np.errstate(all="ignore"):
         subject, statistics, table = _FEATURES[feature](source, model.data, prior)
-    tests = {name: (np.mean(seen), _exceeding(seen, replicated)) for name, (seen, replicated) in statistics.items()}
+    tests = {
+        name: (np.mean(seen), _bayesian_p_value(seen, replicated)) for name, (seen, replicated) in statistics.items()
+    }
     by_total = feature == "counts" and (prior or posterior.data.n_components == 1)
     p_value = tests["total"][1] if by_total else next(iter(tests.values()))[1]
     advice = _PRIOR_ADVICE if prior else _TOO_EVEN if feature == "counts" and p_value > 0.5 else _ADVICE[feature]
@@ -118,29 +120,31 @@ def predictive(
     return Check(posterior.data, assumption, p_value, tests_table(tests), table, advice, (feature,), details)
 
 
-def _exceeding(seen: Any, replicated: Floats) -> float:
+def _bayesian_p_value(seen: Any, replicated: Floats) -> float:
     """Ties count half, and so do the records themselves, which keeps the result off 0 and 1."""
     return float((np.sum(replicated > seen) + np.sum(replicated == seen) / 2 + 0.5) / (len(replicated) + 1))
 
 
-def _beside(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
+def _observed_and_replicated(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
     columns = batches(np.arange(len(seen)), len(replicated))
     quantiles = [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
     median, lower, upper = np.hstack(quantiles)
     return {"observed": seen, "median": median, "lower": lower, "upper": upper}
 
 
-def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
+def _counts(source: _Source, records: FailureData, is_prior: bool) -> _Outcome:
     if records._counts_are_designed:
         raise NotApplicableError(
             "Many failures ended their component's record, which fixes the counts. Check the gaps."
         )
-    table = model.data.describe()
+    table = source.data.describe()
     seen, share = (
         table["failures"].to_numpy(dtype=float),
-        np.bincount(model.data.window_component, model.data.window_exposure) / model.data.exposure,
+        np.bincount(source.data.window_component, source.data.window_exposure) / source.data.exposure,
     )
-    replicated = replicated_counts(model.form, model.data, model.hazards, model.rows, model.rng, repeats=model.repeats)
+    replicated = replicated_counts(
+        source.form, source.data, source.hazards, source.rows, source.rng, repeats=source.repeats
+    )
 
     def measures(counts: Floats) -> Floats:
         total = counts.sum(axis=-1)
@@ -151,12 +155,14 @@ def _counts(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcom
     parts = batches(np.arange(len(replicated)), len(seen))
     pairs = zip(measures(seen), np.hstack([measures(replicated[part].astype(float)) for part in parts]), strict=True)
     statistics = dict(zip(("dispersion", "total", "without failures"), pairs, strict=True))
-    return _Outcome("the components' counts", statistics, table[["component"]].assign(**_beside(seen, replicated)))
+    return _Outcome(
+        "the components' counts", statistics, table[["component"]].assign(**_observed_and_replicated(seen, replicated))
+    )
 
 
-def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
+def _mean_cumulative(source: _Source, records: FailureData, is_prior: bool) -> _Outcome:
     """The function is taken over bins of age, where it needs only counts, the same way for records and replicates."""
-    data = model.data
+    data = source.data
     data._refuse_demands("The mean cumulative function")
     data._require_ages("The mean cumulative function")
     edges = np.linspace(data.age_range[0], data.age_range[1], _BINS + 1)
@@ -170,10 +176,10 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
     ]
     lengths = (np.clip(data.window_end, *ends) - np.clip(data.window_start, *ends) for ends in pairwise(edges))
     exposure = np.array([in_bin @ records.window_weight for in_bin in lengths])
-    log_means = log_expected_in_bins(model.form, data, model.hazards, model.rows, edges)
+    log_means = log_expected_in_bins(source.form, data, source.hazards, source.rows, edges)
     scale = np.where(exposure > 0, np.diff(edges) / exposure, 0)
-    share = model.repeats and model.repeats.share[model.rows]
-    curves = np.cumsum(np.vstack([seen, draw_counts(capped_means(log_means), share, model.rng)]) * scale, axis=1)
+    share = source.repeats and source.repeats.share[source.rows]
+    curves = np.cumsum(np.vstack([seen, draw_counts(capped_means(log_means), share, source.rng)]) * scale, axis=1)
     if is_prior:
         depth = np.abs(scipy.stats.rankdata(curves, axis=0) - (len(curves) + 1) / 2).max(axis=1) / len(curves)
         statistics: dict[str, Any] = {"most extreme rank": (depth[0], depth[1:])}
@@ -183,7 +189,7 @@ def _mean_cumulative(model: _Replicates, records: FailureData, is_prior: bool) -
         expected /= expected[:, -1:]
         distances = (np.nan_to_num(np.abs(each - expected).max(axis=1)) for each in (shapes[0], shapes[1:]))
         statistics = {"largest deviation in shape": tuple(distances)}
-    table = pd.DataFrame({"age": edges[1:], **_beside(curves[0], curves[1:])})
+    table = pd.DataFrame({"age": edges[1:], **_observed_and_replicated(curves[0], curves[1:])})
     return _Outcome("the mean cumulative function", statistics, table)
 
 
@@ -215,12 +221,12 @@ def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, 
     return found
 
 
-def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
+def _gaps(source: _Source, records: FailureData, is_prior: bool) -> _Outcome:
     """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
-    if model.repeats is not None:
+    if source.repeats is not None:
         raise NotApplicableError("The check of rescaled gaps looks for repeats, which this model already has.")
-    data = model.data._with_single_failures("The check of rescaled gaps")
-    form, window = model.form, data.failure_window
+    data = source.data._with_single_failures("The check of rescaled gaps")
+    form, window = source.form, data.failure_window
     if data.n_failures < 3:
         raise NotApplicableError("The check of rescaled gaps needs three failures.")
     shown = np.unique(np.linspace(0, data.n_failures - 1, _POINTS).astype(int))
@@ -228,14 +234,14 @@ def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
     # No one draw from a prior need fit, so under the priors records and replicates are both measured in exposure.
     flat = (make_form("constant", data), data, Hazards([], np.zeros((1, 1))))
     in_exposure = _rescaled_gaps(*flat, window, data.failure_age)
-    for hazards in map(model.hazards, batches(model.rows, len(data.window_start) + data.n_failures)):
+    for hazards in map(source.hazards, batches(source.rows, len(data.window_start) + data.n_failures)):
         if is_prior:
-            redrawn = (_redraw(model, hazards.draw(i)) for i in range(len(hazards.log_multiplier)))
+            redrawn = (_redraw(source, hazards.draw(i)) for i in range(len(hazards.log_multiplier)))
             copies = [_rescaled_gaps(*flat, *failures, in_order=False)[0] for failures in redrawn]
             pair = np.broadcast_arrays(in_exposure, np.array(copies))
         else:
             own = _rescaled_gaps(form, data, hazards, window, data.failure_age)
-            pair = (own, model.rng.exponential(size=own.shape))
+            pair = (own, source.rng.exponential(size=own.shape))
         # Scaling to mean 1 leaves the spacing alone to be judged. The counts have their own check.
         both = np.sort(pair)
         both /= both.mean(axis=-1, keepdims=True)
@@ -243,7 +249,9 @@ def _gaps(model: _Replicates, records: FailureData, is_prior: bool) -> _Outcome:
         distances.append(uniformity.ks_distances(-np.expm1(-both)).max(axis=-1))
         quantiles.append(both[..., shown])
     (seen, replicated), gaps = np.concatenate(distances, axis=1), np.concatenate(quantiles, axis=1)
-    table = pd.DataFrame({"share": (shown + 1) / data.n_failures, **_beside(np.median(gaps[0], axis=0), gaps[1])})
+    table = pd.DataFrame(
+        {"share": (shown + 1) / data.n_failures, **_observed_and_replicated(np.median(gaps[0], axis=0), gaps[1])}
+    )
     return _Outcome("the gaps between failures", {uniformity.KS: (seen, replicated)}, table)
 
 
@@ -261,16 +269,16 @@ def _rescaled_gaps(
         passed[np.isnan(passed)] = 0
         return before.take(window, axis=1) + passed
 
-    times = common.in_stretches(time_of, window, ages)
+    times = common.in_chunks(time_of, window, ages)
     return np.diff(times if in_order else np.sort(times), prepend=0)
 
 
-def _redraw(model: _Replicates, hazards: Hazards) -> tuple[Ints, Floats]:
+def _redraw(source: _Source, hazards: Hazards) -> tuple[Ints, Floats]:
     """The windows and ages of as many failures as the records have, under one draw. The ages are not sorted."""
-    data, log_mean = model.data, log_expected(model.form, model.data, hazards)
-    counts = model.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
+    data, log_mean = source.data, log_expected(source.form, source.data, hazards)
+    counts = source.rng.multinomial(data.n_failures, special.softmax(np.nan_to_num(log_mean)))
     window = np.repeat(np.arange(len(counts)), counts)
-    return window, common.in_stretches(lambda part: draw_ages(model.form, hazards.beta, data, part, model.rng), window)
+    return window, common.in_chunks(lambda part: draw_ages(source.form, hazards.beta, data, part, source.rng), window)
 
 
 _FEATURES = {"counts": _counts, "mean_cumulative": _mean_cumulative, "gaps": _gaps}

@@ -55,7 +55,7 @@ def trend(data: FailureData | Fit) -> Check:
     laplace = score_statistic(conditional, np.zeros(1))
     # Each entry holds a statistic and its probability, under no trend, of pointing to ageing as strongly.
     found, cautions = {"Laplace": (laplace, special.ndtr(-laplace))}, []
-    other_tests = {"Weibull score": _weibull_score, "MIL-HDBK-189": _handbook, "Lewis-Robinson": _lewis_robinson}
+    other_tests = {"Weibull score": _weibull_score, "MIL-HDBK-189": _mil_hdbk_189, "Lewis-Robinson": _lewis_robinson}
     for name, test in other_tests.items():
         try:
             found[name] = test(conditional, laplace) if conditional.n_failures else (np.nan, np.nan)
@@ -81,7 +81,7 @@ def _shares(conditional: ShapeLikelihood) -> Floats:
     return failure_shares(ShapeLikelihood.conditional(conditional.form, single), [0.0])
 
 
-def _handbook(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
+def _mil_hdbk_189(conditional: ShapeLikelihood, laplace: float) -> tuple[float, float]:
     shares = _shares(conditional)
     if (shares == 0).any():
         raise NotApplicableError("A failure at the very start of observation makes it infinite.")

@@ -112,7 +112,7 @@ class CauseFit(Displayed):
             A row for each age, with the columns `age`, `estimate`, `lower` and `upper`.
         """
         ages = chosen_ages(self.data, ages)
-        self._flag(ages)
+        self._warn_if_extrapolated(ages)
         estimate = self.lifetime(at, for_group=for_group).cumulative_hazard(ages)
         draws = self._cumulative(self._draws(for_group), ages, at).sum(axis=0)
         with np.errstate(all="ignore"):
@@ -142,10 +142,10 @@ class CauseFit(Displayed):
         """
         risks = self.lifetime(at, for_group=for_group)
         last = 1e280 if age is None else check_number("age", age, above=0)
-        self._flag(np.array([min(last, risks.quantile(0.95))]))
+        self._warn_if_extrapolated(np.array([min(last, risks.quantile(0.95))]))
         # Within each step of this grid, a cause has its share of the growth in H.
-        marks = risks._landmarks[:: -(-len(risks._landmarks) // _MOST_MARKS)]
-        marks = np.unique(np.clip(np.r_[marks, risks._landmarks[-1], 1e-280, last], 1e-280, last))
+        marks = risks._breakpoints[:: -(-len(risks._breakpoints) // _MOST_MARKS)]
+        marks = np.unique(np.clip(np.r_[marks, risks._breakpoints[-1], 1e-280, last], 1e-280, last))
         grid, parameters = np.unique(np.geomspace(marks[:-1], marks[1:], 24)), self._draws(for_group)
 
         def odds(rows: slice) -> Floats:
@@ -209,7 +209,7 @@ class CauseFit(Displayed):
                 raise NotApplicableError(f"({name}) {reason} Give this cause a simpler distribution.") from None
         return found
 
-    def _flag(self, ages: Floats) -> None:
+    def _warn_if_extrapolated(self, ages: Floats) -> None:
         for each in self.fits.values():
             warn(entry_cautions(model_of(each), 0.0))
         if ages.max() > (oldest := self.data.age_range[1]):

@@ -20,7 +20,7 @@ class CompetingRisks(Lifetime):
 
     def __init__(self, causes: Mapping[str, Lifetime]) -> None:
         self._causes = dict(causes)
-        self._deepest = min(life._deepest for life in causes.values())
+        self._largest_cumulative = min(life._largest_cumulative for life in causes.values())
 
     def __repr__(self) -> str:
         return "Competing risks of " + "; ".join(f"{name}: {life!r}" for name, life in self._causes.items())
@@ -86,15 +86,15 @@ class CompetingRisks(Lifetime):
         return np.asarray(np.min([life._draw(size, rng) for life in self._causes.values()], axis=0))
 
     @cached_property
-    def _landmarks(self) -> Floats:
-        return np.unique(np.concatenate([life._landmarks for life in self._causes.values()]))
+    def _breakpoints(self) -> Floats:
+        return np.unique(np.concatenate([life._breakpoints for life in self._causes.values()]))
 
 
 class _Crude(KnownByDensity):
     """Its density is hⱼ·S/πⱼ."""
 
     def __init__(self, risks: CompetingRisks, net: Lifetime, cause: str) -> None:
-        self._risks, self._net, self._cause, self._deepest = risks, net, cause, risks._deepest
+        self._risks, self._net, self._cause, self._largest_cumulative = risks, net, cause, risks._largest_cumulative
 
     @cached_property
     def log_probability(self) -> float:
@@ -129,8 +129,8 @@ class _Crude(KnownByDensity):
         return self._risks._edges(start)
 
     @cached_property
-    def _landmarks(self) -> Floats:
-        return self._risks._landmarks
+    def _breakpoints(self) -> Floats:
+        return self._risks._breakpoints
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         """From a fine table of the distribution function, since each exact value is an integral."""

@@ -18,7 +18,7 @@ from bayes_hazard.lifetimes.families import FAMILIES
 from bayes_hazard.lifetimes.family import Family
 
 
-class Level(NamedTuple):
+class HazardLevel(NamedTuple):
     """The log of the cumulative hazard at `age` is roughly `origin` for these records, whatever the shape."""
 
     age: float
@@ -31,14 +31,14 @@ class LifetimeForm(Form):
 
     family: Family
     axes: tuple[Axis, ...]
-    level: Level | None
+    level: HazardLevel | None
     has_multiplier = False
 
     @classmethod
     def for_items(cls, family: Family, data: FailureData) -> LifetimeForm:
         """z = 0 is near the exponential fit, or for a threshold at a distance from the data like their own spread."""
         age = typical_failure_age(data)
-        level = Level(age, math.log((data.n_failures + 0.5) / data.exposure * age))
+        level = HazardLevel(age, math.log((data.n_failures + 0.5) / data.exposure * age))
         powers = family.hazard_powers(np.ones(len(family.parameters))) or (0,) * len(family.parameters)
         axes = [each._axis(age) for each in family.parameters]
         axes = [
@@ -53,7 +53,7 @@ class LifetimeForm(Form):
 
     @classmethod
     def restore(cls, saved: Mapping[str, Any]) -> LifetimeForm:
-        level = saved["level"] and Level(*saved["level"])
+        level = saved["level"] and HazardLevel(*saved["level"])
         return cls(FAMILIES[saved["distribution"]], tuple(map(Axis.restore, saved["axes"])), level)
 
     @property

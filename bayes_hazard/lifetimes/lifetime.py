@@ -25,7 +25,7 @@ class Lifetime(ABC):
     """The age T at which an item fails. Methods take one age or an array, in the unit of its parameters."""
 
     # The cumulative hazard up to which the distribution can be evaluated.
-    _deepest = math.inf
+    _largest_cumulative = math.inf
 
     @abstractmethod
     def _log_hazard(self, ages: Floats) -> Floats: ...
@@ -185,7 +185,7 @@ class Lifetime(ABC):
         That of a combination is judged numerically, between the ages that 10⁻⁹ and all but 10⁻⁹ of the items reach.
         """
         first, last = np.clip(self._age_at(np.array([1e-9, 21.0])), 1e-280, 1e280)
-        marks = np.unique(np.clip(np.r_[first, self._landmarks, last], first, last))
+        marks = np.unique(np.clip(np.r_[first, self._breakpoints, last], first, last))
         with np.errstate(all="ignore"):
             values = self._log_hazard(np.geomspace(marks[:-1], marks[1:], 40, axis=1).ravel())
         # A turn counts only once the hazard has moved clear of rounding.
@@ -212,19 +212,19 @@ class Lifetime(ABC):
         return self._quantile(rng.random(size))
 
     @cached_property
-    def _landmarks(self) -> Floats:
+    def _breakpoints(self) -> Floats:
         """Ages between which the density is smooth and has one scale."""
-        return self._own_landmarks()
+        return self._own_breakpoints()
 
-    def _own_landmarks(self) -> Floats:
-        return self._age_at(np.minimum(_STEPS, self._deepest))
+    def _own_breakpoints(self) -> Floats:
+        return self._age_at(np.minimum(_STEPS, self._largest_cumulative))
 
     def _edges(self, start: Floats) -> Floats:
         """Panels from each age to where next to nothing survives."""
         before = self._cumulative(start)[:, None]
-        steps = self._age_at(before + np.minimum(_STEPS, np.maximum(self._deepest - before, 5)))
-        first = np.maximum(start, max(self._landmarks.min() * 1e-16, 1e-290))[:, None]
-        edges = np.hstack([first, steps, self._landmarks + np.zeros_like(first)])
+        steps = self._age_at(before + np.minimum(_STEPS, np.maximum(self._largest_cumulative - before, 5)))
+        first = np.maximum(start, max(self._breakpoints.min() * 1e-16, 1e-290))[:, None]
+        edges = np.hstack([first, steps, self._breakpoints + np.zeros_like(first)])
         return np.sort(np.clip(edges, first, np.maximum(np.minimum(steps[:, -1:], 1e285), first)))
 
     def _log_tail(self, start: Floats, log_weight: Callable[[Floats, Floats], Floats] | None = None) -> Floats:

@@ -23,7 +23,7 @@ _CELLS_AT_ONCE = 2_000_000
 class Mixture(Lifetime):
     def __init__(self, parts: Sequence[Lifetime], weights: Floats) -> None:
         self._parts, self._weights = parts, weights / weights.sum()
-        self._deepest = min(part._deepest for part in parts)
+        self._largest_cumulative = min(part._largest_cumulative for part in parts)
 
     def __repr__(self) -> str:
         parts = (f"{weight:.4g} × {part!r}" for weight, part in zip(self._weights, self._parts, strict=True))
@@ -67,14 +67,14 @@ class Mixture(Lifetime):
         return rng.permutation(np.concatenate(drawn))
 
     @cached_property
-    def _landmarks(self) -> Floats:
-        return np.unique(np.concatenate([part._landmarks for part in self._parts]))
+    def _breakpoints(self) -> Floats:
+        return np.unique(np.concatenate([part._breakpoints for part in self._parts]))
 
 
 class _Continuous(Mixture):
     def __init__(self, parts: Sequence[Lifetime], weights: Floats) -> None:
         super().__init__(parts, weights)
-        self._deepest = min(self._deepest, _LOG_ODDS - 20)
+        self._largest_cumulative = min(self._largest_cumulative, _LOG_ODDS - 20)
 
     def __repr__(self) -> str:
         return f"Continuous mixture, whose median part is the {self._parts[len(self._parts) // 2]!r}"
@@ -91,8 +91,8 @@ class _Continuous(Mixture):
         return super()._of_parts(function) if self._stacked is None else function(self._stacked)
 
     @cached_property
-    def _landmarks(self) -> Floats:
-        return self._own_landmarks()
+    def _breakpoints(self) -> Floats:
+        return self._own_breakpoints()
 
 
 def mixture(lifetimes: Sequence[Any], weights: ArrayLike) -> Lifetime:

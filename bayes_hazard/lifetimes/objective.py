@@ -1,4 +1,4 @@
-"""The likelihood of lifetimes as the maximiser sees it: where to start, and how to judge what it finds."""
+"""The likelihood of lifetimes as the maximiser sees it: where to start, and how to classify what it finds."""
 
 import itertools
 import math
@@ -108,7 +108,7 @@ class LifetimeObjective(Objective):
     def search_limits(self) -> Floats:
         return np.array([SEARCH_LIMIT if axis.n_bounds else 200 for axis in self.axes]) + np.abs(self._at_oldest)
 
-    def judge(self, peaks: list[Expansion]) -> Maximum:
+    def classify(self, peaks: list[Expansion]) -> Maximum:
         k, size, has_threshold = len(self.form.axes), len(self.axes), self.form.family.has_threshold
         # A Makeham likelihood always has a spike at the last age, if that is a failure. A peak beside the spike counts
         # if it is as high as the exponential's, which each family of three parameters contains.

@@ -60,10 +60,10 @@ class Parametric(Lifetime):
         return np.asarray(self._in_scipy.rvs(size, random_state=rng)) if self._in_scipy else super()._draw(size, rng)
 
 
-class _Borrowed(KnownByDensity):
+class _FromScipy(KnownByDensity):
     """A frozen distribution of `scipy.stats`, or anything with its methods."""
 
-    _deepest = 600.0
+    _largest_cumulative = 600.0
 
     def __init__(self, frozen: Any) -> None:
         self._frozen = frozen
@@ -96,7 +96,7 @@ def as_lifetime(given: Any, name: str) -> Lifetime:
         raise InputError(f"{name} must have one valid value for each of its parameters.")
     if not given.sf(0.0) > 1 - 1e-9:
         raise InputError(f"{name} must be positive, but has a chance of {1 - given.sf(0.0):.2g} of being negative.")
-    return _Borrowed(given)
+    return _FromScipy(given)
 
 
 def distribution(name: str, /, **parameters: float) -> Parametric:

@@ -131,7 +131,7 @@ class Objective(ABC):
             return Maximum(origin, origin, "interior")
         return None if self.n_failures else Maximum(origin * np.nan, origin, "not estimable", has_limit=False)
 
-    def judge(self, peaks: list[Expansion]) -> Maximum:
+    def classify(self, peaks: list[Expansion]) -> Maximum:
         """What the climbs found, given from the highest down."""
         peak, near = peaks[0], values_at(self.axes, peaks[0].z)
         flat = peak.flat_coordinates() | (np.abs(peak.z) == self.search_limits)
@@ -160,9 +160,11 @@ def maximise(objective: Objective, start: Floats | None = None) -> Maximum:
             return Maximum(peak, peak, "interior")
         if len(origin) == 1 and objective.has_derivatives:
             return _scan(objective)
-        if is_usable and (found := objective.judge([_climb(objective, np.asarray(start))])).status == "interior":
+        if is_usable and (found := objective.classify([_climb(objective, np.asarray(start))])).status == "interior":
             return found
-        return objective.judge(sorted((_climb(objective, z) for z in objective.starts()), key=lambda end: -end.value))
+        return objective.classify(
+            sorted((_climb(objective, z) for z in objective.starts()), key=lambda end: -end.value)
+        )
 
 
 def status_of(estimate: Floats) -> Status:

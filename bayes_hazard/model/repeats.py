@@ -72,10 +72,10 @@ class Followers(NamedTuple):
             repeats = self.segments.sum(chance)
         spread = chance * (1 - chance)
         variance = self.segments.sum(spread) + 1e-12
-        lean = self.segments.sum(spread * (1 - 2 * chance)) / (2 * variance)
-        reach = np.sqrt(variance + lean**2)
-        numbers = repeats + np.array([lean - reach, lean + reach])
-        log_weights = np.log(np.maximum([reach + lean, reach - lean], 1e-300) / (2 * reach))
+        skew_shift = self.segments.sum(spread * (1 - 2 * chance)) / (2 * variance)
+        reach = np.sqrt(variance + skew_shift**2)
+        numbers = repeats + np.array([skew_shift - reach, skew_shift + reach])
+        log_weights = np.log(np.maximum([reach + skew_shift, reach - skew_shift], 1e-300) / (2 * reach))
         log_factor = self.segments.sum(np.log1p(odds / pick(mean, self.segments.index)))
         return numbers, log_weights + log_factor + numbers * np.log(mean)
 

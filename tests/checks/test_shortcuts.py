@@ -9,9 +9,9 @@ import pytest
 
 import bayes_hazard as bh
 from bayes_hazard.checks import common, redrawing, uniformity
+from bayes_hazard.checks.age_distribution import AgeDistribution
 from bayes_hazard.checks.beta_comparison import chi_square, simulated_chi_squares
 from bayes_hazard.checks.form import simulated_statistics
-from bayes_hazard.checks.mixture import Mixture
 from bayes_hazard.checks.replication import log_expected_in_bins
 from bayes_hazard.model import likelihood
 from bayes_hazard.model.description import Hazards
@@ -57,7 +57,7 @@ def test_simulated_statistics_of_form(form, refit):
     conditional, beta = conditional_and_beta(fleet(MIXED), form)
     expected = [
         uniformity.statistics(
-            Mixture.given_counts(copy, maximise(copy).near if refit else beta).cdf(np.sort(copy.ages))
+            AgeDistribution.given_counts(copy, maximise(copy).near if refit else beta).cdf(np.sort(copy.ages))
         )
         for copy in copies_of(conditional, beta, 8)
     ]
@@ -93,7 +93,7 @@ def test_the_size_of_a_batch_changes_nothing(valves, monkeypatch):
     whole = figures()
     for module in (likelihood, redrawing):
         monkeypatch.setattr(module, "_CELLS_AT_ONCE", 200)
-    monkeypatch.setattr(common, "_STRETCH", 7)
+    monkeypatch.setattr(common, "_CHUNK", 7)
     assert figures() == close(whole, 1e-10)
 
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
-from bayes_hazard.bayes.engines.laplace.peak import FLATTEST, Climb, Quadratic
+from bayes_hazard.bayes.engines.laplace.peak import FLATTEST, PeakSearch, Quadratic
 from bayes_hazard.progress import reached
 
 _SCORES = np.linspace(-2.75, 2.75, 23)
@@ -22,16 +22,16 @@ _MATRIX_CELLS = 300_000
 _TEMPERING = 0.85
 # A scale's prior leaves next to no room beyond this normal score.
 _FARTHEST_SCORE = 5.5
-_STAND_IN_SCORES = np.linspace(-2.5, 2.5, 6)
+_CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 
 
-class Warp(NamedTuple):
+class QuantileMap(NamedTuple):
     """A rising map from a standard normal score, straight between its values at `_SCORES` and beyond them."""
 
     values: Floats
 
     @classmethod
-    def of_scan(cls, grid: Floats, log_density: Floats) -> "Warp":
+    def of_scan(cls, grid: Floats, log_density: Floats) -> "QuantileMap":
         fine = np.interp(np.linspace(0, len(grid) - 1, 20 * len(grid)), range(len(grid)), grid)
         heights = np.nan_to_num(log_density - np.nanmax(log_density), nan=-np.inf).clip(-300, 0)
         density = np.exp(_TEMPERING * np.interp(fine, grid, heights))
@@ -63,19 +63,19 @@ class Approximation:
 
     posterior: LogPosterior
     quadratic: Quadratic
-    warps: dict[int, Warp]
+    maps: dict[int, QuantileMap]
 
     def __call__(self, standard: Floats) -> tuple[Floats, Floats]:
         """The points, and the log of the map's Jacobian at each, up to a constant."""
-        warped, log_jacobian, n_scales = standard.copy(), np.zeros(len(standard)), len(self.posterior.blocks)
-        for column, warp in self.warps.items():
-            warped[:, column], log_slope = warp(standard[:, column])
+        mapped, log_jacobian, n_scales = standard.copy(), np.zeros(len(standard)), len(self.posterior.blocks)
+        for column, quantile_map in self.maps.items():
+            mapped[:, column], log_slope = quantile_map(standard[:, column])
             log_jacobian += log_slope
         parts, size = [], max(_MATRIX_CELLS // self.posterior.size**2, 1) if n_scales else len(standard)
         for first in range(0, len(standard), size):
             rows = slice(first, first + size)
-            points, root, half, _ = self._given_scales(warped[rows, :n_scales])
-            points[:, self.quadratic.free] = _solve_upper(root, half + warped[rows, n_scales:])
+            points, root, half, _ = self._given_scales(mapped[rows, :n_scales])
+            points[:, self.quadratic.free] = _solve_upper(root, half + mapped[rows, n_scales:])
             log_jacobian[rows] -= np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
             parts.append(points)
         return np.vstack(parts), log_jacobian
@@ -109,26 +109,26 @@ class Approximation:
         log_volume = -np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
         return _GivenScales(points, root, half, log_prior + (half**2).sum(axis=1) / 2 + log_volume)
 
-    def with_scale_warps(self) -> "Approximation":
+    def with_scale_maps(self) -> "Approximation":
         """Each scale is scanned with the others a little above their medians, where they matter more."""
-        scales, warps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], dict[int, Warp]()
+        scales, maps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], dict[int, QuantileMap]()
         for column in [*range(len(scales))] * min(len(scales), 2):
             grid = np.linspace(-9, 9, 37)
             for _ in range(2):
                 scan = np.tile(scales, (len(grid), 1))
                 scan[:, column] = grid
-                warps[column] = Warp.of_scan(grid, self._scanned_density(scan, column, warps))
-                low, high = warps[column](np.array([-4.5, 4.5]))[0]
+                maps[column] = QuantileMap.of_scan(grid, self._scanned_density(scan, column, maps))
+                low, high = maps[column](np.array([-4.5, 4.5]))[0]
                 grid = np.linspace(low, high, len(grid))
-            scales[column] = warps[column](np.array([0.3]))[0][0]
-        return replace(self, warps=warps)
+            scales[column] = maps[column](np.array([0.3]))[0][0]
+        return replace(self, maps=maps)
 
-    def _scanned_density(self, scan: Floats, column: int, warps: dict[int, Warp]) -> Floats:
+    def _scanned_density(self, scan: Floats, column: int, maps: dict[int, QuantileMap]) -> Floats:
         """Where another scale can stand in for this one, the density is summed over that scale's values too."""
-        other = self.posterior.stand_ins.get(column)
-        if other is None or other not in warps:
+        other = self.posterior.confounded_scales.get(column)
+        if other is None or other not in maps:
             return self._scale_density(scan, scan[:, column])
-        values, log_slopes = warps[other](_STAND_IN_SCORES)
+        values, log_slopes = maps[other](_CONFOUNDED_SCORES)
         scans = np.repeat(scan, len(values), axis=0)
         scans[:, other] = np.tile(values, len(scan))
         density = self._scale_density(scans, scans[:, column]).reshape(len(scan), -1)
@@ -143,18 +143,18 @@ class Approximation:
         heights = self.posterior(points, all_normal=True) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
         return np.asarray(heights if np.isfinite(heights).any() else -(grid**2) / 2)
 
-    def with_skewed_warps(self) -> "Approximation":
+    def with_skewed_maps(self) -> "Approximation":
         """The last columns are the skewed ones, so that a move along one takes all the ordinary ones with it."""
-        grid, size, warps = 2 * np.sinh(np.linspace(-2.3, 2.3, 31)), self.posterior.size, dict(self.warps)
+        grid, size, maps = 2 * np.sinh(np.linspace(-2.3, 2.3, 31)), self.posterior.size, dict(self.maps)
         for column in range(size - len(self.posterior.skewed), size):
             standard = np.zeros((len(grid), size))
             standard[:, column] = grid
-            warps[column] = Warp.of_scan(grid, self.posterior(self(standard)[0]))
-        return replace(self, warps=warps)
+            maps[column] = QuantileMap.of_scan(grid, self.posterior(self(standard)[0]))
+        return replace(self, maps=maps)
 
     def at_likely_scales(self) -> Quadratic:
         """Where the peak should be if the scales were a little above their medians."""
-        scales = np.array([[self.warps[i](np.array([0.5]))[0][0] for i in range(len(self.posterior.blocks))]])
+        scales = np.array([[self.maps[i](np.array([0.5]))[0][0] for i in range(len(self.posterior.blocks))]])
         points, root, half, _ = self._given_scales(scales)
         points[:, self.quadratic.free] = _solve_upper(root, half)
         return Quadratic(points[0], self.quadratic.free, root[0] @ root[0].T)
@@ -175,23 +175,23 @@ def approximate(posterior: LogPosterior, near: Quadratic | None = None, refine: 
         np.intp
     )
 
-    def about_peak(climb: Climb) -> Approximation:
-        climb.approach()
-        quadratic = climb.finish()
+    def about_peak(search: PeakSearch) -> Approximation:
+        search.approach()
+        quadratic = search.finish()
         # What the records say of the members can only add to their standard normal prior.
         prior = np.diag(np.where(np.isin(free, posterior.members), 1.0, FLATTEST / 2))
         curvature, directions = np.linalg.eigh(quadratic.precision - prior)
         precision = directions * np.maximum(curvature, 0) @ directions.T + prior
-        return Approximation(posterior, replace(quadratic, precision=precision), {}).with_scale_warps()
+        return Approximation(posterior, replace(quadratic, precision=precision), {}).with_scale_maps()
 
     reached("finding the peak")
     approximation = about_peak(
-        Climb(posterior, point, free) if near is None else Climb(posterior, near.point, free, near.precision)
+        PeakSearch(posterior, point, free) if near is None else PeakSearch(posterior, near.point, free, near.precision)
     )
     if scales and refine:
         moved = approximation.at_likely_scales()
         # The quadratic holds for other scales only as far as the fit stays the same.
         if posterior(moved.point[None])[0] > -np.inf and np.abs(moved.point - point)[scales].max() > 0.5:
             reached("refining the peak")
-            approximation = about_peak(Climb(posterior, moved.point, free, moved.precision))
-    return approximation.with_skewed_warps()
+            approximation = about_peak(PeakSearch(posterior, moved.point, free, moved.precision))
+    return approximation.with_skewed_maps()

@@ -18,7 +18,7 @@ _PILOT, _MOST_ROUNDS, _MOST_PARTS, _MOST_BATCHES = 1500, 6, 6, 8
 _WIDE_SHARE, _WIDE_FACTOR = 0.08, 2.5
 
 
-class Mixture(NamedTuple):
+class StudentMixture(NamedTuple):
     """Student's t distributions, with their `shares`, `means` and the Cholesky `roots` of their scales."""
 
     shares: Floats
@@ -26,7 +26,7 @@ class Mixture(NamedTuple):
     roots: Floats
 
     @classmethod
-    def standard(cls, size: int) -> "Mixture":
+    def standard(cls, size: int) -> "StudentMixture":
         return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
 
     @property
@@ -49,24 +49,24 @@ class Mixture(NamedTuple):
             log_heights[:, None] - (self._degrees + points.shape[1]) / 2 * np.log1p(distances / self._degrees)
         )
 
-    def with_wide_part(self) -> "Mixture":
+    def with_wide_part(self) -> "StudentMixture":
         mean = self.shares @ self.means
         spread = np.einsum("k,kij,klj->il", self.shares, self.roots, self.roots) + (
             self.means - mean
         ).T * self.shares @ (self.means - mean)
         # In many dimensions a part that is much wider in all of them would never be near the posterior.
         root = np.linalg.cholesky(spread) * (1 + (_WIDE_FACTOR - 1) / np.sqrt(max(len(mean) / 3, 1)))
-        return Mixture(
+        return StudentMixture(
             np.r_[self.shares * (1 - _WIDE_SHARE), _WIDE_SHARE],
             np.vstack([self.means, mean]),
             np.vstack([self.roots, root[None]]),
         )
 
 
-class Weighted(NamedTuple):
+class ProposalDraws(NamedTuple):
     """Draws from a proposal, before and after the approximation's map, and the log of the target's density at each."""
 
-    proposal: Mixture
+    proposal: StudentMixture
     standard: Floats
     points: Floats
     log_target: Floats
@@ -78,18 +78,18 @@ def resample(
     """Points with equal weights. More are tried until they are worth `size` independent draws, within a limit."""
     n_tried = 0
 
-    def attempt(proposal: Mixture, count: int) -> Weighted:
+    def attempt(proposal: StudentMixture, count: int) -> ProposalDraws:
         nonlocal n_tried
         reached(f"importance sampling, {n_tried:,} of about {3 * _PILOT + 2 * max(size, 2000):,} points")
         n_tried += count
-        return _attempt(posterior, approximation, proposal, count, rng)
+        return _draw_from(posterior, approximation, proposal, count, rng)
 
-    fitted = Mixture.standard(posterior.size)
+    fitted = StudentMixture.standard(posterior.size)
     proposal = fitted.with_wide_part()
     pilots, wanted = [attempt(proposal, _PILOT)], 0.75 * max(size, 2000)
     # Adapting costs some pilots, which pays only where many draws are wanted or the proposal is poor.
     enough = (0.6 if size > 2 * _PILOT else 0.35) * _PILOT
-    while len(pilots) < _MOST_ROUNDS and _effective(_log_weights(pilots[-1:])) < enough:
+    while len(pilots) < _MOST_ROUNDS and _effective_size(_log_weights(pilots[-1:])) < enough:
         fitted = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng)
         pilots.append(attempt(fitted.with_wide_part(), _PILOT))
     if len(pilots) > 1:
@@ -97,41 +97,45 @@ def resample(
         proposal = _refitted(np.vstack([each.standard for each in pilots]), _log_weights(pilots), rng).with_wide_part()
         pilots = []
     tried = [*pilots, attempt(proposal, max(size, 2000) - _PILOT * len(pilots) // 2)]
-    while _effective(_log_weights(tried)) < wanted and len(tried) < _MOST_BATCHES:
+    while _effective_size(_log_weights(tried)) < wanted and len(tried) < _MOST_BATCHES:
         tried.append(attempt(proposal, max(size, 2000) // 2))
     log_weights = _log_weights(tried)
     pareto_k = psis.leave_one_out(-np.maximum(log_weights - log_weights.max(), -700)[:, None], 1.0)[1][0]
-    points = _chosen(np.vstack([each.points for each in tried]), log_weights, size, rng)
-    return points, ImportanceDiagnostics(float(pareto_k), _effective(log_weights))
+    points = _systematic_resample(np.vstack([each.points for each in tried]), log_weights, size, rng)
+    return points, ImportanceDiagnostics(float(pareto_k), _effective_size(log_weights))
 
 
 def rough_resample(
     posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
 ) -> Floats:
     """From one pilot. Its weights are truncated, as Ionides (2008) advises, so that no one point takes over."""
-    tried = _attempt(posterior, approximation, Mixture.standard(posterior.size).with_wide_part(), _PILOT, rng)
+    tried = _draw_from(posterior, approximation, StudentMixture.standard(posterior.size).with_wide_part(), _PILOT, rng)
     log_weights = _log_weights([tried])
-    return _chosen(
+    return _systematic_resample(
         tried.points, np.minimum(log_weights, special.logsumexp(log_weights) - np.log(_PILOT) / 2), size, rng
     )
 
 
-def _attempt(
-    posterior: LogPosterior, approximation: Approximation, proposal: Mixture, count: int, rng: np.random.Generator
-) -> Weighted:
+def _draw_from(
+    posterior: LogPosterior,
+    approximation: Approximation,
+    proposal: StudentMixture,
+    count: int,
+    rng: np.random.Generator,
+) -> ProposalDraws:
     standard = proposal.draw(count, rng)
     points, log_jacobian = approximation(standard)
     log_target = np.nan_to_num(posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
-    return Weighted(proposal, standard, points, log_target)
+    return ProposalDraws(proposal, standard, points, log_target)
 
 
-def _chosen(points: Floats, log_weights: Floats, size: int, rng: np.random.Generator) -> Floats:
+def _systematic_resample(points: Floats, log_weights: Floats, size: int, rng: np.random.Generator) -> Floats:
     passed = np.cumsum(special.softmax(log_weights))
     chosen = np.searchsorted(passed / passed[-1], (np.arange(size) + rng.random()) / size)
     return points[rng.permutation(chosen)]
 
 
-def _log_weights(tried: list[Weighted]) -> Floats:
+def _log_weights(tried: list[ProposalDraws]) -> Floats:
     """Against the mixture of all the proposals that were used."""
     standard, proposals = (
         np.vstack([each.standard for each in tried]),
@@ -144,23 +148,23 @@ def _log_weights(tried: list[Weighted]) -> Floats:
     return np.asarray(log_weights)
 
 
-def _effective(log_weights: Floats) -> float:
+def _effective_size(log_weights: Floats) -> float:
     return float(1 / (special.softmax(log_weights) ** 2).sum())
 
 
-def _refitted(points: Floats, log_weights: Floats, rng: np.random.Generator) -> Mixture:
+def _refitted(points: Floats, log_weights: Floats, rng: np.random.Generator) -> StudentMixture:
     """A mixture fitted to weighted points by EM, with as many parts as they can support."""
     size = points.shape[1]
-    while _effective(log_weights) < min(8 * size, len(points) / 10):
+    while _effective_size(log_weights) < min(8 * size, len(points) / 10):
         log_weights = 0.8 * log_weights
-    weights, effective = special.softmax(log_weights), _effective(log_weights)
+    weights, effective = special.softmax(log_weights), _effective_size(log_weights)
     mean, n_parts = weights @ points, int(np.clip(effective / (2.5 * size * (size + 3)), 1, _MOST_PARTS))
     spread = (points - mean).T * weights @ (points - mean)
     spread = (effective * spread + 3 * size * np.diag(np.diag(spread))) / (effective + 3 * size)
     if n_parts == 1:
-        return Mixture(np.ones(1), mean[None], np.linalg.cholesky(spread)[None])
+        return StudentMixture(np.ones(1), mean[None], np.linalg.cholesky(spread)[None])
     means = points[rng.choice(len(points), n_parts, replace=False, p=weights)]
-    mixture = Mixture(
+    mixture = StudentMixture(
         np.full(n_parts, 1 / n_parts), (mean + means) / 2, np.tile(np.linalg.cholesky(spread), (n_parts, 1, 1))
     )
     for _ in range(25):
@@ -169,5 +173,5 @@ def _refitted(points: Floats, log_weights: Floats, rng: np.random.Generator) -> 
         means = (members @ points + size * mean) / counts[:, None]
         about = points - means[:, None]
         scatter = (about * members[..., None]).swapaxes(1, 2) @ about + size * spread
-        mixture = Mixture(counts / counts.sum(), means, np.linalg.cholesky(scatter / counts[:, None, None]))
+        mixture = StudentMixture(counts / counts.sum(), means, np.linalg.cholesky(scatter / counts[:, None, None]))
     return mixture

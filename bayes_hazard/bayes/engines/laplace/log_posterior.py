@@ -99,7 +99,7 @@ class LogPosterior:
         return [Block(int(columns[scale][0]), own) for scale, own in members.items()]
 
     @cached_property
-    def stand_ins(self) -> dict[int, int]:
+    def confounded_scales(self) -> dict[int, int]:
         """For a block whose scale is partly another block's, the place of that other one in `blocks`."""
         if not self.priors.trend_per_scatter:
             return {}

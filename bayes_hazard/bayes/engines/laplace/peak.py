@@ -28,7 +28,7 @@ class Quadratic:
         return np.asarray(self.precision @ self.point[self.free])
 
 
-class Climb:
+class PeakSearch:
     """Newton's method by differences. They span a standard error in the end, so that they pass over any kinks."""
 
     def __init__(self, posterior: LogPosterior, point: Floats, free: Ints, precision: Floats | None = None) -> None:

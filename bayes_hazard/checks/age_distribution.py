@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_hazard.arrays import Bools, Floats
-from bayes_hazard.checks.common import in_stretches
+from bayes_hazard.checks.common import in_chunks
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
-class Pieces:
+class AgeIntervals:
     """The stretches of age between the ends of some windows. In each, the same windows are open throughout."""
 
     def __init__(self, start: Floats, end: Floats) -> None:
@@ -19,10 +19,10 @@ class Pieces:
         self._passed = [np.searchsorted(np.sort(bounds), self.edges[:-1], side="right") for bounds in (start, end)]
 
     def log_open_weight(self, log_weight: Floats) -> Floats:
-        """The log of the summed weights of the windows open in each piece, on the last axis.
+        """The log of the summed weights of the windows open in each interval, on the last axis.
 
         That is those opened less those closed, counted from either side. Weights can differ by many powers of ten, so
-        each piece takes the side with the smaller sums, which loses the fewest digits.
+        each interval takes the side with the smaller sums, which loses the fewest digits.
         """
         (opened, to_open), (closed, to_close) = (
             (_log_running_sums(ordered)[..., passed], _log_running_sums(ordered[..., ::-1])[..., -1 - passed])
@@ -33,46 +33,48 @@ class Pieces:
         return np.where(is_open, gross + np.log(-np.expm1(np.minimum(less - gross, 0))), -np.inf)
 
 
-class Mixture:
+class AgeDistribution:
     """Its density is h(t) times the summed weights of the windows that are open at t.
 
     With β of shape (k, copies, 1) and weights of shape (copies, windows), `cdf` takes a row of ages for each copy.
     """
 
-    def __init__(self, form: Form, beta: Beta, pieces: Pieces, log_weight: Floats) -> None:
-        self.form, self.beta, self.edges = form, beta, pieces.edges
+    def __init__(self, form: Form, beta: Beta, intervals: AgeIntervals, log_weight: Floats) -> None:
+        self.form, self.beta, self.edges = form, beta, intervals.edges
         with np.errstate(all="ignore"):
-            log_height = pieces.log_open_weight(log_weight)
+            log_height = intervals.log_open_weight(log_weight)
             sums = _log_running_sums(log_height + form.log_integral(self.edges[:-1], self.edges[1:], beta))
         self.log_height, self.cumulative = log_height - sums[..., -1:], np.exp(sums - sums[..., -1:])
 
     @classmethod
-    def given_counts(cls, conditional: ShapeLikelihood, beta: Beta, pieces: Pieces | None = None) -> Mixture:
-        """`pieces` saves finding `pieces_with_failures` again."""
+    def given_counts(
+        cls, conditional: ShapeLikelihood, beta: Beta, intervals: AgeIntervals | None = None
+    ) -> AgeDistribution:
+        """`intervals` saves finding `intervals_with_failures` again."""
         log_weight = window_log_weights(conditional, beta)[..., _has_failures(conditional)]
-        return cls(conditional.form, beta, pieces or pieces_with_failures(conditional), log_weight)
+        return cls(conditional.form, beta, intervals or intervals_with_failures(conditional), log_weight)
 
     def cdf(self, ages: Floats) -> Floats:
-        return in_stretches(self._cdf, ages)
+        return in_chunks(self._cdf, ages)
 
     def _cdf(self, ages: Floats) -> Floats:
-        piece = np.clip(np.searchsorted(self.edges, ages) - 1, 0, len(self.edges) - 2)
+        interval = np.clip(np.searchsorted(self.edges, ages) - 1, 0, len(self.edges) - 2)
         row = (np.arange(len(ages))[:, None],) if self.log_height.ndim > 1 else ()
-        start = self.edges[piece]
+        start = self.edges[interval]
         with np.errstate(all="ignore"):
-            within = np.exp(self.log_height[*row, piece] + self.form.log_integral(start, ages, self.beta))
-        value = self.cumulative[*row, piece] + np.where(ages > start, within, 0)
+            within = np.exp(self.log_height[*row, interval] + self.form.log_integral(start, ages, self.beta))
+        value = self.cumulative[*row, interval] + np.where(ages > start, within, 0)
         return np.where(ages < self.edges[-1], np.minimum(value, 1), 1)
 
     def quantile(self, probabilities: Floats) -> Floats:
-        piece = np.clip(np.searchsorted(self.cumulative, probabilities) - 1, 0, len(self.edges) - 2)
-        share = np.minimum((probabilities - self.cumulative[piece]) / np.diff(self.cumulative)[piece], 1)
-        return self.form.age_at_share(self.edges[piece], self.edges[piece + 1], share, self.beta)
+        interval = np.clip(np.searchsorted(self.cumulative, probabilities) - 1, 0, len(self.edges) - 2)
+        share = np.minimum((probabilities - self.cumulative[interval]) / np.diff(self.cumulative)[interval], 1)
+        return self.form.age_at_share(self.edges[interval], self.edges[interval + 1], share, self.beta)
 
 
-def pieces_with_failures(conditional: ShapeLikelihood) -> Pieces:
+def intervals_with_failures(conditional: ShapeLikelihood) -> AgeIntervals:
     used = _has_failures(conditional)
-    return Pieces(conditional.start[used], conditional.end[used])
+    return AgeIntervals(conditional.start[used], conditional.end[used])
 
 
 def window_log_weights(conditional: ShapeLikelihood, beta: Beta) -> Floats:
