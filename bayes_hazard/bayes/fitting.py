@@ -155,8 +155,7 @@ def fit_bayes(
         if not model.is_one_population:
             raise InputError(
                 "The exact method integrates over one β and one λ₀, so it takes no covariates, no further terms and "
-                "no groups that "
-                "differ: use nuts or laplace."
+                "no groups that differ: use nuts or laplace."
             )
     if method == "laplace" and tuning:
         raise InputError(f"The laplace method runs no Markov chain, so it takes no {' or '.join(tuning)}.")

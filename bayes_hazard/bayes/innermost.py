@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.forms.special import LOG_ROOT_TWO_PI
 
 _STEPS, _STRETCH = np.arange(-4.0, 5.0), 3.0
-_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Peak(NamedTuple):
@@ -42,7 +42,7 @@ def choose(nodes: Floats, log_values: Floats, rng: np.random.Generator) -> Float
 
 
 def log_standard_normal(deviation: Floats) -> Floats:
-    return np.asarray(-(deviation**2) / 2 - _LOG_ROOT_TWO_PI)
+    return np.asarray(-(deviation**2) / 2 - LOG_ROOT_TWO_PI)
 
 
 class LognormalCount(NamedTuple):

@@ -24,9 +24,13 @@ Subsets = str | Mapping[str, Any]
 _CHUNK = 20_000
 
 
-def conditional_of(fit: Fit) -> ShapeLikelihood:
+def require_fit(fit: object) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+
+
+def conditional_of(fit: Fit) -> ShapeLikelihood:
+    require_fit(fit)
     if fit.data.on_demand:
         raise NotApplicableError(
             "This check is for failures in time. For failures on demand, use trend, goodness_of_fit and common_rate."

@@ -9,7 +9,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common, demands
 from bayes_hazard.checks.result import Check, tests_table
-from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repairable import Fit
@@ -56,8 +56,7 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
     >>> round(float(check.details["dispersion"]), 9)
     15.0
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    common.require_fit(fit)
     model, data = model_of(fit), fit.data
     if not data.window_counted.all():
         raise NotApplicableError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -188,8 +188,25 @@ def _costs(data: FailureData) -> Floats:
     return costs
 
 
-def _events(data: FailureData, costs: Floats | None) -> tuple[Ints, Floats, Floats, Floats, Floats]:
-    """The sorted windows and ages with events. For each, the failures, the total amount, and its Poisson variance."""
+class _Events(NamedTuple):
+    """An entry for each window and age with events, sorted by window and then by age.
+
+    Attributes
+    ----------
+    window, age : where they happened. Counted failures are put at the end of their window.
+    failures : their number, which is 0 for maintenance alone.
+    amount : what the function sums: the failures, or their cost.
+    variance : the variance of that amount under a Poisson process.
+    """
+
+    window: Ints
+    age: Floats
+    failures: Floats
+    amount: Floats
+    variance: Floats
+
+
+def _events(data: FailureData, costs: Floats | None) -> _Events:
     tallied = np.flatnonzero(data.window_count)
     if data.has_counts:
         marks = np.unique(np.r_[data.window_start, data.window_end, data.failure_age])
@@ -208,7 +225,7 @@ def _events(data: FailureData, costs: Floats | None) -> tuple[Ints, Floats, Floa
         amount, square = costs, costs**2 / np.maximum(count, 1)
     distinct, index = np.unique(keys, return_inverse=True)
     count, amount, square = (np.bincount(index, each).astype(float) for each in (count, amount, square))
-    return distinct.real.astype(np.intp), distinct.imag, count, amount, square
+    return _Events(distinct.real.astype(np.intp), distinct.imag, count, amount, square)
 
 
 def _while_open(first: Ints, stop: Ints, added: Floats, removed: Floats, size: int) -> Floats:

@@ -12,9 +12,8 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.forms.special import LOG_ROOT_TWO_PI, log_gamma_draws
 
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _SCORES = np.linspace(-8, 12, 1001)
 
 
@@ -89,7 +88,7 @@ class NormalZ(AxisPrior):
     sd: float
 
     def log_density(self, z: Any, xp: Any = np) -> Any:
-        return -((z / self.sd) ** 2) / 2 - (math.log(self.sd) + _LOG_ROOT_TWO_PI)
+        return -((z / self.sd) ** 2) / 2 - (math.log(self.sd) + LOG_ROOT_TWO_PI)
 
     def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.normal(0, self.sd, shape)
@@ -137,7 +136,7 @@ class HalfNormalZ(AxisPrior):
     """For a positive parameter. The origin of its axis is the half-normal's scale."""
 
     def log_density(self, z: Any, xp: Any = np) -> Any:
-        return z - xp.exp(2 * z) / 2 + (math.log(2) - _LOG_ROOT_TWO_PI)
+        return z - xp.exp(2 * z) / 2 + (math.log(2) - LOG_ROOT_TWO_PI)
 
     def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return np.log(np.abs(rng.normal(size=shape)))

@@ -1,5 +1,6 @@
 """Functions whose plain formulas cancel near zero. Each switches to its series there."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 # B(2k)/(2k)!: the mean of a tilted uniform is 1/2 + the sum of these times x^(2k-1).
 _ORDERS = np.arange(2, 18, 2)

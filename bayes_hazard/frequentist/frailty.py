@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Axis, coordinates_of, jacobians
 from bayes_hazard.frequentist.information import Information
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
+from bayes_hazard.model.conjugate import shape_of
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.model.likelihood import Terms, WindowHazards
@@ -23,6 +25,23 @@ from bayes_hazard.progress import activity
 
 # The likelihood is even in the sd. With its sign left free, an sd of 0 is an ordinary maximum.
 SPREAD = Axis(FRAILTY, -math.inf, math.inf, origin=0.7)
+
+
+class _BestRates(NamedTuple):
+    """The groups' mean rates that maximise the likelihood at one point.
+
+    Attributes
+    ----------
+    terms : each component's count and exposure, and the sum of their terms for the ages.
+    alpha : the shape of the gamma frailty.
+    log_rate : the log of each group's mean rate, at the covariates' center.
+    information : the observed information in each of those logs.
+    """
+
+    terms: Terms
+    alpha: Floats
+    log_rate: Floats
+    information: Floats
 
 
 class FrailtyLikelihood(ShapeLikelihood):
@@ -46,9 +65,9 @@ class FrailtyLikelihood(ShapeLikelihood):
     def split(self, point: Beta) -> tuple[Beta, Floats]:
         return super().split(point[:-1])
 
-    def _at_best_rates(self, point: Beta) -> tuple[Terms, Floats, Floats, Floats]:
-        """The components' terms, the gamma's shape, and each group's best central log rate with its information."""
-        terms, groups, alpha = self._components.terms(*self.split(point)), self._groups, 1 / (point[-1] ** 2 + 1e-8)
+    def _at_best_rates(self, point: Beta) -> _BestRates:
+        """Maximise over each group's mean rate, by Newton's method."""
+        terms, groups, alpha = self._components.terms(*self.split(point)), self._groups, shape_of(point[-1])
         log_exposure = (
             terms.log_exposure.reshape(*np.shape(alpha)[:-1], -1)
             if np.size(terms.log_exposure) > len(groups.index)
@@ -66,7 +85,7 @@ class FrailtyLikelihood(ShapeLikelihood):
             log_rate = log_rate + step
             if np.abs(step).max() < 1e-10:
                 break
-        return terms, alpha, log_rate, information
+        return _BestRates(terms, alpha, log_rate, information)
 
     @np.errstate(all="ignore")
     def value(self, point: Beta) -> Floats:
@@ -77,16 +96,14 @@ class FrailtyLikelihood(ShapeLikelihood):
 
     @np.errstate(all="ignore")
     def best_log_rates(self, point: Beta) -> Floats:
-        log_rate = (
-            self._at_best_rates(point)[2] - (self.split(point)[1] @ self._center)[..., None]
-            if self._center.size
-            else self._at_best_rates(point)[2]
-        )
+        log_rate = self._at_best_rates(point).log_rate
+        if self._center.size:
+            log_rate = log_rate - (self.split(point)[1] @ self._center)[..., None]
         return np.where(self.counts > 0, log_rate, -np.inf)
 
     @np.errstate(all="ignore")
     def rate_information(self, point: Beta) -> Floats:
-        return np.asarray(self._at_best_rates(point)[3] * (self.counts > 0))
+        return np.asarray(self._at_best_rates(point).information * (self.counts > 0))
 
     def exposure_gradient(self, point: Beta) -> Floats:
         z, steps = coordinates_of(self.axes, point), 1e-4 * np.eye(len(point))

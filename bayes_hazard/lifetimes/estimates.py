@@ -25,6 +25,7 @@ from bayes_hazard.model.region import Region
 
 _CHI_SQUARE = ("chi-square", "conservative")
 OUT_OF_SCALE = "The baseline, at covariates of 0, is out of all scale. Write center(x) in the formula."
+GROUP_HAS_NO_FAILURES = "This group has no failures, so it has no fitted distribution. Use method='nuts'."
 NEEDS_MAXIMUM = "This needs an ordinary maximum of the likelihood, but"
 
 
@@ -189,7 +190,7 @@ class LifetimeEstimates(MaximumLikelihood):
         """The parameters at each column of these standard normal errors in z."""
         self.require_ordinary_maximum(NEEDS_MAXIMUM)
         if not (failures := self.model.group_failures[group := group_index(path)]):
-            raise NotApplicableError("This group has no failures, so it has no fitted distribution. Use method='nuts'.")
+            raise NotApplicableError(GROUP_HAS_NO_FAILURES)
         self._warn_if_few(failures)
         assert self.normal is not None
         parameters = self.objective.parameters(self.z[:, None] + self.normal.error_factors @ errors[: len(self.z)])

@@ -1,6 +1,5 @@
 """The 14 distributions of Leemis (2000), Table 4.4. Each has a scale, so that a fit is the same in any unit."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +9,12 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Axis, Parameter
-from bayes_hazard.forms.special import log_age, log_exprel
+from bayes_hazard.forms.special import LOG_ROOT_TWO_PI, log_age, log_exprel
 from bayes_hazard.lifetimes import special
 from bayes_hazard.lifetimes.family import BATHTUB, CONSTANT, DFR, IFR, UPSIDE_DOWN, Family, by_shape
 from bayes_hazard.lifetimes.special import log1p_over
 from bayes_hazard.options import check_choice
 
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _FORMS = {"constant": "exponential", "log-linear": "gompertz", "power-law": "weibull", "linear": "idb"}
 
 
@@ -156,7 +154,7 @@ class Lognormal(Family):
 
     def log_h(self, t: Floats, p: Beta, xp: Any) -> Any:
         z = (log_age(t) - xp.log(p[0])) / p[1]
-        return special.normal_cumulative_hazard(z, xp) - z**2 / 2 - _LOG_ROOT_TWO_PI - xp.log(p[1]) - log_age(t)
+        return special.normal_cumulative_hazard(z, xp) - z**2 / 2 - LOG_ROOT_TWO_PI - xp.log(p[1]) - log_age(t)
 
     def cumulative(self, t: Floats, p: Beta, xp: Any) -> Any:
         return special.normal_cumulative_hazard((log_age(t) - xp.log(p[0])) / p[1], xp)
@@ -179,7 +177,7 @@ class InverseGaussian(Family):
 
     def log_h(self, t: Floats, p: Beta, xp: Any) -> Any:
         t = np.maximum(t, 1e-300)
-        log_density = (xp.log(p[1]) - 3 * np.log(t) - p[1] / t * (t / p[0] - 1) ** 2) / 2 - _LOG_ROOT_TWO_PI
+        log_density = (xp.log(p[1]) - 3 * np.log(t) - p[1] / t * (t / p[0] - 1) ** 2) / 2 - LOG_ROOT_TWO_PI
         return log_density + self.cumulative(t, p, xp)
 
     def cumulative(self, t: Floats, p: Beta, xp: Any) -> Any:

@@ -13,6 +13,7 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.display import counted
 from bayes_hazard.errors import NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms.base import Beta
+from bayes_hazard.lifetimes.estimates import GROUP_HAS_NO_FAILURES
 from bayes_hazard.lifetimes.form import family_of_form
 from bayes_hazard.lifetimes.integration import age_at
 from bayes_hazard.lifetimes.parametric import Parametric
@@ -209,7 +210,7 @@ class LifetimeFit(Fitted[E_co]):
         model = self._estimates.model
         point = self._estimates.point(model.grouping.path(for_group))
         if np.isnan(point.log_lambda0):
-            raise NotApplicableError("This group has no failures, so it has no fitted distribution. Use method='nuts'.")
+            raise NotApplicableError(GROUP_HAS_NO_FAILURES)
         beta, log_multiplier = Prediction.at(model, Hazard(self.form, np.zeros(1)), at).hazards(point)
         if (absorbed := self.form.absorb(beta, log_multiplier)) is not None:
             beta, log_multiplier = absorbed, 0.0

@@ -10,9 +10,8 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Floats
-from bayes_hazard.forms.special import log_gamma_draws, softplus
+from bayes_hazard.forms.special import LOG_ROOT_TWO_PI, log_gamma_draws, softplus
 
-_LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _SERIES_FROM = 20.0
 
 
@@ -30,7 +29,7 @@ def log_density_of_change(change: Any, alpha: Any, parent: Any, on_demand: bool,
     total = alpha * xp.exp(-log_mean)
     errors = _stirling_error(total, xp) - _stirling_error(alpha, xp) - _stirling_error(alpha * xp.exp(-parent), xp)
     kernel = alpha * change - total * xp.log1p(xp.exp(log_mean) * xp.expm1(xp.minimum(change, 500.0)))
-    return kernel + (xp.log(alpha) + log_rest) / 2 - _LOG_ROOT_TWO_PI + errors
+    return kernel + (xp.log(alpha) + log_rest) / 2 - LOG_ROOT_TWO_PI + errors
 
 
 def draw_changes(alpha: Floats, parent: Floats, on_demand: bool, rng: np.random.Generator) -> Floats:
@@ -55,5 +54,5 @@ def _log_gamma(x: Any, xp: Any) -> Any:
 
 def _stirling_error(x: Any, xp: Any) -> Any:
     small, large = xp.minimum(x, _SERIES_FROM), xp.maximum(x, _SERIES_FROM)
-    direct = _log_gamma(small, xp) - (small - 0.5) * xp.log(small) + small - _LOG_ROOT_TWO_PI
+    direct = _log_gamma(small, xp) - (small - 0.5) * xp.log(small) + small - LOG_ROOT_TWO_PI
     return xp.where(x < _SERIES_FROM, direct, (1 / 12 - (1 / 360 - large**-2 / 1260) / large**2) / large)

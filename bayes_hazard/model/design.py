@@ -95,8 +95,8 @@ class Design:
                 )
         return cautions + [
             f"There are no failures for {name} = {listed(levels)}, so the MLE of that rate is 0, with no "
-            "coefficient or "
-            "interval, and forecasts count none there. The other estimates are not affected. fit_bayes gives it a band."
+            "coefficient or interval, and forecasts count none there. The other estimates are not affected. "
+            "fit_bayes gives it a band."
             for name, levels in self.empty_levels.items()
         ]
 
