@@ -21,7 +21,7 @@ _THIN_TAIL, _CLEAR = 0.01, 0.95
 
 
 class Rise(NamedTuple):
-    """The stretch of age over which the median hazard changes most in one direction, and draws of that factor."""
+    """The ages between which the median hazard changes most in one direction, and draws of that factor."""
 
     from_age: float
     to_age: float
@@ -48,7 +48,7 @@ def oldest_well_observed(data: FailureData) -> float:
 
 @dataclass(frozen=True)
 class Ageing:
-    """`beta` holds the draws of the form's parameters."""
+    """The posterior of the hazard's slopes over the ages in `data`. `beta` holds the draws of the form's parameters."""
 
     form: Form
     data: FailureData
@@ -64,7 +64,7 @@ class Ageing:
 
     @cached_property
     def slopes(self) -> Floats:
-        """With a row for each draw, and a column for each of `_YOUNGER_SHARES`."""
+        """The least-squares slopes of log h, with a row for each draw and a column for each of `_YOUNGER_SHARES`."""
         ages, passed = (self._edges[:-1] + self._edges[1:]) / 2, np.cumsum(self._shares)
         weights = np.clip(passed - np.array(_YOUNGER_SHARES)[:, None], 0, self._shares) + 1e-12
         deviations = ages - (weights @ ages / weights.sum(axis=1))[:, None]
@@ -73,9 +73,9 @@ class Ageing:
 
     @property
     def probability(self) -> float:
-        """That the slope is positive over all ages, or if that gives more, over the older ones.
+        """The probability of a positive slope over all ages or, if that is greater, over the older ones.
 
-        Two stretches of older ages are tried, so the doubt about each counts twice.
+        Two ranges of older ages are tried, so their probability has Bonferroni's correction for two tests.
         """
         overall, *older = (self.slopes > 0).mean(axis=0)
         return float(max(overall, 1 - 2 * (1 - max(older))))
@@ -85,7 +85,10 @@ class Ageing:
         return float((self.slopes[:, 0] < 0).mean())
 
     def largest_change(self, sign: int) -> Rise:
-        """The rise, or with `sign` −1 the fall. It starts where a tenth of it has passed, unless that is early."""
+        """The largest rise of the median hazard, or with `sign` −1 its largest fall.
+
+        If the hazard stays nearly level for long, the change is said to start where a tenth of it has passed.
+        """
         ages = np.linspace(self.data.age_range[0], oldest_well_observed(self.data), _CELLS + 1)
         values = self.form.log_h(ages, self.beta)
         median = sign * np.median(values, axis=0)

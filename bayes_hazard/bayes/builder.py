@@ -29,9 +29,10 @@ _EFFECT_AXIS = Axis("effect", -math.inf, math.inf)
 
 
 class Step(NamedTuple):
-    """From a parent to its groups. Each adds `shift`, and `spread` times a standardised deviation, to its coordinate.
+    """One level of a hierarchy: how its groups' coordinates follow from their parent's.
 
-    If `is_conjugate`, each is instead from the gamma or the beta population that has this `spread`.
+    Each adds `shift`, and `spread` times a standard normal deviation. If `is_conjugate`, each is instead drawn from the
+    gamma or the beta population that has this `spread`.
     """
 
     name: str
@@ -42,11 +43,14 @@ class Step(NamedTuple):
 
 
 class Hierarchy(NamedTuple):
-    """One parameter's place in a model.
+    """How one parameter varies, from the population down to the innermost groups.
 
     Attributes
     ----------
-    name : that of the population's value, which has the `prior`, or else is the coordinate `fixed`.
+    name : the name of the population's value.
+    axis : the parameter's map to its coordinate.
+    prior : the prior of the population's value. If it is None, that value's coordinate is `fixed`.
+    steps : the levels of groups, from the outermost in.
     log_exposure : for a rate or an effect, gives the log of the failures that each group expects at a coordinate of 0.
     elasticity : how much that log grows for one unit of the coordinate.
     """
@@ -94,7 +98,7 @@ class Variables(ABC):
 
 
 def build_model(variables: Variables, likelihood: Likelihood | None = None) -> Any:
-    """A given `likelihood` stands in for the full one of the innermost groups."""
+    """Build the PyMC model. If a `likelihood` is given, it replaces the full likelihood of the innermost groups."""
     with pm.Model(coords=variables.model.dimensions, model=None) as built:
         _Builder(variables).build(likelihood)
     return built
@@ -135,7 +139,7 @@ class _Builder:
         return self.joint.values[parameter][-1]
 
     def _add_rates(self, beta: list[Any], likelihood: Likelihood | None) -> Any:
-        """For repairable equipment. Returns the log of the exposure that each group's rate multiplies."""
+        """Add the rates and the likelihood of repairable equipment. Returns the log of each group's exposure."""
         model, data, self.joint.values["rate"] = self.model, self.model.weighted_data, [None]
         if model.likelihood == "conditional":
             group = data._component_groups("group, which the conditional likelihood cannot allow", model.window_group)
@@ -155,7 +159,7 @@ class _Builder:
         return terms.log_exposure
 
     def _own_counts(self, terms: Terms) -> Any:
-        """The counts' term where each group's rate has the prior to itself."""
+        """The log likelihood of the counts where the rates have no population, so that each has the prior to itself."""
         ((depth, rate),) = own_rates(self.model, self.priors).items()
         if depth and self.variables.integrates_rates and (gamma := rate.prior.gamma_parameters):
             if rate.log_scale is not None:
@@ -200,7 +204,7 @@ class _Builder:
         return pt.logsumexp(log_prior + terms.of_counts(log_rates, pt), axis=0)
 
     def _add_items(self, beta: list[Any]) -> Any:
-        """For lifetimes, whose groups differ by an effect that is 0 for the typical one."""
+        """Add the likelihood of lifetimes. Their groups differ by an effect, which is 0 for the typical group."""
         model, form, likelihood = self.model, self.model.form, ItemLikelihood(self.model)
 
         def log_exposure() -> Any:

@@ -13,6 +13,7 @@ FEW_FAILURES, _FEW_GROUPS = 3, 5
 
 
 def of_records(posterior: PosteriorEstimates) -> list[str]:
+    """Warnings that the records say too little about β, or that the form limits what they can show."""
     form, curve = posterior.model.form, posterior.model.data._measure.key
     if not form.axes:
         return []
@@ -24,6 +25,7 @@ def of_records(posterior: PosteriorEstimates) -> list[str]:
 
 
 def of_conflict(posterior: PosteriorEstimates) -> list[str]:
+    """A warning if the priors have moved the median of β more than a standard error from its MLE."""
     if len(posterior.model.form.axes) != 1 or posterior.marginal.informative_failures < FEW_FAILURES:
         return []
     likelihood, median = posterior.marginal.likelihood, posterior.distribution().beta_quantiles(np.array([0.5]))[0]
@@ -31,12 +33,12 @@ def of_conflict(posterior: PosteriorEstimates) -> list[str]:
     # On a bound the likelihood alone puts the median that far from its peak.
     if maximum.status != "interior" or 2 * (likelihood.value(maximum.estimate) - likelihood.value(median)) <= 1:
         return []
-    pulled = f"{maximum.estimate[0]:.4g}, to {median[0]:.4g}"
-    return [f"The priors pull β more than a standard error from its MLE, {pulled}."]
+    moved = f"{maximum.estimate[0]:.4g}, to {median[0]:.4g}"
+    return [f"The priors pull β more than a standard error from its MLE, {moved}."]
 
 
 def of_peaks(posterior: PosteriorEstimates) -> list[str]:
-    """Whether the likelihood has rival peaks in the shares of age kept, and whether the draws visit them all."""
+    """Warnings if the likelihood has several peaks in the shares of age kept, or if the draws miss one of them."""
     form = posterior.model.form
     if not (form.repairs and form.repairs.axes) or posterior.model.data.n_failures < FEW_FAILURES:
         return []
@@ -71,6 +73,7 @@ def of_peaks(posterior: PosteriorEstimates) -> list[str]:
 
 
 def of_groups(model: Model) -> list[str]:
+    """Warnings that there are too few groups, or too few failures in them."""
     grouping = model.grouping
     cautions = [
         f"With only {len(level.keys)} values of {level.label}, their spread and the band of a new one come largely "

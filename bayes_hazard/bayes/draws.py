@@ -26,7 +26,13 @@ from bayes_hazard.progress import activity, reached
 
 @dataclass(frozen=True, eq=False)
 class Draws(JointValues):
-    """`seed` fixes the draws of a new group. `recorded_log_exposure` saves computing the groups' exposures."""
+    """Joint draws of all of a model's parameters.
+
+    Attributes
+    ----------
+    seed : fixes the draws that are made later, such as those of a new group.
+    recorded_log_exposure : the logs of the innermost groups' exposures, if the sampler kept them.
+    """
 
     seed: int
     recorded_log_exposure: Floats | None = None
@@ -78,7 +84,7 @@ class Draws(JointValues):
 
     @property
     def lacks_frailties(self) -> bool:
-        """A large fleet's own rates would fill the memory, so they are drawn only for what needs them."""
+        """Whether the components' own rates are still to be drawn. A large fleet's would fill the memory."""
         return self.model.grouping.frailty and len(self.values["rate"]) == len(self.model.grouping.levels)
 
     @cached_property
@@ -94,7 +100,10 @@ class Draws(JointValues):
         return fast_likelihood(self.model)
 
     def group_terms(self, rows: Ints | None = None) -> Iterator[tuple["Draws", Terms]]:
-        """The draws a few at a time, with the innermost groups' terms. The exposure is what their rates multiply."""
+        """The draws in batches, each with the innermost groups' terms of the likelihood.
+
+        The exposure in those terms is the one that the groups' rates multiply.
+        """
         model, rows = self.model, np.arange(len(self)) if rows is None else rows
         for number, own in enumerate(parts := list(batches(rows, self.likelihood.cost))):
             reached(f"{number / len(parts):.0%}")
@@ -120,7 +129,10 @@ class Draws(JointValues):
         return rates
 
     def component_log_likelihoods(self, rows: Ints) -> Floats:
-        """With shape (draws, components). A frailty is integrated out, as it would be for a component left out."""
+        """Each component's log likelihood, with shape (draws, components).
+
+        A frailty is integrated out, as it would be for a component that was left out of the fit.
+        """
         if not self.model.grouping.frailty or self.model.observations.n_components > self.model.data.n_components:
             return component_log_likelihoods(self.model, self.window_hazards, rows, self.repeats)
         parts = [

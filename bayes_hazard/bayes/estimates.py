@@ -155,9 +155,10 @@ class PosteriorEstimates(Estimates):
 
     @cached_property
     def _may_lack_mean(self) -> bool:
-        """A β whose limit at infinity is still a hazard can have no mean. Draws always show one, so quadrature decides.
+        """Whether the posterior of β may have no mean, as when the likelihood levels off as β grows without limit.
 
-        Where there is no quadrature, no mean is safer than one that may not exist.
+        Draws always have a mean, so quadrature decides. Where there is no quadrature, the answer is yes, so that no
+        mean is given that may not exist.
         """
         form = self.model.form
         if not (form.has_limit_at_infinity and form.axes[0].n_bounds == 1):

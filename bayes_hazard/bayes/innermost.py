@@ -1,9 +1,10 @@
-"""Integrals over one group's own rate, or its own shape, given all else.
+"""Quadrature over each innermost group's own rate, or its own shape, given all other parameters.
 
 Groups are on the last axis, and nodes on the first.
 
-The trapezoid rule is used about the integrand's peak, on a scale that stretches to reach long tails. For such smooth
-functions that rule is accurate wherever its nodes lie. So a node, chosen by its weight after a random shift, is a draw.
+The trapezoid rule is used about the integrand's peak, on a sinh scale that reaches long tails. For such smooth
+functions that rule is accurate wherever its nodes lie. So if the nodes are shifted at random, and one is chosen by its
+weight, it is a draw from the group's posterior.
 """
 
 from collections.abc import Callable
@@ -36,6 +37,7 @@ def log_sum(log_values: Floats) -> Floats:
 
 
 def choose(nodes: Floats, log_values: Floats, rng: np.random.Generator) -> Floats:
+    """Pick one node for each group, with probability proportional to exp(`log_values`)."""
     passed = np.cumsum(np.nan_to_num(np.exp(log_values - np.fmax.reduce(log_values, axis=0))), axis=0)
     index = (passed < rng.random(passed.shape[1:]) * passed[-1]).sum(axis=0)
     return np.asarray(np.take_along_axis(nodes, index[None], axis=0)[0])
@@ -57,7 +59,10 @@ class LognormalCount(NamedTuple):
         return np.asarray(self.counts * log_mean - np.exp(log_mean) + log_standard_normal(deviation))
 
     def _peak(self) -> Peak:
-        """There the mean times the variance is Lambert's W, which one Newton step from Winitzki's formula gives."""
+        """The integrand's mode, where the Poisson mean times spread² is a value of Lambert's W.
+
+        One Newton step from Winitzki's approximation gives W.
+        """
         variance = self.spread**2
         log_argument = np.log(variance) + self.log_mean + variance * self.counts
         rough = np.logaddexp(0, log_argument)
@@ -80,7 +85,7 @@ class LognormalCount(NamedTuple):
 
 
 def find_peak(log_integrand: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Peak:
-    """For a standard normal deviation times a likelihood, by parabolas through three points."""
+    """The mode and width of a standard normal density times a likelihood, by parabolas through three points."""
     at, width = np.zeros(shape), np.ones(shape)
     for _ in range(25):
         below, middle, above = np.maximum(

@@ -19,7 +19,10 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """Groups and covariates are ignored. z is on the axes of the priors, and both z and β have shape (k, n)."""
+    """The marginal posterior of β. Groups and covariates are ignored.
+
+    z is on the axes of the priors, and both z and β have shape (k, n).
+    """
 
     model: Model
     priors: ModelPriors

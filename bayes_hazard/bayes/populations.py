@@ -19,7 +19,13 @@ _DEMAND_STEPS = np.arange(-8.0, 9.0)
 
 @dataclass(frozen=True)
 class Population(ABC):
-    """Groups are on the last axis. `log_rate` is the mean's log for a gamma, and the median's for a lognormal."""
+    """The distribution of the groups' rates, with the groups on the last axis.
+
+    Attributes
+    ----------
+    spread : the sd of the log rates, or for a gamma their sd as a share of their mean.
+    log_rate : the log of a gamma's mean, or of a lognormal's median.
+    """
 
     spread: Floats
     log_rate: Floats
@@ -43,7 +49,7 @@ class Population(ABC):
 
     @np.errstate(all="ignore")
     def log_probability(self, terms: Terms) -> Floats:
-        """Of each group's count, with its rate integrated out."""
+        """The log probability of each group's count, with its rate integrated out."""
         values = self._of_counts(terms)
         if terms.followers is not None:
             values[..., terms.followers.strata] = log_sum(self._by_repeats(terms)[1])
@@ -68,7 +74,7 @@ class GammaPopulation(Population):
 
 @dataclass(frozen=True)
 class LognormalPopulation(Population):
-    """A `rough` integral is enough to find the peak of an outer one."""
+    """With `rough`, Laplace's approximation replaces quadrature, which is enough to find an outer integral's peak."""
 
     rough: bool = False
 
@@ -146,7 +152,7 @@ class DemandPopulation(Population):
 
 
 def population_of(model: Model, spread: Floats, log_rate: Floats, rough: bool = False) -> Population:
-    """That of a model's innermost rates."""
+    """The population of a model's innermost rates, or for demands of its probabilities."""
     if model.data.on_demand:
         return DemandPopulation(spread, log_rate, model.grouping.is_conjugate, rough)
     if model.grouping.is_conjugate:

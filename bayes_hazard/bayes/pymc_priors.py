@@ -21,7 +21,7 @@ _INVERSE_SCALES = {"Gamma": (1, "beta"), "Exponential": (0, "lam")}
 
 @dataclass(frozen=True)
 class UserPrior(AxisPrior):
-    """Its axis spans only the distribution's support, so the sampler meets no wall."""
+    """A prior from a user's PyMC distribution. Its axis spans only the support, so NUTS never meets a zero density."""
 
     quantiles_z: Floats
 
@@ -41,7 +41,7 @@ class UserPrior(AxisPrior):
         return xp.where(inside, log_density + axis.log_jacobian(z, xp), -np.inf)
 
     def tabulated(self) -> TabulatedPrior:
-        """The grid is close where the prior's mass is, and reaches as far as any search does."""
+        """The log density as a table, on a grid that is fine where the mass is and reaches as far as any search."""
         width, farthest = np.ptp(self.quantiles_z) / 4, 300 if self.axis.n_bounds else 1e9
         z = width * np.sinh(np.linspace(-1, 1, _TABLE_SIZE) * np.arcsinh(farthest / width))
         values = self.log_density(z)

@@ -33,11 +33,11 @@ class RatePosterior(ABC):
     def quantile(self, probability: Floats) -> Floats: ...
 
     def log_moment(self, power: int) -> Floats:
-        """Of a rate. Those of odds are never needed."""
+        """The log of the mean of λ₀ to this power. It is not defined for demands, whose λ₀ is an odds."""
         raise NotImplementedError
 
     def of_rows(self, rows: Ints) -> RatePosterior:
-        """At only these values of β."""
+        """The same posterior at only these of its values of β."""
         part = copy.copy(self)
         vars(part).update({name: values[rows] for name, values in vars(self).items() if np.ndim(values)})
         return part
@@ -66,7 +66,11 @@ class Conjugate(RatePosterior):
 
 
 class Tabulated(RatePosterior):
-    """Any other posterior, given as the log density of log r, the prior's `typical` values, and the `likely` ones."""
+    """A posterior that is not conjugate, as a table.
+
+    `log_density` is that of log r. It is sought around `typical`, the values that the prior favours, and `likely`,
+    those that the count favours.
+    """
 
     def __init__(
         self, log_density: Callable[[Floats], Floats], typical: Floats, likely: Floats, offset: Floats

@@ -36,7 +36,7 @@ _PRIOR_PRECISION = 0.2
 
 
 class GroupQuadratic(NamedTuple):
-    """The stand-in slope·x − precision·x²/2 for the log likelihood of each group's value x."""
+    """The approximation slope·x − precision·x²/2 to the log likelihood of each group's value x."""
 
     precision: Any
     slope: Any
@@ -125,12 +125,13 @@ class SamplerVariables(Variables):
         return z
 
     def _of_beta(self, axis: Axis) -> tuple[float, GroupQuadratic]:
+        """A rough common estimate of a shape's coordinate, and each group's quadratic approximation there."""
         index, (z, score, information) = self.model.form.axes.index(axis), self._group_scores
         precision = pt.as_tensor_variable(information[:, index])
         return float(z[index]), GroupQuadratic(precision, precision * z[index] + score[:, index])
 
     def _of_rates(self, hierarchy: Hierarchy, log_exposure: Any) -> tuple[float, GroupQuadratic]:
-        """The expansion is about each group's count, shrunk towards its share of the total."""
+        """The overall log rate, and each group's quadratic approximation about a shrunken estimate of its count."""
         model, counts, scale = self.model, self.model.group_failures, hierarchy.elasticity
         usual = (counts.sum() + 0.5) * self._exposure_shares
         expected = (counts + 1) * usual / (usual + 1)
@@ -140,7 +141,7 @@ class SamplerVariables(Variables):
 
     @cached_property
     def _successes(self) -> Floats | float:
-        """The share of each group's demands that were met, which is what sets its odds apart from a rate."""
+        """The share of each group's demands that succeeded, by which odds differ from a rate. For a rate it is 1."""
         model = self.model
         if not model.data.on_demand:
             return 1.0

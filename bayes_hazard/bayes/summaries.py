@@ -22,7 +22,7 @@ class Distribution(Protocol):
     """
 
     def quantiles(self, curve: Prediction, probabilities: Floats) -> Floats:
-        """With shape (probabilities, ages)."""
+        """The curve's quantiles, with shape (probabilities, ages)."""
 
     def cdf(self, curve: Prediction, log_values: Floats) -> Floats: ...
 
@@ -32,7 +32,7 @@ class Distribution(Protocol):
     def log_moment(self, curve: Prediction, power: int) -> Floats: ...
 
     def beta_quantiles(self, probabilities: Floats) -> Floats:
-        """Of the form's parameters and then any coefficients, with shape (probabilities, k)."""
+        """The quantiles of the form's parameters and then of any coefficients, with shape (probabilities, k)."""
 
     def beta_shortest(self, level: float) -> Floats: ...
 
@@ -40,7 +40,7 @@ class Distribution(Protocol):
         """The means and standard deviations."""
 
     def beta_cdf(self, value: float) -> float:
-        """For a form with one parameter."""
+        """The probability that β is at most this value, for a form with one parameter."""
 
 
 @dataclass(frozen=True, eq=False)

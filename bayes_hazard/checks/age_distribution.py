@@ -11,7 +11,7 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
 class AgeIntervals:
-    """The stretches of age between the ends of some windows. In each, the same windows are open throughout."""
+    """The intervals of age between the ends of some windows. In each, the same windows are open throughout."""
 
     def __init__(self, start: Floats, end: Floats) -> None:
         self.edges = np.union1d(start, end)
@@ -34,7 +34,7 @@ class AgeIntervals:
 
 
 class AgeDistribution:
-    """Its density is h(t) times the summed weights of the windows that are open at t.
+    """The distribution of the age at a failure, with density proportional to h(t) times the weight at risk at t.
 
     With β of shape (k, copies, 1) and weights of shape (copies, windows), `cdf` takes a row of ages for each copy.
     """
@@ -50,7 +50,7 @@ class AgeDistribution:
     def given_counts(
         cls, conditional: ShapeLikelihood, beta: Beta, intervals: AgeIntervals | None = None
     ) -> AgeDistribution:
-        """`intervals` saves finding `intervals_with_failures` again."""
+        """The distribution given each component's count. Passing `intervals` saves finding them again."""
         log_weight = window_log_weights(conditional, beta)[..., _has_failures(conditional)]
         return cls(conditional.form, beta, intervals or intervals_with_failures(conditional), log_weight)
 

@@ -85,7 +85,11 @@ def common_beta(
 
 
 def _against_the_rest(scan: GroupScan, own: GroupMLEs, rest: GroupMLEs, overall: Floats) -> tuple[Floats, list[str]]:
-    """The guide's two rules (section 5.2), and the score test where an MLE on a bound has no variance."""
+    """Each group's p-value against the rest, and the name of the method that gave it.
+
+    The methods are the two of the PHAZE guide (section 5.2), and the score test where an MLE on a bound has no
+    variance.
+    """
     at_common = scan.scores(float(scan.axis.step_of(overall[0])))
     share = scan.shares_at(rest.step)
     with np.errstate(all="ignore"):
@@ -125,7 +129,7 @@ def _group_scores(conditional: ShapeLikelihood, component_group: Ints, beta: Flo
 
 
 def _chi_square_of_scores(score: Floats, information: Floats) -> Floats:
-    """χ² over the last axis. Taking off the common score stands in for fitting β anew."""
+    """The χ² statistic for a common β, with groups on the last axis. Subtracting the total score avoids a refit."""
     score, information = score[..., information > 0], information[information > 0]
     if len(information) < 2:
         return np.full(score.shape[:-1], np.nan)

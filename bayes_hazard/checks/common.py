@@ -39,14 +39,17 @@ def conditional_of(fit: Fit) -> ShapeLikelihood:
 
 
 def data_of(source: FailureData | Fit) -> FailureData:
-    """Of a fit, the records with its offset and covariates as weights."""
+    """The records themselves, or a fit's records with its offset and covariates as weights."""
     if not isinstance(source, FailureData | Fit):
         raise InputError(f"This takes records from read, or a fit of them; got {type(source).__name__}.")
     return estimates_of(source).weighted_data() if isinstance(source, Fit) else source
 
 
 def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Floats]:
-    """The user's β or this likelihood's MLE: a point to compute at, and the value to report, which may be infinite."""
+    """The β that a check assumes: the user's, or else this likelihood's MLE.
+
+    It is given twice: as a point at which to compute, and as the value to report, which may be infinite.
+    """
     if beta is not None:
         return conditional.form.check_beta(beta), conditional.form.check_beta(beta)
     maximum = maximise(conditional)
@@ -56,7 +59,10 @@ def assumed_beta(conditional: ShapeLikelihood, beta: Any) -> tuple[Floats, Float
 
 
 def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
-    """Ages rounded so coarsely that many tie would look clustered and misfitted, so they are spread over their step."""
+    """The records with coarsely rounded ages spread at random within their step, and a warning if that was done.
+
+    Many tied ages would otherwise look like clustering, or like a poor fit.
+    """
     free = np.flatnonzero(~data.is_replacement)
     steps = np.diff(np.unique(data.failure_age[free]))
     if not 2 <= len(steps) < 0.75 * len(free) or not np.allclose(steps / steps.min(), np.round(steps / steps.min())):
@@ -72,7 +78,7 @@ def unrounded(data: FailureData) -> tuple[FailureData, tuple[str, ...]]:
 
 
 def in_chunks(function: Callable[..., Floats], *arrays: NDArray[Any]) -> Floats:
-    """An elementwise function, on a stretch of the last axis at a time, so that its temporaries stay in the cache."""
+    """Apply an elementwise function to one chunk of the last axis at a time, so that its arrays stay in the cache."""
     firsts = range(0, max(arrays[0].shape[-1], 1), _CHUNK)
     return np.concatenate([function(*(each[..., at : at + _CHUNK] for each in arrays)) for at in firsts], axis=-1)
 
@@ -104,7 +110,7 @@ def most_different(names: NDArray[Any], p_values: Floats) -> str:
 
 
 def simulated_p(observed: float, simulated: Floats) -> float:
-    """Counting the records themselves as one more draw makes the test's level exact, not just nearly so."""
+    """The Monte Carlo p-value. The records count as one more draw, which makes the test's level exact."""
     if np.isnan(observed):
         return np.nan
     return float((1 + np.sum(~(simulated < observed * (1 - 1e-12)))) / (1 + len(simulated)))

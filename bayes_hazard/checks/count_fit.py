@@ -109,6 +109,7 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
 
 
 def _expected(model: Model) -> Floats | None:
+    """Each window's expected count at the MLE, or None if there is no MLE."""
     likelihood = ShapeLikelihood.of(model)
     if not likelihood.n_failures or not (maximum := maximise(likelihood)).has_limit:
         return None
@@ -118,6 +119,7 @@ def _expected(model: Model) -> Floats | None:
 
 
 def _statistics(counts: Ints, expected: Floats) -> tuple[float, float]:
+    """The deviance and Pearson's χ²."""
     expected = np.maximum(expected, 1e-300)
     return 2 * special.kl_div(counts, expected).sum(), ((counts - expected) ** 2 / expected).sum()
 

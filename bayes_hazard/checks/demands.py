@@ -49,7 +49,7 @@ def trend(data: FailureData) -> Check:
 
 
 def goodness_of_fit(model: Model, bootstrap: int, seed: int | None) -> Check:
-    """The deviance of single demands says nothing, so all components' demands are summed in bands of age."""
+    """The deviance test, with all components' demands summed in bands of age. That of single demands says nothing."""
     data = model.data
     if (chances := _fitted_chances(model)) is None:
         raise NotApplicableError(
@@ -117,7 +117,7 @@ def _fitted_chances(model: Model) -> Floats | None:
 
 
 def _bands_of_age(data: FailureData, expected: Floats, n_parameters: int) -> Ints:
-    """Each window's. Every age is a band, unless failures are too few. Bands then expect equal numbers of them."""
+    """Each window's band of age. Every age is a band, but if failures are few, the bands expect equal numbers."""
     ages, index = np.unique(data._middle_ages, return_inverse=True)
     if data.n_failures >= 2 * len(ages) or len(ages) <= n_parameters + 2:
         return index

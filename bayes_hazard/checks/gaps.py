@@ -102,7 +102,7 @@ def as_good_as_old(fit: Fit, *, bootstrap: int = 999, seed: int | None = None) -
 
 
 class _MoranStatistic:
-    """Moran's statistic for copies of some records. It passes over gaps in observation, as the simulated copies do."""
+    """Moran's statistic for the records, or for simulated copies of them. Gaps in observation are ignored in both."""
 
     def __init__(self, conditional: ShapeLikelihood) -> None:
         data, self._form = conditional.data, conditional.form

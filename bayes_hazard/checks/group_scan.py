@@ -35,7 +35,14 @@ class Scores(NamedTuple):
 
 
 class GroupMLEs(NamedTuple):
-    """`step` is a point of the axis's search that can be evaluated; `beta` is the MLE as reported."""
+    """The conditional MLE of β for each group.
+
+    Attributes
+    ----------
+    step : where it lies in the axis's search. The likelihood can be evaluated there, even for an infinite MLE.
+    beta : the MLE as it is reported.
+    at_peak : the scores and the information there.
+    """
 
     step: Floats
     beta: Floats

@@ -122,7 +122,10 @@ def common_rate(
 
 
 def _cohort_test(conditional: ShapeLikelihood, pooled_beta: Floats) -> tuple[float, float]:
-    """The conditional deviance of the common-rate β. Both estimates use the same ages, so it errs safely."""
+    """The likelihood-ratio test of the common-rate β against the conditional MLE, with its p-value.
+
+    Both estimates use the same ages, so the test is conservative.
+    """
     deviance = max(2 * float(conditional.value(maximise(conditional).near) - conditional.value(pooled_beta)), 0.0)
     return deviance, float(special.chdtrc(len(pooled_beta), deviance))
 

@@ -1,4 +1,4 @@
-"""Records with the same windows, counts by component and replacements, but new ages: drawn and refitted in bulk."""
+"""The parametric bootstrap given the counts: records with new ages of failure, drawn and refitted in bulk."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -13,7 +13,7 @@ from bayes_hazard.model.maximise import is_as_high, maximise
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 _CELLS_AT_ONCE = 100_000
-# A scan stands for more failures than this by the mean ages of so many runs of neighbours.
+# With more failures than this, a scan uses the mean ages of this many runs of neighbouring failures.
 _MOST_SCANNED = 200
 
 
@@ -28,6 +28,8 @@ class Redrawn(NamedTuple):
 
 
 def redrawn(conditional: ShapeLikelihood, beta: Floats, times: int, seed: int) -> Iterator[Redrawn]:
+    """Draw `times` copies of the records at this β, in batches. Windows, counts and replacements stay the same."""
+
     def age_at(window: Ints, share: Floats) -> Floats:
         return conditional.form.age_at_share(conditional.start[window], conditional.end[window], share, beta)
 

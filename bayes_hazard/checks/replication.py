@@ -37,7 +37,14 @@ _PRIOR_ADVICE = "The priors conflict with the records. Check their units and the
 
 
 class _Source(NamedTuple):
-    """The records with any offset in their weights, and the draws under which they are replicated."""
+    """What the replicates are simulated from.
+
+    Attributes
+    ----------
+    form, hazards, repeats : the model, with the draws of its parameters.
+    data : the records, with any offset in their weights.
+    rows : the number of the draw behind each replicate.
+    """
 
     form: Form
     data: FailureData
@@ -121,11 +128,12 @@ def predictive(
 
 
 def _bayesian_p_value(seen: Any, replicated: Floats) -> float:
-    """Ties count half, and so do the records themselves, which keeps the result off 0 and 1."""
+    """The share of replicates above the records. Ties count half, as do the records, which keeps it off 0 and 1."""
     return float((np.sum(replicated > seen) + np.sum(replicated == seen) / 2 + 0.5) / (len(replicated) + 1))
 
 
 def _observed_and_replicated(seen: Floats, replicated: Floats | Ints) -> dict[str, Floats]:
+    """Columns for a table: the records' values, and the median and the 90% interval of the replicates'."""
     columns = batches(np.arange(len(seen)), len(replicated))
     quantiles = [np.quantile(np.sort(replicated.T[part]), [0.5, 0.05, 0.95], axis=1) for part in columns]
     median, lower, upper = np.hstack(quantiles)
@@ -222,7 +230,10 @@ def log_expected_in_bins(form: Form, data: FailureData, hazards: WindowHazards, 
 
 
 def _gaps(source: _Source, records: FailureData, is_prior: bool) -> _Outcome:
-    """Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1."""
+    """Compare the rescaled gaps with exponential ones.
+
+    Laid end to end and measured in expected failures, all windows make one Poisson process of rate 1.
+    """
     if source.repeats is not None:
         raise NotApplicableError("The check of rescaled gaps looks for repeats, which this model already has.")
     data = source.data._with_single_failures("The check of rescaled gaps")

@@ -54,11 +54,11 @@ class AxisPrior(ABC):
 
     @property
     def narrow_z(self) -> Floats:
-        """The same, if the mass may lie between the points of a coarse scan."""
+        """Values of z to add to a coarse scan, for a prior whose mass may lie between the scan's points."""
         return np.zeros(0)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Values of z."""
+        """Draw values of z. An improper prior is refused."""
         if not self.is_proper:
             raise NotApplicableError(f"The prior of {self.axis.name} is improper, so nothing can be drawn from it.")
         return self.draw_z(rng, shape)
@@ -68,6 +68,7 @@ class AxisPrior(ABC):
         return self.log_density(z, xp) - self.axis.log_jacobian(z, xp)
 
     def spans(self, axis: Axis) -> bool:
+        """Whether the prior allows the whole range of this axis, and no more."""
         return (self.axis.lower, self.axis.upper) == (axis.lower, axis.upper)
 
     def log_density_on(self, axis: Axis, z: Any, xp: Any = np) -> Any:
@@ -75,7 +76,7 @@ class AxisPrior(ABC):
         return self.log_density(axis.coordinate_on(self.axis, z, xp), xp)
 
     def z_at_score(self, score: Floats) -> Floats | None:
-        """The z with the same rank as a standard normal score, for a prior whose z has one long tail."""
+        """The quantile of z at the probability of each standard normal score, or None if z is near enough to normal."""
         return None
 
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
@@ -85,6 +86,8 @@ class AxisPrior(ABC):
 
 @dataclass(frozen=True)
 class NormalZ(AxisPrior):
+    """z is normal, with mean 0 and this `sd`. A positive parameter is then lognormal."""
+
     sd: float
 
     def log_density(self, z: Any, xp: Any = np) -> Any:
@@ -107,7 +110,7 @@ class NormalZ(AxisPrior):
 
 @dataclass(frozen=True)
 class StandardNormal(NormalZ):
-    """For a deviation that another parameter scales. That one has the prior that a user might choose otherwise."""
+    """The prior of a deviation that a scale multiplies. A user chooses the scale's prior, and never this one."""
 
     sd: float = 1.0
     can_be_widened = False

@@ -107,7 +107,10 @@ class Form(ABC):
         return self
 
     def on_virtual_ages(self, age_range: tuple[float, float]) -> Form:
-        """This form, with the same constants, for those ages. One that allows it also has `log_integral_from`."""
+        """This form, with the same constants, for virtual ages in this range.
+
+        A form that overrides this must also define `log_integral_from`.
+        """
         raise NotApplicableError(
             f"The {self.title} is tied to the ages observed, but virtual ages change with the share of age kept. Use "
             "the Weibull or the exponential form, or your own."
@@ -118,11 +121,11 @@ class Form(ABC):
         return self.log_h(age, beta, xp)
 
     def log_integral_from(self, start: Any, length: Floats, beta: Beta, xp: Any = np) -> Any:
-        """`log_integral`, from ages that may be tensors."""
+        """`log_integral` over windows given by their start, which may be a tensor, and their length."""
         raise NotImplementedError
 
     def axes_on_log_odds(self) -> tuple[Axis, ...]:
-        """Those of the parameters where h multiplies the odds of failure on demand."""
+        """The parameters' axes for failures on demand, where h multiplies the odds of failure."""
         return self.axes
 
     def default_priors_on_log_odds(self, data: FailureData) -> tuple[AxisPrior, ...]:
@@ -159,12 +162,12 @@ class Form(ABC):
 
     @property
     def group_parameters(self) -> list[str]:
-        """Those that may differ between groups."""
+        """The names of the parameters that may differ between groups."""
         return self.parameter_names
 
     @property
     def scaled_blocks(self) -> dict[str, list[str]]:
-        """Each parameter that scales some standard normal ones, with their names. Summaries leave those out."""
+        """For each scale parameter, the standard normal ones that it multiplies. Summaries leave those out."""
         return {}
 
     @property
@@ -201,7 +204,7 @@ class Form(ABC):
         ]
 
     def absorb(self, beta: Beta, log_multiplier: Any, xp: Any = np) -> list[Any] | None:
-        """The parameters of a multiple of h, if the form contains it."""
+        """The parameters that give h times exp(`log_multiplier`), or None if the form has no such member."""
         return None
 
     def convention(self, name: str) -> Convention:
@@ -223,7 +226,7 @@ class Form(ABC):
         return WindowDerivatives(gradient(beta), numerical.derivative(gradient, self.axes, beta))
 
     def window_information(self, start: Floats, end: Floats, beta: Beta) -> Floats:
-        """The information in one failure of each window: the braces of Atwood 1990, eq. 11."""
+        """The expected information in one failure of each window: the term in braces in Atwood 1990, eq. 11."""
         return numerical.window_information(self, start, end, beta)
 
     def shared_log_integral(self, start: Floats, end: Floats, beta: Beta) -> Floats:

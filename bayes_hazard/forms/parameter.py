@@ -67,7 +67,19 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Axis:
-    """A parameter as a function of an unconstrained, unit-free coordinate z, with z = 0 at `origin`."""
+    """A parameter as a function of an unconstrained, unit-free coordinate z.
+
+    With no bounds the map is linear, with one it is exponential, and with two it is logistic. A search moves in steps,
+    which `stretch` turns into z.
+
+    Attributes
+    ----------
+    name : the parameter's name in results.
+    lower, upper : its bounds, which may be infinite.
+    origin : its value at z = 0.
+    scale : where it has no bounds, its change for one unit of z.
+    time_power : the power of time in its unit, such as −1 for a rate.
+    """
 
     name: str
     lower: float
@@ -135,17 +147,20 @@ class Axis:
             return xp.log(value - self.lower) - xp.log(self.upper - value) - self._log_odds_at_origin
 
     def stretch(self, step: Any) -> Floats:
-        """The z at a point of a search, so that ±SEARCH_LIMIT is extreme for any kind of range."""
+        """The z at a step of a search. It is scaled so that ±SEARCH_LIMIT is extreme for any kind of range."""
         return np.asarray(step if self.n_bounds else np.sinh(step), dtype=float)
 
     def searched(self, step: Any) -> Any:
+        """The parameter's value at a step of a search."""
         return self.value(self.stretch(step))
 
     def step_of(self, value: Any) -> Any:
+        """The step of a search at which the parameter has this value."""
         z = self.coordinate(value)
         return np.clip(z if self.n_bounds else np.arcsinh(z), -SEARCH_LIMIT, SEARCH_LIMIT)
 
     def end(self, side: float) -> float:
+        """The upper bound if `side` is positive, and otherwise the lower one."""
         return self.upper if side > 0 else self.lower
 
     def unit(self, time_unit: str) -> str:

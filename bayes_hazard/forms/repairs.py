@@ -21,7 +21,7 @@ class AgeKept(NamedTuple):
 
 @dataclass(frozen=True)
 class Repairs:
-    """With no kind of `maintenance`, any in the records is passed over."""
+    """The kinds of repair and of maintenance. If `maintenance` is None, any in the records is ignored."""
 
     repair: str = "minimal"
     maintenance: str | None = None
@@ -46,7 +46,7 @@ class Repairs:
         return tuple(Axis(name, 0.0, 1.0, origin=0.5) for name, kind in kinds.items() if kind in ("kijima1", "kijima2"))
 
     def effects(self, shares: Sequence[Any]) -> tuple[AgeKept, AgeKept]:
-        """Those of a repair and of maintenance, given a value for each of `axes`."""
+        """The age kept by a repair and by maintenance, given a value for each of `axes`."""
         values = iter(shares)
 
         def effect(kind: str | None) -> AgeKept:

@@ -60,7 +60,7 @@ def tilted_uniform(x: Floats) -> tuple[Floats, Floats]:
 
 
 def tilted_uniform_quantile(x: Floats, share: Floats) -> Floats:
-    """The quantiles of the same density."""
+    """The quantiles of the density on (0, 1) that is proportional to exp(x·u)."""
     size = np.maximum(np.abs(x), 1e-100)
     with np.errstate(divide="ignore"):
         from_heavy_end = np.minimum(-np.log1p(np.where(x > 0, 1 - share, share) * np.expm1(-size)) / size, 1)

@@ -18,7 +18,7 @@ from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.special import log_exprel
 
 _PIECES, _NODES_PER_PIECE, _WIGGLE_SCALE = 9, 4, 0.75
-# Knots beyond the oldest age, in spans of the observed ages. Only the prior speaks there, so the band widens.
+# Knots beyond the oldest age, in spans of the observed ages. There are no records there, so the band widens.
 _OUTER_KNOTS = (0.25, 0.6)
 
 

@@ -20,7 +20,14 @@ _RAYS = 200
 
 @dataclass(frozen=True)
 class BetaSet:
-    """The set's limits for each parameter, and points (k, n) that fill it."""
+    """A confidence set for the form's parameters.
+
+    Attributes
+    ----------
+    lower, upper : each parameter's limits.
+    points : values of β that fill the set, with shape (k, n).
+    cautions : gives the warnings about the set. It is called only when they are needed, because it can be slow.
+    """
 
     lower: Floats
     upper: Floats

@@ -28,7 +28,7 @@ def clopper_pearson(failures: Ints | Floats, demands: Ints | Floats, level: floa
 
 @dataclass(frozen=True, eq=False)
 class ExactLimits(Limits):
-    """For a model in which all demands of a group have one probability."""
+    """Clopper-Pearson limits, for a model in which all demands of a group have one probability."""
 
     rates: DemandLikelihood
     level: float
@@ -60,7 +60,7 @@ class DemandEstimates(RateEstimates):
 
     @property
     def log_likelihood(self) -> float:
-        """Under separation it is the limit, which is finite."""
+        """The log likelihood at the MLE. Where the MLE is infinite, as under separation, it is the finite limit."""
         return float(self.rates.value(self.maximum.near)) + self.rates.constant
 
     def make_limits(self, level: float, interval: str) -> Limits | None:
@@ -76,7 +76,7 @@ class DemandEstimates(RateEstimates):
         return np.zeros(len(estimate), dtype=bool)
 
     def score_test(self, beta: Floats) -> ScoreTest:
-        """Within each group. At β = 0, with the exponential form and one group, it is the Cochran-Armitage test."""
+        """The score test within groups. At β = 0, with the exponential form and one group, it is Cochran-Armitage's."""
         self.refuse_calendar()
         data = self.weighted_data() if self.maximum.has_limit else self.model.weighted_data
         return score_test(DemandLikelihood.profile(self.model.form, data, self.model.window_group), beta)

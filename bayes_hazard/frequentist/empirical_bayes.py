@@ -158,7 +158,10 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
 
 
 def _equivalent_demands(mle: MLE, log_shape: float) -> Floats:
-    """Each group's, where `log_shape` is the log odds at the age of interest less log λ₀."""
+    """For each group, the number of demands at the age of interest that would give as many expected failures.
+
+    `log_shape` is the log odds at that age, less log λ₀.
+    """
     model, point = model_of(mle), estimates_of(mle).maximum.near
     if mle.data.n_failures == mle.data.exposure:
         raise NotApplicableError("Empirical Bayes needs a demand that did not fail.")

@@ -53,11 +53,11 @@ class MaximumLikelihood(Estimates):
     @property
     @abstractmethod
     def reported_axes(self) -> tuple[Axis, ...]:
-        """Those of the parameters in `maximum.estimate`."""
+        """The axes of the parameters in `maximum.estimate`, which a summary reports."""
 
     @abstractmethod
     def reported(self, parameters: Parameters) -> Floats:
-        """Those parameters, with shape (draws, parameters)."""
+        """The values of the parameters of `reported_axes`, with shape (draws, parameters)."""
 
     @property
     @abstractmethod
@@ -87,7 +87,7 @@ class MaximumLikelihood(Estimates):
         return {}
 
     def local_limits(self, level: float, interval: str, plain_parameters: bool) -> Limits | None:
-        """The limits that start from the normal approximation, if there is one."""
+        """Normal limits, or profile limits searched from them. It is None if there is no normal approximation."""
         if self.normal is None:
             return None
         axes = self.reported_axes

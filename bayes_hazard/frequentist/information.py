@@ -9,9 +9,10 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 
 class Information:
-    """Eq. 15 at an ordinary maximum, built from the information in β once λ₀ is maximised out.
+    """The information matrix of eq. 15, at an ordinary maximum.
 
-    Here β includes any coefficients.
+    It is built from `beta_information`, the information in β once λ₀ is maximised out. Here β includes any
+    coefficients.
     """
 
     def __init__(self, rates: ShapeLikelihood, beta: Floats, beta_information: Floats) -> None:

@@ -20,7 +20,7 @@ class Limits(ABC):
 
     @abstractmethod
     def of_parameters(self) -> Floats:
-        """Those of the parameters in a summary, other than λ₀."""
+        """The limits of the parameters in a summary, other than λ₀."""
 
     @abstractmethod
     def of(self, quantities: Quantities, group: int) -> Floats: ...
@@ -47,7 +47,7 @@ class RegionLimits(Limits):
         return self.betas.points.shape[1] > 0 and bool(bounded or self.rates.form.has_limit_at_infinity)
 
     def of(self, quantities: Quantities, group: int) -> Floats:
-        """The quantities must be monotone in λ₀."""
+        """The least and greatest of each quantity over the region. The quantities must be monotone in λ₀."""
         warn(self.betas.warnings())
         if not self.is_closed:
             warn("The likelihood does not bound β at this level, so there is no band.")

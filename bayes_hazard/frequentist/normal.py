@@ -123,7 +123,7 @@ def stratified(*stream: int) -> Floats:
 def standard_errors(root: Floats, allowed: Floats | tuple[()] = ()) -> Floats:
     """Standard normal draws e, with shape (k, SIZE), such that each row of `root`·e lies in its `allowed` range.
 
-    `root` is lower triangular. Rows beyond those in `allowed` are not limited.
+    `root` is the lower Cholesky factor of a covariance. Rows beyond those in `allowed` are not limited.
     """
     errors = np.zeros((len(root), SIZE))
     for i in range(len(root)):

@@ -40,7 +40,7 @@ _USE_POSTERIOR = "fit_bayes needs no such approximation."
 class RateEstimates(MaximumLikelihood):
     @cached_property
     def rates(self) -> ShapeLikelihood:
-        """The full likelihood, which gives each group's λ₀ under either kind."""
+        """The full likelihood. It gives each group's λ₀, even where β comes from the conditional one."""
         return ShapeLikelihood.of(self.model)
 
     @cached_property
@@ -70,7 +70,7 @@ class RateEstimates(MaximumLikelihood):
 
     @property
     def n_parameters(self) -> int:
-        """The conditional likelihood has no rates."""
+        """The number of parameters estimated. The conditional likelihood has no rates among them."""
         return len(self.rates.axes) + (len(self.rates.counts) if self.model.likelihood == "full" else 0)
 
     @property
@@ -82,7 +82,10 @@ class RateEstimates(MaximumLikelihood):
 
     @cached_property
     def information(self) -> Information | None:
-        """Under the conditional likelihood it gives standard errors only, from eq. 11."""
+        """The information at an ordinary maximum, or None.
+
+        Under the conditional likelihood it comes from eq. 11, and serves only for standard errors.
+        """
         if self.maximum.status != "interior" or self.rates.n_failures == 0:
             return None
         measure = self.rates.derivatives if self.model.likelihood == "full" else self.objective.score_and_information

@@ -13,12 +13,13 @@ from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 
 @dataclass(frozen=True, eq=False)
 class RobustApproximation(NormalApproximation):
-    """The same errors, with the variances that the components' own residuals show in place of 1.
+    """The normal approximation with the sandwich variance, which comes from the components' own residuals.
 
     Attributes
     ----------
-    of_parameters : each component's part in each of the parameters' standard errors.
-    window_component, window_group, surplus : for each window, whose it is, and its failures less those expected.
+    of_parameters : each component's score, in units of the parameters' independent standard normal errors.
+    window_component, window_group : each window's component and group.
+    surplus : each window's failures less those expected.
     """
 
     of_parameters: Floats = field(kw_only=True)

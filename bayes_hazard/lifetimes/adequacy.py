@@ -132,7 +132,7 @@ def kolmogorov_smirnov(
 
 
 def _one_item_per_row(data: FailureData) -> FailureData:
-    """Simulated items fail at ages of their own, so they cannot share rows."""
+    """The records with a row for each item. Simulated items fail at ages of their own, and so cannot share one."""
     if (data.window_weight == 1).all():
         return data
     rows = item_rows(data, _TEST)

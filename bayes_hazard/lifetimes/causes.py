@@ -219,9 +219,10 @@ class CauseFit(Displayed):
             )
 
     def _draws(self, group: Group) -> list[Parameters]:
-        """Each cause's share of joint draws, in which the causes' errors are independent.
+        """Joint draws of the causes' parameters, which are independent between causes.
 
-        For an MLE, the first draw is the estimate, and each other takes one step along one error of one cause.
+        For an MLE they serve the delta method. The first is the estimate, and each other takes one small step along one
+        error of one cause.
         """
         path, estimates = model_of(self._first).grouping.path(group), list(map(estimates_of, self.fits.values()))
         if self._first.method != "mle":
@@ -233,7 +234,7 @@ class CauseFit(Displayed):
         return [*self._of_each(lambda each: estimates_of(each).with_errors(steps[each], path)).values()]
 
     def _cumulative(self, draws: list[Parameters], ages: Floats, at: Values, rows: slice = slice(None)) -> Floats:
-        """With shape (causes, draws, ages)."""
+        """Each cause's cumulative hazard, with shape (causes, draws, ages)."""
         models = map(model_of, self.fits.values())
         curves = [Prediction.at(model, CumulativeHazard(model.form, ages), at) for model in models]
         with np.errstate(over="ignore"):

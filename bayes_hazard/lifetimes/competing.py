@@ -91,7 +91,7 @@ class CompetingRisks(Lifetime):
 
 
 class _Crude(KnownByDensity):
-    """Its density is hⱼ·S/πⱼ."""
+    """The life of the items that fail of cause j. Its density is hⱼ·S/πⱼ, where πⱼ is that cause's probability."""
 
     def __init__(self, risks: CompetingRisks, net: Lifetime, cause: str) -> None:
         self._risks, self._net, self._cause, self._largest_cumulative = risks, net, cause, risks._largest_cumulative
@@ -133,7 +133,7 @@ class _Crude(KnownByDensity):
         return self._risks._breakpoints
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """From a fine table of the distribution function, since each exact value is an integral."""
+        """Draw from a fine table of the distribution function, since each exact value is an integral."""
         with np.errstate(all="ignore"):
             edges = np.unique(self._edges(np.zeros(1)))
             ages = np.unique(np.geomspace(edges[:-1], edges[1:], 400))

@@ -162,7 +162,10 @@ class LifetimeEstimates(MaximumLikelihood):
         return np.asarray(factors.any(axis=1))
 
     def _threshold_limit(self, index: int, level: float) -> float:
-        """Where a density jumps, the likelihood ratio has two degrees of freedom, and only one side is in doubt."""
+        """The one confidence limit of a threshold whose MLE is at the edge of the records.
+
+        The density jumps there, so the likelihood ratio has two degrees of freedom.
+        """
         axis = self.objective.axes[index]
 
         def excess(z: float) -> float:

@@ -39,7 +39,7 @@ class Family(ABC):
     def hazard_class(self, p: Beta) -> str: ...
 
     def in_scipy(self, stats: Any, p: Beta) -> Any:
-        """The same distribution from `scipy.stats`, where it has one."""
+        """The same distribution from `scipy.stats`, or None if SciPy has none."""
         return None
 
     def first_parameter(self, level: Any, age: float, p: Beta, xp: Any) -> Any:
@@ -50,7 +50,10 @@ class Family(ABC):
         return xp.exp(level) / age
 
     def hazard_powers(self, p: Beta) -> tuple[Any, ...] | None:
-        """If c·h is in the family: for each parameter, the power of c by which it is multiplied."""
+        """For each parameter, the power of c that multiplies it when the hazard is multiplied by c.
+
+        It is None if the family does not contain the multiples of its hazards.
+        """
         return None
 
     def within_records(self, axes: list[Axis], first_failure: float, oldest: float) -> list[Axis]:
@@ -60,7 +63,7 @@ class Family(ABC):
         return [replace(axes[0], upper=first_failure, origin=first_failure / 2), *axes[1:]]
 
     def problem(self, p: Beta) -> str | None:
-        """What is wrong with parameters that are each within their range."""
+        """Why these parameters cannot go together, although each is within its range, or None if they can."""
         return None
 
     @property

@@ -19,7 +19,7 @@ from bayes_hazard.lifetimes.family import Family
 
 
 class HazardLevel(NamedTuple):
-    """The log of the cumulative hazard at `age` is roughly `origin` for these records, whatever the shape."""
+    """A typical `age` of failure, and `origin`, the log of the cumulative hazard that the records suggest there."""
 
     age: float
     origin: float
@@ -27,7 +27,11 @@ class HazardLevel(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifetimeForm(Form):
-    """With a `level`, the first coordinate is that log cumulative hazard, and not the first parameter's own."""
+    """A family of lifetime distributions, with its parameters' axes scaled to some records.
+
+    With a `level`, the first coordinate is the log of the cumulative hazard at that level's age, in place of the first
+    parameter. The records determine it whatever the shape, which makes searches and NUTS easier.
+    """
 
     family: Family
     axes: tuple[Axis, ...]
@@ -36,7 +40,7 @@ class LifetimeForm(Form):
 
     @classmethod
     def for_items(cls, family: Family, data: FailureData) -> LifetimeForm:
-        """z = 0 is near the exponential fit, or for a threshold at a distance from the data like their own spread."""
+        """The form with z = 0 near the exponential fit to these records, and any threshold well inside its range."""
         age = typical_failure_age(data)
         level = HazardLevel(age, math.log((data.n_failures + 0.5) / data.exposure * age))
         powers = family.hazard_powers(np.ones(len(family.parameters))) or (0,) * len(family.parameters)
@@ -97,7 +101,7 @@ class LifetimeForm(Form):
 
 
 def typical_failure_age(data: FailureData) -> float:
-    """The geometric mean, with an interval of failure at its middle. With no failures, it is the oldest age."""
+    """The geometric mean of the ages of failure, taking an interval at its middle. With none, the oldest age."""
     if not data.n_failures:
         return data.age_range[1]
     ages = (data._last_seen_working[data.failure_window] + data.failure_age) / 2

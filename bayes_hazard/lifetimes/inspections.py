@@ -156,7 +156,7 @@ def turnbull(data: Times, level: float = 0.9) -> Turnbull:
 
 
 class _Failures(NamedTuple):
-    """Each distinct interval of failure covers the steps from `first` up to `stop`, and has so many `items`."""
+    """The distinct intervals of failure. Each covers the steps from `first` up to `stop`, and holds `items` items."""
 
     first: Ints
     stop: Ints
@@ -190,7 +190,7 @@ class Steps(NamedTuple):
     failures: _Failures
 
     def standard_errors(self) -> Floats:
-        """Those of the cumulative hazard, from the inverse of the observed information."""
+        """The standard errors of the cumulative hazard, from the inverse of the observed information."""
         size, errors = int(np.isfinite(self.cumulative).sum()), np.full(len(self.age), np.nan)
         if not 0 < len(self.age) <= _MOST_STEPS_WITH_LIMITS:
             return errors
@@ -206,7 +206,10 @@ class Steps(NamedTuple):
 
 
 def survivor_steps(entry: Floats, seen: Floats, end: Floats, failed: Bools, items: Floats) -> Steps:
-    """Each item works from `entry` until it was last `seen`, and if it `failed`, does so by `end`."""
+    """Turnbull's estimate.
+
+    Each item works from `entry` until it was last `seen`, and if it `failed`, does so by `end`.
+    """
     exact = failed & (seen == end)
     after, age = _innermost_intervals(entry, seen, end[failed], exact)
     entered, first = np.searchsorted(age, entry, "right"), np.searchsorted(age, seen, "right") - exact

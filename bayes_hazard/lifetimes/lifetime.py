@@ -213,14 +213,14 @@ class Lifetime(ABC):
 
     @cached_property
     def _breakpoints(self) -> Floats:
-        """Ages between which the density is smooth and has one scale."""
+        """The ages at which to split an integral, so that the density is smooth and has one scale in each panel."""
         return self._own_breakpoints()
 
     def _own_breakpoints(self) -> Floats:
         return self._age_at(np.minimum(_STEPS, self._largest_cumulative))
 
     def _edges(self, start: Floats) -> Floats:
-        """Panels from each age to where next to nothing survives."""
+        """The edges of the panels of integration, from each age to where next to nothing survives."""
         before = self._cumulative(start)[:, None]
         steps = self._age_at(before + np.minimum(_STEPS, np.maximum(self._largest_cumulative - before, 5)))
         first = np.maximum(start, max(self._breakpoints.min() * 1e-16, 1e-290))[:, None]
@@ -240,7 +240,7 @@ class Lifetime(ABC):
         return np.concatenate([some(part) for part in parts]).reshape(start.shape)
 
     def _central_moment(self, mean: float, power: int) -> np.float64:
-        """Of T/mean. The two sides are integrated apart, since logs hold no sign."""
+        """A central moment of T/mean. The two sides of the mean are integrated apart, since logs hold no sign."""
         if math.isinf(mean):
             return np.float64(np.nan)
 

@@ -30,7 +30,7 @@ class Mixture(Lifetime):
         return spelled_for("Mixture of " + "; ".join(parts))
 
     def _of_parts(self, function: Callable[[Lifetime], Floats]) -> Floats:
-        """With shape (parts, ages)."""
+        """The function's values for each part, with shape (parts, ages)."""
         return np.array([function(part) for part in self._parts])
 
     def _in_batches(self, ages: Floats, function: Callable[[Floats], Floats]) -> Floats:

@@ -22,7 +22,7 @@ def items_differ(model: Model) -> bool:
 
 
 def item_cumulative(estimates: Estimates) -> Cumulative:
-    """At the fit's estimate. A group that has none, for lack of failures, has a hazard of 0."""
+    """Each item's cumulative hazard at the estimate. A group with no failures has no estimate, and a hazard of 0."""
     model, family = estimates.model, family_of_form(estimates.model.form)
     beta, log_multiplier = model.window_hazards(estimates.point_by_group())
     multiplier = np.exp(log_multiplier + model.design.log_offset)

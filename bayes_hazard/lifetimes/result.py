@@ -48,7 +48,7 @@ class LifetimeFit(Fitted[E_co]):
 
     @abstractmethod
     def _evidence(self, coefficients: pd.DataFrame) -> dict[str, Floats]:
-        """The column that weighs each of these coefficients against 0."""
+        """The column that tests each coefficient against 0: a p-value, or the probability that it is positive."""
 
     @property
     def distribution(self) -> str:

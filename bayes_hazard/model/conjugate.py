@@ -16,12 +16,12 @@ _SERIES_FROM = 20.0
 
 
 def shape_of(spread: Any) -> Any:
-    """A population narrower than this floor is a single value, and its density would lose its digits."""
+    """The shape α = 1/spread². It is capped at 10⁸, beyond which the density would lose its digits."""
     return 1 / (spread**2 + 1e-8)
 
 
 def log_density_of_change(change: Any, alpha: Any, parent: Any, on_demand: bool, xp: Any = np) -> Any:
-    """That of a group's coordinate less its parent's."""
+    """The log density of the difference between a group's log rate, or its log odds, and its parent's."""
     if not on_demand:
         return alpha * (change - xp.expm1(change) - 1 + xp.log(alpha)) - _log_gamma(alpha, xp)
     # With Stirling's formula taken out, no large terms cancel when the population is narrow.
@@ -33,6 +33,7 @@ def log_density_of_change(change: Any, alpha: Any, parent: Any, on_demand: bool,
 
 
 def draw_changes(alpha: Floats, parent: Floats, on_demand: bool, rng: np.random.Generator) -> Floats:
+    """Draw the differences between new groups' log rates, or their log odds, and their parent's."""
     changes = log_gamma_draws(alpha, rng) - np.log(alpha)
     if on_demand:
         beta = alpha * np.exp(-parent)
@@ -41,6 +42,7 @@ def draw_changes(alpha: Floats, parent: Floats, on_demand: bool, rng: np.random.
 
 
 def median_change(alpha: Any, parent: Any, on_demand: bool, xp: Any = np) -> Any:
+    """The difference between the median group's log rate, or its log odds, and its parent's."""
     functions = special if xp is np else xp
     if not on_demand:
         return xp.log(xp.maximum(functions.gammaincinv(alpha, 0.5) / alpha, 1e-300))

@@ -16,7 +16,7 @@ from bayes_hazard.model.repeats import Repeats
 
 
 class Band(NamedTuple):
-    """NaN marks what a method cannot give."""
+    """A curve's estimate, limits and moments at each age. NaN marks what a method cannot give."""
 
     estimate: Floats
     lower: Floats
@@ -89,7 +89,7 @@ class CumulativeHazard(Curve):
 
 
 class Multiplier(Curve):
-    """λ₀ itself."""
+    """λ₀ itself, as a curve at one age, so that it gets its interval as a hazard does."""
 
     def log_value(self, beta: Beta, log_multiplier: Floats | float = 0.0) -> Floats:
         return log_multiplier + np.zeros(1)

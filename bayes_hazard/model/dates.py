@@ -142,7 +142,7 @@ def _period(span: float, unit: str) -> float:
 
 
 def _edges(first: float, last: float, length: float) -> Floats:
-    """They are counted back from the last date. The first stretch takes in any sliver that would be left."""
+    """The edges of periods of this length, counted back from the last date. The first takes in a short remainder."""
     return np.r_[first, last - length * np.arange(max(math.ceil((last - first) / length - 0.25), 1) - 1, -1, -1)]
 
 
@@ -252,7 +252,7 @@ class DatedDesign(Design):
         return self.columns_at(np.array([time]))[0]
 
     def columns_at(self, times: Floats) -> Floats:
-        """In an ordinary period."""
+        """The date's columns at these calendar times, with no scatter effect: that is, in an ordinary period."""
         columns = _calendar_columns(self.records, self.terms, times)
         return np.pad(columns, ((0, 0), (0, self.step_columns.shape[1] - columns.shape[1])))
 

@@ -24,7 +24,7 @@ def profile_likelihood(model: Model, stratum: Ints | None = None) -> ShapeLikeli
 
 
 def shape_profile(form: Form, data: FailureData, stratum: Ints | None = None) -> ShapeLikelihood:
-    """The same with no covariates, and by default one λ₀."""
+    """The full likelihood of these records with no covariates, at the best λ₀ for all of them or for each stratum."""
     return (DemandLikelihood if data.on_demand else ShapeLikelihood).profile(form, data, stratum)
 
 
@@ -45,6 +45,7 @@ class DemandLikelihood(ShapeLikelihood):
 
     @cached_property
     def _is_mixed(self) -> Floats:
+        """Whether each stratum has both failures and successes, and so a finite MLE of its log odds."""
         return np.asarray((self.counts > 0) & (self.counts < self.trials))
 
     @cached_property
@@ -79,7 +80,7 @@ class DemandLikelihood(ShapeLikelihood):
         return best, shape + pick(best, self.stratum)
 
     def _values(self, log_odds: Floats) -> Floats:
-        """This form keeps its digits where the log odds are extreme, as they are under separation."""
+        """Each stratum's binomial log likelihood, in a form that keeps its digits at extreme log odds."""
         contrary = np.where(log_odds < 0, self.tally, self.tally - self.demands) * log_odds
         return np.asarray(self.windows.sum(contrary - self.demands * np.log1p(np.exp(-np.abs(log_odds)))))
 
@@ -99,7 +100,7 @@ class DemandLikelihood(ShapeLikelihood):
 
     @np.errstate(all="ignore")
     def _expected(self, point: Beta) -> tuple[Floats, Floats]:
-        """Each cell's mean and variance at the best λ₀."""
+        """The mean and the variance of each cell's number of failures, at the best λ₀."""
         log_odds = self._best_fit(point)[1]
         mean = self.demands * special.expit(log_odds)
         return mean, mean * special.expit(-log_odds)

@@ -109,7 +109,7 @@ class Model:
 
     @property
     def ages(self) -> FailureData | VirtualAge:
-        """What has the `age_range` and the `mid_age` of the ages at which the hazard was observed."""
+        """The object whose `age_range` and `mid_age` describe the observed ages: the records, or the virtual ages."""
         return self.form if isinstance(self.form, VirtualAge) else self.data
 
     @property
@@ -200,7 +200,7 @@ class Model:
 
     @property
     def multiplier_name(self) -> str:
-        """That of λ₀ in results. For demands they give the probability whose odds it is."""
+        """The name of λ₀ in results. For demands they give p₀, the probability whose odds are λ₀."""
         return "p0" if self.data.on_demand else "lambda0"
 
     @property

@@ -31,7 +31,19 @@ _MOST_COEFFICIENTS = 200
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`matrix` has a row for each window. `reference` holds the values assumed in a prediction that gives none."""
+    """The covariates and the offset of a model.
+
+    Attributes
+    ----------
+    matrix : the covariates x, with a row for each window and no intercept.
+    log_offset : the log of each window's offset.
+    center : the mean of each column over the exposure.
+    names : the names of the columns, which are those of their coefficients.
+    formula, offset : the user's `covariates` and `offset`.
+    reference : each label's value in a prediction that gives none.
+    levels : the categories of each label that is not a number.
+    spec : formulaic's record of how the columns were built, which builds the row of a prediction.
+    """
 
     matrix: Floats
     log_offset: Floats

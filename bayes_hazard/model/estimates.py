@@ -67,7 +67,7 @@ class Estimates(ABC):
         """This engine's own lines for the printed result."""
 
     def repeats(self) -> Repeats | None:
-        """Their draws, where the model has repeats."""
+        """The draws of the share of repeats and of their delay, if the model has repeats."""
         return None
 
     def term_draws(self, name: str) -> Floats | None:
@@ -112,4 +112,5 @@ class Estimates(ABC):
         return model.design.weighted(model.data, self.coefficients()) if model.design.names else model.weighted_data
 
     def coefficients(self) -> Floats:
+        """The estimates of the covariates' coefficients, which all groups share."""
         return np.asarray(self.point(self.model.grouping.any_path).coefficients)

@@ -52,7 +52,15 @@ def group_title(group: Group) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """One level of a nesting. A group is a value of the label within one group of the level above."""
+    """One level of a nesting. A group is a value of the label within one group of the level above.
+
+    Attributes
+    ----------
+    label : the label whose values make the groups.
+    keys : for each group, the values of the labels from the outermost down to this one.
+    parent : each group's index in the level above.
+    window_group : each window's index among these groups.
+    """
 
     label: str
     keys: list[tuple[str, ...]]
@@ -129,7 +137,7 @@ class Grouping:
 
     @property
     def any_path(self) -> Path:
-        """A group to ask for what all share: the typical one, or else the first."""
+        """A group from which to read the parameters that all groups share: the typical one, or else the first."""
         return () if self.has_typical_group else (0,)
 
     def of_pieces(self, window: Ints) -> Grouping:
@@ -162,7 +170,7 @@ class Grouping:
 
     @property
     def named_levels(self) -> tuple[Level, ...]:
-        """Those of the user's `group`."""
+        """The levels that the user named in `group`, without the components that a frailty adds."""
         return self.levels[:-1] if self.frailty and self.pooling == "partial" else self.levels
 
     @cached_property
@@ -232,6 +240,7 @@ def rate_name(form: Form) -> str:
 
 
 def nest(data: FailureData, group: Labels) -> tuple[Level, ...]:
+    """The levels of these labels, from the outermost in."""
     labels = [] if group is None else [group] if isinstance(group, str) else group
     if not isinstance(labels, list | tuple) or len(set(map(str, labels))) < len(labels):
         raise InputError(f"group must be a label, or a list of different labels from the outermost in; got {group!r}.")

@@ -1,4 +1,4 @@
-"""A smooth, dear function at many points, from its values at a few."""
+"""Chebyshev interpolation of a smooth function that is too slow to evaluate at every point."""
 
 from collections.abc import Callable
 
@@ -15,8 +15,8 @@ _ABSOLUTE, _RELATIVE = 1e-9, 1e-14
 def interpolated(function: Callable[[Floats], Floats], points: Floats) -> Floats:
     """`function(points)`, with the points on the first axis.
 
-    A Chebyshev series stands in where its last terms have died away. Elsewhere the points are halved, until they are
-    too few for a series to save anything.
+    A Chebyshev series is used if its last terms are negligible. If not, the points are split in half and each half is
+    tried again, until they are too few for a series to save anything.
     """
     low, high = points.min(), points.max()
     if len(points) < 4 * NODES or not 0 < high - low < np.inf:

@@ -23,16 +23,18 @@ FLAT = 1e-3
 
 @dataclass(frozen=True)
 class Maximum:
-    """The outcome of a search.
+    """The outcome of a search for the MLE.
 
     Attributes
     ----------
     estimate : the MLE as it is reported, which may be infinite or NaN.
-    near : the values of the objective's axes at the maximum, or at a point towards it that can be evaluated.
+    near : a point at which the likelihood can be evaluated, as values of the objective's axes. It is the maximum, or
+        lies towards one that is on a bound or at infinity.
+    status : whether the maximum is an ordinary one.
     has_limit : whether `near` gives the hazard that the likelihood tends to.
     is_local : whether the likelihood rises higher still, without end, somewhere else.
-    log_likelihood, error_factors : these are kept where derivatives are numerical. The second is a matrix that takes
-        a standard normal vector to an error in z.
+    log_likelihood : the value at the maximum. Only lifetimes keep it here.
+    error_factors : for lifetimes, a square root of the covariance of z, which takes standard normal vectors to errors.
     """
 
     estimate: Floats
@@ -62,7 +64,7 @@ class Expansion(NamedTuple):
             return not np.sum((self.gradient @ directions) ** 2 / np.maximum(curvature, FLAT)) <= 1e-3
 
     def flat_coordinates(self) -> Bools:
-        """Those that the likelihood does not determine."""
+        """For each coordinate, whether the likelihood is too flat in it to determine it."""
         curvature, directions = np.linalg.eigh(np.nan_to_num(self.information))
         return np.asarray((np.abs(directions[:, curvature < FLAT]) > 0.1).any(axis=1))
 
@@ -79,11 +81,11 @@ class Objective(ABC):
 
     @abstractmethod
     def value_at(self, z: Floats) -> Floats:
-        """At each column of z. It is −∞ where it overflows."""
+        """The log likelihood at each column of z, or −∞ where it overflows."""
 
     @abstractmethod
     def parameters(self, z: Floats) -> Parameters:
-        """At each column of z. The last axis of `log_lambda0` holds the groups."""
+        """The model's parameters at each column of z. The last axis of `log_lambda0` holds the groups."""
 
     @property
     def is_concave(self) -> bool:
@@ -100,7 +102,10 @@ class Objective(ABC):
         raise NotImplementedError
 
     def expansion(self, z: Floats, directions: Floats) -> Expansion:
-        """By differences along these columns, which should be about one standard error long."""
+        """The value, gradient and information at z, by finite differences.
+
+        The differences are along the columns of `directions`, which should be about one standard error long.
+        """
         size, steps = len(z), 0.005 * directions.T
         pairs = list(itertools.combinations(range(size), 2))
         moves = np.vstack([steps, 2 * steps, *(steps[i] + steps[j] for i, j in pairs)])
@@ -125,14 +130,14 @@ class Objective(ABC):
         return np.vstack([np.zeros(len(self.axes)), moves, -moves])
 
     def evident_maximum(self) -> Maximum | None:
-        """The outcome for records that leave nothing to search for."""
+        """The outcome where no search is needed, as with no parameters or no failures, and otherwise None."""
         origin = np.array([axis.origin for axis in self.axes])
         if not self.axes:
             return Maximum(origin, origin, "interior")
         return None if self.n_failures else Maximum(origin * np.nan, origin, "not estimable", has_limit=False)
 
     def classify(self, peaks: list[Expansion]) -> Maximum:
-        """What the climbs found, given from the highest down."""
+        """Decide from the ends of the climbs, highest first, where the maximum is and whether it is ordinary."""
         peak, near = peaks[0], values_at(self.axes, peaks[0].z)
         flat = peak.flat_coordinates() | (np.abs(peak.z) == self.search_limits)
         if not flat.any():
@@ -184,6 +189,7 @@ def leaves_a_hazard(form: Form, estimate: Floats) -> bool:
 
 
 def _off_the_interior(objective: Objective, estimate: Floats, near: Floats) -> Maximum:
+    """A maximum that is on a bound, infinite or not estimable."""
     return Maximum(estimate, near, status_of(estimate), leaves_a_hazard(objective.form, estimate))
 
 

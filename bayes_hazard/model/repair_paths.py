@@ -79,6 +79,7 @@ class Paths:
 
 
 def fresh_chance(rng: np.random.Generator) -> Chance:
+    """A source of independent standard exponential numbers, one for each path that asks."""
     return lambda paths, _: rng.exponential(size=len(paths))
 
 

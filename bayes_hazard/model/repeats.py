@@ -19,7 +19,7 @@ _REACH, _MOST_LAGS = 6, 30
 
 
 class Repeats(NamedTuple):
-    """Each has a last axis of length 1."""
+    """The share of failures that are repeats, and their mean delay. Each has a last axis of length 1."""
 
     share: Any
     delay: Any
@@ -29,7 +29,7 @@ class Repeats(NamedTuple):
 
 
 def longest_delay(data: FailureData) -> float:
-    """Slower repeats could not be told from chance, or from a component that is simply worse."""
+    """The upper bound of the mean delay. Slower repeats could not be told from chance, or from a worse component."""
     return min(0.5 * data.exposure / max(data.n_failures, 1), 0.03 * data.longest_window)
 
 
@@ -40,13 +40,13 @@ def check_repeats_can_be_seen(data: FailureData) -> None:
 
 
 class Followers(NamedTuple):
-    """What the repeats add to a Poisson likelihood, apart from terms that hold no rate.
+    """The failures that may be repeats, and what they add to the Poisson likelihood of their strata.
 
     Attributes
     ----------
-    log_odds : for each failure that may be a repeat, its log odds of being one if its stratum expected one primary.
+    log_odds : for each such failure, its log odds of being a repeat if its stratum expected one primary failure.
     strata : the strata that have such failures.
-    segments : the failures' places among those strata.
+    segments : each failure's place among those strata.
     """
 
     log_odds: Any
@@ -54,7 +54,7 @@ class Followers(NamedTuple):
     segments: Segments
 
     def log_factor(self, log_mean: Any, xp: Any = np) -> Any:
-        """For each of `strata`, given the log of the primary failures that it expects."""
+        """The log of the factor on the likelihood of each of `strata`, given the log of its expected primaries."""
         log_odds = self.log_odds - pick(log_mean, self.segments.index)
         return self.segments.sum(np.logaddexp(0, log_odds) if xp is np else xp.softplus(log_odds), xp)
 
@@ -117,7 +117,7 @@ class Pairs:
         return repeats.share * self._by_stratum.sum(seen[..., self._watched_index], xp)
 
     def followers(self, repeats: Repeats, log_density: Any, xp: Any = np) -> Followers:
-        """`log_density` is that of each of the `later` failures among its stratum's primary ones."""
+        """`log_density` is that of the age of each of the `later` failures, if it were a primary one."""
         others = self._pairs.sum(xp.exp((self._nearest[self._pairs.index] - self._gaps) / repeats.delay), xp)
         log_rate = xp.log(others) + xp.log(repeats.share / repeats.delay) - self._nearest / repeats.delay
         return Followers(log_rate - log_density, self._strata, self._segments)

@@ -28,14 +28,16 @@ _CELLS_AT_ONCE, _WORTH_INTERPOLATING = 1_000_000, 2000
 
 
 class _Moments(NamedTuple):
-    """What the score and the information are made of.
+    """The parts from which the score and the information are built.
+
+    As in the report, v is a window's integral of h, and V is the sum of v over a stratum.
 
     Attributes
     ----------
-    score : each stratum's.
-    expected : each window's share of its stratum's failures.
+    score : each stratum's part of the score.
+    expected : each window's expected failures, given its stratum's count.
     deviation : each window's gradient of log v, less its stratum's `mean`.
-    mean : V′/V for each stratum.
+    mean : V′/V for each stratum, the gradient of log V.
     """
 
     score: Floats
@@ -45,7 +47,10 @@ class _Moments(NamedTuple):
 
 
 class ShapeLikelihood(Likelihood, Objective):
-    """Make one with `conditional`, `profile` or `of`."""
+    """The log likelihood of the failures' ages, given each stratum's count.
+
+    Make one with `conditional`, `profile` or `of`.
+    """
 
     takes_demands = False
 
@@ -70,7 +75,7 @@ class ShapeLikelihood(Likelihood, Objective):
         return cls(model.form, model.weighted_data, stratum, design=model.design)
 
     def under(self, likelihood: str) -> ShapeLikelihood:
-        """This full likelihood, or the conditional one of the same records."""
+        """This likelihood if `likelihood` is `full`, and otherwise the conditional one of the same records."""
         return self if likelihood == "full" else self.conditional(self.form, self.data)
 
     @property
@@ -84,7 +89,7 @@ class ShapeLikelihood(Likelihood, Objective):
 
     @cached_property
     def constant(self) -> float:
-        """What `value` lacks of eq. 4 or 5."""
+        """The terms that hold no parameter. With `value` they make up eq. 4 or 5."""
         at_best_rates = special.xlogy(self.counts, self.counts) - self.counts if self.with_replacements else 0.0
         return float(np.sum(self.constants + at_best_rates))
 
@@ -139,7 +144,7 @@ class ShapeLikelihood(Likelihood, Objective):
             return self.at_each(self.value, values_at(self.axes, z))
 
     def at_each(self, function: Callable[[Beta], Floats], points: Floats) -> Floats:
-        """`value` or `log_exposure` at each column of a (k, n) array, in batches that fit in memory."""
+        """Evaluate `value` or `log_exposure` at each column of a (k, n) array, in batches that fit in memory."""
         if len(points) == 1 and len(self.start) + len(self.ages) > _WORTH_INTERPOLATING:
             return interpolated(lambda some: self._in_batches(function, some[None]), points[0])
         return self._in_batches(function, points)
@@ -186,7 +191,7 @@ class ShapeLikelihood(Likelihood, Objective):
         return score.sum(axis=0), information.sum(axis=0)
 
     def stratum_scores(self, beta: Beta) -> tuple[Floats, Floats]:
-        """Each stratum's part of `score_and_information`. Neither takes covariates, other than as weights."""
+        """Each stratum's part of `score_and_information`. Covariates must already be in the windows' weights."""
         form, windows = self.form, (self.start, self.end, beta)
         if form.log_linear:
             gradient, within = form.window_derivatives(*windows)
@@ -228,7 +233,7 @@ class ShapeLikelihood(Likelihood, Objective):
         return np.add.reduceat(share[..., None] * gradient, self.windows.first, axis=-2)
 
     def _moments(self, point: Beta, gradient: Floats) -> _Moments:
-        """Working about each stratum's mean keeps the digits when the ages are far from zero."""
+        """`gradient` is that of each window's log v. Subtracting each stratum's mean keeps the digits at great ages."""
         share = self.window_shares(point)
         mean = self._mean(share, gradient)
         deviation = np.hstack([gradient, self.x]) - mean[self.stratum]

@@ -27,7 +27,7 @@ def fast_likelihood(model: Model, stratum: Ints | None = None) -> Likelihood:
 
 
 class SharedWindows(Likelihood):
-    """Components that were installed together share their windows, and so with one β their integrals."""
+    """Integrates h once for all the windows that have the same ages, as components installed together do."""
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Floats, Ints]:
@@ -97,7 +97,7 @@ class SharedPieces(Likelihood):
 
 
 def _grid(ages: Floats) -> Floats:
-    """It is finer where the pieces' ends are many, and towards the youngest age, where a hazard can be steepest."""
+    """The edges of the cells of age. They lie closer where many pieces end, and near the youngest age."""
     if len(ages) <= _GRID:
         return ages
     shares = ((ages - ages[0]) / np.ptp(ages) + np.linspace(0, 1, len(ages)) / 4) / 1.25

@@ -190,7 +190,7 @@ def _draw(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Genera
 
 
 def demand_log_odds(form: Form, data: FailureData, hazards: Hazards) -> Floats:
-    """Those of each window's demands. `data` has any offset in its weights."""
+    """The log odds that a demand fails in each window. `data` has any offset in its weights."""
     with np.errstate(all="ignore"):
         log_h = form.log_h(data._middle_ages, hazards.beta)
         return np.asarray(hazards.log_multiplier + np.log(data.window_weight) + log_h)
@@ -264,6 +264,7 @@ def with_failures(data: FailureData, window: Ints, age: Floats) -> FailureData:
 
 
 def _unfailed(windows: ArrayLike) -> FailureData:
+    """Records with a component for each (start, end) pair, and no failures."""
     try:
         pairs = np.asarray(windows, dtype=float)
     except (TypeError, ValueError):
@@ -277,6 +278,7 @@ def _unfailed(windows: ArrayLike) -> FailureData:
 
 
 def _replaced(data: FailureData, limit: int) -> FailureData:
+    """The records with each component replaced, and so no longer observed, at its `limit`-th failure."""
     data._require_exact_times("Replacement")
     rank = np.arange(data.n_failures) - np.searchsorted(data.failure_component, data.failure_component) + 1
     final, kept = rank == limit, rank <= limit

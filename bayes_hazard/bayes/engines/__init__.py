@@ -1,1 +1,1 @@
-"""The engines that compute a posterior: quadrature and NUTS."""
+"""The engines that compute a posterior: quadrature, the laplace method and NUTS."""

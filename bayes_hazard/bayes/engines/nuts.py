@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
 
 def sample(model: Any, options: SamplerOptions, seed: int) -> Run:
-    """The chains start about 0 in each unconstrained variable."""
+    """Run NUTS, through nutpie's own compiler if ours fails. The chains start near 0 in each free variable."""
     try:
         return _sample_with_own_compiler(model, options, seed)
     except InputError:

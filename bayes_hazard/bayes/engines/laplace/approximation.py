@@ -1,8 +1,9 @@
 """A map that takes standard normal vectors to points with roughly the posterior's distribution.
 
-For most models that is the normal approximation at the peak. A block of deviations times a scale, such as a spline's,
-has no one peak that describes it. Its products are nearly normal for each value of the scale, so the map follows that.
-The scales, and any other parameter that is far from normal, get the skew that a scan along them shows.
+For most models that is the normal approximation at the peak. A block of standard normal deviations times a scale, such
+as a spline's, makes a funnel that no one normal describes. Given the scale, the other parameters are nearly normal, so
+the map draws the scales first and then the rest given them. The scales, and any other parameter that is far from
+normal, take their quantiles from a scan of the density along them.
 """
 
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ _CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 
 
 class QuantileMap(NamedTuple):
-    """A rising map from a standard normal score, straight between its values at `_SCORES` and beyond them."""
+    """A parameter's quantiles as a function of the standard normal score, linear between those at `_SCORES`."""
 
     values: Floats
 
@@ -46,9 +47,14 @@ class QuantileMap(NamedTuple):
 
 
 class _GivenScales(NamedTuple):
-    """For each row of scales: the point with them, and the Cholesky root of the precision of its other columns.
+    """The normal approximation of the other parameters, for each row of values of the scales.
 
-    Their mean is root⁻ᵀ·`half`. `log_density` is that of the scales, by the quadratic.
+    Attributes
+    ----------
+    points : the peak, with these scales in place of its own.
+    root : the Cholesky factor of the other parameters' precision.
+    half : rootᵀ times their mean.
+    log_density : the marginal log density of the scales, under the quadratic approximation.
     """
 
     points: Floats
@@ -59,7 +65,7 @@ class _GivenScales(NamedTuple):
 
 @dataclass(frozen=True)
 class Approximation:
-    """A standard vector has the scales' scores first, and those of the `quadratic`'s free columns after them."""
+    """The map. A standard normal vector holds the scales' scores, and then those of the `quadratic`'s free columns."""
 
     posterior: LogPosterior
     quadratic: Quadratic
@@ -81,7 +87,7 @@ class Approximation:
         return np.vstack(parts), log_jacobian
 
     def _stretch(self, scales: Floats) -> tuple[Floats, Floats, Floats]:
-        """Points with these scales, how much more each free column counts than at the peak, and the scales' prior."""
+        """Points with these scales, each free column's scale as a multiple of that at the peak, and the log prior."""
         posterior, quadratic, blocks = self.posterior, self.quadratic, self.posterior.blocks
         points = np.tile(quadratic.point, (len(scales), 1))
         points[:, [block.scale for block in blocks]] = scales
@@ -110,7 +116,7 @@ class Approximation:
         return _GivenScales(points, root, half, log_prior + (half**2).sum(axis=1) / 2 + log_volume)
 
     def with_scale_maps(self) -> "Approximation":
-        """Each scale is scanned with the others a little above their medians, where they matter more."""
+        """Scan each scale for its quantiles, with the others a little above their medians, where they matter more."""
         scales, maps = self.quadratic.point[[block.scale for block in self.posterior.blocks]], dict[int, QuantileMap]()
         for column in [*range(len(scales))] * min(len(scales), 2):
             grid = np.linspace(-9, 9, 37)
@@ -124,7 +130,7 @@ class Approximation:
         return replace(self, maps=maps)
 
     def _scanned_density(self, scan: Floats, column: int, maps: dict[int, QuantileMap]) -> Floats:
-        """Where another scale can stand in for this one, the density is summed over that scale's values too."""
+        """The log density along a scan of one scale, summed over any other scale that is confounded with it."""
         other = self.posterior.confounded_scales.get(column)
         if other is None or other not in maps:
             return self._scale_density(scan, scan[:, column])
@@ -135,7 +141,10 @@ class Approximation:
         return np.asarray(special.logsumexp(density + log_slopes, axis=1))
 
     def _scale_density(self, scan: Floats, grid: Floats) -> Floats:
-        """The quadratic can promise ever more from ever larger scales. The posterior itself then has to confirm it."""
+        """The scales' log density, from the quadratic approximation.
+
+        That can keep rising with a scale where the posterior does not. The posterior itself is then evaluated.
+        """
         points, root, half, log_density = self._given_scales(scan)
         if not (log_density[grid > _FARTHEST_SCORE] > log_density.max() - 6).any():
             return log_density
@@ -144,7 +153,10 @@ class Approximation:
         return np.asarray(heights if np.isfinite(heights).any() else -(grid**2) / 2)
 
     def with_skewed_maps(self) -> "Approximation":
-        """The last columns are the skewed ones, so that a move along one takes all the ordinary ones with it."""
+        """Scan each skewed parameter for its quantiles.
+
+        They are the last columns, so that a move along one takes all the others to their means given it.
+        """
         grid, size, maps = 2 * np.sinh(np.linspace(-2.3, 2.3, 31)), self.posterior.size, dict(self.maps)
         for column in range(size - len(self.posterior.skewed), size):
             standard = np.zeros((len(grid), size))
@@ -170,6 +182,10 @@ def _solve_upper(root: Floats, values: Floats) -> Floats:
 
 
 def approximate(posterior: LogPosterior, near: Quadratic | None = None, refine: bool = True) -> Approximation:
+    """Find the peak, starting from `near` if it is given, and build the map.
+
+    With `refine`, the peak is found again if the scales' likely values are far from those at the start.
+    """
     scales, point = [block.scale for block in posterior.blocks], posterior.start
     free = np.r_[np.setdiff1d(np.arange(posterior.size), [*scales, *posterior.skewed]), posterior.skewed].astype(
         np.intp

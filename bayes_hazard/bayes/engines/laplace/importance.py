@@ -19,7 +19,7 @@ _WIDE_SHARE, _WIDE_FACTOR = 0.08, 2.5
 
 
 class StudentMixture(NamedTuple):
-    """Student's t distributions, with their `shares`, `means` and the Cholesky `roots` of their scales."""
+    """A mixture of multivariate Student's t distributions: their `shares`, `means` and Cholesky `roots`."""
 
     shares: Floats
     means: Floats
@@ -31,7 +31,7 @@ class StudentMixture(NamedTuple):
 
     @property
     def _degrees(self) -> int:
-        """In many dimensions, heavier tails would put most draws at the wrong distance."""
+        """The degrees of freedom. In many dimensions, heavier tails would put most draws at the wrong distance."""
         return 6 + 2 * self.means.shape[1]
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
@@ -50,6 +50,7 @@ class StudentMixture(NamedTuple):
         )
 
     def with_wide_part(self) -> "StudentMixture":
+        """The defensive mixture: this one with a wider part added, which bounds the weights in the tails."""
         mean = self.shares @ self.means
         spread = np.einsum("k,kij,klj->il", self.shares, self.roots, self.roots) + (
             self.means - mean
@@ -75,7 +76,10 @@ class ProposalDraws(NamedTuple):
 def resample(
     posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
 ) -> tuple[Floats, ImportanceDiagnostics]:
-    """Points with equal weights. More are tried until they are worth `size` independent draws, within a limit."""
+    """Draw `size` equally weighted points, by adaptive importance sampling and then resampling.
+
+    Pilot samples fit the proposal. More points are then drawn, within a limit, until their effective number is enough.
+    """
     n_tried = 0
 
     def attempt(proposal: StudentMixture, count: int) -> ProposalDraws:
@@ -108,7 +112,7 @@ def resample(
 def rough_resample(
     posterior: LogPosterior, approximation: Approximation, size: int, rng: np.random.Generator
 ) -> Floats:
-    """From one pilot. Its weights are truncated, as Ionides (2008) advises, so that no one point takes over."""
+    """Resample from one pilot. Its weights are truncated (Ionides 2008), so that no one point takes over."""
     tried = _draw_from(posterior, approximation, StudentMixture.standard(posterior.size).with_wide_part(), _PILOT, rng)
     log_weights = _log_weights([tried])
     return _systematic_resample(
@@ -136,7 +140,7 @@ def _systematic_resample(points: Floats, log_weights: Floats, size: int, rng: np
 
 
 def _log_weights(tried: list[ProposalDraws]) -> Floats:
-    """Against the mixture of all the proposals that were used."""
+    """The log importance weights, taking as the proposal the mixture of all those that were used."""
     standard, proposals = (
         np.vstack([each.standard for each in tried]),
         {id(each.proposal): each.proposal for each in tried},

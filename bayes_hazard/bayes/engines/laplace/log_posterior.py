@@ -38,7 +38,7 @@ class Block(NamedTuple):
 
 
 class LogPosterior:
-    """A point is a row of unconstrained coordinates."""
+    """The log posterior, with the innermost groups integrated out. A point is a row of unconstrained coordinates."""
 
     def __init__(self, model: Model, priors: ModelPriors) -> None:
         self.model, self.priors, grouping = model, priors, model.grouping
@@ -100,7 +100,7 @@ class LogPosterior:
 
     @cached_property
     def confounded_scales(self) -> dict[int, int]:
-        """For a block whose scale is partly another block's, the place of that other one in `blocks`."""
+        """For a block whose scale includes another block's, the place of that other one in `blocks`."""
         if not self.priors.trend_per_scatter:
             return {}
         scales = [block.scale for block in self.blocks]
@@ -113,7 +113,7 @@ class LogPosterior:
 
     @property
     def start(self) -> Floats:
-        """A term whose prior is mostly near nothing starts larger, where the records can pull on it."""
+        """Where the search starts. A term with a shrinking prior starts large enough to affect the likelihood."""
         point = np.zeros(self.size)
         for name, prior in self._priors.items():
             point[self._columns[name]] = 0.7 * (name != "rate" and isinstance(prior, LogGammaZ))
@@ -180,7 +180,10 @@ class LogPosterior:
 
     @np.errstate(all="ignore")
     def __call__(self, points: Floats, all_normal: bool = False) -> Floats:
-        """With `all_normal`, the members of all `blocks` are standard normal, even under a gamma population."""
+        """The log posterior at each point.
+
+        With `all_normal`, the members of all `blocks` are standard normal, even under a gamma population.
+        """
         everything, values = self._joint(points, all_normal=all_normal)
         for part in batches(np.arange(len(points)), self._cells):
             joint = everything.of_draws(slice(part[0], part[-1] + 1))
@@ -202,7 +205,7 @@ class LogPosterior:
         return {name: mean + spread * deviations[name] for name, (mean, spread) in moments.items()}
 
     def _terms(self, joint: Draws, deviations: dict[str, Floats]) -> Terms:
-        """Each group's, where the exposure is that which its rate multiplies."""
+        """Each group's terms of the likelihood. The exposure in them is the one that its rate multiplies."""
         own = self._own_shape(joint, deviations)
         z = [own.get(name, joint.values[name][-1]) for name in self.model.form.parameter_names]
         terms = self._terms_at(z, joint.effects(), joint.repeats) if self._table is None else self._table(z[0])

@@ -16,7 +16,7 @@ _LENGTHS = np.r_[0, 2.0 ** np.arange(1, -14, -1)]
 
 @dataclass(frozen=True)
 class Quadratic:
-    """A stand-in for a log density in the `free` columns, which is highest at `point`."""
+    """The quadratic approximation to a log density in the `free` columns, which is highest at `point`."""
 
     point: Floats
     free: Ints
@@ -24,12 +24,12 @@ class Quadratic:
 
     @property
     def slope(self) -> Floats:
-        """The stand-in is slope·x − x·precision·x/2."""
+        """The approximation's linear term, where it is written as slope·x − x·precision·x/2."""
         return np.asarray(self.precision @ self.point[self.free])
 
 
 class PeakSearch:
-    """Newton's method by differences. They span a standard error in the end, so that they pass over any kinks."""
+    """A search for the mode, by finite differences. They span about a standard error, and so pass over any kinks."""
 
     def __init__(self, posterior: LogPosterior, point: Floats, free: Ints, precision: Floats | None = None) -> None:
         self.posterior, self.point, self.free = posterior, point.copy(), free
@@ -65,7 +65,7 @@ class PeakSearch:
         return trials[heights.argmax()], gain
 
     def approach(self) -> Quadratic:
-        """By BFGS, whose steps cost far less than a matrix of second differences."""
+        """Get near the mode by BFGS, whose steps cost far less than a matrix of second differences."""
         move = before = np.zeros(len(self.free))
         for count in range(100):
             steps = 0.2 * self._steps()
@@ -83,6 +83,7 @@ class PeakSearch:
         return Quadratic(self.point.copy(), self.free, self.precision)
 
     def finish(self) -> Quadratic:
+        """Reach the mode by Newton's method, which also measures the precision there."""
         size, steps = len(self.free), self._steps()
         pairs = np.array(list(itertools.combinations(range(size), 2)), dtype=np.intp).reshape(-1, 2).T
         for _ in range(40):
