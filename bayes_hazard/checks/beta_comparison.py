@@ -69,7 +69,7 @@ def common_beta(
     tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, special.chdtrc(degrees, statistic))}
     pooled = score_set(conditional, overall, level, joint=False)
     (axis,) = fit.form.axes
-    parameter, unit = "β" if axis.name == "beta" else axis.name, axis.unit(fit.data.time_unit)
+    parameter, unit = "β" if axis.name == "beta" else axis.name, axis.unit_symbol(fit.data.time_unit)
     interval = {"estimate": overall.estimate[0], "lower": pooled.lower[0], "upper": pooled.upper[0]}
     details = {"form": fit.form.name, "parameter": parameter, "unit": unit, "level": level, "overall": interval}
     p_value = tests["Bonferroni"][1]

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, number_text
 from bayes_hazard.errors import warn
+from bayes_hazard.forms.parameter import unit_in_words
 from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
@@ -115,6 +116,11 @@ class Check(Tabular):
             "details": self.details,
         }
         return plain_values(document, [*self.data.warnings, *self.warnings])
+
+    @property
+    def _unit(self) -> str:
+        """The unit of the parameter that is compared, in words. `details` keeps the symbol, which scripts may read."""
+        return unit_in_words(self.details.get("unit", ""))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         tests = [

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.display import per
 from bayes_hazard.errors import InputError
 
 # A search stops here: a parameter is then within e⁻²⁰ of its bound, or 10⁸ times its scale.
@@ -164,6 +165,11 @@ class Axis:
         return self.upper if side > 0 else self.lower
 
     def unit(self, time_unit: str) -> str:
+        """The unit as a reader sees it, such as "per hour", or "" if there is none."""
+        return unit_in_words(self.unit_symbol(time_unit))
+
+    def unit_symbol(self, time_unit: str) -> str:
+        """The unit as JSON gives it, such as "1/hours"."""
         named = {0.0: "", -1.0: f"1/{time_unit}", 1.0: time_unit}
         return named.get(self.time_power, f"{time_unit}^{self.time_power:g}")
 
@@ -185,6 +191,10 @@ class _ProbabilityAxis(Axis):
 # The coordinate of a rate is its log, and that of a probability on demand is its log odds.
 RATE_AXIS = Axis("rate", 0.0, math.inf, origin=1.0)
 PROBABILITY_AXIS: Axis = _ProbabilityAxis("probability", 0.0, 1.0, origin=0.5)
+
+
+def unit_in_words(symbol: str) -> str:
+    return per(symbol.removeprefix("1/")) if symbol.startswith("1/") else symbol
 
 
 def values_at(axes: Sequence[Axis], z: Floats) -> Floats:

@@ -101,3 +101,10 @@ def test_a_few_replacements_in_a_large_fleet_do_not_pass_for_differing_rates():
     rates = 0.002 * np.random.default_rng(1).lognormal(-0.1, 0.5, 1000)
     varied = bh.simulate([(0, 1000)] * 1000, "constant", lambda0=rates, seed=1, replace_after=8)
     assert common_rate(bh.fit_mle(varied, "constant"), bootstrap=99, seed=1).tests["p_value"]["chi-square"] < 1e-6
+
+
+@pytest.mark.parametrize(("test", "label"), [(bh.checks.common_beta, "β"), (bh.checks.common_rate, "λ₀")])
+def test_a_unit_is_in_words_on_a_plot_and_a_symbol_in_json(valves, test, label):
+    check = test(bh.fit_mle(valves, "exponential"))
+    assert check.to_dict()["details"]["unit"] == "1/hours"
+    assert f"{label} (per hour)" in check.plot().get_xlabel()
