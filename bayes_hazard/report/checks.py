@@ -66,7 +66,7 @@ def _intervals(check: Check, ax: Axes) -> Axes:
     beside.tick_params(length=0)
     beside.spines["right"].set_visible(False)
     title = f"{details['parameter']} by {table.columns[0]}{_of_form(check)}"
-    return style.finish(ax, title, style.with_unit(details["parameter"], details["unit"]), "", note, scale_note)
+    return style.finish(ax, title, style.with_unit(details["parameter"], check._unit), "", note, scale_note)
 
 
 def _span(ax: Axes, values: Floats) -> str:
