@@ -21,7 +21,7 @@ HEADER = Line("Source", "Quantity", "Printed", "Ours", "Verdict")
 
 def every_figure(source: str, result: Result) -> Iterator[Line]:
     for figure in result.figures:
-        yield _line(source, result.quantity + f": {figure.entry}" * bool(figure.entry), figure)
+        yield _line(source, f"{result.quantity}: {figure.entry}" if figure.entry else result.quantity, figure)
 
 
 def condensed(source: str, result: Result) -> Iterator[Line]:
