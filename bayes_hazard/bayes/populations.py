@@ -19,7 +19,13 @@ _DEMAND_STEPS = np.arange(-8.0, 9.0)
 
 @dataclass(frozen=True)
 class Population(ABC):
-    """Groups are on the last axis. `log_rate` is the mean's log for a gamma, and the median's for a lognormal."""
+    """The distribution of the groups' rates, with the groups on the last axis.
+
+    Attributes
+    ----------
+    spread : the sd of the log rates, or for a gamma their sd as a share of their mean.
+    log_rate : the log of a gamma's mean, or of a lognormal's median.
+    """
 
     spread: Floats
     log_rate: Floats
@@ -43,7 +49,7 @@ class Population(ABC):
 
     @np.errstate(all="ignore")
     def log_probability(self, terms: Terms) -> Floats:
-        """Of each group's count, with its rate integrated out."""
+        """The log probability of each group's count, with its rate integrated out."""
         values = self._of_counts(terms)
         if terms.followers is not None:
             values[..., terms.followers.strata] = log_sum(self._by_repeats(terms)[1])
@@ -68,7 +74,7 @@ class GammaPopulation(Population):
 
 @dataclass(frozen=True)
 class LognormalPopulation(Population):
-    """A `rough` integral is enough to find the peak of an outer one."""
+    """With `rough`, Laplace's approximation replaces quadrature, which is enough to find an outer integral's peak."""
 
     rough: bool = False
 
@@ -128,8 +134,8 @@ class DemandPopulation(Population):
             nodes, log_weights = at[None], np.log(width * np.sqrt(2 * np.pi))
         else:
             rest = self.alpha * np.exp(-self.log_rate)
-            pull = (self.alpha, rest) if self.is_beta else (2 * np.sqrt(self.alpha),) * 2
-            reach = 5 * width + 8 / np.minimum(pull[0] + counts, pull[1] + trials - counts)
+            tail_slopes = (self.alpha, rest) if self.is_beta else (2 * np.sqrt(self.alpha),) * 2
+            reach = 5 * width + 8 / np.minimum(tail_slopes[0] + counts, tail_slopes[1] + trials - counts)
             unit = 2 * np.minimum(width, 1)
             spacing = np.arcsinh(reach / unit) / _DEMAND_STEPS[-1]
             shift = np.zeros([1] * at.ndim) if rng is None else rng.random(at.shape) - 0.5
@@ -146,7 +152,7 @@ class DemandPopulation(Population):
 
 
 def population_of(model: Model, spread: Floats, log_rate: Floats, rough: bool = False) -> Population:
-    """That of a model's innermost rates."""
+    """The population of a model's innermost rates, or for demands of its probabilities."""
     if model.data.on_demand:
         return DemandPopulation(spread, log_rate, model.grouping.is_conjugate, rough)
     if model.grouping.is_conjugate:

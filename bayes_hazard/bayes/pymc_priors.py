@@ -15,11 +15,13 @@ from bayes_hazard.forms.axis_priors import AxisPrior
 from bayes_hazard.forms.parameter import Axis
 
 _TABLE_SIZE, _VAGUE = 2001, 20.0
+# PyMC takes an inverse scale for these, but keeps the scale. Each has that parameter's place and its name in PyMC.
+_INVERSE_SCALES = {"Gamma": (1, "beta"), "Exponential": (0, "lam")}
 
 
 @dataclass(frozen=True)
 class UserPrior(AxisPrior):
-    """Its axis spans only the distribution's support, so the sampler meets no wall."""
+    """A prior from a user's PyMC distribution. Its axis spans only the support, so NUTS never meets a zero density."""
 
     quantiles_z: Floats
 
@@ -39,7 +41,7 @@ class UserPrior(AxisPrior):
         return xp.where(inside, log_density + axis.log_jacobian(z, xp), -np.inf)
 
     def tabulated(self) -> TabulatedPrior:
-        """The grid is close where the prior's mass is, and reaches as far as any search does."""
+        """The log density as a table, on a grid that is fine where the mass is and reaches as far as any search."""
         width, farthest = np.ptp(self.quantiles_z) / 4, 300 if self.axis.n_bounds else 1e9
         z = width * np.sinh(np.linspace(-1, 1, _TABLE_SIZE) * np.arcsinh(farthest / width))
         values = self.log_density(z)
@@ -136,11 +138,34 @@ def pymc_prior(distribution: Any, axis: Axis, what: str) -> PyMCPrior:
     if own.n_bounds and low < axis.origin < high and np.ptp(own.coordinate(np.quantile(draws, [0.25, 0.75]))) > _VAGUE:
         # A prior such as gamma(0.001, 0.001) has its median hundreds of powers of ten from any posterior.
         own = replace(own, origin=axis.origin, scale=axis.scale)
-    text = pm.printing.str_for_dist(distribution).removeprefix("~ ")
+    text = _as_text(distribution)
     if (low, high) != support:
         text += f", cut to the range {low:g} to {high:g}"
     quantiles = own.coordinate(np.quantile(draws, np.linspace(0, 1, 21)))
     return PyMCPrior(own, text, quantiles, distribution, is_cut=(low, high) != support)
+
+
+def _as_text(distribution: Any) -> str:
+    """Such as `Gamma(2, beta=5)`. PyMC's own text has `f()` for any parameter that it computes from those given."""
+    import pymc as pm
+
+    name = pm.printing.str_for_dist(distribution, include_params=False).removeprefix("~ ")
+    try:
+        parameters = distribution.owner.op.dist_params(distribution.owner)
+    except (AttributeError, ValueError):
+        return str(pm.printing.str_for_dist(distribution).removeprefix("~ "))
+    place, keyword = _INVERSE_SCALES.get(name.removeprefix("Truncated"), (None, ""))
+    texts = []
+    for index, parameter in enumerate(parameters):
+        if hasattr(getattr(parameter.owner, "op", None), "ndim_supp"):
+            # A part of a mixture is a distribution itself.
+            texts.append(_as_text(parameter))
+            continue
+        values = np.ravel(parameter.eval(mode="FAST_COMPILE")).astype(float)
+        text = ", ".join(f"{value:.3g}" for value in (1 / values if index == place else values))
+        text = f"[{text}]" if len(values) > 1 else text
+        texts.append(f"{keyword}={text}" if index == place else text)
+    return f"{name}({', '.join(texts)})"
 
 
 def _support(distribution: Any) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common
-from bayes_hazard.checks.group_scan import Estimates, GroupScan
+from bayes_hazard.checks.group_scan import GroupMLEs, GroupScan
 from bayes_hazard.checks.redrawing import failure_components, redrawn
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.errors import NotApplicableError
@@ -18,7 +18,7 @@ from bayes_hazard.options import check_level, resolve_seed
 
 
 def common_beta(
-    fit: Fit, by: common.Grouping = "component", *, level: float = 0.9, bootstrap: int = 0, seed: int | None = None
+    fit: Fit, by: common.Subsets = "component", *, level: float = 0.9, bootstrap: int = 0, seed: int | None = None
 ) -> Check:
     """Test that all components, or all groups of a label, have the same β. Nothing is assumed about their λ₀.
 
@@ -69,7 +69,7 @@ def common_beta(
     tests = {"Bonferroni": common.bonferroni(p_values), "chi-square": (statistic, special.chdtrc(degrees, statistic))}
     pooled = score_set(conditional, overall, level, joint=False)
     (axis,) = fit.form.axes
-    parameter, unit = "β" if axis.name == "beta" else axis.name, axis.unit(fit.data.time_unit)
+    parameter, unit = "β" if axis.name == "beta" else axis.name, axis.unit_symbol(fit.data.time_unit)
     interval = {"estimate": overall.estimate[0], "lower": pooled.lower[0], "upper": pooled.upper[0]}
     details = {"form": fit.form.name, "parameter": parameter, "unit": unit, "level": level, "overall": interval}
     p_value = tests["Bonferroni"][1]
@@ -84,8 +84,12 @@ def common_beta(
     return Check(fit.data, assumption, p_value, tests_table(tests), table, advice, ("intervals",), details, finding)
 
 
-def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall: Floats) -> tuple[Floats, list[str]]:
-    """The guide's two rules (section 5.2), and the score test where an MLE on a bound has no variance."""
+def _against_the_rest(scan: GroupScan, own: GroupMLEs, rest: GroupMLEs, overall: Floats) -> tuple[Floats, list[str]]:
+    """Each group's p-value against the rest, and the name of the method that gave it.
+
+    The methods are the two of the PHAZE guide (section 5.2), and the score test where an MLE on a bound has no
+    variance.
+    """
     at_common = scan.scores(float(scan.axis.step_of(overall[0])))
     share = scan.shares_at(rest.step)
     with np.errstate(all="ignore"):
@@ -101,7 +105,7 @@ def _against_the_rest(scan: GroupScan, own: Estimates, rest: Estimates, overall:
 def chi_square(conditional: ShapeLikelihood, component_group: Ints, beta: Floats) -> tuple[float, int]:
     """The score statistic and its degrees of freedom."""
     score, information = _group_scores(conditional, component_group, beta)
-    return float(_spread(score, information)), max(int((information > 0).sum()) - 1, 1)
+    return float(_chi_square_of_scores(score, information)), max(int((information > 0).sum()) - 1, 1)
 
 
 def simulated_chi_squares(
@@ -115,7 +119,7 @@ def simulated_chi_squares(
         for window, age in redrawn(conditional, beta, times, seed):
             gradient = conditional.failure_gradients(window, age, beta)[..., 0]
             scores = np.array([np.bincount(group, row, len(information)) for row in gradient - expected], float)
-            found.append(_spread(scores, information))
+            found.append(_chi_square_of_scores(scores, information))
     return np.concatenate(found)
 
 
@@ -124,8 +128,8 @@ def _group_scores(conditional: ShapeLikelihood, component_group: Ints, beta: Flo
         return [np.bincount(component_group, part.ravel()).astype(float) for part in conditional.stratum_scores(beta)]
 
 
-def _spread(score: Floats, information: Floats) -> Floats:
-    """χ² over the last axis. Taking off the common score stands in for fitting β anew."""
+def _chi_square_of_scores(score: Floats, information: Floats) -> Floats:
+    """The χ² statistic for a common β, with groups on the last axis. Subtracting the total score avoids a refit."""
     score, information = score[..., information > 0], information[information > 0]
     if len(information) < 2:
         return np.full(score.shape[:-1], np.nan)

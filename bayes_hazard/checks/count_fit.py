@@ -9,7 +9,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.checks import common, demands
 from bayes_hazard.checks.result import Check, tests_table
-from bayes_hazard.errors import InputError, NotApplicableError, warn
+from bayes_hazard.errors import NotApplicableError, warn
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repairable import Fit
@@ -56,8 +56,7 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
     >>> round(float(check.details["dispersion"]), 9)
     15.0
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    common.require_fit(fit)
     model, data = model_of(fit), fit.data
     if not data.window_counted.all():
         raise NotApplicableError(
@@ -110,6 +109,7 @@ def goodness_of_fit(fit: Fit, *, bootstrap: int = 0, seed: int | None = None) ->
 
 
 def _expected(model: Model) -> Floats | None:
+    """Each window's expected count at the MLE, or None if there is no MLE."""
     likelihood = ShapeLikelihood.of(model)
     if not likelihood.n_failures or not (maximum := maximise(likelihood)).has_limit:
         return None
@@ -119,6 +119,7 @@ def _expected(model: Model) -> Floats | None:
 
 
 def _statistics(counts: Ints, expected: Floats) -> tuple[float, float]:
+    """The deviance and Pearson's χ²."""
     expected = np.maximum(expected, 1e-300)
     return 2 * special.kl_div(counts, expected).sum(), ((counts - expected) ** 2 / expected).sum()
 

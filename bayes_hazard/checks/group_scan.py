@@ -34,8 +34,15 @@ class Scores(NamedTuple):
         return Scores(self.score.sum() - self.score, self.information.sum() - self.information, self.share * np.nan)
 
 
-class Estimates(NamedTuple):
-    """`step` is a point of the axis's search that can be evaluated; `beta` is the MLE as reported."""
+class GroupMLEs(NamedTuple):
+    """The conditional MLE of β for each group.
+
+    Attributes
+    ----------
+    step : where it lies in the axis's search. The likelihood can be evaluated there, even for an infinite MLE.
+    beta : the MLE as it is reported.
+    at_peak : the scores and the information there.
+    """
 
     step: Floats
     beta: Floats
@@ -86,7 +93,7 @@ class GroupScan:
     def _scan(self) -> list[Scores]:
         return [self.scores(step) for step in _STEPS]
 
-    def estimates(self, of_rest: bool) -> Estimates:
+    def estimates(self, of_rest: bool) -> GroupMLEs:
         with np.errstate(invalid="ignore"):
             values = self._values.sum(axis=1, keepdims=True) - self._values if of_rest else self._values
         values = np.where(values < np.inf, values, -np.inf)
@@ -99,9 +106,9 @@ class GroupScan:
         step, at_peak = self._roots(cell, of_rest, lambda scores, _: -scores.score, _STEPS[cell], _STEPS[cell + 1])
         at_ends = [low & high, low, high]
         beta = np.select(at_ends, [np.nan, self.axis.lower, self.axis.upper], self.axis.searched(step))
-        return Estimates(np.select(at_ends, [np.nan, -SEARCH_LIMIT, SEARCH_LIMIT], step), beta, at_peak)
+        return GroupMLEs(np.select(at_ends, [np.nan, -SEARCH_LIMIT, SEARCH_LIMIT], step), beta, at_peak)
 
-    def limit(self, own: Estimates, level: float, side: int) -> Floats:
+    def limit(self, own: GroupMLEs, level: float, side: int) -> Floats:
         """One end of each group's score interval; with one failure, of its exact interval."""
         critical, everyone = special.ndtri((1 + level) / 2), np.arange(len(self.counts))
 

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, number_text
 from bayes_hazard.errors import warn
+from bayes_hazard.forms.parameter import unit_in_words
 from bayes_hazard.plain import plain_values
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Check(Tabular):
     details: Mapping[str, Any] = field(default_factory=dict)
     _finding: str = ""
     warnings: tuple[str, ...] = ()
-    # For a check that is no test, whether the assumption holds.
+    # For a check that is no test, whether the assumption holds. Its `_finding` is then the whole conclusion.
     _decision: bool | None = None
 
     @property
@@ -70,7 +71,7 @@ class Check(Tabular):
         if self.holds is None:
             return f"These records cannot test whether {self.assumption}."
         if self._decision is not None:
-            return f"{'It holds' if self._decision else 'It is not true'} that {self.assumption}: {self._finding}."
+            return self._finding
         p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:#.2g}"
         if self.holds:
             return f"The records are consistent with the assumption that {self.assumption} ({p_value})."
@@ -115,6 +116,11 @@ class Check(Tabular):
             "details": self.details,
         }
         return plain_values(document, [*self.data.warnings, *self.warnings])
+
+    @property
+    def _unit(self) -> str:
+        """The unit of the parameter that is compared, in words. `details` keeps the symbol, which scripts may read."""
+        return unit_in_words(self.details.get("unit", ""))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         tests = [

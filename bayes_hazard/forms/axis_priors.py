@@ -12,9 +12,8 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.forms.parameter import Axis
-from bayes_hazard.forms.special import log_gamma_draws
+from bayes_hazard.forms.special import LOG_ROOT_TWO_PI, log_gamma_draws
 
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _SCORES = np.linspace(-8, 12, 1001)
 
 
@@ -55,11 +54,11 @@ class AxisPrior(ABC):
 
     @property
     def narrow_z(self) -> Floats:
-        """The same, if the mass may lie between the points of a coarse scan."""
+        """Values of z to add to a coarse scan, for a prior whose mass may lie between the scan's points."""
         return np.zeros(0)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Values of z."""
+        """Draw values of z. An improper prior is refused."""
         if not self.is_proper:
             raise NotApplicableError(f"The prior of {self.axis.name} is improper, so nothing can be drawn from it.")
         return self.draw_z(rng, shape)
@@ -69,6 +68,7 @@ class AxisPrior(ABC):
         return self.log_density(z, xp) - self.axis.log_jacobian(z, xp)
 
     def spans(self, axis: Axis) -> bool:
+        """Whether the prior allows the whole range of this axis, and no more."""
         return (self.axis.lower, self.axis.upper) == (axis.lower, axis.upper)
 
     def log_density_on(self, axis: Axis, z: Any, xp: Any = np) -> Any:
@@ -76,7 +76,7 @@ class AxisPrior(ABC):
         return self.log_density(axis.coordinate_on(self.axis, z, xp), xp)
 
     def z_at_score(self, score: Floats) -> Floats | None:
-        """The z with the same rank as a standard normal score, for a prior whose z has one long tail."""
+        """The quantile of z at the probability of each standard normal score, or None if z is near enough to normal."""
         return None
 
     def log_density_if_wider(self, z: Floats, factor: float) -> Floats:
@@ -86,10 +86,12 @@ class AxisPrior(ABC):
 
 @dataclass(frozen=True)
 class NormalZ(AxisPrior):
+    """z is normal, with mean 0 and this `sd`. A positive parameter is then lognormal."""
+
     sd: float
 
     def log_density(self, z: Any, xp: Any = np) -> Any:
-        return -((z / self.sd) ** 2) / 2 - (math.log(self.sd) + _LOG_ROOT_TWO_PI)
+        return -((z / self.sd) ** 2) / 2 - (math.log(self.sd) + LOG_ROOT_TWO_PI)
 
     def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.normal(0, self.sd, shape)
@@ -108,7 +110,7 @@ class NormalZ(AxisPrior):
 
 @dataclass(frozen=True)
 class StandardNormal(NormalZ):
-    """For a deviation that another parameter scales. That one has the prior that a user might choose otherwise."""
+    """The prior of a deviation that a scale multiplies. A user chooses the scale's prior, and never this one."""
 
     sd: float = 1.0
     can_be_widened = False
@@ -137,7 +139,7 @@ class HalfNormalZ(AxisPrior):
     """For a positive parameter. The origin of its axis is the half-normal's scale."""
 
     def log_density(self, z: Any, xp: Any = np) -> Any:
-        return z - xp.exp(2 * z) / 2 + (math.log(2) - _LOG_ROOT_TWO_PI)
+        return z - xp.exp(2 * z) / 2 + (math.log(2) - LOG_ROOT_TWO_PI)
 
     def draw_z(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return np.log(np.abs(rng.normal(size=shape)))

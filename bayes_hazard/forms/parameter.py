@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.display import per
 from bayes_hazard.errors import InputError
 
 # A search stops here: a parameter is then within e⁻²⁰ of its bound, or 10⁸ times its scale.
@@ -67,7 +68,19 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Axis:
-    """A parameter as a function of an unconstrained, unit-free coordinate z, with z = 0 at `origin`."""
+    """A parameter as a function of an unconstrained, unit-free coordinate z.
+
+    With no bounds the map is linear, with one it is exponential, and with two it is logistic. A search moves in steps,
+    which `stretch` turns into z.
+
+    Attributes
+    ----------
+    name : the parameter's name in results.
+    lower, upper : its bounds, which may be infinite.
+    origin : its value at z = 0.
+    scale : where it has no bounds, its change for one unit of z.
+    time_power : the power of time in its unit, such as −1 for a rate.
+    """
 
     name: str
     lower: float
@@ -135,20 +148,28 @@ class Axis:
             return xp.log(value - self.lower) - xp.log(self.upper - value) - self._log_odds_at_origin
 
     def stretch(self, step: Any) -> Floats:
-        """The z at a point of a search, so that ±SEARCH_LIMIT is extreme for any kind of range."""
+        """The z at a step of a search. It is scaled so that ±SEARCH_LIMIT is extreme for any kind of range."""
         return np.asarray(step if self.n_bounds else np.sinh(step), dtype=float)
 
     def searched(self, step: Any) -> Any:
+        """The parameter's value at a step of a search."""
         return self.value(self.stretch(step))
 
     def step_of(self, value: Any) -> Any:
+        """The step of a search at which the parameter has this value."""
         z = self.coordinate(value)
         return np.clip(z if self.n_bounds else np.arcsinh(z), -SEARCH_LIMIT, SEARCH_LIMIT)
 
     def end(self, side: float) -> float:
+        """The upper bound if `side` is positive, and otherwise the lower one."""
         return self.upper if side > 0 else self.lower
 
     def unit(self, time_unit: str) -> str:
+        """The unit as a reader sees it, such as "per hour", or "" if there is none."""
+        return unit_in_words(self.unit_symbol(time_unit))
+
+    def unit_symbol(self, time_unit: str) -> str:
+        """The unit as JSON gives it, such as "1/hours"."""
         named = {0.0: "", -1.0: f"1/{time_unit}", 1.0: time_unit}
         return named.get(self.time_power, f"{time_unit}^{self.time_power:g}")
 
@@ -170,6 +191,10 @@ class _ProbabilityAxis(Axis):
 # The coordinate of a rate is its log, and that of a probability on demand is its log odds.
 RATE_AXIS = Axis("rate", 0.0, math.inf, origin=1.0)
 PROBABILITY_AXIS: Axis = _ProbabilityAxis("probability", 0.0, 1.0, origin=0.5)
+
+
+def unit_in_words(symbol: str) -> str:
+    return per(symbol.removeprefix("1/")) if symbol.startswith("1/") else symbol
 
 
 def values_at(axes: Sequence[Axis], z: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Functions whose plain formulas cancel near zero. Each switches to its series there."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 # B(2k)/(2k)!: the mean of a tilted uniform is 1/2 + the sum of these times x^(2k-1).
 _ORDERS = np.arange(2, 18, 2)
@@ -57,7 +60,7 @@ def tilted_uniform(x: Floats) -> tuple[Floats, Floats]:
 
 
 def tilted_uniform_quantile(x: Floats, share: Floats) -> Floats:
-    """The quantiles of the same density."""
+    """The quantiles of the density on (0, 1) that is proportional to exp(x·u)."""
     size = np.maximum(np.abs(x), 1e-100)
     with np.errstate(divide="ignore"):
         from_heavy_end = np.minimum(-np.log1p(np.where(x > 0, 1 - share, share) * np.expm1(-size)) / size, 1)

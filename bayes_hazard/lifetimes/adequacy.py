@@ -1,4 +1,4 @@
-"""The Kolmogorov-Smirnov test of a lifetime distribution (the tutorial's section 11)."""
+"""The Kolmogorov-Smirnov test of a lifetime distribution (Leemis 2000, section 11)."""
 
 from dataclasses import replace
 from typing import Any
@@ -132,7 +132,7 @@ def kolmogorov_smirnov(
 
 
 def _one_item_per_row(data: FailureData) -> FailureData:
-    """Simulated items fail at ages of their own, so they cannot share rows."""
+    """The records with a row for each item. Simulated items fail at ages of their own, and so cannot share one."""
     if (data.window_weight == 1).all():
         return data
     rows = item_rows(data, _TEST)

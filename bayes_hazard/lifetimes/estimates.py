@@ -1,4 +1,4 @@
-"""Maximum likelihood for lifetimes (the tutorial's sections 7 to 9)."""
+"""Maximum likelihood for lifetimes (Leemis 2000, sections 7 to 9)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +25,7 @@ from bayes_hazard.model.region import Region
 
 _CHI_SQUARE = ("chi-square", "conservative")
 OUT_OF_SCALE = "The baseline, at covariates of 0, is out of all scale. Write center(x) in the formula."
+GROUP_HAS_NO_FAILURES = "This group has no failures, so it has no fitted distribution. Use method='nuts'."
 NEEDS_MAXIMUM = "This needs an ordinary maximum of the likelihood, but"
 
 
@@ -161,7 +162,10 @@ class LifetimeEstimates(MaximumLikelihood):
         return np.asarray(factors.any(axis=1))
 
     def _threshold_limit(self, index: int, level: float) -> float:
-        """Where a density jumps, the likelihood ratio has two degrees of freedom, and only one side is in doubt."""
+        """The one confidence limit of a threshold whose MLE is at the edge of the records.
+
+        The density jumps there, so the likelihood ratio has two degrees of freedom.
+        """
         axis = self.objective.axes[index]
 
         def excess(z: float) -> float:
@@ -189,7 +193,7 @@ class LifetimeEstimates(MaximumLikelihood):
         """The parameters at each column of these standard normal errors in z."""
         self.require_ordinary_maximum(NEEDS_MAXIMUM)
         if not (failures := self.model.group_failures[group := group_index(path)]):
-            raise NotApplicableError("This group has no failures, so it has no fitted distribution. Use method='nuts'.")
+            raise NotApplicableError(GROUP_HAS_NO_FAILURES)
         self._warn_if_few(failures)
         assert self.normal is not None
         parameters = self.objective.parameters(self.z[:, None] + self.normal.error_factors @ errors[: len(self.z)])
