@@ -115,6 +115,14 @@ class Findings:
         """Which of these components have a record that cannot be trusted as a whole."""
         return self._concern(names, [problem for problem in self.problems if not problem.alone])
 
+    def rejected(self, places: Places) -> Bools:
+        """Which rows of a table cannot be used: those with a problem, and all those of a condemned component."""
+        rows = self.condemned(places.names)[places.name_index]
+        for problem in self.problems:
+            if problem.places is places:
+                rows[problem.rows] = True
+        return rows
+
     def checkable(self, names: NDArray[Any]) -> Bools:
         return ~self._concern(names, [problem for problem in self.problems if problem.hides_windows])
 

@@ -1,5 +1,7 @@
 """For a table with a row for each demand, which of them failed."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,13 @@ _FAILURES = {
     *("unsat", "unsatisfactory", "unsuccessful", "unacceptable", "nok", "not ok"),
 }
 _OTHERS = "*"
+
+
+class Results(NamedTuple):
+    """The column of results, and for each row 1 for a failure, 0 for a success, or NaN if it is not understood."""
+
+    header: str
+    failed: Floats
 
 
 def has_results(records: Records) -> bool:
@@ -100,8 +109,8 @@ def _goes_on(records: Records, header: str) -> bool:
     return False
 
 
-def failed_demands(records: Records) -> Floats:
-    """For a table with a row for each demand: 1 for a failure, 0 for a success, and NaN for a row that is rejected."""
+def read_results(records: Records) -> Results:
+    """The results as far as they are understood. It rejects no row, so that `where=` can still leave some out."""
     given = {spelled(word): spelled(meaning) for word, meaning in records.options.events.items()}
     if wrong := [meaning for meaning in given.values() if meaning != SUCCESS and not _is_failure(meaning)]:
         raise InputError(f"The result of a demand means either 'failure' or 'success'; got {wrong[0]!r}.")
@@ -129,26 +138,34 @@ def failed_demands(records: Records) -> Floats:
             return float(codes.get(word, _is_failure(word)))
         return float(given[_OTHERS] != SUCCESS) if _OTHERS in given and word else np.nan
 
-    meanings = np.array([meaning_of(word) for word in words])
-    if absent := [word for word in given if word not in (*words, _OTHERS)]:
+    meanings = np.array([meaning_of(word) if cell else np.nan for cell, word in zip(written, words, strict=True)])
+    return Results(header, np.where(records.is_error(header), np.nan, meanings[index]))
+
+
+def failed_demands(records: Records) -> Floats:
+    """For a table with a row for each demand: 1 for a failure, 0 for a success, and NaN for a row that is rejected."""
+    header, failed = read_results(records)
+    cells = records.table.text(header)
+    words = {_OTHERS, *map(spelled, cells.unique())}
+    if absent := [word for word in map(spelled, records.options.events) if word not in words]:
         records.findings.warnings.append(
             f"events= gives a meaning to {listed(list(map(repr, absent)))}, but no row of {records.table.source} has "
             f"that under {header!r}."
         )
     for value, name in ((1, "a failure"), (0, "a success")):
-        if len(own := written[meanings == value]):
+        if len(own := cells[failed == value].unique()):
             records.notes.append(f"Under {header!r}, {name} is {' or '.join(map(repr, own[:6]))}.")
-    blank = np.asarray(written == "")[index] | records.is_error(header)
+    blank = (cells == "").to_numpy() | records.is_error(header)
     records.reject("A demand with no result", blank, lambda row: "the cell holds no value", alone=True)
-    if (unknown := np.isnan(meanings)[index] & ~blank).any():
-        example = written[index[unknown.argmax()]]
+    if (unknown := np.isnan(failed) & ~blank).any():
+        example = cells.iloc[unknown.argmax()]
         records.reject(
             f"Unknown result in column {header!r}",
             unknown,
-            lambda row: repr(written[index[row]]),
+            lambda row: repr(cells.iloc[row]),
             alone=True,
             advice=f"If {example!r} is a failure, give {events_option({example: 'failure'})}. If it is a success, give "
             f"{events_option({example: SUCCESS})}. where= (--where) leaves out rows that are no demand.",
             must_stop=bool(unknown.sum() > 1),
         )
-    return np.where(blank, np.nan, meanings[index])
+    return failed

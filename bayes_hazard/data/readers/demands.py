@@ -1,7 +1,6 @@
 """Failures on demand: `failures, demands`, or a row for each demand. Ages, dates and components are optional."""
 
 import shlex
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Ints
-from bayes_hazard.data.columns import name_words, plain
+from bayes_hazard.data.columns import plain
 from bayes_hazard.data.dates import EPOCH
 from bayes_hazard.data.demands import DemandRows, alike_rows, assemble_demands
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.period import make_period
-from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers import quantities
 from bayes_hazard.data.readers.demand_ages import (
     Clock,
@@ -26,13 +24,13 @@ from bayes_hazard.data.readers.demand_ages import (
     stated_ages,
 )
 from bayes_hazard.data.readers.demand_columns import counts_successes
-from bayes_hazard.data.readers.demand_results import failed_demands
+from bayes_hazard.data.readers.demand_results import failed_demands, read_results
 from bayes_hazard.data.readers.event_words import Events
 from bayes_hazard.data.readers.joining import find_key, owners, select_with_register
 from bayes_hazard.data.readers.log import find_date
 from bayes_hazard.data.readers.records import Records, usual_groups
 from bayes_hazard.data.readers.register import read_register
-from bayes_hazard.data.readers.selection import OF_FAILURES, leave_out, matching_rows, pass_over
+from bayes_hazard.data.readers.selection import leave_out, matching_rows, names_mode_of_failure, pass_over
 from bayes_hazard.data.rounding import without_rounding
 from bayes_hazard.errors import InputError
 
@@ -44,8 +42,9 @@ def read_demands(records: Records, listing: Records | None = None) -> FailureDat
     """`listing` is the register's table, if there is one."""
     records.options.refuse("failures on demand", "gaps")
     are_single, findings, records.row_noun = not records.has("demands"), records.findings, "Row"
-    has_dates = has_dated_intervals(records) or find_date(records)
-    has_ages = any(map(records.has, ("age", "start", "end"))) and not has_dated_intervals(records)
+    intervals_are_dated = has_dated_intervals(records)
+    has_dates = intervals_are_dated or find_date(records)
+    has_ages = any(map(records.has, ("age", "start", "end"))) and not intervals_are_dated
     if (replaced := records.find("replaced")) in records.unclaimed_headers():
         raise InputError(
             f"{records.table.source}: column {replaced!r} tells of replacements, after which the age starts again. "
@@ -78,9 +77,7 @@ def read_demands(records: Records, listing: Records | None = None) -> FailureDat
     if not are_single:
         _question_repeats(records, clock, demands)
     findings.raise_problems()
-    used &= ~findings.condemned(records.names)[records.component]
-    for problem in (each for each in findings.problems if each.places.line is records.places.line):
-        used[problem.rows] = False
+    used &= ~findings.rejected(records.places)
     findings.warn("Rows with no demands add nothing, and are left out", records.places, used & (demands == 0))
     if not (used := used & (demands > 0)).any():
         raise InputError(f"{records.table.source} holds no usable records.")
@@ -107,29 +104,26 @@ def _name_components(records: Records, by_row: bool) -> None:
 def _select(records: Records, listing: Records | None, are_single: bool) -> None:
     """A condition on the mode of failure keeps the demands. Any other, as on the kind of demand, takes them away."""
     options, headers = records.options, set(map(plain, records.table.headers))
-    of_register = {name: own for name, own in options.where.items() if listing and plain(name) not in headers}
+    of_register = [name for name in options.where if listing and plain(name) not in headers]
     if listing is not None:
-        records.options = replace(options, where=of_register)
-        select_with_register(records, listing, Events(None, np.zeros(len(records.table.line), dtype=np.intp)))
-        records.options = options
+        no_events = Events(None, np.zeros(len(records.table.line), dtype=np.intp))
+        select_with_register(records, listing, no_events, of_register)
     for name in (each for each in options.where if each not in of_register):
         header, matches = matching_rows(records, name)
         still_count = np.zeros(len(matches), dtype=bool)
-        if name_words(header) <= {*OF_FAILURES, "of"}:
-            still_count = _of_other_modes(records, header, matches, are_single)
+        if names_mode_of_failure(header):
+            still_count = _of_other_modes(records, matches, are_single)
         if still_count.any():
             pass_over(records, header, still_count, "Their failures do not count, but their demands do.")
         if not (matches | still_count).all() or not still_count.any():
             leave_out(records, header, ~matches & ~still_count, "Their demands are left out too.")
 
 
-def _of_other_modes(records: Records, header: str, matches: Bools, are_single: bool) -> Bools:
-    """The rows of other modes of failure whose demands would otherwise be lost. None if each mode has its own."""
+def _of_other_modes(records: Records, matches: Bools, are_single: bool) -> Bools:
+    """The rows of other modes of failure whose demands would otherwise be lost. No row if each mode has its own."""
     if are_single:
         # Where the demands that were met have a mode too, it is the kind of demand.
-        probe = Records(records.table, records.options, Findings(), dict(records.inferred))
-        probe.name_components_if_unnamed(False)
-        met = failed_demands(probe) == 0
+        met = read_results(records).failed == 0
         return ~matches & (not (matches & met).any())
     roles = [each for role in ("component", "age", "start", "end", "date") if (each := records.find(role))]
     first, place = alike_rows(0 * records.component, *(records.table.text(each).to_numpy() for each in roles))
@@ -180,7 +174,7 @@ def _labels(records: Records, failures: Ints | None) -> dict[str, NDArray[Any]]:
 
 def _question_repeats(records: Records, clock: Clock, demands: Ints) -> None:
     """A table with a row for each mode of failure, or with running totals, states the same demands more than once."""
-    modes = [each for each in records.kept_labels if name_words(each) <= {*OF_FAILURES, "of"}]
+    modes = [each for each in records.kept_labels if names_mode_of_failure(each)]
     others = [records.table.text(each).to_numpy() for each in ([] if modes else records.kept_labels)]
     start, end, zero = (
         np.nan_to_num(each) for each in (clock.start, clock.end, 0.0 if clock.installed is None else clock.installed)

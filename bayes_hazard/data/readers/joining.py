@@ -1,6 +1,6 @@
 """Matching a log's rows to the components of its register."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -31,15 +31,18 @@ def find_key(log: Records, register: Records) -> None:
     )
 
 
-def select_with_register(log: Records, register: Records, events: Events) -> Events:
-    """A condition on the register chooses components, and one on the log chooses failures."""
+def select_with_register(log: Records, register: Records, events: Events, conditions: Iterable[str]) -> Events:
+    """Apply the conditions of `where=` that have these names, and return the events of the rows that remain.
+
+    A condition on the register chooses components, and one on the log chooses failures.
+    """
 
     def holds(records: Records, name: str) -> bool:
         wanted = [value.casefold() for value in log.options.where[name]]
         headers = [header for header in records.table.headers if plain(header) == plain(name)]
         return any(records.table.text(header).str.casefold().isin(wanted).any() for header in headers)
 
-    for name in log.options.where:
+    for name in conditions:
         is_key = plain(name) == plain(log.require("component"))
         if not (
             holds(register, name)

@@ -59,7 +59,7 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
         events = select(log, events, "events")
     else:
         find_key(log, listing)
-        events = select_with_register(log, listing, events)
+        events = select_with_register(log, listing, events, log.options.where)
     events, roles = _checked_events(log, events, listing is None), own_date_roles(log) if listing is None else []
     # Where installation dates stand in the log, a component that never failed has one row with no failure.
     dated = (np.bincount(log.component) > 1)[log.component] if roles else True

@@ -16,7 +16,7 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     log.options.refuse("a log of ages with a register", "gaps", "date_order")
     log.require("age")
     find_key(log, register)
-    events = select_with_register(log, register, find_events(log))
+    events = select_with_register(log, register, find_events(log), log.options.where)
     reject_unknown(log, events, (FAILURE, REPLACED, MAINTENANCE), "a log with a register")
     replaced, failed = events.codes == REPLACED, ~events.maintained
     (age,), owner = log.numbers("age", alone=~replaced), owners(log, register)

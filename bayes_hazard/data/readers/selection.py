@@ -19,6 +19,11 @@ _STILL_OBSERVED = "They do not count as failures, but their components were stil
 _NOT_OBSERVED = "Their time under observation is left out too."
 
 
+def names_mode_of_failure(header: str) -> bool:
+    """Whether a header has only such words, as "cause of failure" has and "test mode" has not."""
+    return name_words(header) <= {*OF_FAILURES, "of"}
+
+
 def select(records: Records, events: Events, rows: Literal["events", "windows"]) -> Events:
     """Apply the user's conditions, and return the events of the rows that remain.
 
