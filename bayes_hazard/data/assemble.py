@@ -16,6 +16,7 @@ from bayes_hazard.data.period import Period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.rounding import without_rounding
 from bayes_hazard.data.silence import Timeline, silence_warnings
+from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError
 
 PART_REPLACED = (
@@ -65,8 +66,12 @@ class Failures:
         """These failures are those `rows` of a table with such columns."""
         return replace(self, count=None if count is None else count[rows], cost=None if cost is None else cost[rows])
 
+    def age_text(self, age: float) -> str:
+        """An age from the file keeps its digits, so that it can be found there. One from dates is rounded."""
+        return f"{age:.10g}" if self.written is None else number_text(float(age), 6)
+
     def shown(self, row: int) -> str:
-        age = f"age {self.age[row]:.10g}"
+        age = f"age {self.age_text(self.age[row])}"
         return age if self.written is None else f"{self.written(row)} ({age})"
 
 
@@ -100,7 +105,7 @@ def assemble(
     windows, failures, period = _with_equal_ages(windows, failures, period, installed is None)
     rows = order_by(windows.component, windows.start)
     rows = rows[~_without_time_at_risk(windows, failures, findings)[rows]]
-    _check_windows(windows.places[rows], windows.component[rows], windows.start[rows], windows.end[rows], findings)
+    _check_windows(windows, rows, failures.age_text, findings)
     # A component whose record is wrong would make all its failures look wrong too.
     usable = findings.checkable(components)
     rows = rows[usable[windows.component[rows]]]
@@ -235,9 +240,12 @@ def _without_time_at_risk(windows: Windows, failures: Failures, findings: Findin
     return np.asarray(empty)
 
 
-def _check_windows(places: Places, component: Ints, start: Floats, end: Floats, findings: Findings) -> None:
+def _check_windows(windows: Windows, rows: Ints, age_text: Callable[[float], str], findings: Findings) -> None:
+    places, component = windows.places[rows], windows.component[rows]
+    start, end = windows.start[rows], windows.end[rows]
+
     def ages(row: int) -> str:
-        return f"from age {start[row]:.10g} to {end[row]:.10g}"
+        return f"from age {age_text(start[row])} to {age_text(end[row])}"
 
     empty = end <= start
     overlapping = np.zeros(len(start), dtype=bool)
@@ -287,7 +295,12 @@ def _locate(
     def beside_window(row: int) -> str:
         if (nearest := window[row]) < 0:
             return f"{failures.shown(row)}, but it was not observed"
-        return f"{failures.shown(row)}, but it was observed from age {start[nearest]:.10g} to {end[nearest]:.10g}"
+        first, last = failures.age_text(start[nearest]), failures.age_text(end[nearest])
+        return f"{failures.shown(row)}, but it was observed from age {first} to {last}"
+
+    def before_end(row: int) -> str:
+        last = failures.age_text(last_age[failures.component[row]])
+        return f"{failures.shown(row)}, but it was observed until age {last}"
 
     findings.reject("Failure outside its component's windows", places, checked & ~inside, beside_window, alone=True)
     early = checked & inside & failures.replaced & (age < last_age[failures.component])
@@ -295,7 +308,7 @@ def _locate(
         "Replacement that does not end its component's record (a new component needs its own name)",
         places,
         early,
-        lambda row: f"{failures.shown(row)}, but it was observed until age {last_age[failures.component[row]]:.10g}",
+        before_end,
         advice=PART_REPLACED,
     )
     return np.where(checked & inside, window, -1)

@@ -83,6 +83,7 @@ class Findings:
     def __init__(self, sets_aside: bool | None = None) -> None:
         """None is for records that no option could set aside."""
         self.sets_aside = sets_aside
+        self.on_demand = False
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
         self.suggestions: list[str] = []
@@ -138,8 +139,13 @@ class Findings:
         lines = ["The records cannot be used as they are.", *map(str, self.problems)]
         if self.sets_aside is not None and not any(problem.advice for problem in self.problems):
             options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
+            harm = (
+                "Leaving out failures makes the probability too low, and leaving out successes makes it too high."
+                if self.on_demand
+                else "Real failures that are left out make rates too low."
+            )
             advice = (
-                "Correct them. Real failures that are left out make rates too low. If these rows are not needed, "
+                f"Correct them. {harm} If these rows are not needed, "
                 f"set_aside= goes on without them, and writes them out with reasons: {options}"
             )
             lines += [*(f"Also: {message}" for message in self.warnings), advice]

@@ -151,3 +151,10 @@ def test_following_the_warning_of_silence_removes_the_false_trend(watched, optio
 def test_a_steep_smooth_trend_is_seldom_taken_for_silence(form, beta, lambda0):
     fleets = (bh.simulate([(0, 10)] * 10, form, lambda0=lambda0, beta=beta, seed=seed) for seed in range(100))
     assert sum(bool(bh.read(data.to_frame()).warnings) for data in fleets) <= 2
+
+
+def test_an_age_from_dates_is_rounded_in_a_message():
+    log = pd.DataFrame({"component": ["a", "a"], "date": ["1918-02-13", "2000-01-01"]})
+    register = pd.DataFrame({"component": ["a"], "installed": ["1997-02-05"]})
+    with pytest.raises(bh.InputError, match=r"1918-02-13 \(age -78\.9774\)"):
+        bh.read(log, register, time_unit="years", observed_to="2001-01-01")

@@ -211,3 +211,29 @@ def test_a_column_about_the_failures_does_not_split_them_from_their_demands(labe
 def test_demands_and_rates_do_not_mix(pumps, valves):
     with pytest.raises(bh.InputError, match="cannot be combined with failures in time"):
         bh.read([pumps, valves])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "component,age,result|a,1,S|a,2,F|a,3,S|b,1,S|b,2,S",
+        "component,age,status|a,1,S|a,2,F|a,3,S|b,1,S|b,2,S",
+        "date,result|2020-01-01,S|2020-02-01,F|2020-03-01,S|2020-04-01,S|2020-05-01,S",
+        "component,result|a,S|a,F|a,S|b,S|b,S",
+        "component,date,result|a,2020-01-01,S|a,2020-02-01,F|a,2020-03-01,S|b,2020-01-01,S|b,2020-04-01,S",
+    ],
+)
+def test_results_written_s_and_f_are_asked_about_and_never_all_counted_as_failures(text):
+    with pytest.raises(bh.InputError, match=r"success or a suspension.*--event S=success"):
+        bh.read(text_table(text))
+    assert totals(bh.read(text_table(text), events={"S": "success"})) == (1, 5)
+
+
+def test_one_s_for_each_component_is_a_suspension():
+    data = bh.read(text_table("component,age,status|a,2,F|a,3,S|b,4,S"))
+    assert (data.on_demand, totals(data)) == (False, (1, 7))
+
+
+def test_the_advice_on_bad_rows_speaks_of_a_probability():
+    with pytest.raises(bh.InputError, match="Leaving out failures makes the probability too low"):
+        bh.read(text_table("age,failures,demands|1,2,50|2,9,4"))

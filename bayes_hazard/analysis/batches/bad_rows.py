@@ -53,6 +53,7 @@ def refusal(readings: Sequence[Findings], problems: list[Problem] | None = None)
     """What `read` says of these problems, or by default of all that the readings found."""
     findings = Findings(sets_aside=False)
     findings.problems = problems or [problem for each in readings for problem in each.problems]
+    findings.on_demand = all(each.on_demand for each in readings)
     findings.suggestions = list(dict.fromkeys(option for each in readings for option in each.suggestions))
     findings.warnings = [] if problems else [message for each in readings for message in each.warnings]
     return findings.refusal()

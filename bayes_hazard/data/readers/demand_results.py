@@ -47,8 +47,31 @@ def has_results(records: Records) -> bool:
     if headers:
         records.inferred["event"] = headers[0]
     else:
+        _refuse_unclear_letters(records)
         _question_results(records)
     return bool(headers)
+
+
+def _refuse_unclear_letters(records: Records) -> None:
+    """Beside F, an S may be a suspension or a success. A component is suspended once, so several need a meaning."""
+    if records.options.events:
+        return
+    conditions = set(map(plain, records.options.where))
+    for header in (each for each in result_columns(records) if plain(each) not in conditions):
+        if words_of(records, header) - {""} != {"s", "f"}:
+            continue
+        is_s = (records.table.text(header).str.casefold() == "s").to_numpy()
+        if records.find("component"):
+            is_unclear = (np.bincount(records.component, is_s) > 1).mean() >= 0.5
+        else:
+            # With ages, each row may be an item of its own.
+            is_unclear = is_s.sum() > 1 and not records.has("age")
+        if is_unclear:
+            raise InputError(
+                f"{records.table.source}: under {header!r}, S could be a success or a suspension. If each row is a "
+                f"demand, give {events_option({'S': SUCCESS})}. If S ends a component's record, give "
+                f"{events_option({'S': 'end'})}. If it is a failure too, give {events_option({'S': 'failure'})}."
+            )
 
 
 def _question_results(records: Records) -> None:

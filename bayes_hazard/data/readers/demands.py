@@ -41,7 +41,8 @@ _MOST_VALUES = 50
 def read_demands(records: Records, listing: Records | None = None) -> FailureData:
     """`listing` is the register's table, if there is one."""
     records.options.refuse("failures on demand", "gaps")
-    are_single, findings, records.row_noun = not records.has("demands"), records.findings, "Row"
+    are_single, findings = not records.has("demands"), records.findings
+    records.row_noun, findings.on_demand = "Row", True
     intervals_are_dated = has_dated_intervals(records)
     has_dates = intervals_are_dated or find_date(records)
     has_ages = any(map(records.has, ("age", "start", "end"))) and not intervals_are_dated
