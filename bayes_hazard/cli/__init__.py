@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from bayes_hazard._version import __version__
 from bayes_hazard.cli import analyze, answer, batch, coverage, decisions, describe, fit, lifetimes, phaze
-from bayes_hazard.display import printable
+from bayes_hazard.display import listed, printable
 from bayes_hazard.errors import InputError, SamplerError, collected_warnings
 from bayes_hazard.plain import NULLS
 from bayes_hazard.spelling import SPELL_OUT
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)
-    arguments = _parser().parse_args(argv)
+    arguments = _parse(argv)
     try:
         if "interpret" in arguments:
             return int(arguments.interpret())
@@ -44,6 +44,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """A message may advise an option that another command has, so the refusal of one says which commands take it."""
+    parser = _parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if not unknown:
+        return arguments
+    # argparse has no public way to list a parser's commands or options.
+    (commands,) = (action.choices for action in parser._actions if isinstance(action.choices, dict))
+    hints = []
+    for flag in dict.fromkeys(word.partition("=")[0] for word in unknown):
+        if owners := [name for name, command in commands.items() if flag in command._option_string_actions]:
+            hints.append(f"{flag} is an option of {listed(owners)}.")
+    parser.error("\n".join([f"unrecognized arguments: {' '.join(unknown)}", *hints]))
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -21,7 +21,7 @@ def register(commands: Any) -> None:
     demo = shared.add_command(commands, "demo", "analyze the example valves and write the report", run_demo)
     demo.set_defaults(report=_DEMO_REPORT, seed=1)
     _add_options(demo, f"write the HTML report there (default: {_DEMO_REPORT})")
-    summary = "give the answer, then cross-check it with the report's forms in both engines"
+    summary = "give the answer, then cross-check it with simpler models, and optionally write an HTML report"
     parser = shared.add_command(commands, "analyze", summary, run)
     _add_options(parser, "write the HTML report there")
     add_reading(parser)

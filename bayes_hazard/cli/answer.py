@@ -42,7 +42,7 @@ def answer_text(result: Answer) -> str:
     (headline, *findings), (_, table, (caption, *notes)) = result.conclusion, result._display()
     parts = [headline, *map(bullet, findings), "", caption, table_text(table), "", f"{result.data!r}.", *notes]
     commands = "fit and export" if result.data.on_demand else "fit, forecast and export"
-    return "\n".join([*parts, f"{commands} take the same model with {result._flags}"])
+    return "\n".join([*parts, f"The commands {commands} use this model if given: {result._flags}"])
 
 
 def bullet(text: str) -> str:

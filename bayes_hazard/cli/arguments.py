@@ -23,8 +23,8 @@ AGES_HELP = "the ages at which to give the hazard (default: five over those obse
 _METHODS = {
     "mle": "is maximum likelihood",
     "nuts": "samples the posterior",
-    "exact": "integrates it, in milliseconds",
-    "laplace": "corrects an approximation of it, with no compiling",
+    "exact": "integrates the posterior, in milliseconds",
+    "laplace": "approximates the posterior, with no compiling",
 }
 BAYES_OPTIONS = ("priors", "rate_prior", "reference_age", *SAMPLER_OPTIONS)
 

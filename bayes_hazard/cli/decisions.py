@@ -9,8 +9,9 @@ from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli import exporting
 from bayes_hazard.cli.fit import add_model, fit_model
 from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import listed, table_text
-from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings
 from bayes_hazard.files import check_writable, replacing
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
@@ -70,6 +71,17 @@ def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"level": check_level(arguments.level), "for_group": group, "at": dict(arguments.at or ())}
 
 
+def _read_rates(arguments: argparse.Namespace, what: str) -> FailureData:
+    """Failures on demand are refused before the fit, which may be slow."""
+    data = read_data(arguments)
+    if data.on_demand:
+        raise NotApplicableError(
+            f"{what} needs a failure rate, and these are failures on demand. The commands answer, fit and export give "
+            "their probability."
+        )
+    return data
+
+
 def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
     return {
         "form": fit.form.name,
@@ -89,7 +101,7 @@ def _text(fit: Fit, result: risk.Estimate, *more: str) -> str:
 
 def run_forecast(arguments: argparse.Namespace) -> shared.Output:
     options, period = _subject(arguments), check_number("--period", arguments.period, above=0)
-    fit = fit_model(arguments, read_data(arguments))
+    fit = fit_model(arguments, _read_rates(arguments, "A forecast"))
     result = risk.forecast(
         fit,
         period,
@@ -103,17 +115,18 @@ def run_forecast(arguments: argparse.Namespace) -> shared.Output:
 
 def run_plan(arguments: argparse.Namespace) -> shared.Output:
     shared.refuse(arguments, ("ages",), "the plan is for a new component")
-    if arguments.maintenance in (None, "minimal"):
-        raise InputError(
-            "Say what maintenance does: --maintenance kijima1 or kijima2 estimates it from the records, and "
-            "--maintenance perfect assumes that it makes a component new."
-        )
     options, names = _subject(arguments), ("period", "maintenance_cost", "repair_cost")
     options |= {name: check_number(f"--{name.replace('_', '-')}", getattr(arguments, name), above=0) for name in names}
     if arguments.plot is not None:
         check_choice("The ending of --plot", Path(arguments.plot).suffix.lower(), (".png", ".svg", ".pdf"))
         shared.check_output(arguments.plot, arguments)
-    fit = fit_model(arguments, read_data(arguments))
+    data = _read_rates(arguments, "A plan")
+    if arguments.maintenance in (None, "minimal"):
+        raise InputError(
+            "Say what maintenance does: --maintenance kijima1 or kijima2 estimates it from the records, and "
+            "--maintenance perfect assumes that it makes a component new."
+        )
+    fit = fit_model(arguments, data)
     result, parameters = risk.maintenance_plan(fit, **options), fit.summary(arguments.level)
     if arguments.plot is not None:
         from matplotlib.figure import Figure

@@ -28,8 +28,8 @@ def add_reading(parser: argparse.ArgumentParser, several: str = "several files a
         action="append",
         type=_word_and_meaning,
         metavar="WORD=MEANING",
-        help="what a word or code in the event column means: failure, end, start, replaced, left or interval; * is all "
-        "other words; may be repeated",
+        help="what a word or code in the event column means: failure, end, start, replaced, maintenance, left, "
+        "interval, or for a demand success; * is all other words; may be repeated",
     )
     add(
         "--where",

@@ -38,7 +38,7 @@ class ExportFiles(ABC):
         path: PathLike,
         name: str | None = None,
         *,
-        project: str = "PROJECT",
+        project: str = saphire.PROJECT,
         mission_time: float | None = None,
         test_interval: float | None = None,
     ) -> None:

@@ -12,7 +12,7 @@ from bayes_hazard.files import PathLike, replacing
 from bayes_hazard.options import check_number
 from bayes_hazard.risk.basic_events import BasicEvent, hours_in
 
-MISSION_HOURS = 24.0
+MISSION_HOURS, PROJECT = 24.0, "PROJECT"
 _LONGEST_NAME, _LONGEST_DESCRIPTION = 24, 120
 _HEADER = "* Name, Calc type, Class, Distribution, Value, Probability, Rate, Tau, Mission, Initiator, Flag, Value 2"
 _LETTERS = {"lognormal": "L", "gamma": "G", "beta": "B"}

@@ -105,3 +105,20 @@ def test_demo_samples_three_forms_and_writes_the_report(tmp_path):
     assert all(each["posterior"]["diagnostics"]["divergences"] == 0 for each in forms.values())
     assert "by\n    NUTS" in (tmp_path / "valves-report.html").read_text(encoding="utf-8")
     assert all(line.startswith(("Warning: ", "Compiling")) for line in done.stderr.splitlines())
+
+
+def test_an_option_of_another_command_is_traced_to_it(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["analyze", str(VALVES_FILE), "--repeats"])
+    assert "--repeats is an option of fit, forecast, export and plan." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", [["forecast"], ["plan", "--maintenance-cost", 1, "--repair-cost", 5]])
+def test_demands_are_refused_before_anything_else_is_asked_or_fitted(run, write, command):
+    path = write("age,failures,demands\n1,2,50\n2,3,40\n", "tests.csv")
+    assert "needs a failure rate, and these are failures on demand" in run(*command, path, "--period", 1, status=2).err
+
+
+@pytest.mark.parametrize("option", [("--format", "csv"), ("--distribution", "lognormal")])
+def test_an_option_of_the_export_needs_an_export_even_at_its_default(run, option):
+    assert f"{option[0]} cannot be used here" in run("batch", VALVES_FILE, *option, status=2).err
