@@ -1,6 +1,7 @@
 """What a long computation is doing and how far it is, on the standard error of a terminal or a notebook."""
 
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 QUIET_SECONDS, _REFRESH_SECONDS = 2.0, 0.5
+_WIDTH = 70
 
 
 @dataclass
@@ -56,10 +58,18 @@ def reached(stage: str) -> None:
         line.parts[-1] = stage
 
 
+def _shortened(parts: list[str]) -> str:
+    """A line that wraps cannot be rewritten. The outermost activities give way first, and no word is cut."""
+    shown = list(filter(None, parts))
+    while len(shown) > 1 and len(": ".join(shown)) > _WIDTH:
+        del shown[0]
+    return textwrap.shorten(": ".join(shown), _WIDTH, placeholder=" ...")
+
+
 def _show(line: _Line, ended: threading.Event) -> None:
     began, width = time.monotonic(), 0
     while not ended.wait(_REFRESH_SECONDS if width else QUIET_SECONDS):
-        text = f"{': '.join(filter(None, line.parts))[-70:]} ({time.monotonic() - began:.0f} s)"
+        text = f"{_shortened(line.parts)} ({time.monotonic() - began:.0f} s)"
         print(f"\r{text:{width}}", end="", file=sys.stderr, flush=True)
         width = max(width, len(text))
     if width:

@@ -35,3 +35,9 @@ def test_a_log_and_a_quiet_run_get_nothing(monkeypatch):
         with progress.activity("Fitting", shown):
             assert threading.active_count() <= before
         assert stream.getvalue() == ""
+
+
+def test_a_long_line_loses_whole_activities_and_then_whole_words():
+    parts = ["Checking the assumptions of every form", "", "simulating the records of each plant", "2 of 3"]
+    assert progress._shortened(parts) == "simulating the records of each plant: 2 of 3"
+    assert progress._shortened(["component " * 10]) == "component " * 6 + "..."
