@@ -116,6 +116,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
+def amount(number: str, time_unit: str) -> str:
+    """Such as "26 years", or "26 × 1000 hours" where the two numbers would otherwise run together."""
+    return f"{number} × {time_unit}" if time_unit[:1].isdigit() else f"{number} {time_unit}"
+
+
 def per(time_unit: str) -> str:
     """Such as "per year", "per 1000 hours" or "per million cycles"."""
     is_multiple = re.match(r"\d|(ten|hundred|thousand|million|billion)\b", time_unit)

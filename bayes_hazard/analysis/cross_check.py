@@ -10,7 +10,7 @@ from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.display import form_title, listed, number_text, probability_text
+from bayes_hazard.display import amount, form_title, listed, number_text, probability_text
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.result import estimates_of, model_of
@@ -79,7 +79,7 @@ class CrossCheck:
             estimate, lower, upper = (number_text(oldest[f"posterior_{end}"], 3) for end in _ENDS)
             parts.append(f"{estimate} ({lower} to {upper}; {form_title(name)})")
         age, values = number_text(float(self.first.table["age"].max())), ", ".join(stated(self.first.at))
-        where = f"At age {age} {unit}, the" if self.data.has_ages else "The"
+        where = f"At age {amount(age, unit)}, the" if self.data.has_ages else "The"
         sentence = (
             f"{where} posterior median failure {self.noun} {per_unit}{f' for {values}' if values else ''}, "
             f"with its {100 * self.first.level:g}% interval, is {listed(parts)}."

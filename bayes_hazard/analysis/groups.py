@@ -15,7 +15,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks import Check
-from bayes_hazard.display import form_title, number_text, probability_text
+from bayes_hazard.display import amount, form_title, number_text, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -39,7 +39,8 @@ class GroupAnalysis:
 
     def _sentences(self, level: float) -> list[str]:
         label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
-        where = f" at age {number_text(float(self.table['age'][0]))} {unit}" if self.posterior.form.axes else ""
+        age = amount(number_text(float(self.table["age"][0])), unit)
+        where = f" at age {age}" if self.posterior.form.axes else ""
         low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
         measure, scale = self.posterior.data._measure, "odds" if self.posterior.data.on_demand else "rate"
         text = (

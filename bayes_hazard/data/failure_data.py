@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.origin import Reading, Source
-from bayes_hazard.display import counted, per
+from bayes_hazard.display import amount, counted, per
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.files import PathLike
 
@@ -588,7 +588,8 @@ class FailureData:
         text, (youngest, oldest) = counted(self.n_components, "component"), self.age_range
         if self.on_demand:
             text += f", {counted(self.n_failures, 'failure')} in {counted(round(self.exposure), 'demand')}"
-            return f"{text} between ages {youngest:,.7g} and {oldest:,.7g} {self.time_unit}" if self.has_ages else text
+            last = amount(f"{oldest:,.7g}", self.time_unit)
+            return f"{text} between ages {youngest:,.7g} and {last}" if self.has_ages else text
         if self._has_grouped_lifetimes:
             special = {"found at inspections": int(self.window_failures @ (self._last_seen_working < self.window_end))}
             text = f"{counted(round(self.window_weight.sum()), 'item')} in {counted(self.n_components, 'row')}"
@@ -596,7 +597,8 @@ class FailureData:
         if kinds := [f"{count:,} {kind}" for kind, count in special.items() if count]:
             text += f" ({', '.join(kinds)})"
         text += f", {counted(len(self._maintenance), 'maintenance stop')}" if len(self._maintenance) else ""
-        text += f", {self.exposure:{',.7g' if self.exposure < 1e6 else ',.0f'}} {self.time_unit} observed"
+        exposure = format(self.exposure, ",.7g" if self.exposure < 1e6 else ",.0f")
+        text += f", {amount(exposure, self.time_unit)} observed"
         return f"{text} between ages {youngest:,.7g} and {oldest:,.7g}" if self.has_ages else text
 
 

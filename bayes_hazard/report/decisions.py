@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_hazard.display import number_text
+from bayes_hazard.display import amount, number_text, per
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
 from bayes_hazard.report.ticks import space_ticks
@@ -38,7 +38,7 @@ def plot_overhaul(overhaul: Overhaul, ax: Axes | None) -> Axes:
     style.shade(ax, curve["age"], curve["lower"], curve["upper"], label=f"{style.percent(overhaul.level)} band")
     ax.plot(curve["age"], curve["mean"], color=style.BLUE, label="Mean")
     if math.isfinite(overhaul.age):
-        label = literal(f"Best age, {number_text(overhaul.age)} {unit}")
+        label = literal(f"Best age, {amount(number_text(overhaul.age), unit)}")
         ax.axvline(overhaul.age, color=style.VERMILION, linestyle="--", label=label)
     ax.set_ylim(0, min(ax.get_ylim()[1], 4 * max(overhaul.cost, curve["estimate"].min())))
-    return style.finish(ax, overhaul.title, f"Age at overhaul ({unit})", f"Cost rate (cost/{unit})")
+    return style.finish(ax, overhaul.title, f"Age at overhaul ({unit})", f"Cost {per(unit)}")

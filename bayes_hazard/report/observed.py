@@ -8,6 +8,7 @@ from scipy import special
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import exposure_by_age
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import amount
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.frequentist.demands import clopper_pearson
 from bayes_hazard.model.design import Values
@@ -81,7 +82,7 @@ def draw_observed(ax: Axes, estimates: Estimates, level: float, group: Group, at
     middle, width = (table["start"] + table["end"]) / 2, table["end"] - table["start"]
     largest = table["exposure"].max()
     data, tallest = estimates.model.data, f"the tallest bar is {float(f'{largest:.2g}'):,.10g}"
-    label = f"Demands ({tallest})" if data.on_demand else f"Exposure ({tallest} {data.time_unit})"
+    label = f"Demands ({tallest})" if data.on_demand else f"Exposure ({amount(tallest, data.time_unit)})"
     height = _BAR_HEIGHT * table["exposure"] / largest
     ax.bar(middle, height, 0.94 * width, color="#D5D5D5", transform=ax.get_xaxis_transform(), zorder=0.6, label=label)
     errors = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]

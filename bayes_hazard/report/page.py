@@ -28,7 +28,7 @@ from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
 from bayes_hazard.report.dates import has_periods
 from bayes_hazard.report.style import HEIGHT, percent, row_height
-from bayes_hazard.report.tables import html_table, parameter_table, parameter_units
+from bayes_hazard.report.tables import html_table, in_unit, parameter_table, parameter_units
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.result import Analysis
@@ -49,6 +49,7 @@ def render(analysis: Analysis) -> str:
         "number": number_text,
         "probability": probability_text,
         "form": form_title,
+        "in_unit": in_unit,
         "unbroken": _unbroken,
         "table": partial(html_table, time_unit=analysis.data.time_unit),
     }

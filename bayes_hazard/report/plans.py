@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_hazard.display import number_text, per
+from bayes_hazard.display import amount, number_text, per
 from bayes_hazard.report import style
 from bayes_hazard.report.text import literal
 from bayes_hazard.risk.plans import Plan
@@ -17,7 +17,7 @@ def plot_plan(plan: Plan, ax: Axes | None) -> Axes:
     shown = plan.curve[plan.curve["interval"] <= 4 * bests.max()] if len(bests) else plan.curve
     for number, (policy, best) in enumerate(zip(table["policy"], table["interval"], strict=True)):
         curve, (color, line) = shown[shown["policy"] == policy], style.look(number)
-        outcome = f"best every {number_text(best, 3)} {unit}" if math.isfinite(best) else "does not pay"
+        outcome = f"best every {amount(number_text(best, 3), unit)}" if math.isfinite(best) else "does not pay"
         style.shade(ax, curve["interval"], curve["lower"], curve["upper"], color=color)
         label = literal(f"{policy.capitalize()}: {outcome}")
         ax.plot(curve["interval"], curve["mean"], color=color, linestyle=line, label=label)

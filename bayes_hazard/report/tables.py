@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from markupsafe import Markup
 
-from bayes_hazard.display import table_html
+from bayes_hazard.display import per, table_html
 from bayes_hazard.model.result import Fitted
 from bayes_hazard.report.style import with_unit
 
@@ -42,11 +42,16 @@ def html_table(table: pd.DataFrame, caption: str = "", most_rows: int = 200, *, 
     )
 
 
+def in_unit(unit: str) -> str:
+    """What follows "beta is": "per hour", or "in hours"."""
+    return unit if unit.startswith("per ") else f"in {unit}"
+
+
 def parameter_units(fit: Fitted) -> dict[str, str]:
     """The unit of each of the form's parameters that has one."""
     unit = fit.data.time_unit
     units = {axis.name: axis.unit(unit) for axis in fit.form.axes if axis.unit(unit)}
-    return units if fit.data.on_demand else units | {"lambda0": f"1/{unit}"}
+    return units if fit.data.on_demand else units | {"lambda0": per(unit)}
 
 
 def parameter_table(comparison: Comparison) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.display import amount, per
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.model.dates import SCATTER
 from bayes_hazard.model.design import Values
@@ -199,7 +200,7 @@ def forecast(
         row["at_estimate"] = (_chances(fleet.at_estimate, fleet, period) * fleet.items).sum()
         members["items"] = fleet.items
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit
-    span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"
+    span = per(unit).removeprefix("per ") if period == 1 else amount(f"{period:.7g}", unit)
     return Forecast(
         f"Failures of {fleet}{whose} in the next {span}{'' if max_age is None else f', up to age {max_age:.7g}'}",
         pd.DataFrame([row | {"probability_of_none": counts.at_most(0)}]),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.display import number_text, per
+from bayes_hazard.display import amount, number_text, per
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.description import Hazards
@@ -186,7 +186,7 @@ def maintenance_plan(
     unit = fit.data.time_unit
     title = f"Maintenance at a cost of {number_text(maintenance_cost)}, with repairs at {number_text(repair_cost)}"
     notes = (
-        f"Costs are {per(unit)}, over the first {period:.7g} {unit} of a new component.",
+        f"Costs are {per(unit)}, over the first {amount(f'{period:.7g}', unit)} of a new component.",
         *provenance(fit, for_group, at),
     )
     return Plan(title, table, own_best, level, notes, tuple(warnings), curve, unit)

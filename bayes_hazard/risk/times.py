@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from bayes_hazard.display import amount
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group
 from bayes_hazard.model.repairable import Fit
@@ -70,7 +71,7 @@ def mission(
         expected = draws.expected(ages, ages + period)
         table, chances = tabulate("age", ages, np.exp(-expected), level, bounded=True)
         table["failure_probability"] = -np.expm1(-expected).mean(axis=0)
-    title = f"Chance of no failure in {period:.7g} {fit.data.time_unit}"
+    title = f"Chance of no failure in {amount(f'{period:.7g}', fit.data.time_unit)}"
     return Estimate(title, table, chances, level, provenance(fit, for_group, at), tuple(warnings))
 
 

@@ -313,3 +313,8 @@ def test_a_quadratic_that_favours_ever_larger_scales_does_not_derail_the_fit(mon
     fleet = make_fleet(KINDS["more is reported each year"], 15, [1, 2, 15, 19])
     answer = bh.answer(fleet.data, [12], 0.99, seed=19, backtest=False)
     assert answer.hazard["lower"][0] < fleet.rate(12) < answer.hazard["upper"][0]
+
+
+def test_a_unit_that_starts_with_a_number_does_not_run_into_the_amount():
+    data = bh.read(pd.DataFrame({"component": "a", "age": [3, 26], "event": [1, 0]}), time_unit="1000 hours")
+    assert "26 × 1000 hours observed" in repr(data)

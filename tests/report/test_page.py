@@ -25,7 +25,10 @@ def test_tables_of_ages_and_rates_give_the_unit(html):
     assert not re.search(r"<th>(\w+ )?(age|gap|exposure)</th>", html)
     rates = [table for table in tables(html) if re.search(r"<th>(posterior estimate|rest)</th>", table)]
     assert len(rates) == 4
-    assert all("1/years" in table for table in rates)
+    assert all(re.search(r"per year\b|is in 1/years", table) for table in rates)
+    assert "Rates are per year," in html
+    assert "lambda0 is per year." in html
+    assert " in per " not in html
 
 
 def test_a_table_that_is_cut_short_says_so(html):

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_hazard.analysis.answers.findings import Findings, Interval
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.silence import tells_of_silence
-from bayes_hazard.display import counted, listed, number_text, probability_text
+from bayes_hazard.display import amount, counted, listed, number_text, probability_text
 from bayes_hazard.model.dates import SCATTER, has_dates, year_in
 from bayes_hazard.model.design import stated
 from bayes_hazard.model.groups import FRAILTY
@@ -90,7 +90,7 @@ def _change(found: Findings) -> list[str]:
         return []
     verb, factor = ("rises", change.factor) if found.finding == "ageing" else ("falls", 1 / change.factor)
     data = found.posterior.model.data
-    ages = f"from age {_age(change.from_age, data)} to {_age(change.to_age, data)} {data.time_unit}"
+    ages = f"from age {_age(change.from_age, data)} to {amount(_age(change.to_age, data), data.time_unit)}"
     subject = f"odds of failure {verb[:-1]}" if data.on_demand else f"failure rate {verb}"
     return [f"The {subject} {ages}, by a factor of {_range(found.interval(factor))}."]
 
@@ -169,7 +169,7 @@ def _others(found: Findings) -> list[str]:
 
 def _duration(length: float, time_unit: str) -> str:
     if (year := year_in(time_unit)) is None:
-        return f"{_rounded(length)} {time_unit}"
+        return amount(_rounded(length), time_unit)
     days = length / year * 365.25
     return f"{_rounded(days)} days" if days >= 1.5 else f"{_rounded(24 * days)} hours"
 
