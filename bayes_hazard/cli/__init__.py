@@ -50,15 +50,19 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """A message may advise an option that another command has, so the refusal of one says which commands take it."""
     parser = _parser()
     arguments, unknown = parser.parse_known_args(argv)
-    if not unknown:
-        return arguments
+    if unknown:
+        parser.error("\n".join([f"unrecognized arguments: {' '.join(unknown)}", *_where_offered(parser, unknown)]))
+    return arguments
+
+
+def _where_offered(parser: argparse.ArgumentParser, words: list[str]) -> list[str]:
     # argparse has no public way to list a parser's commands or options.
     (commands,) = (action.choices for action in parser._actions if isinstance(action.choices, dict))
     hints = []
-    for flag in dict.fromkeys(word.partition("=")[0] for word in unknown):
+    for flag in dict.fromkeys(word.partition("=")[0] for word in words):
         if owners := [name for name, command in commands.items() if flag in command._option_string_actions]:
             hints.append(f"{flag} is an option of {listed(owners)}.")
-    parser.error("\n".join([f"unrecognized arguments: {' '.join(unknown)}", *hints]))
+    return hints
 
 
 def _parser() -> argparse.ArgumentParser:
