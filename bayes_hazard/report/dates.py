@@ -68,4 +68,5 @@ def plot_dates(fit: Fit, level: float, backtest: pd.DataFrame | None, ax: Axes |
     clock = (
         "Date" if data.epoch and year else f"{'Age' if data.installed is None else 'Calendar time'} ({data.time_unit})"
     )
-    return style.finish(ax, f"The fleet's failure {data._measure.noun} by date", clock, style.rate_label(data))
+    when = "in each period" if data.installed is None else "by date"
+    return style.finish(ax, f"The fleet's failure {data._measure.noun} {when}", clock, style.rate_label(data))

@@ -12,7 +12,7 @@ from bayes_hazard.report.ticks import space_ticks
 from bayes_hazard.risk.counts import Forecast
 from bayes_hazard.risk.overhauls import Overhaul
 
-_MOST_BARS = 50
+_MOST_BARS, _SLIGHT_TAIL = 50, 0.002
 
 
 def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
@@ -30,7 +30,9 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
             edges = np.r_[counts.iloc[0] - 0.5, counts.rolling(2).mean()[1:], counts.iloc[-1] + 0.5]
             ax.stairs(probability.where(part, 0), edges, fill=True, color=color, label=label)
     space_ticks(ax.xaxis, whole=True)
-    return style.finish(ax, forecast.title, "Failures", "Probability")
+    beyond = 1 - table["at_most"].iloc[-1]
+    tail = f"More than {counts.iloc[-1]:,} has probability {beyond:.2g}" if beyond > _SLIGHT_TAIL else ""
+    return style.finish(ax, forecast.title, "Failures", "Probability", tail)
 
 
 def plot_overhaul(overhaul: Overhaul, ax: Axes | None) -> Axes:

@@ -75,8 +75,9 @@ def render(analysis: Analysis) -> str:
 
 
 def _unbroken(sentence: str) -> Markup:
-    """A browser would break 7.99e-05 at its hyphen, and leave 7.99 at the end of the line."""
-    return Markup(re.sub(r"(?<![\w.-])-?[\d.]+e-\d+", r'<span class="number">\g<0></span>', str(escape(sentence))))
+    """A browser would break 7.99e-05 at its hyphen, and leave 7.99 at the end of the line. So too with --flags."""
+    whole = r"(?<![\w.-])(-?[\d.]+e-\d+|--[a-z][a-z-]*)"
+    return Markup(re.sub(whole, r'<span class="number">\g<0></span>', str(escape(sentence))))
 
 
 def _figure(plot: Callable[..., Axes], description: str, height: float = HEIGHT) -> Markup:

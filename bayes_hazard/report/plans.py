@@ -23,8 +23,12 @@ def plot_plan(plan: Plan, ax: Axes | None) -> Axes:
         ax.plot(curve["interval"], curve["mean"], color=color, linestyle=line, label=label)
         if math.isfinite(best):
             ax.plot(best, table["cost"].iloc[number], "o", color=color)
-    ax.axhline(without, color=style.GREY, linestyle=":", label="No planned work")
+    top, above = min(2 * without, 5 * table["cost"].max()), ""
+    if without <= top:
+        ax.axhline(without, color=style.GREY, linestyle=":", label="No planned work")
+    elif math.isfinite(without):
+        above = f"With no planned work the cost is {number_text(without, 3)}, above the plot"
     ax.set_xlim(0, shown["interval"].max())
-    ax.set_ylim(0, min(2 * without, 5 * table["cost"].max()))
+    ax.set_ylim(0, top)
     band = f"Mean and {style.percent(plan.level)} band" if len(plan.draws) > 1 else ""
-    return style.finish(ax, plan.title, f"Interval ({unit})", f"Cost {per(unit)}", band)
+    return style.finish(ax, plan.title, f"Interval ({unit})", f"Cost {per(unit)}", band, above)

@@ -64,7 +64,8 @@ class Forecast(Estimate):
         Parameters
         ----------
         failures : int or array_like of int, optional
-            The counts to tabulate. By default, up to 200 counts over the middle 99.8% of the distribution.
+            The counts to tabulate. By default, up to 200 counts over the middle 99.8% of the distribution. A very long
+            upper tail is cut short, but never within the prediction interval.
 
         Returns
         -------
@@ -74,8 +75,10 @@ class Forecast(Estimate):
         """
         mixture = self._counts
         if failures is None:
-            first, last = (min(mixture.quantile(tail), HUGE) for tail in (0.001, 0.999))
-            failures = np.unique(np.linspace(first, last, 200).round())
+            first, low, high, last = (min(mixture.quantile(each), HUGE) for each in (0.001, 0.05, 0.95, 0.999))
+            # Spread over a very long tail, the 200 counts would step over all the likely ones.
+            reach = max(high + 2 * (high - low) + 10, self.table["upper"].iloc[0])
+            failures = np.unique(np.linspace(first, min(last, reach), 200).round())
         counts = check_ages(failures, "failures")
         if (counts % 1).any():
             raise InputError(f"failures must be whole numbers; got {counts[counts % 1 > 0][0]:g}.")

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayes_hazard as bh
 from bayes_hazard import risk
+from bayes_hazard.risk.count_distributions import CountMixture
 from bayes_hazard.risk.draws import joint_draws
 from tests.support import close, draws_of
 
@@ -142,3 +143,14 @@ def test_the_chance_of_a_vanished_hazard_is_over_all_draws_in_a_large_fleet(valv
     )
     assert few
     assert many == few
+
+
+def test_a_very_long_tail_does_not_hide_the_likely_counts(constant):
+    means = np.r_[np.full(990, 8.0), np.full(10, 4e5)]
+    result = replace(risk.forecast(constant, 18e4, [0]), _counts=CountMixture.of(means, None))
+    table = result.distribution().set_index("failures")
+    assert table["probability"][8] == close(0.99 * stats.poisson(8).pmf(8))
+    assert table["probability"].sum() == close(0.99)
+    ax = result.plot()
+    assert ax.get_xlim()[1] < 60
+    assert "has probability 0.01" in ax.get_title("left")

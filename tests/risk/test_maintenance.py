@@ -1,11 +1,14 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, linalg, optimize, stats
 
 import bayes_hazard as bh
 from bayes_hazard import risk
+from bayes_hazard.report.plans import plot_plan
 from tests.support import close, draws_of
 
 COSTS = {"overhaul_cost": 2, "repair_cost": 1}
@@ -125,3 +128,13 @@ def test_refusals(posterior):
         risk.replacement(stats.expon(), 1, 1, failure_cost=1, planned_cost=-1)
     with pytest.raises(bh.InputError, match="k = 3"):
         risk.crew_availability(3, 2, failure_rate=1, repair_rate=1)
+
+
+@pytest.mark.parametrize(("without", "is_drawn"), [(3.0, True), (40.0, False)])
+def test_the_plot_of_a_plan_lists_only_the_lines_that_can_be_seen(without, is_drawn):
+    table = pd.DataFrame({"policy": ["maintenance"], "interval": 2.0, "cost": 1.0, "cost_without": without})
+    curve = pd.DataFrame({"policy": "maintenance", "interval": [1.0, 2, 3], "mean": 1.0, "lower": 0.5, "upper": 2.0})
+    plan = SimpleNamespace(title="Plan", table=table, curve=curve, draws=[0], level=0.9, time_unit="years")
+    ax = plot_plan(plan, None)
+    assert ("No planned work" in ax.get_legend_handles_labels()[1]) == is_drawn
+    assert ("cost is 40, above the plot" in ax.get_title("left")) != is_drawn
