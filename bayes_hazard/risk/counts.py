@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import amount, per
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.model.dates import SCATTER
+from bayes_hazard.model.dates import SCATTER, date_range, date_text
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.result import Fitted, estimates_of, model_of
@@ -149,7 +150,8 @@ def forecast(
         For a fit with groups, the group to predict for. `NEW_GROUP`, one that is not in the records, needs `ages`.
     at : dict, optional
         The values of the covariates and the offset for the given `ages`, and the `date` if the fit has a calendar term.
-        Components of the records have their own covariates and offset.
+        Components of the records have their own covariates and offset. The calendar term is held at the `date`, by
+        default the records' last, with a warning. The forecast of `answer` takes the middle of its year.
     components : str or sequence of str, optional
         Names from the records, in place of all those in service. They cannot be given with `ages`.
     max_age : float, optional
@@ -184,6 +186,12 @@ def forecast(
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:
         fleet = make_fleet(fit, ages, components, for_group, at)
+        if "calendar" in model_of(fit).terms and "date" not in (at or {}):
+            middle = middle_date(fit.data, period)
+            warn(
+                "This forecast holds the calendar term at the records' last date. To carry it on to the middle of the "
+                f"period, as the answer's forecast does, give at={{'date': {middle!r}}} (--at date={middle})."
+            )
         if max_age is not None:
             fleet = replace(fleet, max_age=check_number("max_age", max_age, above=0))
         if fit.form.repairs or maintenance_interval is not None:
@@ -216,6 +224,11 @@ def forecast(
         members.assign(mean=np.nan if np.isnan(mean) else by_component),
         counts,
     )
+
+
+def middle_date(data: FailureData, period: float) -> str | float:
+    """The middle of a period that starts where the records end."""
+    return date_text(data, date_range(data)[1] + period / 2)
 
 
 def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> Outlook:

@@ -72,7 +72,7 @@ class HazardDraws:
         youngest, oldest = fit.data.age_range
         if fit.data.has_ages and (ends[0] < youngest or ends[1] > oldest):
             observed = f"those observed, {youngest:.6g} to {oldest:.6g}"
-            warn(f"This answer extrapolates: it uses ages outside {observed}, where only the form speaks.")
+            warn(f"This result extrapolates to ages outside {observed}. There it rests on the form, not on records.")
         first, last = fit.form.positive_ages(self.beta)
         for age, vanished in ((ends[0], ends[0] < first), (ends[1], ends[1] > last)):
             warn(fit.form.vanishing_cautions(age, np.atleast_2d(vanished).any(axis=-1).mean()))

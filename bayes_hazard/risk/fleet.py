@@ -96,9 +96,12 @@ def make_fleet(
     if components is not None and len(gone := data.components[data.failure_censored & np.isin(last, windows)]):
         warn(f"Forecast as if still in service, although the record ends at a failure: {', '.join(gone)}.")
     _, *priors = provenance(fit)
-    whose = "Each component has its own group and covariates, and its age at the end of its record."
-    dated = [f"The calendar term is held at {model.design.completed(at)['date']}."] if "calendar" in model.terms else []
-    notes = f"{title_of(fit)}.", whose, *dated, *priors
+    whose = "Each component starts from its age at the end of its record."
+    if model.grouping.named_levels or model.design.formula or model.design.offset:
+        whose += " It keeps its own group and covariates."
+    if "calendar" in model.terms:
+        whose += f" The calendar term is held at {model.design.completed(at)['date']}."
+    notes = f"{title_of(fit)}.", whose, *priors
     return Fleet(
         list(data.label("component")[windows]), data.window_end[windows], _blocks(fit, windows, at), notes, windows
     )
@@ -209,7 +212,7 @@ def _in_service(data: FailureData, last: Ints, in_group: Bools) -> Bools:
         span = np.nanmax(ends) - np.nanmin(data.installed[data.window_component] + data.window_start)
         closed |= ends < np.nanmax(ends) - _CLOSED * span
     else:
-        warn("The records have no dates, so every component that was not replaced is taken to be in service.")
+        warn("The records have no dates, so each component is taken to be in service unless a failure ends its record.")
     advice = "To choose for yourself, give forecast its components= (--component) or ages= (--ages)."
     if not (in_group & ~closed).any():
         raise NotApplicableError(f"No component is in service: each was replaced, or its record ends early. {advice}")

@@ -102,7 +102,7 @@ def _flag(form: VirtualAge, failures: Ints, oldest: Floats) -> None:
         )
     if (oldest > form.age_range[1]).mean() > 0.25:
         beyond = f"beyond those observed, which reach about {form.age_range[1]:.3g}"
-        warn(f"This answer extrapolates: it uses virtual ages {beyond}, where only the form speaks.")
+        warn(f"This result extrapolates to virtual ages {beyond}. There it rests on the form, not on records.")
 
 
 def maintenance_plan(

@@ -1,4 +1,4 @@
-"""What every answer has: a table, the draws behind it, and its warnings."""
+"""What every result of `risk` has: a table, the draws behind it, and its warnings."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from bayes_hazard.errors import collected_warnings, warn
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
 
-NO_MEAN = "A mean is not given where the far tail decides it. Medians and intervals are sound."
+NO_MEAN = "A mean is not given where a few extreme draws would decide it. Medians and intervals are sound."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

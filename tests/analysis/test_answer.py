@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -318,3 +319,33 @@ def test_a_quadratic_that_favours_ever_larger_scales_does_not_derail_the_fit(mon
 def test_a_unit_that_starts_with_a_number_does_not_run_into_the_amount():
     data = bh.read(pd.DataFrame({"component": "a", "age": [3, 26], "event": [1, 0]}), time_unit="1000 hours")
     assert "26 × 1000 hours observed" in repr(data)
+
+
+def test_a_forecast_from_the_fit_says_how_to_agree_with_the_answers():
+    answer = answered("ageing, while upkeep improves")[1]
+    held = bh.risk.forecast(answer.fit, answer.forecast.period, level=answer.level)
+    date = re.search(r"holds the calendar term.*--at date=([\d.-]+)\)", " ".join(held.warnings))[1]
+    carried = bh.risk.forecast(answer.fit, answer.forecast.period, level=answer.level, at={"date": date})
+    pd.testing.assert_frame_equal(carried.table, answer.forecast.table)
+    assert not any("holds the calendar" in each for each in (*carried.warnings, *answer.warnings))
+
+
+def test_a_year_that_goes_far_beyond_the_records_is_flagged_and_a_missing_unit_is_asked_for():
+    records = pd.DataFrame({"component": "a", "age": [50, 120, 200, 260, 330, 390, 400], "event": [1] * 6 + [0]})
+    unstated = bh.answer(bh.read(records), seed=1, backtest=False)
+    assert "--time-unit" in unstated.not_given["forecast"]
+    in_days = bh.answer(bh.read(records, time_unit="days"), seed=1, backtest=False)
+    assert any("runs to age 765.2, far beyond the oldest observed, 400" in each for each in in_days.warnings)
+    assert not any("far beyond" in each for each in answered("ageing, while upkeep improves")[1].warnings)
+
+
+@pytest.mark.parametrize(
+    ("rising", "falling", "expected"),
+    [(0.945, 0.05, True), (0.04, 0.957, True), (0.97, 0.03, False), (0.99, 0.95, False)],
+)
+def test_a_finding_that_another_seed_could_change_is_a_close_call(rising, falling, expected):
+    findings = replace(answered("ageing, while upkeep improves")[1]._findings)
+    vars(findings)["ageing"] = SimpleNamespace(
+        probability=rising, probability_of_improving=falling, slopes=-np.ones((9, 3))
+    )
+    assert findings.is_close_call == expected

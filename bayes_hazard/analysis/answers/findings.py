@@ -59,11 +59,28 @@ class Findings:
         return "improving" if self.rate_falls and not has_silent_end else "not shown"
 
     @property
+    def is_close_call(self) -> bool:
+        """Whether the probability of ageing, or of improving, is within two Monte Carlo errors of a finding's."""
+        if self.ageing is None or self.finding == "too few failures":
+            return False
+        if not self.posterior.marginal.informative_failures:
+            return False
+        deciding = [self.ageing.probability]
+        if self.finding != "ageing" and self._ends_falling:
+            deciding.append(self.ageing.probability_of_improving)
+        error = np.sqrt(EVIDENCE * (1 - EVIDENCE) / self.posterior.n_draws)
+        return any(abs(each - EVIDENCE) < 2 * error for each in deciding)
+
+    @property
+    def _ends_falling(self) -> bool:
+        return self.ageing is not None and bool(np.median(self.ageing.slopes[:, -1]) <= 0)
+
+    @property
     def rate_falls(self) -> bool:
         """A rate that falls and then seems to turn up again does not count."""
         if self.ageing is None or not self.posterior.marginal.informative_failures:
             return False
-        return self.ageing.probability_of_improving >= EVIDENCE and bool(np.median(self.ageing.slopes[:, -1]) <= 0)
+        return self.ageing.probability_of_improving >= EVIDENCE and self._ends_falling
 
     @cached_property
     def change(self) -> Rise | None:

@@ -16,7 +16,7 @@ from bayes_hazard.analysis.answers.findings import Finding, Findings, Interval
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import Displayed, listed
+from bayes_hazard.display import Displayed, listed, number_text
 from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.design import stated
@@ -214,8 +214,6 @@ class Answer(Displayed):
 
     def _backtest_lines(self) -> list[str]:
         rows = [] if self._backtest is None else self._backtest.table.to_dict("records")
-        tests = [
-            "Backtest, {start} to {end}: {failures} seen, {estimate} forecast ({lower} to {upper}).".format(**row)
-            for row in rows
-        ]
+        line = "Backtest, {start} to {end}: {failures} seen, {estimate} forecast ({lower} to {upper})."
+        tests = [line.format_map({name: number_text(value, 6) for name, value in row.items()}) for row in rows]
         return [*tests, *(f"No {name}. {reason}" for name, reason in self.not_given.items())]

@@ -63,7 +63,7 @@ def _headline(found: Findings) -> str:
         return f"The equipment is ageing (probability {probability})."
     if found.rate_falls:
         return "Ageing is not shown. The rate seems to fall, but the silent stretch could be the whole cause."
-    return f"Ageing is not shown (probability {probability}), which is no proof that there is none."
+    return f"Ageing is not shown (its probability is {probability}), which is no proof that there is none."
 
 
 def _probability(value: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
-from bayes_hazard.analysis.answers.findings import Findings
+from bayes_hazard.analysis.answers.findings import EVIDENCE, Findings
 from bayes_hazard.analysis.answers.labels import explain
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.size import within_reach
@@ -19,16 +19,17 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.sampler_options import given_options
 from bayes_hazard.checks.gaps import as_good_as_old
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
+from bayes_hazard.display import number_text
 from bayes_hazard.errors import InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
 from bayes_hazard.frequentist.fitting import fit_mle
-from bayes_hazard.model.dates import date_range, date_text, year_in
+from bayes_hazard.model.dates import year_in
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.history import why_incomplete
 from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
-from bayes_hazard.risk.counts import Forecast, forecast
+from bayes_hazard.risk.counts import Forecast, forecast, middle_date
 
 _SIZES: dict[str, dict[str, Any]] = {
     "laplace": {"draws": 1000, "chains": 2},
@@ -36,6 +37,12 @@ _SIZES: dict[str, dict[str, Any]] = {
 }
 # Any forecast goes beyond the records, so only its warnings about which components it covers are passed on.
 _ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
+# Beyond the oldest observed age by this share of the observed span, a forecast gets a warning after all.
+_FAR = 0.25
+_CLOSE_CALL = (
+    f"The finding is a close call: its probability is within sampling error of the {EVIDENCE} that it needs, so "
+    "another seed could change it. More draws narrow that error: give answer draws=20000 (--draws 20000)."
+)
 _COPIES, _CLEARLY_TOO_EVEN = 199, 0.005
 
 
@@ -133,7 +140,9 @@ def answer(
             except NotApplicableError as reason:
                 not_given["backtest"] = str(reason)
             explanation, takes_age_away = explain(posterior), _repairs_take_age_away(data, seed)
-        warn([each for each in (next_year.warnings if next_year else ()) if each.startswith(_ABOUT_THE_FLEET)])
+        warn(_forecast_cautions(next_year, data) if next_year else [])
+        findings = Findings(posterior, level, takes_age_away)
+        warn([_CLOSE_CALL] if findings.is_close_call else [])
     problems = posterior.sampler_problems
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)
@@ -146,20 +155,34 @@ def answer(
         completed,
         not_given,
         warnings,
-        Findings(posterior, level, takes_age_away),
+        findings,
         test,
         explanation,
     )
 
 
 def _repairs_take_age_away(data: FailureData, seed: int) -> bool:
-    """A form that fits poorly makes failures look clustered, so it raises no false alarm that they are too even."""
+    """Whether failures come too evenly for minimal repair.
+
+    The Weibull form serves even if it fits poorly: that makes failures look clustered, so it raises no false alarm.
+    """
     if why_incomplete(data) or data.n_failures < data.n_components // 2 + 10:
         return False
     with suppress(NotApplicableError):
         check = as_good_as_old(fit_mle(data, "weibull"), bootstrap=_COPIES, seed=seed)
         return bool(check.tests["p_value"]["too even, one-sided"] <= _CLEARLY_TOO_EVEN)
     return False
+
+
+def _forecast_cautions(next_year: Forecast, data: FailureData) -> list[str]:
+    cautions = [each for each in next_year.warnings if each.startswith(_ABOUT_THE_FLEET)]
+    (youngest, oldest), last = data.age_range, float(next_year.components["age"].max() + next_year.period)
+    if data._has_several_ages and last - oldest > _FAR * (oldest - youngest):
+        cautions.append(
+            f"The forecast runs to age {number_text(last)}, far beyond the oldest observed, "
+            f"{number_text(float(oldest))}. It carries the curve on, which the records cannot confirm."
+        )
+    return cautions
 
 
 def _usual_ages(data: FailureData) -> Floats:
@@ -178,8 +201,11 @@ def _next_year(fit: Posterior, whole: FailureData, level: float) -> Forecast:
     if data.n_components < whole.n_components:
         raise NotApplicableError("The answer is from a sample of the components.")
     if year is None:
-        raise NotApplicableError(f"The records are in {data.time_unit}, so the length of a year is not known.")
+        advice = "For a period of your own, use risk.forecast (bayes-hazard forecast --period)."
+        if data.time_unit == UNSTATED_UNIT:
+            advice = "If the ages are in hours, days, weeks, months or years, say so with time_unit= (--time-unit)."
+        raise NotApplicableError(f"The records are in {data.time_unit}, so the length of a year is not known. {advice}")
     if data.n_failures > 2 and not data.has_counts and data.is_replacement.all():
         raise NotApplicableError("No component in the records was repaired, so they are lifetimes. See lifetimes.fit.")
-    at = {"date": date_text(data, date_range(data)[1] + year / 2)} if "calendar" in model_of(fit).terms else None
+    at = {"date": middle_date(data, year)} if "calendar" in model_of(fit).terms else None
     return forecast(fit, year, level=level, at=at)
