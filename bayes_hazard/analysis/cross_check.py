@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison
+from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.display import amount, form_title, listed, number_text, probability_text
@@ -16,6 +18,7 @@ from bayes_hazard.model.design import stated
 from bayes_hazard.model.result import estimates_of, model_of
 
 _ENDS = ["estimate", "lower", "upper"]
+_TERMS = ("scatter", "repeats", "frailty")
 _ASSUMPTIONS = {"common_beta": "a common β", "common_rate": "a common λ₀", "clustering": "no clustering after repairs"}
 
 
@@ -32,6 +35,17 @@ class CrossCheck:
     def sentences(self) -> list[str]:
         findings = [*self._ageing(), self._hazard(), *self._effects()]
         return [*self._sampling(), *self._no_form_fits(), *findings, *self._checks(), *self._approximation()]
+
+    def ranking_sentence(self, ranking: Ranking) -> str:
+        """The ranking compares the forms with one another, so it may favour one that the tests reject."""
+        contenders = ranking.table["model"][~ranking.table["worse"]]
+        if not (rejected := [form_title(name) for name in contenders if name not in self.fitting]):
+            return ranking.conclusion
+        forms = f"{listed(rejected)} form{'s' * (len(rejected) > 1)}"
+        return (
+            f"{ranking.conclusion} This ranking only compares predictions, and does not clear the {forms}, which the "
+            "records contradict."
+        )
 
     @cached_property
     def _ageing_posteriors(self) -> dict[str, Posterior]:
@@ -142,6 +156,17 @@ class CrossCheck:
         poor = {form_title(name): each.verdict for name, each in self.quoted.items() if not each.verdict.adequate}
         sentences = [f"For the {form} form, {advice}. {verdict}" for form, verdict in poor.items()]
         return [adequate, *sentences] if good else sentences
+
+
+def allowed_for(sentences: list[str], terms: Mapping[str, Any]) -> list[str]:
+    """A check may advise a term that the answer, whose `terms` these are, has already."""
+    advised = [name for name in _TERMS if terms.get(name) and any(f"--{name}" in each for each in sentences)]
+    if not advised:
+        return []
+    return [
+        f"The answer already allows for {listed(advised)}. The advice above is for fitting a simple form yourself, "
+        "with fit_bayes (bayes-hazard fit)."
+    ]
 
 
 def interval_text(row: pd.Series) -> str:

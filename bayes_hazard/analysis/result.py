@@ -13,7 +13,7 @@ from bayes_hazard._version import __version__
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison, compare
-from bayes_hazard.analysis.cross_check import CrossCheck
+from bayes_hazard.analysis.cross_check import CrossCheck, allowed_for
 from bayes_hazard.analysis.groups import GroupAnalysis
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -65,8 +65,11 @@ class Analysis(Displayed):
         """What the report's own forms and checks find. They know only age, and take failures to be independent."""
         with collected_warnings():
             about_groups = self.groups._sentences(self.level) if self.groups else []
-            about_forms = [self.ranking.conclusion] if self.ranking else []
-            return [*CrossCheck(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
+            check = CrossCheck(self.comparisons, self._assumptions)
+            sentences = check.sentences()
+            about_terms = allowed_for(sentences, model_of(self.answer.fit).terms)
+            about_forms = [check.ranking_sentence(self.ranking)] if self.ranking else []
+            return [*sentences, *about_terms, *about_forms, *about_groups]
 
     @property
     def versions(self) -> dict[str, str]:

@@ -2,11 +2,14 @@ import hashlib
 import json
 import pickle
 import re
+from types import SimpleNamespace
 
 import pytest
 
 import bayes_hazard as bh
 from bayes_hazard.analysis import workflow
+from bayes_hazard.analysis.assumptions import Assumptions
+from bayes_hazard.analysis.cross_check import CrossCheck, allowed_for
 from tests.support import QUADRATIC, VALVES_FILE, fleet, single
 
 
@@ -98,3 +101,20 @@ def test_an_analysis_can_be_sent_to_another_process(valves):
     analysis = bh.analyze(valves, ["linear"], method="exact", seed=1)
     document = analysis.to_dict()
     assert pickle.loads(pickle.dumps(analysis)).to_dict() == document
+
+
+def test_advice_for_a_term_says_when_the_answer_has_it_already():
+    advice = ["Try repeats=True (--repeats).", "Or fit with scatter=True (--scatter)."]
+    (sentence,) = allowed_for(advice, {"repeats": True, "frailty": True})
+    assert sentence.startswith("The answer already allows for repeats. ")
+    assert allowed_for(advice, {"frailty": True}) == []
+
+
+@pytest.mark.parametrize("is_worse", [False, True])
+def test_the_ranking_does_not_seem_to_clear_a_rejected_form(valves, is_worse):
+    fits = {form: bh.fit_mle(valves, form) for form in ("exponential", "weibull")}
+    ranking = bh.rank(fits)
+    ranking.table["worse"] = (ranking.table["model"] == "weibull") & is_worse
+    assumptions = Assumptions({"form: weibull": SimpleNamespace(holds=False)})
+    check = CrossCheck({form: SimpleNamespace(mle=fit) for form, fit in fits.items()}, assumptions)
+    assert ("does not clear the Weibull form" in check.ranking_sentence(ranking)) != is_worse
