@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_csv
@@ -90,8 +90,9 @@ class Export(Estimate, ExportFiles):
         ----------
         path : str or path-like
             The XML file to write.
-        name : str, optional
-            How the parameters' names start. By default "rate", or "p" for a probability on demand.
+        name : str, default "rate"
+            How the parameters' names start. For failures on demand the default is "p", so that no probability is
+            named as a rate.
         """
         super().to_open_psa(path, name)
 
@@ -107,6 +108,8 @@ class Export(Estimate, ExportFiles):
 
 
 class ProbabilityExport(Export):
+    """The `Export` of failures on demand, whose names and columns speak of a probability."""
+
     _on_demand = True
 
     def to_open_psa(self, path: PathLike, name: str | None = "p") -> None:
@@ -198,13 +201,15 @@ def export(
                 "tail decides its mean. Choose ages nearer those observed, or average over an interval."
             )
         matched = _match(values, summary["mean"], summary["estimate"], distribution)
-        warn(
-            f"The {distribution} fits the {what} {name} poorly: their distribution functions differ by up to "
-            f"{distance:.2f}, and its 95th percentile is {ratio:.3g} times the {what}'s. Try the other "
-            "distribution, or use the draws."
-            for name, distance, ratio in zip(names, matched["distance"], matched["p95_ratio"], strict=True)
-            if distance > _POOR_DISTANCE or abs(ratio - 1) > _POOR_TAIL
-        )
+        if len(poor := np.flatnonzero(~_fits_well(matched))):
+            (other,) = set(distributions_for(data)) - {distribution}
+            with np.errstate(all="ignore"):
+                other_fits = _fits_well(_match(values, summary["mean"], summary["estimate"], other))
+            warn(
+                _misfit_text(distribution, f"{what} {names[row]}", matched["distance"][row], matched["p95_ratio"][row])
+                + _misfit_advice(other, other_fits[row])
+                for row in poor
+            )
         if data.on_demand and distribution == "lognormal":
             sigma = np.log(matched["error_factor"]) / Z_95
             beyond = special.ndtr(np.log(summary["mean"]) / np.maximum(sigma, 1e-300) - sigma / 2)
@@ -227,6 +232,29 @@ def export(
         fit.data.time_unit,
         ", ".join(subject) or "any component",
     )
+
+
+def _fits_well(matched: dict[str, Floats]) -> Bools:
+    return np.asarray((matched["distance"] <= _POOR_DISTANCE) & (abs(matched["p95_ratio"] - 1) <= _POOR_TAIL))
+
+
+def _misfit_text(distribution: str, quantity: str, distance: float, ratio: float) -> str:
+    """A PRA rests mostly on the mean and the upper tail, so a fit that keeps both is not called poor."""
+    gap = f"their distribution functions differ by up to {distance:.2f}"
+    if abs(ratio - 1) > _POOR_TAIL:
+        tail = f"its 95th percentile is {ratio:.3g} times that of the draws"
+        return f"The {distribution} fits the {quantity} poorly: {tail}, and {gap}."
+    return (
+        f"The {distribution} has the mean of the {quantity}, and its 95th percentile to within "
+        f"{np.ceil(100 * abs(ratio - 1)):.0f}%, but not its whole shape: {gap}. That matters if you use other "
+        "percentiles."
+    )
+
+
+def _misfit_advice(other: str, other_fits: bool) -> str:
+    if other_fits:
+        return f" The {other} fits there: give distribution={other!r} (--distribution {other})."
+    return f" The {other} does not fit there either. draws_to_csv (export --draws-output) writes the draws."
 
 
 def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> dict[str, Floats]:

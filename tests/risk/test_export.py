@@ -46,7 +46,8 @@ def test_averages_and_their_joint_draws(posterior, weibull_draws, tmp_path):
 
 
 def test_a_poor_or_impossible_match_is_said(posterior):
-    assert any("poorly" in each for each in risk.export(posterior, 2000, distribution="gamma").warnings)
+    assert any("whole shape" in each for each in risk.export(posterior, 2000, distribution="gamma").warnings)
+    assert any("poorly" in each for each in risk.export(posterior, 200, distribution="gamma").warnings)
     with pytest.raises(bh.InputError, match="hazard at 0"):
         risk.export(posterior, 0)
 
@@ -113,3 +114,20 @@ def test_the_report_has_the_fleets_next_year(valves):
     expected = risk.forecast(analysis.answer.fit, 8766, at={"date": "1988-04-01"})
     assert analysis.to_dict()["forecast"]["failures"]["mean"] == close(expected.table["mean"][0])
     assert "Failures of 12 components in the next 8766 hours" in analysis.to_html()
+
+
+def test_a_match_that_keeps_the_upper_tail_is_not_called_poor_and_its_advice_holds():
+    data = bh.read(pd.DataFrame({"failures": [3], "exposure": [100.0]}))
+    fit = bh.fit_bayes(data, "constant", method="exact", priors="flat", seed=1)
+    (message,) = risk.export(fit, 1).warnings
+    assert "poorly" not in message
+    assert "but not its whole shape" in message
+    assert message.endswith("(--distribution gamma).")
+    gamma = risk.export(fit, 1, distribution="gamma")
+    assert (gamma.warnings, gamma.table["alpha"][0]) == ((), close(3, 0.03))
+
+
+def test_a_probability_is_not_named_as_a_rate(tmp_path):
+    fit = bh.fit_mle(bh.read(pd.DataFrame({"failures": [20], "demands": [500]})), "constant")
+    risk.export(fit).to_open_psa(tmp_path / "p.xml")
+    assert '<define-parameter name="p"' in (tmp_path / "p.xml").read_text()

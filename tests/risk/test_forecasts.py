@@ -150,7 +150,7 @@ def test_a_very_long_tail_does_not_hide_the_likely_counts(constant):
     result = replace(risk.forecast(constant, 18e4, [0]), _counts=CountMixture.of(means, None))
     table = result.distribution().set_index("failures")
     assert table["probability"][8] == close(0.99 * stats.poisson(8).pmf(8))
-    assert table["probability"].sum() == close(0.99)
+    assert table["probability"].sum() == close(0.99 * stats.poisson(8).sf(0))
     ax = result.plot()
     assert ax.get_xlim()[1] < 60
     assert "has probability 0.01" in ax.get_title("left")
