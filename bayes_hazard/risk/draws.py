@@ -64,7 +64,7 @@ class HazardDraws:
             return np.exp(self.log_expected(start, end))
 
     def flag(self, *ages: ArrayLike) -> None:
-        """Warn of what makes an answer over these ages doubtful."""
+        """Warn of what makes a result over these ages doubtful."""
         used = np.concatenate([np.ravel(each) for each in ages]).astype(float)
         if not (used := used[np.isfinite(used)]).size:
             return
@@ -85,21 +85,21 @@ def check_fit(fit: object, allows_for_terms: bool = False, takes_demands: bool =
     if not isinstance(fit, Fit):
         if isinstance(fit, Fitted):
             raise InputError(
-                "This answer is for equipment that is repaired, and these items fail only once. A lifetime fit goes "
+                "This result is for equipment that is repaired, and these items fail only once. A lifetime fit goes "
                 "into forecast, mission, time_to_failure, replacement, best_replacement and systems."
             )
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     if fit.data.on_demand and not takes_demands:
         raise NotApplicableError(
-            "This answer needs a failure rate, and these are failures on demand. A fit of demands has `probability`, "
+            "This result needs a failure rate, and these are failures on demand. A fit of demands has `probability`, "
             "and goes into export and systems."
         )
     if isinstance(fit.form, VirtualAge) and not allows_for_terms:
-        fit.form.refuse("This answer")
+        fit.form.refuse("This result")
     warn(fit.warnings)
     if fit.data.n_failures > 2 and not fit.data.has_counts and fit.data.is_replacement.all():
         warn(
-            "No component in the records was repaired, but this answer lets each fail again and again. For items that "
+            "No component in the records was repaired, but this result lets each fail again and again. For items that "
             "fail once it is too high: give it the result of lifetimes.fit, or use lifetimes --forecast."
         )
     warn([] if allows_for_terms else _left_out(fit))
@@ -107,7 +107,7 @@ def check_fit(fit: object, allows_for_terms: bool = False, takes_demands: bool =
 
 
 def check_any_fit(fit: object, allows_for_terms: bool = False) -> Fitted[Any]:
-    """`check_fit`, for answers that also serve items that fail once."""
+    """`check_fit`, for results that also serve items that fail once."""
     if isinstance(fit, Fitted) and not isinstance(fit, Fit):
         warn(fit.warnings)
         return fit
@@ -115,7 +115,7 @@ def check_any_fit(fit: object, allows_for_terms: bool = False) -> Fitted[Any]:
 
 
 def _left_out(fit: Fit[Any]) -> list[str]:
-    """What an answer that rests on the rate alone leaves out, where that is enough to matter."""
+    """What a result that rests on the rate alone leaves out, where that is enough to matter."""
 
     def typical(name: str) -> float:
         draws = estimates_of(fit).term_draws(name)
@@ -124,20 +124,20 @@ def _left_out(fit: Fit[Any]) -> list[str]:
     found, noun = [], fit.data._measure.noun
     if (excess := np.expm1(typical(SCATTER) ** 2 / 2)) > 0.05:
         found += [
-            f"This answer is for an ordinary period. Over good and bad ones, the {noun} is about {excess:.0%} higher."
+            f"This result is for an ordinary period. Over good and bad ones, the {noun} is about {excess:.0%} higher."
         ]
     if typical(SHARE) > 0.1:
         found += [
-            f"About {typical(SHARE):.0%} of the failures are repeats. This answer counts them in the rate, but takes "
+            f"About {typical(SHARE):.0%} of the failures are repeats. This result counts them in the rate, but takes "
             "them as independent, which understates both the chance of no failure and that of many."
         ]
     if model_of(fit).grouping.frailty and typical(FRAILTY) > 0.3:
-        found += [f"This answer is for the mean {noun} over components, and leaves out that they differ."]
+        found += [f"This result is for the mean {noun} over components, and leaves out that they differ."]
     return found
 
 
 def joint_draws(fit: Fit[Any], group: Group = None, at: Values = None, takes_demands: bool = False) -> HazardDraws:
-    """`hazard_draws`, for answers that assume repairable equipment."""
+    """`hazard_draws`, for results that assume repairable equipment."""
     return hazard_draws(check_fit(fit, takes_demands=takes_demands), group, at)
 
 
@@ -151,7 +151,7 @@ def hazard_draws(fit: Fitted[Any], group: Group, at: Values) -> HazardDraws:
 
 
 def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tuple[str, ...]:
-    """Notes that say what an answer rests on."""
+    """Notes that say what a result rests on."""
     source = "normal approximation of the MLE" if fit.method == "mle" else f"posterior ({fit.method})"
     whose = ([] if group is None else [group_title(group)]) + stated(model_of(fit).design.completed(at))
     subject = f", for {', '.join(whose)}" if whose else ""
