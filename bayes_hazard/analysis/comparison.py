@@ -37,11 +37,26 @@ _MLE = TypeVar("_MLE", bound=MLE | LifetimeMLE)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Tabular, Generic[_Posterior, _MLE]):
-    """Two engines' answers for one form.
+    """A posterior beside the maximum-likelihood fit of the same form, from `compare`.
 
-    `table` has a row for each age: both estimates and intervals; the profile-likelihood interval; `width_ratio`, the
-    credible interval's width over the confidence interval's; and `probability_inside`, the posterior probability
-    of the confidence interval. For fits with groups, it has those rows for each `group`.
+    Attributes
+    ----------
+    posterior : Posterior or LifetimePosterior
+        The Bayesian fit.
+    mle : MLE or LifetimeMLE
+        The maximum-likelihood fit.
+    level : float
+        The probability of each interval.
+    at : mapping
+        The values of any covariates that the table is for.
+    table : pandas.DataFrame
+        A row for each age, and with groups for each `group`. It has both estimates and intervals, and the
+        profile-likelihood interval. `width_ratio` is the credible interval's width over the confidence interval's, and
+        `probability_inside` is the posterior probability of the confidence interval.
+    verdict : Verdict
+        Whether the MLE's normal approximation is adequate.
+    warnings : tuple of str
+        The warnings about the records and both fits.
     """
 
     posterior: _Posterior

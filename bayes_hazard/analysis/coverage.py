@@ -47,11 +47,25 @@ _MOST_UNANSWERED = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Coverage(Tabular):
-    """`table` has a row for each band and age, and with groups for each `group`.
+    """How often each band held the truth in simulated fleets.
 
-    `no_answer` is the share of the fleets for which the band does not exist. Among the others, `coverage` is the share
-    in which it holds the true `hazard`, with its standard error `se`. `too_low` is the share in which even the upper
-    limit is below the truth, which understates the risk, and `too_high` that in which the lower limit is above it.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each band and age, and with groups for each `group`. `no_answer` is the share of the fleets for which
+        the band does not exist. Among the others, `coverage` is the share in which it holds the true `hazard`, with its
+        standard error `se`. `too_low` is the share in which even the upper limit is below the truth, which understates
+        the risk, and `too_high` that in which the lower limit is above it.
+    level : float
+        The probability that each band claims.
+    fleets : int
+        The number of fleets simulated.
+    seed : int
+        The seed that repeats the study.
+    truth : str
+        A sentence that states the model from which the fleets were simulated.
+    warnings : tuple of str
+        The warnings that were issued during the study.
     """
 
     table: pd.DataFrame

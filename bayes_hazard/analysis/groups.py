@@ -25,9 +25,24 @@ from bayes_hazard.model.result import band_table, estimates_of, model_of
 
 @dataclass(frozen=True, eq=False)
 class GroupAnalysis:
-    """Partial pooling of one form, with its cross-checks. `table` is `posterior.by_group` at the oldest age asked for.
+    """Partial pooling of one form, with its cross-checks, from `analyze` with `group=`.
 
-    What the records do not allow is None, and a warning says why.
+    What the records do not allow is None.
+
+    Attributes
+    ----------
+    posterior : Posterior
+        The partially pooled fit.
+    table : pandas.DataFrame
+        A row for each group: `posterior.by_group` at the oldest age asked for.
+    new_group : pandas.DataFrame or None
+        The band for a group that is not in the records. The conditional likelihood gives none.
+    poolability : Check or None
+        The test that all groups have the same rate.
+    empirical_bayes : EmpiricalBayes or None
+        The groups' rates by empirical Bayes, at the age of `table`.
+    ranking : Ranking or None
+        Partial, complete and no pooling, by how well they predict.
     """
 
     posterior: Posterior

@@ -38,17 +38,24 @@ _AMPLE_VALUES, _MOST_VALUES = 10_000_000, 60_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Tabular):
-    """Models from best to worst.
+    """Models from best to worst, from `rank`.
 
-    `table` has each one's expected log predictive density `elpd` and its `se`; its `difference` from the best and that
-    difference's `difference_se`; whether it is `worse` beyond doubt; its `weight` in the averaged band; and how many
-    components have a Pareto k above the limit for its number of draws (`high_k`), which makes its figures unreliable.
-    That limit is ArviZ's: 1 − 1/log₁₀(draws), and at most 0.7.
+    Attributes
+    ----------
+    fits : mapping of str to fit
+        The fits that were ranked, by the names in the column `model`.
+    table : pandas.DataFrame
+        For posteriors, each one's expected log predictive density `elpd` and its `se`; its `difference` from the best
+        and that difference's `difference_se`; whether it is `worse` beyond doubt; its `weight` in the averaged band;
+        and how many components have a Pareto k above the limit for its number of draws (`high_k`), which makes its
+        figures unreliable. That limit is ArviZ's: 1 − 1/log₁₀(draws), and at most 0.7.
 
-    For maximum-likelihood fits it has `log_likelihood`, `parameters` and `aic`; the `difference` in AIC; `worse` if
-    that is above 8; and Akaike's `weight`.
-
-    `notes` says so if only some of the draws were used.
+        For maximum-likelihood fits, `log_likelihood`, `parameters` and `aic`; the `difference` in AIC; `worse` if that
+        is above 8; and Akaike's `weight`.
+    warnings : tuple of str
+        The warnings about the records, and about figures that are unreliable.
+    notes : tuple of str
+        They say so if only some of the draws were used.
     """
 
     fits: Mapping[str, Ranked]

@@ -33,7 +33,27 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz",
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayed):
-    """The `answer` and its cross-check. `comparisons` has both fits of each form, by name, and `ranking` ranks them."""
+    """The answer and its cross-check, from `analyze`.
+
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    comparisons : mapping of str to Comparison
+        The posterior and the maximum-likelihood fit of each form, by the form's name.
+    groups : GroupAnalysis or None
+        The partial pooling, if `group` was given.
+    ranking : Ranking or None
+        The forms by how well they predict. None if there is only one, or if the records cannot rank them.
+    level : float
+        The probability of each interval.
+    seed : int
+        The seed that repeats the analysis.
+    warnings : tuple of str
+        The warnings about the records, the answer and the cross-check.
+    answer : Answer
+        The finding, the rates to use and the forecast.
+    """
 
     data: FailureData
     comparisons: Mapping[str, Comparison]

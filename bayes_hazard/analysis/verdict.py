@@ -25,7 +25,15 @@ MOST_TAIL_RATIO = 2.0
 
 @dataclass(frozen=True)
 class Verdict:
-    """`reasons` holds the criteria that failed, or if none did, the evidence."""
+    """Whether the normal approximation of a maximum-likelihood fit can be trusted.
+
+    Attributes
+    ----------
+    adequate : bool
+        True if it met every criterion.
+    reasons : tuple of str
+        The criteria that failed, or if none did, the evidence.
+    """
 
     adequate: bool
     reasons: tuple[str, ...]

@@ -11,7 +11,15 @@ from bayes_hazard.display import listed
 
 @dataclass(frozen=True)
 class Source:
-    """A file that records came from."""
+    """A file that records came from.
+
+    Attributes
+    ----------
+    name : str
+        The file's name.
+    sha256 : str
+        The SHA-256 digest of its bytes, in hexadecimal.
+    """
 
     name: str
     sha256: str

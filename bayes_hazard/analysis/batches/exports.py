@@ -58,7 +58,18 @@ def _round_ages(ages: Floats) -> list[float]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchExport(Tabular, ExportFiles):
-    """`table` has the columns of `risk.export`, with a row for each group and age. Events are named by their groups."""
+    """One export for all the groups of a batch, from `Batch.export`. Its events are named by their groups.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each `group` and age, with the columns of `risk.export`. The further columns are the `model` that was
+        exported, the `distribution`, `on_demand`, the `time_unit` and the group's own `warnings`.
+    notes : tuple of str
+        What the export rests on.
+    warnings : tuple of str
+        Which groups were left out, and which have warnings of their own.
+    """
 
     table: pd.DataFrame
     notes: tuple[str, ...]

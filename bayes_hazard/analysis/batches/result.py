@@ -29,7 +29,15 @@ def shown_name(name: str) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Displayed):
-    """The summaries of many groups. `warnings` concern the batch as a whole; each group's own are in its row."""
+    """The summaries of many groups, from `batch`.
+
+    Attributes
+    ----------
+    seed : int
+        The seed that repeats the batch.
+    warnings : tuple of str
+        Those about the batch as a whole. Each group's own are in its row.
+    """
 
     seed: int
     warnings: tuple[str, ...]
