@@ -65,7 +65,7 @@ class Coverage(Tabular):
     truth : str
         A sentence that states the model from which the fleets were simulated.
     warnings : tuple of str
-        The warnings that were issued during the study.
+        The warnings about the records and the study.
     """
 
     table: pd.DataFrame

@@ -306,14 +306,14 @@ def _leave_one_out(posterior: PosteriorEstimates) -> tuple[Floats, Floats]:
 
 
 def _observations_per_row(model: Model) -> Floats:
-    """Of the items that share a row, one is left out at a time."""
+    """How many observations each row stands for. Items that share a row are left out one at a time."""
     if model.form.has_multiplier:
         return np.ones(informative_components(model.observations, model.likelihood).sum())
     return model.data.window_weight
 
 
 def _draws_used(posterior: PosteriorEstimates) -> Ints:
-    """Their numbers, with shape (chains, draws)."""
+    """The indices of the draws for cross-validation, with shape (chains, draws)."""
     size = int(informative_components(posterior.model.observations, posterior.model.likelihood).sum())
     if _observations_per_row(posterior.model).sum() < FEWEST_OBSERVATIONS:
         raise NotApplicableError(

@@ -158,7 +158,10 @@ class Analysis(Displayed):
 
     @cached_property
     def _forecast(self) -> Forecast | str:
-        """The fleet's next year, or a tenth of the oldest age if the unit is no time. Else why there is none."""
+        """The report's forecast, or the reason why there is none.
+
+        It is for the next year, or for a tenth of the oldest age if the length of a year is not known.
+        """
         if self.answer.forecast is not None:
             return self.answer.forecast
         if self.data.on_demand:

@@ -101,7 +101,10 @@ def _overlap(refits: Refits, level: float) -> list[tuple[bool, str]]:
 
 
 def _tails(full: MLE | LifetimeMLE, posterior: BayesianFit, level: float, at: Values) -> tuple[bool, str]:
-    """Flat priors and quadrature keep the user's priors and sampling noise out of the verdict."""
+    """Whether the posterior's tails beyond the normal band are small enough, and the evidence in words.
+
+    Flat priors and quadrature keep the user's priors and sampling noise out of the verdict.
+    """
     whose, design = "posterior", model_of(full).design
     if isinstance(full, MLE) and len(full.form.axes) <= 1 and not design.names:
         whose = "flat-prior posterior"

@@ -115,8 +115,11 @@ def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     group = parser.add_argument_group("priors and sampling" if sampling else "priors")
     add = group.add_argument
     meanings = "the default priors are weakly informative; flat ones are flat in beta and in log lambda0"
-    meanings += "; shrinking ones keep a spline or a further term near nothing unless the records ask" * sampling
-    add("--priors", choices=("default", "flat", *["shrinking"] * sampling), help=meanings)
+    choices = ["default", "flat"]
+    if sampling:
+        choices.append("shrinking")
+        meanings += "; shrinking ones keep a spline or a further term small unless the records support it"
+    add("--priors", choices=choices, help=meanings)
     usage = ", ".join(usage for _, usage in _RATE_PRIORS.values())
     add(
         "--rate-prior",

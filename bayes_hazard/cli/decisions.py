@@ -62,7 +62,7 @@ def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
 
 def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that these commands pass on, checked before the fit, which may be slow."""
-    path = (*(arguments.for_group or ()), *[NEW_GROUP] * arguments.new_group)
+    path = (*(arguments.for_group or ()), *([NEW_GROUP] if arguments.new_group else []))
     if len(path) > len(arguments.group or ()):
         raise InputError("Each --for-group and --new-group needs a --group COLUMN to choose from.")
     group: Group = path[0] if len(path) == 1 else path or None

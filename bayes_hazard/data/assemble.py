@@ -171,7 +171,10 @@ def assemble(
 def _observed_maintenance(
     found: Maintenance, component: Ints, start: Floats, end: Floats, failures: Floats, findings: Findings
 ) -> dict[str, Any]:
-    """Those fields of `FailureData`. An age that differs from another event's only by rounding becomes that age."""
+    """The maintenance fields of `FailureData`, for the maintenance that falls within a window.
+
+    An age that differs from another event's only by rounding becomes that age.
+    """
     known = np.unique(np.r_[start, end, failures])
     of_known, age = without_rounding(known, found.age)
     same = np.minimum(np.searchsorted(of_known, age), len(known) - 1)
@@ -189,7 +192,7 @@ def _observed_maintenance(
 
 
 def _details(failures: Failures, kept: Ints) -> dict[str, Any]:
-    """Those of the optional arrays that say something."""
+    """The optional failure arrays of `FailureData`, without any that holds only its default."""
     details: dict[str, Any] = {} if failures.cost is None else {"failure_cost": failures.cost[kept]}
     if failures.count is not None and (failures.count[kept] != 1).any():
         details["failure_count"] = failures.count[kept]
@@ -226,7 +229,10 @@ def _with_equal_ages(
 
 
 def _without_time_at_risk(windows: Windows, failures: Failures, findings: Findings) -> Bools:
-    """Such a window adds nothing to any likelihood, unless it has a failure, which makes it a bad row."""
+    """Which windows to leave out, with a warning, because they have no time at risk.
+
+    Such a window adds nothing to any likelihood, unless it has a failure, which makes it a bad row.
+    """
     empty = (
         (windows.start == windows.end)
         if windows.weight is None

@@ -78,7 +78,10 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
 
 
 def _shared_demands(parts: Sequence[FailureData], rows: DemandRows, components: NDArray[Any]) -> tuple[str, ...]:
-    """Windows of time that overlap are refused, but two sources may well hold different demands at one age."""
+    """A warning, if several sources have demands of one component at the same age.
+
+    Windows of time that overlap are refused, but two sources may well hold different demands at one age.
+    """
     source = np.repeat(np.arange(len(parts)), [len(part.window_start) for part in parts])
     first, index = alike_rows(rows.component, rows.start, rows.end)
     if not (shared := source != source[first][index]).any():

@@ -200,7 +200,7 @@ class FailureData:
 
     @property
     def _maintenance_window(self) -> Ints:
-        """One on the border of two windows belongs to the earlier."""
+        """The window of each maintenance. One on the border of two windows belongs to the earlier."""
         return np.searchsorted(self.window_component + 1j * self.window_end, self._maintenance)
 
     def _with_failures(self, window: Ints, age: Floats, count: Ints | None = None, **changes: Any) -> FailureData:

@@ -18,7 +18,7 @@ class Source:
     name : str
         The file's name.
     sha256 : str
-        The SHA-256 digest of its bytes, in hexadecimal.
+        The SHA-256 digest of its bytes, in hexadecimal. For simulated records it is their fingerprint.
     """
 
     name: str

@@ -81,7 +81,7 @@ class Findings:
     """
 
     def __init__(self, sets_aside: bool | None = None) -> None:
-        """None is for records that no option could set aside."""
+        """`sets_aside` is None where the user has no `set_aside=` to give, so that no refusal advises it."""
         self.sets_aside = sets_aside
         self.on_demand = False
         self.problems: list[Problem] = []

@@ -199,7 +199,7 @@ def _distance(check: Check, ax: Axes) -> Axes:
     on_ages = check.details["compared_on"] == "age"
     table = check.table[["age" if on_ages else "residual", "empirical", "fitted"]]
     table = table.iloc[distinct(*table.to_numpy().T)]
-    x, dots = np.r_[0, table.iloc[:, 0]], "." * (len(table) <= 200)
+    x, dots = np.r_[0, table.iloc[:, 0]], "." if len(table) <= 200 else ""
     ax.step(x, np.r_[1, table["empirical"]], where="post", color="black", linewidth=1.2, label="Records")
     ax.plot(x, np.r_[1, table["fitted"]], dots + "--", color=style.BLUE, label="Model, at the failures")
     ax.set(xlim=(0, None), ylim=(0, 1.03))

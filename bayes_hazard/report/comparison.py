@@ -92,7 +92,7 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     for name, region in regions.items():
         color, line = _REGION_LOOKS[name]
         beta, log_lambda0 = np.r_[region.beta, region.beta[::-1]], np.r_[region.log_lower, region.log_upper[::-1]]
-        label = name.capitalize() + " (unbounded)" * (not np.isfinite(region.cut_at).all())
+        label = name.capitalize() + ("" if np.isfinite(region.cut_at).all() else " (unbounded)")
         face = (color, 0.2 * (name == "credible region"))
         ax.fill(beta, height(log_lambda0), facecolor=face, edgecolor=color, linestyle=line, linewidth=1.6, label=label)
         visible += list(log_lambda0[(left <= beta) & (beta <= right)])
@@ -115,7 +115,7 @@ def plot_regions(comparison: Comparison, ax: Axes | None) -> Axes:
     y_label = f"λ₀ ({per(time_unit)})" if mle.form.has_multiplier else _label(mle.form.axes[0], time_unit)
     title = f"{style.percent(comparison.level)} regions: {mle.form.formula()}"
     y_label = "Odds p₀/(1 − p₀)" if mle.data.on_demand else y_label
-    return style.finish(ax, title, _label(axis, time_unit), "log₁₀ " * int(extreme) + y_label)
+    return style.finish(ax, title, _label(axis, time_unit), f"log₁₀ {y_label}" if extreme else y_label)
 
 
 def _label(axis: Axis, time_unit: str) -> str:

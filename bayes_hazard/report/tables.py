@@ -33,7 +33,7 @@ def html_table(table: pd.DataFrame, caption: str = "", most_rows: int = 200, *, 
         kinds.append("short")
     if len(shown) and not pd.api.types.is_numeric_dtype(shown.iloc[:, 0]):
         longest = max(len(str(name)) for name in shown.iloc[:, 0])
-        kinds += ["named"] * (longest > 14) + ["long"] * (longest > 30)
+        kinds += [kind for kind, length in (("named", 14), ("long", 30)) if longest > length]
     # With a tab stop, a wide table can be scrolled from the keyboard.
     return Markup('<div class="{}" tabindex="0">{}{}</div>').format(
         " ".join(kinds),

@@ -238,7 +238,7 @@ def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> Outlook:
 
 
 def _of_items(fleet: Fleet, period: float) -> Outlook:
-    """A sum of unlike binomials has no closed form, so it is simulated."""
+    """The forecast for items that fail once. A sum of unlike binomials has no closed form, so it is simulated."""
     assert fleet.items is not None
     rng, futures = np.random.default_rng(0), np.clip(_MOST_SIMULATED // len(fleet.ages), 1, _MOST_FUTURES)
     counts, means, sums = [], [], np.zeros(len(fleet.ages))
@@ -251,7 +251,10 @@ def _of_items(fleet: Fleet, period: float) -> Outlook:
 
 
 def _chances(draws: HazardDraws, fleet: Fleet, period: float) -> Floats:
-    """An item that a draw says cannot have lived so long fails at once."""
+    """For each draw, each item's probability of failing within the period.
+
+    An item that a draw says cannot have lived so long fails at once.
+    """
     return np.nan_to_num(-np.expm1(-draws.expected(fleet.ages, fleet.ends(period))), nan=1.0)
 
 

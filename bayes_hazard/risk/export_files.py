@@ -13,7 +13,7 @@ class ExportFiles(ABC):
 
     @abstractmethod
     def _events(self, name: str | None) -> list[BasicEvent]:
-        """`name` is how their names start."""
+        """An event for each row of the table. `name` is how their names start."""
 
     def to_open_psa(self, path: PathLike, name: str | None = None) -> None:
         """Write an Open-PSA file, with a parameter for each row of the table. Rates are converted to per hour.

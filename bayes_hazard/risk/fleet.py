@@ -120,7 +120,7 @@ def _at_ages(fit: Fitted[Any], ages: Floats, group: Group, at: Values) -> Fleet:
 
 
 def _survivors(fit: Fitted[Any], components: str | Sequence[str] | None, group: Group) -> Fleet:
-    """Items that fail once have one window each."""
+    """The items of a lifetime fit that have not failed. Each has one window."""
     model, data = model_of(fit), fit.data
     chosen = _in_group(model, group)
     if components is None:
@@ -217,7 +217,7 @@ def _in_service(data: FailureData, last: Ints, in_group: Bools) -> Bools:
     if not (in_group & ~closed).any():
         raise NotApplicableError(f"No component is in service: each was replaced, or its record ends early. {advice}")
     if len(left_out := data.components[in_group & closed]):
-        shown = ", ".join(left_out[:5]) + ", …" * (len(left_out) > 5)
+        shown = ", ".join(left_out[:5]) + (", …" if len(left_out) > 5 else "")
         number = counted(len(left_out), "component")
         warn(f"The forecast leaves out {number}, replaced or with a record that ends early: {shown}. {advice}")
     return np.asarray(in_group & ~closed)

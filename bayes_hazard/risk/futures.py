@@ -198,7 +198,10 @@ def _high(costs: dict[int, Floats]) -> float:
 
 
 def _nearest_untried(costs: dict[int, Floats]) -> int | None:
-    """The middle of a step beside the best number of parts, until those steps are 1, or 3% of it."""
+    """The next number of parts to try: halfway from the best so far to a neighbour that was tried.
+
+    It is None once both neighbours are within 1, or 3%, of the best.
+    """
     tried = sorted(costs)
     index = min(range(len(tried)), key=lambda each: costs[tried[each]].mean())
     best, beside = tried[index], tried[max(index - 1, 0) : index + 2]

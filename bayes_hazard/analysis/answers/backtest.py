@@ -72,7 +72,10 @@ def backtest(posterior: PosteriorEstimates, level: float) -> Backtest:
 
 
 def _without(model: Model, unseen: Bools) -> Model:
-    """The effects of the unseen periods, and the rates of components that are new in them, keep their priors."""
+    """The model with the `unseen` windows' failures and exposure taken out.
+
+    The effects of the unseen periods, and the rates of components that are new in them, keep their priors.
+    """
     data = model.data
     kept = ~unseen[data.failure_window]
     earlier = data._with_failures(

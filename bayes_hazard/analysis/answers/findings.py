@@ -118,7 +118,10 @@ class Findings:
         return between | ({} if own_past is None else {"own_past": own_past})
 
     def _own_past(self) -> Floats | None:
-        """With no dates, it comes from the conditional likelihood, with its error widened for any repeats."""
+        """Draws of the slope against a component's own past, for records with no dates.
+
+        They come from the conditional likelihood, with its error widened for any repeats.
+        """
         data = self.posterior.model.records
         form = make_form("exponential", data)
         likelihood = (

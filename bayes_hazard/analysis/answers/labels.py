@@ -89,7 +89,10 @@ def explain(posterior: PosteriorEstimates) -> Explanation | None:
 
 
 def _candidates(data: FailureData, label: str) -> list[Candidate]:
-    """A label that is missing for some component cannot be a covariate. Whole numbers that seldom repeat are names."""
+    """The covariate that a label could become, if any.
+
+    A label that is missing for some component cannot be a covariate. Whole numbers that seldom repeat are names.
+    """
     try:
         names, index = data._grouping(label)
         numbers = label_numbers(names, label, data.decimal)

@@ -197,7 +197,7 @@ class Answer(Displayed):
 
     @property
     def _flags(self) -> str:
-        """Those that give `fit`, `forecast` and `export` the same model."""
+        """The options that give the commands `fit`, `forecast` and `export` the answer's model."""
         model = model_of(self.fit)
         given = [("form", model.form.name), *model.terms.items(), ("priors", "shrinking"), ("method", self.fit.method)]
         given += [("group", level.label) for level in model.grouping.named_levels]

@@ -67,7 +67,7 @@ def _headline(found: Findings) -> str:
 
 
 def _probability(value: float) -> str:
-    """It is rounded down, so that one just short of a finding's does not seem to reach it."""
+    """A probability, rounded down so that 0.948 does not seem to reach the 0.95 that a finding needs."""
     return probability_text(value) if not 0.01 < value < 0.99 else f"{np.floor(100 * value + 1e-9) / 100:.2f}"
 
 

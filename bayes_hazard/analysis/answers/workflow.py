@@ -194,7 +194,7 @@ def _usual_ages(data: FailureData) -> Floats:
 
 
 def _next_year(fit: Posterior, whole: FailureData, level: float) -> Forecast:
-    """Any calendar trend is carried on to the middle of that year."""
+    """The forecast for the year after the records. Any calendar trend is carried on to the middle of it."""
     data, year = fit.data, year_in(fit.data.time_unit)
     if data.on_demand:
         raise NotApplicableError("The failures to come depend on the number of demands, which is not known.")

@@ -102,7 +102,7 @@ def _inputs(job: Job) -> str:
 
 
 def _report_stamp(job: Job, report: Path) -> str:
-    """A report also states the names and hashes of its files."""
+    """A digest of a report and of its source files, whose names and hashes the report states."""
     sources = [(source.name, source.sha256) for source in job.data.sources]
     return _digest([hashlib.sha256(report.read_bytes()).hexdigest(), sources])
 

@@ -61,7 +61,7 @@ class Cluster:
         return {self._client.submit(work, job, **self._options) for job in jobs}
 
     def _threads(self) -> int:
-        """How many the workers have in all. If there is no worker, this waits for one."""
+        """The number of threads of all the workers together. If there is no worker, this waits for one."""
         deadline = time.monotonic() + self._patience
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:

@@ -48,7 +48,10 @@ def export_entry(analysis: Analysis, settings: Settings) -> dict[str, Any]:
 
 
 def _round_ages(ages: Floats) -> list[float]:
-    """They become parts of names. The step is at most a thirtieth of their span, and they stay within it."""
+    """Round ages, since they become parts of names.
+
+    The step is at most a thirtieth of their span, and they stay within that span.
+    """
     if not np.ptp(ages):
         return [float(ages[0])]
     step = 10 ** np.floor(np.log10(np.ptp(ages) / 30))

@@ -127,7 +127,7 @@ class Batch(Displayed):
 
     @property
     def _forms(self) -> list[str]:
-        """Those asked for, so that the columns do not depend on which groups failed."""
+        """The forms that get columns: those asked for, whichever groups failed."""
         asked = [form_name(form) for form in self._settings.forms or AGEING_FORMS]
         if not self._settings.forms and all("n_demands" in each for each in self._entries if each["status"] == "ok"):
             asked = (
@@ -187,12 +187,17 @@ class Batch(Displayed):
         )
         has_mark = any("conditional_probability_of_ageing" in fit for form in ageing for fit in self._fits(form))
         has_unfailed = any(entry["status"] == "ok" and entry["n_failures"] == 0 for entry in entries)
+        n_unshown = len(errors) - _ERRORS_SHOWN
         notes = [
-            *["Under each form is the probability of ageing."] * bool(ageing),
-            *["With no failures, that probability is little more than the prior's."] * (bool(ageing) and has_unfailed),
-            *["* From the conditional likelihood, because rates differ between components."] * has_mark,
+            *(["Under each form is the probability of ageing."] if ageing else []),
+            *(
+                ["With no failures, that probability is little more than the prior's."]
+                if ageing and has_unfailed
+                else []
+            ),
+            *(["* From the conditional likelihood, because rates differ between components."] if has_mark else []),
             *[f"{shown_name(name)} failed: {error}" for name, error in errors.items()][:_ERRORS_SHOWN],
-            *[f"{len(errors) - _ERRORS_SHOWN:,} more failed; see the column error."] * (len(errors) > _ERRORS_SHOWN),
+            *([f"{n_unshown:,} more failed; see the column error."] if n_unshown > 0 else []),
             f"Seed: {self.seed}.",
         ]
         return title, pd.DataFrame(columns, dtype=object), notes
@@ -214,7 +219,7 @@ def _probability(fit: dict[str, Any]) -> str | None:
 
 
 def _dtype(column: str) -> Any:
-    """Fixed by the name, so that a failed group's empty cells do not change a column's type."""
+    """A column's type, by its name alone, so that a failed group's empty cells do not change it."""
     if column.endswith(("_normal_adequate", "_outside_records")):
         return "boolean"
     if column in ("n_components", "n_failures", "seed"):

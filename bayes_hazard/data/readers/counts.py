@@ -66,7 +66,10 @@ def read_counts(records: Records) -> FailureData:
 
 
 def _distinct_windows(records: Records, start: Floats, end: Floats) -> Bools:
-    """With a row for each mode of failure, those that `where=` passes over may repeat the intervals of others."""
+    """Which rows to keep as windows, so that no interval's exposure counts twice.
+
+    With a row for each mode of failure, those that `where=` passes over may repeat the intervals of others.
+    """
     if not records.passed_over.any():
         return ~records.passed_over
     windows = pd.DataFrame({"component": records.component, "start": start, "end": end})

@@ -41,7 +41,7 @@ def counts_successes(header: str) -> bool:
 
 
 def _names_demands(header: str) -> bool:
-    """In `age (demands)`, they are the unit of a clock."""
+    """Whether a header names a number of demands. In `age (demands)`, they are only the unit of the age."""
     name = split_unit(header)[0]
     return plain(header) in _DEMANDS or ("demands" in name_words(header) and usual_role(name) not in _CLOCKS)
 
@@ -79,7 +79,10 @@ def _largest(records: Records, header: str) -> float:
 
 
 def _find_failures(records: Records, demands: list[str]) -> None:
-    """A column `failed` of 0 and 1 may instead say whether a life, measured in demands, ended in a failure."""
+    """Find the column of failures that goes with a column of demands.
+
+    A column `failed` of 0 and 1 may instead say whether a life, measured in demands, ended in a failure.
+    """
     numeric = [each for each in records.unclaimed_headers() if each not in demands and _largest(records, each) >= 0]
     if len(named := [each for each in numeric if name_words(each) & _FAILURE_WORDS]) > 1:
         raise InputError(

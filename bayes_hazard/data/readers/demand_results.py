@@ -75,7 +75,10 @@ def _refuse_unclear_letters(records: Records) -> None:
 
 
 def _question_results(records: Records) -> None:
-    """Read as a log of failures, a list of demands would have every success count as a failure."""
+    """Warn of a column that may hold the results of demands.
+
+    Read as a log of failures, a list of demands would have every success count as a failure.
+    """
     for header in (each for each in records.unclaimed_headers() if usual_role(each) is None):
         words = words_of(records, header) - {""}
         others = sorted(word for word in words if not _is_failure(word))
@@ -116,7 +119,10 @@ def _tells_of_demands(records: Records, header: str) -> bool:
 
 
 def _goes_on(records: Records, header: str) -> bool:
-    """Whether rows with no failure are no ends of records: the table says so, or most components have several."""
+    """Whether a row with no failure is a demand that was met, rather than the end of a record.
+
+    It is if another column names a demand, or if most components have several such rows.
+    """
     says_failed = plain(header) in ("failed", "failure")
     if says_failed and any(plain(each) in _ONE_DEMAND for each in records.unclaimed_headers()):
         return True

@@ -103,7 +103,11 @@ def _name_components(records: Records, by_row: bool) -> None:
 
 
 def _select(records: Records, listing: Records | None, are_single: bool) -> None:
-    """A condition on the mode of failure keeps the demands. Any other, as on the kind of demand, takes them away."""
+    """Apply `where=`.
+
+    A condition on the mode of failure keeps the demands of the other modes. Any other condition, such as one on the
+    kind of demand, leaves those rows' demands out.
+    """
     options, headers = records.options, set(map(plain, records.table.headers))
     of_register = [name for name in options.where if listing and plain(name) not in headers]
     if listing is not None:
@@ -121,7 +125,10 @@ def _select(records: Records, listing: Records | None, are_single: bool) -> None
 
 
 def _of_other_modes(records: Records, matches: Bools, are_single: bool) -> Bools:
-    """The rows of other modes of failure whose demands would otherwise be lost. No row if each mode has its own."""
+    """The rows that fail a condition on the mode of failure, but whose demands must still count.
+
+    There are none if each mode has demands of its own.
+    """
     if are_single:
         # Where the demands that were met have a mode too, it is the kind of demand.
         met = read_results(records).failed == 0
@@ -134,7 +141,7 @@ def _of_other_modes(records: Records, matches: Bools, are_single: bool) -> Bools
 
 
 def _single_demands(records: Records) -> tuple[Ints, Ints]:
-    """A column of counts says how many demands had each result."""
+    """Each row's failures and demands. A row is one demand, unless a column of counts says how many."""
     failed, demands = failed_demands(records), np.ones(len(records.table.line), dtype=np.intp)
     if records.options.columns.get("count") or "count" in records.inferred:
         demands = quantities.whole_numbers(records, "count", "demands", alone=True)
@@ -157,7 +164,10 @@ def _counts(records: Records) -> tuple[Ints, Ints]:
 
 
 def _labels(records: Records, failures: Ints | None) -> dict[str, NDArray[Any]]:
-    """`failures` is given for single demands, whose serial numbers and notes would keep their rows from adding up."""
+    """Each row's labels.
+
+    `failures` is given for single demands, whose serial numbers and notes would keep their rows from adding up.
+    """
     labels = records.row_labels()
     for header in [*labels] if failures is not None and records.options.labels is None else ():
         assert failures is not None
@@ -174,7 +184,7 @@ def _labels(records: Records, failures: Ints | None) -> dict[str, NDArray[Any]]:
 
 
 def _question_repeats(records: Records, clock: Clock, demands: Ints) -> None:
-    """A table with a row for each mode of failure, or with running totals, states the same demands more than once."""
+    """Warn of rows that may state the same demands twice, as a row for each mode or running totals would."""
     modes = [each for each in records.kept_labels if names_mode_of_failure(each)]
     others = [records.table.text(each).to_numpy() for each in ([] if modes else records.kept_labels)]
     start, end, zero = (

@@ -209,7 +209,10 @@ def _with_parts_replaced(records: Records, events: Events, event: Ints, age: Flo
 
 
 def _units_at_risk(records: Records, event: Ints, count: Ints | None) -> Floats | None:
-    """For each row. A count on the end of a record with no failures is that of the like components that had none."""
+    """The number of like components that each row stands for, or None if each is one.
+
+    A count on the end of a record with no failures is the number of like components that had none.
+    """
     component = records.component
     if (units := quantities.units_at_risk(records, needed=np.zeros(len(event), dtype=bool))) is not None:
         # Where a component has several windows, each may have its own number on the row that ends it.

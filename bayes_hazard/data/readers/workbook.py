@@ -98,7 +98,10 @@ def _text(value: Any) -> str:
 
 
 def _measure(content: bytes, name: str) -> None:
-    """A sheet is held in memory as a full rectangle, so one far cell is as costly as a full sheet."""
+    """Refuse a workbook that would take too much memory, before it is loaded.
+
+    A sheet is held in memory as a full rectangle, so one far cell is as costly as a full sheet.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         limits.check(name, sum(member.file_size for member in members), limits.UNPACKED_BYTES, "bytes when unpacked")
