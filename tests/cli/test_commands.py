@@ -116,7 +116,8 @@ def test_an_option_of_another_command_is_traced_to_it(capsys):
 @pytest.mark.parametrize("command", [["forecast"], ["plan", "--maintenance-cost", 1, "--repair-cost", 5]])
 def test_demands_are_refused_before_anything_else_is_asked_or_fitted(run, write, command):
     path = write("age,failures,demands\n1,2,50\n2,3,40\n", "tests.csv")
-    assert "needs a failure rate, and these are failures on demand" in run(*command, path, "--period", 1, status=2).err
+    refusal = run(*command, path, "--form", "weibull", "--period", 1, status=2).err
+    assert "needs a failure rate, and these are failures on demand" in refusal
 
 
 @pytest.mark.parametrize("option", [("--format", "csv"), ("--distribution", "lognormal")])

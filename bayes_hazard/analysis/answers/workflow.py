@@ -40,8 +40,8 @@ _ABOUT_THE_FLEET = ("The forecast leaves out", "The records have no dates")
 # Beyond the oldest observed age by this share of the observed span, a forecast gets a warning after all.
 _FAR = 0.25
 _CLOSE_CALL = (
-    f"The finding is a close call: its probability is within sampling error of the {EVIDENCE} that it needs, so "
-    "another seed could change it. More draws narrow that error: give answer draws=20000 (--draws 20000)."
+    f"The finding is a close call: the probability of ageing, or of improving, is within sampling error of the "
+    f"{EVIDENCE} that a finding needs, so another seed could change it. Report it as borderline."
 )
 _COPIES, _CLEARLY_TOO_EVEN = 199, 0.005
 
