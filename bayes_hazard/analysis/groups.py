@@ -15,7 +15,7 @@ from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks import Check
-from bayes_hazard.display import form_title, number_text, probability_text
+from bayes_hazard.display import amount, form_title, number_text, probability_text
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.frequentist.empirical_bayes import EmpiricalBayes, empirical_bayes
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -25,9 +25,24 @@ from bayes_hazard.model.result import band_table, estimates_of, model_of
 
 @dataclass(frozen=True, eq=False)
 class GroupAnalysis:
-    """Partial pooling of one form, with its cross-checks. `table` is `posterior.by_group` at the oldest age asked for.
+    """Partial pooling of one form, with its cross-checks, from `analyze` with `group=`.
 
-    What the records do not allow is None, and a warning says why.
+    What the records do not allow is None.
+
+    Attributes
+    ----------
+    posterior : Posterior
+        The partially pooled fit.
+    table : pandas.DataFrame
+        A row for each group: `posterior.by_group` at the oldest age asked for.
+    new_group : pandas.DataFrame or None
+        The band for a group that is not in the records. The conditional likelihood gives none.
+    poolability : Check or None
+        The test that all groups have the same rate.
+    empirical_bayes : EmpiricalBayes or None
+        The groups' rates by empirical Bayes, at the age of `table`.
+    ranking : Ranking or None
+        Partial, complete and no pooling, by how well they predict.
     """
 
     posterior: Posterior
@@ -39,7 +54,8 @@ class GroupAnalysis:
 
     def _sentences(self, level: float) -> list[str]:
         label, summary, unit = self.table.columns[0], self.posterior.summary(level), self.posterior.data.time_unit
-        where = f" at age {number_text(float(self.table['age'][0]))} {unit}" if self.posterior.form.axes else ""
+        age = amount(number_text(float(self.table["age"][0])), unit)
+        where = f" at age {age}" if self.posterior.form.axes else ""
         low, high = self.table.loc[self.table["estimate"].idxmin()], self.table.loc[self.table["estimate"].idxmax()]
         measure, scale = self.posterior.data._measure, "odds" if self.posterior.data.on_demand else "rate"
         text = (

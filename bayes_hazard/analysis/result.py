@@ -13,7 +13,7 @@ from bayes_hazard._version import __version__
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison, compare
-from bayes_hazard.analysis.cross_check import CrossCheck
+from bayes_hazard.analysis.cross_check import CrossCheck, allowed_for
 from bayes_hazard.analysis.groups import GroupAnalysis
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -33,7 +33,27 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz",
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayed):
-    """The `answer` and its cross-check. `comparisons` has both fits of each form, by name, and `ranking` ranks them."""
+    """The answer and its cross-check, from `analyze`.
+
+    Attributes
+    ----------
+    data : FailureData
+        The records.
+    comparisons : mapping of str to Comparison
+        The posterior and the maximum-likelihood fit of each form, by the form's name.
+    groups : GroupAnalysis or None
+        The partial pooling, if `group` was given.
+    ranking : Ranking or None
+        The forms by how well they predict. None if there is only one, or if the records cannot rank them.
+    level : float
+        The probability of each interval.
+    seed : int
+        The seed that repeats the analysis.
+    warnings : tuple of str
+        The warnings about the records, the answer and the cross-check.
+    answer : Answer
+        The finding, the rates to use and the forecast.
+    """
 
     data: FailureData
     comparisons: Mapping[str, Comparison]
@@ -65,8 +85,11 @@ class Analysis(Displayed):
         """What the report's own forms and checks find. They know only age, and take failures to be independent."""
         with collected_warnings():
             about_groups = self.groups._sentences(self.level) if self.groups else []
-            about_forms = [self.ranking.conclusion] if self.ranking else []
-            return [*CrossCheck(self.comparisons, self._assumptions).sentences(), *about_forms, *about_groups]
+            check = CrossCheck(self.comparisons, self._assumptions)
+            sentences = check.sentences()
+            about_terms = allowed_for(sentences, model_of(self.answer.fit).terms)
+            about_forms = [check.ranking_sentence(self.ranking)] if self.ranking else []
+            return [*sentences, *about_terms, *about_forms, *about_groups]
 
     @property
     def versions(self) -> dict[str, str]:
@@ -135,7 +158,10 @@ class Analysis(Displayed):
 
     @cached_property
     def _forecast(self) -> Forecast | str:
-        """The fleet's next year, or a tenth of the oldest age if the unit is no time. Else why there is none."""
+        """The report's forecast, or the reason why there is none.
+
+        It is for the next year, or for a tenth of the oldest age if the length of a year is not known.
+        """
         if self.answer.forecast is not None:
             return self.answer.forecast
         if self.data.on_demand:

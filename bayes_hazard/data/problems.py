@@ -81,8 +81,9 @@ class Findings:
     """
 
     def __init__(self, sets_aside: bool | None = None) -> None:
-        """None is for records that no option could set aside."""
+        """`sets_aside` is None where the user has no `set_aside=` to give, so that no refusal advises it."""
         self.sets_aside = sets_aside
+        self.on_demand = False
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
         self.suggestions: list[str] = []
@@ -115,6 +116,14 @@ class Findings:
         """Which of these components have a record that cannot be trusted as a whole."""
         return self._concern(names, [problem for problem in self.problems if not problem.alone])
 
+    def rejected(self, places: Places) -> Bools:
+        """Which rows of a table cannot be used: those with a problem, and all those of a condemned component."""
+        rows = self.condemned(places.names)[places.name_index]
+        for problem in self.problems:
+            if problem.places is places:
+                rows[problem.rows] = True
+        return rows
+
     def checkable(self, names: NDArray[Any]) -> Bools:
         return ~self._concern(names, [problem for problem in self.problems if problem.hides_windows])
 
@@ -130,8 +139,13 @@ class Findings:
         lines = ["The records cannot be used as they are.", *map(str, self.problems)]
         if self.sets_aside is not None and not any(problem.advice for problem in self.problems):
             options = " ".join(["--set-aside set-aside.csv", *self.suggestions])
+            harm = (
+                "Leaving out failures makes the probability too low, and leaving out successes makes it too high."
+                if self.on_demand
+                else "Real failures that are left out make rates too low."
+            )
             advice = (
-                "Correct them. Real failures that are left out make rates too low. If these rows are not needed, "
+                f"Correct them. {harm} If these rows are not needed, "
                 f"set_aside= goes on without them, and writes them out with reasons: {options}"
             )
             lines += [*(f"Also: {message}" for message in self.warnings), advice]

@@ -28,7 +28,7 @@ from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
 from bayes_hazard.report.dates import has_periods
 from bayes_hazard.report.style import HEIGHT, percent, row_height
-from bayes_hazard.report.tables import html_table, parameter_table, parameter_units
+from bayes_hazard.report.tables import html_table, in_unit, parameter_table, parameter_units
 
 if TYPE_CHECKING:
     from bayes_hazard.analysis.result import Analysis
@@ -49,6 +49,7 @@ def render(analysis: Analysis) -> str:
         "number": number_text,
         "probability": probability_text,
         "form": form_title,
+        "in_unit": in_unit,
         "unbroken": _unbroken,
         "table": partial(html_table, time_unit=analysis.data.time_unit),
     }
@@ -74,8 +75,9 @@ def render(analysis: Analysis) -> str:
 
 
 def _unbroken(sentence: str) -> Markup:
-    """A browser would break 7.99e-05 at its hyphen, and leave 7.99 at the end of the line."""
-    return Markup(re.sub(r"(?<![\w.-])-?[\d.]+e-\d+", r'<span class="number">\g<0></span>', str(escape(sentence))))
+    """A browser would break 7.99e-05 at its hyphen, and leave 7.99 at the end of the line. So too with --flags."""
+    whole = r"(?<![\w.-])(-?[\d.]+e-\d+|--[a-z][a-z-]*)"
+    return Markup(re.sub(whole, r'<span class="number">\g<0></span>', str(escape(sentence))))
 
 
 def _figure(plot: Callable[..., Axes], description: str, height: float = HEIGHT) -> Markup:

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Floats
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import amount, per
 from bayes_hazard.errors import InputError, warn
-from bayes_hazard.model.dates import SCATTER
+from bayes_hazard.model.dates import SCATTER, date_range, date_text
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
 from bayes_hazard.model.result import Fitted, estimates_of, model_of
@@ -63,7 +65,8 @@ class Forecast(Estimate):
         Parameters
         ----------
         failures : int or array_like of int, optional
-            The counts to tabulate. By default, up to 200 counts over the middle 99.8% of the distribution.
+            The counts to tabulate. By default, up to 200 counts over the middle 99.8% of the distribution. A very long
+            upper tail is cut short, but never within the prediction interval.
 
         Returns
         -------
@@ -73,8 +76,10 @@ class Forecast(Estimate):
         """
         mixture = self._counts
         if failures is None:
-            first, last = (min(mixture.quantile(tail), HUGE) for tail in (0.001, 0.999))
-            failures = np.unique(np.linspace(first, last, 200).round())
+            first, low, high, last = (min(mixture.quantile(each), HUGE) for each in (0.001, 0.05, 0.95, 0.999))
+            # Spread over a very long tail, the 200 counts would step over all the likely ones.
+            reach = max(high + 2 * (high - low) + 10, self.table["upper"].iloc[0])
+            failures = np.unique(np.linspace(first, min(last, reach), 200).round())
         counts = check_ages(failures, "failures")
         if (counts % 1).any():
             raise InputError(f"failures must be whole numbers; got {counts[counts % 1 > 0][0]:g}.")
@@ -145,7 +150,8 @@ def forecast(
         For a fit with groups, the group to predict for. `NEW_GROUP`, one that is not in the records, needs `ages`.
     at : dict, optional
         The values of the covariates and the offset for the given `ages`, and the `date` if the fit has a calendar term.
-        Components of the records have their own covariates and offset.
+        Components of the records have their own covariates and offset. The calendar term is held at the `date`, by
+        default the records' last, with a warning. The forecast of `answer` takes the middle of its year.
     components : str or sequence of str, optional
         Names from the records, in place of all those in service. They cannot be given with `ages`.
     max_age : float, optional
@@ -180,6 +186,12 @@ def forecast(
     period, level = check_number("period", period, above=0), check_level(level)
     with kept_warnings() as warnings:
         fleet = make_fleet(fit, ages, components, for_group, at)
+        if "calendar" in model_of(fit).terms and "date" not in (at or {}):
+            middle = middle_date(fit.data, period)
+            warn(
+                "This forecast holds the calendar term at the records' last date. To carry it on to the middle of the "
+                f"period, as the answer's forecast does, give at={{'date': {middle!r}}} (--at date={middle})."
+            )
         if max_age is not None:
             fleet = replace(fleet, max_age=check_number("max_age", max_age, above=0))
         if fit.form.repairs or maintenance_interval is not None:
@@ -199,7 +211,7 @@ def forecast(
         row["at_estimate"] = (_chances(fleet.at_estimate, fleet, period) * fleet.items).sum()
         members["items"] = fleet.items
     whose, unit = "" if for_group is None else f" of {group_title(for_group)}", fit.data.time_unit
-    span = unit.removesuffix("s") if period == 1 else f"{period:.7g} {unit}"
+    span = per(unit).removeprefix("per ") if period == 1 else amount(f"{period:.7g}", unit)
     return Forecast(
         f"Failures of {fleet}{whose} in the next {span}{'' if max_age is None else f', up to age {max_age:.7g}'}",
         pd.DataFrame([row | {"probability_of_none": counts.at_most(0)}]),
@@ -214,6 +226,11 @@ def forecast(
     )
 
 
+def middle_date(data: FailureData, period: float) -> str | float:
+    """The middle of a period that starts where the records end."""
+    return date_text(data, date_range(data)[1] + period / 2)
+
+
 def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> Outlook:
     (means, by_component), factors = fleet.expected(period), _scatter_factors(fit, period)
     means = means * factors
@@ -221,7 +238,7 @@ def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float) -> Outlook:
 
 
 def _of_items(fleet: Fleet, period: float) -> Outlook:
-    """A sum of unlike binomials has no closed form, so it is simulated."""
+    """The forecast for items that fail once. A sum of unlike binomials has no closed form, so it is simulated."""
     assert fleet.items is not None
     rng, futures = np.random.default_rng(0), np.clip(_MOST_SIMULATED // len(fleet.ages), 1, _MOST_FUTURES)
     counts, means, sums = [], [], np.zeros(len(fleet.ages))
@@ -234,7 +251,10 @@ def _of_items(fleet: Fleet, period: float) -> Outlook:
 
 
 def _chances(draws: HazardDraws, fleet: Fleet, period: float) -> Floats:
-    """An item that a draw says cannot have lived so long fails at once."""
+    """For each draw, each item's probability of failing within the period.
+
+    An item that a draw says cannot have lived so long fails at once.
+    """
     return np.nan_to_num(-np.expm1(-draws.expected(fleet.ages, fleet.ends(period))), nan=1.0)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.arrays import Floats, Ints
-from bayes_hazard.display import number_text, per
+from bayes_hazard.display import amount, number_text, per
 from bayes_hazard.errors import InputError, NotApplicableError, warn
 from bayes_hazard.forms.virtual_age import VirtualAge
 from bayes_hazard.model.description import Hazards
@@ -102,7 +102,7 @@ def _flag(form: VirtualAge, failures: Ints, oldest: Floats) -> None:
         )
     if (oldest > form.age_range[1]).mean() > 0.25:
         beyond = f"beyond those observed, which reach about {form.age_range[1]:.3g}"
-        warn(f"This answer extrapolates: it uses virtual ages {beyond}, where only the form speaks.")
+        warn(f"This result extrapolates to virtual ages {beyond}. There it rests on the form, not on records.")
 
 
 def maintenance_plan(
@@ -186,7 +186,7 @@ def maintenance_plan(
     unit = fit.data.time_unit
     title = f"Maintenance at a cost of {number_text(maintenance_cost)}, with repairs at {number_text(repair_cost)}"
     notes = (
-        f"Costs are {per(unit)}, over the first {period:.7g} {unit} of a new component.",
+        f"Costs are {per(unit)}, over the first {amount(f'{period:.7g}', unit)} of a new component.",
         *provenance(fit, for_group, at),
     )
     return Plan(title, table, own_best, level, notes, tuple(warnings), curve, unit)
@@ -198,7 +198,10 @@ def _high(costs: dict[int, Floats]) -> float:
 
 
 def _nearest_untried(costs: dict[int, Floats]) -> int | None:
-    """The middle of a step beside the best number of parts, until those steps are 1, or 3% of it."""
+    """The next number of parts to try: halfway from the best so far to a neighbour that was tried.
+
+    It is None once both neighbours are within 1, or 3%, of the best.
+    """
     tried = sorted(costs)
     index = min(range(len(tried)), key=lambda each: costs[tried[each]].mean())
     best, beside = tried[index], tried[max(index - 1, 0) : index + 2]

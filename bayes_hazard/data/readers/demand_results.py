@@ -1,5 +1,7 @@
 """For a table with a row for each demand, which of them failed."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,13 @@ _FAILURES = {
 _OTHERS = "*"
 
 
+class Results(NamedTuple):
+    """The column of results, and for each row 1 for a failure, 0 for a success, or NaN if it is not understood."""
+
+    header: str
+    failed: Floats
+
+
 def has_results(records: Records) -> bool:
     """Whether each row is a demand. If so, the column of results becomes that of the events."""
     options, meanings = records.options, set(map(spelled, records.options.events.values()))
@@ -38,12 +47,38 @@ def has_results(records: Records) -> bool:
     if headers:
         records.inferred["event"] = headers[0]
     else:
+        _refuse_unclear_letters(records)
         _question_results(records)
     return bool(headers)
 
 
+def _refuse_unclear_letters(records: Records) -> None:
+    """Beside F, an S may be a suspension or a success. A component is suspended once, so several need a meaning."""
+    if records.options.events:
+        return
+    conditions = set(map(plain, records.options.where))
+    for header in (each for each in result_columns(records) if plain(each) not in conditions):
+        if words_of(records, header) - {""} != {"s", "f"}:
+            continue
+        is_s = (records.table.text(header).str.casefold() == "s").to_numpy()
+        if records.find("component"):
+            is_unclear = (np.bincount(records.component, is_s) > 1).mean() >= 0.5
+        else:
+            # With ages, each row may be an item of its own.
+            is_unclear = is_s.sum() > 1 and not records.has("age")
+        if is_unclear:
+            raise InputError(
+                f"{records.table.source}: under {header!r}, S could be a success or a suspension. If each row is a "
+                f"demand, give {events_option({'S': SUCCESS})}. If S ends a component's record, give "
+                f"{events_option({'S': 'end'})}. If it is a failure too, give {events_option({'S': 'failure'})}."
+            )
+
+
 def _question_results(records: Records) -> None:
-    """Read as a log of failures, a list of demands would have every success count as a failure."""
+    """Warn of a column that may hold the results of demands.
+
+    Read as a log of failures, a list of demands would have every success count as a failure.
+    """
     for header in (each for each in records.unclaimed_headers() if usual_role(each) is None):
         words = words_of(records, header) - {""}
         others = sorted(word for word in words if not _is_failure(word))
@@ -84,7 +119,10 @@ def _tells_of_demands(records: Records, header: str) -> bool:
 
 
 def _goes_on(records: Records, header: str) -> bool:
-    """Whether rows with no failure are no ends of records: the table says so, or most components have several."""
+    """Whether a row with no failure is a demand that was met, rather than the end of a record.
+
+    It is if another column names a demand, or if most components have several such rows.
+    """
     says_failed = plain(header) in ("failed", "failure")
     if says_failed and any(plain(each) in _ONE_DEMAND for each in records.unclaimed_headers()):
         return True
@@ -100,8 +138,8 @@ def _goes_on(records: Records, header: str) -> bool:
     return False
 
 
-def failed_demands(records: Records) -> Floats:
-    """For a table with a row for each demand: 1 for a failure, 0 for a success, and NaN for a row that is rejected."""
+def read_results(records: Records) -> Results:
+    """The results as far as they are understood. It rejects no row, so that `where=` can still leave some out."""
     given = {spelled(word): spelled(meaning) for word, meaning in records.options.events.items()}
     if wrong := [meaning for meaning in given.values() if meaning != SUCCESS and not _is_failure(meaning)]:
         raise InputError(f"The result of a demand means either 'failure' or 'success'; got {wrong[0]!r}.")
@@ -129,26 +167,34 @@ def failed_demands(records: Records) -> Floats:
             return float(codes.get(word, _is_failure(word)))
         return float(given[_OTHERS] != SUCCESS) if _OTHERS in given and word else np.nan
 
-    meanings = np.array([meaning_of(word) for word in words])
-    if absent := [word for word in given if word not in (*words, _OTHERS)]:
+    meanings = np.array([meaning_of(word) if cell else np.nan for cell, word in zip(written, words, strict=True)])
+    return Results(header, np.where(records.is_error(header), np.nan, meanings[index]))
+
+
+def failed_demands(records: Records) -> Floats:
+    """For a table with a row for each demand: 1 for a failure, 0 for a success, and NaN for a row that is rejected."""
+    header, failed = read_results(records)
+    cells = records.table.text(header)
+    words = {_OTHERS, *map(spelled, cells.unique())}
+    if absent := [word for word in map(spelled, records.options.events) if word not in words]:
         records.findings.warnings.append(
             f"events= gives a meaning to {listed(list(map(repr, absent)))}, but no row of {records.table.source} has "
             f"that under {header!r}."
         )
     for value, name in ((1, "a failure"), (0, "a success")):
-        if len(own := written[meanings == value]):
+        if len(own := cells[failed == value].unique()):
             records.notes.append(f"Under {header!r}, {name} is {' or '.join(map(repr, own[:6]))}.")
-    blank = np.asarray(written == "")[index] | records.is_error(header)
+    blank = (cells == "").to_numpy() | records.is_error(header)
     records.reject("A demand with no result", blank, lambda row: "the cell holds no value", alone=True)
-    if (unknown := np.isnan(meanings)[index] & ~blank).any():
-        example = written[index[unknown.argmax()]]
+    if (unknown := np.isnan(failed) & ~blank).any():
+        example = cells.iloc[unknown.argmax()]
         records.reject(
             f"Unknown result in column {header!r}",
             unknown,
-            lambda row: repr(written[index[row]]),
+            lambda row: repr(cells.iloc[row]),
             alone=True,
             advice=f"If {example!r} is a failure, give {events_option({example: 'failure'})}. If it is a success, give "
             f"{events_option({example: SUCCESS})}. where= (--where) leaves out rows that are no demand.",
             must_stop=bool(unknown.sum() > 1),
         )
-    return np.where(blank, np.nan, meanings[index])
+    return failed
