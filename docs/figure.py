@@ -130,7 +130,7 @@ def age_and_date() -> None:
     ax.text(2024.4, 12, "Components at one date:\nage and vintage differ", color=BLUE, va="center")
     label = "A component's own past:\nage and date both change"
     ax.annotate(label, (2015, 10), (2000.5, 16), color=VERMILION, arrowprops={"arrowstyle": "-", "color": VERMILION})
-    ax.set(xlabel="Date", ylabel="Age (years)", xlim=(2000, 2033), ylim=(0, 27), xticks=range(2000, 2025, 4))
+    ax.set(xlabel="Date", ylabel="Age (years)", xlim=(2000, 2034), ylim=(0, 27), xticks=range(2000, 2025, 4))
     figure.savefig(DOCS / "age-and-date.png", dpi=DPI)
 
 
