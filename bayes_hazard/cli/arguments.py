@@ -82,9 +82,10 @@ def add_forms(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--form", action="append", help=f"a hazard form to fit; may be repeated (default: {usual})")
 
 
-def add_level_and_ages(parser: argparse.ArgumentParser, ages_help: str) -> None:
+def add_level_and_ages(parser: argparse.ArgumentParser, ages_help: str | None) -> None:
     parser.add_argument("--level", type=float, default=0.9, help="the level of all intervals (default: 0.9)")
-    parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
+    if ages_help:
+        parser.add_argument("--ages", type=numbers, metavar="A,B,…", help=ages_help)
     seed = parser.get_default("seed") or "one is chosen and reported"
     parser.add_argument("--seed", type=int, metavar="N", help=f"repeats a run (default: {seed})")
 

@@ -34,7 +34,7 @@ def register(commands: Any) -> None:
     add("--average", action="store_true", help="average the hazard from each age to the next")
     add("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
     exporting.add_export(parser, "how the names of the parameters or events start (default: rate, or p for demands)")
-    _add_fitting(parser, "the ages to export (default: five over those observed)")
+    _add_fitting(parser, "the ages to export (default: five over those observed)", repairs=False)
 
     parser = shared.add_command(commands, "plan", "find the best interval of preventive maintenance", run_plan)
     add = parser.add_argument
@@ -48,14 +48,24 @@ def register(commands: Any) -> None:
     add("--maintenance-cost", type=float, required=True, metavar="COST", help="of one preventive maintenance")
     add("--repair-cost", type=float, required=True, metavar="COST", help="of one failure")
     add("--plot", metavar="PATH", help="draw the cost by interval there, as PNG, SVG or PDF")
-    _add_fitting(parser, "does not apply: the plan is for a new component")
+    _add_groups_to_predict(parser)
+    add_model(parser, poisson_terms=False)
+    shared.add_level_and_ages(parser, None)
+    shared.add_groups(parser)
+    shared.add_priors(parser)
+    add_reading(parser)
+    parser.set_defaults(ages=None, likelihood="full")
 
 
-def _add_fitting(parser: argparse.ArgumentParser, ages_help: str) -> None:
+def _add_groups_to_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--for-group", action="append", metavar="NAME", help="with --group, which one; repeat it in a nesting")
     add("--new-group", action="store_true", help="with --group, one that is not in the records")
-    add_model(parser)
+
+
+def _add_fitting(parser: argparse.ArgumentParser, ages_help: str, repairs: bool = True) -> None:
+    _add_groups_to_predict(parser)
+    add_model(parser, repairs=repairs)
     shared.add_inference(parser, ages_help)
     add_reading(parser)
 
@@ -114,7 +124,6 @@ def run_forecast(arguments: argparse.Namespace) -> shared.Output:
 
 
 def run_plan(arguments: argparse.Namespace) -> shared.Output:
-    shared.refuse(arguments, ("ages",), "the plan is for a new component")
     options, names = _subject(arguments), ("period", "maintenance_cost", "repair_cost")
     options |= {name: check_number(f"--{name.replace('_', '-')}", getattr(arguments, name), above=0) for name in names}
     if arguments.plot is not None:

@@ -59,17 +59,22 @@ def add_form(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse.ArgumentParser, poisson_terms: bool = True, repairs: bool = True) -> None:
+    """A command leaves out the terms of a Poisson process, or the kinds of repair, if it cannot use such a fit."""
+    parser.set_defaults(**dict.fromkeys(_TERMS))
     add_form(parser)
     shared.add_method(parser, "mle", "nuts", "exact", "laplace", default="nuts")
-    add = parser.add_argument_group("further terms (mle takes only --calendar trend and --frailty)").add_argument
-    add("--calendar", choices=CALENDARS, help="an effect of the date; rates are for the last one, or for --at date=DAY")
-    add("--scatter", action="store_const", const=True, help="random variation between periods, or between counts")
-    add("--repeats", action="store_const", const=True, help="some failures follow from an earlier one")
+    of_mle = " (mle takes only --calendar trend and --frailty)" if poisson_terms else ""
+    add = parser.add_argument_group(f"further terms{of_mle}").add_argument
+    if poisson_terms:
+        add("--calendar", choices=CALENDARS, help="an effect of the date; rates are for the last, or for --at date=DAY")
+        add("--scatter", action="store_const", const=True, help="random variation between periods, or between counts")
+        add("--repeats", action="store_const", const=True, help="some failures follow from an earlier one")
     add("--frailty", action="store_const", const=True, help="each component has a gamma rate of its own")
-    add = parser.add_argument_group("imperfect repair").add_argument
-    add("--repair", choices=KINDS, help="what a repair does to the age (default: minimal, which leaves it)")
-    add("--maintenance", choices=KINDS, help="what preventive maintenance does to the age (default: it is passed over)")
+    if repairs:
+        add = parser.add_argument_group("imperfect repair").add_argument
+        add("--repair", choices=KINDS, help="what a repair does to the age (default: minimal, which leaves it)")
+        add("--maintenance", choices=KINDS, help="what preventive maintenance does to the age (default: nothing)")
     add = parser.add_argument_group("with --group (not for mle, which gives each its own lambda0)").add_argument
     add("--pooling", choices=POOLINGS, help="how much the groups share (default: partial)")
     add("--vary", action="append", choices=VARYING, help="what differs between the groups (default: both)")
