@@ -335,17 +335,26 @@ def dated_design(data: FailureData, covariates: Design, terms: DateTerms) -> Dat
     )
 
 
-def _bins(data: FailureData) -> tuple[list[str], Floats]:
-    """The distinct intervals of counts, and which one each window is. Counts with no ages each have their own."""
+def distinct_intervals(data: FailureData) -> tuple[Floats, Ints]:
+    """The ends of the different intervals of counts, and which one each window is.
+
+    Dated counts share an interval if their dates agree. Counts with no ages each have their own.
+    """
     ends = np.c_[data.window_start, data.window_end] + installed(data)[:, None]
     keys = np.round(ends / (np.abs(ends).max() or 1), 9) if data.has_ages else np.arange(len(ends))[:, None]
     _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    if not 3 <= len(first) <= _MOST_BINS:
+    return ends[first], index.ravel()
+
+
+def _bins(data: FailureData) -> tuple[list[str], Floats]:
+    """The names of the different intervals of counts, and a column for each that marks its windows."""
+    ends, index = distinct_intervals(data)
+    if not 3 <= len(ends) <= _MOST_BINS:
         raise NotApplicableError(
-            f"Scatter between counts needs from 3 to {_MOST_BINS:,} different intervals; these have {len(first):,}."
+            f"Scatter between counts needs from 3 to {_MOST_BINS:,} different intervals; these have {len(ends):,}."
         )
     names = [
         " to ".join(f"{each:.10g}" for each in dict.fromkeys(pair)) if data.has_ages else str(i + 1)
-        for i, pair in enumerate(ends[first])
+        for i, pair in enumerate(ends)
     ]
-    return names, np.eye(len(first))[index.ravel()]
+    return names, np.eye(len(ends))[index]

@@ -349,3 +349,62 @@ def test_a_finding_that_another_seed_could_change_is_a_close_call(rising, fallin
         probability=rising, probability_of_improving=falling, slopes=-np.ones((9, 3))
     )
     assert findings.is_close_call == expected
+
+
+def yearly_demands(rng):
+    """Six diesels that do not age, but share good and bad years."""
+    rows = [
+        (f"D{diesel}", f"{2000 + diesel % 2}-01-01", f"{year}-01-01", f"{year}-12-31", 200, rng.binomial(200, chance))
+        for year, chance in zip(range(2008, 2020), 0.018 * np.exp(rng.normal(0, 0.6, 12)), strict=True)
+        for diesel in range(6)
+    ]
+    return bh.read(pd.DataFrame(rows, columns=["component", "installed", "start", "end", "demands", "failures"]))
+
+
+def monthly_counts(rng, growth=0.0):
+    months = np.arange(120)
+    failures = rng.poisson(20 * np.exp(growth * months + rng.normal(0, 0.7, 120)))
+    return bh.read(pd.DataFrame({"start": months, "end": months + 1, "failures": failures}), time_unit="months")
+
+
+@pytest.mark.parametrize("make", [yearly_demands, monthly_counts])
+def test_counts_that_scatter_are_seldom_taken_for_a_trend(make):
+    """Without scatter in the model, over half of these fleets get a finding. By chance, one in ten should."""
+    answers = [bh.answer(make(np.random.default_rng(seed)), seed=1, backtest=False) for seed in range(6)]
+    assert sum(each.finding != "not shown" for each in answers) <= 1
+
+
+def test_ageing_is_found_in_many_counts_that_scatter():
+    data = monthly_counts(np.random.default_rng(0), 0.015)
+    answer = bh.answer(data, [60], seed=1, backtest=False)
+    assert answer.finding == "ageing"
+    assert (answer.data.n_failures, answer.data.exposure) == (data.n_failures, data.exposure)
+    assert answer.hazard["lower"][0] < 20 * np.exp(0.015 * 60 + 0.7**2 / 2) < answer.hazard["upper"][0]
+    assert any("summed into 30 intervals" in each for each in answer.warnings)
+
+
+def test_summed_counts_keep_their_exposure_and_their_last_units_at_risk():
+    months = np.arange(100)
+    data = bh.read(pd.DataFrame({"start": months, "end": months + 1, "failures": 3, "at_risk": 200 - months}))
+    summed = size.within_reach(data, 1)
+    assert len(summed.window_start) == 26
+    assert (summed.n_failures, summed.exposure) == (300, close((200 - months).sum()))
+    assert summed.window_weight[-1] == 101
+
+
+def test_counts_are_not_summed_across_a_change_in_a_covariate():
+    months = np.arange(100)
+    table = pd.DataFrame({"start": months, "end": months + 1, "failures": np.where(months < 50, 30, 60)})
+    data = bh.read(table.assign(duty=np.where(months < 50, "light", "heavy"), remark=[f"r{each}" for each in months]))
+    answer = bh.answer(data, [50], seed=1, covariates="duty", at={"duty": "heavy"}, backtest=False)
+    assert (answer.data.window_count / answer.data.window_exposure).tolist() == [30] * 13 + [60] * 13
+    assert answer.hazard["estimate"][0] == close(60, 0.05)
+
+
+def test_counts_whose_intervals_do_not_line_up_get_a_warning_that_leads_to_their_scatter():
+    rng = np.random.default_rng(0)
+    edges = np.cumsum(rng.uniform(1, 2, (20, 6)), axis=1)
+    counts = {"start": edges[:, :-1].ravel(), "end": edges[:, 1:].ravel(), "failures": rng.geometric(0.1, 100)}
+    data = bh.read(pd.DataFrame(counts).assign(component=np.arange(20).repeat(5)))
+    assert any("has no scatter" in each for each in bh.answer(data, seed=1, backtest=False).warnings)
+    assert bh.checks.goodness_of_fit(bh.fit_mle(data, "exponential")).p_value < 0.001

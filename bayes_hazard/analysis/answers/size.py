@@ -5,18 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_hazard.analysis.answers.terms import MOST_INTERVALS
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import warn
-from bayes_hazard.model.dates import DateTerms, are_dated_events, installed
+from bayes_hazard.model.dates import DateTerms, are_dated_events, distinct_intervals, installed
 from bayes_hazard.model.design import Design
 
 _MOST_FAILURES, _FEWEST_SAMPLED = 20_000, 200
 _AMPLE_ROWS, _MOST_ROWS, _FEWEST_BANDS, _MOST_BANDS = 2000, 10_000, 8, 24
+# This leaves room for the shorter intervals at the ends of components that enter late or leave early.
+_SUMMED_INTERVALS = 30
 
 
-def within_reach(data: FailureData, seed: int) -> FailureData:
-    """Every failure costs time at each of thousands of points, and beyond so many they narrow no band that matters."""
+def within_reach(data: FailureData, seed: int, model_text: str = "") -> FailureData:
+    """Every failure costs time at each of thousands of points, and beyond so many they narrow no band that matters.
+
+    `model_text` has the names of all the labels that the model uses.
+    """
+    if data.has_ages and not are_dated_events(data) and len(distinct_intervals(data)[0]) > MOST_INTERVALS:
+        data = _in_longer_intervals(data, [name for name in data.labels if name in model_text])
     if data.on_demand and data._has_several_ages and len(data.window_start) > _AMPLE_ROWS:
         data = _in_bands(data)
     share = _MOST_ROWS / len(data.window_start) if data.on_demand else _MOST_FAILURES / max(len(data.failure_age), 1)
@@ -29,6 +37,33 @@ def within_reach(data: FailureData, seed: int) -> FailureData:
         f"{sample.n_failures:,} failures. fit_bayes takes the same terms for all of them, in more time."
     )
     return sample
+
+
+def _in_longer_intervals(data: FailureData, used_labels: list[str]) -> FailureData:
+    """Adjoining counts summed, if that leaves few enough intervals for each to have an effect of its own."""
+    starts, dates = data.window_start, np.round((installed(data) + data.window_start) / data.age_range[1], 9)
+    ranks = np.unique(dates, return_inverse=True)[1]
+    band = ranks // math.ceil((ranks.max() + 1) / _SUMMED_INTERVALS)
+    is_first = np.r_[True, ~np.isclose(starts[1:], data.window_end[:-1], rtol=1e-9, atol=0)]
+    for values in (data.window_component, band, *map(data.label, used_labels)):
+        is_first[1:] |= values[1:] != values[:-1]
+    if np.ptp(data.window_weight):
+        # A forecast starts from the units at risk in the last interval.
+        is_first |= data._is_last_window
+    first, merged = np.flatnonzero(is_first), data._with_windows(is_first)
+    end = np.maximum.reduceat(data.window_end, first)
+    head = first[is_first.cumsum() - 1]
+    labels = {name: values[first] for name, values in data.labels.items() if (values == values[head]).all()}
+    merged = replace(merged, window_end=end, window_count=np.add.reduceat(data.window_count, first), labels=labels)
+    if data.window_demands is None:
+        exposure = np.add.reduceat(data.window_exposure, first)
+        merged = replace(merged, window_weight=exposure / (end - starts[first]))
+    else:
+        merged = replace(merged, window_demands=np.add.reduceat(data.window_demands, first))
+    if (size := len(distinct_intervals(merged)[0])) > MOST_INTERVALS:
+        return data
+    warn(f"For the answer, adjoining counts are summed into {size} intervals, which may differ beyond chance.")
+    return merged
 
 
 def _in_bands(data: FailureData) -> FailureData:

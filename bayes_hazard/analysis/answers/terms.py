@@ -7,12 +7,19 @@ import numpy as np
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import NotApplicableError
-from bayes_hazard.model.dates import DateTerms, are_dated_events, date_range, has_dates, installation_spread
+from bayes_hazard.model.dates import (
+    DateTerms,
+    are_dated_events,
+    date_range,
+    distinct_intervals,
+    has_dates,
+    installation_spread,
+)
 from bayes_hazard.model.design import Design, make_design
 from bayes_hazard.model.groups import check_levels_differ, nest
 from bayes_hazard.model.repeats import check_repeats_can_be_seen
 
-_MOST_GROUPS, _MOST_BINS = 60, 60
+_MOST_GROUPS, MOST_INTERVALS = 60, 60
 
 
 class Choice(NamedTuple):
@@ -35,6 +42,12 @@ def choose_terms(
         cautions.append(
             f"The answer has no {data._measure.noun} for each {left_out[0]}, which has too many values or one "
             f"component in each. The components' own {data._measure.plural} allow for the differences."
+        )
+    if _has_too_many_intervals(data):
+        cautions.append(
+            f"The counts have over {MOST_INTERVALS} different intervals, so the answer has no scatter between them. If "
+            "they vary more than chance allows, its limits are too narrow and its evidence of a trend is overstated. "
+            "checks.goodness_of_fit tests that, and so does the command analyze."
         )
     options = {
         "form": "spline" if data._has_several_ages else "constant",
@@ -67,13 +80,20 @@ def _can_show_scatter(data: FailureData, design: Design) -> bool:
         return False
     if not are_dated_events(data):
         # Counts with no ages, one for each component, have their scatter in the components' own rates.
-        bins = len(np.unique(data.window_start + 1j * data.window_end)) if data.has_ages else len(data.window_start)
-        return 3 <= bins <= _MOST_BINS and not has_dates(data) and (data.has_ages or bins > data.n_components)
+        bins = len(distinct_intervals(data)[0])
+        return 3 <= bins <= MOST_INTERVALS and (data.has_ages or bins > data.n_components)
     try:
         DateTerms.for_records(data, None, True, design, None)
     except NotApplicableError:
         return False
     return True
+
+
+def _has_too_many_intervals(data: FailureData) -> bool:
+    """Counts of 0 and 1 cannot show scatter, and a component's only count has it in the component's own rate."""
+    if are_dated_events(data) or data.window_count.max() < 2 or len(data.window_start) == data.n_components:
+        return False
+    return len(distinct_intervals(data)[0]) > MOST_INTERVALS
 
 
 def _can_show_repeats(data: FailureData) -> bool:

@@ -27,7 +27,7 @@ def conclusion(answer: Answer) -> list[str]:
     first = [" ".join([*_doubts(answer), _headline(found)]), *_change(found), *_comparisons(answer)]
     if found.repairs_take_age_away:
         first.append(
-            "Failures come so evenly that repairs must take age away, which hides wear: fit with --repair kijima2."
+            "Failures come so evenly that repairs seem to take age away, which hides wear: fit with --repair kijima2."
         )
     figures, others, labels = [*_rate(answer), *_forecast(answer)], _others(found), _labels(answer)
     while (figures or others) and len(" ".join([*first, *figures, *others, *labels]).split()) > MOST_WORDS:

@@ -124,7 +124,7 @@ def answer(
     not_given, next_year, test = {}, None, None
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
-        whole, data = data, within_reach(data, seed)
+        whole, data = data, within_reach(data, seed, f"{group} {covariates} {offset}")
         options, cautions = choose_terms(data, group, covariates, offset)
         warn(cautions)
         fit = fit_bayes(data, method=method, seed=seed, progress=progress, **sizes | options)
