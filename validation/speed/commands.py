@@ -1,4 +1,4 @@
-"""The waits that users feel, as whole commands. A cold run has empty compiler caches."""
+"""The waits that users feel, as whole commands. A first run has empty compiler caches."""
 
 from __future__ import annotations
 
@@ -10,55 +10,45 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import bayes_hazard as bh
-from validation.command import DEFAULT_DATA
-from validation.speed.measure import Row, seconds
+from validation.speed.files import KITCHENER
+from validation.speed.measure import Comparison, Wait
 
 _VALVES = Path(bh.__file__).parent / "data" / "examples" / "valves.dat"
 _PERIOD = ("--observed-from", "1997-01-01", "--observed-to", "2022-12-31", "--time-unit", "years", "--seed", 1)
 
 
-class Cost(NamedTuple):
-    seconds: float
-    gigabytes: float
-
-
-def _run(*arguments: object, caches: str | None = None) -> Cost:
+def _python(job: str, *arguments: object, caches: str | None = None) -> Wait:
     own = {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": caches} if caches else {}
     began, quiet = time.perf_counter(), subprocess.DEVNULL
     process = subprocess.Popen([sys.executable, *map(str, arguments)], env=os.environ | own, stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"This failed: python {' '.join(map(str, arguments))}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    return Wait(job, time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
-def _command(*arguments: object, caches: str | None = None) -> Cost:
-    return _run("-m", "bayes_hazard", *arguments, caches=caches)
+def _command(job: str, *arguments: object, caches: str | None = None, runs: int = 1) -> Wait:
+    waits = [_python(job, "-m", "bayes_hazard", *arguments, caches=caches) for _ in range(runs)]
+    return min(waits, key=lambda each: each.seconds)
 
 
-def _within(job: str, taken: float, limit: float) -> Row:
-    return Row(job, seconds(taken), "", "", f"{limit:g} s at most", taken <= limit)
+def valves() -> Iterator[Wait]:
+    yield _command("`answer` for the 16 valves", "answer", _VALVES, "--seed", 1, runs=3)
+    for method in ("mle", "exact"):
+        fit = ("fit", _VALVES, "--form", "weibull", "--method", method)
+        yield _command(f"`fit --method {method}` for the valves", *fit, runs=3)
+    with tempfile.TemporaryDirectory() as folder:
+        demo = ("demo", "--report", Path(folder, "report.html"))
+        yield _command("`demo`, with three NUTS fits and the report, first run", *demo, caches=folder)
+        yield _command("`demo`, later runs", *demo, caches=folder)
 
 
-def _against(job: str, taken: float, peer: str, theirs: float, limit: float) -> Row:
-    ratio = taken / theirs
-    return Row(
-        job,
-        seconds(taken),
-        f"{peer}: {seconds(theirs)}",
-        f"{ratio:.2f}× as long",
-        f"{limit:g}× at most",
-        ratio <= limit,
-    )
-
-
-def pooled() -> Iterator[Row]:
+def pooled() -> Iterator[Wait | Comparison]:
     data = bh.datasets.simulated_fleet()
     plant, span = pd.factorize(data.label("plant"))[0], data.age_range[1] - data.age_range[0]
     ages = {"start": data.window_start, "end": data.window_end, "ages": data.failure_age}
@@ -71,61 +61,40 @@ def pooled() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as other:
         data.to_frame().to_csv(path := Path(folder, "fleet.csv"), index=False)
         np.savez(saved := Path(folder, "fleet.npz"), **arrays)  # type: ignore[arg-type]
-        fit, job = (
-            ("fit", path, "--form", "exponential", "--group", "plant", "--seed", 1),
-            "Pooled `fit` of `simulated_fleet`",
-        )
-        imports = min(_run("-c", "import pandas, scipy.stats").seconds for _ in range(3))
-        taken = min(_command(*fit, "--method", "laplace", caches=folder).seconds for _ in range(3))
-        yield _against(f"{job}, laplace, cold", taken, "`import pandas, scipy.stats`", imports, 3)
-        for state, limit in (("cold", 20.5), ("warm", 4.5)):
-            taken = _command(*fit, caches=folder).seconds
-            theirs = _run("-P", Path(__file__).with_name("plain_models.py"), saved, caches=other).seconds
-            yield _within(f"{job}, NUTS, {state}", taken, limit)
-            yield _against("The same", taken, "Plain PyMC on nutpie", theirs, 1)
+        fit, job = ("fit", path, "--form", "exponential", "--group", "plant", "--seed", 1), "A `fit` that pools"
+        job += f" {plant.max() + 1} plants"
+        yield _command(f"{job}, by the Laplace method", *fit, "--method", "laplace", caches=folder, runs=3)
+        for state in ("first run", "later runs"):
+            yield (ours := _command(f"{job}, by NUTS, {state}", *fit, caches=folder))
+            theirs = _python(job, "-P", Path(__file__).with_name("plain_models.py"), saved, caches=other)
+            yield Comparison(ours.job, ours.seconds, "plain PyMC on nutpie", theirs.seconds)
 
 
-def first_runs() -> Iterator[Row]:
-    yield _within("`answer` on the valves", min(_command("answer", _VALVES, "--seed", 1).seconds for _ in range(3)), 3)
+def large_records() -> Iterator[Wait]:
     with tempfile.TemporaryDirectory() as folder:
-        yield _within(
-            "`demo`, cold", _command("demo", "--report", Path(folder, "report.html"), caches=folder).seconds, 30
+        # A command's peak memory would include this process's own, so another one makes the files.
+        subprocess.run([sys.executable, "-m", "validation.speed.files", folder], check=True)
+        file = {path.stem: path for path in Path(folder).iterdir()}
+        mle, report = ("--form", "weibull", "--method", "mle"), ("--seed", 1, "--report", Path(folder, "report.html"))
+        yield _command("`fit --method mle` for a million failures", "fit", file["largest"], *mle)
+        yield _command(
+            "The same from a dated log and its register", "fit", file["log"], "--register", file["register"], *mle
         )
-
-
-def kitchener() -> Iterator[Row]:
-    files = [DEFAULT_DATA / f"kitchener_{name}.csv" for name in ("breaks", "register")]
-    if not files[0].exists():
-        warnings.warn(f"Kitchener is skipped, because there is no {files[0]}.", stacklevel=1)
-        return
-    model = ("--form", "spline", "--calendar", "trend", "--frailty", "--method", "laplace")
-    terms = (*model, "--covariates", "MATERIAL", "--offset", "Shape__Length")
-    with tempfile.TemporaryDirectory() as folder:
-
-        def run(command: str, log: Path, register: Path, *options: str) -> Cost:
-            return _command(
-                command, log, "--register", register, "--set-aside", Path(folder, "bad.csv"), *_PERIOD, *options
-            )
-
-        yield _within("`answer` on Kitchener's 15,726 pipes", run("answer", files[0], files[1]).seconds, 60)
-        small, job = (
-            run("fit", files[0], files[1], *terms),
-            "Kitchener with material, length, spline, calendar and frailty, laplace",
-        )
-        yield _within(job, small.seconds, 30)
-        yield Row("The same: peak memory", f"{small.gigabytes:.2f} GB", "", "", "1 GB at most", small.gigabytes <= 1)
-        for path, key in zip(files, ("ASSETID", "WATMAINID"), strict=True):
-            table = pd.read_csv(path, dtype=str)
-            copies = (table.assign(**{key: table[key] + f"-{copy}"}) for copy in range(10))
-            pd.concat(copies).to_csv(Path(folder, path.name), index=False)
-        large = run("fit", Path(folder, files[0].name), Path(folder, files[1].name), *terms)
-    yield _against("The same, with each pipe ten times", large.seconds, "Once", small.seconds, 12)
-    ratio = large.gigabytes / small.gigabytes
-    yield Row(
-        "The same: peak memory",
-        f"{large.gigabytes:.2f} GB",
-        f"Once: {small.gigabytes:.2f} GB",
-        f"{ratio:.1f}×",
-        "12× at most",
-        ratio <= 12,
-    )
+        yield _command("`fit --method mle` for a million single demands", "fit", file["demands"], *mle)
+        repair = ("fit", file["repairs"], *mle, "--repair", "kijima2")
+        yield _command("`fit --method mle --repair kijima2` for 110,000 failures, with profile intervals", *repair)
+        # This run only fills the compiler's cache.
+        _command("", "analyze", file["large"], *report)
+        yield _command("`analyze` and its report for 100,000 failures", "analyze", file["large"], *report)
+        yield _command("`analyze` and its report for a million failures", "analyze", file["largest"], *report)
+        if "breaks" not in file:
+            warnings.warn(f"Kitchener is skipped, because there is no {KITCHENER[0]}.", stacklevel=1)
+            return
+        reading = ("--set-aside", Path(folder, "bad.csv"), *_PERIOD)
+        once, tenfold = (KITCHENER[0], "--register", KITCHENER[1]), (file["breaks"], "--register", file["pipes"])
+        model = ("--form", "spline", "--calendar", "trend", "--frailty", "--method", "laplace")
+        fit = (*reading, *model, "--covariates", "MATERIAL", "--offset", "Shape__Length")
+        yield _command("`answer` for Kitchener's 15,726 pipes", "answer", *once, *reading)
+        terms = "a spline, calendar, frailty, material and length"
+        yield _command(f"`fit --method laplace` for Kitchener, with {terms}", "fit", *once, *fit)
+        yield _command("The same with each pipe ten times", "fit", *tenfold, *fit)

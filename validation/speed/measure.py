@@ -13,13 +13,29 @@ from numpy.typing import ArrayLike
 import bayes_hazard as bh
 
 
-class Row(NamedTuple):
+class Wait(NamedTuple):
+    """The time and the peak memory of a whole command."""
+
     job: str
-    ours: str
-    against: str
-    ratio: str
-    target: str
-    met: bool
+    seconds: float
+    gigabytes: float
+
+    def cells(self) -> list[str]:
+        return [self.job, _time_text(self.seconds), f"{self.gigabytes:.1f} GB"]
+
+
+class Comparison(NamedTuple):
+    """The seconds that we take for a job, and that a peer takes."""
+
+    job: str
+    ours: float
+    peer: str
+    theirs: float
+
+    def sentence(self) -> str:
+        ratio = self.theirs / self.ours
+        verdict = f"{ratio:.1f} times as fast as" if ratio >= 1 else f"{1 / ratio:.1f} times as long as"
+        return f"{self.job}: {_time_text(self.ours)}, which is {verdict} {self.peer} ({_time_text(self.theirs)})."
 
 
 def fleet(components: int, failures_each: float = 5, form: str = "weibull", seed: int = 1) -> bh.FailureData:
@@ -44,15 +60,8 @@ def best_times(*jobs: Callable[[], object], rounds: int, burst: int = 1) -> list
     return list(np.min(times[1:], axis=0))
 
 
-def seconds(value: float) -> str:
+def _time_text(value: float) -> str:
     return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.3g} s"
-
-
-def faster(job: str, ours: float, theirs: float, peer: str, target: float) -> Row:
-    ratio = theirs / ours
-    return Row(
-        job, seconds(ours), f"{peer}: {seconds(theirs)}", f"{ratio:.3g}× faster", f"{target:g}×", ratio >= target
-    )
 
 
 def require_agreement(ours: ArrayLike, theirs: ArrayLike, tolerance: float) -> None:

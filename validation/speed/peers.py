@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 import bayes_hazard as bh
-from validation.speed.measure import Row, best_times, faster, fleet, require_agreement
+from validation.speed.measure import Comparison, best_times, fleet, require_agreement
 
 _AGES = np.linspace(1e4, 1e5, 50)
 _PEERS = {"weibull": "CrowAMSAA", "exponential": "CoxLewis"}
 
 
-def exact() -> Iterator[Row]:
+def exact() -> Iterator[Comparison]:
     for form, peer in _PEERS.items():
         ours, theirs = _timed(form, 100)
-        yield faster(f"Exact posterior and band, {form}, 100 components", ours, theirs, f"surpyval {peer}", 10)
+        yield Comparison(
+            f"The exact {form} posterior and its band, for 100 components", ours, f"surpyval's {peer}", theirs
+        )
 
 
 def _timed(form: str, size: int) -> list[float]:

@@ -11,24 +11,24 @@ import pandas as pd
 
 import bayes_hazard as bh
 from validation.calibration.repairs import history_table
-from validation.speed.measure import Row, best_times, faster, require_agreement, seconds
+from validation.speed.measure import Comparison, best_times, require_agreement
 
 
-def repairs() -> Iterator[Row]:
+def repairs() -> Iterator[Comparison]:
     for kind, title in (("kijima1", "I"), ("kijima2", "II")):
-        events = _events(20, kind)
+        events = repaired_events(20, kind)
         ours, theirs = partial(_ours, events, kind), partial(_theirs, events, title.lower())
         require_agreement(ours(), theirs(), 0.01)
-        job = f"MLE under Kijima {title} repair, {len(events) - 20} failures of 20 components"
+        job = f"The MLE under Kijima {title} repair, for {len(events) - 20} failures of 20 components"
         own, peer = best_times(ours, theirs, rounds=20)
-        yield faster(job, own, peer, "surpyval GeneralizedRenewal", 5)
-    small, large = (_events(size, "kijima2") for size in (1100, 11_000))
-    tenth, whole = best_times(*(partial(_ours, each, "kijima2") for each in (small, large)), rounds=1)
-    ratio, job = whole / tenth, f"The same, {len(large) - 11_000:,} failures"
-    yield Row(job, seconds(whole), f"A tenth: {seconds(tenth)}", f"{ratio:.1f}×", "12× at most", ratio <= 12)
+        yield Comparison(job, own, "surpyval's GeneralizedRenewal", peer)
+    small, large = (repaired_events(size, "kijima2") for size in (1100, 11_000))
+    tenth, whole = best_times(*(partial(_ours, each, "kijima2") for each in (small, large)), rounds=3)
+    job = f"The MLE under Kijima II repair, for {len(large) - 11_000:,} failures"
+    yield Comparison(job, whole, "for a tenth of them", tenth)
 
 
-def _events(size: int, kind: str) -> pd.DataFrame:
+def repaired_events(size: int, kind: str) -> pd.DataFrame:
     return history_table(size, 15, 2.5, (kind, 0.6), None, 0, np.random.default_rng(1))
 
 

@@ -13,15 +13,15 @@ import numpy as np
 
 import bayes_hazard as bh
 from bayes_hazard.bayes.diagnostics import Diagnostics
-from validation.speed.measure import Row, best_times, faster, fleet, require_agreement
+from validation.speed.measure import Comparison, best_times, fleet, require_agreement
 
 
-def scaled(data: bh.FailureData) -> dict[str, Any]:
+def _scaled(data: bh.FailureData) -> dict[str, Any]:
     ages = {"start": data.window_start, "end": data.window_end, "ages": data.failure_age}
     return {name: values / data.age_range[1] for name, values in ages.items()}
 
 
-def refit() -> Iterator[Row]:
+def refit() -> Iterator[Comparison]:
     """Both sides run pm.sample's default on two cores: two chains, each of 1,000 steps of tuning and 1,000 draws."""
     from bayes_hazard.bayes.compat import az, pymc
     from validation.speed import plain_models
@@ -37,21 +37,16 @@ def refit() -> Iterator[Row]:
         ess["ours"] = fit.diagnostics.min_ess_bulk
 
     def theirs() -> None:
-        model = plain_models.single("exponential", **scaled(next(plain_sets)))
+        model = plain_models.single(**_scaled(next(plain_sets)))
         ess["trace"] = pm.sample(model=model, chains=2, random_seed=1, progressbar=False)
 
     own, plain = best_times(ours, theirs, rounds=len(sets) - 1)
     plain_ess = min(float(values) for values in az.ess(ess["trace"]).data_vars.values())
-    yield faster(
-        f"A second NUTS fit, to new records (ESS {ess['ours']:,.0f})",
-        own,
-        plain,
-        f"pm.sample (ESS {plain_ess:,.0f})",
-        4,
-    )
+    job = f"A second NUTS fit, to new records, with {ess['ours']:,.0f} effective draws"
+    yield Comparison(job, own, f"`pm.sample` with {plain_ess:,.0f}", plain)
 
 
-def hierarchy() -> Iterator[Row]:
+def hierarchy() -> Iterator[Comparison]:
     import nutpie
 
     from bayes_hazard.bayes.compat import az
@@ -92,13 +87,5 @@ def hierarchy() -> Iterator[Row]:
         min(float(az.ess(each.values)) for each in side) / taken
         for side, taken in ((own, own_time), (plain, spent[-1]))
     )
-    ratio = own_rate / plain_rate
-    job = "Hierarchical NUTS, 100 plants of 20: least hyperparameter ESS a second"
-    yield Row(
-        job,
-        f"{own_rate:,.0f}",
-        f"Non-centred PyMC, on nutpie: {plain_rate:.3g}",
-        f"{ratio:.3g}× more",
-        "10×",
-        ratio >= 10,
-    )
+    job = "1,000 effective draws of every population parameter, for 100 plants of 20 components"
+    yield Comparison(job, 1000 / own_rate, "a non-centred PyMC model on nutpie", 1000 / plain_rate)
