@@ -80,7 +80,7 @@ def common_beta(
         tests["chi-square, simulated"] = statistic, p_value
     assumption = f"every {word} has the same β"
     advice = "Look for the cause, and analyse the groups that age differently apart."
-    finding = common.most_different(names, p_values)
+    finding = common.most_different(word, names, p_values)
     return Check(fit.data, assumption, p_value, tests_table(tests), table, advice, ("intervals",), details, finding)
 
 

@@ -1,5 +1,6 @@
 """What several checks need: the β to assume, a grouping of components, and simulated p-values."""
 
+import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -105,8 +106,12 @@ def bonferroni(p_values: Floats) -> tuple[float, float]:
     return float(known.min()), float(min(known.min() * (len(known) if len(known) > 2 else 1), 1))
 
 
-def most_different(names: NDArray[Any], p_values: Floats) -> str:
-    return "" if np.isnan(p_values).all() else f"{names[np.nanargmin(p_values)]} differs most"
+def group_option(label: str) -> str:
+    return f"group={label!r} (--group {shlex.quote(label)})"
+
+
+def most_different(word: str, names: NDArray[Any], p_values: Floats) -> str:
+    return "" if np.isnan(p_values).all() else f"{word} {names[np.nanargmin(p_values)]} differs most"
 
 
 def simulated_p(observed: float, simulated: Floats) -> float:

@@ -180,8 +180,8 @@ def common_probability(
     details["parameter"] = f"Probability at age {data.mid_age:.3g}" if fit.form.axes else "Probability"
     advice = (
         "Such differences can pass for ageing, and they make a common band too narrow. Give each "
-        f"{word} its own probability with group= (--group)."
+        f"{word} its own probability with {common.group_option(word)}."
     )
-    table, finding = pd.DataFrame(columns | {"p_value": p_values}), common.most_different(names, p_values)
+    table, finding = pd.DataFrame(columns | {"p_value": p_values}), common.most_different(word, names, p_values)
     assumption, results = f"every {word} has the same probability", tests_table(tests)
     return Check(fit.data, assumption, p_value, results, table, advice, ("intervals",), details, finding, (*cautions,))

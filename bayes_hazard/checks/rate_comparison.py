@@ -115,9 +115,10 @@ def common_rate(
     assumption, plots = f"every {word} has the same λ₀", ("intervals",)
     advice = (
         "Differences in rate can pass for ageing under the full likelihood, and they make a common band too narrow. "
-        f"Judge ageing by the conditional likelihood, and give each {word} its own rate with group= (--group)."
+        f"Judge ageing by the conditional likelihood, and give each {word} its own rate with "
+        f"{common.group_option(word)}."
     )
-    results, finding = tests_table(tests), common.most_different(names, p_values)
+    results, finding = tests_table(tests), common.most_different(word, names, p_values)
     return Check(fit.data, assumption, p_value, results, table, advice, plots, details, finding, tuple(cautions))
 
 

@@ -64,7 +64,8 @@ class Spline(Form):
         return {"wiggle": self.parameter_names[2:]}
 
     def formula(self) -> str:
-        return f"λ(t) = λ₀·exp(β·(t − {self.age_range[0]:.7g}) + wiggle·s(t)), where s is a smooth curve"
+        age = f"(t − {self.age_range[0]:.7g})" if self.age_range[0] else "t"
+        return f"λ(t) = λ₀·exp(β·{age} + wiggle·s(t)), where s is a smooth curve"
 
     def default_priors(self, data: FailureData) -> tuple[AxisPrior, ...]:
         slope, wiggle, *bends = self.axes

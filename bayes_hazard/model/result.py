@@ -330,4 +330,4 @@ def extrapolation_cautions(model: Model, ages: Floats) -> list[str]:
     youngest, oldest = model.ages.age_range
     if not model.form.changes_with_age or ((youngest <= ages) & (ages <= oldest)).all():
         return []
-    return [f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, where only the form speaks."]
+    return [f"Some ages lie outside those observed, {youngest:.6g} to {oldest:.6g}, so their values rest on the form."]

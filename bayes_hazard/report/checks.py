@@ -195,7 +195,7 @@ def _priors(check: Check, ax: Axes) -> Axes:
 
 
 def _distance(check: Check, ax: Axes) -> Axes:
-    """The tutorial's figure 11.1. Where items differ in hazard or entry, ages give way to residuals."""
+    """Figure 11.1 of Leemis (2000). Where items differ in hazard or entry, ages give way to residuals."""
     on_ages = check.details["compared_on"] == "age"
     table = check.table[["age" if on_ages else "residual", "empirical", "fitted"]]
     table = table.iloc[distinct(*table.to_numpy().T)]

@@ -1,4 +1,4 @@
-"""The availability of one component: repaired at once (the tutorial's section 6.3), or in standby between tests."""
+"""The availability of one component: repaired at once (Leemis 2000, section 6.3), or in standby between tests."""
 
 import numbers
 from functools import partial

@@ -1,4 +1,4 @@
-"""Failure, age and block replacement (the tutorial's section 6.1)."""
+"""Failure, age and block replacement (Leemis 2000, section 6.1)."""
 
 import math
 from functools import partial

@@ -1,4 +1,4 @@
-"""Coherent systems (the tutorial's section 2), evaluated exactly for each draw of their components."""
+"""Coherent systems (Leemis 2000, section 2), evaluated exactly for each draw of their components."""
 
 from __future__ import annotations
 
