@@ -88,6 +88,29 @@ def test_the_tutorial_shows_what_the_reader_prints(capsys):
     assert capsys.readouterr().out == "".join(blocks(ROOT / "docs/tutorial.md", "text")[:2])
 
 
+def assert_quoted(quoted, printed):
+    """The words must be the same. The figures come from random draws, which another machine may round otherwise."""
+    number = r"\d+(?:\.\d+)?"
+    found = {re.sub(number, "#", line): re.findall(number, line) for line in printed}
+    assert quoted
+    for line in quoted:
+        figures = list(map(float, found[re.sub(number, "#", line)]))
+        assert list(map(float, re.findall(number, line))) == pytest.approx(figures, rel=0.15), line
+
+
+def test_the_readme_quotes_the_answer_for_the_valves(valves):
+    quoted = re.findall(r"(?m)^> \**(.+?)\**$", (ROOT / "README.md").read_text("utf-8"))
+    assert_quoted(quoted, bh.answer(valves, seed=1, backtest=False).conclusion)
+
+
+def test_the_tutorial_quotes_its_answer():
+    page, names = ROOT / "docs/tutorial.md", {}
+    shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
+    exec("\n".join(blocks(page, "python")).partition("print(answer)")[0], names)
+    (quoted,) = (text for text in blocks(page, "text") if text.startswith("The equipment"))
+    assert_quoted(quoted.partition("\nage estimate")[0].splitlines(), names["answer"].conclusion)
+
+
 def test_the_validation_summary_counts_the_figures_in_the_rows():
     rows = "| A | x (8 figures; worst: y) | 1 | 1 | ok |\n| A | z | 1 | 2 | erratum: 2 |\n| B | z | 1 | 2 | MISS |\n"
     summary = with_summary(f"<!-- summary -->\n<!-- end -->\n{rows}")

@@ -54,7 +54,7 @@ def test_one_odd_component_is_named():
     for check in (common_beta(fit, bootstrap=99, seed=1), common_rate(fit, bootstrap=99, seed=1)):
         assert check.holds is False
         assert "component odd differs most" in check.conclusion
-    assert "group='component' (--group component)" in check.conclusion
+    assert "group='component' (--group component)" in str(check)
     assert bh.fit_mle(fit.data, "exponential", group="component").hazard([5], for_group="odd")["estimate"][0] > 4
 
 
