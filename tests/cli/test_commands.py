@@ -110,7 +110,7 @@ def test_demo_samples_three_forms_and_writes_the_report(tmp_path):
 def test_an_option_of_another_command_is_traced_to_it(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["analyze", str(VALVES_FILE), "--repeats"])
-    assert "--repeats is an option of fit, forecast, export and plan." in capsys.readouterr().err
+    assert "--repeats is an option of fit, forecast and export." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("command", [["forecast"], ["plan", "--maintenance-cost", 1, "--repair-cost", 5]])

@@ -60,7 +60,7 @@ def test_bearings_against_closed_form_and_quadrature(tmp_path):
     assert weight[inside].sum() == pytest.approx(0.9, abs=0.015)
     assert [ax.get_ylabel() for ax in comparison.plot()] == [
         "Failure rate (per million revolutions)",
-        "rate (1/million revolutions)",
+        "rate (per million revolutions)",
     ]
 
     weibull.save(tmp_path / "fit.nc")
