@@ -14,15 +14,15 @@ demo: $(RUNNABLE)
 test: lint
 	$(PYTEST) -m "not slow"
 
-# The scripts in models/, and the tests that compile the largest models.
+# The scripts in models/, the tests that compile a model of their own, and the long studies.
+SLOW ?= slow
 test-slow: $(INSTALLED)
-	$(PYTEST) -m slow
+	$(PYTEST) -m "$(SLOW)"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/mypy -p validation
+	$(BIN)/mypy -p bayes_hazard -p validation
 
 # Recomputes the published figures. ARGS passes options, such as ARGS='--data FOLDER --all'.
 validate: $(INSTALLED)

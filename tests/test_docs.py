@@ -54,7 +54,14 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.pymc
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "own-models.md" else [])
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_python_runs(page):
     assert run_python(page)["bh"] is bh
 

@@ -122,6 +122,7 @@ def test_every_symbol_that_the_package_prints_has_a_spelling():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_an_unwritable_home_folder_gives_a_note_and_no_traceback(tmp_path):
     # Not even root can make a folder inside a file.
     (tmp_path / "file").touch()
@@ -145,6 +146,7 @@ print(pytensor.config.base_compiledir)
     assert "for this run only" not in chosen.stderr
 
 
+@pytest.mark.slow
 def test_an_exact_batch_loads_neither_arviz_nor_pymc(tmp_path):
     script = f"""
 import sys, bayes_hazard as bh

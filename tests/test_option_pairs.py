@@ -343,13 +343,8 @@ def uses(fit, arguments, path):
         yield from (fit.plot_forest, lambda: fit.plot_groups(**where)) if arguments["group"] else ()
 
 
-@pytest.mark.parametrize(
-    "engine",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] if re.search("nuts|laplace|repair", name) else [])
-        for name in ENGINES
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ENGINES)
 def test_each_pair_of_options(engine, tmp_path):
     packed = cases(engine)
     assert len(packed) >= 12

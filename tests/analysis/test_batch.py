@@ -230,12 +230,14 @@ def test_a_damaged_checkpoint_is_recomputed(damage, expected, tmp_path):
     assert json.loads(path.read_text())["format_version"] == 1
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_results_and_a_death_costs_one_group(expected):
     found = groups(run({"deadly": deadly(), **dict(reversed(SOURCES.items()))}, workers=2))
     assert found.pop("deadly")["error"].startswith("Its worker died")
     assert found == expected
 
 
+@pytest.mark.slow
 def test_a_threaded_dask_worker_gives_the_same_results_and_a_death_costs_one_group(expected, tmp_path, monkeypatch):
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"allowed_failures": 0}}
     # A local cluster would close a worker that takes over 15 s to come back, as it may on a busy machine.
@@ -292,6 +294,7 @@ def test_a_batch_says_that_its_workers_have_left_and_can_be_resumed(expected, tm
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_workers_take_one_thread_each(monkeypatch):
     import nutpie
 

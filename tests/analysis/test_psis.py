@@ -53,6 +53,7 @@ def test_tied_draws_shorten_the_tail_and_constant_ones_have_none():
     assert k[1] == np.inf
 
 
+@pytest.mark.slow
 def test_a_thinned_ranking_says_so_and_agrees_with_the_whole(monkeypatch):
     data = bh.simulate([(0, 10), (3, 8)] * 100, "exponential", lambda0=0.3, beta=0.2, seed=1)
     fits = [bh.fit_bayes(data, form, method="exact", seed=1) for form in AGEING_FORMS]

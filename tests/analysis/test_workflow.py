@@ -32,6 +32,7 @@ def test_conclusion_follows_the_truth(beta, words):
     assert words in bh.analyze(data, method="exact", seed=1).conclusion[0]
 
 
+@pytest.mark.slow
 def test_a_constant_hazard_is_seldom_called_ageing():
     fleets = (bh.simulate([(0, 10)] * 5, "constant", lambda0=0.5, seed=seed) for seed in range(30))
     headlines = [bh.analyze(data, ["exponential"], method="exact", seed=1).conclusion[0] for data in fleets]

@@ -112,6 +112,7 @@ print(bh.fit_bayes({options}).summary().loc["beta", "mean"])
     )
 
 
+@pytest.mark.slow
 def test_one_population_is_sampled_when_a_private_name_has_moved(valves, monkeypatch):
     from bayes_hazard.bayes.compat import pymc
 

@@ -49,6 +49,7 @@ def test_agrees_with_the_exact_posterior(valves, form, likelihood):
         ([7], "exponential", bh.Priors(pm.Uniform.dist(0.05, 0.2), beta=pm.HalfNormal.dist(0.2))),
     ],
 )
+@pytest.mark.slow
 def test_priors_agree_between_methods(failures, form, priors):
     assert_agrees(*both(single(failures), form, priors=priors), [2, 9])
 

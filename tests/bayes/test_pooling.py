@@ -33,9 +33,8 @@ def assert_clean(posterior):
     assert (diagnostics.divergences, diagnostics.max_rhat <= 1.01, diagnostics.min_ess_bulk >= 400) == (0, True, True)
 
 
-@pytest.mark.parametrize(
-    ("number", "each", "spread"), [pytest.param(100, 85, 0.5, marks=pytest.mark.slow), (30, 30, 0)]
-)
+@pytest.mark.parametrize(("number", "each", "spread"), [(100, 85, 0.5), (30, 30, 0)])
+@pytest.mark.slow
 def test_rich_and_identical_plants_sample_cleanly(number, each, spread):
     posterior = bh.fit_bayes(plants(number, each, spread, 1), "weibull", group="plant", seed=1)
     assert_clean(posterior)
@@ -44,6 +43,7 @@ def test_rich_and_identical_plants_sample_cleanly(number, each, spread):
     assert table.loc["rate_spread[plant]", "estimate"] == pytest.approx(spread, abs=0.1)
 
 
+@pytest.mark.slow
 def test_sparse_plants_are_estimated_best_by_partial_pooling():
     data = plants(40, 3, 0.7, 2)
     fits = {
@@ -74,6 +74,7 @@ def test_sparse_plants_are_estimated_best_by_partial_pooling():
     assert bh.rank(fits).table["model"][0] == "partial"
 
 
+@pytest.mark.slow
 def test_valves_by_unit_from_the_command_line(capsys, tmp_path, valves):
     from bayes_hazard.cli import main
 
@@ -110,6 +111,7 @@ def test_valves_by_unit_from_the_command_line(capsys, tmp_path, valves):
     assert "Pooling by plant" in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_gamma_population_against_quadrature():
     failures, exposure = np.array([0, 1, 14, 3, 22, 2]), np.array([5, 9, 8, 20, 11, 3])
     data = bh.read(pd.DataFrame({"failures": failures, "exposure": exposure}))

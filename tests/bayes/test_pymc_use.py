@@ -54,7 +54,7 @@ FITS = {
     "pooled conditional": lambda: bh.fit_bayes(pipes(), "exponential", "conditional", group="plant", **BRIEF),
     "pooled lifetime": lambda: bh.lifetimes.fit(items(), group="plant", covariates="size", method="nuts", **BRIEF),
 }
-KINDS = [*list(FITS)[:7], *map(slow, list(FITS)[7:])]
+KINDS = [*list(FITS)[:5], *map(slow, list(FITS)[5:])]
 
 
 @cache
@@ -154,6 +154,7 @@ def test_loo_pit_works(kind):
     assert 0.3 < pit.mean() < 0.8
 
 
+@pytest.mark.slow
 def test_an_own_model_reaches_loo():
     data = fleet(MIXED)
     with pm.Model() as model:

@@ -59,6 +59,7 @@ def test_one_odd_component_is_named():
 
 
 @pytest.mark.parametrize("check", [common_beta, common_rate])
+@pytest.mark.slow
 def test_simulated_p_values_hold_their_level_with_sparse_weibull_records(check):
     fits = [
         bh.fit_mle(bh.simulate([(0, 10)] * 25, "weibull", lambda0=0.3, beta=0.5, seed=seed), "weibull")

@@ -112,7 +112,7 @@ def test_rounded_gaps():
     assert table[["age", "estimate"]].to_numpy().tolist() == [[1.1, 0.5], [3.3, 1.0]]
 
 
-@pytest.mark.parametrize("fitter", [bh.fit_mle, pytest.param(bh.fit_bayes, marks=pytest.mark.pymc)])
+@pytest.mark.parametrize("fitter", [bh.fit_mle, pytest.param(bh.fit_bayes, marks=[pytest.mark.pymc, pytest.mark.slow])])
 def test_a_covariate_far_from_zero_has_a_finite_lambda0(fitter):
     data, options = bh.read(CASES / "year_covariate.csv"), {} if fitter is bh.fit_mle else {"seed": 1}
     plain, centred = (fitter(data, "weibull", covariates=each, **options) for each in ("built", "I(built - 2020.5)"))

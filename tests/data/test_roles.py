@@ -70,6 +70,7 @@ def test_failures_on_one_row_give_the_whole_analysis_of_a_row_for_each(likelihoo
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_weighted_failures_in_the_sampler_and_with_covariates():
     weighted, expanded = weighted_and_expanded()
     sampled, exact = bh.fit_bayes(weighted, "linear", seed=1), bh.fit_bayes(expanded, "linear", method="exact")

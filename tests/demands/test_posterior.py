@@ -125,7 +125,7 @@ def beta_population_on_a_grid(plants):
     return {"u": (weights, a, b + n[0]), "z": (weights, a + 14, b + 146), bh.NEW_GROUP: (weights, a, b)}
 
 
-@pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=pytest.mark.pymc)])
+@pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=[pytest.mark.pymc, pytest.mark.slow])])
 def test_a_beta_population_is_that_of_a_grid(plants, method):
     posterior = bh.fit_bayes(plants, "constant", group="plant", population="beta", method=method, seed=1)
     for group, (weights, a, b) in beta_population_on_a_grid(plants).items():

@@ -62,6 +62,7 @@ def test_an_integral_that_does_not_match_is_refused(valves):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_nuts_recovers_several_parameters(bathtub_data):
     posterior = bh.fit_bayes(bathtub_data, QUADRATIC, seed=1, draws=1000)
     table = posterior.summary()

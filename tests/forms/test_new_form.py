@@ -54,6 +54,7 @@ def test_its_coverage_can_be_studied(data, monkeypatch):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_its_probability_of_ageing_is_that_of_the_hazard(data):
     posterior = bh.fit_bayes(data, "hump", seed=1, progress=False)
     assert posterior.probability_of_ageing == 0

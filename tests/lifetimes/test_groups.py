@@ -65,6 +65,7 @@ def test_the_hazard_at_age_0_is_not_falsely_certain():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_pooling_recovers_the_plants_and_their_spread():
     effects = 0.4 * stats.norm.ppf((np.arange(12) + 0.5) / 12)
     data = lifetimes.read(table_of(effects, 25))
@@ -82,6 +83,7 @@ def test_pooling_recovers_the_plants_and_their_spread():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_the_hdi_of_an_exponential_rate_with_an_offset():
     table = TABLE[:6]
     posterior = lifetimes.fit(

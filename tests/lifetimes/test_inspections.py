@@ -84,6 +84,7 @@ def test_each_distribution_fits_at_least_as_well_as_its_own_curve_says(name):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_the_posterior_agrees_with_quadrature():
     import pymc as pm
 
@@ -102,6 +103,7 @@ def test_the_posterior_agrees_with_quadrature():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_a_pooled_posterior_with_covariates_is_near_the_mle_and_is_saved(tmp_path):
     data = lifetimes.read(inspected().assign(plant=np.resize(list("abcde"), 90)))
     posterior = lifetimes.fit(data, covariates="x", group="plant", method="nuts", seed=1, progress=False)
@@ -140,6 +142,7 @@ def test_items_that_share_a_row_give_the_results_of_a_row_for_each(result):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_ranking_leaves_out_one_item_of_a_row():
     tables = [
         bh.rank(

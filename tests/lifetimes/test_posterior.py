@@ -16,9 +16,8 @@ def sample(*arguments, **options):
     return lifetimes.fit(*arguments, method="nuts", seed=1, progress=False, **options)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param("gamma", marks=pytest.mark.slow), "lognormal", "log-logistic", "gompertz"]
-)
+@pytest.mark.parametrize("name", ["gamma", "lognormal", "log-logistic", "gompertz"])
+@pytest.mark.slow
 def test_posteriors_recover_parameters_and_agree_with_the_mle(name):
     times, events, entry, _ = observed(true_life(name).draw(200, seed=2), np.random.default_rng(12))
     posterior = sample(times, events, name, entry=entry, draws=500, tune=300)
@@ -68,6 +67,7 @@ def test_bearings_against_closed_form_and_quadrature(tmp_path):
 
 
 @pytest.mark.parametrize("effect", ["accelerated", "proportional"])
+@pytest.mark.slow
 def test_motorettes_agree_between_the_engines(effect):
     options = {"covariates": "temperature", "effect": effect}
     posterior, mle = sample(bh.datasets.motorettes(), **options), lifetimes.fit(bh.datasets.motorettes(), **options)

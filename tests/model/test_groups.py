@@ -46,6 +46,7 @@ def test_unpooled_constant_rates_are_gamma_and_can_be_compared(valves):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_analyze_pools_counts_that_have_no_ages(tmp_path, capsys):
     table = pd.DataFrame({"plant": list("abcdef"), "failures": [0, 1, 14, 3, 22, 2], "exposure": [5, 9, 8, 20, 11, 3]})
     table.to_csv(path := tmp_path / "counts.csv", index=False)

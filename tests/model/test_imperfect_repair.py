@@ -178,6 +178,7 @@ def test_both_engines_recover_the_shares_and_the_plants():
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_nuts_pools_plants_and_agrees_with_the_laplace_method(tmp_path):
     options = {"group": "plant", "seed": 1, "draws": 1000, **BOTH}
     nuts = bh.fit_bayes(fleet(), "weibull", chains=2, progress=False, **options)

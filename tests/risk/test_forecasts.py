@@ -52,6 +52,7 @@ def test_threshold_age_inverts_the_power_law(posterior, weibull_draws, constant)
 
 
 @pytest.mark.parametrize("engine", ["mle", "exact"])
+@pytest.mark.slow
 def test_intervals_hold_their_level_on_simulated_futures(engine):
     """The future is three times the record, so an interval that ignored the fit's error would hold about half."""
     rng, held = np.random.default_rng(1), []
