@@ -3,6 +3,7 @@ import gc
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import bayes_hazard as bh
 
@@ -11,6 +12,13 @@ matplotlib.use("Agg")
 gc.set_threshold(200_000, 20, 20)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Each core has a worker of its own, and idle threads of linear algebra would spin on the other's."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from bayes_hazard.cli import main
 from tests.support import VALVES_FILE, single
 
 
+@pytest.mark.slow
 def test_a_constant_rate_has_the_coverage_of_poisson_arithmetic(valves):
     result = bh.coverage(bh.fit_mle(valves, "constant"), 1, expected_failures=2.5, fleets=1500, seed=1)
     count = np.arange(40)

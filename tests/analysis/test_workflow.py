@@ -51,6 +51,7 @@ def test_a_constant_hazard_is_seldom_called_ageing():
         fleet({"<b>$x^{$": ([(1, 9)], [9], True)}),
     ],
 )
+@pytest.mark.slow
 def test_sparse_records_still_give_a_report(data):
     analysis = bh.analyze(data, method="exact", seed=1)
     assert not any(each.verdict.adequate for each in analysis.comparisons.values())

@@ -55,6 +55,7 @@ def test_linear_sums_are_the_plain_ones_up_to_the_bounds(fleet, z):
 
 @pytest.mark.pymc
 @pytest.mark.parametrize("form", AGEING_FORMS)
+@pytest.mark.slow
 def test_nuts_on_condensed_records_gives_the_exact_posterior(fleet, form):
     exact = bh.fit_bayes(fleet, form, method="exact")
     assert condense(model_of(exact)) is not None
@@ -78,6 +79,7 @@ def test_the_condensed_hierarchical_density_is_the_plain_one(fleet, form):
 
 
 @pytest.mark.pymc
+@pytest.mark.slow
 def test_draws_beyond_the_rule_are_thrown_away(fleet, monkeypatch):
     monkeypatch.setattr("bayes_hazard.bayes.engines.sampling.condense", lambda model: CondensedLikelihood(model, 1))
     sampled = bh.fit_bayes(fleet, "exponential", seed=1, progress=False)

@@ -155,6 +155,7 @@ def test_laplace_agrees_with_nuts(pumps, options):
 @pytest.mark.parametrize(
     "options", [{}, {"group": "plant"}, {"group": "plant", "population": "beta", "vary": "rate"}], ids=str
 )
+@pytest.mark.slow
 def test_the_pymc_model_and_the_pointwise_likelihood_are_binomial(table, pumps, options):
     priors = bh.Priors(bh.priors.lognormal(0.2, 3))
     posterior = bh.fit_bayes(pumps, "exponential", method="laplace", priors=priors, seed=1, draws=200, **options)

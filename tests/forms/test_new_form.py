@@ -45,6 +45,7 @@ def test_it_is_fitted_checked_forecast_and_saved(data, tmp_path):
     assert bh.load(tmp_path / "hump.nc").to_dict() == mle.to_dict()
 
 
+@pytest.mark.slow
 def test_its_coverage_can_be_studied(data, monkeypatch):
     # The other two bands are much slower.
     monkeypatch.setattr("bayes_hazard.analysis.coverage._CONFIDENCE_BANDS", {"normal": ("full", "normal")})

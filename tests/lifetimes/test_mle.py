@@ -130,6 +130,7 @@ def test_the_chi_square_interval_depends_on_how_the_test_ended():
     assert "Type II" in repr(by_count)
 
 
+@pytest.mark.slow
 def test_threshold_intervals_cover():
     rng = np.random.default_rng(0)
     tables = [lifetimes.fit(rng.uniform(50, 150, 30), None, "uniform").summary() for _ in range(100)]
@@ -247,6 +248,7 @@ def regression_records(name, effect, size=3000):
 
 @pytest.mark.parametrize("effect", ["accelerated", "proportional"])
 @pytest.mark.parametrize("name", [name for name in TRUE if name not in ("uniform", "pareto")])
+@pytest.mark.slow
 def test_regressions_recover_their_parameters_and_predict(name, effect):
     fit = lifetimes.fit(
         regression_records(name, effect), distribution=name, covariates="load + supplier", effect=effect

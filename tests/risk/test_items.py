@@ -58,6 +58,7 @@ def test_the_count_is_a_mixture_of_sums_of_binomials(fit):
     assert np.exp(-2 * (rate * wait) ** shape).mean() == close(0.5, 1e-6)
 
 
+@pytest.mark.slow
 def test_forecasts_hold_what_the_survivors_go_on_to_do():
     held = []
     for seed in range(50):
