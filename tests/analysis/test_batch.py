@@ -295,9 +295,10 @@ def test_a_batch_says_that_its_workers_have_left_and_can_be_resumed(expected, tm
 
 @pytest.mark.pymc
 @pytest.mark.slow
-def test_workers_take_one_thread_each(monkeypatch):
+def test_workers_take_one_thread_each(monkeypatch, request):
     import nutpie
 
+    request.addfinalizer(threadpoolctl.threadpool_limits(2).restore_original_limits)
     seen, sample = [], nutpie.sample
 
     def watched(*given, **options):
@@ -307,7 +308,9 @@ def test_workers_take_one_thread_each(monkeypatch):
     monkeypatch.setattr(nutpie, "sample", watched)
     source, options = {"a": SOURCES["a"]}, {**QUICK, "method": "nuts", "chains": 2, "tune": 300}
     alone = groups(run(source, **options))
-    assert seen.pop()[0] is None
+    cores, threads = seen.pop()
+    assert cores is None
+    assert 2 in threads
     with joblib.parallel_config(backend="threading", n_jobs=2):
         assert groups(bh.batch(source, **options)) == alone
     with cluster_in_this_process(1) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
