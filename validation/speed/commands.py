@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,16 +19,20 @@ from validation.speed.measure import Comparison, Wait
 
 _VALVES = Path(bh.__file__).parent / "data" / "examples" / "valves.dat"
 _PERIOD = ("--observed-from", "1997-01-01", "--observed-to", "2022-12-31", "--time-unit", "years", "--seed", 1)
+# A process inherits its parent's peak memory, so a small one starts each command.
+_TIMER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _python(job: str, *arguments: object, caches: str | None = None) -> Wait:
     own = {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": caches} if caches else {}
-    began, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], env=os.environ | own, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"This failed: python {' '.join(map(str, arguments))}")
-    return Wait(job, time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    command = [sys.executable, "-c", _TIMER, sys.executable, *map(str, arguments)]
+    seconds, peak = subprocess.run(command, env=os.environ | own, stdout=subprocess.PIPE, check=True).stdout.split()
+    return Wait(job, float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
 def _command(job: str, *arguments: object, caches: str | None = None, runs: int = 1) -> Wait:
@@ -72,7 +75,6 @@ def pooled() -> Iterator[Wait | Comparison]:
 
 def large_records() -> Iterator[Wait]:
     with tempfile.TemporaryDirectory() as folder:
-        # A command's peak memory would include this process's own, so another one makes the files.
         subprocess.run([sys.executable, "-m", "validation.speed.files", folder], check=True)
         file = {path.stem: path for path in Path(folder).iterdir()}
         mle, report = ("--form", "weibull", "--method", "mle"), ("--seed", 1, "--report", Path(folder, "report.html"))
