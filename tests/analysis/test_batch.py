@@ -24,6 +24,11 @@ QUICK = {"forms": ["exponential"], "ages": [5, 20], "seed": 1, "progress": False
 SOURCES = {name: events({name: record}) for name, record in RECORDS.items()}
 
 
+@pytest.fixture(scope="module")
+def one_thread():
+    """In place of the limit on all other tests, which would hide whether a batch sets its own."""
+
+
 def run(source, **options):
     return bh.batch(source, **{**QUICK, "workers": 1, **options})
 
@@ -295,11 +300,9 @@ def test_a_batch_says_that_its_workers_have_left_and_can_be_resumed(expected, tm
 
 @pytest.mark.pymc
 @pytest.mark.slow
-def test_workers_take_one_thread_each(monkeypatch, request):
+def test_workers_take_one_thread_each(monkeypatch):
     import nutpie
 
-    request.addfinalizer(threadpoolctl.threadpool_limits(2).restore_original_limits)
-    assert 2 in {each["num_threads"] for each in threadpoolctl.threadpool_info()}
     seen, sample = [], nutpie.sample
 
     def watched(*given, **options):

@@ -19,8 +19,9 @@ _PEERS = {"weibull": "CrowAMSAA", "exponential": "CoxLewis"}
 def exact() -> Iterator[Comparison]:
     for form, peer in _PEERS.items():
         ours, theirs = _timed(form, 100)
+        title = "Weibull" if form == "weibull" else form
         yield Comparison(
-            f"The exact {form} posterior and its band, for 100 components", ours, f"surpyval's {peer}", theirs
+            f"The exact {title} posterior and its band, for 100 components", ours, f"surpyval's {peer}", theirs
         )
 
 
