@@ -49,7 +49,7 @@ def main() -> None:
                 comparisons.append(f"- {result.sentence()}")
                 print(result.sentence(), flush=True)
     if options.update:
-        table = page.markdown(["Command", "Time", "Peak memory"], waits)
+        table = page.markdown(["Command", "Seconds", "Peak memory"], waits)
         versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "surpyval", "pandas"))
         page.rewrite_section(PAGE, "waits", f"{table}\n\nMeasured on {page.hardware()}, with {versions}.")
         page.rewrite_section(PAGE, "peers", "\n".join(comparisons))

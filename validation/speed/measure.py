@@ -21,7 +21,7 @@ class Wait(NamedTuple):
     gigabytes: float
 
     def cells(self) -> list[str]:
-        return [self.job, _time_text(self.seconds), f"{self.gigabytes:.1f} GB"]
+        return [self.job, f"{self.seconds:.3g}", f"{self.gigabytes:.1f} GB"]
 
 
 class Comparison(NamedTuple):
