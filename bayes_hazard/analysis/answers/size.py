@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_hazard.analysis.answers.terms import MOST_INTERVALS
+from bayes_hazard.analysis.answers.terms import MOST_INTERVALS, has_too_many_intervals
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import warn
@@ -23,7 +23,7 @@ def within_reach(data: FailureData, seed: int, model_text: str = "") -> FailureD
 
     `model_text` has the names of all the labels that the model uses.
     """
-    if data.has_ages and not are_dated_events(data) and len(distinct_intervals(data)[0]) > MOST_INTERVALS:
+    if data.has_ages and has_too_many_intervals(data):
         data = _in_longer_intervals(data, [name for name in data.labels if name in model_text])
     if data.on_demand and data._has_several_ages and len(data.window_start) > _AMPLE_ROWS:
         data = _in_bands(data)

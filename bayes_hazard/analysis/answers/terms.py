@@ -43,7 +43,8 @@ def choose_terms(
             f"The answer has no {data._measure.noun} for each {left_out[0]}, which has too many values or one "
             f"component in each. The components' own {data._measure.plural} allow for the differences."
         )
-    if _has_too_many_intervals(data):
+    # Counts of 0 and 1 cannot show scatter, and a component's only count has it in the component's own rate.
+    if data.window_count.max() > 1 and len(data.window_start) > data.n_components and has_too_many_intervals(data):
         cautions.append(
             f"The counts have over {MOST_INTERVALS} different intervals, so the answer has no scatter between them. If "
             "they vary more than chance allows, its limits are too narrow and its evidence of a trend is overstated. "
@@ -89,11 +90,9 @@ def _can_show_scatter(data: FailureData, design: Design) -> bool:
     return True
 
 
-def _has_too_many_intervals(data: FailureData) -> bool:
-    """Counts of 0 and 1 cannot show scatter, and a component's only count has it in the component's own rate."""
-    if are_dated_events(data) or data.window_count.max() < 2 or len(data.window_start) == data.n_components:
-        return False
-    return len(distinct_intervals(data)[0]) > MOST_INTERVALS
+def has_too_many_intervals(data: FailureData) -> bool:
+    """Whether these are counts with too many different intervals for each to have an effect of its own."""
+    return not are_dated_events(data) and len(distinct_intervals(data)[0]) > MOST_INTERVALS
 
 
 def _can_show_repeats(data: FailureData) -> bool:

@@ -128,7 +128,7 @@ def _goes_on(records: Records, header: str) -> bool:
         return True
     if not records.find("component"):
         return False
-    cells = records.table.cells[header]
+    cells = records.table.columns[header]
     unfailed = cells.str.casefold().isin(NO) if records.table.is_text(header) else cells == 0
     ends = np.bincount(records.component, unfailed)
     if says_failed and (ends >= 3).mean() > 0.5:

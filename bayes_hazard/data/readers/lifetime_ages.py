@@ -39,9 +39,9 @@ def _rewrite(records: Records, header: str, pattern: str) -> Bools:
     # The places come first, because they keep the rows as they were written, for setting aside.
     table, _ = records.table, records.places
     has_text = table.is_text(header) and records.plain_numbers(header) is None
-    if not has_text or not (marked := table.cells[header].str.contains(pattern)).any():
+    if not has_text or not (marked := table.columns[header].str.contains(pattern)).any():
         return np.zeros(len(table.line), dtype=bool)
-    bare = table.cells[header].str.replace(pattern, "", regex=True).str.strip()
+    bare = table.columns[header].str.replace(pattern, "", regex=True).str.strip()
     records.table = replace(table, cells=pd.DataFrame({**table.cells, header: bare}))
     return np.asarray(marked, dtype=bool)
 
@@ -55,7 +55,7 @@ def _entry(records: Records) -> Floats:
 
 def from_ages(records: Records, events: Events, clock: str) -> Lives:
     header = records.require(clock)
-    written = records.table.cells[header]
+    written = records.table.columns[header]
     survived, already = _rewrite(records, header, _SURVIVED), _rewrite(records, header, _ALREADY_FAILED)
     failed = events.failed & ~survived if events.header is None else events.failed
     records.reject("A time marked as censored, with a failure as its event", survived & failed, written.get)

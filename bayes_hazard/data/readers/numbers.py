@@ -20,7 +20,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 def decimal_mark(table: Table, headers: Sequence[str]) -> str:
     """The decimal mark of these columns. It is an error if the cells leave it open and it matters."""
-    columns = [table.cells[header] for header in headers if table.is_text(header)]
+    columns = [table.columns[header] for header in headers if table.is_text(header)]
     if not columns:
         return "."
     cells = pd.concat(columns)
