@@ -151,7 +151,7 @@ class Ranking(Tabular):
             own = {key: value for key, value in (at or {}).items() if key in model.design.at_names}
             path, values_at = model.subject(for_group if model.labelled_levels else None, own)
             values.append(
-                Prediction.at(model, Hazard(model.form, ages), values_at)(estimates_of(posterior).draws(path))
+                Prediction.at(model, Hazard(model.form, ages), values_at, path)(estimates_of(posterior).draws(path))
             )
             weights.append(np.full(len(values[-1]), weight / len(values[-1])))
         warn([*extrapolation_cautions(model, ages), *model.form.hazard_cautions(ages)])

@@ -85,7 +85,10 @@ class Ageing:
 
         Two ranges of older ages are tried, so their probability has Bonferroni's correction for two tests.
         """
-        overall, *older = (self.slopes > 0).mean(axis=0)
+        return self.probability_under(None)
+
+    def probability_under(self, weights: Floats | None) -> float:
+        overall, *older = np.average(self.slopes > 0, axis=0, weights=weights)
         return float(max(overall, 1 - 2 * (1 - max(older))))
 
     @property

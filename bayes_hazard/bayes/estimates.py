@@ -93,7 +93,7 @@ class PosteriorEstimates(Estimates):
         if not (at and model.design.changes_shape):
             return np.asarray(self.draws(path).beta)
         with silenced_warnings():
-            beta = Prediction.at(model, Hazard(model.form, np.zeros(1)), at).hazards(self.draws(path)).beta
+            beta = Prediction.at(model, Hazard(model.form, np.zeros(1)), at, path).hazards(self.draws(path)).beta
         return np.array(np.broadcast_arrays(*beta))
 
     def factors(self, level: float, interval: str | None = None) -> dict[str, pd.DataFrame]:
@@ -233,7 +233,7 @@ class PosteriorEstimates(Estimates):
         age = float(np.average(data._middle_ages[own], weights=data.window_exposure[own]))
         # λ₀ is for an offset of 1, as in the summary.
         with silenced_warnings():
-            draws = Prediction.at(model, Hazard(model.form, np.array([age])), at).hazards(self.draws(path))
+            draws = Prediction.at(model, Hazard(model.form, np.array([age])), at, path).hazards(self.draws(path))
         return region_of_draws(model, draws, age, level)
 
     def spreads_in_own_unit(self, level: float, interval: str) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def fit_bayes(
     change: Any = None,
     vintage: bool = False,
     crossed: str | Sequence[str] | None = None,
-    curves: str | None = None,
+    curves: str | Sequence[str] | None = None,
     **terms: Any,
 ) -> Posterior:
     """Find the posterior of the hazard λ₀·h(t; β).
@@ -144,8 +144,9 @@ def fit_bayes(
         Whether the installation date has effects, beyond the straight line that age and date absorb.
     crossed : str or sequence of str, optional
         Labels whose values each get a shrunk effect on the rate. They need not nest, and may have any number of values.
-    curves : str, optional
-        A label whose values each get a curve in age, shrunk towards the common curve. `for_group=` names one.
+    curves : str or sequence of str, optional
+        A label whose values each get a curve in age, shrunk towards the common curve. `for_group=` names a value of the
+        first such label, and `at=` that of any.
     **terms
         The arguments of any term that you have added to the package's own.
 

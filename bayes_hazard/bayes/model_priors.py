@@ -11,7 +11,7 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes import term_priors
 from bayes_hazard.bayes.priors import BetaProbability, GammaRate, LognormalRate, Priors
 from bayes_hazard.bayes.probability_priors import probability_prior
-from bayes_hazard.bayes.pymc_priors import pymc_prior
+from bayes_hazard.bayes.pymc_priors import UserPrior, pymc_prior
 from bayes_hazard.bayes.rate_posterior import Conjugate, RatePosterior, Tabulated
 from bayes_hazard.bayes.spreads import sd_per_spread, spread_meaning, varying_axes
 from bayes_hazard.display import listed
@@ -176,10 +176,19 @@ def check_named_priors(priors: str, *others: str) -> None:
     check_choice("Unless it is a Priors object, priors", priors, ("default", "flat", *others))
 
 
+@dataclass(frozen=True)
+class Shrinking(Priors):
+    """The shrinking priors for all that is not stated.
+
+    `shares` narrows some of them, by name, for records that can hardly show the term. With a share of 0 it is absent.
+    """
+
+    shares: Mapping[str, float] = field(default_factory=dict)
+
+
 def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
     """The priors of a model of repairable equipment, from the `priors` of `fit_bayes`."""
-    if isinstance(priors, str) and priors == "shrinking":
-        return _shrinking(model, make_priors(model, "default"))
+    priors = Shrinking() if isinstance(priors, str) and priors == "shrinking" else priors
     is_flat = isinstance(priors, str) and priors == "flat"
     if not isinstance(priors, Priors):
         check_named_priors(priors, "shrinking")
@@ -207,7 +216,7 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
         raise NotApplicableError(
             "With no pooling, flat priors can leave a sparse group's posterior improper. Use the default ones."
         )
-    return made
+    return _shrinking(model, made, priors.shares) if isinstance(priors, Shrinking) else made
 
 
 def _term_priors(stated: Mapping[str, Any], model: Model) -> dict[str, AxisPrior]:
@@ -220,22 +229,28 @@ def _term_priors(stated: Mapping[str, Any], model: Model) -> dict[str, AxisPrior
     return {name: stated_or(stated.get(name), default) for name, default in defaults.items()}
 
 
-def _shrinking(model: Model, usual: ModelPriors) -> ModelPriors:
+def _shrinking(model: Model, usual: ModelPriors, shares: Mapping[str, float]) -> ModelPriors:
     """Each term beyond the log-linear one is likely to be next to nothing, and may well be large."""
-    population, coefficients = dict(usual.population), list(usual.coefficients)
-    spreads = [spread_name("rate", level) for level in model.grouping.levels[len(model.grouping.named_levels) :]]
     gammas = term_priors.SHRINKING | {name: scale.shrinking for name, scale in model.design.scales.items()}
-    for name, prior in usual.population.items():
-        population[name] = term_priors.shrinking(prior, gammas.get("frailty" if name in spreads else name))
-    if TREND_SCALE in model.design.scales:
-        (column,), has_scatter = model.design.scales[TREND_SCALE].members, SCATTER in population
-        shrunk = term_priors.shrinking_trend(coefficients[column].axis, gammas[TREND_SCALE], has_scatter)
-        population[TREND_SCALE], coefficients[column] = shrunk
-        usual = replace(usual, trend_per_scatter=term_priors.TREND_PER_SCATTER if has_scatter else 0.0)
-    beta = tuple(
-        term_priors.shrinking(each, gammas.get(each.axis.name)) if each.axis.name in model.form.scaled_blocks else each
-        for each in usual.beta
-    )
+    if model.grouping.frailty:
+        gammas[spread_name("rate", model.grouping.levels[-1])] = gammas["frailty"]
+
+    def shrunk(prior: AxisPrior) -> AxisPrior:
+        name = prior.axis.name
+        share = shares.get(name.partition("[")[0], 1.0)
+        if isinstance(prior, UserPrior):
+            return prior
+        if share < 1 and isinstance(prior, NormalZ):
+            return NormalZ(prior.axis, f"{prior.description}, times {share:.2g} for such short records", share * prior.sd)
+        return term_priors.shrinking(prior, gammas.get(name), share)
+
+    population, coefficients = {name: shrunk(each) for name, each in usual.population.items()}, [*usual.coefficients]
+    trend, share = model.design.scales.get(TREND_SCALE), shares.get(TREND_SCALE, 1.0)
+    if trend and not isinstance(stated := coefficients[trend.members[0]], UserPrior):
+        per_scatter = share * term_priors.TREND_PER_SCATTER * (SCATTER in population)
+        scale, coefficients[trend.members[0]] = term_priors.shrinking_trend(stated.axis, per_scatter)
+        population[TREND_SCALE], usual = shrunk(scale), replace(usual, trend_per_scatter=per_scatter)
+    beta = tuple(shrunk(each) if model.form.scaled_blocks else each for each in usual.beta)
     return replace(usual, beta=beta, population=population, coefficients=tuple(coefficients))
 
 

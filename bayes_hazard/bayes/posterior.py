@@ -169,7 +169,7 @@ class Posterior(BayesianFit, Fit[PosteriorEstimates]):
             path, completed = model.subject(group, own)
             distribution, hazard = (
                 estimates.distribution(path),
-                Prediction.at(model, Hazard(self.form, ages), completed),
+                Prediction.at(model, Hazard(self.form, ages), completed, path),
             )
             row = {by: name, "failures": count, "oldest_age": last, "age": ages[0]}
             band = self.form.rate_axis.value(distribution.quantiles(hazard, probabilities)[:, 0])

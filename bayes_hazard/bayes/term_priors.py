@@ -31,17 +31,19 @@ def defaults(model: Model) -> dict[str, AxisPrior]:
     return priors
 
 
-def shrinking(usual: AxisPrior, gamma: tuple[float, float] | None) -> AxisPrior:
-    """The gamma prior with this shape and mean, if there is one."""
+def shrinking(usual: AxisPrior, gamma: tuple[float, float] | None, share: float = 1.0) -> AxisPrior:
+    """The gamma prior with this shape and a share of this mean, if there is one."""
     if gamma is None:
         return usual
-    (shape, mean), axis = gamma, usual.axis
-    text = f"{'' if axis.is_positive else 'its odds are '}gamma with shape {shape:g} and mean {mean:g}"
+    shape, mean, axis = gamma[0], share * gamma[1], usual.axis
+    text = f"{'' if axis.is_positive else 'its odds are '}gamma with shape {shape:.3g} and mean {mean:.3g}"
     return LogGammaZ(axis, text, shape, shape / mean * (axis.origin if axis.is_positive else 1))
 
 
-def shrinking_trend(trend: Axis, gamma: tuple[float, float] | None, has_scatter: bool) -> tuple[AxisPrior, AxisPrior]:
-    """The prior of the trend's scale, and that of the trend over its scale."""
-    scale = shrinking(HalfNormalZ(Axis(TREND_SCALE, 0.0, math.inf, origin=1.0), ""), gamma)
-    sd = f"√({TREND_SCALE}² + ({TREND_PER_SCATTER:g}·{SCATTER})²)" if has_scatter else TREND_SCALE
-    return scale, StandardNormal(trend, f"its effect from the first date to the last is normal(0, {sd})")
+def shrinking_trend(trend: Axis, per_scatter: float) -> tuple[AxisPrior, AxisPrior]:
+    """A prior of the trend's scale, which is still to be shrunk, and that of the trend over its scale."""
+    sd = f"√({TREND_SCALE}² + ({per_scatter:.3g}·{SCATTER})²)" if per_scatter else TREND_SCALE
+    return (
+        HalfNormalZ(Axis(TREND_SCALE, 0.0, math.inf, origin=1.0), ""),
+        StandardNormal(trend, f"its effect from the first date to the last is normal(0, {sd})"),
+    )

@@ -74,7 +74,7 @@ def prior_sensitivity(
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
     estimates, model, probabilities = estimates_of(posterior), model_of(posterior), median_and_tails(level)
     path, at = model.subject(for_group, at)
-    curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.ages, ages)), at)
+    curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.ages, ages)), at, path)
     if model.is_one_population and len(model.form.axes) <= 1:
         marginals = _other_priors(estimates.marginal)
         bands = {name: Quadrature(marginal).quantiles(curve, probabilities) for name, marginal in marginals}

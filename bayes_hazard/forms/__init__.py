@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bayes_hazard.forms.continued import ContinuedSpline
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Form
@@ -103,10 +104,12 @@ def restore_form(saved: Mapping[str, Any], own: CustomForm | None) -> Form:
         return VirtualAge(restore_form(saved["virtual_age_of"], own), repairs, saved["mid_age"])
     if "log_odds_of" in saved:
         return LogOdds(restore_form(saved["log_odds_of"], own))
+    if "continued" in saved and own is None:
+        return ContinuedSpline.restore(saved)
     if "probe" in saved:
         return Custom.restore_with(own, saved)
     if own is not None:
-        raise InputError(f"This is a fit of the built-in {saved['name']} form, so form does not apply.")
+        raise InputError(f"This is a fit of the built-in {saved.get('name', 'spline')} form, so form does not apply.")
     check_choice("The saved form", saved["name"], _by_name())
     return _by_name()[saved["name"]].restore(saved)
 

@@ -65,6 +65,10 @@ class LogOdds(Form):
         return self.base.scaled_blocks
 
     @property
+    def latent_parameters(self) -> list[str]:
+        return self.base.latent_parameters
+
+    @property
     def beta_is_trend(self) -> bool:
         return self.base.beta_is_trend
 

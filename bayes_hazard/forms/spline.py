@@ -153,13 +153,14 @@ def _look_up(table: Any, cell: Ints, own: Ints | None) -> Any:
     return np.take_along_axis(np.broadcast_to(table, (*common, shape[-1])), index, axis=-1)[..., 0]
 
 
-def smooth_curves(age_range: tuple[float, float], inner_knots: list[float]) -> Floats:
+def smooth_curves(age_range: tuple[float, float], inner_knots: list[float], goes_beyond: bool = True) -> Floats:
     """A row for each node: its age, and the value of each curve."""
     from scipy.interpolate import CubicSpline
 
     youngest, span = age_range[0], age_range[1] - age_range[0]
     earlier = [-min(youngest / span, _OUTER_KNOTS[-1])] if youngest > 0.05 * span else []
     knots = np.r_[earlier, 0, (np.array(inner_knots) - youngest) / span, 1, 1 + np.array(_OUTER_KNOTS)]
+    knots = knots if goes_beyond else knots[(knots >= 0) & (knots <= 1)]
     nodes = np.interp(np.arange((len(knots) - 1) * _NODES_PER_PIECE + 1) / _NODES_PER_PIECE, range(len(knots)), knots)
     # The second derivative is straight between its values at the knots, which makes ∫(f″)² a quadratic form in them.
     cardinal, widths = CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), np.diff(knots)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_hazard.model.groups import Path
+from bayes_hazard.model.members import Members
 from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.description import Hazards, Model, Parameters
@@ -97,16 +99,21 @@ class Multiplier(Curve):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A curve at one row of covariates `x` and one offset. Calling it with parameters gives the curve's log."""
+    """A curve at one row of covariates `x` and one offset. Calling it with parameters gives the curve's log.
+
+    With `members`, it is the mean of their curves.
+    """
 
     model: Model
     curve: Curve
     x: Floats
     log_offset: float = 0.0
+    members: Members | None = None
 
     @classmethod
-    def at(cls, model: Model, curve: Curve, at: Values) -> Prediction:
-        return cls(model, curve, *model.design.row(at))
+    def at(cls, model: Model, curve: Curve, at: Values, path: Path = ()) -> Prediction:
+        x, log_offset = model.design.row(at)
+        return cls(model, curve, x, log_offset, Members.of(model, x, at, path))
 
     @classmethod
     def of_lambda0(cls, model: Model) -> Prediction:
@@ -118,6 +125,9 @@ class Prediction:
 
     def hazards(self, parameters: Parameters) -> Hazards:
         with np.errstate(all="ignore"):
+            if self.members:
+                moved = parameters._replace(log_lambda0=parameters.log_lambda0 + self.log_offset)
+                return self.members.hazards(self.model, moved)
             beta, log_multiplier = self.model.hazards(parameters, self.x[None])
         return Hazards(beta, log_multiplier + self.log_offset)
 

@@ -23,7 +23,7 @@ from bayes_hazard.model.groups import NEW_GROUP, Group, Grouping, Level, Path
 from bayes_hazard.model.pieces import Pieces, cut_windows
 from bayes_hazard.model.repeats import check_repeats_can_be_seen
 from bayes_hazard.model.terms import asked_for
-from bayes_hazard.model.terms.base import LOG_RATE, Term, check_switch
+from bayes_hazard.model.terms.base import LOG_RATE, LabelTerm, Term, check_switch
 from bayes_hazard.model.terms.covariates import Covariates
 from bayes_hazard.model.terms.curves import Curves
 from bayes_hazard.options import LIKELIHOODS, Likelihood, check_choice
@@ -121,9 +121,8 @@ class Model:
         """All that the model has beyond age, covariates and groups, as arguments of `fit_bayes`."""
         named = dict[str, Any]()
         for term in self.design.further:
-            named[term.name] = (
-                [*named.get(term.name, ()), *term.option] if isinstance(term.option, list) else term.option
-            )
+            is_one_of_several = isinstance(term, LabelTerm) and term.name in named
+            named[term.name] = np.append(named[term.name], term.option).tolist() if is_one_of_several else term.option
         named |= {"repeats": self.repeats, "frailty": self.grouping.frailty}
         return {name: value for name, value in named.items() if value is not None and value is not False}
 

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
+from bayes_hazard.display import listed
+from bayes_hazard.model.terms.mean_over import MeanOver
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.forms.parameter import Axis
@@ -116,7 +118,12 @@ class Design:
     def completed(self, at: Values) -> dict[str, Any]:
         """The values that a result is for: those in `at`, and the terms' defaults."""
         defaults = {name: value for term, _ in self for name, value in term.defaults.items()}
+        defaults |= {self.offset: None} if self.offset and self._averages_offset else {}
         return {name: value for name, value in (defaults | dict(at or {})).items() if value is not None}
+
+    @property
+    def _averages_offset(self) -> bool:
+        return (mean := self.term(MeanOver)) is not None and self.offset in mean.names
 
     def row(self, at: Values) -> tuple[Floats, float]:
         """The columns and the log offset of a prediction."""
@@ -126,7 +133,8 @@ class Design:
             raise InputError("Values of covariates need a fit that was made with covariates= or offset=.")
         for name in at or ():
             check_choice("A covariate's name", name, self.at_names)
-        x, log_offset = self.covariates.row_and_offset(at or {})
+        unit = {self.offset: 1.0} if self.offset and self._averages_offset else {}
+        x, log_offset = self.covariates.row_and_offset(unit | dict(at or {}))
         # A label that is a covariate too has the same value in both terms.
         at = {name: self.covariates.reference[name] for name in self.covariates.levels} | dict(at or {})
         return np.concatenate([x, *(term.row(at) for term in self.further)]), log_offset
@@ -140,7 +148,12 @@ class Design:
         return ((term.factors, place) for term, place in self if term.factors is not None)
 
     def description(self) -> list[str]:
-        return [sentence for term in self.further for sentence in term.description()]
+        sentences, mean = [sentence for term in self.further for sentence in term.description()], self.term(MeanOver)
+        labels = [term.label for term in self.further if isinstance(term, LabelTerm)]
+        if typical := [label for label in labels if not (mean and label in mean.names)]:
+            rates = self.covariates.records._measure.plural.capitalize()
+            sentences.append(f"{rates} are for a typical {listed(typical)}, unless at= (--at) names a value.")
+        return sentences
 
     def cautions(self) -> list[Caution]:
         return [caution for term, _ in self for caution in term.cautions()]

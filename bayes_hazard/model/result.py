@@ -244,7 +244,7 @@ class Fitted(Displayed, Generic[E_co]):
         if moments and not estimates.has_moments(interval):
             raise InputError(f"The {interval} band is no distribution, so it has no mean or error factor.")
         path, at = model.subject(group, at)
-        band = estimates.band(Prediction.at(model, curve, at), check_level(level), interval, path, moments)
+        band = estimates.band(Prediction.at(model, curve, at, path), check_level(level), interval, path, moments)
         warn(extrapolation_cautions(model, curve.ages))
         names = Band._fields if moments else Band._fields[:3]
         return pd.DataFrame(np.column_stack([curve.ages, *band[: len(names)]]), columns=["age", *names], copy=False)
@@ -255,7 +255,7 @@ class Fitted(Displayed, Generic[E_co]):
         if NEW_GROUP in entries:
             document["new_group"] = entries.pop(NEW_GROUP)
         groups = {group_title(group): own for group, own in entries.items()}
-        label = self.group or self._estimates.model.terms.get("curves")
+        label = self.group or next(iter(self._estimates.model.labelled_levels), None)
         return document if label is None else {**document, "group": label, "groups": groups}
 
     def _design_entries(self, at: Values) -> dict[str, Any]:

@@ -179,7 +179,7 @@ def hazard_draws(fit: Fitted[Any], group: Group, at: Values) -> HazardDraws:
                 "This result is for the typical group, and leaves out the spread between groups. Give for_group=.",
             )
         )
-    return HazardDraws(fit, *Prediction.at(model, Hazard(model.form, np.zeros(1)), at).hazards(draws))
+    return HazardDraws(fit, *Prediction.at(model, Hazard(model.form, np.zeros(1)), at, path).hazards(draws))
 
 
 def provenance(fit: Fitted[Any], group: Group = None, at: Values = None) -> tuple[str, ...]:

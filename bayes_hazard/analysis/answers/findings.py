@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayes_hazard.analysis.answers.slopes import Slopes
 from bayes_hazard.analysis.answers.spans import date_span, is_brief
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.bayes.ageing import Ageing, Rise
 from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.forms import make_form
@@ -24,8 +25,12 @@ from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.options import median_and_tails
 
 Finding = Literal["ageing", "improving", "not shown", "too few failures"]
+Cause = Literal["age", "age or date"]
 # The probability that a finding needs. Any other effect is named only if it is likelier still to pass its slight size.
-EVIDENCE, _OTHER_EVIDENCE, FEWEST_FAILURES = 0.95, 0.975, 5
+# So must an improvement be, because to claim one falsely is the unsafe mistake.
+EVIDENCE, OTHER_EVIDENCE, FEWEST_FAILURES = 0.95, 0.975, 5
+# With under this share of its prior, a trend is too far ruled out for the records to have told it from age.
+_FREE_TREND = 0.7
 _SLIGHT = {FRAILTY: 0.15, SCATTER: 0.05, SHARE: 0.02}
 
 
@@ -37,26 +42,41 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    """A posterior that is not reliable, or that misses the plain counts, shows nothing about age or date."""
+    """A posterior that is not reliable, or that misses the plain counts, shows nothing about age or date.
+
+    They are about the `windows` of the records that are chosen, such as one plant's, or by default about all.
+    """
 
     posterior: PosteriorEstimates
     level: float
     repairs_take_age_away: bool = False
     is_reliable: bool = True
+    trend_share: float = 1.0
+    windows: Bools | None = None
 
     def interval(self, draws: Floats) -> Interval:
         return Interval(*map(float, np.quantile(draws, median_and_tails(self.level))))
 
     @cached_property
+    def _curves(self) -> Slopes:
+        return Slopes(self.posterior, self.windows)
+
+    @cached_property
     def ageing(self) -> Ageing | None:
-        model = self.posterior.model
-        if not (model.form.changes_with_age and self.is_reliable):
+        can_show = self.posterior.model.form.changes_with_age and self.is_reliable
+        return self._curves.of_either_cause if can_show else None
+
+    @cached_property
+    def cause(self) -> Cause | None:
+        if self.finding != "ageing":
             return None
-        return Ageing(model.form, model.records, self.posterior.draws().beta)
+        is_age = self.trend_share > _FREE_TREND and self._curves.probability_of_age >= EVIDENCE
+        return "age" if is_age else "age or date"
 
     @cached_property
     def finding(self) -> Finding:
-        if self.posterior.model.records.n_failures < FEWEST_FAILURES:
+        failures = self.posterior.model.records.window_failures
+        if (failures if self.windows is None else failures[self.windows]).sum() < FEWEST_FAILURES:
             return "too few failures"
         if self.ageing is None or not self.posterior.marginal.informative_failures:
             return "not shown"
@@ -81,7 +101,7 @@ class Findings:
             return is_near(self.ageing.probability, EVIDENCE)
         # Improvement needs a clear fall overall, and a last slope that is more likely down than up.
         falls, ends_level = self.ageing.probability_of_improving, is_near((self.ageing.slopes[:, -1] > 0).mean(), 0.5)
-        return (is_near(falls, EVIDENCE) and (self._ends_falling or ends_level)) or (falls >= EVIDENCE and ends_level)
+        return (is_near(falls, OTHER_EVIDENCE) and (self._ends_falling or ends_level)) or (falls >= OTHER_EVIDENCE and ends_level)
 
     @property
     def _ends_falling(self) -> bool:
@@ -92,7 +112,7 @@ class Findings:
         """A rate that falls and then seems to turn up again does not count."""
         if self.ageing is None or not self.posterior.marginal.informative_failures:
             return False
-        return self.ageing.probability_of_improving >= EVIDENCE and self._ends_falling
+        return self.ageing.probability_of_improving >= OTHER_EVIDENCE and self._ends_falling
 
     @cached_property
     def change(self) -> Rise | None:
@@ -110,7 +130,7 @@ class Findings:
 
     @property
     def has_trend(self) -> bool:
-        return self.trend is not None and abs((self.trend > 0).mean() - 0.5) >= _OTHER_EVIDENCE - 0.5
+        return self.trend is not None and abs((self.trend > 0).mean() - 0.5) >= OTHER_EVIDENCE - 0.5
 
     @cached_property
     def slopes(self) -> dict[str, Floats]:
@@ -118,7 +138,7 @@ class Findings:
         data = self.posterior.model.records
         if self.ageing is None or is_brief(np.ptp(data.age_range), data):
             return {}
-        of_age = self.ageing.slopes[:, 0] * (year_in(data.time_unit) or 1)
+        of_age = self._curves.at_one_date.slopes[:, 0] * (year_in(data.time_unit) or 1)
         if self.trend is not None:
             return {"same_date": of_age, "own_past": of_age + self.trend}
         if is_brief(date_span(data), data):
@@ -164,7 +184,7 @@ class Findings:
 
     def shows(self, name: str) -> bool:
         draws = self.posterior.term_draws(name)
-        return self.is_reliable and draws is not None and (draws > _SLIGHT[name]).mean() >= _OTHER_EVIDENCE
+        return self.is_reliable and draws is not None and (draws > _SLIGHT[name]).mean() >= OTHER_EVIDENCE
 
     def to_dict(self) -> dict[str, Any]:
         def entry(interval: Interval | None, **more: Any) -> dict[str, Any] | None:
@@ -177,6 +197,7 @@ class Findings:
         change = self.change
         return {
             "finding": self.finding,
+            "cause": self.cause,
             "reliable": self.is_reliable,
             "repairs_take_age_away": self.repairs_take_age_away,
             "probability_of_ageing": self.ageing and self.ageing.probability,

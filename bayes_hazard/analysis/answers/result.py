@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.analysis.answers.fitting import Fitter
+from bayes_hazard.analysis.answers.terms import Choice
 from bayes_hazard.analysis.answers import wording
 from bayes_hazard.analysis.answers.backtest import Backtest
 from bayes_hazard.analysis.answers.cautions import Doubt
@@ -66,6 +68,8 @@ class Answer(Displayed):
     _outlook: Outlook
     _counts: FittedCounts
     _doubts: tuple[Doubt, ...]
+    _fitter: Fitter
+    _choice: Choice
 
     @property
     def data(self) -> FailureData:

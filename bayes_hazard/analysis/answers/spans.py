@@ -14,6 +14,8 @@ _BRIEF_YEARS = 1.1
 _NARROW = 0.25
 # Records of fewer days are a snapshot of an older fleet, in which one incident can make the whole pattern.
 _SNAPSHOT_DAYS = 89
+# The curve in age has faded in wholly in records that are this many times as long as those limits.
+_AMPLE = 1.5
 _DAYS_IN_YEAR = 365.25
 
 
@@ -56,22 +58,31 @@ def horizons(data: FailureData) -> list[Horizon]:
     return [each for each in (YEAR, *_SHORTER) if _days(date_span(data), data) >= each.days_needed]
 
 
+def _limits_on_curve(data: FailureData) -> list[tuple[float, str]]:
+    """What could keep the records from showing a change with age, and how far they are clear of it, from 0 to 1."""
+    if not data._has_several_ages:
+        return [(0, f"The records have {'only one age' if data.has_ages else 'no ages'}")]
+    if data.window_counted.all() and not (np.ptp(data.window_start) or np.ptp(data.window_end)):
+        return [(0, "The records have counts for only one interval of age")]
+    (youngest, oldest), span = data.age_range, date_span(data)
+    ages, cover = oldest - youngest, f"The records cover only {length_text(span, data)}"
+    years = _days(ages, data) / (_BRIEF_YEARS * _DAYS_IN_YEAR)
+    ratios = [(max(_days(span, data) / _SNAPSHOT_DAYS, 2 * span / ages), cover)]
+    if any(each.code == "no-installation-dates" for each in data.warnings):
+        ratios.append((years, f"{cover} and have no installation dates"))
+    of_life = f"The records cover only {length_text(ages, data)} of the equipment's life"
+    ratios.append((max(years, ages / (_NARROW * oldest)), of_life))
+    return [(float(np.interp(np.nan_to_num(ratio, nan=_AMPLE), [1, _AMPLE], [0, 1])), why) for ratio, why in ratios]
+
+
+def curve_share(data: FailureData) -> float:
+    """The share of its usual width that the prior of the curve in age gets. At 0 the rate is constant."""
+    return min(share for share, _ in _limits_on_curve(data))
+
+
 def why_no_curve(data: FailureData) -> str:
     """Why the records cannot show a change with age, if they cannot. It is the start of a sentence."""
-    if not data._has_several_ages:
-        return f"The records have {'only one age' if data.has_ages else 'no ages'}"
-    if data.window_counted.all() and not (np.ptp(data.window_start) or np.ptp(data.window_end)):
-        return "The records have counts for only one interval of age"
-    youngest, oldest = data.age_range
-    if _days(span := date_span(data), data) < _SNAPSHOT_DAYS and oldest - youngest > 2 * span:
-        return f"The records cover only {length_text(span, data)}"
-    if not is_brief(oldest - youngest, data):
-        return ""
-    if any(each.code == "no-installation-dates" for each in data.warnings):
-        return f"The records cover only {length_text(span, data)} and have no installation dates"
-    if oldest - youngest < _NARROW * oldest:
-        return f"The records cover only {length_text(oldest - youngest, data)} of the equipment's life"
-    return ""
+    return next((why for share, why in _limits_on_curve(data) if not share), "")
 
 
 def length_text(length: float, data: FailureData) -> str:

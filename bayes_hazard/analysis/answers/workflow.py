@@ -15,7 +15,10 @@ from bayes_hazard.analysis.answers.labels import explain
 from bayes_hazard.analysis.answers.plain_counts import fitted_counts
 from bayes_hazard.analysis.answers.repairs import repairs_take_age_away
 from bayes_hazard.analysis.answers.result import Answer
-from bayes_hazard.analysis.answers.terms import choose_terms
+from bayes_hazard.analysis.answers.terms import Request
+from bayes_hazard.analysis.answers.fitting import Fitter
+from bayes_hazard.bayes.priors import Priors
+from dataclasses import replace
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import oldest_well_observed
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -29,12 +32,6 @@ from bayes_hazard.model.result import band_table, default_ages, estimates_of, mo
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
 
-_SIZES: dict[str, dict[str, Any]] = {
-    "laplace": {"draws": 1000, "chains": 2},
-    "nuts": {"draws": 2000, "chains": 4, "target_accept": 0.999},
-}
-# A finding that the seed could change gets this many times the draws.
-_MORE_DRAWS = 5
 _CLOSE_CALL = Caution(
     "close-call",
     "The finding is a close call: a probability that decides it is within sampling error of its limit, so another "
@@ -58,12 +55,15 @@ def answer(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool = True,
+    without: str | Sequence[str] = (),
+    change: Any = None,
+    priors: Priors | None = None,
 ) -> Answer:
     """Find whether the equipment is ageing, what its failure rate is, and how many failures next year will bring.
 
-    The model is a spline in age, with every further term that the records could show: a calendar trend, scatter between
-    periods, repeats, and a rate for each component. Each shrinks towards nothing unless the records support it.
-    The result is checked against the plain counts, and a number that fails is withheld, with the reason.
+    The model is a spline in age, with every further term that the records could show: labels such as the plant, batches,
+    a calendar trend, the season, scatter between periods, repeats, and a rate for each component. Each shrinks towards
+    nothing unless the records support it. The result is checked against the plain counts, and a number that fails is withheld, with the reason.
 
     For failures on demand, the terms act on the log odds, and the answer has a `probability` in place of a `hazard`.
 
@@ -80,14 +80,14 @@ def answer(
         The same seed repeats a run. Without one, a seed is chosen and recorded.
     group : str or sequence of str, optional
         A label such as `"plant"`, whose values get rates of their own from one population. A list gives nested labels,
-        outermost first.
+        outermost first. The rate is then the typical group's, where a label that enters by itself is averaged over.
     covariates : str, optional
         A formula of labels, such as `"material + log(size)"`. Each window's rate is multiplied by exp(x·γ).
     offset : str, optional
         A label that the rate is proportional to, such as a length.
     at : mapping, optional
-        The values of the covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that is
-        left out takes a reference value, which a warning states.
+        The values of labels, covariates, the offset and the `date`, such as `{"material": "steel"}`. A covariate that
+        is left out takes a reference value, which a warning states.
     method : {"laplace", "nuts"}, default "laplace"
         `nuts` confirms the answer by sampling the same model, which takes minutes.
     backtest : bool, default True
@@ -101,6 +101,15 @@ def answer(
         The acceptance target of NUTS.
     progress : bool, default True
         Whether to show the progress of a long computation.
+    without : str or sequence of str, optional
+        Labels to leave out, or any of the terms `calendar`, `season`, `scatter`, `vintage`, `curves`, `outliers`,
+        `frailty` and `repeats`.
+    change : str or date, optional
+        The day of a modification or of a new policy, or a label with each component's own day. The conclusion gives
+        the factor by which it changed the rate, and rates are for after it.
+    priors : Priors, optional
+        Generic data, such as `Priors(priors.lognormal(5e-5, 3))` for the rate. What it does not state keeps the
+        answer's own prior.
 
     Returns
     -------
@@ -116,18 +125,14 @@ def answer(
     """
     if not isinstance(data, FailureData):
         raise InputError(f"data must come from read, simulate or datasets; got {type(data).__name__}.")
-    check_choice("method", method, _SIZES)
     level, seed, ages = check_level(level), resolve_seed(seed), None if ages is None else check_ages(ages)
-    sizes = _SIZES[method] | given_options({"draws": draws, "tune": tune, "target_accept": target_accept})
+    request = Request(group, covariates, offset, [without] if isinstance(without, str) else without, change, priors)
+    sampler = given_options({"draws": draws, "tune": tune, "target_accept": target_accept})
+    fitter = Fitter(request, seed, method, level, sampler)
     not_given, test, explanation, takes_age_away = {}, None, None, False
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
-        options, cautions = choose_terms(data, group, covariates, offset)
-        warn(cautions)
-        sampled = partial(fit_bayes, data, method=method, seed=seed, progress=progress, **sizes | options)
-        fit = sampled()
-        if draws is None and method == "laplace" and _needs_more_draws(fit, level):
-            fit = sampled(draws=_MORE_DRAWS * sizes["draws"])
+        fit, choice, findings = fitter(data, progress)
         posterior = estimates_of(fit)
         hazard = band_table(fit, _usual_ages(fit) if ages is None else ages, level, at=at)
         warn([] if ages is None else _one_rate_for_all_ages(fit))
@@ -143,14 +148,15 @@ def answer(
             except NotApplicableError as reason:
                 not_given["backtest"] = str(reason)
             if is_reliable:
-                explanation, takes_age_away = explain(posterior), repairs_take_age_away(data, seed)
+                explanation = explain(posterior.model, [*request.without, *choice.left_out, str(change)])
+                takes_age_away = repairs_take_age_away(data, seed)
             if backtest and problems:
                 not_given["backtest"] = "The computation is not reliable."
             doubts = doubts_about(posterior, counts, test)
             outlook = look_ahead(fit, level, f"{doubts[0].fact}." if doubts else "")
             doubts += (CONTRADICTED,) if outlook.is_contradicted else ()
         warn(outlook.cautions(fit))
-        findings = Findings(posterior, level, takes_age_away, is_reliable)
+        findings = replace(findings, repairs_take_age_away=takes_age_away, is_reliable=is_reliable)
         warn([_CLOSE_CALL] if findings.is_close_call else [])
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)
@@ -168,12 +174,9 @@ def answer(
         outlook,
         counts,
         doubts,
+        fitter,
+        choice,
     )
-
-
-def _needs_more_draws(fit: Posterior, level: float) -> bool:
-    posterior = estimates_of(fit)
-    return not posterior.sampler_problems and Findings(posterior, level, False, True).is_close_call
 
 
 def _one_rate_for_all_ages(fit: Posterior) -> list[Caution]:

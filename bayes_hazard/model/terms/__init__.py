@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_hazard.model.terms.batches import Batches
+from bayes_hazard.model.terms.mean_over import MeanOver
+from bayes_hazard.model.terms.outliers import Outliers
 from bayes_hazard.errors import InputError
 from bayes_hazard.model.terms.base import Term
 from bayes_hazard.model.terms.calendar import Calendar
@@ -17,13 +20,16 @@ from bayes_hazard.model.terms.vintage import Vintage
 
 # A model has its terms in this order, and so have the coefficients in saved files.
 BUILT_IN: list[type[Term]] = [Calendar, Scatter, Season, Change, Vintage, Crossed, Curves]
+# Only the answer asks for these, so they have no flags. They follow the others.
+_OF_THE_ANSWER: list[type[Term]] = [Batches, Outliers, MeanOver]
 
 
 def asked_for(options: Mapping[str, Any]) -> list[type[Term]]:
     """The kinds of term that these arguments ask for."""
-    if unknown := set(options) - {kind.name for kind in BUILT_IN}:
+    kinds = [*BUILT_IN, *_OF_THE_ANSWER]
+    if unknown := set(options) - {kind.name for kind in kinds}:
         raise TypeError(f"There is no argument or term {unknown.pop()!r}.")
-    return [kind for kind in BUILT_IN if is_given(options.get(kind.name))]
+    return [kind for kind in kinds if is_given(options.get(kind.name))]
 
 
 def is_given(value: Any) -> bool:
@@ -32,7 +38,7 @@ def is_given(value: Any) -> bool:
 
 
 def term_named(name: str) -> type[Term]:
-    for kind in BUILT_IN:
+    for kind in (*BUILT_IN, *_OF_THE_ANSWER):
         if kind.name == name:
             return kind
     raise InputError(f"This fit has a term {name!r}, which this installation of the package does not have.")

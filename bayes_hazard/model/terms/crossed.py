@@ -66,10 +66,10 @@ class Crossed(LabelTerm):
         return f"an effect of {self.label}"
 
     def description(self) -> list[str]:
-        rate, rates = "odds" if self.records.on_demand else "rate", self.records._measure.plural.capitalize()
+        rate = "odds" if self.records.on_demand else "rate"
         return [
             f"`{self.scales[0].name}` is the sd of the log {rate} between the {len(self.level.names):,} values of "
-            f"{self.label}. {rates} are for a typical one, unless at= (--at) names another."
+            f"{self.label}."
         ]
 
 

@@ -37,15 +37,18 @@ class Curves(LabelTerm):
 
     @classmethod
     def for_model(cls, model: Model, options: Mapping[str, Any]) -> Sequence[Self]:
-        if not isinstance(label := options[cls.name], str):
-            raise InputError(f"curves must be one label; got {label!r}.")
-        if model.grouping.beta_varies and label.casefold() in (each.label.casefold() for each in model.grouping.levels):
+        labels = [given] if isinstance(given := options[cls.name], str) else given
+        if not isinstance(labels, list | tuple) or len({str(each).casefold() for each in labels}) < len(labels):
+            raise InputError(f"curves must be a label, or a list of different labels; got {given!r}.")
+        own = [each.label.casefold() for each in model.grouping.levels if model.grouping.beta_varies]
+        if label := next((each for each in labels if str(each).casefold() in own), None):
             raise NotApplicableError(
                 f"Each {label} has a β of its own already, through group. Leave out curves, or give vary='rate' "
                 "(--vary rate)."
             )
         return [
             cls(model.records, model.form, label_as_written(model.records, label), not model.source_of_rates(label))
+            for label in labels
         ]
 
     @classmethod
@@ -68,8 +71,8 @@ class Curves(LabelTerm):
     @property
     def _coordinates(self) -> list[int]:
         """The places of the coordinates of the form's shape that differ between the values."""
-        bends = [name for block in self.form.scaled_blocks.values() for name in block[_OWN_BENDS:]]
-        return [i for i, name in enumerate(self.form.shape_names) if name not in bends]
+        common = self.form.latent_parameters[_OWN_BENDS:]
+        return [i for i, name in enumerate(self.form.shape_names) if name not in common]
 
     @cached_property
     def acts_on(self) -> Ints:
@@ -114,8 +117,7 @@ class Curves(LabelTerm):
             f"Each of the {len(self.level.names):,} values of {self.label} has a curve of its own. "
             f"`curve_spread[{self.label}]` is the sd of their shapes. It has no unit: for a {rate} that is "
             "exponential in age, it is the sd of the change in its log over all observed ages. The curves' levels "
-            f"are compared at age {data.mid_age:.4g}. {data._measure.plural.capitalize()} are for the common curve, "
-            "unless a value is named."
+            f"are compared at age {data.mid_age:.4g}."
         ]
 
 

@@ -27,32 +27,10 @@ _FEWEST_VINTAGES, _MOST_DATES = 3, 24
 
 
 @dataclass(frozen=True, eq=False)
-class Vintage(Term):
-    """`starts` has the first installation date of each vintage.
-
-    Half the variance of an effect is the vintage's own, as for a bad batch. The other half is a random walk, as for
-    changes of design that last.
-    """
+class Vintages(Term):
+    """A term that is the same within each vintage. `starts` has the first installation date of each."""
 
     starts: Sequence[float]
-
-    name = "vintage"
-    flag: ClassVar = {"action": "store_const", "const": True, "help": "effects of the date of installation"}
-
-    @classmethod
-    def for_model(cls, model: Model, options: Mapping[str, Any]) -> Sequence[Self]:
-        check_switch(cls.name, options[cls.name])
-        if len(starts := _first_dates(model.records)) < _FEWEST_VINTAGES:
-            raise NotApplicableError(
-                f"A vintage term needs {_FEWEST_VINTAGES} different installation dates, and these records have "
-                f"{len(starts)}. A difference between two cannot be told from the effects of age and date."
-            )
-        return [cls(model.records, model.form, starts.tolist())]
-
-    @classmethod
-    def simulated(cls, model: Model, options: Mapping[str, Any], rng: np.random.Generator) -> list[tuple[Self, Floats]]:
-        sd, (term,) = check_number(cls.name, options[cls.name], at_least=0), cls.for_model(model, {cls.name: True})
-        return [(term, term.constrained(sd * rng.normal(size=len(term.axes))))]
 
     @cached_property
     def _index(self) -> Ints:
@@ -68,6 +46,49 @@ class Vintage(Term):
             [str(date_text(self.records, end + margin)) for end in pair] for pair in zip(self.starts, last, strict=True)
         )
         return [" to ".join(dict.fromkeys(pair)) for pair in ends]
+
+    @property
+    def at_names(self) -> tuple[str, ...]:
+        return ("vintage",)
+
+    def place(self, vintage: Any) -> int:
+        """The vintage that has this name, or the nearest to this day."""
+        if str(vintage) in self._names:
+            return self._names.index(str(vintage))
+        time, dates = calendar_time(self.records, vintage, "vintage"), installed(self.records)
+        nearest = int(np.abs(dates - time).argmin())
+        if abs(dates[nearest] - time) > np.ptp(dates) / len(self.starts):
+            raise InputError(
+                f"No component was installed near {vintage}. The vintages run from {self._names[0]} to "
+                f"{self._names[-1]}. Leave vintage out for an ordinary one."
+            )
+        return int(self._index[nearest])
+
+
+@dataclass(frozen=True, eq=False)
+class Vintage(Vintages):
+    """Half the variance of an effect is the vintage's own, as for a bad batch.
+
+    The other half is a random walk, as for changes of design that last.
+    """
+
+    name = "vintage"
+    flag: ClassVar = {"action": "store_const", "const": True, "help": "effects of the date of installation"}
+
+    @classmethod
+    def for_model(cls, model: Model, options: Mapping[str, Any]) -> Sequence[Self]:
+        check_switch(cls.name, options[cls.name])
+        if len(starts := first_dates(model.records)) < _FEWEST_VINTAGES:
+            raise NotApplicableError(
+                f"A vintage term needs {_FEWEST_VINTAGES} different installation dates, and these records have "
+                f"{len(starts)}. A difference between two cannot be told from the effects of age and date."
+            )
+        return [cls(model.records, model.form, starts.tolist())]
+
+    @classmethod
+    def simulated(cls, model: Model, options: Mapping[str, Any], rng: np.random.Generator) -> list[tuple[Self, Floats]]:
+        sd, (term,) = check_number(cls.name, options[cls.name], at_least=0), cls.for_model(model, {cls.name: True})
+        return [(term, term.constrained(sd * rng.normal(size=len(term.axes))))]
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -97,23 +118,8 @@ class Vintage(Term):
     def constrained(self, effects: Any, xp: Any = np) -> Any:
         return effects @ self._mixing.T if xp is np else (effects * self._mixing).sum(axis=-1)
 
-    @property
-    def at_names(self) -> tuple[str, ...]:
-        return (self.name,)
-
     def row(self, at: At) -> Floats:
-        if self.name not in at:
-            return super().row(at)
-        if str(at[self.name]) in self._names:
-            return np.asarray(np.eye(len(self.starts))[self._names.index(str(at[self.name]))])
-        time, dates = calendar_time(self.records, at[self.name], self.name), installed(self.records)
-        nearest = int(np.abs(dates - time).argmin())
-        if abs(dates[nearest] - time) > np.ptp(dates) / len(self.starts):
-            raise InputError(
-                f"No component was installed near {at[self.name]}. The vintages run from {self._names[0]} to "
-                f"{self._names[-1]}. Leave vintage out for an ordinary one."
-            )
-        return np.asarray(np.eye(len(self.starts))[self._index[nearest]])
+        return np.eye(len(self.starts))[self.place(at[self.name])] if self.name in at else super().row(at)
 
     @property
     def title(self) -> str:
@@ -132,7 +138,7 @@ class Vintage(Term):
         ]
 
 
-def _first_dates(data: FailureData) -> Floats:
+def first_dates(data: FailureData) -> Floats:
     """A few installation dates are each a vintage. Many are gathered into periods, such as calendar years."""
     dates, year = np.unique(installed(data)), year_in(data.time_unit)
     if len(dates) <= _MOST_DATES:

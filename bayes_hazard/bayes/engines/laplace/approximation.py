@@ -12,8 +12,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
+from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.engines.laplace.derivatives import derivatives_at
 from bayes_hazard.bayes.engines.laplace.log_posterior import DEAR, LogPosterior
@@ -33,6 +34,7 @@ _FARTHEST_SCORE = 5.5
 _CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 # The quadratic is taken where the scales are at this normal score, since they matter more above their medians.
 _LIKELY_SCORE = 0.4
+_WIDTHS_AT = np.array([-3.0, -1.0, 0.5, 1.5, 3.0])
 _MOST_ROUNDS, _LONGEST_MOVE, _PAIRS, _MANY_COLUMNS = 10, 1.5, 6, 40
 
 
@@ -100,6 +102,21 @@ class Skews(NamedTuple):
         return self.mean + self.sd * (scores + bend * (root - 2.22)), np.log1p(bend * scores / root).sum(axis=1)
 
 
+class Widths(NamedTuple):
+    """The logs of the `factors` on the sds of all entries, at some `values` of the frailty's entry, which is at `place`.
+
+    The more the components differ, the less their counts say about any effect that only a few of them share.
+    """
+
+    place: int
+    values: Floats
+    factors: Floats
+
+    def __call__(self, mapped: Floats) -> Floats:
+        weights = [np.interp(mapped[:, self.place], self.values, row) for row in np.eye(len(self.values))]
+        return np.asarray(np.transpose(weights) @ self.factors)
+
+
 @dataclass(frozen=True)
 class Approximation:
     """The map. A standard normal vector holds the scores of the scales, and then the entries of `normal`.
@@ -111,6 +128,7 @@ class Approximation:
     normal: Normal
     maps: dict[int, QuantileMap] = field(default_factory=dict)
     skews: tuple[Skews, ...] = ()
+    widths: Widths | None = None
 
     @property
     def scale_columns(self) -> list[int]:
@@ -131,6 +149,9 @@ class Approximation:
         for skews in self.skews:
             mapped[:, skews.entries], log_slope = skews(standard[:, skews.entries])
             log_jacobian += log_slope
+        if self.widths:
+            mapped[:, n_scales:] *= np.exp(log_factors := self.widths(mapped))
+            log_jacobian += log_factors.sum(axis=1)
         points, of_normal = self.normal(mapped[:, :n_scales], mapped[:, n_scales:])
         return points, log_jacobian + of_normal
 
@@ -187,12 +208,34 @@ class Approximation:
         for place in self.leading[len(self.leading) - skewed :]:
             standard = np.zeros((len(grid), layout.size))
             standard[:, place] = grid
-            heights, middle = self.posterior(self(standard)[0]), len(grid) // 2
-            slope = (heights[middle + 1] - heights[middle - 1]) / (2 * grid[middle + 1])
-            maps[place] = QuantileMap.of_scan(
-                grid, heights - (np.nan_to_num(slope) * grid.clip(-4, 4) if is_centred else 0)
-            )
+            (points, log_jacobian), middle = self(standard), len(grid) // 2
+            heights = self.posterior(points)
+            if self.widths and place == self.widths.place:
+                heights += log_jacobian
+            elif is_centred:
+                slope = (heights[middle + 1] - heights[middle - 1]) / (2 * grid[middle + 1])
+                heights -= np.nan_to_num(slope) * grid.clip(-4, 4)
+            maps[place] = QuantileMap.of_scan(grid, heights)
         return replace(self, maps=maps)
+
+    def with_widths(self) -> "Approximation":
+        """Records that are dear to evaluate pin their frailty down, so that the widths do not vary."""
+        posterior, layout, normal = self.posterior, self.posterior.layout, self.normal
+        if FRAILTY not in layout.columns or FRAILTY in layout.scales or posterior.cost > DEAR:
+            return self
+        (column,) = layout.columns[FRAILTY]
+        place = len(self.scale_columns) + int(np.flatnonzero(normal.dense == column)[0])
+        standard = np.zeros((len(_WIDTHS_AT), layout.size))
+        standard[:, place] = _WIDTHS_AT
+
+        def log_sds(frailty: float) -> Floats:
+            point = np.where(np.arange(layout.size) == column, frailty, normal.point)
+            information = derivatives_at(posterior, point).information()
+            information = sparse.csr_array(information) if sparse.issparse(information) else information
+            return Normal(layout, normal.quadratic._replace(information=information)).log_sds
+
+        factors = np.array(list(map(log_sds, self(standard)[0][:, column]))) - log_sds(normal.point[column])
+        return replace(self, widths=Widths(place, _WIDTHS_AT, factors)) if np.isfinite(factors).all() else self
 
     def with_skews(self) -> "Approximation":
         """Given all else, the members of a large block are independent, so three gradients give each one's skew."""
@@ -259,4 +302,4 @@ def approximate(posterior: LogPosterior, start: Floats | None = None) -> Approxi
     has_many = posterior.layout.size > _MANY_COLUMNS and posterior.cost < DEAR and start is None
     for _ in range(rounds := 3 if approximation.normal.large else int(has_many)):
         approximation = approximation.centred()
-    return approximation.with_skews().with_leading_maps(is_centred=rounds > 0)
+    return approximation.with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)

@@ -147,6 +147,14 @@ class Normal:
             log_jacobian += np.log(sd).sum(axis=1)
         return points, log_jacobian
 
+    @property
+    def log_sds(self) -> Floats:
+        """The log of each entry's sd given those after it, at the point's own scales."""
+        scales = self.layout.member_scales(self.point[None])
+        precisions = [np.diag(self._factors(scales[:, self.dense])[0][0]) ** 2]
+        precisions += [scales[0, each.columns[0]] ** 2 * each.information + each.is_member for each in self.large]
+        return np.asarray(-np.log(np.concatenate(precisions)) / 2)
+
     def log_scale_density(self, scales: Floats, squared_slopes: list[Floats]) -> Floats:
         """The marginal log density of the scales' coordinates. `squared_slopes` is from `mean_squared_slopes`."""
         points = self.with_scales(scales)

@@ -3,16 +3,18 @@
 import numpy as np
 from scipy import sparse
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.bayes.engines.laplace.derivatives import derivatives_at
 from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
 from bayes_hazard.bayes.engines.laplace.normal import Normal, Quadratic
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.ascent import stencil
-from bayes_hazard.model.columns import indicators
+from bayes_hazard.model.columns import Columns, indicators
+from bayes_hazard.model.groups import FRAILTY
 
 # The least curvature that a prior is given, which is that of a normal with an sd of 10.
 _FLATTEST = 0.01
+_MOST_EXPLAINED = 0.25
 _DIFFERENCE, _SHORTENED, _LONGEST_STEP, _MOST_STEPS = 0.01, 0.2, 4.0, 60
 
 
@@ -38,6 +40,12 @@ def expand(
         _, slope, bend = differences.quadratics(values.reshape(len(centers), -1))
         moved = [here.gradient_at(point + step) for step in _DIFFERENCE * places.toarray()]
         rows = (own_gradient - np.array(moved)) / _DIFFERENCE
+        if FRAILTY in layout.columns:
+            row = list(own).index(layout.columns[FRAILTY][0])
+            if spread is not None:
+                # Near 0 its likelihood is convex. The quadratic only has to keep it within reach of its own scan.
+                bend[0][row, row] = max(bend[0][row, row], 2 * abs((weights @ slope)[row] - point[own[row]]))
+            rows[row, layout.is_member] *= _damping(rows[row], bend[0][row, row], information, layout.is_member)
         rows[:, own], gradient[own] = bend[0] / 2, weights @ slope
         border = places.T @ (sparse.csr_array(rows) if sparse.issparse(information) else rows)
         information = information + border + border.T
@@ -49,6 +57,15 @@ def expand(
     precision[own] += 1e12 * holds_observation
     information = sparse.csr_array(information) if sparse.issparse(information) else information
     return Quadratic(point, gradient, information, prior_gradient, precision)
+
+
+def _damping(coupling: Floats, curvature: float, information: Columns, is_member: Bools) -> float:
+    """A frailty and the effects of small groups explain the same differences, along a ridge that is far from straight.
+
+    A quadratic with their whole coupling would have no peak, and would send the effects' scale off without limit.
+    """
+    explained = (coupling**2 / (np.abs(information.diagonal()) + 1))[is_member].sum() / (max(curvature, 0) + 1)
+    return float(np.sqrt(_MOST_EXPLAINED / max(explained, _MOST_EXPLAINED)))
 
 
 def is_finite(quadratic: Quadratic) -> bool:

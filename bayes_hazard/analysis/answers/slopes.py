@@ -1,0 +1,90 @@
+"""How the rate of a fleet changes with age, where its plants have curves of their own and the date may have a trend."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayes_hazard.arrays import Bools, Floats
+from bayes_hazard.bayes.ageing import Ageing
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.forms.base import Beta
+from bayes_hazard.model.columns import dense, indicators, shares_of_steps
+from bayes_hazard.model.dates import year_in
+from bayes_hazard.model.members import moved_curve
+from bayes_hazard.model.terms.calendar import TREND, TREND_SCALE, Calendar
+from bayes_hazard.model.terms.scatter import SCATTER
+
+_AGES, _SCALES = 37, 200
+# A trend counts as inseparable as the share of it that the age slope would take over goes through this range.
+_TRADE_OFF = (0.25, 0.6)
+# It counts as shown, and so as no part of ageing, as the probability of its sign goes through this one.
+_SHOWN = (0.8, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """For the `windows` of a posterior's records that are chosen, or by default for all."""
+
+    posterior: PosteriorEstimates
+    windows: Bools | None = None
+
+    @cached_property
+    def at_one_date(self) -> Ageing:
+        """Older components beside younger ones. Each curve counts at the ages at which it was seen, by its failures."""
+        model, (beta, coefficients, _) = self.posterior.model, self.posterior.draws()
+        data = model.records if self.windows is None else model.records._with_windows(self.windows)
+        if not model.design.changes_shape:
+            return Ageing(model.form, data, beta)
+        used = np.arange(len(model.record_group))[slice(None) if self.windows is None else self.windows]
+        shapes = model.shapes(0 * used, model.design.stacked(lambda term: term.columns_ahead(used, {})))
+        ages, size = np.linspace(*model.form.age_range, _AGES), len(shapes.group)
+        plain = (np.bincount(shapes.own, data.window_failures) + 0.5) / np.bincount(shapes.own, data.window_exposure)
+        by_shape = indicators(shapes.own, size, data.window_exposure * plain[shapes.own]).T
+        weights = dense(by_shape @ shares_of_steps(ages, data.window_start, data.window_end))
+        weights = weights + 1e-6 * weights.sum(axis=1, keepdims=True)
+        own = model.own_curves(beta, coefficients, shapes).beta
+        log_h = model.form.log_h_of(np.arange(size).repeat(_AGES), np.tile(ages, size), own).reshape(-1, size, _AGES)
+        steps = (np.diff(log_h) * weights).sum(axis=1) / weights.sum(axis=0)
+        change = np.c_[np.zeros(len(steps)), np.cumsum(steps, axis=1)] - model.form.log_h(ages, beta)
+        return Ageing(model.form, data, np.array(moved_curve(model.form, beta, ages, change).beta))
+
+    @cached_property
+    def trend(self) -> Floats | None:
+        """The draws of the change in the log rate for each unit of time of the calendar."""
+        model = self.posterior.model
+        if TREND not in model.design.names:
+            return None
+        per_year = self.posterior.draws().coefficients[:, model.design.names.index(TREND)]
+        return np.asarray(per_year / (year_in(model.records.time_unit) or 1))
+
+    @cached_property
+    def of_either_cause(self) -> Ageing:
+        """The curve in age, with as much of the trend as the records can neither show nor tell from age.
+
+        Where age and date trade off freely, that is each component's rate against its own past.
+        """
+        curve, trend = self.at_one_date, self.trend
+        if trend is None or not trend.std():
+            return curve
+        trade_off = -np.cov(curve.slopes[:, 0], trend)[0, 1] / trend.var()
+        evidence = 0.5 + abs((trend > 0).mean() - 0.5)
+        share = np.interp(trade_off, _TRADE_OFF, [0, 1]) * np.interp(evidence, _SHOWN, [1, 0])
+        beta: Beta = np.array(curve.beta)
+        beta[0] += share * trend[:, None]
+        return Ageing(curve.form, curve.data, beta)
+
+    @property
+    def probability_of_age(self) -> float:
+        """That age raises the rate, if a trend is not shrunk towards nothing. The draws are reweighted to that prior."""
+        priors, term = self.posterior.priors, self.posterior.model.design.term(Calendar)
+        if self.trend is None or term is None:
+            return 0.0
+        if TREND_SCALE not in priors.population:
+            return self.at_one_date.probability
+        prior, effect = priors.population[TREND_SCALE], self.trend[:, None] * np.ptp(term.edges)
+        scales = prior.axis.value(prior.z_at_score(special.ndtri((np.arange(_SCALES) + 0.5) / _SCALES)))
+        sds = priors.block_scale(TREND_SCALE, {TREND_SCALE: scales, SCATTER: self.posterior.term_draws(SCATTER)}.get)
+        shrunk = special.logsumexp(-((effect / sds) ** 2) / 2 - np.log(sds), axis=1)
+        return self.at_one_date.probability_under(special.softmax(-((effect[:, 0] / term.prior_sd) ** 2) / 2 - shrunk))

@@ -1,0 +1,143 @@
+"""A spline that is carried beyond the observed ages in several plausible ways.
+
+A spline's own tail follows its last bend, which few failures decide, so its mean at a far age has no use. Here each
+draw takes one continuation instead. The records say nothing about which, so the posterior averages over them all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.forms.axis_priors import AxisPrior, StandardNormal
+from bayes_hazard.forms.base import Beta
+from bayes_hazard.forms.parameter import Axis
+from bayes_hazard.forms.spline import Spline, smooth_curves
+
+# No continuation moves the rate by more than this factor from its value at the end of the records.
+FARTHEST = 30.0
+# The distances of the nodes beyond the oldest age, in spans of the observed ages, and their number before the youngest.
+_OLDER, _YOUNGER = np.cumsum(0.025 * 1.15 ** np.arange(40)), 16
+
+
+class Beyond(NamedTuple):
+    """Some `ages` beyond one `end` of the records. Between the `inner` age and that end, log h changes by `rise`."""
+
+    ages: Floats
+    end: float
+    inner: float
+    oldest: float
+    rise: Any
+    xp: Any
+
+    @property
+    def distance(self) -> Floats:
+        return (self.ages - self.end) / (self.end - self.inner)
+
+
+def _linear(at: Beyond) -> Any:
+    return at.xp.log(at.xp.maximum(1 + (1 - at.xp.exp(-at.rise)) * at.distance, 1 / FARTHEST))
+
+
+def _weibull(at: Beyond) -> Any:
+    return at.rise * np.log(np.maximum(at.ages / at.end, 1e-3)) / math.log(at.end / at.inner)
+
+
+def _worsening(at: Beyond) -> Any:
+    """A mode that the records do not show yet: wear-out after them, or early failures before them."""
+    return at.xp.maximum(at.rise, 0) * at.distance + 2 * ((at.ages - at.end) / at.oldest) ** 2
+
+
+# The weight of each, and its change in log h. The report's forms pass through the curve at both ends of its last third.
+CONTINUATIONS: dict[str, tuple[float, Callable[[Beyond], Any]]] = {
+    "level": (0.15, lambda at: 0 * at.rise * at.distance),
+    "linear": (0.15, _linear),
+    "exponential": (0.35, lambda at: at.rise * at.distance),
+    "weibull": (0.15, _weibull),
+    "worsening": (0.2, _worsening),
+}
+_SHARES = np.cumsum([0, *(weight for weight, _ in CONTINUATIONS.values())]).clip(1e-300, 1 - 1e-16)
+_EDGES = special.ndtri(_SHARES)
+
+
+class ContinuedSpline(Spline):
+    """Its last parameter is standard normal, and its range is divided among the continuations by their weights."""
+
+    def __init__(self, age_range: tuple[float, float], knots: Sequence[float], table: ArrayLike | None = None) -> None:
+        super().__init__(age_range, knots, smooth_curves(age_range, list(knots), False) if table is None else table)
+        self.axes = (*self.axes, Axis("continuation", -math.inf, math.inf))
+
+    def saved(self) -> dict[str, Any]:
+        """A reader that knows only the plain spline must refuse it."""
+        return {"continued": super().saved()}
+
+    @classmethod
+    def restore(cls, saved: Mapping[str, Any]) -> Spline:
+        return super().restore(saved["continued"])
+
+    @property
+    def scaled_blocks(self) -> dict[str, list[str]]:
+        return {"wiggle": self.parameter_names[2:-1]}
+
+    @property
+    def latent_parameters(self) -> list[str]:
+        return self.parameter_names[2:]
+
+    def default_priors(self, data: FailureData) -> tuple[AxisPrior, ...]:
+        return *super().default_priors(data)[:-1], StandardNormal(self.axes[-1], "normal(0, 1)")
+
+    def _at_nodes(self, beta: Beta, xp: Any) -> Any:
+        return super()._at_nodes(beta[:-1], xp)
+
+    @cached_property
+    def _whole(self) -> Spline:
+        return _WholeCurve(self)
+
+    def _are_observed(self, *ages: Floats) -> bool:
+        (youngest, oldest), margin = self.age_range, 1e-9 * self.age_range[1]
+        return all(((youngest - margin <= each) & (each <= oldest + margin)).all() for each in map(np.asarray, ages))
+
+    def log_h_of(self, own: Ints | None, age: Floats, beta: Beta, xp: Any = np) -> Any:
+        return (super() if self._are_observed(age) else self._whole).log_h_of(own, age, beta, xp)
+
+    def log_integral_of(self, own: Ints | None, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
+        return (super() if self._are_observed(start, end) else self._whole).log_integral_of(own, start, end, beta, xp)
+
+
+def continued_by(name: str, beta: Beta) -> Beta:
+    """The same draws, all with this continuation."""
+    place = list(CONTINUATIONS).index(name)
+    return [*beta[:-1], special.ndtri(_SHARES[place : place + 2].mean()) + 0 * beta[-1]]
+
+
+class _WholeCurve(Spline):
+    """The same curve with nodes at all ages. The likelihood has no use for those, and is faster without them."""
+
+    def __init__(self, observed: ContinuedSpline) -> None:
+        self._observed, (youngest, oldest) = observed, observed.age_range
+        self._younger = np.linspace(0, youngest, _YOUNGER + 1)[: _YOUNGER * (youngest > 0)]
+        self._older = oldest + (oldest - youngest) * _OLDER
+        self.nodes = np.r_[self._younger, observed.nodes, self._older, 2 * self._older[-1]]
+
+    def _at_nodes(self, beta: Beta, xp: Any) -> Any:
+        values, nodes = self._observed._at_nodes(beta, xp), self._observed.nodes
+        choice, third = (np.asarray if xp is np else xp.as_tensor_variable)(beta[-1])[..., None], (len(nodes) - 1) // 3
+
+        def continued(ages: Floats, end: int, inner: int) -> Any:
+            rise = (values[..., end] - values[..., inner])[..., None]
+            at, change = Beyond(ages, nodes[end], nodes[inner], nodes[-1], rise, xp), 0.0
+            for (_, of), edge in zip(CONTINUATIONS.values(), _EDGES, strict=False):
+                change = xp.where(choice > edge, of(at), change)
+            return values[..., end][..., None] + xp.clip(change, -math.log(FARTHEST), math.log(FARTHEST))
+
+        older = continued(np.r_[self._older, self._older[-1]], -1, -1 - third)
+        younger = [continued(self._younger, 0, third)] if len(self._younger) else []
+        return xp.concatenate([*younger, values + 0 * older[..., :1], older], axis=-1)
