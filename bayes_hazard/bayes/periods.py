@@ -12,7 +12,8 @@ from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.model.cells import Cells
 from bayes_hazard.model.columns import indicators, shares_of_steps
-from bayes_hazard.model.dates import has_dates, installed, year_in
+from bayes_hazard.model.dates import date_range, date_text, day_in, has_dates, installed, year_in
+from bayes_hazard.model.pieces import cut_windows
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.terms.scatter import SCATTER, Scatter
 
@@ -39,6 +40,20 @@ def seen_by_period(data: FailureData, edges: Floats) -> tuple[Floats, Ints]:
     dates = zero[data.failure_window] + data.failure_age
     failures = data.window_count @ shares + data._multiplicity @ shares_of_steps(edges, dates, dates)
     return data.window_exposure @ shares, failures.round().astype(np.intp)
+
+
+def period_text(data: FailureData, first: float, last: float) -> str:
+    """Such as "2019-01-01 to 2019-12-31". An edge within a day goes to the nearer midnight."""
+    half_day = day_in(data.time_unit) / 2 if data.epoch else 0
+    return f"{date_text(data, first + half_day)} to {date_text(data, last - 0.999 * half_day)}"
+
+
+def without_dates(data: FailureData, first: float, last: float) -> FailureData:
+    """The records with the time between two dates left out. A count goes where its middle is."""
+    ends = date_range(data)
+    pieces = cut_windows(data, np.unique(np.clip([*ends, first, last], *ends)))
+    middle = np.mean(pieces.dates, axis=0)
+    return pieces.data._with_windows((middle < first) | (middle > last))
 
 
 class Expected(NamedTuple):

@@ -214,3 +214,13 @@ def written_prior(text: str, what: str) -> StatedPrior:
     except (KeyError, TypeError, ValueError):
         usage = "; ".join(usage for _, usage in WRITTEN_PRIORS.values())
         raise InputError(f"{what} must be one of {usage}. Got {text!r}.") from None
+
+
+def as_written(prior: Any) -> str | None:
+    """The text that `written_prior` reads, if the prior has one."""
+    if isinstance(prior, Noninformative):
+        return f"cni:{0.5 / prior.beta:.12g}" if prior.beta else "jeffreys"
+    if isinstance(prior, LognormalRate):
+        return f"lognormal:{math.exp(prior.mu + prior.sigma**2 / 2):.12g},{math.exp(Z_95 * prior.sigma):.12g}"
+    kind = {GammaRate: "gamma", BetaProbability: "beta"}.get(type(prior))
+    return kind and f"{kind}:{prior.alpha:.12g},{prior.beta:.12g}"

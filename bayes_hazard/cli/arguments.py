@@ -125,6 +125,16 @@ def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
         choices.append("shrinking")
         meanings += "; shrinking ones keep a spline or a further term small unless the records support it"
     add("--priors", choices=choices, help=meanings)
+    add_rate_prior(add)
+    if sampling:
+        add_sampling(group)
+
+
+def add_without(add: Callable[..., Any]) -> None:
+    add("--without", action="append", metavar="NAME", help="leave a label or a term out of the answer; repeatable")
+
+
+def add_rate_prior(add: Callable[..., Any]) -> None:
     usage = ", ".join(usage for _, usage in WRITTEN_PRIORS.values())
     add(
         "--rate-prior",
@@ -132,8 +142,6 @@ def add_priors(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
         help=f"for the rate or probability at the reference age: {usage} (constrained noninformative)",
     )
     add("--reference-age", type=float, metavar="AGE", help="where that prior applies (default: the mean observed age)")
-    if sampling:
-        add_sampling(group)
 
 
 def add_sampling(group: Any) -> None:
@@ -152,6 +160,13 @@ def add_tuning(group: Any) -> None:
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
     group = arguments.group[0] if arguments.group and len(arguments.group) == 1 else arguments.group
     return {"group": group, "covariates": arguments.covariates, "offset": arguments.offset}
+
+
+def request_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `answer` that shape its model."""
+    rate = arguments.rate_prior and written_prior(arguments.rate_prior, "--rate-prior")
+    priors = Priors(rate, arguments.reference_age) if rate or arguments.reference_age is not None else None
+    return model_options(arguments) | {"without": arguments.without or (), "change": arguments.change, "priors": priors}
 
 
 def refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:

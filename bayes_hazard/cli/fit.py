@@ -5,6 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_hazard.analysis.answers.fitting import Fitter
+from bayes_hazard.analysis.answers.terms import Request
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
+from bayes_hazard.errors import InputError
+from bayes_hazard.options import resolve_seed
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
@@ -41,9 +46,10 @@ def register(commands: Any) -> None:
     add_reading(parser)
 
 
-def add_form(parser: argparse.ArgumentParser) -> None:
+def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False) -> None:
     names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
-    parser.add_argument("--form", required=True, help=f"{', '.join(names[:-1])} or {names[-1]}")
+    of_answer = ["answer for that command's whole model"] * takes_answer
+    parser.add_argument("--form", required=True, help=f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}")
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--knots",
@@ -65,7 +71,7 @@ def add_form(parser: argparse.ArgumentParser) -> None:
 def add_model(parser: argparse.ArgumentParser, repairs: bool = True) -> None:
     """A command leaves out the kinds of repair if it cannot use such a fit."""
     parser.set_defaults(**dict.fromkeys(_terms()))
-    add_form(parser)
+    add_form(parser, takes_answer=True)
     shared.add_method(parser, "mle", "nuts", "exact", "laplace", default="nuts")
     add = parser.add_argument_group(
         "further terms (mle takes only --calendar trend, --change and --frailty)"
@@ -74,6 +80,7 @@ def add_model(parser: argparse.ArgumentParser, repairs: bool = True) -> None:
         add(f"--{kind.name.replace('_', '-')}", **kind.flag)
     add("--repeats", action="store_const", const=True, help="some failures follow from an earlier one")
     add("--frailty", action="store_const", const=True, help="each component has a gamma rate of its own")
+    shared.add_without(add)
     if repairs:
         add = parser.add_argument_group("imperfect repair").add_argument
         add("--repair", choices=KINDS, help="what a repair does to the age (default: minimal, which leaves it)")
@@ -129,6 +136,9 @@ def model_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
+    if arguments.form == "answer":
+        return _fit_of_answer(arguments, data)
+    shared.refuse(arguments, ("without",), "that is for --form answer")
     if arguments.method == "mle":
         unused = (*shared.BAYES_OPTIONS, *_POOLING_OPTIONS)
         shared.refuse(arguments, unused, "maximum likelihood has no priors and does not sample")
@@ -136,3 +146,12 @@ def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
         return fit_mle(data, **model_arguments(arguments), **shared.given(arguments, ("vary", *_terms())))
     further = shared.given(arguments, (*_POOLING_OPTIONS, "vary", *_terms()))
     return fit_bayes(data, **model_arguments(arguments), **further, **shared.bayes_options(arguments))
+
+
+def _fit_of_answer(arguments: argparse.Namespace, data: FailureData) -> Fit:
+    others = (*_POOLING_OPTIONS, "vary", "t0", "knots", "priors", *(name for name in _terms() if name != "change"))
+    shared.refuse(arguments, others, "the answer chooses its own model")
+    if arguments.likelihood != "full" or arguments.center is not False:
+        raise InputError("--likelihood and --center cannot be used here: the answer chooses its own model.")
+    request, sampler = Request(**shared.request_options(arguments)), shared.given(arguments, SAMPLER_OPTIONS)
+    return Fitter(request, resolve_seed(arguments.seed), arguments.method, sampler=sampler)(data, progress=True).fit

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bayes_hazard.model.whole_years import WholeYears
 from bayes_hazard.arrays import Floats, Ints, pick
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.failure_data import FailureData
@@ -64,7 +65,8 @@ class Cells:
         if stratum is None:
             stratum = model.record_group if model.likelihood == "full" else model.records.window_component
         # Virtual ages differ between all components, so under repairs each piece is a cell of its own.
-        self.edges, whole = None if self.form.repairs else design.edges, replace(model.weighted_records, labels={})
+        self._years, whole = WholeYears.of(model), replace(model.weighted_records, labels={})
+        self.edges = None if self.form.repairs else self._years.edges if self._years else design.edges
         pieces = cut_windows(whole, design.edges if self.form.repairs else None, design.own_dates)
         data, stratum, group = pieces.data, stratum[pieces.window], model.record_group[pieces.window]
         self.history = self.form.repairs and History(data, self.form.repairs)
@@ -105,7 +107,8 @@ class Cells:
             assert edges is not None
             if not has_steps(term):
                 return sparse.csr_array((len(edges) - 1, len(term.axes)))
-            return term.columns(np.zeros(len(edges) - 1, dtype=np.intp), edges[:-1], edges[1:])
+            x = term.columns(np.zeros(len(edges) - 1, dtype=np.intp), edges[:-1], edges[1:])
+            return self._years.without_season(term, x) if self._years else x
 
         def of_pieces(term: Term) -> Columns:
             if not has_steps(term):
@@ -114,6 +117,8 @@ class Cells:
 
         # The last step has no effects. It holds the pieces that are not cut.
         steps = [] if edges is None else [design.stacked(of_steps)]
+        steps += [design.stacked(self._years.month_columns)] if self._years else []
+        self.month_steps = np.arange(12 * bool(self._years)) + (0 if edges is None else len(edges) - 1)
         self.step_columns = sparse.vstack([*steps, sparse.csr_array((1, len(design.names)))], format="csr")
         return design.stacked(of_pieces)
 
@@ -156,7 +161,7 @@ class Cells:
                 np.ones((len(used), 1)),
             )
         else:
-            ages, node, weights = self.form.nodes_for(age)
+            ages, node, weights = self.form.nodes_for(self._years.evened(data, window, age) if self._years else age)
             kept, index = _distinct((self.shapes.own[window, None] * len(ages) + node).ravel())
             self.nodes, node = (
                 Ages(kept // max(len(ages), 1), *(ages[kept % max(len(ages), 1)],) * 2),
@@ -172,6 +177,9 @@ class Cells:
             np.c_[node, sizes[0] + step, sizes[1] + pattern[window]],
             np.c_[weights, np.ones((len(age), 2))],
         )
+        if self._years:
+            month = self.month_steps[self._years.months(installed(data)[window] + age)]
+            places, values = np.c_[places, sizes[0] + month], np.c_[values, self._years.is_whole[step]]
         bounds = np.arange(len(age) + 1) * places.shape[1]
         by_failure = sparse.csr_array((values.ravel(), places.ravel(), bounds), (len(age), sizes[-1]))
         self.failure_totals, self.of_followers = number @ by_failure, by_failure[:0]

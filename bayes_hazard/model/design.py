@@ -79,6 +79,12 @@ class Design:
         }
 
     @cached_property
+    def scales_between_components(self) -> list[str]:
+        """Those of the effects that set some components' level apart from that of others."""
+        own = [scale.name for term in self.further if not isinstance(term, DateTerm) for scale in term.scales]
+        return [name for name in own if (self.acts_on[self.scales[name].members] == LOG_RATE).all()]
+
+    @cached_property
     def latent_names(self) -> list[str]:
         """The coefficients that a scale shrinks. Summaries give the scale in their place."""
         return [self.names[i] for scale in self.scales.values() if scale.usual for i in scale.members]
@@ -86,7 +92,11 @@ class Design:
     @cached_property
     def edges(self) -> Floats | None:
         """The dates between which all the terms of the date are constant. It is None if there are no such dates."""
-        own = [term.edges for term in self.further if isinstance(term, DateTerm) and len(term.edges) > 2]
+        return self.edges_without(None)
+
+    def edges_without(self, left_out: Term | None) -> Floats | None:
+        terms = [term for term in self.further if isinstance(term, DateTerm) and term is not left_out]
+        own = [term.edges for term in terms if len(term.edges) > 2]
         if not own:
             return None
         edges = np.unique(np.concatenate(own))

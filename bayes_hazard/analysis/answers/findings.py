@@ -70,8 +70,11 @@ class Findings:
     def cause(self) -> Cause | None:
         if self.finding != "ageing":
             return None
-        is_age = self.trend_share > _FREE_TREND and self._curves.probability_of_age >= EVIDENCE
-        return "age" if is_age else "age or date"
+        return "age" if self.tells_age_from_date and self._curves.probability_of_age >= EVIDENCE else "age or date"
+
+    @property
+    def tells_age_from_date(self) -> bool:
+        return self.trend_share > _FREE_TREND and self._curves.trend is not None
 
     @cached_property
     def finding(self) -> Finding:

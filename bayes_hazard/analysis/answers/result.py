@@ -11,12 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.model.terms.mean_over import MeanOver
+from bayes_hazard.bayes.priors import Priors, as_written
+from bayes_hazard.analysis.answers.beyond import continuations
+from bayes_hazard.analysis.answers.influence import Support, supports
+from bayes_hazard.analysis.answers.modes import Modes
+from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.fitting import Fitter
 from bayes_hazard.analysis.answers.terms import Choice
 from bayes_hazard.analysis.answers import wording
 from bayes_hazard.analysis.answers.backtest import Backtest
 from bayes_hazard.analysis.answers.cautions import Doubt
-from bayes_hazard.analysis.answers.findings import Finding, Findings
+from bayes_hazard.analysis.answers.findings import Cause, Finding, Findings
 from bayes_hazard.analysis.answers.forecasts import Outlook
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.analysis.answers.plain_counts import FittedCounts
@@ -70,6 +76,7 @@ class Answer(Displayed):
     _doubts: tuple[Doubt, ...]
     _fitter: Fitter
     _choice: Choice
+    _modes: Modes
 
     @property
     def data(self) -> FailureData:
@@ -78,7 +85,7 @@ class Answer(Displayed):
 
     @property
     def hazard(self) -> pd.DataFrame:
-        """The mean rate over components at each age, with repeats counted, at `as_of` and in an ordinary period.
+        """The mean rate over these components at each age, with repeats counted, at `as_of` and in an ordinary period.
 
         The rates are NaN if the model misses the plain count.
         """
@@ -100,6 +107,41 @@ class Answer(Displayed):
     def finding(self) -> Finding:
         """`ageing`, `improving`, `not shown` or `too few failures`."""
         return self._findings.finding
+
+    @property
+    def cause(self) -> Cause | None:
+        """Of a rise: `age`, or `age or date` if the records cannot tell them apart. None unless the finding is ageing."""
+        return self._findings.cause
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return Parts(self.fit, self._findings, self._table["age"].to_numpy(), self.at)
+
+    @cached_property
+    def _supports(self) -> list[Support]:
+        return supports(self._parts, self._fitter)
+
+    @property
+    def used(self) -> pd.DataFrame:
+        """How much each label, the vintage, the season and any offset matter: the sd that each gives the log rate."""
+        return self._parts.used.copy()
+
+    @property
+    def groups(self) -> pd.DataFrame | None:
+        """For each value of each label, such as each plant: its rate at its mean present `age`, and its `finding`."""
+        return pd.DataFrame([each.row for each in self._parts.values]) if self._parts.values else None
+
+    @property
+    def modes(self) -> pd.DataFrame | None:
+        """Each failure mode's own `finding`, if the records have a column of modes."""
+        return self._modes.table
+
+    @property
+    def continuations(self) -> pd.DataFrame | None:
+        """For any ages outside those observed, the rate under each continuation that the band averages over."""
+        if self._counts.worst_miss:
+            return None
+        return continuations(estimates_of(self.fit), self._table["age"].to_numpy(), self.level, self.at)
 
     @property
     def probability_of_ageing(self) -> float | None:
@@ -143,6 +185,11 @@ class Answer(Displayed):
                 **({} if self.data.on_demand else {"hazard_without_repeats": primary}),
                 **self._outlook.to_dict(),
                 "backtest": test and test.to_dict(),
+                **self._parts.to_dict(),
+                "left_out": self._choice.left_out,
+                "rests_on": [each._asdict() for each in self._supports],
+                "modes": self.modes,
+                "continuations": self.continuations,
                 "fitted_counts": self._counts.table,
                 "labels": explanation and {**explanation._asdict(), "flags": explanation.flags},
                 "conclusion": self.conclusion,
@@ -210,7 +257,8 @@ class Answer(Displayed):
             return "The failures counted in each part of the records, beside those that the model expects."
         model = model_of(self.fit)
         parts = ["for the average component" if self.data.on_demand else "the mean over components"]
-        parts = parts if model.grouping.frailty else []
+        parts = parts if model.grouping.frailty or model.design.term(MeanOver) else []
+        parts += [f"in a typical {level.label}" for level in model.grouping.named_levels[-1:]]
         parts += (
             ["over all the ages observed"] if self.data._has_several_ages and not model.form.changes_with_age else []
         )
@@ -221,19 +269,24 @@ class Answer(Displayed):
         return f"{limits}: {', '.join(parts)}." if parts else f"{limits}."
 
     @property
-    def _basis(self) -> str:
+    def _basis(self) -> list[str]:
         terms = terms_text(model_of(self.fit))
         model = f"the {self.fit.form.title}{f' with {terms}' if terms else ''}"
-        return f"The model is {model}, under the shrinking priors; method {self.fit.method}, seed {self.fit.seed}."
+        run = f"The model is {model}, under the shrinking priors; method {self.fit.method}, seed {self.fit.seed}."
+        stated = self._fitter.request.priors and self._fitter.request.priors.rate
+        generic = [f"The prior of the {name} is {text}." for name, text in self.fit.priors.items() if " at age " in name]
+        return [*wording.what_was_used(self), run, *(generic if stated else [])]
 
     @property
     def _flags(self) -> str:
         """The options that give the commands `fit`, `forecast` and `export` the answer's model."""
-        model = model_of(self.fit)
-        given = [("form", model.form.name), *model.terms.items(), ("priors", "shrinking"), ("method", self.fit.method)]
-        given += [("group", level.label) for level in model.grouping.named_levels]
-        given += [("covariates", model.design.formula), ("offset", model.design.offset)]
-        return shlex.join(word for name, value in given if value for word in (f"--{name}", value) if word is not True)
+        request, priors = self._fitter.request, self._fitter.request.priors or Priors()
+        given: list[tuple[str, Any]] = [("form", "answer"), ("method", self.fit.method)]
+        given += [("group", level.label) for level in model_of(self.fit).grouping.named_levels]
+        given += [("covariates", request.covariates), ("offset", request.offset), ("change", request.change)]
+        given += [("without", name) for name in request.without]
+        given += [("rate-prior", as_written(priors.rate)), ("reference-age", priors.reference_age)]
+        return shlex.join(str(word) for name, value in given if value is not None for word in (f"--{name}", value))
 
     @property
     def _shown_table(self) -> pd.DataFrame:
@@ -249,8 +302,19 @@ class Answer(Displayed):
         nouns = {"forecast": "forecast for a year" if self.short_forecast else "forecast"}
         nouns[self.data._measure.key] = self.data._measure.plural
         reasons = [f"No {nouns.get(name, name)}. {reason}" for name, reason in self.not_given.items()]
-        notes = [self._caption, *forecast, *self._backtest_lines(), *reasons, self._basis]
+        notes = [self._caption, *forecast, *self._backtest_lines(), *reasons, *self._basis]
         return "\n".join(self.conclusion), self._shown_table, [*notes, *map(str, self.data.readings)]
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        """The first label's values, the modes, and the continuations."""
+        groups, per, tables = self.groups, self.data._measure.per, dict[str, pd.DataFrame | None]()
+        if groups is not None:
+            label = groups["label"][0]
+            own = groups[groups["label"] == label].drop(columns=["label", *([] if self.data.has_ages else ["age"])])
+            tables[f"By {label}, with failures {per} at the mean present age."] = own.rename(columns={"value": label})
+        tables["By failure mode."] = self.modes
+        tables["Outside the observed ages, the band averages over these continuations."] = self.continuations
+        return {caption: table for caption, table in tables.items() if table is not None}
 
     def _backtest_lines(self) -> list[str]:
         rows: list[Any] = [] if self._backtest is None else self._backtest.table.to_dict("records")

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.findings import Findings, Interval
 from bayes_hazard.analysis.answers.spans import why_no_curve
 from bayes_hazard.bayes.ageing import is_well_observed
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import amount, counted, listed, number_text, probability_text
+from bayes_hazard.display import amount, counted, listed, number_text, probability_text, some_of
 from bayes_hazard.model.dates import has_dates, year_in
 from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.model.repeats import DELAY, SHARE
@@ -22,20 +23,27 @@ if TYPE_CHECKING:
     from bayes_hazard.analysis.answers.result import Answer
 
 MOST_WORDS = 150
+_TOO_EVEN = "Failures come so evenly that repairs seem to take age away, which hides wear: fit with --repair kijima2."
 
 
 def conclusion(answer: Answer) -> list[str]:
-    """If the words run out, the rate and the forecast go first, since they are also shown below, and then the rest."""
-    found = answer._findings
-    first = [" ".join([*_doubts(answer), _headline(found)]), *_change(found), *_comparisons(answer)]
-    if found.repairs_take_age_away:
-        first.append(
-            "Failures come so evenly that repairs seem to take age away, which hides wear: fit with --repair kijima2."
-        )
-    figures, others, labels = [*_rate(answer), *forecast(answer)], _others(found), _labels(answer)
-    while (figures or others) and len(" ".join([*first, *figures, *others, *labels]).split()) > MOST_WORDS:
-        (figures or others).pop(0 if figures else -1)
-    return [*first, *figures, *others, *labels]
+    """If the words run out, the sentences of the lowest rank go, from the last. What they say is also shown below."""
+    found, parts = answer._findings, answer._parts
+    ranked = [
+        (9, [" ".join([*_doubts(answer), _headline(found)]), *_modification(parts), *_change(found)]),
+        (8, [*_supports(answer), *_modes(answer), *_batch(parts), *_dissenting_values(parts)]),
+        (7 if found.comparisons_disagree or found.finding == "improving" else 3, _comparisons(answer)),
+        (7, [_TOO_EVEN] * found.repairs_take_age_away),
+        (1, _rate(answer)),
+        (2, forecast(answer)),
+        (5, [*_labels_that_matter(parts), *_bad_components(parts)]),
+        (4, _others(found)),
+        (6, _labels(answer)),
+    ]
+    sentences = [(rank, sentence) for rank, own in ranked for sentence in own]
+    while len(sentences) > 1 and sum(len(sentence.split()) for _, sentence in sentences) > MOST_WORDS:
+        sentences.remove(min(sentences[::-1], key=lambda each: each[0]))
+    return [sentence for _, sentence in sentences]
 
 
 def _doubts(answer: Answer) -> list[str]:
@@ -58,6 +66,13 @@ def _headline(found: Findings) -> str:
     if found.finding == "improving":
         return f"The equipment improves with age (probability {_probability(found.ageing.probability_of_improving)})."
     probability = _probability(found.ageing.probability)
+    if found.cause == "age or date":
+        data = found.posterior.model.records
+        why = "cannot tell them apart" if has_dates(data) else "have no dates to tell them apart"
+        return (
+            f"The failure {data._measure.noun} is rising (probability {probability}), and the cause may be age or date: "
+            f"the records {why}."
+        )
     if found.finding == "ageing":
         return f"The equipment is ageing (probability {probability})."
     if found.rate_falls:
@@ -115,8 +130,9 @@ def _comparisons(answer: Answer) -> list[str]:
         return []
     cause = "Age and date cannot be told apart here" if has_dates(data) else "The records have no dates"
     caution = f"{cause}, so a change over time, such as in upkeep or reporting, would look the same."
-    is_at_one_date = "calendar" in found.posterior.model.terms or (has_dates(data) and "same_date" in found.slopes)
-    cautions = [caution] if not is_at_one_date and found.finding != "not shown" else []
+    is_at_one_date = found.tells_age_from_date or (has_dates(data) and list(found.slopes) == ["same_date"])
+    cautions = [caution] if found.finding == "improving" and not is_at_one_date else []
+    cautions += ["A change over time, such as in upkeep or reporting, would look the same."] * (found.cause == "age or date")
     if len(found.slopes) < 2:
         return cautions
     rate = "odds" if data.on_demand else "rate"
@@ -207,6 +223,83 @@ def _duration(length: float, time_unit: str) -> str:
     units = (("day", 1), ("hour", 24), ("minute", 24 * 60), ("second", 24 * 60 * 60))
     noun, number = next(((noun, days * each) for noun, each in units if days * each > 0.999), ("second", days * 86400))
     return f"{_rounded(number)} {noun}{'' if _rounded(number) == '1' else 's'}"
+
+
+def _times(factor: Interval) -> str:
+    return f"{_range(factor)} times"
+
+
+def _modification(parts: Parts) -> list[str]:
+    if (factor := parts.change) is None:
+        return []
+    verdict = "lowered" if factor.upper < 1 else "raised" if factor.lower > 1 else "is not shown to have moved"
+    rate = "odds of failure" if parts.fit.data.on_demand else "rate"
+    return [f"The change {verdict} the {rate}: its factor is {_range(factor)}, apart from ageing, season and calendar."]
+
+
+def _supports(answer: Answer) -> list[str]:
+    """Parts without which the finding is the same share a sentence."""
+    sentences = []
+    for finding in dict.fromkeys(each.finding for each in answer._supports):
+        own = [each for each in answer._supports if each.finding == finding]
+        names, which = listed([f"{each.kind} {each.name}" for each in own]), "it" if len(own) == 1 else "any one of them"
+        result = {"not shown": "ageing is not shown", "too few failures": "there are too few failures"}
+        sentences.append(f"This rests on {names}: without {which}, {result.get(finding, f'the finding is {finding}')}.")
+    return sentences
+
+
+def _by_finding(names: list[str], findings: list[str]) -> str:
+    """Such as "A and B are ageing, and C is improving"."""
+    clauses = []
+    for finding in ("ageing", "improving"):
+        if own := [name for name, each in zip(names, findings, strict=True) if each == finding]:
+            clauses.append(f"{some_of(own, 4)} {'is' if len(own) == 1 else 'are'} {finding}")
+    return ", and ".join(clauses)
+
+
+def _modes(answer: Answer) -> list[str]:
+    if (modes := answer.modes) is None:
+        return []
+    text = _by_finding(list(modes["mode"]), list(modes["finding"]))
+    return [f"By failure mode, {text or 'none is shown to be ageing'}."]
+
+
+def _dissenting_values(parts: Parts) -> list[str]:
+    """The values of the first label, if some have a clear finding that is not the fleet's."""
+    own = [each for each in parts.values if each.label == parts.levels[0].label]
+    findings: list[str] = [each.findings.finding for each in own]
+    if not {"ageing", "improving"} & set(findings) - {parts.findings.finding}:
+        return []
+    return [f"By {own[0].label}, {_by_finding([each.value for each in own], findings)}."]
+
+
+def _batch(parts: Parts) -> list[str]:
+    if (batch := parts.batch) is None:
+        return []
+    return [
+        f"A batch stands out, apart from age: the {counted(batch.components, 'component')} installed "
+        f"{batch.vintages} fail {_times(batch.factor)} as often as the others."
+    ]
+
+
+def _bad_components(parts: Parts) -> list[str]:
+    if (table := parts.bad_components).empty:
+        return []
+    verb = "fails" if len(table) == 1 else "fail"
+    return [f"{some_of(table['component'], 5)} {verb} about {_rounded(table['estimate'].median())} times as often as the rest."]
+
+
+def _labels_that_matter(parts: Parts) -> list[str]:
+    names = list(parts.used["name"][parts.used["shown"]])
+    return [f"The {parts.fit.data._measure.noun} differs by {listed(names)}, which the answer allows for."] * bool(names)
+
+
+def what_was_used(answer: Answer) -> list[str]:
+    rows: list[Any] = answer.used.to_dict("records")
+    sizes = [f"{row['name']} {_rounded(np.exp(row['estimate']), 3)}" if row["shown"] else f"{row['name']} (not shown)" for row in rows]
+    used = f"The typical factor by which each moves the {answer.data._measure.noun}: {', '.join(sizes)}."
+    left_out = [f"{label} is not used: it {reason}." for label, reason in answer._choice.left_out.items()]
+    return [f"{used} without= (--without) leaves one out."] * bool(rows) + left_out
 
 
 def _labels(answer: Answer) -> list[str]:

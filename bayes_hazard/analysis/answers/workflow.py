@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.analysis.answers.modes import Modes
 from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
 from bayes_hazard.analysis.answers.cautions import CONTRADICTED, doubts_about, gravest_first
 from bayes_hazard.analysis.answers.findings import Findings
@@ -157,6 +158,8 @@ def answer(
             doubts += (CONTRADICTED,) if outlook.is_contradicted else ()
         warn(outlook.cautions(fit))
         findings = replace(findings, repairs_take_age_away=takes_age_away, is_reliable=is_reliable)
+        modes = Modes(choice.data, fitter)
+        warn(modes.cautions)
         warn([_CLOSE_CALL] if findings.is_close_call else [])
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)
@@ -176,6 +179,7 @@ def answer(
         doubts,
         fitter,
         choice,
+        modes,
     )
 
 

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 STEP = "vintage_step_sd"
 # The shape and the scale of the gamma prior of a step's sd, for all its possible places together.
-_STEP_SHAPE, _STEP_SCALE = 0.3, 1.5
-_OWN_EFFECTS = (0.4, 0.45)
+_STEP_SHAPE, _STEP_SCALE = 0.25, 1.5
+_OWN_EFFECTS = (0.35, 0.4)
 # The effect of a period of installation fades in as its components reach these numbers.
 _GATHERED = (3, 6)
 

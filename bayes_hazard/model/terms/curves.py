@@ -93,9 +93,9 @@ class Curves(LabelTerm):
         scales = (
             rate_spread(self.label, len(self.values) * self.sets_level),
             Scale(
-                f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.5, 1.5 * self.form.usual_spread)
+                f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.35, self.form.usual_spread)
             ),
-            Scale(f"curve_wiggle[{self.label}]", np.flatnonzero(is_bend), 0.5, (0.3, 0.2)),
+            Scale(f"curve_wiggle[{self.label}]", np.flatnonzero(is_bend), 0.5, (0.2, 0.12)),
         )
         return tuple(scale for scale in scales if len(scale.members))
 

@@ -9,6 +9,7 @@ density along them.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ _FARTHEST_SCORE = 5.5
 _CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 # The quadratic is taken where the scales are at this normal score, since they matter more above their medians.
 _LIKELY_SCORE = 0.4
+_CHAINS, _SWEEPS, _STRIDE = 48, 12, 0.35
 _WIDTHS_AT = np.array([-3.0, -1.0, 0.5, 1.5, 3.0])
 _MOST_ROUNDS, _LONGEST_MOVE, _PAIRS, _MANY_COLUMNS = 10, 1.5, 6, 40
 
@@ -172,6 +174,36 @@ class Approximation:
             scales[place] = maps[place](np.array([_LIKELY_SCORE]))[0][0]
         return replace(self, maps=maps)
 
+    def with_rivals(self) -> "Approximation":
+        """Where several scales can explain the same differences between components, a scan of one sees only one way.
+
+        Short Metropolis chains on the quadratic find the others, and each of these maps is widened to cover them.
+        """
+        layout, rng = self.posterior.layout, np.random.default_rng(0)
+        places = [i for i, name in enumerate(layout.scales) if name in layout.model.design.scales_between_components]
+        if len(places) < 2:
+            return self
+        squares = self.normal.mean_squared_slopes(self._paired_normals())
+        states = np.transpose([self.maps[i](rng.normal(size=_CHAINS))[0] for i in range(len(layout.scales))])
+        heights, kept = self.normal.log_scale_density(states, squares), []
+        for sweep, place in product(range(_SWEEPS), places):
+            moved, old, drawn = states.copy(), states[:, place], rng.normal(size=_CHAINS)
+            # Draws from the prior alternate with short steps.
+            moved[:, place] = new = (old + _STRIDE * drawn if sweep % 2 else drawn).clip(max=_FARTHEST_SCORE)
+            ahead, log_ratio = self.normal.log_scale_density(moved, squares), 0 if sweep % 2 else (new**2 - old**2) / 2
+            is_taken = np.log(rng.random(_CHAINS)) < ahead - heights + log_ratio
+            states, heights = np.where(is_taken[:, None], moved, states), np.where(is_taken, ahead, heights)
+            kept.append(states)
+        maps, found = dict(self.maps), np.vstack(kept[len(kept) // 2 :])
+        for place in places:
+            scanned = self.maps[place](special.ndtri((np.arange(len(found) // 3) + 0.5) / (len(found) // 3)))[0]
+            values = np.r_[found[:, place], scanned]
+            width = 0.25 * min(values.std(), 2 * scanned.std())
+            grid = np.linspace(values.min() - 3 * width, values.max() + 3 * width, 120)
+            density = special.logsumexp(-(((grid[:, None] - values) / width) ** 2) / 2, axis=1)
+            maps[place] = QuantileMap.of_scan(grid, density)
+        return replace(self, maps=maps)
+
     def _scanned_density(
         self, scales: Floats, place: int, maps: dict[int, QuantileMap], squares: list[Floats], grid: Floats
     ) -> Floats:
@@ -302,4 +334,4 @@ def approximate(posterior: LogPosterior, start: Floats | None = None) -> Approxi
     has_many = posterior.layout.size > _MANY_COLUMNS and posterior.cost < DEAR and start is None
     for _ in range(rounds := 3 if approximation.normal.large else int(has_many)):
         approximation = approximation.centred()
-    return approximation.with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)
+    return approximation.with_rivals().with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)

@@ -22,7 +22,7 @@ _STEP = 1e-4
 # An interval is split at these shares of its length, to find the information that lies within it.
 _SPLITS = np.array([0, 0.01, 0.06, 0.18, 0.35, 0.53, 0.7, 0.86, 1])
 # Up to these sizes, dense products are the faster.
-_DENSE_COLUMNS, _DENSE_VALUES = 300, 10_000_000
+_DENSE_COLUMNS, _DENSE_VALUES = 400, 10_000_000
 
 
 class Jacobians:
@@ -187,11 +187,14 @@ class CellDerivatives:
         cells, rates, slopes, variance = self.cells, self._rates, self.slopes, self.slopes.variance
         (of_steps, of_patterns), of_intervals = self._of_steps_and_patterns, self._of_intervals
         size = of_steps.shape[1]
-        if size <= _DENSE_COLUMNS and size * max(len(variance), len(cells.cell_step)) <= _DENSE_VALUES:
+        if size <= _DENSE_COLUMNS and size * len(variance) <= _DENSE_VALUES:
             of_steps, of_patterns, of_intervals = map(dense, (of_steps, of_patterns, of_intervals))
-        of_cells = of_intervals[cells.cell_interval] + of_steps[cells.cell_step]
-        in_cohorts = cells.cohort_cells @ _scaled(of_cells, rates.cells[:, 0])
-        in_rows = _scaled(cells.row_cohorts @ in_cohorts, 1 / self._row_totals)
+        # A cell's derivative is its interval's plus its step's, so sums over the many cells are taken in those two.
+        sides = (cells.cell_interval, of_intervals), (cells.cell_step, of_steps)
+        by_interval, by_step = (
+            (cells.cohort_cells @ indicators(index, own.shape[0], rates.cells[:, 0])) @ own for index, own in sides
+        )
+        in_rows = _scaled(cells.row_cohorts, 1 / self._row_totals) @ (by_interval + by_step)
         of_rows = in_rows + of_patterns[cells.row_pattern]
         found = _gram(of_rows, variance)
         if slopes.absorbed.any():
@@ -202,7 +205,12 @@ class CellDerivatives:
         timed[cells.observation.counted] = 0
         if timed.any():
             by_cell = self._over_cells(timed)
-            found = found + _gram(of_cells, by_cell) - _gram(in_rows, timed)
+            shape = of_intervals.shape[0], of_steps.shape[0]
+            both = sparse.csr_array((by_cell, (cells.cell_interval, cells.cell_step)), shape)
+            across, in_steps = of_intervals.T @ (both @ of_steps), both.sum(axis=0)
+            in_steps[cells.month_steps] = cells.failure_totals[len(cells.nodes.curve) + cells.month_steps]
+            found = found + _gram(of_intervals, both.sum(axis=1)) + _gram(of_steps, in_steps) + across + across.T
+            found = found - _gram(in_rows, timed)
             if self._shape_names:
                 found = found + self._within_intervals(np.bincount(cells.cell_interval, by_cell).astype(float))
         return found
