@@ -10,6 +10,7 @@ from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.analysis.comparison import compare
 from bayes_hazard.analysis.coverage import coverage
 from bayes_hazard.analysis.ranking import rank
+from bayes_hazard.analysis.screens.workflow import screen
 from bayes_hazard.analysis.updates.workflow import update
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -60,6 +61,7 @@ __all__ = [
     "rank",
     "read",
     "risk",
+    "screen",
     "simulate",
     "update",
 ]

@@ -10,7 +10,7 @@ from typing import Any
 from bayes_hazard.analysis.batches.exports import check_export
 from bayes_hazard.analysis.batches.workflow import batch
 from bayes_hazard.cli import arguments as shared
-from bayes_hazard.cli import exporting
+from bayes_hazard.cli import exporting, screen
 from bayes_hazard.cli.reading import add_reading, reading_options
 from bayes_hazard.display import listed, table_text
 from bayes_hazard.errors import Caution, InputError, collected_warnings, warn
@@ -45,6 +45,7 @@ def register(commands: Any) -> None:
     )
     shared.add_priors(parser)
     add_reading(parser, "each file is a group, or with --by they are combined and then split")
+    screen.register(commands)
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:

@@ -7,9 +7,33 @@ import sys
 from pathlib import Path
 
 from validation import page
-from validation.calibration import agreement, answers, bands, demands, plants, repairs, sampler, small_fleets, updates
+from validation.calibration import (
+    agreement,
+    answers,
+    bands,
+    demands,
+    plants,
+    repairs,
+    sampler,
+    screens,
+    small_fleets,
+    updates,
+)
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "calibration.md"
+_STUDIES = (
+    "bands",
+    "sampler",
+    "laplace",
+    "answer",
+    "small-fleets",
+    "repairs",
+    "demands",
+    "updates",
+    "plants",
+    "screen",
+)
+_OWN_PAGES = {"screen": PAGE.with_name("screen.md")}
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
 _ALLOWANCE, _FALSE_ALARMS = 4.0, 0.01
 
@@ -18,7 +42,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
     parser.add_argument(
         "--only",
-        choices=("bands", "sampler", "laplace", "answer", "small-fleets", "repairs", "demands", "updates", "plants"),
+        choices=_STUDIES,
         help="run one of the studies",
     )
     size = parser.add_mutually_exclusive_group()
@@ -27,7 +51,7 @@ def main() -> int:
         action="store_true",
         help="6 of the 36 settings with 300 fleets, a tenth of the NUTS runs, one laplace case, 10 of other fleets",
     )
-    size.add_argument("--update", action="store_true", help="rewrite the tables in docs/calibration.md")
+    size.add_argument("--update", action="store_true", help="rewrite the tables in the manual")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
     parser.add_argument("--fleets", type=int, default=60, metavar="N", help="for each kind of answer (default: 60)")
     parser.add_argument("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
@@ -72,10 +96,15 @@ def main() -> int:
         table = plants.study(4 if options.quick else 50, options.workers)
         reports["plants"] = plants.report(table)
         sound &= plants.holds(table, _ALLOWANCE)
+    if options.only in (None, "screen"):
+        size_of_study = (3, 30, screens.QUICK) if options.quick else (24, 50, screens.KINDS | screens.HELD_BACK)
+        outcomes = screens.study(*size_of_study, options.workers)
+        reports["screen"] = screens.report(outcomes)
+        sound &= not screens.misses(outcomes, _FALSE_ALARMS)
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:
-            page.rewrite_section(PAGE, name, f"{text}\n\nMeasured on {page.hardware()}.")
+            page.rewrite_section(_OWN_PAGES.get(name, PAGE), name, f"{text}\n\nMeasured on {page.hardware()}.")
     return 0 if sound else 1
 
 

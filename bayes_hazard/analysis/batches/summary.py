@@ -12,6 +12,7 @@ from bayes_hazard.plain import plain_values
 
 Entry = dict[str, Any]
 SIZES = ("n_components", "n_failures", "exposure", "time_unit", "youngest_age", "oldest_age", "mid_age")
+FINDING = ("finding", "probability_of_ageing")
 ENDS = ("estimate", "lower", "upper")
 
 
@@ -33,6 +34,8 @@ def summarize(name: str, analysis: Analysis) -> Entry:
         )
     entry = {
         **_outline(name, analysis.seed, analysis.data),
+        "finding": analysis.answer.finding,
+        "probability_of_ageing": analysis.answer.probability_of_ageing,
         "conclusion": analysis.conclusion[0],
         "unreliable": " ".join(f"{each.fact}." for each in analysis.answer._doubts) or None,
         "forms": forms,
@@ -56,6 +59,7 @@ def _outline(name: str, seed: int, data: FailureData | None) -> Entry:
     sizes = data.to_dict() if data else {}
     return {
         "group": name,
+        **dict.fromkeys(FINDING),
         "status": "ok",
         "error": None,
         "conclusion": None,

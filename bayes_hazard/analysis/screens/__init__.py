@@ -1,0 +1,1 @@
+"""`screen`: which of many groups are ageing."""
