@@ -16,8 +16,8 @@ import threadpoolctl
 from distributed import Client, LocalCluster
 
 import bayes_hazard as bh
+from bayes_hazard.analysis.batches import checkpoints, job, workflow
 from bayes_hazard.analysis.batches import cluster as dask_cluster
-from bayes_hazard.analysis.batches import job, workflow
 from bayes_hazard.errors import collected_warnings, warn
 from tests.support import OWN_EXPONENTIAL, close, events, single
 
@@ -381,3 +381,25 @@ def test_nuts_agrees_with_the_exact_method(expected):
     sampled, exact = (each["forms"]["exponential"]["parameters"]["beta"] for each in (entry, expected["a"]))
     assert sampled != exact
     assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=0.05 * (exact["upper"] - exact["lower"]))
+
+
+def test_the_finding_comes_first_and_an_older_checkpoint_resumes_without_one(tmp_path, analysed):
+    sources = {"a": SOURCES["a"], "unread": "missing.csv"}
+    result = run(sources, checkpoints=tmp_path)
+    table = result.to_frame()
+    answer = bh.answer(bh.read(SOURCES["a"]), seed=table["seed"][0], backtest=False)
+    assert list(table.iloc[0].items())[1:3] == [
+        ("finding", answer.finding),
+        ("probability_of_ageing", answer.probability_of_ageing),
+    ]
+    assert table.iloc[1, 1:3].isna().all()
+    assert repr(result).splitlines()[1].split()[:3] == ["group", "finding", "probability"]
+    kept, name = checkpoints.Checkpoints(tmp_path), checkpoints.file_name("a", ".json")
+    stored = kept._read(name, "")
+    del stored["entry"]["finding"], stored["entry"]["probability_of_ageing"]
+    kept._write(name, stored)
+    resumed = run(sources, checkpoints=tmp_path)
+    assert (len(analysed), groups(resumed)["a"]["finding"]) == (1, None)
+    assert "checkpoint-lacks-finding" in [each.code for each in resumed.warnings]
+    (tmp_path / name).unlink()
+    assert groups(run(sources, checkpoints=tmp_path)) == groups(result)

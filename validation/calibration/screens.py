@@ -22,7 +22,7 @@ from validation import page
 
 _YEARS, _MONTHS, _LAST_YEAR = 12, 144, 2019
 _TYPICAL_RATE, _REPEAT_DELAY_YEARS = 0.5, 10 / 365.25
-_STREAM, _FALSE_SHARE, _LEAST_FOUND, _CAUSES = 17, 0.1, 0.85, ("age", "age or date")
+_STREAM, _FALSE_SHARE, _LEAST_FOUND, _FEWEST, _CAUSES = 17, 0.1, 0.85, 5, ("age", "age or date")
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ HELD_BACK = {
 
 
 class Log(NamedTuple):
-    """The records, and the names of the groups that age."""
+    """The records, and each group's true slope with age by its name."""
 
     data: bh.FailureData
-    ageing: set[str]
+    slopes: pd.Series
 
 
 def make_log(kind: Kind, groups: int, seed: Any) -> Log:
@@ -108,7 +108,7 @@ def make_log(kind: Kind, groups: int, seed: Any) -> Log:
     register = pd.DataFrame({"component": [f"C{i}" for i in range(size)], "installed": _day(installed)})
     register["system"] = names[group]
     layout = _timed if kind.layout == "times" else _yearly
-    return Log(layout(kind, register, np.where(ages > 0, log_rate, -np.inf), rng), set(names[slope > 0]))
+    return Log(layout(kind, register, np.where(ages > 0, log_rate, -np.inf), rng), pd.Series(slope, names))
 
 
 def _day(months: Any) -> Any:
@@ -158,10 +158,13 @@ def _outcome(name: str, kind: Kind, groups: int, seed: list[int]) -> dict[str, A
     warnings.simplefilter("ignore", bh.HazardWarning)
     log, start = make_log(kind, groups, seed), time.process_time()
     result = bh.screen(log.data, by="system", false_share=_FALSE_SHARE, seed=seed[-1], progress=False)
-    flagged = set(result.flagged)
+    flagged, ageing = set(result.flagged), set(log.slopes.index[log.slopes > 0])
     row = {"kind": name, "seconds": time.process_time() - start, "groups": groups, "failures": log.data.n_failures}
-    row |= {"ageing": len(log.ageing), "found": len(flagged & log.ageing), "false": len(flagged - log.ageing)}
-    row["false_share"] = len(flagged - log.ageing) / max(len(flagged), 1)
+    row |= {"ageing": len(ageing), "found": len(flagged & ageing), "false": len(flagged - ageing)}
+    row["false_share"] = len(flagged - ageing) / max(len(flagged), 1)
+    table = result.table.set_index("group")
+    holds = np.exp(log.slopes[table.index]).between(table["lower"], table["upper"])[table["failures"] >= _FEWEST]
+    row["holds"] = np.nan if kind.is_late else holds.mean()
     return row | {cause: result.common["cause"] == cause for cause in _CAUSES}
 
 
@@ -189,15 +192,16 @@ def report(outcomes: pd.DataFrame) -> str:
             f"{(own['found'] + own['false']).mean():.1f}",
             f"{own['false_share'].mean():.1%}",
             f"{own['found'].sum() / own['ageing'].sum():.0%}" if own["ageing"].any() else "",
+            f"{own['holds'].mean():.0%}" if own["holds"].notna().any() else "",
             *(f"{own[cause].mean():.0%}" for cause in _CAUSES),
         ]
         for name, own in outcomes.groupby("kind", sort=False)
     ]
-    header = ["Truth", "Flagged", "False share", "Found", "Common: age", "Common: age or date"]
+    header = ["Truth", "Flagged", "False share", "Found", "Limits hold", "Common: age", "Common: age or date"]
     missed = misses(outcomes)
     verdict = f"These aims are missed: {'; '.join(missed)}." if missed else "All aims are met."
     return (
-        f"{page.markdown(header, rows)}\n\nEach row has {len(outcomes) // len(rows)} logs of {outcomes['groups'].max()} "
-        f"groups. The median log has {outcomes['failures'].median():,.0f} failures, and took "
+        f"{page.markdown(header, rows)}\n\nEach row has {len(outcomes) // len(rows)} logs of "
+        f"{outcomes['groups'].max()} groups. The median log has {outcomes['failures'].median():,.0f} failures, and took "
         f"{outcomes['seconds'].median():.1f} s of CPU time. {verdict}"
     )

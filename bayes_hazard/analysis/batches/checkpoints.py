@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayes_hazard.analysis.batches.job import Job, Outcome
-from bayes_hazard.analysis.batches.summary import Entry
+from bayes_hazard.analysis.batches.summary import FINDING, Entry
 from bayes_hazard.data.failure_data import FAILURE_DETAILS, MAINTENANCE_FIELDS
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.files import PathLike, write_text
@@ -67,7 +67,7 @@ class Checkpoints:
             return None
         if report and not (report.is_file() and stored["report"] == _report_stamp(job, report)):
             return None
-        entry = with_codes(stored["entry"])
+        entry = {"group": job.name, **dict.fromkeys(FINDING), **with_codes(stored["entry"])}
         return entry | {"export": with_codes(entry["export"])} if "export" in entry else entry
 
     def keep(self, job: Job, outcome: Outcome, report: Path | None) -> None:

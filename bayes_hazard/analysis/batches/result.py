@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_hazard._version import __version__
 from bayes_hazard.analysis.batches.exports import BatchExport, joined_export
 from bayes_hazard.analysis.batches.settings import Settings
-from bayes_hazard.analysis.batches.summary import ENDS, SIZES, Entry
+from bayes_hazard.analysis.batches.summary import ENDS, FINDING, SIZES, Entry
 from bayes_hazard.arrays import TEXT
 from bayes_hazard.display import Displayed, counted, form_title, probability_text
 from bayes_hazard.errors import Caution, InputError
@@ -17,7 +17,7 @@ from bayes_hazard.forms import AGEING_FORMS, form_name, has_parameters
 from bayes_hazard.plain import plain_values
 
 _FIGURES = ("probability_of_ageing", "conditional_probability_of_ageing", "p_value")
-_WORDS = ("group", "status", "conclusion", "unreliable", "time_unit", "error", "report")
+_WORDS = ("group", "finding", "status", "conclusion", "unreliable", "time_unit", "error", "report")
 # The columns that list several texts, with what stands between those.
 _LISTS = {"failed_checks": "; ", "not_checked": "; ", "warnings": " | "}
 _ERRORS_SHOWN = 10
@@ -57,8 +57,9 @@ class Batch(Displayed):
         pandas.DataFrame
             In these names of its columns, FORM is the name of a form, and N counts the ages from 1.
 
-            - `group`, `status` (`ok` or `failed`), `error` and `conclusion` give the outcome. `unreliable` has any
-              reason not to rely on the group's answer.
+            - `group`, `finding` and `probability_of_ageing` come first. They are those of the group's answer.
+            - `status` (`ok` or `failed`), `error` and `conclusion` give the outcome. `unreliable` has any reason not to
+              rely on the group's answer.
             - `n_components`, `n_failures`, `exposure`, `time_unit`, `youngest_age`, `oldest_age` and `mid_age` describe
               the records.
             - `FORM_probability_of_ageing`, `FORM_conditional_probability_of_ageing`, `FORM_p_value`, `FORM_beta` and
@@ -71,7 +72,7 @@ class Batch(Displayed):
             docs/batches.md explains each column.
         """
         entries = self._entries
-        keys = ("group", "status", "conclusion", *SIZES)
+        keys = ("group", *FINDING, "status", "conclusion", *SIZES)
         columns: dict[str, list[Any]] = {key: [entry[key] for entry in entries] for key in keys}
         for name in self._forms:
             columns |= self._form_columns(name)
@@ -176,6 +177,8 @@ class Batch(Displayed):
 
         columns = {
             "group": [shown_name(entry["group"]) for entry in entries],
+            "finding": [entry["finding"] for entry in entries],
+            "probability": list(map(_probability, entries)),
             "status": ["unreliable" if entry.get("unreliable") else entry["status"] for entry in entries],
             "components": [entry["n_components"] for entry in entries],
             "failures": [entry["n_failures"] for entry in entries],
@@ -192,7 +195,9 @@ class Batch(Displayed):
         n_unshown = len(errors) - _ERRORS_SHOWN
         doubts = {shown_name(entry["group"]): why for entry in entries if (why := entry.get("unreliable"))}
         notes = [
-            *(["Under each form is the probability of ageing."] if ageing else []),
+            "The finding and the probability of ageing are those of each group's answer, by itself. Among many groups "
+            "some show ageing by chance, which screen allows for.",
+            *(["Under each form is its own probability of ageing, as a cross-check."] if ageing else []),
             *(
                 ["With no failures, that probability is little more than the prior's."]
                 if ageing and has_unfailed

@@ -191,6 +191,7 @@ def _about_groups(entries: Sequence[Entry], common: Sequence[Caution]) -> list[C
         return any(each not in common and each.code != "not-finite" for each in warnings_in(entry))
 
     failed = [entry for entry in entries if entry["status"] == "failed"]
+    older = [entry for entry in entries if entry["status"] == "ok" and entry["finding"] is None]
     warned = [entry for entry in entries if entry["status"] == "ok" and has_own_warnings(entry)]
     return [
         Caution(
@@ -202,6 +203,7 @@ def _about_groups(entries: Sequence[Entry], common: Sequence[Caution]) -> list[C
         for code, some, what, column in (
             ("groups-failed", failed, "failed", "error"),
             ("groups-have-warnings", warned, "have warnings of their own", "warnings"),
+            ("checkpoint-lacks-finding", older, "are from older checkpoints, which have no finding", "conclusion"),
         )
         if some
     ]

@@ -30,7 +30,7 @@ class Background(NamedTuple):
 
     Attributes
     ----------
-    records : the records in pieces, with the offset and the effects of periods and vintages in their weights.
+    records : the records in pieces, with the offset and the effects of the periods in their weights.
     group : the group of each piece.
     frailty : the sd of the components' rates within a group, as a share of their mean.
     period_variance : the variance of the trend in the date that good and bad periods make by chance.
@@ -74,8 +74,11 @@ def find_background(model: Model, window_group: Ints) -> Background:
     log_factor, period_variance, vintage_variance = np.zeros(len(group)), 0.0, 0.0
     for term, place in others.design:
         columns, is_of_date = others.columns[:, place], isinstance(term, DateTerm)
-        own, slopes = columns @ effects[place], (of_date if is_of_date else of_vintage) @ columns
-        log_factor += own - is_of_date * (of_date @ own) * (dates - dates.mean())
+        slopes = (of_date if is_of_date else of_vintage) @ columns
+        # The effects of vintages stay in the records. Those that only one group has could take over its slope.
+        if is_of_date:
+            own = columns @ effects[place]
+            log_factor += own - (of_date @ own) * (dates - dates.mean())
         for scale in term.scales:
             variance = float(likely.population[scale.name][0, 0] ** 2 * (slopes[scale.members] ** 2).sum())
             # The sd of a few effects is poorly known, which Student's t allows for.

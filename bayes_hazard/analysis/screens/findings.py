@@ -54,22 +54,24 @@ class Findings:
 
     @cached_property
     def common(self) -> dict[str, tuple[float, float]]:
-        """The mean and the sd of each of the `COMPARISONS`, over the groups of the commonest kind.
+        """The mean and the sd of each of the `COMPARISONS`, for the commonest kind of group, whichever that is."""
+        kinds = np.sign(self.draws.age) * (np.abs(self.draws.age) > self.draws.slight)
+        is_of_kind = kinds == np.array([0, 1, -1])[:, None, None]
+        commonest, first, second = is_of_kind.sum(axis=2).argmax(axis=0), np.zeros(2), np.zeros((2, 2))
+        for kind in np.unique(commonest):
+            chosen = commonest == kind
+            mean, covariance = self._pooled(self.draws.age[chosen], is_of_kind[kind, chosen])
+            first, second = first + chosen.mean() * mean, second + chosen.mean() * (covariance + np.outer(mean, mean))
+        spread = second - np.outer(first, first)
+        return {name: (float(first @ row), float(np.sqrt(spread @ row @ row))) for name, row in COMPARISONS.items()}
 
-        They come from those groups' likelihoods, because the lump at no ageing would make the limits too narrow.
-        """
-        draws, kinds = self.draws, np.sign(self.draws.age) * (np.abs(self.draws.age) > self.draws.slight)
-        is_member = kinds == max((0, 1, -1), key=lambda kind: (kinds == kind).sum())
-        spread = np.diag([draws.age.var(where=is_member), (draws.drift**2).mean()])
-        pooled = Quadratic(
-            *(np.tensordot(is_member.mean(axis=0), each, 1) for each in self.slopes.likelihoods.blurred(spread))
-        )
-        spans = np.array(
-            [np.median(self.slopes.spans.ages[self.slopes.spans.ages > 0]), date_span(self.data) or np.inf]
-        )
-        prior = np.diag((_VAGUE / spans * [1, has_dates(self.data)]) ** 2)
-        mean, covariance = pooled.blurred(np.diag([0, self.period_variance])).posterior(np.zeros(2), prior)
-        return {name: (float(mean @ row), float(np.sqrt(covariance @ row @ row))) for name, row in COMPARISONS.items()}
+    def _pooled(self, age: Floats, is_member: Bools) -> tuple[Floats, Floats]:
+        """The members' mean slopes, from their likelihoods. The lump at no ageing would make the limits too narrow."""
+        each = self.slopes.likelihoods.blurred(np.diag([age.var(where=is_member), (self.draws.drift**2).mean()]))
+        pooled = Quadratic(*(np.tensordot(is_member.mean(axis=0), part, 1) for part in each))
+        ranges = self.slopes.spans.ages
+        sds = _VAGUE / np.array([np.median(ranges[ranges > 0]), date_span(self.data) if has_dates(self.data) else np.inf])
+        return pooled.blurred(np.diag([0, self.period_variance])).posterior(np.zeros(2), np.diag(sds**2))
 
     def _is_shown(self, name: str, other: str) -> bool:
         """Whether the installation dates alone show one of the common slopes."""
@@ -99,9 +101,15 @@ class Findings:
 
     @cached_property
     def _judged(self) -> Floats:
-        """The slope of each group that its finding is about. It takes in what cannot be told from age."""
-        unseparated = self.draws.age + self.draws.drift if self.tells_common_cause else self._own_past
-        return np.where(self._dates_separate, self.draws.age, unseparated)
+        """The slope of each group that its finding is about. It takes in what cannot be told from age.
+
+        A group's own drift counts only as far as it makes the rate rise, or fall, beyond the common calendar.
+        """
+        age, own_past = self.draws.age, self._own_past
+        unseparated = (
+            np.median([age, age + self.draws.drift, own_past], axis=0) if self.tells_common_cause else own_past
+        )
+        return np.where(self._dates_separate, age, unseparated)
 
     def _finding(self, failures: int, ageing: float, improving: float) -> str:
         if failures < FEWEST_FAILURES:

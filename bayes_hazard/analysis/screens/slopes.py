@@ -147,7 +147,7 @@ class _Groups:
         return ascend(expand, points.copy(), 30.0).point
 
     def quadratics(self, peaks: Floats) -> Quadratic:
-        """Taken between the peak and no slope, a quadratic gets the ratio of the likelihoods at those two about right."""
+        """Taken between the peak and no slope, a quadratic gets the ratio of their likelihoods about right."""
         _, information, following = self._without_level(peaks)
         distance = np.sqrt(np.einsum("gi,gij,gj->g", peaks[:, 1:], information, peaks[:, 1:]))
         shift = -peaks[:, 1:] * (_FARTHEST_SHIFT / np.maximum(distance, 2 * _FARTHEST_SHIFT))[:, None]
@@ -168,7 +168,7 @@ class _Groups:
         return gradient, directions * curvature[:, None] @ directions.swapaxes(1, 2), following
 
     def dispersions(self, peaks: Floats) -> tuple[Floats, Floats]:
-        """For each group, how many times the model's variance its counts have: between periods, and between vintages."""
+        """The variance of each group's counts over that of the model: between periods, and between vintages."""
         model, data, group, frailty, repeats, *_ = self.background
         pieces = cut_windows(data, np.linspace(*date_range(data), _PERIODS + 1) if model.design.edges is None else None)
         data, group, stratum = pieces.data, group[pieces.window], self._stratum[pieces.window]

@@ -28,11 +28,11 @@ def conclusion(table: pd.DataFrame, common: Mapping[str, Any], data: FailureData
         ),
     }
     found = dict.fromkeys(doubts[each.code] for each in data.warnings if each.code in doubts)
-    headline, *sizes = _common(common, data, period_text(period, data))
+    headline, *sizes = _common(common, data, period_text(period, data), int(table["flagged"].sum()))
     return headline, *found, *sizes, *_list(table)
 
 
-def _common(common: Mapping[str, Any], data: FailureData, period: str) -> list[str]:
+def _common(common: Mapping[str, Any], data: FailureData, period: str, flagged: int) -> list[str]:
     def change(name: str) -> str:
         return f"{_percent_range(Interval(*np.log([common[name][end] for end in Interval._fields])))} for each {period}"
 
@@ -40,6 +40,7 @@ def _common(common: Mapping[str, Any], data: FailureData, period: str) -> list[s
     if common["finding"] == "too few failures":
         return [f"There are too few failures ({data.n_failures}) to say whether any group is ageing."]
     measure, separates = f"failure {data._measure.noun}", common["separates_age_from_date"]
+    but = f", but {flagged:,} of them {'are' if flagged > 1 else 'is'} flagged" * bool(flagged)
     either = "across the groups, and age or date could be the cause"
     sentences = [
         {
@@ -47,7 +48,7 @@ def _common(common: Mapping[str, Any], data: FailureData, period: str) -> list[s
             if separates
             else f"The {measure} is rising {either} (probability of a rise {probability}).",
             "improving": "Most groups improve with age." if separates else f"The {measure} is falling {either}.",
-            "not shown": f"No ageing common to the groups is shown (its probability is {probability}).",
+            "not shown": f"Ageing is not shown to be common to the groups (its probability is {probability}){but}.",
         }[common["finding"]]
     ]
     if separates:
@@ -77,9 +78,9 @@ def _list(table: pd.DataFrame) -> list[str]:
     if len(others):
         few = int((others["failures"] < FEWEST_FAILURES).sum())
         sentences.append(
-            "A group that is not flagged may still be ageing: the expected number of those is "
+            "The expected number of ageing groups that are not flagged is "
             f"{_expected(others['probability_of_ageing'].sum())}."
-            + f" Too few failures to be flagged: {counted(few, 'group')}."
+            + f" {counted(few, 'group')} {'have' if few > 1 else 'has'} too few failures to be flagged."
             * bool(few)
         )
     return sentences
