@@ -33,7 +33,7 @@ def plot_slopes(table: pd.DataFrame, common: Mapping[str, float], level: float, 
     ax.set_xlim(max(ax.get_xlim()[0], low - reach), min(ax.get_xlim()[1], high + reach))
     style.name_rows(ax, shown["group"].tolist())
     left_out = f"The first {len(shown)} of {len(table):,} groups" if len(shown) < len(table) else ""
-    return style.finish(ax, f"Change with age, with {style.percent(level)} intervals", label, "", left_out)
+    return style.finish(ax, f"Each group's trend, with {style.percent(level)} intervals", label, "", left_out)
 
 
 def render(

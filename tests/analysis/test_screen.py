@@ -69,6 +69,7 @@ def test_groups_that_were_each_installed_at_one_date_cannot_tell_age_from_date(s
     assert "age or date could be the cause" in result.conclusion[0]
     assert set(result.table["cause"]) == {"age or date"}
     assert "age-and-date-confounded" in [each.code for each in result.warnings]
+    assert result.table["own_past"].mean() == pytest.approx(np.exp(0.1), abs=0.03)
     for interval in (result.common["age"], result.table.iloc[0]):
         assert holds(interval, 0)
         assert holds(interval, 0.1)
@@ -85,6 +86,22 @@ def test_records_without_dates_in_cycles():
     assert result.table["cause"][0] == "age or date"
     beta = bh.fit_mle(bh.read(parts["a"]), "exponential").summary().loc["beta", "estimate"]
     assert np.log(result.table["estimate"][0]) == pytest.approx(1000 * beta, rel=0.05)
+
+
+def test_a_short_lived_group_keeps_its_steep_slope_beside_long_lived_ones():
+    step, group = np.tile(np.arange(10), 6), np.repeat(list("abcdef"), 10)
+    width, slope = np.repeat([0.1, 0.3, 1, 3, 6, 10], 10), np.repeat([2, 0, 0, 0, 0, 0.02], 10)
+    failures = np.random.default_rng(1).poisson(20 * np.exp(slope * step * width))
+    counts = pd.DataFrame({"component": group, "start": step * width, "end": (step + 1) * width, "failures": failures})
+    result = bh.screen(bh.read(counts, time_unit="years"), by="component", seed=1)
+    assert sorted(result.flagged) == ["a", "f"]
+    assert np.log(result.table.set_index("group").loc["a", "estimate"]) == pytest.approx(2, abs=0.4)
+
+
+def test_items_that_fail_once():
+    rng = np.random.default_rng(1)
+    lives = pd.DataFrame({"time": np.r_[rng.weibull(3, 60), rng.weibull(1, 120)], "kind": np.repeat(list("abc"), 60)})
+    assert bh.screen(bh.lifetimes.read(lives.assign(event=1)), by="kind", seed=1).flagged == ["a"]
 
 
 @pytest.mark.parametrize("layout", ["counts", "demands"])
@@ -110,7 +127,9 @@ def test_an_offset_explains_why_longer_old_components_fail_more():
 def test_a_groups_likelihood_is_the_negative_binomial_one_by_hand():
     data = bh.read(*tables({"a": 0.05, "b": 0.0}), **PERIOD)
     group, shape = data._grouping("system")[1], 4.0
-    groups = _Groups(Background(screened_model(data, "system", None), data, group, shape**-0.5, None, 0, 0))
+    groups = _Groups(
+        Background(screened_model(data, "system", None), data, group, shape**-0.5, None, 0, 0, np.zeros(2))
+    )
     own = data.select("a", "system")
 
     def minus_log_likelihood(point):
@@ -165,7 +184,7 @@ def test_bad_input_is_refused_by_name():
         (data, {"false_share": 10}, "between 0 and 1"),
         (data.select("a", "system"), {}, "single value"),
         (unlabelled, {}, "missing for 12 components"),
-        (ageless, {}, "no ages"),
+        (ageless, {"by": "component"}, "no ages"),
     ]:
         with pytest.raises(bh.InputError, match=message):
             bh.screen(records, **{"by": "system", **options})

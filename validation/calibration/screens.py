@@ -200,8 +200,9 @@ def report(outcomes: pd.DataFrame) -> str:
     header = ["Truth", "Flagged", "False share", "Found", "Limits hold", "Common: age", "Common: age or date"]
     missed = misses(outcomes)
     verdict = f"These aims are missed: {'; '.join(missed)}." if missed else "All aims are met."
+    logs, groups = len(outcomes) // len(rows), outcomes["groups"].max()
     return (
-        f"{page.markdown(header, rows)}\n\nEach row has {len(outcomes) // len(rows)} logs of "
-        f"{outcomes['groups'].max()} groups. The median log has {outcomes['failures'].median():,.0f} failures, and took "
-        f"{outcomes['seconds'].median():.1f} s of CPU time. {verdict}"
+        f"{page.markdown(header, rows)}\n\nEach row has {logs} logs of {groups} groups. The median log has "
+        f"{outcomes['failures'].median():,.0f} failures, and took {outcomes['seconds'].median():.1f} s of CPU time.\n"
+        f"{verdict}"
     )

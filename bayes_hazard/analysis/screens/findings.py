@@ -16,6 +16,7 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.model.dates import has_dates
 
 AGE, EITHER = "age", "age or date"
+OWN_PAST = ("own_past", "own_past_lower", "own_past_upper")
 # Installation dates can tell age from date if their sd is at least this share of that of the dates observed.
 _SEPARATING = 0.5
 # Where they spread less, a slope is still shown if its squared z is this far above the other's, or is this high.
@@ -70,7 +71,9 @@ class Findings:
         each = self.slopes.likelihoods.blurred(np.diag([age.var(where=is_member), (self.draws.drift**2).mean()]))
         pooled = Quadratic(*(np.tensordot(is_member.mean(axis=0), part, 1) for part in each))
         ranges = self.slopes.spans.ages
-        sds = _VAGUE / np.array([np.median(ranges[ranges > 0]), date_span(self.data) if has_dates(self.data) else np.inf])
+        sds = _VAGUE / np.array(
+            [np.median(ranges[ranges > 0]), date_span(self.data) if has_dates(self.data) else np.inf]
+        )
         return pooled.blurred(np.diag([0, self.period_variance])).posterior(np.zeros(2), np.diag(sds**2))
 
     def _is_shown(self, name: str, other: str) -> bool:
@@ -130,7 +133,7 @@ class Findings:
         finding = self._finding(self.data.n_failures, probability, self._most(-self._common_slopes))
         cause = (AGE if self.tells_common_cause else EITHER) if finding == "ageing" else None
         sizes = {
-            name: {end: float(value) for end, value in factors(*slope, level, period).items()}
+            name: {end: float(value) for end, value in _factors(*slope, level, period).items()}
             for name, slope in self.common.items()
         }
         # Over about a year or less, a trend cannot be told from the season.
@@ -144,16 +147,17 @@ class Findings:
             "calendar": sizes["calendar"] | {"shown": self._shows_calendar} if has_calendar else None,
         }
 
-    @cached_property
-    def own_slopes(self) -> tuple[Floats, Floats]:
-        """The mean and the sd of each group's slope with age, from its own records and the common calendar."""
+    def sizes(self, level: float, period: float) -> dict[str, Floats]:
+        """The columns of each group's factors with age and along its own past, from its records and the calendar."""
         draws, ranges = self.draws, self.slopes.spans.ages
         of_date = draws.trend.var() if self.tells_common_cause else self.common["calendar"][1] ** 2
         variances = np.zeros((len(ranges), 2, 2))
         variances[:, 0, 0] = (_VAGUE / np.maximum(ranges, np.median(ranges[ranges > 0]) / 30)) ** 2
         variances[:, 1, 1] = max(of_date, draws.trend.var()) + (draws.drift**2).mean()
         mean, covariance = self.slopes.likelihoods.posterior(np.array([0, draws.trend.mean()]), variances)
-        return mean[:, 0], np.sqrt(covariance[:, 0, 0])
+        own_past = _factors(mean.sum(axis=1), np.sqrt(covariance.sum(axis=(1, 2))), level, period)
+        of_age = _factors(mean[:, 0], np.sqrt(covariance[:, 0, 0]), level, period)
+        return of_age | dict(zip(OWN_PAST, own_past.values(), strict=True))
 
     def of_groups(self, false_share: float) -> tuple[dict[str, Any], Ints]:
         """The columns of the groups' findings, and the groups' order from the strongest evidence down."""
@@ -171,7 +175,7 @@ class Findings:
         return columns, np.lexsort((-self._judged.mean(axis=0) / self._judged.std(axis=0), -ageing))
 
 
-def factors(mean: Any, sd: Any, level: float, period: float) -> dict[str, Any]:
+def _factors(mean: Any, sd: Any, level: float, period: float) -> dict[str, Any]:
     """The interval of the factor on the rate over a period, from a normal slope."""
     reach = special.ndtri((1 + level) / 2) * sd
     slopes = {"estimate": mean, "lower": mean - reach, "upper": mean + reach}

@@ -173,5 +173,7 @@ def _refined(trends: Floats, masses: Floats) -> tuple[Floats, Bools]:
     """The grid with more points about its heaviest ones, and which of its points are near any mass."""
     heavy = np.convolve(masses, np.ones(2), "valid")
     parts = np.ceil(12 * heavy - 0.2).clip(1).astype(int)
-    finer = np.r_[np.concatenate([np.linspace(*trends[i : i + 2], n, False) for i, n in enumerate(parts)]), trends[-1]]
-    return finer, np.interp(finer, trends, masses) > 1e-7
+    finer = np.r_[
+        np.concatenate([np.linspace(trends[i], trends[i + 1], n, False) for i, n in enumerate(parts)]), trends[-1]
+    ]
+    return finer, np.asarray(np.interp(finer, trends, masses) > 1e-7)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_hazard.analysis.screens.wording import period_text
+from bayes_hazard.analysis.batches.summary import ENDS
+from bayes_hazard.analysis.screens.findings import OWN_PAST
+from bayes_hazard.analysis.screens.wording import factor_text
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, probability_text
 from bayes_hazard.errors import Caution
@@ -28,9 +30,10 @@ class Screen(Tabular):
     table : pandas.DataFrame
         A row for each `group`, strongest evidence first, with its `finding`, its `probability_of_ageing`, whether it is
         `flagged`, and the `cause` of a rise. `estimate`, `lower` and `upper` give the factor on its rate for each
-        `period` of age. `components`, `failures`, `younger_rate` and `older_rate` are plain counts.
+        `period` of age. `own_past`, with `_lower` and `_upper`, is that of age and date together.
+        `components`, `failures`, `younger_rate` and `older_rate` are plain counts.
     common : mapping
-        The trend common to the groups: its `finding`, `cause` and `probability_of_ageing`, whether the records
+        The trend common to the groups: its `finding`, `cause` and `probability_of_ageing`, the flag
         `separates_age_from_date`, and the intervals of the factors for each `period` of `age`, of the `calendar`, and
         of a component's `own_past`.
     conclusion : tuple of str
@@ -132,9 +135,15 @@ class Screen(Tabular):
         """
         from bayes_hazard.report.screens import plot_slopes
 
-        rate = "odds" if self.data.on_demand else "rate"
-        label = f"Factor on the {rate} for each {period_text(self.period, self.data)} of age"
-        return plot_slopes(self.table, self.common["age"], self.level, label, ax)
+        table = self.table.assign(**dict(zip(ENDS, (self.table[name] for name in self._factors), strict=True)))
+        typical = self.common["age" if self._factors == ENDS else "own_past"]
+        label = factor_text(self.common, self.data, self.period)
+        return plot_slopes(table, typical, self.level, label[0].upper() + label[1:], ax)
+
+    @property
+    def _factors(self) -> tuple[str, ...]:
+        """The columns to show. Where age cannot be told from date, only their sum is known."""
+        return ENDS if self.common["separates_age_from_date"] else OWN_PAST
 
     @property
     def _all_notes(self) -> list[str]:
@@ -144,7 +153,12 @@ class Screen(Tabular):
         return list(self.conclusion[1:])
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        table = self.table.drop(columns="components").rename(columns={"probability_of_ageing": "probability"})
+        table = self.table.drop(columns=["components", *{*ENDS, *OWN_PAST} - {*self._factors}])
+        table = table.rename(columns={"probability_of_ageing": "probability"})
         shown = {"probability": table["probability"].map(probability_text), "cause": table["cause"].fillna("")}
-        shown |= {end: table[end].map("{:.3f}".format) for end in ("estimate", "lower", "upper")}
-        return self.conclusion[0], table.assign(**shown), self._all_notes
+        shown |= {end: table[end].map("{:.3f}".format) for end in self._factors}
+        return (
+            self.conclusion[0],
+            table.assign(**shown).rename(columns=lambda name: name.removeprefix("own_past_")),
+            self._all_notes,
+        )

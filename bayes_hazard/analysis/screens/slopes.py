@@ -29,7 +29,7 @@ _COARSE = 1e-3
 # The quadratic is taken halfway from the peak to no slope, but at most so many standard errors from the peak.
 _FARTHEST_SHIFT = 1.5
 # A group's own dispersion is pooled with that of all groups, which counts as so many degrees of freedom.
-_PERIODS, _VINTAGES, _POOLED_DEGREES = 12, 24, 3
+_STEPS, _PERIODS, _VINTAGES, _POOLED_DEGREES = 24, 12, 24, 3
 # Takes the slopes with age and date to those along a component's own past and with the installation date.
 _OWN_PAST = np.array([[1.0, 1.0], [0.0, 1.0]])
 _BY_DATE, _BY_VINTAGE = np.array([0.0, 1.0]), np.array([-1.0, 1.0])
@@ -57,7 +57,7 @@ class Quadratic(NamedTuple):
 
     def posterior(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """The mean and the covariance, under a normal prior with these."""
-        covariance = np.linalg.solve(np.eye(2) + covariance @ self.information, covariance + 0 * self.information)
+        covariance = np.asarray(np.linalg.inv(np.eye(2) + covariance @ self.information) @ covariance)
         pull = self.gradient[..., None] - self.information @ mean[..., None]
         return mean + (covariance @ pull)[..., 0], covariance
 
@@ -105,7 +105,7 @@ class _Groups:
         """Each group's mean and sd over its exposure, of a value that runs evenly over a length in each piece."""
         group = self.background.group
         shares = self.background.records.window_exposure / self._exposure[group]
-        mean = np.bincount(group, shares * middles)
+        mean = np.bincount(group, shares * middles).astype(float)
         return mean, np.sqrt(np.bincount(group, shares * ((middles - mean[group]) ** 2 + lengths**2 / 12)))
 
     def _of_strata(self, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -170,24 +170,27 @@ class _Groups:
     def dispersions(self, peaks: Floats) -> tuple[Floats, Floats]:
         """The variance of each group's counts over that of the model: between periods, and between vintages."""
         model, data, group, frailty, repeats, *_ = self.background
-        pieces = cut_windows(data, np.linspace(*date_range(data), _PERIODS + 1) if model.design.edges is None else None)
+        pieces = cut_windows(data, edges := np.linspace(*date_range(data), _STEPS + 1))
         data, group, stratum = pieces.data, group[pieces.window], self._stratum[pieces.window]
         beta, level, shift = (each[stratum] for each in self._of_strata(peaks))
         expected = np.exp(self.likelihood.observation.log_expected(model.form, data, Hazards([beta], level + shift)))
-        noise = (1 - float(repeats.share[0, 0])) ** -2 if repeats else 1.0
-        noise = noise * (1 - expected / data.window_demands if data.on_demand else np.ones(len(expected)))
+        of_repeats = (1 - float(repeats.share[0, 0])) ** -2 if repeats else 1.0
+        noise = of_repeats * (1 - expected / data.window_demands if data.on_demand else np.ones(len(expected)))
         seen, whole = data.window_failures, np.bincount(stratum, expected)[stratum]
         by_vintage = _Cells.of(group, installed(data), _VINTAGES)
         between_vintages = by_vintage.dispersion(seen, expected, expected * (noise + frailty**2 * whole))
         expected = expected * (1 + frailty**2 * np.bincount(stratum, seen)[stratum]) / (1 + frailty**2 * whole)
-        by_date = _Cells.of(group, installed(data) + data._middle_ages, _PERIODS)
+        # A piece that a replacement cuts short must stay with the others of its step.
+        dates = installed(data) + data._middle_ages
+        dates = np.where(data.window_counted, dates, edges[np.searchsorted(edges[1:-1], dates)] + np.diff(edges)[0] / 2)
+        by_date = _Cells.of(group, dates, _PERIODS)
         return by_date.dispersion(seen, expected, expected * noise), between_vintages
 
 
 class _Cells(NamedTuple):
     """Each piece's cell, and each cell's group."""
 
-    index: Ints
+    cell: Ints
     group: Ints
 
     @classmethod
@@ -198,13 +201,18 @@ class _Cells(NamedTuple):
 
     def dispersion(self, seen: Ints, expected: Floats, variance: Floats) -> Floats:
         """Pearson's, for each group. Over all groups, the excess is taken to grow with the counts."""
-        seen_, expected, variance = (np.bincount(self.index, each) for each in (seen, expected, variance))
+        counted, expected, variance = (
+            np.bincount(self.cell, each).astype(float) for each in (seen, expected, variance)
+        )
         cells = np.bincount(self.group)
-        degrees = np.maximum(cells - 2, 0) * (np.bincount(self.group, seen_) > 1)
+        degrees = np.maximum(cells - 2, 0) * (np.bincount(self.group, counted) > 1)
         # One failure in a cell that expects next to none would otherwise decide it.
-        squares = np.bincount(self.group, (seen_ - expected) ** 2 / np.maximum(variance, 0.25)) * (degrees > 0)
+        squares = np.bincount(self.group, (counted - expected) ** 2 / np.maximum(variance, 0.25)) * (degrees > 0)
         size = np.bincount(self.group, expected) / cells
-        pooled = 1 + size * max((squares - degrees).sum(), 0) / max(degrees @ size, 1e-300)
+        # One group with a broken log must not set the dispersion of all.
+        growths = (squares - degrees) / (weights := np.maximum(degrees * size, 1e-300))
+        growths = np.minimum(growths, np.quantile(growths, 0.9, method="lower"))
+        pooled = 1 + size * max(np.average(growths, weights=weights), 0)
         # A group's own excess counts only as far as it passes one sd of chance.
         excess = np.maximum(squares - pooled * (degrees + np.sqrt(2 * degrees)), 0)
         return np.asarray(pooled + excess / (degrees + _POOLED_DEGREES))
@@ -224,6 +232,7 @@ def own_slopes(background: Background) -> Slopes:
     # All groups share the vintages, so together they can know no more of that trend than the vintages allow.
     shared = background.vintage_variance * likelihoods.along(_BY_VINTAGE).sum()
     likelihoods = likelihoods.overdispersed(_BY_DATE, of_periods).overdispersed(_BY_VINTAGE, of_vintages + shared)
+    likelihoods = likelihoods.blurred(background.drift_variances[:, None, None] * np.diag(_BY_DATE))
     youngest, oldest = _extremes(background.group, data.window_start, data.window_end)
     spans = Spans(oldest - youngest, groups.date_sd, groups.installation_sd / np.sqrt(1 + shared))
     return Slopes(likelihoods, spans, groups.failures)

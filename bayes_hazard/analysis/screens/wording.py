@@ -20,6 +20,12 @@ def period_text(period: float, data: FailureData) -> str:
     return "year" if year_in(data.time_unit) else amount(f"{period:g}", data.time_unit)
 
 
+def factor_text(common: Mapping[str, Any], data: FailureData, period: float) -> str:
+    """What the printed table and the plot show."""
+    of_what = "of age" if common["separates_age_from_date"] else "of age and date"
+    return f"factor on the {'odds' if data.on_demand else 'rate'} for each {period_text(period, data)} {of_what}"
+
+
 def conclusion(table: pd.DataFrame, common: Mapping[str, Any], data: FailureData, period: float) -> tuple[str, ...]:
     doubts = {
         "set-aside-changes-data": "Setting rows aside has changed the data, so this is no screen of the whole log.",
@@ -73,8 +79,8 @@ def _list(table: pd.DataFrame) -> list[str]:
             f"{_expected((1 - flagged['probability_of_ageing']).sum())}."
         ]
     if unsure := int((flagged["cause"] == EITHER).sum()):
-        which = "each" if unsure == len(flagged) else f"{unsure:,} of them"
-        sentences.append(f"For {which}, age or date could be the cause.")
+        which = "Age" if unsure == len(flagged) else f"For {unsure:,} of them, age"
+        sentences.append(f"{which} or date could be the cause.")
     if len(others):
         few = int((others["failures"] < FEWEST_FAILURES).sum())
         sentences.append(
@@ -99,14 +105,17 @@ def cautions(table: pd.DataFrame, common: Mapping[str, Any]) -> list[Caution]:
     return [Caution("age-and-date-confounded", text)] if is_confounded else []
 
 
-def notes(background: Background, by: str, false_share: float, level: float, period: float) -> tuple[str, ...]:
+def notes(
+    background: Background, common: Mapping[str, Any], by: str, false_share: float, level: float, period: float
+) -> tuple[str, ...]:
     model, data = background.model, background.model.records
     terms = [term.title for term in model.design.further if term.axes]
     terms += [name for name in ("frailty", "repeats") if name in model.terms]
     rate, offset = "odds" if data.on_demand else "rate", model.design.offset
+    column = "The estimate" if common["separates_age_from_date"] else "own_past"
     return (
-        f"The estimate is the factor on a group's {rate} for each {period_text(period, data)} of age, with a "
-        f"{100 * level:g}% interval, from its own records. The probability also borrows from the other groups.",
+        f"{column} is the {factor_text(common, data, period)}, with a "
+        f"{100 * level:g}% interval, from a group's own records. The probability also borrows from the other groups.",
         f"The younger and the older rate are plain counts {data._measure.per}"
         f"{f' and unit of {offset}' if offset else ''}, below and above the group's mean age.",
         f"At most {100 * false_share:g}% of the flagged groups are expected to be false. The finding ageing needs a "

@@ -7,7 +7,7 @@ from bayes_hazard.analysis.answers.cautions import gravest_first
 from bayes_hazard.analysis.answers.spans import date_span, why_no_curve
 from bayes_hazard.analysis.screens import wording
 from bayes_hazard.analysis.screens.background import find_background, screened_model
-from bayes_hazard.analysis.screens.findings import Findings, factors
+from bayes_hazard.analysis.screens.findings import Findings
 from bayes_hazard.analysis.screens.mixture import draw_slopes
 from bayes_hazard.analysis.screens.result import Screen
 from bayes_hazard.analysis.screens.slopes import own_slopes
@@ -83,7 +83,7 @@ def screen(
     # Where the clock is not one of time, a round length of about a twentieth of the ages stands in for a year.
     period = year_in(data.time_unit) or float(10 ** np.round(np.log10(np.ptp(data.age_range) / 20)))
     columns, order = found.of_groups(false_share)
-    columns |= factors(*found.own_slopes, level, period) | _plain_counts(background.model.weighted_records, group)
+    columns |= found.sizes(level, period) | _plain_counts(background.model.weighted_records, group)
     table = pd.DataFrame({"group": names, **columns}).astype(dict.fromkeys(("group", "finding", "cause"), TEXT))
     table, common = table.iloc[order].reset_index(drop=True), found.of_all(level, period)
     warn(noticed := [*noticed, *wording.cautions(table, common)])
@@ -91,7 +91,7 @@ def screen(
         table,
         common,
         wording.conclusion(table, common, data, period),
-        wording.notes(background, by, false_share, level, period),
+        wording.notes(background, common, by, false_share, level, period),
         gravest_first([*data.warnings, *noticed]),
         data,
         by,
