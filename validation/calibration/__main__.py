@@ -97,7 +97,7 @@ def main() -> int:
         reports["plants"] = plants.report(table)
         sound &= plants.holds(table, _ALLOWANCE)
     if options.only in (None, "screen"):
-        size_of_study = (3, 30, screens.QUICK) if options.quick else (12, 50, screens.KINDS | screens.HELD_BACK)
+        size_of_study = (3, 20, screens.QUICK) if options.quick else (12, 50, screens.KINDS | screens.HELD_BACK)
         outcomes = screens.study(*size_of_study, options.workers)
         reports["screen"] = screens.report(outcomes)
         sound &= not screens.misses(outcomes, _FALSE_ALARMS)

@@ -112,7 +112,7 @@ def notes(
     terms = [term.title for term in model.design.further if term.axes]
     terms += [name for name in ("frailty", "repeats") if name in model.terms]
     rate, offset = "odds" if data.on_demand else "rate", model.design.offset
-    column = "The estimate" if common["separates_age_from_date"] else "own_past"
+    column = "The estimate" if common["separates_age_from_date"] else "Own past"
     return (
         f"{column} is the {factor_text(common, data, period)}, with a "
         f"{100 * level:g}% interval, from a group's own records. The probability also borrows from the other groups.",
