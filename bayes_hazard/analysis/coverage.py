@@ -173,6 +173,8 @@ def coverage(
         raise InputError(f"fit must be a result of fit_mle or fit_bayes; got {type(fit).__name__}.")
     estimates, level, seed = estimates_of(fit), check_level(level), resolve_seed(seed)
     model, fleets = estimates.model, check_count("fleets", fleets, at_least=100)
+    model.records._require_certain("A study of coverage")
+    model.records._refuse_inspections("A study of coverage")
     if isinstance(model.form, VirtualAge):
         model.form.refuse("A study of coverage")
     if set(model.terms) - {"calendar"} or (model.terms and model.why_no_mle):

@@ -17,6 +17,7 @@ from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.uncertain import Doubts, extreme_text
 from bayes_hazard.display import form_title, printable
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import FormChoice, balanced_form, form_name, usual_forms
@@ -132,6 +133,11 @@ def analyze(
 
     comparisons: dict[str, Comparison] = {}
     messages = []
+    if data._is_uncertain:
+        text = (
+            f"The cross-check has only the broad reading, with {extreme_text(data, 'broad')}. The answer has them all."
+        )
+        data, messages = Doubts(data).extreme("broad"), [Caution("one-reading-checked", text)]
     for name, form in named.items():
         with collected_warnings():
             try:
@@ -163,7 +169,9 @@ def analyze(
         message for message in dict.fromkeys(noticed + of_checks) if message not in (*chosen.warnings, *messages)
     ]
     warn(messages)
-    return Analysis(data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions, found)
+    return Analysis(
+        found.data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions, found
+    )
 
 
 def named_forms(given: Any, priors: Priors | str) -> dict[str, FormChoice]:

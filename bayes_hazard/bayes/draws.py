@@ -165,6 +165,7 @@ class Draws(JointValues):
 
         A frailty is integrated out, as it would be for a component that was left out of the fit.
         """
+        self.model.records._require_certain("Leaving out components")
         if not self.model.grouping.frailty or self.model.observations.n_components > self.model.records.n_components:
             return component_log_likelihoods(self.model, self.window_hazards, rows, self.repeats)
         model, values = self.model, []
@@ -198,7 +199,7 @@ class Draws(JointValues):
 
     def _log_exposure(self) -> Floats:
         model = self.model
-        if model.grouping.beta_varies or model.design.names or model.repeats or model.records.on_demand:
+        if model.grouping.beta_varies or model.design.names or model.repeats or not model.has_poisson_counts:
             return np.vstack([parts.log_exposure for _, parts in self.group_parts()])
         beta, common = self.innermost_beta, ShapeLikelihood.of(model)
         log_v = common.at_each(common.log_exposure, np.reshape(beta, (-1, len(self))))

@@ -72,8 +72,13 @@ class PosteriorEstimates(Estimates):
     def sampler_problems(self) -> list[Caution]:
         return self.diagnostics._problems() if self.diagnostics else []
 
+    @property
+    def _is_integrated(self) -> bool:
+        """The readings of uncertain records are mixed by their draws, even where each is integrated exactly."""
+        return self.method == "exact" and not self.model.records._is_uncertain
+
     def distribution(self, path: Path = ()) -> Distribution:
-        return self.quadrature if self.method == "exact" else Sample(self.draws(path))
+        return self.quadrature if self._is_integrated else Sample(self.draws(path))
 
     def draws(self, path: Path = ()) -> Parameters:
         return self.joint_draws.at(path)
@@ -141,7 +146,7 @@ class PosteriorEstimates(Estimates):
             return 0.0
         if group is None and self.has_one_beta and not grouping.has_typical_group:
             group = grouping.groups[0]
-        if self.method == "exact" and form.beta_is_trend:
+        if self._is_integrated and form.beta_is_trend:
             return 1 - self.distribution(grouping.path(group)).beta_cdf(0.0)
         beta = self.curve_draws(group, at)
         if form.beta_is_trend:
@@ -208,6 +213,8 @@ class PosteriorEstimates(Estimates):
         form = self.model.form
         if not (form.has_limit_at_infinity and form.axes[0].n_bounds == 1):
             return False
+        if self.model.has_tests:
+            return True
         return not self.model.is_one_population or bool(np.isnan(self.quadrature.beta_moments()[0]).any())
 
     def convention_row(self, convention: Convention, level: float, interval: str) -> dict[str, float]:
@@ -225,6 +232,7 @@ class PosteriorEstimates(Estimates):
         return medians._replace(log_lambda0=float(distribution.quantiles(middle, half)[0, 0] - middle(medians)[0]))
 
     def region(self, level: float) -> Region:
+        self.model.records._require_certain("A joint region")
         return credible_region(self.marginal, self.draws(), level)
 
     def group_region(self, level: float, path: Path, at: Values) -> Region:
@@ -263,7 +271,9 @@ class PosteriorEstimates(Estimates):
             details["probability_of_ageing"] = self.probability_of_ageing()
         if self.diagnostics is not None:
             details |= {"seed": self.seed, "diagnostics": asdict(self.diagnostics)}
-        if model.form.has_multiplier and (model.records.on_demand or not model.is_one_population):
+        if model.records._is_uncertain:
+            details["seed"] = self.seed
+        if model.form.has_multiplier and not (model.has_poisson_counts and model.is_one_population):
             details["reference_age"] = self.priors.reference_age
         return details
 
@@ -274,6 +284,10 @@ class PosteriorEstimates(Estimates):
         grouping = self.model.grouping
         notes = [f"Groups: {grouping}.", *self._prior_notes] if grouping.named_levels else self._prior_notes
         notes = [*self.spread_notes(), *terms_notes(self.model), *notes]
+        if self.model.records._is_uncertain:
+            notes.append(
+                "The limits include the doubts in the records: their readings are mixed by the stated chances."
+            )
         if self._states_ageing:
             whose = " of the typical group" if grouping.population_levels and grouping.named_levels else ""
             notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing())}.")

@@ -13,6 +13,7 @@ from bayes_hazard.bayes.model_priors import make_priors
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import given_options, sampler_for
+from bayes_hazard.bayes.uncertain import beside_typical_reading, mixed
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import Caution, InputError, SamplingWarning, warn
 from bayes_hazard.forms import FormChoice, make_form
@@ -68,6 +69,7 @@ def fit_bayes(
     """Find the posterior of the hazard λ₀·h(t; β).
 
     For failures on demand, λ₀·h is the odds of failure, the likelihood is binomial, and the result has `probability`.
+    Where failures are in doubt or exposures are ranges, the posteriors of their readings are mixed by their chances.
 
     Parameters
     ----------
@@ -182,11 +184,10 @@ def fit_bayes(
     sampler = sampler_for(data.n_failures, 0.95 if grouping.modelled_levels else 0.9, size | tuning)
     estimates = PosteriorEstimates(model, method, make_priors(model, priors), seed, sampler)
     estimates.marginal.check_proper()
-    estimates, notes = (estimates, []) if method == "exact" else sampled(estimates)
-    notes += (
-        cautions.of_records(estimates) + cautions.of_peaks(estimates) + maintenance_cautions(shape, data, maintenance)
-    )
-    notes += cautions.of_conflict(estimates) if model.is_one_population else cautions.of_groups(model)
+    estimates, notes = sampled(estimates)
+    typical = beside_typical_reading(estimates)
+    notes += cautions.of_records(typical) + cautions.of_peaks(typical) + maintenance_cautions(shape, data, maintenance)
+    notes += cautions.of_conflict(typical) if model.is_one_population else cautions.of_groups(typical.model)
     return Posterior(
         estimates, issued_warnings(estimates, notes + shape.record_cautions(data) + model.design.cautions())
     )
@@ -194,6 +195,10 @@ def fit_bayes(
 
 def sampled(posterior: _Estimates) -> tuple[_Estimates, list[Caution]]:
     """The posterior with its draws, and any warnings about how they were made."""
+    if posterior.model.records._is_uncertain:
+        return mixed(posterior, sampled)
+    if posterior.method == "exact":
+        return posterior, []
     if posterior.method == "laplace":
         with activity("Fitting by the laplace method", posterior.sampler.progress):
             drawn, diagnostics = laplace.sample(posterior.model, posterior.priors, posterior.n_draws, posterior.seed)

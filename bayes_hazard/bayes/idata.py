@@ -43,6 +43,9 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
     components = {unit: data.components[used].astype(str)}
     counts = data.describe()["failures"].to_numpy()[used]
     groups["observed_data"] = xr.Dataset({"failures": (unit, counts)}, components)
+    # A mixture of readings has no one likelihood, and no one count to replicate.
+    if model.records._is_uncertain:
+        return groups
     if not is_small:
         warn(
             Caution(
@@ -52,8 +55,9 @@ def arviz_groups(posterior: PosteriorEstimates) -> dict[str, xr.Dataset]:
         )
         return groups
     pointwise: dict[str, Any] = {"log_likelihood": draws.component_log_likelihoods(rows)}
-    # Under imperfect repair, a vague draw can give a component failures without end.
-    if model.form.has_multiplier and not model.form.repairs:
+    # Under imperfect repair, a vague draw can give a component failures without end. Tests cannot be replicated, since
+    # the records do not list those that were passed.
+    if model.form.has_multiplier and not (model.form.repairs or model.has_tests):
         # Only components that failed bear on the conditional likelihood, so its replicates must have failed too.
         rng, have_failed = np.random.default_rng([posterior.seed, 1]), model.likelihood == "conditional"
         counts = replicated_counts(model.form, data, draws.window_hazards, rows, rng, have_failed, draws.repeats)

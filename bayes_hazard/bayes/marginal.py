@@ -28,7 +28,8 @@ class Marginal:
 
     @cached_property
     def rates(self) -> ShapeLikelihood:
-        return shape_profile(self.model.form, self.model.weighted_records)
+        model = self.model
+        return shape_profile(model.form, model.weighted_data if model.has_tests else model.weighted_records)
 
     @cached_property
     def likelihood(self) -> ShapeLikelihood:
@@ -39,6 +40,7 @@ class Marginal:
 
     def rates_given(self, betas: Floats) -> RatePosterior:
         """The posterior of λ₀ from the total count, at each column of `betas`."""
+        self.model.records._refuse_inspections("The posterior's density, on which this rests,")
         log_reference = np.ravel(self.priors.log_reference(self.model, betas[..., None]))
         if isinstance(self.rates, DemandLikelihood) and self.priors.rate:
             with np.errstate(all="ignore"):
@@ -84,7 +86,7 @@ class Marginal:
     def informative_failures(self) -> int:
         """How many failures bear on β. Counts bear on it only if their intervals contrast some ages with others."""
         likelihood, axes = self.likelihood, self.likelihood.axes
-        if self.model.records.has_counts:
+        if likelihood.data.has_counts:
             with np.errstate(all="ignore"):
                 information = likelihood.score_and_information([axis.origin for axis in axes])[1]
             if not (np.diag(information) * jacobians(axes, np.zeros(len(axes))) ** 2 > 1e-12).any():
@@ -108,7 +110,11 @@ class Marginal:
                 f"A flat prior on the unbounded {', '.join(unbounded)} may give an improper posterior, which cannot be "
                 f"ruled out for a form with several parameters. {advice}"
             )
-        if len(priors.beta) != 1 or not (unbounded or beta == 0):
+        if self.model.has_tests and self.rates.n_failures and unbounded:
+            raise NotApplicableError(
+                f"For failures found at tests, a flat prior may give an improper posterior. {advice}"
+            )
+        if len(priors.beta) != 1 or not (unbounded or beta == 0) or self.model.has_tests:
             return
         axis, (z, values) = priors.beta[0].axis, self.scan
         mass = values + np.log1p(np.abs(z))

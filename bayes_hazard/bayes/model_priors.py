@@ -199,8 +199,9 @@ def make_priors(model: Model, priors: Priors | str) -> ModelPriors:
             beta=dict.fromkeys(set(model.form.parameter_names) - set(model.form.latent_parameters), "flat"),
         )
         priors = flat if is_flat else Priors()
-    # A probability's prior is always for the reference age, since its average has no closed form.
-    is_stated = (priors.rate is not None and not is_flat) or model.records.on_demand
+    # A probability's prior is always for the reference age, since its average has no closed form. So is that of a
+    # rate whose failures are found at tests.
+    is_stated = (priors.rate is not None and not is_flat) or not model.has_poisson_counts
     has_own_rates = model.is_one_population or rates_stand_alone(model)
     if model.is_one_population:
         _check_for_one_population(priors)

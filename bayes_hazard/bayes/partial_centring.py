@@ -188,7 +188,7 @@ class Ridge(NamedTuple):
         if not isinstance(slope, NormalZ):
             return None
         strata = model.record_group if model.likelihood == "full" else model.records.window_component
-        likelihood = Likelihood(form, model.weighted_records, strata)
+        likelihood = Likelihood(form, model.rough_records, strata)
         at = bounded.axis.value(4 * np.arctanh(_NODES.clip(-0.99, 0.99)))[:, None]
 
         def height(z: Floats) -> Floats:

@@ -14,6 +14,7 @@ from bayes_hazard.model.cells import Cells
 from bayes_hazard.model.columns import indicators, shares_of_steps
 from bayes_hazard.model.dates import has_dates, installed, year_in
 from bayes_hazard.model.description import Model
+from bayes_hazard.model.observations.standby import Standby
 from bayes_hazard.model.terms.scatter import SCATTER, Scatter
 
 
@@ -36,8 +37,8 @@ def seen_by_period(data: FailureData, edges: Floats) -> tuple[Floats, Ints]:
     """The exposure and the failures in each period."""
     zero = installed(data)
     shares = shares_of_steps(edges, zero + data.window_start, zero + data.window_end)
-    dates = zero[data.failure_window] + data.failure_age
-    failures = data.window_count @ shares + data._multiplicity @ shares_of_steps(edges, dates, dates)
+    first, last = zero[data.failure_window] + np.array([data._earliest_ages, data.failure_age])
+    failures = data.window_count @ shares + data._multiplicity @ shares_of_steps(edges, first, last)
     return data.window_exposure @ shares, failures.round().astype(np.intp)
 
 
@@ -75,6 +76,8 @@ def expected_failures(draws: Draws, cells: Cells) -> Iterator[Expected]:
             + cells.log_level(beta, curves, rates)
         )
         own = pick(np.exp(log_rate), cells.rows.index).T
+        if isinstance(cells.observation, Standby):
+            own = own * cells.observation.at_risk(own * rates.rows)
         weights = own * rates.patterns.take(cells.row_pattern, axis=0)
         yield Expected(cells.cohort_cells.T @ (cells.row_cohorts.T @ weights) * rates.cells, own * rates.rows)
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bayes_hazard.arrays import Floats, pick
+from bayes_hazard.arrays import Floats, Ints, pick
 from bayes_hazard.bayes.innermost import LognormalCount, choose, log_standard_normal, log_sum
 from bayes_hazard.bayes.model_priors import ModelPriors
 from bayes_hazard.forms.special import log_gamma_draws
@@ -16,6 +16,7 @@ from bayes_hazard.model.description import Model
 from bayes_hazard.model.observations.base import Parts
 from bayes_hazard.model.observations.demands import DemandParts
 from bayes_hazard.model.observations.failure_times import CountMoments, PoissonParts
+from bayes_hazard.model.observations.standby import StandbyParts
 
 _DEMAND_STEPS, _DIFFERENCE = np.arange(-8.0, 9.0), 0.02
 
@@ -40,7 +41,7 @@ class KnownRates(Rates):
     def count_moments(self, parts: PoissonParts) -> CountMoments:
         return CountMoments(expected := np.exp(self.log_rate + parts.log_exposure), expected)
 
-    def posterior_nodes(self, parts: DemandParts) -> tuple[Floats, Floats]:
+    def posterior_nodes(self, parts: Parts) -> tuple[Floats, Floats]:
         return self.log_rate[None], np.ones((1, *parts.log_exposure.shape))
 
 
@@ -206,11 +207,7 @@ class DemandPopulation(Population):
         rest = self.alpha * np.exp(-self.log_rate)
         tail_slopes = (self.alpha, rest) if self.is_beta else (2 * np.sqrt(self.alpha),) * 2
         reach = 5 * width + 8 / np.minimum(tail_slopes[0] + counts, tail_slopes[1] + trials - counts)
-        unit = 2 * np.minimum(width, 1)
-        spacing = np.arcsinh(reach / unit) / _DEMAND_STEPS[-1]
-        shift = np.zeros([1] * at.ndim) if rng is None else rng.random(at.shape) - 0.5
-        steps = np.add.outer(_DEMAND_STEPS, shift) * spacing
-        nodes, log_weights = at + unit * np.sinh(steps), np.log(unit * spacing * np.cosh(steps))
+        nodes, log_weights = _nodes(at, width, reach, rng)
         of_counts = counts * (log_mean + nodes) - strata.sum(parts.demands * np.log1p(odds(nodes)))
         return nodes, of_counts + self._prior(nodes) + log_weights
 
@@ -227,10 +224,78 @@ class DemandPopulation(Population):
         return self.log_rate + choose(*self._integrand(parts, rng), rng)
 
 
+@dataclass(frozen=True)
+class StandbyPopulation(Population):
+    """A gamma or a lognormal population of rates, for failures that are found at tests.
+
+    Only the groups that have such failures need quadrature. The others have plain counts.
+    """
+
+    is_gamma: bool = False
+
+    @property
+    def _of_plain_counts(self) -> RatePopulation:
+        return (GammaPopulation if self.is_gamma else LognormalPopulation)(self.spread, self.log_rate)
+
+    def _integrand(self, parts: StandbyParts, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+        """Nodes for each group's log rate, and the log of each one's part of the integral."""
+        alpha, counts = self.alpha, parts.counts
+        # About half of an interval passes before its failure.
+        at = np.log((alpha + counts) / (alpha + np.exp(self.log_rate + parts.log_exposure) * (1 + parts.rest) / 2))
+        for _ in range(25):
+            slope, precision = parts.derivatives(self.log_rate + at)
+            slope = slope - alpha * (np.expm1(at) if self.is_gamma else at)
+            precision = precision + alpha * (np.exp(at) if self.is_gamma else 1)
+            step = np.clip(slope / precision, -1.5, 1.5)
+            at, width = at + step, precision**-0.5
+            # The few that are left belong to draws with no weight.
+            if (np.abs(step) < 0.2 * np.minimum(width, 1)).mean() > 0.995:
+                break
+        nodes, log_weights = _nodes(at, width, 5 * width + 8 / (alpha + counts), rng)
+        if self.is_gamma:
+            prior = log_density_of_change(nodes, alpha, self.log_rate, on_demand=False)
+        else:
+            prior = log_standard_normal(nodes * np.sqrt(alpha)) + np.log(alpha) / 2
+        return self.log_rate + nodes, parts.of_counts(self.log_rate + nodes) + prior + log_weights
+
+    def _of_failed(self, parts: StandbyParts, rng: np.random.Generator | None) -> tuple[Ints, tuple[Floats, Floats]]:
+        groups, own = parts.with_failures()
+        return groups, replace(self, log_rate=pick(self.log_rate, groups))._integrand(own, rng)
+
+    @np.errstate(all="ignore")
+    def log_probability(self, parts: StandbyParts) -> Floats:
+        values = self._of_plain_counts.log_probability(PoissonParts(0.0, parts.log_exposure, parts.counts))
+        groups, (_, log_values) = self._of_failed(parts, None)
+        values[..., groups] = log_sum(log_values)
+        return values
+
+    def posterior_nodes(self, parts: StandbyParts) -> tuple[Floats, Floats]:
+        nodes, log_values = self._integrand(parts, None)
+        return nodes.clip(max=self.log_rate + 50), np.nan_to_num(np.exp(log_values - log_sum(log_values)))
+
+    @np.errstate(all="ignore")
+    def draw_log_rates(self, parts: StandbyParts, rng: np.random.Generator) -> Floats:
+        values = self._of_plain_counts.draw_log_rates(PoissonParts(0.0, parts.log_exposure, parts.counts), rng)
+        groups, integrand = self._of_failed(parts, rng)
+        values[..., groups] = choose(*integrand, rng)
+        return values
+
+
+def _nodes(at: Floats, width: Floats, reach: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+    """Nodes about a peak, out to this `reach`, and the logs of their weights. With `rng` they are shifted at random."""
+    unit = 2 * np.minimum(width, 1)
+    spacing = np.arcsinh(reach / unit) / _DEMAND_STEPS[-1]
+    shift = np.zeros([1] * at.ndim) if rng is None else rng.random(at.shape) - 0.5
+    steps = np.add.outer(_DEMAND_STEPS, shift) * spacing
+    return at + unit * np.sinh(steps), np.log(unit * spacing * np.cosh(steps))
+
+
 def population_of(model: Model, spread: Floats, log_rate: Floats) -> Population:
     """The population of a model's innermost rates, or for demands of its probabilities."""
     if model.records.on_demand:
         return DemandPopulation(spread, log_rate, model.grouping.is_conjugate)
+    if model.has_tests:
+        return StandbyPopulation(spread, log_rate, model.grouping.is_conjugate)
     if model.grouping.is_conjugate:
         return GammaPopulation(spread, log_rate)
     return LognormalPopulation(spread, log_rate)

@@ -44,6 +44,7 @@ class BayesianFit(Fitted[PosteriorEstimates]):
     @cached_property
     def model(self) -> Any:
         """The PyMC model. Its variables are those of `idata`, so PyMC's predictive sampling works on the two."""
+        self.data._require_certain("A PyMC model")
         from bayes_hazard.bayes.analyst_variables import AnalystVariables
         from bayes_hazard.bayes.builder import build_model
 

@@ -250,6 +250,7 @@ def _potential(
     name: str, likelihood: Likelihood, terms: Any, used: Bools, betas: list[Any], conditions: list[Any]
 ) -> Any:
     """The components that are not `used` have probability 1."""
+    likelihood.data._require_certain("A potential")
     model, by_component = pm.modelcontext(None), terms + likelihood.constants
     by_component = by_component if used.all() else by_component[np.flatnonzero(used)]
     by_component.name = model.name_for(name) + _BY_COMPONENT

@@ -52,7 +52,7 @@ class SamplerVariables(Variables):
     @property
     def integrates_rates(self) -> bool:  # type: ignore[override]
         """The rates stay in if NUTS would have nothing else to sample, or if they have no closed form."""
-        has_closed_form = not (self.model.repeats or self.model.records.on_demand)
+        has_closed_form = self.model.has_poisson_counts and not self.model.repeats
         return bool(self.model.parameter_names or self.priors.population) and has_closed_form
 
     def coordinate(self, name: str, prior: AxisPrior, axis: Axis, dim: str | None = None) -> Any:
@@ -193,7 +193,7 @@ class SamplerVariables(Variables):
     @cached_property
     def _shape_likelihood(self) -> ShapeLikelihood:
         model = self.model
-        return shape_profile(model.form, model.weighted_records, model.record_group).under(model.likelihood)
+        return shape_profile(model.form, model.rough_records, model.record_group).under(model.likelihood)
 
     @cached_property
     def _group_scores(self) -> tuple[Floats, Floats, Floats]:

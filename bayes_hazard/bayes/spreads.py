@@ -36,7 +36,7 @@ def sd_per_spread(model: Model, axis: Axis) -> tuple[float, str]:
     if len(model.form.axes) == 1:
         # The default prior keeps this estimate finite where there are few failures.
         grid, (prior,) = np.linspace(-6, 6, 241), model.form.default_priors(model.records)
-        likelihood = shape_profile(model.form, model.weighted_records, model.record_group).under(model.likelihood)
+        likelihood = shape_profile(model.form, model.rough_records, model.record_group).under(model.likelihood)
         z = grid[np.argmax(likelihood.value_at(grid[None]) + prior.log_density(grid))]
     return float(np.exp(axis.log_jacobian(z))), f", converted at {axis.name} = {axis.value(z):.3g}"
 

@@ -27,6 +27,13 @@ _CHUNK = 20_000
 def require_fit(fit: object) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"This check takes the result of fit_mle or fit_bayes; got {type(fit).__name__}.")
+    require_plain(fit.data)
+
+
+def require_plain(data: FailureData) -> None:
+    """No check allows for failures that are in doubt, or that lay hidden."""
+    data._require_certain("A check")
+    data._refuse_inspections("This check")
 
 
 def data_of(source: FailureData | Fit) -> FailureData:

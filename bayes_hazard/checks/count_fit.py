@@ -20,6 +20,7 @@ from bayes_hazard.model.demand_likelihood import profile_likelihood
 from bayes_hazard.model.description import Model, Parameters
 from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.observations import log_expected
+from bayes_hazard.model.observations.demands import draw_binomial
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.model.simulation import capped_means
@@ -128,7 +129,7 @@ class _Rows:
         seen, means = self.sum(failures), self.sum(expected)
         deviances = special.kl_div(seen, means + 1e-300)
         if self.data.on_demand:
-            deviances += special.kl_div(self.demands - seen, np.abs(self.demands - means) + 1e-300)
+            deviances += special.kl_div(np.maximum(self.demands - seen, 0), np.abs(self.demands - means) + 1e-300)
         return np.asarray(2 * deviances.sum(axis=-1))
 
     def pearson(self) -> float:
@@ -202,7 +203,7 @@ def _copies(model: Model, expected: Floats, times: int, rng: np.random.Generator
 
 def _drawn(data: FailureData, expected: Floats, rng: np.random.Generator) -> Ints:
     demands = data.window_demands
-    return rng.poisson(expected) if demands is None else rng.binomial(demands, np.minimum(expected / demands, 1))
+    return rng.poisson(expected) if demands is None else draw_binomial(demands, np.minimum(expected / demands, 1), rng)
 
 
 def _over_the_draws(fit: Posterior, times: int, seed: int) -> _Outcome:

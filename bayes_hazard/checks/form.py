@@ -176,6 +176,7 @@ def calendar_time(data: FailureData | Fit) -> Check:
     """
     name, records, fit = "The calendar-time test", common.data_of(data), data if isinstance(data, Fit) else None
     records._require_exact_times(name)
+    common.require_plain(records)
     if records.installed is None:
         raise NotApplicableError(f"{name} needs installation times, and these records have only ages.")
     if records.n_failures == 0:

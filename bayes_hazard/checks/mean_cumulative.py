@@ -124,6 +124,7 @@ def mean_cumulative_function(
     data._refuse_demands("The mean cumulative function")
     data._require_ages("The mean cumulative function")
     data._refuse_inspections("The mean cumulative function")
+    data._require_certain("The mean cumulative function")
     reach = special.ndtri((1 + check_level(level)) / 2)
     has_robust = data.n_components > 1 and np.allclose(data.window_weight, 1)
     check_choice("variance", variance or "robust", ("robust", "poisson"))

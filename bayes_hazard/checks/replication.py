@@ -14,6 +14,7 @@ from bayes_hazard.bayes.draws import prior_draws
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import common, uniformity
 from bayes_hazard.checks.allowances import without_repeats
+from bayes_hazard.checks.common import require_plain
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
 from bayes_hazard.checks.result import Check, tests_table
 from bayes_hazard.data.failure_data import FailureData
@@ -110,6 +111,7 @@ def predictive(
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"A predictive check takes the result of fit_bayes; got {type(posterior).__name__}.")
+    require_plain(posterior.data)
     check_choice("feature", feature, _FEATURES)
     replicates, seed = check_count("replicates", replicates, at_least=100), resolve_seed(seed)
     rng = np.random.default_rng(seed)

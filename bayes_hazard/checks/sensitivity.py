@@ -17,6 +17,7 @@ from bayes_hazard.bayes.marginal import Marginal
 from bayes_hazard.bayes.model_priors import correlation_priors, make_priors
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.summaries import Sample
+from bayes_hazard.checks.common import require_plain
 from bayes_hazard.checks.result import Check
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.axis_priors import AxisPrior
@@ -72,6 +73,7 @@ def prior_sensitivity(
     """
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity takes the result of fit_bayes; got {type(posterior).__name__}.")
+    require_plain(posterior.data)
     estimates, model, probabilities = estimates_of(posterior), model_of(posterior), median_and_tails(level)
     path, at = model.subject(for_group, at)
     curve = Prediction.at(model, Hazard(model.form, chosen_ages(model.ages, ages)), at, path)

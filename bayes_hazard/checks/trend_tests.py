@@ -53,6 +53,7 @@ def trend(data: FailureData | Fit) -> Check:
     >>> bh.checks.trend(bh.datasets.valves()).holds
     False
     """
+    common.require_plain(common.data_of(data))
     common.data_of(data)._require_ages("A test of trend")
     cautions = list[Caution]()
     if isinstance(data, Fit):

@@ -12,6 +12,7 @@ from bayes_hazard.data.dates import to_days
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.options import DATE_ORDERS, READING_OPTIONS
 from bayes_hazard.data.readers.reading import read
+from bayes_hazard.data.uncertain import EXTREMES
 from bayes_hazard.errors import InputError
 
 
@@ -46,6 +47,11 @@ def add_reading(parser: argparse.ArgumentParser, several: str = "several files a
         action="append",
         metavar="NAME",
         help="keep only these other columns, or with '' none, or with '*' all; may be repeated",
+    )
+    add(
+        "--uncertain",
+        choices=EXTREMES,
+        help="in place of all readings of uncertain records, only that of the certain failures, or of all failures",
     )
     add("--sheet", metavar="NAME", help="the workbook's sheet of failures, or * for all its sheets")
     add("--register-sheet", metavar="NAME", help="the sheet of the register")
@@ -96,7 +102,8 @@ def read_items(arguments: argparse.Namespace) -> FailureData:
     refuse(arguments, ("outage",), "it is for a dated log with its --register")
     if arguments.gaps or len(arguments.files) > 1:
         raise InputError("Lifetimes come from one table with a row for each item: give one file, and no --gaps.")
-    options, of_logs = reading_options(arguments), ("register", "register_sheet", "outages", "gaps")
+    refuse(arguments, ("uncertain",), "it is for a log with its --register")
+    options, of_logs = reading_options(arguments), ("register", "register_sheet", "outages", "gaps", "uncertain")
     return lifetimes.read(arguments.files[0], **{name: options[name] for name in options if name not in of_logs})
 
 

@@ -18,6 +18,7 @@ from bayes_hazard.data.period import Period
 from bayes_hazard.data.problems import Findings, Places
 from bayes_hazard.data.rounding import without_rounding
 from bayes_hazard.data.silence import Timeline, silence_warnings
+from bayes_hazard.data.standby import last_known_good
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import Caution, InputError
 
@@ -31,7 +32,8 @@ PART_REPLACED = (
 class Windows:
     """Windows as a reader found them, in any order. NaN marks an age whose problem is already recorded.
 
-    `count` is −1 for a window whose failures have exact times, as all have without it.
+    `count` is −1 for a window whose failures have exact times, as all have without it. `certainty` and `spread` become
+    those arrays of `FailureData`.
     """
 
     places: Places
@@ -41,13 +43,15 @@ class Windows:
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     count: Ints | None = None
     weight: Floats | None = None
+    certainty: NDArray[Any] | None = None
+    spread: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Failures:
     """Failures as a reader found them. `written(row)` gives one's time as the file has it, where that is no age.
 
-    `count`, `after` and `cost` become those arrays of `FailureData`.
+    `count`, `after`, `cost` and `certainty` become those arrays of `FailureData`.
     """
 
     places: Places
@@ -58,15 +62,16 @@ class Failures:
     count: Ints | None = None
     after: Floats | None = None
     cost: Floats | None = None
+    certainty: Floats | None = None
 
     @classmethod
     def none(cls, like: Places) -> Failures:
         rows = np.zeros(0, dtype=np.intp)
         return cls(like[rows], rows, np.zeros(0), np.zeros(0, dtype=bool))
 
-    def with_details(self, rows: Ints | Bools, count: Ints | None, cost: Floats | None) -> Failures:
+    def with_details(self, rows: Ints | Bools, **columns: Any) -> Failures:
         """These failures are those `rows` of a table with such columns."""
-        return replace(self, count=None if count is None else count[rows], cost=None if cost is None else cost[rows])
+        return replace(self, **{name: values[rows] for name, values in columns.items() if values is not None})
 
     def age_text(self, age: float) -> str:
         """An age from the file keeps its digits, so that it can be found there. One from dates is rounded."""
@@ -158,6 +163,13 @@ def assemble(
         findings.warnings += warnings
         findings.suggestions |= options
     findings.reject("Observation of no units", windows.places[rows], weight == 0, lambda row: "yet it has a failure")
+    if repaired and failures.after is not None:
+        after, each = (
+            failures.after.copy(),
+            np.ones(len(kept), np.intp) if failures.count is None else failures.count[kept],
+        )
+        after[kept] = last_known_good(after[kept], age, each, window, start, weight, failures.places[kept], findings)
+        failures = replace(failures, after=after)
     is_lost = findings.condemned(components)
     if findings.problems:
         findings.tallies.append(_tally(components, is_lost, windows, failures, kept, unstated, repaired))
@@ -180,6 +192,8 @@ def assemble(
         window_counted=count >= 0,
         window_count=np.maximum(count, 0),
         window_weight=weight,
+        window_certainty=None if windows.certainty is None else windows.certainty[rows],
+        window_spread=None if windows.spread is None else windows.spread[rows],
         failure_window=window,
         failure_age=age,
         labels={name: values[rows] for name, values in windows.labels.items()},
@@ -259,6 +273,8 @@ def _details(failures: Failures, kept: Ints) -> dict[str, Any]:
         details["failure_count"] = failures.count[kept]
     if failures.after is not None and (failures.after < failures.age)[kept].any():
         details["failure_after"] = failures.after[kept]
+    if failures.certainty is not None:
+        details["failure_certainty"] = failures.certainty[kept]
     return details
 
 
@@ -267,12 +283,14 @@ def _with_single_replacements(data: FailureData) -> FailureData:
     if (count := data.failure_count) is None:
         return data
     split = data.is_replacement & (count > 1) & (count != data.window_weight[data.failure_window])
+    # Failures that were found at one test share its interval.
+    split &= data._earliest_ages == data.failure_age
     if not split.any():
         return data
     source = np.repeat(np.arange(len(count)), 1 + split)
     parts = np.where(np.diff(source, prepend=-1) == 0, 1, (count - split)[source])
     cost = None if data.failure_cost is None else (data.failure_cost / count)[source] * parts
-    return data._with_failures(data.failure_window[source], data.failure_age[source], parts, failure_cost=cost)
+    return data._with_entries(source, failure_count=parts, failure_cost=cost)
 
 
 def _with_equal_ages(

@@ -58,9 +58,14 @@ SYNONYMS = {
     "shipped": ("shipments", "sold", "sales", "units_shipped", "units_sold", "quantity_shipped", "produced"),
     # As a header alone, `demands` is a clock. `readers/demand_results.py` says when it is this role.
     "demands": (),
+    "certainty": (),
+    "last_good": ("last_good_test", "last_good_date", "last_good_age", "last_passed", "last_passed_test"),
 }
 # Price lists and notes have such headers too, so these alone do not mark a sheet as one of records.
-SECONDARY_ROLES = ("count", "entry", "at_risk", "cost", "lower", "upper", "shipped", "demands", "time_of_day")
+SECONDARY_ROLES = (
+    *("count", "entry", "at_risk", "cost", "lower", "upper", "shipped", "demands", "time_of_day"),
+    *("certainty", "last_good"),
+)
 FOR_DATES = "If the failures have dates, name those with columns={'date': NAME} (--column date=NAME)."
 _UNIT_WORDS = {
     "seconds": ("s", "sec", "second"),
@@ -118,6 +123,15 @@ def usual_role(header: str) -> str | None:
     return _ROLE_OF.get(plain(split_unit(header)[0]))
 
 
+def taken_headers(named: Mapping[str, str]) -> set[str]:
+    """The headers that can have no other role. The start of a row may well be its last good test too."""
+    return {
+        plain(str(header))
+        for role, header in named.items()
+        if not (role == "last_good" and usual_role(str(header)) == "start")
+    }
+
+
 def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], source: str) -> str | None:
     """The header that plays `role`: the one that the user named, or else a usual one."""
     if named.get(role) == "":
@@ -128,7 +142,7 @@ def find_column(role: str, headers: Sequence[str], named: Mapping[str, str], sou
         if not found:
             raise InputError(f"{source} has no column {named[role]!r}. Its columns are: {', '.join(headers)}.")
     else:
-        taken = {plain(str(header)) for header in named.values()}
+        taken = taken_headers(named)
         found = [header for header in headers if usual_role(header) == role and plain(header) not in taken]
         # Beside `time`, a column `age` is as often a covariate as the clock.
         if role != "age":

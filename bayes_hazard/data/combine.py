@@ -14,6 +14,7 @@ from bayes_hazard.data.demands import DemandRows, alike_rows, assemble_demands
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.data.labels import one_spelling
 from bayes_hazard.data.problems import Findings, Places
+from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.errors import Caution, InputError
 
 
@@ -35,6 +36,20 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
     def joined(attribute: str) -> NDArray[Any]:
         return np.concatenate([getattr(part, attribute) for part in parts])
 
+    def filled(attribute: str, like: str, default: Any) -> NDArray[Any] | None:
+        """An optional array, with its default for the parts that have none."""
+        found = [getattr(part, attribute) for part in parts]
+        if all(each is None for each in found):
+            return None
+        sizes = [len(getattr(part, like)) for part in parts]
+        return np.concatenate(
+            [default.repeat(n) if each is None else each for each, n in zip(found, sizes, strict=True)]
+        )
+
+    doubts = (
+        filled("window_certainty", "window_start", tuples([()])),
+        filled("window_spread", "window_start", np.zeros(1)),
+    )
     labels = {
         name: np.concatenate([part.labels.get(name, np.full(len(part.window_start), "", object)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.labels)
@@ -42,9 +57,7 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
     count = np.where(joined("window_counted"), joined("window_count"), -1)
     start, end, weight = joined("window_start"), joined("window_end"), joined("window_weight")
     owner = np.searchsorted(components, failure_places.names)
-    after = np.concatenate([part.failure_age if part.failure_after is None else part.failure_after for part in parts])
-    costs = [part.failure_age * np.nan if part.failure_cost is None else part.failure_cost for part in parts]
-    cost = np.concatenate(costs) if any(part.failure_cost is not None for part in parts) else None
+    after = np.concatenate([part._earliest_ages for part in parts])
     installed, epoch = _calendar(parts, components)
     attributes: dict[str, Any] = {
         "epoch": epoch,
@@ -60,12 +73,12 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
         cells, notes = one_spelling(pd.Series(values, dtype=TEXT), name)
         labels[name], warnings = cells.to_numpy(dtype=object) if notes else values, (*warnings, *notes)
     if parts[0].on_demand:
-        rows = DemandRows(component, start, end, count, joined("window_demands"), labels)
+        rows = DemandRows(component, start, end, count, joined("window_demands"), labels, *doubts)
         warnings += _shared_demands(parts, rows, components)
         return assemble_demands(components, rows, installed, readings=readings, warnings=warnings, **attributes)
     data = assemble(
         components,
-        Windows(window_places, component, start, end, labels, count, weight),
+        Windows(window_places, component, start, end, labels, count, weight, *doubts),
         Failures(
             failure_places,
             owner,
@@ -74,7 +87,8 @@ def combine(parts: Sequence[FailureData]) -> FailureData:
             None,
             joined("_multiplicity"),
             after,
-            cost,
+            filled("failure_cost", "failure_age", np.full(1, np.nan)),
+            filled("failure_certainty", "failure_age", np.ones(1)),
         ),
         Findings(),
         installed=installed,

@@ -24,10 +24,16 @@ if TYPE_CHECKING:
 
 UNSTATED_UNIT = "time units"
 # Each of these arrays has a value for each timed failure, or is None where the records have no such column.
-FAILURE_DETAILS = ("failure_count", "failure_after", "failure_cost")
+FAILURE_DETAILS = ("failure_count", "failure_after", "failure_cost", "failure_certainty")
+# The same for each window.
+WINDOW_DETAILS = ("window_demands", "window_certainty", "window_spread", "window_tested")
 MAINTENANCE_FIELDS = ("maintenance_component", "maintenance_age", "maintenance_cost")
 # A method that takes failures or items one at a time makes at most so many more of them than there are rows.
 MOST_EXPANDED = 200_000
+ONE_READING = (
+    "takes one reading of the records, but these have failures in doubt, or ranges. Read them with uncertain='narrow' "
+    "or 'broad' (--uncertain), and try both. answer and fit_bayes mix all the readings."
+)
 
 
 class Measure(NamedTuple):
@@ -102,8 +108,8 @@ class FailureData:
     failure_count : ndarray of int or None
         How many failures each entry of `failure_age` stands for, or None if each is one.
     failure_after : ndarray of float or None
-        For lifetimes known by inspection, the last age at which each failed item was known to work. It failed between
-        that age and `failure_age`. It is None if all failure ages are exact.
+        For failures found at tests or inspections, the last age at which the component was known to work. It failed
+        between that age and `failure_age`. It is None if all failure ages are exact.
     failure_cost : ndarray of float or None
         The cost of each entry of `failure_age`, with NaN where it is unknown, or None if the records have no costs.
     readings : tuple of Reading
@@ -115,13 +121,24 @@ class FailureData:
         The age at each maintenance, or None if there is none.
     maintenance_cost : ndarray of float or None
         The cost of each maintenance, or None if there is none or the records have no costs.
-    window_demands : ndarray of int or None
+    window_demands : ndarray or None
         For failures on demand, each window's number of demands, and otherwise None. Such a window is counted, may start
-        and end at one age, and may overlap another. Its demands are its exposure.
+        and end at one age, and may overlap another. Its demands are its exposure, and are whole numbers unless
+        they are estimates.
     time_resolution : float or None
         The length, in `time_unit`, of the interval that a failure's written time names: a day for plain dates, or a
         minute for times such as 14:05. Failures closer together than this are in no known order. It is None for ages
         that were given as numbers, for counts, and for records saved before it was kept.
+    failure_certainty : ndarray of float or None
+        The chance that each failure of an entry of `failure_age` counts, or None if all are certain.
+    window_certainty : ndarray of tuple or None
+        For each window, those chances for its counted failures that are in doubt, or None if all are certain.
+    window_spread : ndarray of float or None
+        Where a window's exposure is the middle of a range, half that range's width as a share of it. It is None if
+        there is no range.
+    window_tested : ndarray of bool or None
+        It is None in records. Among the pieces into which a model cuts them, it marks the intervals in which a failure
+        lay hidden.
     """
 
     components: NDArray[Any]
@@ -149,11 +166,23 @@ class FailureData:
     maintenance_component: Ints | None = None
     maintenance_age: Floats | None = None
     maintenance_cost: Floats | None = None
-    window_demands: Ints | None = None
+    window_demands: NDArray[Any] | None = None
     time_resolution: float | None = None
+    failure_certainty: Floats | None = None
+    window_certainty: NDArray[Any] | None = None
+    window_spread: Floats | None = None
+    window_tested: Bools | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_cautions(self.warnings))
+        # A part of some records may have none of the doubts of the whole.
+        if self.failure_certainty is not None and (self.failure_certainty == 1).all():
+            object.__setattr__(self, "failure_certainty", None)
+        if self.failure_after is not None and not (self.failure_after < self.failure_age).any():
+            object.__setattr__(self, "failure_after", None)
+        for name in ("window_certainty", "window_spread", "window_tested"):
+            if (values := getattr(self, name)) is not None and not any(values):
+                object.__setattr__(self, name, None)
         assert all(len(values) == len(self.failure_age) for values in self._failure_details.values())
         for value in [*(getattr(self, each.name) for each in fields(self)), *self.labels.values()]:
             if isinstance(value, np.ndarray):
@@ -166,7 +195,7 @@ class FailureData:
 
     @property
     def n_failures(self) -> int:
-        """All failures, timed or counted, replacements included."""
+        """All failures, timed or counted. Replacements are included, and so are failures in doubt."""
         return int(self._multiplicity.sum() + self.window_count.sum())
 
     @property
@@ -193,6 +222,30 @@ class FailureData:
     def _failure_details(self) -> dict[str, NDArray[Any]]:
         return {name: values for name in FAILURE_DETAILS if (values := getattr(self, name)) is not None}
 
+    @property
+    def _window_details(self) -> dict[str, NDArray[Any]]:
+        return {name: values for name in WINDOW_DETAILS if (values := getattr(self, name)) is not None}
+
+    @property
+    def _is_uncertain(self) -> bool:
+        """Whether the records can be read in several ways, because a failure is in doubt or an exposure is a range."""
+        return any(each is not None for each in (self.failure_certainty, self.window_certainty, self.window_spread))
+
+    @property
+    def _n_in_doubt(self) -> int:
+        timed = 0 if self.failure_certainty is None else self._multiplicity @ (self.failure_certainty < 1)
+        return int(timed) + (0 if self.window_certainty is None else sum(map(len, self.window_certainty)))
+
+    @property
+    def _has_tests(self) -> bool:
+        """Whether some failures were found at tests, in records or in their pieces."""
+        return self.failure_after is not None or self.window_tested is not None
+
+    @property
+    def _earliest_ages(self) -> Floats:
+        """The earliest age at which each timed failure can have happened."""
+        return self.failure_age if self.failure_after is None else self.failure_after
+
     @cached_property
     def _maintenance(self) -> NDArray[np.complex128]:
         """Each maintenance as a complex number, which sorts by its real part, the component, and then by its age."""
@@ -211,9 +264,14 @@ class FailureData:
         return np.searchsorted(self.window_component + 1j * self.window_end, self._maintenance)
 
     def _with_failures(self, window: Ints, age: Floats, count: Ints | None = None, **changes: Any) -> FailureData:
-        """The same windows with other failures, whose ages are exact."""
-        details: dict[str, Any] = {**dict.fromkeys(FAILURE_DETAILS), "failure_count": count}
+        """The same windows with other failures, which are certain and whose ages are exact."""
+        details: dict[str, Any] = {**dict.fromkeys((*FAILURE_DETAILS, "window_certainty")), "failure_count": count}
         return replace(self, failure_window=window, failure_age=age, **details | changes)
+
+    def _with_entries(self, entries: Ints, **changes: Any) -> FailureData:
+        """The same windows with these entries of the timed failures, which keep all that is known of them."""
+        arrays = {"failure_window": self.failure_window, "failure_age": self.failure_age, **self._failure_details}
+        return replace(self, **{name: values[entries] for name, values in arrays.items()} | changes)
 
     def _with_single_failures(self, method: str) -> FailureData:
         """The same records with an entry for each failure, for a method that needs their exact ages one by one."""
@@ -222,7 +280,7 @@ class FailureData:
             return self
         if self.n_failures > len(count) + MOST_EXPANDED or (count[self.is_replacement] > 1).any():
             raise NotApplicableError(f"{method} takes failures one at a time, but these rows stand for many each.")
-        return self._with_failures(np.repeat(self.failure_window, count), np.repeat(self.failure_age, count))
+        return self._with_entries(np.repeat(np.arange(len(count)), count), failure_count=None, failure_cost=None)
 
     @cached_property
     def has_counts(self) -> bool:
@@ -240,11 +298,20 @@ class FailureData:
         self._refuse_inspections(method)
 
     def _refuse_inspections(self, method: str) -> None:
-        if self.failure_after is not None:
+        if self.failure_after is not None and self._has_grouped_lifetimes:
             raise NotApplicableError(
                 f"{method} needs exact failure times, but these items were found failed at inspections. "
                 "lifetimes.fit and lifetimes.turnbull (bayes-hazard lifetimes) take such records."
             )
+        if self._has_tests:
+            raise NotApplicableError(
+                f"{method} needs exact failure times, but these failures were found at tests. answer, fit_bayes and "
+                "fit_mle take such records."
+            )
+
+    def _require_certain(self, method: str) -> None:
+        if self._is_uncertain:
+            raise NotApplicableError(f"{method} {ONE_READING}")
 
     def _require_ages(self, method: str) -> None:
         if self.on_demand and not self._has_several_ages:
@@ -336,6 +403,9 @@ class FailureData:
         details = [
             values for values in (self.failure_count, self.failure_after, self.window_demands) if values is not None
         ]
+        details += [values for values in (self.failure_certainty, self.window_spread) if values is not None]
+        if self.window_certainty is not None:
+            details.append(np.array([each for own in self.window_certainty for each in (len(own), *sorted(own))]))
         for values in (*numbers, *counts, self.failure_window, self.failure_age, *details):
             digest.update(values.astype("<f8").tobytes())
         digest.update(self._maintenance.astype("<c16").tobytes())
@@ -415,6 +485,7 @@ class FailureData:
         keeps_last_window = np.bincount(self.window_component, keep & self._is_last_window, self.n_components) > 0
         failures = keep[self.failure_window]
         details: dict[str, Any] = {name: values[failures] for name, values in self._failure_details.items()}
+        details |= {name: values[keep] for name, values in self._window_details.items()}
         if len(self._maintenance):
             done = keep[self._maintenance_window]
             owner, cost = np.searchsorted(kept, self._maintenance.real[done]), self.maintenance_cost
@@ -429,7 +500,6 @@ class FailureData:
             window_counted=self.window_counted[keep],
             window_count=self.window_count[keep],
             window_weight=self.window_weight[keep],
-            window_demands=None if self.window_demands is None else self.window_demands[keep],
             failure_window=(np.cumsum(keep) - 1)[self.failure_window[failures]],
             failure_age=self.failure_age[failures],
             labels={name: values[keep] for name, values in self.labels.items()},
@@ -508,19 +578,20 @@ class FailureData:
         pandas.DataFrame
             It has `component`, the labels, and columns that depend on the records:
 
-            - Timed failures have `age` and `event`, and where needed `count`, `cost` and `at_risk`.
-            - Counts have `failures`; `exposure` or `demands`; and any ages, as `start` and `end` or as `age`.
+            - Timed failures have `age` and `event`, and where needed `count`, `cost`, `at_risk`, `certainty` and
+              `last_good`.
+            - Counts have `failures`; `exposure` or `demands`; any ages, as `start` and `end` or as `age`; and where
+              needed `certainty`.
             - Grouped lifetimes have `entry`, `lower`, `upper` and `count`.
         """
-        if self._has_grouped_lifetimes:
+        if self._has_grouped_lifetimes and not self._is_uncertain:
             return self._lifetimes_frame()
         if self.window_counted.all():
             ages = {"start": self.window_start, "end": self.window_end} if self.has_ages else {}
             ages = {"age": self.window_end} if ages and (self.window_start == self.window_end).all() else ages
-            amount = {"demands": self.window_demands} if self.on_demand else {"exposure": self.window_exposure}
-            counts = {"failures": self.window_count, **amount}
-            return pd.DataFrame({"component": self.label("component"), **ages, **counts, **self.labels})
-        self._require_exact_times("One table for all records")
+            return pd.DataFrame({"component": self.label("component"), **ages, **self._count_columns(), **self.labels})
+        if self.has_counts:
+            self._require_exact_times("One table for all records")
         windows = np.arange(len(self.window_start))
         ended = windows[~(self._is_last_window & self.failure_censored[self.window_component])]
         window = np.concatenate([windows, self.failure_window, self._maintenance_window, ended])
@@ -536,10 +607,28 @@ class FailureData:
         ):
             if values is not None:
                 columns[header] = np.r_[np.zeros(len(windows), int), values, of_planned, np.zeros(len(ended), int)]
+        for header, values in (("certainty", self.failure_certainty), ("last_good", self.failure_after)):
+            if values is not None:
+                columns[header] = np.r_[
+                    np.full(len(windows), np.nan), values, np.full(len(planned) + len(ended), np.nan)
+                ]
         if (self.window_weight != 1).any():
             columns["at_risk"] = self.window_weight[window]
         labels = {name: values[window] for name, values in self.labels.items() if name not in columns}
         return pd.DataFrame(columns | labels).iloc[np.lexsort((columns["age"], window))].reset_index(drop=True)
+
+    def _count_columns(self) -> dict[str, Any]:
+        amounts: Any = self.window_demands if self.on_demand else self.window_exposure
+        if self.window_spread is not None:
+            pairs = zip(amounts * (1 - self.window_spread), amounts * (1 + self.window_spread), strict=True)
+            amounts = [f"{low:.15g}..{high:.15g}" if low < high else f"{low:.15g}" for low, high in pairs]
+        columns = {"failures": self.window_count, "demands" if self.on_demand else "exposure": amounts}
+        if self.window_certainty is not None:
+            columns["certainty"] = [
+                ";".join(map(str, (*[1] * (count - len(own)), *own))) if own else "1"
+                for count, own in zip(self.window_count, self.window_certainty, strict=True)
+            ]
+        return columns
 
     @property
     def _has_grouped_lifetimes(self) -> bool:
@@ -576,6 +665,8 @@ class FailureData:
             "n_failures": self.n_failures,
             "n_replacements": int(self._replacements.sum()),
             **({"n_maintenance": len(self._maintenance)} if len(self._maintenance) else {}),
+            **({"n_failures_in_doubt": self._n_in_doubt} if self._is_uncertain else {}),
+            **({"n_found_at_tests": self._n_found_at_tests} if self.failure_after is not None else {}),
             "n_windows": len(self.window_start),
             **({"n_demands": round(self.exposure)} if self.on_demand else {}),
             "exposure": self.exposure,
@@ -590,11 +681,17 @@ class FailureData:
             **warning_entries(self.warnings),
         }
 
+    @property
+    def _n_found_at_tests(self) -> int:
+        return int(self._multiplicity @ (self._earliest_ages < self.failure_age))
+
     def __repr__(self) -> str:
         special = {"ending a record": int(self._replacements.sum()), "as counts": int(self.window_count.sum())}
+        special |= {"found at tests": self._n_found_at_tests, "in doubt": self._n_in_doubt}
         text, (youngest, oldest) = counted(self.n_components, "component"), self.age_range
         if self.on_demand:
-            text += f", {counted(self.n_failures, 'failure')} in {counted(round(self.exposure), 'demand')}"
+            doubt = f" ({self._n_in_doubt:,} in doubt)" if self._n_in_doubt else ""
+            text += f", {counted(self.n_failures, 'failure')}{doubt} in {counted(round(self.exposure), 'demand')}"
             last = amount(f"{oldest:,.7g}", self.time_unit)
             return f"{text} between ages {youngest:,.7g} and {last}" if self.has_ages else text
         if self._has_grouped_lifetimes:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_hazard.data.columns import SYNONYMS, standard_unit
+from bayes_hazard.data.uncertain import EXTREMES
 from bayes_hazard.errors import InputError
 from bayes_hazard.options import check_choice
 
@@ -31,12 +32,15 @@ class ReadOptions:
     encoding: str | None = None
     events: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    uncertain: str | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:
             check_choice("A column's role", role, SYNONYMS)
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
+        if self.uncertain is not None:
+            check_choice("uncertain", self.uncertain, EXTREMES)
         if self.date_order is not None:
             check_choice("date_order", self.date_order, DATE_ORDERS)
         if not all(isinstance(outage, list | tuple) and len(outage) == 2 for outage in self.outages):

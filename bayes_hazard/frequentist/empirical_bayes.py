@@ -119,6 +119,7 @@ def empirical_bayes(mle: MLE, age: float | None = None, level: float = 0.9, *, a
             "Empirical Bayes pools only the rates, so it needs one β for all groups. Leave vary out of fit_mle, or "
             "pool β as well with fit_bayes."
         )
+    mle.data._refuse_inspections("Empirical Bayes")
     estimates, model = mle._with_one_beta, model_of(mle)
     if mle.data.n_failures == 0 or not estimates.maximum.has_limit:
         raise NotApplicableError("Empirical Bayes needs a failure, and a finite estimate of the hazard's shape.")

@@ -15,6 +15,7 @@ from bayes_hazard.frequentist.frailty import FrailtyEstimates
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
 from bayes_hazard.frequentist.separate import SeparateEstimates
+from bayes_hazard.frequentist.standby import StandbyEstimates
 from bayes_hazard.frequentist.virtual_age import VirtualAgeEstimates
 from bayes_hazard.model.description import Model, describe_model, with_terms
 from bayes_hazard.model.groups import unpooled_groups
@@ -116,6 +117,8 @@ def mle_class(model: Model) -> type[RateEstimates] | type[SeparateEstimates]:
         return SeparateEstimates
     if model.records.on_demand:
         return DemandEstimates
+    if model.has_tests:
+        return StandbyEstimates
     if model.form.repairs:
         return VirtualAgeEstimates
     return FrailtyEstimates if model.grouping.frailty else RateEstimates
@@ -129,6 +132,7 @@ def shared_between_groups(model: Model) -> str:
 
 
 def fit_model(model: Model, notes: Sequence[Caution] = ()) -> MLE:
+    model.records._require_certain("Maximum likelihood")
     if model.why_no_mle:
         raise NotApplicableError(
             f"{model.why_no_mle} Use fit_bayes, whose method='laplace' (--method laplace) takes about a second."

@@ -16,6 +16,7 @@ from bayes_hazard.frequentist.demands import DemandEstimates
 from bayes_hazard.frequentist.estimates import group_index, status_caution
 from bayes_hazard.frequentist.normal import SIZE
 from bayes_hazard.frequentist.rate_estimates import RateEstimates
+from bayes_hazard.frequentist.standby import StandbyEstimates
 from bayes_hazard.model.columns import Columns
 from bayes_hazard.model.curves import Band, Prediction
 from bayes_hazard.model.description import Hazards, Model, Parameters, describe_model
@@ -79,6 +80,8 @@ class SeparateEstimates(Estimates):
 
     @property
     def _kind(self) -> type[RateEstimates]:
+        if self.model.has_tests:
+            return StandbyEstimates
         return DemandEstimates if self.model.records.on_demand else RateEstimates
 
     def has_own_beta(self, group: int) -> bool:

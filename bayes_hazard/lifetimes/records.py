@@ -168,6 +168,7 @@ def items_of(times: Times, events: ArrayLike | None = None, entry: ArrayLike | N
 
 
 def _check_items(data: FailureData) -> None:
+    data._require_certain("A lifetime analysis")
     if data.has_counts:
         data._require_exact_times("A lifetime analysis")
     if not data.is_replacement.all():

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from bayes_hazard.arrays import Floats, Ints, pick
-from bayes_hazard.data.demands import alike_rows
+from bayes_hazard.data.demands import alike_rows, summed_demands
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.model.columns import Columns, indicators, ranges, row_codes
@@ -24,6 +24,7 @@ from bayes_hazard.model.description import Hazards, Model
 from bayes_hazard.model.history import History
 from bayes_hazard.model.observations import Demands, FailureTimes, Observation
 from bayes_hazard.model.observations.base import Parts, Sums
+from bayes_hazard.model.observations.standby import observed_in_time
 from bayes_hazard.model.pieces import Cuts, cut_windows
 from bayes_hazard.model.repeats import Pairs, Repeats
 from bayes_hazard.model.segments import Segments
@@ -59,14 +60,13 @@ class Cells:
     cohort_cells: Columns
 
     def __init__(self, model: Model, stratum: Ints | None = None) -> None:
-        model.records._refuse_inspections("A model of repairable equipment")
         self.model, self.form, design = model, model.form, model.design
         if stratum is None:
             stratum = model.record_group if model.likelihood == "full" else model.records.window_component
         # Virtual ages differ between all components, so under repairs each piece is a cell of its own.
-        self.edges, whole = None if self.form.repairs else design.edges, replace(model.weighted_records, labels={})
-        pieces = cut_windows(whole, design.edges if self.form.repairs else None, design.own_dates)
-        data, stratum, group = pieces.data, stratum[pieces.window], model.record_group[pieces.window]
+        self.edges, whole = None if self.form.repairs else design.edges, replace(model.records, labels={})
+        pieces = cut_windows(whole, design.edges if self.form.repairs else None, design.own_dates, model.has_tests)
+        data, stratum, group = model.with_offset(pieces), stratum[pieces.window], model.record_group[pieces.window]
         self.history = self.form.repairs and History(data, self.form.repairs)
 
         in_steps = ~data.window_counted & (self.edges is not None)
@@ -79,15 +79,18 @@ class Cells:
         zero = np.where(in_steps, installed(data), np.inf)
         alike = [np.arange(len(start))] if self.history else [self.shapes.own, zero, start, end]
         first, cohort = alike_rows(*alike)
-        own_count = np.where(data.window_counted, cohort, -1), data.window_weight * data.on_demand
+        # Demands share a row only if they share their odds, and hidden failures if they share their chance.
+        tested = np.zeros(len(start), dtype=bool) if data.window_tested is None else data.window_tested
+        each = data.window_weight * (data.on_demand + tested / np.maximum(data.window_count, 1))
+        own_count = np.where(data.window_counted, cohort, -1), each
         heads, row = alike_rows(stratum, pattern, *own_count)
         self.rows, self.row_pattern = Segments(stratum[heads], int(stratum.max()) + 1), pattern[heads]
         weight = data.window_exposure if data.on_demand else data.window_weight
         self.row_cohorts = sparse.csr_array((weight, (row, cohort)))
 
         # A grid of ages pays where the date cuts the windows, or where the different windows are many for their rows.
-        is_many = len(first) > np.clip(10 * len(heads), 4 * _GRID, _MOST_INTEGRALS)
-        on_grid = not (data.has_counts or self.history) and (self.edges is not None or is_many)
+        is_many = len(first) > np.clip(10 * len(heads) * (not tested.any()), 4 * _GRID, _MOST_INTEGRALS)
+        on_grid = not (model.records.has_counts or self.history) and (self.edges is not None or is_many)
         self._find_cells(Ages(self.shapes.own[first], start[first], end[first]), zero[first], on_grid)
         if len(heads) < len(first):
             self.cohort_cells = self.row_cohorts @ self.cohort_cells
@@ -178,10 +181,13 @@ class Cells:
 
         tally = np.bincount(row, data.window_count).astype(np.intp)
         if data.window_demands is not None:
-            return Demands(self.rows, tally, np.bincount(row, data.window_demands).astype(np.intp))
+            return Demands(self.rows, tally, summed_demands(row, data.window_demands))
         failures, counted = Segments(stratum[window], self.rows.size), np.flatnonzero(data.window_counted[heads])
-        observation = FailureTimes(self.rows, failures.sum(number).astype(np.intp), counted, tally[counted])
-        if self.model.repeats:
+        timed, tested = failures.sum(number).astype(np.intp), data.window_tested
+        observation = observed_in_time(
+            self.rows, timed, counted, tally[counted], None if tested is None else tested[heads]
+        )
+        if self.model.repeats and isinstance(observation, FailureTimes):
             observation.pairs = Pairs(data, used, failures).spread_evenly()
             self.of_followers = by_failure[observation.pairs.later]
             self._log_follower_weight = np.log(data.window_weight[window[observation.pairs.later]])

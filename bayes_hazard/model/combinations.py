@@ -6,7 +6,7 @@ A model has *features*, which come from its records, its form and its options. A
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.data.failure_data import ONE_READING, FailureData
 from bayes_hazard.errors import InputError, NotApplicableError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.model.dates import are_dated_events, has_dates
@@ -15,6 +15,7 @@ from bayes_hazard.model.terms import BUILT_IN, is_given
 DEMANDS, COUNTS, TIMES, INSPECTIONS = "demands", "interval counts", "exact times", "inspections"
 NO_AGES, NO_DATES, NO_DAYS = "records with no ages", "records with no dates", "dates that are only numbers"
 UNDATED_FLEET = "exact times of several components, with no dates"
+TESTS, UNCERTAIN = "failures found at tests", "failures in doubt, or ranges"
 
 CONSTANT, AGEING, LINEAR = "the constant form", "any form but the constant", "the linear form"
 SEVERAL, WITH_MLE, NO_MLE = "a shape with several parameters", "a form with an MLE", "the spline or the threshold form"
@@ -80,6 +81,20 @@ _OF_RECORDS = (
         "Scatter between periods needs dates, and these records have only ages. Read a dated log with its register of "
         "installation dates.",
     ),
+    Refusal(
+        (REPAIR, "repeats", CONDITIONAL),
+        (TESTS,),
+        "Imperfect repair, repeats and the conditional likelihood need the times at which failures happened, but these "
+        "were found at tests.",
+    ),
+    Refusal(
+        (EXACT, FLAT),
+        (TESTS,),
+        "For failures found at tests the rate has no closed form, which the exact method and the check of flat priors "
+        "need. Use laplace or nuts, with proper priors.",
+    ),
+    Refusal((MLE,), (UNCERTAIN,), f"Maximum likelihood {ONE_READING}"),
+    Refusal((LIFETIME,), (UNCERTAIN,), f"A lifetime analysis {ONE_READING}"),
     Refusal(("season",), (NO_DAYS,), "A season needs days of the calendar, and these records' dates are only numbers."),
 )
 _OF_TERMS = (
@@ -154,6 +169,13 @@ _OF_METHODS = (
         (DEMANDS,),
         "A frailty of demands has no maximum-likelihood fit: the components' own probabilities have no closed form; "
         "empirical_bayes fits their population.",
+        (MLE,),
+    ),
+    Refusal(
+        ("frailty",),
+        (TESTS,),
+        "A frailty beside failures found at tests has no maximum-likelihood fit: the components' own rates have no "
+        "closed form.",
         (MLE,),
     ),
     Refusal(
@@ -254,6 +276,13 @@ REFUSED_USES = (
         (MLE,),
     ),
     Refusal(("prior_sensitivity",), (UNPOOLED,), "Every group has priors of its own: too many to vary."),
+    Refusal(
+        ("any check", "coverage", "empirical_bayes"),
+        (TESTS,),
+        "They need exact times or plain counts, or the dates of the tests that were passed.",
+    ),
+    Refusal(("region",), (TESTS, UNCERTAIN), "It needs the posterior's density, and not only its draws.", (POSTERIOR,)),
+    Refusal(("any check", "coverage", "rank", "model"), (UNCERTAIN,), "They take one reading of the records."),
 )
 
 
@@ -287,6 +316,8 @@ def record_features(data: FailureData) -> set[str]:
         COUNTS: data.has_counts and not data.on_demand,
         TIMES: not data.window_counted.all(),
         INSPECTIONS: data.failure_after is not None,
+        TESTS: data._has_tests and not data._has_grouped_lifetimes,
+        UNCERTAIN: data._is_uncertain,
         NO_AGES: not data._has_several_ages,
         NO_DATES: not has_dates(data),
         NO_DAYS: data.epoch is None,

@@ -13,6 +13,7 @@ from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.ascent import newton_roots
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
+from bayes_hazard.model.standby_likelihood import StandbyLikelihood
 
 # A stratum with no failures, or no successes, has an infinite MLE. These log odds stand for it.
 _ENDLESS = 1e30
@@ -20,12 +21,18 @@ _ENDLESS = 1e30
 
 def profile_likelihood(model: Model, stratum: Ints | None = None) -> ShapeLikelihood:
     """A model's full likelihood at the best λ₀ for each of its groups, or of these strata."""
-    return (DemandLikelihood if model.records.on_demand else ShapeLikelihood).of(model, stratum)
+    return _kind(model.weighted_data).of(model, stratum)
 
 
 def shape_profile(form: Form, data: FailureData, stratum: Ints | None = None) -> ShapeLikelihood:
     """The full likelihood of these records with no covariates, at the best λ₀ for all of them or for each stratum."""
-    return (DemandLikelihood if data.on_demand else ShapeLikelihood).profile(form, data, stratum)
+    return _kind(data).profile(form, data, stratum)
+
+
+def _kind(data: FailureData) -> type[ShapeLikelihood]:
+    if data.window_tested is not None:
+        return StandbyLikelihood
+    return DemandLikelihood if data.on_demand else ShapeLikelihood
 
 
 class DemandLikelihood(ShapeLikelihood):

@@ -103,6 +103,8 @@ class Model:
         has = {
             combinations.CONDITIONAL: self.likelihood == "conditional",
             combinations.DEMANDS: self.records.on_demand,
+            combinations.TESTS: self.has_tests,
+            combinations.UNCERTAIN: self.records._is_uncertain,
             combinations.NO_DATES: not has_dates(self.records),
             combinations.REPAIR: self.form.repairs,
             combinations.CONSTANT: not self.form.changes_with_age,
@@ -110,6 +112,16 @@ class Model:
             "covariates": self.design.covariates.names,
         }
         return {*self.terms, *(name for name, is_so in has.items() if is_so)}
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether this is repairable equipment, some of whose failures were found at tests."""
+        return self.form.has_multiplier and self.records._has_tests
+
+    @property
+    def has_poisson_counts(self) -> bool:
+        """Whether the groups' counts are Poisson given their rates, so that a gamma rate has a closed form."""
+        return not (self.records.on_demand or self.has_tests)
 
     @property
     def ages(self) -> FailureData | VirtualAge:
@@ -151,6 +163,14 @@ class Model:
         return _weighted(self.records, self.design.covariates.log_offset)
 
     @cached_property
+    def rough_records(self) -> FailureData:
+        """`weighted_records`, with each hidden failure in the middle of its interval, for choosing coordinates."""
+        if not self.has_tests:
+            return self.weighted_records
+        data = self.weighted_records
+        return replace(data, failure_age=(data._earliest_ages + data.failure_age) / 2, failure_after=None)
+
+    @cached_property
     def record_group(self) -> Ints:
         """For each window of the records, its innermost group among those that differ."""
         levels = self.grouping.modelled_levels
@@ -158,12 +178,15 @@ class Model:
 
     @cached_property
     def pieces(self) -> Pieces:
-        return cut_windows(self.records, self.design.edges, self.design.own_dates)
+        return cut_windows(self.records, self.design.edges, self.design.own_dates, self.has_tests)
 
     @cached_property
     def weighted_data(self) -> FailureData:
         """The pieces, with any offset in their weights."""
-        return _weighted(self.pieces.data, self.design.covariates.log_offset[self.pieces.window])
+        return self.with_offset(self.pieces)
+
+    def with_offset(self, pieces: Pieces) -> FailureData:
+        return _weighted(pieces.data, self.design.covariates.log_offset[pieces.window])
 
     @cached_property
     def window_group(self) -> Ints:
@@ -344,6 +367,8 @@ def describe_model(
     without_empty: bool = False,
 ) -> Model:
     """`without_empty` gives a rate of 0, and no coefficient, to a covariate's categories that have no failures."""
+    if form.has_multiplier and data._has_grouped_lifetimes:
+        data._refuse_inspections("A model of repairable equipment")
     grouping = Grouping() if grouping is None else grouping
     model = Model(data, form, likelihood, Design(Covariates.none(data, form)), grouping, effect)
     (term,) = Covariates.for_model(model, {"covariates": covariates, "offset": offset, "without_empty": without_empty})

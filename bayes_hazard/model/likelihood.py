@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints, batches, pick
-from bayes_hazard.data.demands import alike_rows
+from bayes_hazard.data.demands import alike_rows, summed_demands
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.forms.virtual_age import VirtualAge
@@ -21,6 +21,7 @@ from bayes_hazard.model.history import History
 from bayes_hazard.model.observations import Demands, FailureTimes, Observation
 from bayes_hazard.model.observations.base import Parts, Sums
 from bayes_hazard.model.observations.lifetimes import Lifetimes
+from bayes_hazard.model.observations.standby import observed_in_time
 from bayes_hazard.model.repeats import Pairs, Repeats
 from bayes_hazard.model.segments import Segments
 
@@ -33,13 +34,18 @@ class Likelihood:
 
     `start`, `end`, `log_weight` and `x` are in the order of `stratum`, and `ages` in that of `failure_stratum`.
     Each of `ages` stands for `multiplicity` failures. Windows of `demands` that share their odds count as one, and
-    `order` has the first of them.
+    `order` has the first of them. Failures found at tests must have been cut into pieces of their own.
     """
+
+    takes_tests = True
 
     def __init__(
         self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, x: Columns = None
     ) -> None:
-        data._refuse_inspections("A model of repairable equipment")
+        if data.failure_after is not None or not (self.takes_tests and with_replacements):
+            data._refuse_inspections(
+                "This" if with_replacements else "The conditional likelihood, on which this rests,"
+            )
         if not with_replacements:
             data._refuse_demands("The conditional likelihood, on which this rests,")
         self.form, self.data, self.with_replacements = form, data, with_replacements
@@ -55,9 +61,8 @@ class Likelihood:
             order, cell = alike_rows(
                 stratum, data._middle_ages, data.window_weight, *(() if x is None else [row_codes(x)])
             )
-            self.demands, count = (
-                np.bincount(cell, n).astype(np.intp) for n in (data.window_demands, data.window_count)
-            )
+            self.demands = summed_demands(cell, data.window_demands)
+            count = np.bincount(cell, data.window_count).astype(np.intp)
         self.order, self.cell_ages = order, data._middle_ages[order]
         self.stratum, self.start, self.end = stratum[order], data.window_start[order], data.window_end[order]
         self.log_weight = np.log(data.window_weight[order])
@@ -72,8 +77,9 @@ class Likelihood:
 
         self.counted = np.flatnonzero(data.window_counted[order])
         timed, self.tally = self.failures.sum(self.multiplicity).astype(np.intp), count[self.counted]
+        tested = None if data.window_tested is None else data.window_tested[order]
         self.observation: Observation = (
-            FailureTimes(self.windows, timed, self.counted, self.tally)
+            observed_in_time(self.windows, timed, self.counted, self.tally, tested)
             if self.demands is None
             else Demands(self.windows, self.tally, self.demands)
         )

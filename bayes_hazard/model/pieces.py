@@ -56,9 +56,47 @@ class Pieces(NamedTuple):
         return whole._with_failures(self.window[drawn.failure_window], drawn.failure_age, **changes)
 
 
-def cut_windows(data: FailureData, edges: Floats | None = None, own_dates: Sequence[Floats] = ()) -> Pieces:
+def cut_at_tests(data: FailureData) -> Pieces:
+    """Each interval in which failures lay hidden becomes a counted piece, whose weight is their number.
+
+    The other units that its window stands for passed the test, and have a piece of their own over the same ages.
+    """
+    whole, is_hidden = np.arange(len(data.window_start)), data._earliest_ages < data.failure_age
+    if data.failure_after is None:
+        return Pieces(data, whole)
+    own, after, age = data.failure_window[is_hidden], data.failure_after[is_hidden], data.failure_age[is_hidden]
+    found, bounds = data._multiplicity[is_hidden], Cuts(own.repeat(2), np.c_[after, age].ravel())
+    window, start, end = bounds.apply(np.zeros(len(whole)), data.window_start, data.window_end)
+    weight = data.window_weight[window]
+    weight[own + 2 * np.arange(len(own)) + 1] -= found
+    is_kept = (end > start) & (weight > 1e-9 * data.window_weight[window])
+    window, start, end, weight, count = (
+        np.r_[values[is_kept], of_hidden]
+        for values, of_hidden in ((window, own), (start, after), (end, age), (weight, found), (0 * window, found))
+    )
+    order = np.lexsort((count, start, window))
+    window, is_tested, exact = window[order], count[order] > 0, data._with_entries(np.flatnonzero(~is_hidden))
+    ends_hidden = np.bincount(data.failure_component, data.is_replacement & is_hidden, data.n_components) > 0
+    changes: dict[str, Any] = {"window_start": start[order], "window_end": end[order], "window_weight": weight[order]}
+    changes |= {"window_counted": data.window_counted[window] | is_tested, "window_tested": is_tested}
+    changes |= {"window_count": data.window_count[window] + count[order], "failure_after": None}
+    changes["failure_window"] = np.searchsorted(window + 1j * end[order], exact.failure_window + 1j * exact.failure_age)
+    changes["failure_censored"] = data.failure_censored & ~ends_hidden
+    return Pieces(replace(exact, **_copied(data, window) | changes), window)
+
+
+def _copied(data: FailureData, window: Ints) -> dict[str, Any]:
+    """The fields of `FailureData` that pieces take from these windows."""
+    names = ("window_component", "window_counted", "window_count", "window_weight", *data._window_details)
+    labels = {name: values[window] for name, values in data.labels.items()}
+    return {name: getattr(data, name)[window] for name in names} | {"labels": labels}
+
+
+def cut_windows(
+    data: FailureData, edges: Floats | None = None, own_dates: Sequence[Floats] = (), at_tests: bool = False
+) -> Pieces:
     """Cut at `edges`, and at each window's own date in each of `own_dates`. A counted window stays whole."""
-    pieces = Pieces(data, np.arange(len(data.window_start)))
+    pieces = cut_at_tests(data) if at_tests else Pieces(data, np.arange(len(data.window_start)))
     for dates in own_dates:
         (first, last), dates, margin = pieces.dates, dates[pieces.window], 1e-9 * np.ptp(date_range(data))
         inside = np.flatnonzero((first + margin < dates) & (dates < last - margin))
@@ -74,11 +112,9 @@ def _with_cuts(pieces: Pieces, cuts: Cuts) -> Pieces:
     window, start, end = cuts.apply(zero, data.window_start, data.window_end)
     # Complex numbers sort by their real part, the window, and then by their imaginary part, the date.
     passed = np.searchsorted(cuts.stretch + 1j * cuts.date, failed + 1j * (zero[failed] + data.failure_age), "right")
-    piece, copied = failed + passed, ("window_component", "window_counted", "window_count", "window_weight")
-    changes: dict[str, Any] = {name: getattr(data, name)[window] for name in copied}
-    changes |= {"window_start": start, "window_end": end, "failure_window": piece}
+    piece = failed + passed
+    changes = _copied(data, window) | {"window_start": start, "window_end": end, "failure_window": piece}
     changes["failure_age"] = np.clip(data.failure_age, start[piece], end[piece])
-    changes["labels"] = {name: values[window] for name, values in data.labels.items()}
     return Pieces(replace(data, **changes), pieces.window[window])
 
 

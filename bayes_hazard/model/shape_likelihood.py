@@ -52,7 +52,7 @@ class ShapeLikelihood(Likelihood, Objective):
     Make one with `conditional`, `profile` or `of`.
     """
 
-    takes_demands = False
+    takes_demands = takes_tests = False
 
     def __init__(
         self, form: Form, data: FailureData, stratum: Ints, with_replacements: bool = True, model: Model | None = None
@@ -171,7 +171,7 @@ class ShapeLikelihood(Likelihood, Objective):
         windows = self.form.window_derivatives(self.start, self.end, beta)
         score, expected, deviation, _ = self._moments(point, windows.gradient)
         information = (expected[:, None] * deviation).T @ deviation
-        information[own, own] += _weighted(windows.hessian, expected).sum(axis=0)
+        information[own, own] += weighted_matrices(windows.hessian, expected).sum(axis=0)
         information[own, own] -= np.tensordot(self.multiplicity, self.form.hessian(self.ages, beta), 1)
         information[own, own] -= np.tensordot(self.tally, windows.hessian[self.counted], 1)
         return score.sum(axis=0), information
@@ -200,7 +200,7 @@ class ShapeLikelihood(Likelihood, Objective):
         within[self.counted] = 0
         score, expected, deviation, _ = self._moments(beta, gradient)
         between = expected[:, None, None] * deviation[:, :, None] * deviation[:, None, :]
-        return score, np.add.reduceat(_weighted(within, expected) + between, self.windows.first)
+        return score, np.add.reduceat(weighted_matrices(within, expected) + between, self.windows.first)
 
     def window_residuals(self, point: Beta) -> tuple[Floats, Floats]:
         """Each window's part of the score, and its failures less those expected, in the order of `start`."""
@@ -243,7 +243,7 @@ class ShapeLikelihood(Likelihood, Objective):
         return _Moments(score.T, share * self.counts[self.stratum], deviation, mean)
 
 
-def _weighted(matrices: Floats, expected: Floats) -> Floats:
+def weighted_matrices(matrices: Floats, expected: Floats) -> Floats:
     """A window that expects no failures adds nothing, even if its own matrix is not finite."""
     return np.where(expected[:, None, None] > 0, matrices, 0) * expected[:, None, None]
 

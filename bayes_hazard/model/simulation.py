@@ -17,7 +17,7 @@ from bayes_hazard.forms import FormChoice, make_form
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.repairs import RepairKind
 from bayes_hazard.forms.virtual_age import VirtualAge
-from bayes_hazard.model.combinations import check_combination, features_of
+from bayes_hazard.model.combinations import TESTS, check_combination, features_of
 from bayes_hazard.model.conjugate import draw_changes
 from bayes_hazard.model.description import Hazards, Model, Parameters, describe_model, with_further
 from bayes_hazard.model.likelihood import WindowHazards
@@ -57,6 +57,7 @@ def simulate(
     vintage: float = 0.0,
     crossed: Mapping[str, Any] | None = None,
     curves: Mapping[str, Mapping[str, Any]] | None = None,
+    test_interval: float | None = None,
     **terms: Any,
 ) -> FailureData:
     """Draw failures from the hazard λ₀·h(t; β).
@@ -113,6 +114,10 @@ def simulate(
     curves : mapping, optional
         For one label, a mapping from some of its values to their own `beta`, such as `{"plant": {"F": 0.25}}`. All the
         curves meet at the windows' `mid_age`.
+    test_interval : float, optional
+        The time between the tests that find the failures, counted from the start of each window, whose end is a test
+        too. A component is not at risk from its failure until it is found. Records whose failures were found at tests
+        need it, since they do not list the tests that were passed.
     **terms
         The true coefficients of any term that you have added to the package's own.
 
@@ -133,6 +138,8 @@ def simulate(
         if frame.time_unit not in (UNSTATED_UNIT, standard_unit(time_unit)):
             raise InputError(f"The windows are in {frame.time_unit}, not {time_unit}.")
         frame = replace(frame, time_unit=standard_unit(time_unit))
+    if test_interval is None and frame._has_tests and not frame._has_grouped_lifetimes:
+        raise InputError("These failures were found at tests. To simulate such records, give test_interval=.")
     frame = with_failures(frame, np.zeros(0, dtype=np.intp), np.zeros(0))
     shape = with_repairs(make_form(form, frame, t0, center, knots), frame, repair, maintenance)
     name, given, other = ("p0", p0, lambda0) if frame.on_demand else ("lambda0", lambda0, p0)
@@ -151,7 +158,8 @@ def simulate(
     sizes["vintage"] = check_number("vintage", vintage, at_least=0)
     options = {"season": season, "change": change, "crossed": crossed, "curves": curves, **terms}
     options |= {name: size for name, size in sizes.items() if size}
-    check_combination(features_of(frame, shape, options | {"repeats": repeats is not None}))
+    tests = set() if test_interval is None else {TESTS}
+    check_combination(features_of(frame, shape, options | {"repeats": repeats is not None}) | tests)
     model, effects = _with_true_terms(describe_model(frame, shape), options, beta, rng)
     (share, delay), (pieces, window) = (0.0, 1.0) if repeats is None else _checked_repeats(repeats, frame), model.pieces
     own_beta, of_terms = model.window_hazards(Parameters(values, effects, 0.0))
@@ -162,12 +170,26 @@ def simulate(
     else:
         piece, age = _draw(shape, pieces, hazards, rng)
         data = with_failures(frame, *_with_repeat_ages(frame, window[piece], age, share, delay, rng))
+    if test_interval is not None:
+        data = _found_at_tests(data, check_number("test_interval", test_interval, above=0))
     return data if replace_after is None else _replaced(data, check_count("replace_after", replace_after, at_least=1))
 
 
 def draw_failures(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Generator) -> FailureData:
     """New failures in the same windows."""
     return with_failures(data, *_draw(form, data, hazards, rng))
+
+
+def _found_at_tests(data: FailureData, interval: float) -> FailureData:
+    """Of the failures between two tests, only the first happens, and the later test finds it."""
+    data._require_exact_times("test_interval")
+    if (data.window_weight != 1).any():
+        raise InputError("test_interval needs a record for each unit, but some of these stand for several.")
+    start, end = data.window_start[data.failure_window], data.window_end[data.failure_window]
+    passed = np.maximum(np.ceil((data.failure_age - start) / interval) - 1, 0)
+    first = np.flatnonzero((np.diff(passed, prepend=-1) != 0) | (np.diff(data.failure_window, prepend=-1) != 0))
+    after, found = start + passed * interval, np.minimum(start + (passed + 1) * interval, end)
+    return data._with_entries(first, failure_age=found[first], failure_after=after[first])
 
 
 def _checked_repeats(repeats: Any, data: FailureData) -> tuple[float, float]:
@@ -250,7 +272,7 @@ def with_failures(data: FailureData, window: Ints, age: Floats) -> FailureData:
     window, age = window[~counted], age[~counted]
     order = np.lexsort((age, window))
     unreplaced = np.zeros(data.n_components, dtype=bool)
-    origin: dict[str, Any] = {"sources": (), "readings": (), "warnings": ()}
+    origin: dict[str, Any] = {"sources": (), "readings": (), "warnings": (), "window_spread": None}
     return data._with_failures(window[order], age[order], failure_censored=unreplaced, window_count=count, **origin)
 
 
@@ -270,14 +292,15 @@ def _unfailed(windows: ArrayLike) -> FailureData:
 
 def _replaced(data: FailureData, limit: int) -> FailureData:
     """The records with each component replaced, and so no longer observed, at its `limit`-th failure."""
-    data._require_exact_times("Replacement")
+    if data.has_counts:
+        data._require_exact_times("Replacement")
     rank = np.arange(data.n_failures) - np.searchsorted(data.failure_component, data.failure_component) + 1
     final, kept = rank == limit, rank <= limit
     last_window = np.full(data.n_components, len(data.window_start))
     last_window[data.failure_component[final]] = data.failure_window[final]
     end = data.window_end.copy()
     end[data.failure_window[final]] = data.failure_age[final]
-    cut = replace(data, window_end=end, failure_window=data.failure_window[kept], failure_age=data.failure_age[kept])
+    cut = data._with_entries(np.flatnonzero(kept), window_end=end)
     if len(planned := data._maintenance):
         done = planned.imag <= end[data._maintenance_window]
         cut = replace(cut, **maintenance_fields(planned.real[done].astype(np.intp), planned.imag[done], None))

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from bayes_hazard.bayes.periods import ordinary_failures, period_edges, seen_by_period
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.dates import year_in
 from bayes_hazard.model.description import Model
+from bayes_hazard.model.hidden_failures import at_risk_only
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.report import style
@@ -26,7 +28,7 @@ def plot_dates(fit: Posterior, level: float, backtest: pd.DataFrame | None, ax: 
     data, draws, year = fit.data, estimates_of(fit).joint_draws, year_in(fit.data.time_unit)
     if (edges := period_edges(draws.model)) is None:
         raise NotApplicableError("A plot by date needs the dates of the failures.")
-    exposure, failures = seen_by_period(data, edges)
+    exposure, failures = seen_by_period(at_risk_only(typical_reading(data)), edges)
     exposure[exposure == 0] = np.nan
     ordinary = ordinary_failures(draws.affordable(_DRAWS), draws.cells) / exposure
     median, lower, upper = np.quantile(ordinary, median_and_tails(level), axis=0)

@@ -7,13 +7,17 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import exposure_by_age
+from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import amount
 from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.frequentist.demands import clopper_pearson
+from bayes_hazard.model.columns import shares_of_steps
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.estimates import Estimates
 from bayes_hazard.model.groups import Group
+from bayes_hazard.model.hidden_failures import at_risk_only
 
 _MOST_BANDS = 14
 # The exposure's bars reach this share of the plot's height.
@@ -25,8 +29,11 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
 
     The fitted effects of covariates and dates weigh the exposure, so that the rates are for the same `at` as the band.
     """
+    if isinstance(estimates, PosteriorEstimates):
+        estimates = beside_typical_reading(estimates)
     model, data = estimates.model, estimates.weighted_data()
-    data._refuse_inspections("A plot of observed rates")
+    if not model.has_tests:
+        data._refuse_inspections("A plot of observed rates")
     data._require_ages("A plot of observed rates")
     if model.effect == "accelerated" and not model.is_one_population:
         raise NotApplicableError("Observed rates need effects that multiply the hazard, and these change the clock.")
@@ -37,18 +44,23 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
     raw, own = model.pieces.data, model.windows_of(path, at)[model.pieces.window]
     if not own.all():
         data, raw = data._with_windows(own), raw._with_windows(own)
+    data = at_risk_only(data)
     if data.on_demand:
         return _observed_probabilities(raw, data.window_exposure / np.exp(log_factor), level)
     edges = np.linspace(
         data.age_range[0], data.age_range[1], int(np.clip(np.sqrt(data.n_failures) / 1.2, 3, _MOST_BANDS)) + 1
     )
-    if data.has_counts:
+    if model.records.has_counts:
         ends = np.unique(
             np.r_[data.age_range, data.window_start[data.window_counted], data.window_end[data.window_counted]]
         )
         edges = ends if len(ends) <= 2 * _MOST_BANDS else np.unique(ends[np.abs(ends[:, None] - edges).argmin(axis=0)])
     ages = np.r_[data.failure_age, (data.window_start + data.window_end) / 2]
     failures = np.histogram(ages, edges, weights=np.r_[data._multiplicity, data.window_count])[0]
+    if model.has_tests:
+        # An interval between two tests may span several bands, which then share its failures.
+        failures = np.histogram(data.failure_age, edges, weights=data._multiplicity)[0]
+        failures = failures + data.window_count @ shares_of_steps(edges, data.window_start, data.window_end)
     exposure, tail = exposure_by_age(data, edges) / np.exp(log_factor), (1 - level) / 2
     lower, upper = np.nan_to_num(special.gammaincinv(failures, tail)), special.gammainccinv(failures + 1, tail)
     table = pd.DataFrame(

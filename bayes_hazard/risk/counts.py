@@ -17,6 +17,7 @@ from bayes_hazard.display import amount, counted, number_text, per
 from bayes_hazard.errors import InputError, warn
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Group, group_title
+from bayes_hazard.model.hidden_failures import forecast_cautions
 from bayes_hazard.model.result import Fitted, estimates_of
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.progress import activity
@@ -198,6 +199,7 @@ def forecast(
     with kept_warnings() as warnings:
         fleet = make_fleet(fit, ages, components, for_group, at, takes_demands=True)
         warn(calendar_cautions(fit, period, at, "forecast"))
+        warn(forecast_cautions(fit.data))
         members, notes = pd.DataFrame({"component": fleet.names, "age": fleet.ages}), fleet.notes
         if max_age is not None:
             fleet = replace(fleet, max_age=check_number("max_age", max_age, above=0))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.origin import Reading, Source
+from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.files import PathLike
 from bayes_hazard.plain import warning_entries, warnings_in
 from bayes_hazard.storage.netcdf import Groups, Manifest, write
@@ -23,12 +24,14 @@ _ARRAYS: dict[str, tuple[str, Any]] = {
     "window_counted": ("window", bool),
     "window_count": ("window", np.intp),
     "window_weight": ("window", float),
-    "window_demands": ("window", np.intp),
+    "window_demands": ("window", float),
+    "window_spread": ("window", float),
     "failure_window": ("failure", np.intp),
     "failure_age": ("failure", float),
     "failure_count": ("failure", np.intp),
     "failure_after": ("failure", float),
     "failure_cost": ("failure", float),
+    "failure_certainty": ("failure", float),
     "maintenance_component": ("maintenance", np.intp),
     "maintenance_age": ("maintenance", float),
     "maintenance_cost": ("maintenance", float),
@@ -42,6 +45,9 @@ def save_records(data: FailureData, path: PathLike) -> None:
 
 def pack(data: FailureData) -> tuple[Manifest, Groups]:
     arrays = {name: (dim, getattr(data, name)) for name, (dim, _) in _ARRAYS.items() if getattr(data, name) is not None}
+    if data.window_certainty is not None:
+        arrays["window_doubts"] = ("window", np.array(list(map(len, data.window_certainty))))
+        arrays["doubt_certainty"] = ("doubt", np.array([each for own in data.window_certainty for each in own]))
     # A label's own name may be one that netCDF does not allow.
     arrays |= {f"label_{i}": ("window", values) for i, values in enumerate(data.labels.values())}
     described = {name: getattr(data, name) for name in _VALUES}
@@ -54,8 +60,14 @@ def pack(data: FailureData) -> tuple[Manifest, Groups]:
 
 def unpack(manifest: Manifest, groups: Groups) -> FailureData:
     described, arrays = manifest["records"], groups[_GROUP]
+    found = {name: arrays[name].values.astype(kind) for name, (_, kind) in _ARRAYS.items() if name in arrays}
+    if "window_demands" in found and not (found["window_demands"] % 1).any():
+        found["window_demands"] = found["window_demands"].astype(np.intp)
+    if "window_doubts" in arrays:
+        by_window = np.split(arrays["doubt_certainty"].values, np.cumsum(arrays["window_doubts"].values)[:-1])
+        found["window_certainty"] = tuples([tuple(each.tolist()) for each in by_window])
     return FailureData(
-        **{name: arrays[name].values.astype(kind) for name, (_, kind) in _ARRAYS.items() if name in arrays},
+        **found,
         **{name: described[name] for name in _VALUES},
         time_resolution=described.get("time_resolution"),
         labels={name: arrays[f"label_{i}"].values.astype(object) for i, name in enumerate(described["labels"])},

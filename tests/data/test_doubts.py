@@ -3,7 +3,6 @@
 import ast
 import re
 
-import pandas as pd
 import pytest
 
 import bayes_hazard as bh
@@ -169,16 +168,3 @@ def test_a_role_is_not_lost_for_a_doubtful_decimal_mark(write):
     with pytest.raises(bh.InputError, match="--decimal"):
         READ(path)
     assert READ(path, decimal=".").exposure == 2000
-
-
-def test_a_column_that_only_an_update_uses_is_named_and_its_advice_gives_the_narrow_reading():
-    table = pd.DataFrame(
-        {"component": "a", "age": [1, 2, 3, 9], "event": [*["failure"] * 3, "end"], "certainty": [1, 0.5, 1, None]}
-    )
-    with pytest.warns(bh.DataWarning, match="'certainty' is not used. Every failure counts in full"):
-        assert bh.read(table).n_failures == 3
-    with pytest.warns(bh.DataWarning, match="'last_good' is not used"):
-        bh.read(table.rename(columns={"certainty": "last_good"}))
-    narrow = bh.read(table, where={"certainty": 1})
-    assert (narrow.n_failures, narrow.exposure) == (2, 9)
-    assert not any("is not used" in each for each in narrow.warnings)

@@ -21,6 +21,7 @@ from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.cells import Cells
 from bayes_hazard.model.columns import dense
 from bayes_hazard.model.dates import date_text
+from bayes_hazard.model.observations.demands import draw_binomial
 from bayes_hazard.model.pieces import records_before
 from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.options import median_and_tails
@@ -78,6 +79,8 @@ class Backtest:
 def backtest(posterior: PosteriorEstimates, level: float) -> Backtest:
     """Each forecast is for the components that were then observed, and carries any calendar trend on."""
     model, data = posterior.model, posterior.model.records
+    if model.has_tests:
+        raise NotApplicableError("A backtest needs the dates of the tests that were passed, which the records lack.")
     if (edges := period_edges(model)) is None:
         raise NotApplicableError(
             "A backtest needs dated failures over several periods, or dated counts for whole years."
@@ -114,6 +117,8 @@ def _forecast(draws: Draws, cells: Cells, period: int) -> Counts:
             dense(cells.pattern_columns[:, [column]])[cells.row_pattern, 0] > 0,
         )
         chances = [(demands[tested], chance[:, tested]) for demands, chance in demand_chances(draws, cells)]
-        return SimulatedCounts(np.concatenate([rng.binomial(*each).sum(axis=1) for each in chances * _REPLICATES]))
+        return SimulatedCounts(
+            np.concatenate([draw_binomial(*each, rng).sum(axis=1) for each in chances * _REPLICATES])
+        )
     ordinary = ordinary_failures(draws.affordable(share=0.3), cells)[:, period]
     return CountMixture.of(np.resize(ordinary, len(draws)) * np.exp(draws.effects()[:, column]), draws.repeats)

@@ -155,6 +155,8 @@ class Findings:
         They come from the conditional likelihood, with its error widened for any repeats.
         """
         data = self.posterior.model.records
+        if data._has_tests:
+            return None
         form = make_form("exponential", data)
         likelihood = (
             shape_profile(form, data, data.window_component)

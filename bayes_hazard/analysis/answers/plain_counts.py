@@ -193,7 +193,7 @@ def _by_age(posterior: PosteriorEstimates, cells: Cells, expected: Expected) -> 
         return np.asarray(failures @ shares_of_steps(passed[edges], start, end))
 
     ends = (data._middle_ages,) * 2 if data.on_demand else (data.window_start, data.window_end)
-    seen = in_bands(data.window_count, *ends) + in_bands(data._multiplicity, data.failure_age, data.failure_age)
+    seen = in_bands(data.window_count, *ends) + in_bands(data._multiplicity, data._earliest_ages, data.failure_age)
     fitted = in_bands(np.bincount(cells.cell_interval, expected.cells), cells.intervals.start, cells.intervals.end)
     names = [number_text(float(age)) for age in ages[edges]]
     return [Row("age", f"{names[i]} to {names[i + 1]}", seen[i], fitted[i]) for i in range(len(seen))]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_hazard.checks.gaps import as_good_as_old
 from bayes_hazard.data.failure_data import MAINTENANCE_FIELDS, FailureData
+from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.history import why_incomplete
@@ -20,7 +21,7 @@ def repairs_take_age_away(data: FailureData, seed: int) -> bool:
 
     The Weibull form serves even if it fits poorly: that makes failures look clustered, so it raises no false alarm.
     """
-    if why_incomplete(data) or data.n_failures < data.n_components // 2 + 10:
+    if why_incomplete(data := typical_reading(data)) or data.n_failures < data.n_components // 2 + 10:
         return False
     with suppress(NotApplicableError):
         check = as_good_as_old(fit_mle(_sample(data, seed), "weibull"), bootstrap=_COPIES, seed=seed)

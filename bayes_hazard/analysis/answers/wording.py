@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Findings, Interval
+from bayes_hazard.analysis.answers.readings import readings_sentences
 from bayes_hazard.analysis.answers.spans import why_no_curve
 from bayes_hazard.bayes.ageing import is_well_observed
 from bayes_hazard.data.failure_data import FailureData
@@ -27,7 +28,12 @@ MOST_WORDS = 150
 def conclusion(answer: Answer) -> list[str]:
     """If the words run out, the rate and the forecast go first, since they are also shown below, and then the rest."""
     found = answer._findings
-    first = [" ".join([*_doubts(answer), _headline(found)]), *_change(found), *_comparisons(answer)]
+    first = [
+        " ".join([*_doubts(answer), _headline(found)]),
+        *readings_sentences(found),
+        *_change(found),
+        *_comparisons(answer),
+    ]
     if found.repairs_take_age_away:
         first.append(
             "Failures come so evenly that repairs seem to take age away, which hides wear: fit with --repair kijima2."

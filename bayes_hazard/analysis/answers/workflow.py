@@ -13,6 +13,7 @@ from bayes_hazard.analysis.answers.findings import Findings
 from bayes_hazard.analysis.answers.forecasts import look_ahead
 from bayes_hazard.analysis.answers.labels import explain
 from bayes_hazard.analysis.answers.plain_counts import fitted_counts
+from bayes_hazard.analysis.answers.readings import with_readings
 from bayes_hazard.analysis.answers.repairs import repairs_take_age_away
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.terms import Request
@@ -24,10 +25,12 @@ from bayes_hazard.bayes.ageing import oldest_well_observed
 from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.sampler_options import given_options
+from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, SamplingWarning, collected_warnings, warn
 from bayes_hazard.model.design import Values
+from bayes_hazard.model.hidden_failures import why_no_forecast
 from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
 from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
 from bayes_hazard.progress import activity
@@ -133,7 +136,7 @@ def answer(
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
         fit, choice, findings = fitter(data, progress)
-        posterior = estimates_of(fit)
+        posterior = beside_typical_reading(estimates_of(fit))
         hazard = band_table(fit, _usual_ages(fit) if ages is None else ages, level, at=at)
         warn([] if ages is None else _one_rate_for_all_ages(fit))
         counts, problems = fitted_counts(posterior), posterior.sampler_problems
@@ -153,10 +156,11 @@ def answer(
             if backtest and problems:
                 not_given["backtest"] = "The computation is not reliable."
             doubts = doubts_about(posterior, counts, test)
-            outlook = look_ahead(fit, level, f"{doubts[0].fact}." if doubts else "")
+            outlook = look_ahead(fit, level, f"{doubts[0].fact}." if doubts else why_no_forecast(data))
             doubts += (CONTRADICTED,) if outlook.is_contradicted else ()
         warn(outlook.cautions(fit))
         findings = replace(findings, repairs_take_age_away=takes_age_away, is_reliable=is_reliable)
+        findings = with_readings(findings, fit, hazard["age"], at)
         warn([_CLOSE_CALL] if findings.is_close_call else [])
     warn([each for each in noticed if each not in problems])
     warn(problems, SamplingWarning)

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_hazard.analysis.batches.job import Job, Outcome
 from bayes_hazard.analysis.batches.summary import Entry
-from bayes_hazard.data.failure_data import FAILURE_DETAILS, MAINTENANCE_FIELDS
+from bayes_hazard.data.failure_data import FAILURE_DETAILS, MAINTENANCE_FIELDS, WINDOW_DETAILS
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.options import resolve_seed
@@ -96,7 +96,7 @@ class Checkpoints:
 
 def _inputs(job: Job) -> str:
     # `data.fingerprint` leaves out labels, dates and the unit. A file's own hash would change with other groups' rows.
-    optional = (*FAILURE_DETAILS, *MAINTENANCE_FIELDS, "window_demands", "time_resolution")
+    optional = (*FAILURE_DETAILS, *MAINTENANCE_FIELDS, *WINDOW_DETAILS, "time_resolution")
     left_out = {"sources", "readings", *(name for name in optional if getattr(job.data, name) is None)}
     records = {each.name: getattr(job.data, each.name) for each in fields(job.data) if each.name not in left_out}
     settings = {name: value for name, value in asdict(job.settings).items() if value or name != "export"}

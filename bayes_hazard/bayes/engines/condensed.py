@@ -102,6 +102,7 @@ def condense(model: Model) -> CondensedLikelihood | None:
         or model.design.names
         or model.repeats
         or model.records.has_counts
+        or model.has_tests
         or n_windows < _FEWEST_WINDOWS
     ):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Ints
+from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.columns import plain
 from bayes_hazard.data.dates import EPOCH
 from bayes_hazard.data.demands import DemandRows, alike_rows, assemble_demands
@@ -32,6 +32,7 @@ from bayes_hazard.data.readers.log import find_date
 from bayes_hazard.data.readers.records import Records, usual_groups
 from bayes_hazard.data.readers.register import read_register
 from bayes_hazard.data.readers.selection import leave_out, matching_rows, names_mode_of_failure, pass_over
+from bayes_hazard.data.readers.uncertain_columns import certainty_of_counts, numbers_with_ranges
 from bayes_hazard.data.rounding import without_rounding
 from bayes_hazard.errors import Caution, InputError
 
@@ -58,7 +59,8 @@ def read_demands(records: Records, listing: Records | None = None) -> FailureDat
     else:
         find_key(records, listing)
     _select(records, listing, are_single)
-    failures, demands = _single_demands(records) if are_single else _counts(records)
+    failures, demands, spread = (*_single_demands(records), None) if are_single else _counts(records)
+    failures, certainty = certainty_of_counts(records, failures)
 
     register = owner = None
     if listing is not None:
@@ -93,7 +95,8 @@ def read_demands(records: Records, listing: Records | None = None) -> FailureDat
     if not (used := used & (demands > 0)).any():
         raise InputError(f"{records.table.source} holds no usable records.")
     failures, labels = np.where(records.passed_over, 0, failures), {name: own[used] for name, own in labels.items()}
-    rows = DemandRows(records.component[used], start[used], end[used], failures[used], demands[used], labels)
+    doubts = (None if each is None else each[used] for each in (certainty, spread))
+    rows = DemandRows(records.component[used], start[used], end[used], failures[used], demands[used], labels, *doubts)
     installed = (
         None if clock.installed is None else installation_times(records, rows, clock.installed[used], clock.attributes)
     )
@@ -158,19 +161,25 @@ def _single_demands(records: Records) -> tuple[Ints, Ints]:
     return (failed == 1) * demands, demands
 
 
-def _counts(records: Records) -> tuple[Ints, Ints]:
+def _counts(records: Records) -> tuple[Ints, Floats, Floats | None]:
+    """The failures, the demands, which may be estimates, and the spreads of any ranges."""
     records.options.refuse("a table of failures and demands", "events")
-    values = records.numbers("failures", "demands", alone=np.ones(len(records.table.line), dtype=bool))
-    failures, demands = (
-        quantities.checked_counts(records, each, what, alone=True)
-        for each, what in zip(values, ("failures", "demands"), strict=True)
-    )
+    alone = np.ones(len(records.table.line), dtype=bool)
+    (written, stated), spread = numbers_with_ranges(records, "failures", "demands", alone=alone)
+    failures = quantities.checked_counts(records, written, "failures", alone=True)
+    wrong = (stated < 0) | (stated > quantities.MOST_COUNTED)
+    records.reject("Impossible number of demands", wrong, lambda row: f"{stated[row]:.10g}", alone=True)
+    demands = np.where(wrong | np.isnan(stated), 0, stated)
     if counts_successes(header := records.require("demands")):
         records.notes.append(f"The demands are the failures plus {header!r}.")
-        return failures, demands + failures
-    too_many = (failures > demands) & (values[1] == demands)
-    records.reject("More failures than demands", too_many, lambda row: f"{failures[row]} in {demands[row]}", alone=True)
-    return failures, demands
+        total = demands + failures
+        return failures, total, None if spread is None else spread * demands / np.maximum(total, 1e-300)
+    fewest = demands if spread is None else demands * (1 - spread)
+    too_many = (failures > fewest * (1 + 1e-12)) & (stated == demands)
+    records.reject(
+        "More failures than demands", too_many, lambda row: f"{failures[row]} in {fewest[row]:.12g}", alone=True
+    )
+    return failures, demands, spread
 
 
 def _labels(records: Records, failures: Ints | None) -> dict[str, NDArray[Any]]:
@@ -193,7 +202,7 @@ def _labels(records: Records, failures: Ints | None) -> dict[str, NDArray[Any]]:
     return labels
 
 
-def _question_repeats(records: Records, clock: Clock, demands: Ints) -> None:
+def _question_repeats(records: Records, clock: Clock, demands: NDArray[Any]) -> None:
     """Warn of rows that may state the same demands twice, as a row for each mode or running totals would."""
     modes = [each for each in records.kept_labels if names_mode_of_failure(each)]
     others = [records.table.text(each).to_numpy() for each in ([] if modes else records.kept_labels)]

@@ -24,6 +24,7 @@ from bayes_hazard.data.readers.event_words import (
 from bayes_hazard.data.readers.log_columns import LIKELY, component_scores
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.selection import select
+from bayes_hazard.data.readers.uncertain_columns import certainty_of_rows, last_good_ages
 from bayes_hazard.data.rounding import without_rounding
 from bayes_hazard.display import counted
 from bayes_hazard.errors import Caution, InputError
@@ -75,9 +76,12 @@ def read_events(records: Records) -> FailureData:
     if events.header is None:
         event = _ends_marked_by_zero(records, age, count, cost)
     event = _with_parts_replaced(records, events, event, age)
+    is_failure = np.isin(event, (FAILURE, REPLACED)) & ~ageless & (True if count is None else count > 0)
+    certainty, after = certainty_of_rows(records, is_failure, count), last_good_ages(records, is_failure, age)
     units = _units_at_risk(records, event, count)
     records.refuse_other_roles("start", "end", "exposure", "replaced")
-    attributes = records.attributes(clock, *(["entry"] if has_entry else []), *(["observed_to"] if has_end else []))
+    has_role = {"entry": has_entry, "observed_to": has_end, "last_good": after is not None}
+    attributes = records.attributes(clock, *(role for role, is_given in has_role.items() if is_given))
     default_end = np.where(np.isnan(own_end), attributes["period"].end, own_end)
     starts, ends, replaced = _window_rows(records, age, event, np.isfinite(default_end))
     owner = component[ends]
@@ -93,13 +97,13 @@ def read_events(records: Records) -> FailureData:
     labels = {name: values[owner] for name, values in records.component_labels().items()}
     _warn_of_doubts(records, events, event, age, np.isfinite(default_end))
 
-    counts_as_failure = np.isin(event, (FAILURE, REPLACED)) & ~records.passed_over & ~ageless
-    failed = np.flatnonzero(counts_as_failure if count is None else counts_as_failure & (count > 0))
+    failed = np.flatnonzero(is_failure & ~records.passed_over)
+    failures = Failures(places[failed], component[failed], age[failed], replaced[failed])
     records.finish(LAYOUT)
     return assemble(
         records.names,
         Windows(places[ends], owner, start, end, labels, weight=None if units is None else units[ends]),
-        Failures(places[failed], component[failed], age[failed], replaced[failed]).with_details(failed, count, cost),
+        failures.with_details(failed, count=count, cost=cost, certainty=certainty, after=after),
         findings,
         maintenance=Maintenance.in_rows(events.maintained, places, component, age, cost),
         **attributes,

@@ -22,7 +22,9 @@ from bayes_hazard.data.readers.sources import Content
 from bayes_hazard.data.readers.start_stop import read_start_stop, surv_columns
 from bayes_hazard.data.readers.table import Table
 from bayes_hazard.data.readers.warranty import is_warranty_chart
-from bayes_hazard.errors import InputError
+from bayes_hazard.data.standby import signs_of_tests
+from bayes_hazard.data.uncertain import chosen_reading
+from bayes_hazard.errors import Caution, InputError
 
 _REGISTER_ROLES = (
     "register_component",
@@ -50,7 +52,13 @@ def read_content(content: Content, register: Content | None, options: ReadOption
         except AmbiguousColumnError as error:
             error.guess = dict(guess_columns(Records(table, options, Findings()), listing is not None))
             raise
-    return replace(data, sources=tuple(dict.fromkeys(source for each in given for source in each.sources)))
+    if options.uncertain and data._is_uncertain:
+        data = chosen_reading(data, options.uncertain)
+    elif options.uncertain:
+        text = f"Nothing in {content.name} is in doubt, so its {options.uncertain} reading is all of it."
+        data = replace(data, warnings=(*data.warnings, Caution("value-not-found", text)))
+    sources = tuple(dict.fromkeys(source for each in given for source in each.sources))
+    return replace(data, sources=sources, warnings=(*data.warnings, *signs_of_tests(data)))
 
 
 def _tables(content: Content, register: Content | None, options: ReadOptions) -> tuple[Table, Table | None]:

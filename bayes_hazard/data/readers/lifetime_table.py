@@ -229,7 +229,7 @@ def _assembled(
     return assemble(
         records.names,
         windows,
-        failures.with_details(rows, items, cost),
+        failures.with_details(rows, count=items, cost=cost),
         records.findings,
         repaired=False,
         **lives.attributes,

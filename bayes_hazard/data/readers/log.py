@@ -44,6 +44,7 @@ from bayes_hazard.data.readers.register import (
 )
 from bayes_hazard.data.readers.selection import select
 from bayes_hazard.data.readers.times_of_day import times_of_day
+from bayes_hazard.data.readers.uncertain_columns import certainty_of_counts, certainty_of_rows, checked_last_good
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.options import check_choice
 
@@ -82,8 +83,10 @@ def read_log(log: Records, listing: Records | None) -> FailureData:
     else:
         # Where installation dates stand in the log, a component that never failed has one row with no failure.
         dated = (np.bincount(log.component) > 1)[log.component] if roles else True
-        dates = log.days({"date": dated, **dict.fromkeys(roles, False)}, alone=["date"])
-    spacing = named[1] if named else period_counts.find_spacing(dates["date"])
+        optional = [*roles, *(["last_good"] if log.has("last_good") else [])]
+        dates = log.days({"date": dated, **dict.fromkeys(optional, False)}, alone=["date"])
+    # Evenly spaced dates beside a last good test are those of the tests, and no periods.
+    spacing = named[1] if named else None if "last_good" in dates else period_counts.find_spacing(dates["date"])
     if spacing and (events.codes == FAILURE).all():
         period_counts.adopt_count(log, dates["date"], spacing)
         has_count = (
@@ -116,7 +119,8 @@ def _read_counts(
         (written,) = log.numbers("count", alone=events.failed)
         count = np.where(quantities.checked_counts(log, written, "failures", alone=True) == written, written, np.nan)
     units = quantities.units_at_risk(log, rows_are_counts=True) if listing is None else None
-    count = count * ~_not_a_failure(log, listing)
+    counting, certainty = certainty_of_counts(log, np.nan_to_num(count).astype(np.intp))
+    count = np.where(np.isnan(count), np.nan, counting) * ~_not_a_failure(log, listing)
     own = dates if register is None else register._asdict()
     first = (
         np.fmin.reduce(own.get("observed_from", []), initial=np.inf) if np.isinf(period.begins) else period.begins / day
@@ -133,7 +137,7 @@ def _read_counts(
     register = with_settled_dates(register, owner, begins, period, log.findings)
     if units is None and register.units is None:
         doubts.warn_of_doubtful_columns(log, {"at_risk": doubts.at_risk_test(log.component, False)})
-    windows = period_counts.counted_windows(log, register, owner, periods, count, units, period)
+    windows = period_counts.counted_windows(log, register, owner, periods, count, units, period, certainty)
     log.finish(period_counts.LAYOUT)
     unplaced = _alone_in_error(log)
     return assemble(
@@ -162,6 +166,7 @@ def _read_failures(
     _pass_over_other_periods(log, date, period)
     is_failure = events.failed & ~np.isnan(date)
     count, cost = quantities.failures_per_row(log, is_failure), quantities.costs(log, is_failure)
+    certainty = certainty_of_rows(log, is_failure, count)
     clock, resolution = times_of_day(log, ~np.isnan(date))
     if spacing and resolution == 1 and len(np.unique(date)) >= _FEWEST_STEPS:
         resolution = spacing.days or spacing.months * HOURS_IN["months"] / 24
@@ -175,6 +180,13 @@ def _read_failures(
     else:
         owner = owners(log, listing)
     register = with_settled_dates(register, owner, date, period, findings)
+    # A replacement is at the end of its day, where observation ends.
+    age = (date + np.where(replaced, 1, clock) - register.installed[owner]) * day
+    after = None
+    if "last_good" in dates:
+        # A test that was passed on the day of the failure came before it, at an unknown time.
+        tested = np.where(dates["last_good"] == date, age, (dates["last_good"] + 0.5 - register.installed[owner]) * day)
+        after = checked_last_good(log, is_failure & ~is_cancelled & (owner >= 0) & (each > 0), tested, age, owner)
     log.finish(LAYOUT)
     installed = register.installed[register.component]
     findings.warn(
@@ -189,9 +201,8 @@ def _read_failures(
 
     counts = events.failed & ~is_cancelled & ~log.passed_over
     rows, unplaced = np.flatnonzero(counts & is_placed & (each > 0)), counts & ~is_placed & _alone_in_error(log)
-    findings.warnings += crowded_date(date[rows])
-    # A replacement is at the end of its day, where observation ends.
-    age = (date + np.where(replaced, 1, clock) - register.installed[owner]) * day
+    # All components may be tested on one day.
+    findings.warnings += crowded_date(date[rows]) if after is None else []
     labels = {name: values[register.component] for name, values in register.labels.items()}
     failures = Failures(log.places[rows], owner[rows], age[rows], replaced[rows], lambda row: day_text(date[rows[row]]))
     return assemble(
@@ -204,7 +215,7 @@ def _read_failures(
             labels,
             weight=register.units,
         ),
-        failures.with_details(rows, count, cost),
+        failures.with_details(rows, count=count, cost=cost, certainty=certainty, after=after),
         findings,
         period,
         register.installed * day,

@@ -55,7 +55,7 @@ def holds_dates(records: Records, header: str) -> bool:
 
 def dated_headers(records: Records) -> list[str]:
     """The unclaimed columns of dates, or if there is none and no age either, a column of months or years."""
-    free = records.unclaimed_headers()
+    free = [header for header in records.unclaimed_headers() if usual_role(header) != "last_good"]
     dated = [header for header in free if holds_dates(records, header)]
     if dated or any(map(records.has, ("age", "start", "end", "demands", "installed"))):
         return dated

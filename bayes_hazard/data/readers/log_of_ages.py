@@ -9,6 +9,7 @@ from bayes_hazard.data.readers.event_words import FAILURE, MAINTENANCE, REPLACED
 from bayes_hazard.data.readers.joining import find_key, owners, select_with_register
 from bayes_hazard.data.readers.quantities import has_numbers
 from bayes_hazard.data.readers.records import Records
+from bayes_hazard.data.readers.uncertain_columns import certainty_of_rows, last_good_ages
 from bayes_hazard.errors import InputError
 
 
@@ -21,6 +22,8 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     replaced, failed = events.codes == REPLACED, ~events.maintained
     (age,), owner = log.numbers("age", alone=~replaced), owners(log, register)
     count, cost = quantities.failures_per_row(log, failed), quantities.costs(log, failed)
+    is_failure = failed & (True if count is None else count > 0)
+    certainty, after = certainty_of_rows(log, is_failure, count), last_good_ages(log, is_failure, age)
 
     optional, roles = np.zeros(len(register.component), dtype=bool), []
     start, end = np.zeros(len(optional)), np.full(len(optional), np.nan)
@@ -28,7 +31,8 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
         start, roles = np.nan_to_num(register.numbers("entry", needed=optional)[0]), ["entry"]
     if register.adopt("observed_to", "end", "age", fits=has_numbers):
         (end,), roles = register.numbers("observed_to", needed=optional), [*roles, "observed_to"]
-    attributes, units = log.attributes("age"), quantities.units_at_risk(register)
+    attributes = log.attributes("age", *([] if after is None else ["last_good"]))
+    units = quantities.units_at_risk(register)
     stated = {attributes["time_unit"], register.attributes(*roles)["time_unit"]} - {UNSTATED_UNIT}
     if len(stated) > 1:
         raise InputError(f"The log and its register are in different units: {' and '.join(sorted(stated))}.")
@@ -46,7 +50,7 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
     )
     labels = {name: values[register.component] for name, values in register.component_labels().items()}
 
-    rows = np.flatnonzero((owner >= 0) & failed & ~log.passed_over & (True if count is None else count > 0))
+    rows = np.flatnonzero((owner >= 0) & is_failure & ~log.passed_over)
     if "entry" not in roles:
         youngest = np.full(len(register.names), np.inf)
         np.fmin.at(youngest, np.r_[owner[rows], register.component], np.r_[age[rows], end])
@@ -57,10 +61,11 @@ def read_log_of_ages(log: Records, register: Records) -> FailureData:
         doubts.warn_of_doubtful_columns(log, {"count": doubts.failures_per_row_test(log.component, failed)})
     register.finish("a register")
     log.finish("a log of ages")
+    failures = Failures(log.places[rows], owner[rows], age[rows], replaced[rows])
     return assemble(
         register.names,
         Windows(register.places, register.component, start, end, labels, weight=units),
-        Failures(log.places[rows], owner[rows], age[rows], replaced[rows]).with_details(rows, count, cost),
+        failures.with_details(rows, count=count, cost=cost, certainty=certainty, after=after),
         log.findings,
         attributes["period"],
         maintenance=Maintenance.in_rows(events.maintained, log.places, owner, age, cost),

@@ -1,10 +1,11 @@
 """A log whose dates are a week, a month or a quarter apart, with a count. Each count is for a whole period."""
 
 import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.data.assemble import Windows
@@ -20,6 +21,7 @@ from bayes_hazard.data.readers.named_periods import Spacing, month_start
 from bayes_hazard.data.readers.quantities import VAGUE_COUNTS, is_measure
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.register import Register
+from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.display import counted
 from bayes_hazard.errors import Caution
 
@@ -160,6 +162,7 @@ def counted_windows(
     count: Floats,
     units: Floats | None,
     period: Period,
+    certainty: NDArray[Any] | None,
 ) -> Windows:
     """A window for each component in each period that it was watched in. `count` is NaN where it is unknown."""
     edges, day, shape = periods.edges, period.day or 1, (len(register.installed), len(periods.edges) - 1)
@@ -200,7 +203,13 @@ def counted_windows(
     start, end = ((each[used] - register.installed[component]) * day for each in (low, high))
     labels = {name: values[component] for name, values in register.labels.items()}
     failures = counts[component, column].astype(np.intp)
-    return Windows(register.places[row], component, start, end, labels, failures, weight[used])
+    doubts = None
+    if certainty is not None:
+        by_cell = tuples([()] * counts.size).reshape(shape)
+        for each in np.flatnonzero(placed & (count > 0) & certainty.astype(bool)):
+            by_cell[owner[each], periods.of_row[each]] += certainty[each]
+        doubts = by_cell[component, column]
+    return Windows(register.places[row], component, start, end, labels, failures, weight[used], doubts)
 
 
 def _with_unlisted(

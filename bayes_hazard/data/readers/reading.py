@@ -42,6 +42,7 @@ def read(
     set_aside: PathLike | None = None,
     events: Mapping[Any, str] | None = None,
     where: Mapping[str, Any] | None = None,
+    uncertain: str | None = None,
 ) -> FailureData:
     """Read failure records. The kind of file and the layout are recognised from the content.
 
@@ -83,6 +84,9 @@ def read(
     where : mapping, optional
         The values to keep in some columns, such as `{"mode": ["leak"]}`. Failures that are left out do not shorten
         their components' time under observation.
+    uncertain : {"narrow", "broad"}, optional
+        Where failures are in doubt or exposures are ranges, the one reading to keep. The narrow one has the certain
+        failures and the most exposure, and the broad one all failures and the least. By default the doubts are kept.
 
     Returns
     -------
@@ -112,6 +116,7 @@ def read(
         encoding=encoding,
         events=events,
         where=where,
+        uncertain=uncertain,
     )
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
     reader = Reader(sources, register, options, set_aside)

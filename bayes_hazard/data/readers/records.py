@@ -22,6 +22,7 @@ from bayes_hazard.data.columns import (
     naming,
     plain,
     split_unit,
+    taken_headers,
     usual_role,
 )
 from bayes_hazard.data.dates import DATE, TIME_OF_DAY, to_days
@@ -63,11 +64,8 @@ NO_RIGHT_TRUNCATION = (
     "Then only items that failed in time are listed. That cannot be fitted, and ignoring it makes lives too short. Add "
     "the items that had not failed, as survivors."
 )
-_ONLY_IN_UPDATES = {
-    "certainty": "Every failure counts in full. For the narrow reading, keep only the certain ones with where= "
-    "(--where).",
-    "lastgood": "Each failure is taken to have happened when it was found, which makes a high rate too low.",
-}
+# What follows where a layout has no place for one of these roles.
+_IF_UNUSED = {"certainty": "Every failure counts in full.", "last_good": "A failure is taken to be seen at once."}
 _TWO_DIGIT_YEAR = r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)"
 
 
@@ -112,7 +110,7 @@ class Records:
     def has(self, role: str) -> bool:
         if role in (named := {**self.options.columns, **self.inferred}):
             return named[role] != ""
-        taken = {plain(str(header)) for header in named.values()}
+        taken = taken_headers(named)
         return any(usual_role(header) == role and plain(header) not in taken for header in self._headers_for(role))
 
     def _headers_for(self, role: str) -> list[str]:
@@ -485,7 +483,7 @@ class Records:
         self.findings.warnings += [
             Caution("column-may-have-role", f"{self.table.source}: column {header!r} is not used. {effect}")
             for header in self.unclaimed_headers()
-            if (effect := _ONLY_IN_UPDATES.get(plain(header))) and header not in self.conditions
+            if (effect := _IF_UNUSED.get(role := str(usual_role(header)))) and role not in self.options.columns
         ]
         if unused := [
             role for role, name in self.options.columns.items() if name and self._named(role) not in self.used

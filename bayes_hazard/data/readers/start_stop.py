@@ -10,6 +10,7 @@ from bayes_hazard.data.readers.event_words import END, FAILURE, MAINTENANCE, REP
 from bayes_hazard.data.readers.events import FOR_LIFETIMES, LifetimesError, name_components
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.selection import select
+from bayes_hazard.data.readers.uncertain_columns import certainty_of_rows, last_good_ages
 from bayes_hazard.data.rounding import without_rounding
 
 LAYOUT = "a start-stop table"
@@ -37,7 +38,9 @@ def read_start_stop(records: Records) -> FailureData:
     units = quantities.units_at_risk(records)
     records.refuse_other_roles("failures", "exposure")
     component, places = records.component, records.places
-    failed = events.failed & ~records.passed_over & (True if count is None else count > 0)
+    failed = events.failed & (True if count is None else count > 0)
+    certainty, after = certainty_of_rows(records, failed, count), last_good_ages(records, failed, end)
+    failed = failed & ~records.passed_over
 
     # A row of no length is a tied failure, or says that observation merely stopped at the last failure.
     instant, last_age = start == end, np.zeros(len(records.names))
@@ -56,14 +59,15 @@ def read_start_stop(records: Records) -> FailureData:
     doubts.warn_of_doubtful_columns(
         records, {role: test for role, test in tests.items() if role not in records.used.values()}
     )
-    attributes = records.attributes("start", "end")
+    attributes = records.attributes("start", "end", *([] if after is None else ["last_good"]))
     records.finish(LAYOUT)
+    failures = Failures(places[failed], component[failed], end[failed], replaced[failed])
     return assemble(
         records.names,
         Windows(
             places[rows], component[rows], start[rows], end[rows], labels, weight=None if units is None else units[rows]
         ),
-        Failures(places[failed], component[failed], end[failed], replaced[failed]).with_details(failed, count, cost),
+        failures.with_details(failed, count=count, cost=cost, certainty=certainty, after=after),
         records.findings,
         maintenance=Maintenance.in_rows(events.maintained, places, component, end, cost),
         **attributes,

@@ -82,4 +82,10 @@ def demand_log_odds(form: Form, data: FailureData, hazards: Hazards) -> Floats:
 
 def draw_failed_demands(form: Form, data: FailureData, hazards: Hazards, rng: np.random.Generator) -> Ints:
     assert data.window_demands is not None
-    return rng.binomial(data.window_demands, special.expit(demand_log_odds(form, data, hazards)))
+    return draw_binomial(data.window_demands, special.expit(demand_log_odds(form, data, hazards)), rng)
+
+
+def draw_binomial(demands: Any, chance: Floats, rng: np.random.Generator) -> Ints:
+    """Where the demands are an estimate, such as 312.5, the fraction is the chance of one more."""
+    failures = rng.binomial(np.floor(demands).astype(np.intp), chance)
+    return failures + (rng.random(failures.shape) < demands % 1 * chance) if (demands % 1).any() else failures

@@ -33,9 +33,7 @@ class Layout:
     def __init__(self, model: Model, priors: ModelPriors) -> None:
         self.model, self.priors, grouping = model, priors, model.grouping
         # A probability with no population stays among the parameters, since it has no closed form.
-        self.has_own_rates = bool(
-            model.form.has_multiplier and not model.records.on_demand and own_rates(model, priors)
-        )
+        self.has_own_rates = bool(model.form.has_multiplier and model.has_poisson_counts and own_rates(model, priors))
         self._priors: dict[str, AxisPrior] = dict(zip(model.form.parameter_names, priors.beta, strict=True))
         self._priors |= priors.population
         if priors.rate is not None and not self.has_own_rates:

@@ -42,7 +42,7 @@ class LogPosterior:
         """About how many values one evaluation goes through."""
         if not self.model.form.has_multiplier:
             return 4 * len(self.lifetimes.items)
-        has_nodes = self.model.records.on_demand and self.model.grouping.population_levels
+        has_nodes = not self.model.has_poisson_counts and self.model.grouping.population_levels
         return self.cells.cost * (10 if has_nodes else 1) + self.layout.size
 
     @np.errstate(all="ignore")
