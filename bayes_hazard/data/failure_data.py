@@ -271,7 +271,8 @@ class FailureData:
     def _with_entries(self, entries: Ints, **changes: Any) -> FailureData:
         """The same windows with these entries of the timed failures, which keep all that is known of them."""
         arrays = {"failure_window": self.failure_window, "failure_age": self.failure_age, **self._failure_details}
-        return replace(self, **{name: values[entries] for name, values in arrays.items()} | changes)
+        kept: dict[str, Any] = {name: values[entries] for name, values in arrays.items()}
+        return replace(self, **kept | changes)
 
     def _with_single_failures(self, method: str) -> FailureData:
         """The same records with an entry for each failure, for a method that needs their exact ages one by one."""

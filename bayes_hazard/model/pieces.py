@@ -113,7 +113,8 @@ def _with_cuts(pieces: Pieces, cuts: Cuts) -> Pieces:
     # Complex numbers sort by their real part, the window, and then by their imaginary part, the date.
     passed = np.searchsorted(cuts.stretch + 1j * cuts.date, failed + 1j * (zero[failed] + data.failure_age), "right")
     piece = failed + passed
-    changes = _copied(data, window) | {"window_start": start, "window_end": end, "failure_window": piece}
+    changes = _copied(data, window)
+    changes |= {"window_start": start, "window_end": end, "failure_window": piece}
     changes["failure_age"] = np.clip(data.failure_age, start[piece], end[piece])
     return Pieces(replace(data, **changes), pieces.window[window])
 

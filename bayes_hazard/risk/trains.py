@@ -1,7 +1,5 @@
 """The share of the time for which a train is out of service."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -18,8 +16,10 @@ from bayes_hazard.risk.rates import FOR_CHANCES, ChanceExport, Export, checked_m
 from bayes_hazard.risk.result import kept_warnings
 
 _FEW_OUTAGES = 10
+# A few lengths say little of their own spread, so it is pooled with that of so many exponential ones.
+_PRIOR_OUTAGES = 4
 # The draws are interpolated between these normal scores, because the beta's quantile function is slow.
-_SCORES = np.linspace(-4, 4, 161)
+_SCORES = np.linspace(-6, 6, 241)
 
 
 def train_unavailability(
@@ -51,16 +51,17 @@ def train_unavailability(
 
     Notes
     -----
-    With lengths d, the sum Σd is as uncertain as that of n = (Σd)²/Σd² equal outages. Time is counted in units of
-    Σd/n, and Jeffreys' prior gives beta(n + 1/2, the units in service + 1/2).
+    The odds of being out of service are the rate of outages times their mean length. With n outages, the rate has a
+    gamma posterior with shape n + 1/2, and the inverse of the mean length one with shape n/c², where c is the lengths'
+    coefficient of variation. So the odds have an F distribution, which for exponential lengths is exact.
 
     Examples
     --------
     >>> import bayes_hazard as bh
     >>> train = bh.risk.train_unavailability([12, 30, 8, 20, 16, 41, 9, 25, 14, 18], required_hours=26_280)
     >>> train.table[["observed", "mean", "lower", "upper"]].round(4)
-       observed    mean  lower   upper
-    0    0.0073  0.0078  0.004  0.0126
+       observed    mean   lower  upper
+    0    0.0073  0.0081  0.0039  0.014
     """
     required, level = check_number("required_hours", required_hours, above=0), check_level(level)
     check_choice("distribution", distribution, FOR_CHANCES)
@@ -70,17 +71,25 @@ def train_unavailability(
             raise NotApplicableError("With no outage, nothing says how long one lasts. Use a generic unavailability.")
         if down >= required:
             raise InputError(f"The outages add up to {down:g} hours, but only {required:g} hours were required.")
-        unit, count = weights @ lengths**2 / down, round(float(weights @ (lengths > 0)))
-        alpha, beta = down / unit + 0.5, (required - down) / unit + 0.5
-        estimate, lower, upper = special.betaincinv(alpha, beta, median_and_tails(level)[:, None])
-        summary = {"mean": np.array([alpha / (alpha + beta)]), "estimate": estimate, "lower": lower, "upper": upper}
-        log_quantiles = np.log(special.betaincinv(alpha, beta, special.ndtr(_SCORES)))
-        values = np.exp(np.interp(special.ndtri(stratified(2, 0)), _SCORES, log_quantiles))[:, None]
-        matched: dict[str, Any] = {"alpha": alpha, "beta": beta, "distance": 0.0, "p95_ratio": 1.0}
-        if distribution != "beta":
-            matched = checked_match(values, summary, distribution, FOR_CHANCES, "unavailability", ["of the train"])
+        count = round(float(weights @ (lengths > 0)))
+        variation = (_PRIOR_OUTAGES + weights @ (lengths * count / down) ** 2 - count) / (_PRIOR_OUTAGES + count - 1)
+        shapes, scale = (count + 0.5, count / variation), np.log(down / (required - down) / variation)
+
+        def log_odds(probability: Floats) -> Floats:
+            above = special.betainccinv(*shapes[::-1], probability)
+            return np.asarray(scale + np.log(special.betaincinv(*shapes, probability) / above))
+
+        estimate, lower, upper = special.expit(log_odds(median_and_tails(level)[:, None]))
+        at_scores = log_odds(special.ndtr(_SCORES))
+        mean = special.softmax(-(_SCORES**2) / 2) @ special.expit(at_scores)
+        summary = {"mean": np.array([mean]), "estimate": estimate, "lower": lower, "upper": upper}
+        values = special.expit(np.interp(special.ndtri(stratified(2, 0)), _SCORES, at_scores))[:, None]
+        matched = checked_match(values, summary, distribution, FOR_CHANCES, "unavailability", ["of the train"])
         if count < _FEW_OUTAGES:
-            text = f"{counted(count, 'outage')} cannot show the rare long ones, so the upper limit may be too low."
+            text = (
+                f"{counted(count, 'outage')} cannot show how long the rare long ones are. The mean allows for that, "
+                f"and is {mean * required / down:.2g} times the plain share."
+            )
             warn(Caution("few-failures", text))
     return ChanceExport(
         f"The train's unavailability, as a {distribution}",

@@ -23,7 +23,8 @@ def codes(data):
             None,
         ),
         (
-            "component;age;event;Certainty;Last good\na;60,5;failure;50%;30,5\na;90,5;failure;1;60,5\na;366;end;;\nb;366;end;;",
+            "component;age;event;Certainty;Last good\na;60,5;failure;50%;30,5\n"
+            "a;90,5;failure;1;60,5\na;366;end;;\nb;366;end;;",
             None,
         ),
         ("component,age,certainty,last_good\na,60.5,0.5,30.5\na,90.5,1,30.5", "component,observed_to\na,366\nb,366"),

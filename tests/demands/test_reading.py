@@ -116,7 +116,7 @@ def test_advice_leads_to_the_demands():
     [
         ("3,6,5", r"More failures than demands.*\n.*line 4.*6 in 5"),
         ("3,1,", "Row with a missing or unreadable number of demands"),
-        ("3,1,2.5", "Impossible number of demands"),
+        ("3,1,-2", "Impossible number of demands"),
         ("3,-1,5", "Impossible number of failures"),
         ("-3,1,5", "negative age"),
     ],

@@ -97,10 +97,14 @@ def test_repair_times_are_converted_to_the_unit_of_the_failures(exponential):
         risk.availability(bh.fit_mle(replace(data, time_unit="cycles"), "constant"), fit)
 
 
-def test_equal_outages_are_jeffreys_update_of_a_count():
-    row = risk.train_unavailability([10] * 12, 5000).table.iloc[0]
-    assert row[["observed", "alpha", "beta"]].tolist() == close([0.024, 12.5, 488.5])
-    assert row[["lower", "upper"]].tolist() == close(stats.beta(12.5, 488.5).interval(0.9))
+def test_outages_that_vary_as_exponential_ones_give_an_f_distribution():
+    lengths = np.r_[np.full(8, 4.0), 34, 34]
+    lengths = 10 + (lengths - 10) * 10 / lengths.std(ddof=1)
+    row = risk.train_unavailability(lengths, 5000).table.iloc[0]
+    odds = stats.f(21, 20, scale=100 / 4900 * 1.05)
+    assert row[["estimate", "lower", "upper"]].tolist() == close(1 / (1 + 1 / odds.ppf([0.5, 0.05, 0.95])))
+    assert row["mean"] == close(odds.expect(lambda x: x / (1 + x)), 1e-5)
+    assert row["alpha"] / (row["alpha"] + row["beta"]) == close(row["mean"])
 
 
 def test_unequal_outages_have_the_variance_of_their_sum():

@@ -7,7 +7,18 @@ import sys
 from pathlib import Path
 
 from validation import page
-from validation.calibration import agreement, answers, bands, demands, plants, repairs, sampler, small_fleets, updates
+from validation.calibration import (
+    agreement,
+    answers,
+    bands,
+    demands,
+    plants,
+    repairs,
+    sampler,
+    small_fleets,
+    uncertain_records,
+    updates,
+)
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "calibration.md"
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
@@ -18,7 +29,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
     parser.add_argument(
         "--only",
-        choices=("bands", "sampler", "laplace", "answer", "small-fleets", "repairs", "demands", "updates", "plants"),
+        choices=(
+            *("bands", "sampler", "laplace", "answer", "small-fleets", "repairs", "demands", "updates", "plants"),
+            "uncertain",
+        ),
         help="run one of the studies",
     )
     size = parser.add_mutually_exclusive_group()
@@ -72,6 +86,10 @@ def main() -> int:
         table = plants.study(4 if options.quick else 50, options.workers)
         reports["plants"] = plants.report(table)
         sound &= plants.holds(table, _ALLOWANCE)
+    if options.only in (None, "uncertain"):
+        table = uncertain_records.study(10 if options.quick else 200, options.workers)
+        reports["uncertain"] = uncertain_records.report(table)
+        sound &= uncertain_records.holds(table, _FALSE_ALARMS / table.size)
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:

@@ -15,8 +15,9 @@ import bayes_hazard as bh
 from validation import page
 
 EXPECTED = (5, 20, 80)
-_AIM = (0.85, 0.95)
+AIM = (0.85, 0.95)
 _RATE, _PLANTS = 1e-4, 5
+CERTAINTIES = np.array([1, 0.8, 0.5, 0.2])
 # The rows of one fleet, of which the first is judged, and its true rate or probability.
 Fleet = tuple[list[dict[str, Any]], float]
 
@@ -36,11 +37,21 @@ def _found_at_tests(per_interval: float, as_tests: bool, expected: int, rng: np.
 
 def _uncertain_failures(doubtful_share: float, expected: int, rng: np.random.Generator) -> Fleet:
     """A report with certainty c is real with chance c. This share of the real failures is reported with doubt."""
-    rate, chances = _RATE * _spread(rng), np.array([1, 0.8, 0.5, 0.2])
+    rate, chances = _RATE * _spread(rng), CERTAINTIES
     real = rate * expected / _RATE * np.r_[1 - doubtful_share, np.full(3, doubtful_share / 3)]
     reports = np.repeat(chances, rng.poisson(real) + rng.poisson(real * (1 / chances - 1)))
     row = {"failures": len(reports), "certainty": ";".join(map(str, reports)), "hours": expected / _RATE}
     return [row | {"prior": "jeffreys"}], rate
+
+
+def limit_of_mixing(doubtful_share: float) -> float:
+    """How often a 90% band from fixed weights holds in those fleets, where the failures are many.
+
+    The band is centred on Σc over the reports, whose variance is Σc². But its own variance is Σc + Σc(1 − c): that of
+    a Poisson count, and that between the readings.
+    """
+    mean_certainty = np.r_[1 - doubtful_share, np.full(3, doubtful_share / 3)] @ CERTAINTIES
+    return float(2 * stats.norm.cdf(stats.norm.ppf(0.95) * np.sqrt(2 / mean_certainty - 1)) - 1)
 
 
 def _uncertain_demands(expected: int, rng: np.random.Generator) -> Fleet:
@@ -56,21 +67,28 @@ def _pooled(expected: int, rng: np.random.Generator) -> Fleet:
     return rows, float(rates[0])
 
 
+_IN_DOUBT = {
+    "A tenth of the failures in doubt": 0.1,
+    "A third of the failures in doubt": 1 / 3,
+    "All failures in doubt": 1.0,
+}
 _CASES: dict[str, Callable[[int, np.random.Generator], Fleet]] = {
     "Found at tests, 0.1 expected between tests": partial(_found_at_tests, 0.1, True),
     "Found at tests, 0.8 expected between tests": partial(_found_at_tests, 0.8, True),
     "The same, entered as plain counts": partial(_found_at_tests, 0.8, False),
-    "A tenth of the failures in doubt": partial(_uncertain_failures, 0.1),
-    "A third of the failures in doubt": partial(_uncertain_failures, 1 / 3),
-    "All failures in doubt": partial(_uncertain_failures, 1.0),
+    **{name: partial(_uncertain_failures, share) for name, share in _IN_DOUBT.items()},
     "Demands known to ±30%": _uncertain_demands,
     f"One of {_PLANTS} pooled plants": _pooled,
 }
-_TRAINS = {"Train, exponential outages": None, "Train, lognormal outages with σ = 1": 1.0}
-_SEEDS = dict(zip([*_CASES, *_TRAINS], (0, 1, 2, 9, 3, 4, 5, 6, 7, 8), strict=True))
-# Mixing by fixed weights makes a band too wide where many failures are in doubt, so there only the lower aim is judged.
-_WIDE = ["A third of the failures in doubt", "All failures in doubt"]
-_JUDGED = [name for name in _CASES if "Found at tests" in name or "in doubt" in name]
+# The lengths of outages, with a mean of 1. The method was chosen on the first two kinds.
+_TRAINS: dict[str, Callable[[np.random.Generator, int], Any]] = {
+    "Train, exponential outages": lambda rng, size: rng.exponential(1, size),
+    "Train, lognormal outages with σ = 1": lambda rng, size: rng.lognormal(-1 / 2, 1, size),
+    "Train, outages of about one length": lambda rng, size: rng.gamma(10, 1 / 10, size),
+    "Train, lognormal outages with σ = 1.5": lambda rng, size: rng.lognormal(-(1.5**2) / 2, 1.5, size),
+}
+_SEEDS = dict(zip([*_CASES, *_TRAINS], (0, 1, 2, 9, 3, 4, 5, 6, 7, 8, 10, 11), strict=True))
+_JUDGED = [*(name for name in _CASES if "Found at tests" in name or "in doubt" in name), *list(_TRAINS)[:2]]
 
 
 def study(fleets: int) -> pd.DataFrame:
@@ -98,10 +116,10 @@ def _of_update(case: str, expected: int, fleets: int, rng: np.random.Generator) 
 
 def _of_trains(case: str, expected: int, fleets: int, rng: np.random.Generator) -> list[bool]:
     """Outages last 20 hours on average, after 1,000 in service. With no outage there is no band, which is a miss."""
-    outcomes, sigma, required = [], _TRAINS[case], expected * 1020.0
+    outcomes, required = [], expected * 1020.0
     for _ in range(fleets):
         size = 3 * expected + 30
-        lengths = 20 * (rng.lognormal(-(sigma**2) / 2, sigma, size) if sigma else rng.exponential(1, size))
+        lengths = 20 * _TRAINS[case](rng, size)
         starts = np.cumsum(rng.exponential(1000, size) + lengths) - lengths
         outages = np.minimum(lengths, required - starts)[starts < required]
         row = bh.risk.train_unavailability(outages, required).table.iloc[0] if len(outages) else None
@@ -113,14 +131,18 @@ def holds(table: pd.DataFrame, chance: float) -> bool:
     """Whether no judged cell lies further outside the aim than chance explains."""
     judged = table[table["case"].isin(_JUDGED)]
     count, fleets = (judged["holds"] * judged["fleets"]).round(), judged["fleets"]
-    too_seldom = stats.binom.cdf(count, fleets, _AIM[0]) < chance
-    too_often = (stats.binom.sf(count - 1, fleets, _AIM[1]) < chance) & ~judged["case"].isin(_WIDE)
+    too_seldom = stats.binom.cdf(count, fleets, AIM[0]) < chance
+    # Mixing by fixed weights cannot meet the upper aim where many failures are in doubt, so its own limit is judged.
+    most = [max(AIM[1], limit_of_mixing(_IN_DOUBT.get(case, 0))) for case in judged["case"]]
+    too_often = stats.binom.sf(count - 1, fleets, most) < chance
     return not (too_seldom | too_often).any()
 
 
 def report(table: pd.DataFrame) -> str:
+    limits: dict[Any, str] = {case: f"{limit_of_mixing(share):.1%}" for case, share in _IN_DOUBT.items()}
     rows = [
-        [str(case), f"{own['fleets'].iloc[0]:,}", *(f"{share:.1%}" for share in own["holds"])]
+        [str(case), f"{own['fleets'].iloc[0]:,}", *(f"{share:.1%}" for share in own["holds"]), limits.get(case, "")]
         for case, own in table.groupby("case", sort=False)
     ]
-    return page.markdown(["Records", "Fleets in a cell", *(f"{each} expected" for each in EXPECTED)], rows)
+    header = ["Records", "Fleets in a cell", *(f"{each} expected" for each in EXPECTED), "By the formula"]
+    return page.markdown(header, rows)

@@ -172,7 +172,7 @@ def _counts(records: Records) -> tuple[Ints, Floats, Floats | None]:
     demands = np.where(wrong | np.isnan(stated), 0, stated)
     if counts_successes(header := records.require("demands")):
         records.notes.append(f"The demands are the failures plus {header!r}.")
-        total = demands + failures
+        total: Floats = demands + failures.astype(float)
         return failures, total, None if spread is None else spread * demands / np.maximum(total, 1e-300)
     fewest = demands if spread is None else demands * (1 - spread)
     too_many = (failures > fewest * (1 + 1e-12)) & (stated == demands)
