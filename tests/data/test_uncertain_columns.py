@@ -99,7 +99,7 @@ EVENTS = "component,age,event,{}\na,4,failure,{}\na,6,failure,{}\na,8,failure,{}
     ("text", "cause"),
     [
         (EVENTS.format("certainty", 1, 50, 1), "line 3, component a: '50'"),
-        (EVENTS.format("certainty", "high", "low", "low"), "--label certainty"),
+        (EVENTS.format("certainty", "high", "low", "low"), "--column certainty="),
         (EVENTS.format("certainty", 1, "0.5;0.5", 1), "needs one certainty"),
         (EVENTS.format("last_good", 2, 7, 7), "after its failure"),
         (EVENTS.format("last_good", -2, 4, 6), "before installation"),
@@ -130,7 +130,7 @@ def test_a_bad_cell_can_be_set_aside_and_a_column_can_be_a_label(write, tmp_path
     data = bh.read(write("failures,demands\n3,5..2\n1,4..6"), set_aside=tmp_path / "bad.csv")
     assert data.exposure == 5
     assert "5..2" in pd.read_csv(tmp_path / "bad.csv")["demands"][0]
-    data = bh.read(write(EVENTS.format("certainty", "low", "low", "low")), labels=["certainty"])
+    data = bh.read(write(EVENTS.format("certainty", "low", "low", "low")), columns={"certainty": ""})
     assert data.failure_certainty is None
     assert not data.warnings
 

@@ -21,6 +21,7 @@ _GRAVE = (
     "one-rate-for-all-ages",
     "times-may-be-gaps",
     "rows-may-be-demands",
+    "counts-may-be-tests",
     "column-may-have-role",
     "crowded-date",
     "log-may-stop-early",

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.columns import naming
 from bayes_hazard.data.failure_data import MOST_EXPANDED
 from bayes_hazard.data.readers.numbers import decimal_mark, to_numbers
 from bayes_hazard.data.readers.records import Records
@@ -38,7 +39,7 @@ def _certainties(records: Records, count: Ints, takes_lists: bool) -> tuple[list
     is_wrong = np.array([not all(0 <= each <= 1 for each in own) for own in chances])[index]
     advice = None
     if is_wrong.sum() > max((needed & ~blank).sum() / 2, 1):
-        advice = f"Write chances, such as 0.5 or 50%. If the column is something else, {records.as_label(header)}."
+        advice = f"Write chances, such as 0.5 or 50%. If the column is something else, give {naming('certainty', '')}."
     kind = "A certainty that is no chance from 0 to 1"
     records.reject(kind, is_wrong, lambda row: repr(cells[row]), hides_windows=False, advice=advice)
     sizes = np.array(list(map(len, chances)))[index]
@@ -54,6 +55,8 @@ def _certainties(records: Records, count: Ints, takes_lists: bool) -> tuple[list
         raise InputError(f"{records.table.source}: at most {MOST_EXPANDED:,} failures can be in doubt.")
     if n_blank := int(count[blank & needed].sum()):
         records.notes.append(f"With nothing under {header!r}, a failure is certain ({n_blank:,} in all).")
+    if any(0 < each < 1 for own in chances for each in own):
+        records.notes.append("A failure in doubt counts by its certainty, in a posterior and in the counts beside it.")
     if any(0 in own for own in chances):
         records.notes.append(f"With 0 under {header!r}, a failure does not count.")
     return chances, index
