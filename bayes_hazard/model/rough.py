@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.model.columns import Columns, dense, indicators
@@ -44,7 +45,7 @@ class RoughFit:
     """A model's age, trend, covariates, groups and labels, with any `further` columns of its windows as covariates."""
 
     def __init__(self, model: Model, further: Sequence[Floats] = ()) -> None:
-        data, (first, last) = model.weighted_records, date_range(model.records)
+        data, (first, last) = typical_reading(model.weighted_records), date_range(model.records)
         pieces = cut_windows(data, edges := np.linspace(first, last, _PERIODS + 1))
         dates, exposure = np.mean(pieces.dates, axis=0), pieces.data.window_exposure + 1e-300
         heads, row = alike_rows(pieces.data.window_component, np.searchsorted(edges[1:-1], dates))

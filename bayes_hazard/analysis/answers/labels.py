@@ -111,7 +111,7 @@ def _why_an_outcome(data: FailureData, label: str, names: Floats, index: Ints) -
     if name_words(label) & _OF_OUTCOMES or {name.casefold() for name in names[:50]} & _OUTCOME_VALUES:
         return "may record the outcome"
     counts, value = np.bincount(data.window_component, data.window_failures), index[data._first_windows]
-    if 1.5 * len(names) > data.n_components or data.on_demand or data._counts_are_designed:
+    if 1.5 * len(names) > data.n_components or data.on_demand or data._has_tests or data._counts_are_designed:
         return ""
     # Counts that vary less within its values than chance makes them (Dean and Lawless 1989) were used to set it.
     size = np.bincount(value)[value]

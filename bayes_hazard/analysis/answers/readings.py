@@ -1,6 +1,6 @@
 """An answer for uncertain records: its narrow and its broad reading, and whether the finding depends on them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +10,7 @@ from bayes_hazard.analysis.answers.findings import Findings
 from bayes_hazard.bayes.ageing import is_well_observed
 from bayes_hazard.bayes.fitting import sampled
 from bayes_hazard.bayes.posterior import Posterior
-from bayes_hazard.bayes.uncertain import for_reading
+from bayes_hazard.bayes.uncertain import beside_typical_reading, for_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.uncertain import EXTREMES, Doubts, extreme_text
 from bayes_hazard.display import number_text
@@ -65,9 +65,10 @@ def with_readings(found: Findings, fit: Posterior, ages: ArrayLike, at: Values) 
             own = sampled(for_reading(estimates_of(fit), doubts.extreme(name)))[0]
             table = band_table(Posterior(own, ()), ages, found.level, at=at)
         warn(each.reworded(f"(The {name} reading) {each}") for each in own.sampler_problems)
-        extremes[name] = Extreme(own.model.records, Findings(own, found.level, False, not own.sampler_problems), table)
-    shared = found.posterior, found.level, found.repairs_take_age_away
-    found = FindingsWithReadings(*shared, records=fit.data, extremes=extremes)
+        extremes[name] = Extreme(own.model.records, replace(found, posterior=own, is_reliable=not own.sampler_problems), table)
+    shared = {each.name: getattr(found, each.name) for each in fields(found)}
+    shared["posterior"] = beside_typical_reading(found.posterior)
+    found = FindingsWithReadings(**shared, records=fit.data, extremes=extremes)
     if found.depends_on_reading:
         text = "The finding depends on how the uncertain records are read. Settling those doubts could change it."
         warn(Caution("depends-on-reading", text))
