@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.demands import alike_rows
+from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.model.columns import Columns, dense, indicators
 from bayes_hazard.model.dates import date_range
 from bayes_hazard.model.pieces import cut_windows
