@@ -165,10 +165,11 @@ def quickly_refitted(
     """The posterior by quadrature or the laplace method, with any other priors or model, or None if there is none."""
     estimates, model = estimates_of(posterior), model or model_of(posterior)
     is_exact = model.form.has_multiplier and model.is_one_population and len(model.form.axes) <= 1
+    is_exact = is_exact and not model.has_tests
     with suppress(NotApplicableError), silenced_warnings():
         chosen, method = priors(model) if priors else estimates.priors, "exact" if is_exact else "laplace"
         refit = type(estimates)(model, method, chosen, estimates.seed, SamplerOptions(progress=False))
         if model.form.has_multiplier:
             refit.marginal.check_proper()
-        return type(posterior)(refit if is_exact else sampled(refit)[0], ())
+        return type(posterior)(sampled(refit)[0], ())
     return None

@@ -204,9 +204,10 @@ class Analysis(Displayed):
         found: dict[str, Comparison] = {}
         with collected_warnings():
             for name, each in self.comparisons.items():
-                if (form := each.mle.form.without_centering()) and self.data.n_failures and not self._chosen.at:
-                    posterior = fit_bayes(self.data, form, method="exact", seed=self.seed)
-                    found[name] = compare(posterior, fit_mle(self.data, form), level=self.level)
+                data, form = each.mle.data, each.mle.form.without_centering()
+                if form and data.n_failures and not (self._chosen.at or data._has_tests):
+                    posterior = fit_bayes(data, form, method="exact", seed=self.seed)
+                    found[name] = compare(posterior, fit_mle(data, form), level=self.level)
         return found
 
     @cached_property
@@ -218,7 +219,7 @@ class Analysis(Displayed):
                 for name, each in self.comparisons.items()
                 if not each.verdict.adequate
                 and each.mle.likelihood == "full"
-                and not (model_of(each.mle).design.names or self.data.on_demand)
+                and not (model_of(each.mle).design.names or self.data.on_demand or self.data._has_tests)
             }
         return {name: band for name, band in bands.items() if band["upper"].notna().any()}
 

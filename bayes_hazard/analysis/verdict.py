@@ -167,7 +167,7 @@ def _tails(full: MLE | LifetimeMLE, posterior: BayesianFit, level: float, at: Va
     Flat priors and quadrature keep the user's priors and sampling noise out of the verdict.
     """
     whose, design = "posterior", model_of(full).design
-    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not design.names:
+    if isinstance(full, MLE) and len(full.form.axes) <= 1 and not (design.names or full.data._has_tests):
         whose = "flat-prior posterior"
         try:
             posterior = fit_bayes(full.data, full.form, offset=design.offset, method="exact", priors="flat")

@@ -58,6 +58,7 @@ class PosteriorEstimates(Estimates):
 
     @cached_property
     def quadrature(self) -> Quadrature:
+        self.model.records._require_certain("One quadrature")
         return Quadrature(self.marginal)
 
     @cached_property
@@ -213,7 +214,7 @@ class PosteriorEstimates(Estimates):
         form = self.model.form
         if not (form.has_limit_at_infinity and form.axes[0].n_bounds == 1):
             return False
-        if self.model.has_tests:
+        if self.model.has_tests or self.model.records._is_uncertain:
             return True
         return not self.model.is_one_population or bool(np.isnan(self.quadrature.beta_moments()[0]).any())
 

@@ -190,3 +190,11 @@ def test_the_advice_of_that_refusal_gives_each_reading():
     assert "Only the narrow reading" in str(narrow.readings[0])
     ranges = pd.DataFrame({"failures": [2], "demands": ["300..500"]})
     assert [bh.read(ranges, uncertain=each).exposure for each in ("narrow", "broad")] == [500, 300]
+
+
+def test_the_cross_check_says_that_it_has_one_reading():
+    data = bh.read(pd.DataFrame({"failures": [8], "exposure": [10], "certainty": ["1;1;1;1;1;1;0.5;0.5"]}))
+    analysis = bh.analyze(data, method="exact", seed=1)
+    assert "one-reading-checked" in [each.code for each in analysis.warnings]
+    assert analysis.comparisons["constant"].mle.summary()["estimate"].iloc[0] == pytest.approx(0.8)
+    assert analysis.answer.hazard["estimate"][0] < 0.75

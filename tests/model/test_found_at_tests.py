@@ -251,3 +251,9 @@ def test_records_in_which_no_test_was_passed_set_no_upper_limit():
     for fit in (bh.fit_mle, lambda *given: bh.fit_bayes(*given, **LAPLACE)):
         with pytest.raises(bh.InputError, match="No test was passed"):
             fit(data, "constant")
+
+
+def test_the_cross_check_leaves_out_the_checks_and_says_why():
+    analysis = bh.analyze(read(all_tests(8)[["component", "start", "end", "failures"]]), ["linear"], draws=500, **LAPLACE)
+    assert not analysis.checks
+    assert "found at tests" in analysis.to_html()

@@ -13,7 +13,7 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.uncertain import beside_typical_reading, for_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.uncertain import EXTREMES, Doubts, extreme_text
-from bayes_hazard.display import number_text
+from bayes_hazard.display import counted, number_text
 from bayes_hazard.errors import Caution, collected_warnings, warn
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.result import band_table, estimates_of
@@ -85,8 +85,9 @@ def readings_sentences(found: Findings) -> list[str]:
     clauses = []
     for name, (reading, own, table) in found.extremes.items():
         rate = number_text(float(table["estimate"][table["age"] == age].iloc[0]), 2)
-        finding = f", {own.finding}" if found.depends_on_reading else ""
-        clauses.append(f"{rate} with {extreme_text(data, name)} ({reading.n_failures:,} failures{finding})")
+        facts = [counted(reading.n_failures, "failure")] * bool(data._n_in_doubt)
+        facts += [own.finding] * found.depends_on_reading
+        clauses.append(f"{rate} with {extreme_text(data, name)}" + f" ({'; '.join(facts)})" * bool(facts))
     verdict = "depends" if found.depends_on_reading else "does not depend"
     where = f"at age {number_text(float(age), 3)} " * changes
     return [f"The finding {verdict} on the reading: {where}the {data._measure.noun} is {clauses[0]}, and {clauses[1]}."]
