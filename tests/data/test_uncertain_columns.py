@@ -99,6 +99,7 @@ EVENTS = "component,age,event,{}\na,4,failure,{}\na,6,failure,{}\na,8,failure,{}
     ("text", "cause"),
     [
         (EVENTS.format("certainty", 1, 50, 1), "line 3, component a: '50'"),
+        (EVENTS.format("certainty", 1, "Inf", 1), "no chance"),
         (EVENTS.format("certainty", "high", "low", "low"), "--column certainty="),
         (EVENTS.format("certainty", 1, "0.5;0.5", 1), "needs one certainty"),
         (EVENTS.format("last_good", 2, 7, 7), "after its failure"),

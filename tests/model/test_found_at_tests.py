@@ -186,8 +186,12 @@ def dated_fleet():
 def test_the_cells_give_the_exact_likelihood_with_terms_of_the_date():
     model = describe_model(dated_fleet(), make_form("weibull", dated_fleet()))
     model = with_terms(model, calendar="trend", scatter=True)
-    effects, beta = 0.02 * np.random.default_rng(1).normal(size=(1, len(model.design.names))), [np.array([[0.6]])]
-    exact, cells = (each.parts(beta, effects).full(-0.5).sum() for each in (Likelihood.of_model(model), Cells(model)))
+    effects, beta = 0.02 * np.random.default_rng(1).normal(size=(2, len(model.design.names))), [np.c_[[0.6, 0.2]]]
+    # The cells merge rows, which changes only a constant.
+    exact, cells = (
+        np.diff(each.parts(beta, effects).full(-0.5)[:, 0]) for each in (Likelihood.of_model(model), Cells(model))
+    )
+    assert abs(exact[0]) > 5
     assert cells == pytest.approx(exact, abs=0.1)
 
 
@@ -254,6 +258,8 @@ def test_records_in_which_no_test_was_passed_set_no_upper_limit():
 
 
 def test_the_cross_check_leaves_out_the_checks_and_says_why():
-    analysis = bh.analyze(read(all_tests(8)[["component", "start", "end", "failures"]]), ["linear"], draws=500, **LAPLACE)
+    analysis = bh.analyze(
+        read(all_tests(8)[["component", "start", "end", "failures"]]), ["linear"], draws=500, **LAPLACE
+    )
     assert not analysis.checks
     assert "found at tests" in analysis.to_html()

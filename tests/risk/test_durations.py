@@ -121,5 +121,5 @@ def test_the_command_for_a_train(write, tmp_path, capsys):
         main(["unavailability", str(path), "--required-hours", "7200", "--json", "--export", str(tmp_path / "a.csv")])
         == 0
     )
-    assert json.loads(capsys.readouterr().out)["warning_codes"] == ["few-failures"]
+    assert json.loads(capsys.readouterr().out)["warning_codes"] == ["export-fits-poorly", "few-failures"]
     assert pd.read_csv(tmp_path / "a.csv")["observed"][0] == close(0.01)

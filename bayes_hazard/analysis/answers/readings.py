@@ -65,7 +65,9 @@ def with_readings(found: Findings, fit: Posterior, ages: ArrayLike, at: Values) 
             own = sampled(for_reading(estimates_of(fit), doubts.extreme(name)))[0]
             table = band_table(Posterior(own, ()), ages, found.level, at=at)
         warn(each.reworded(f"(The {name} reading) {each}") for each in own.sampler_problems)
-        extremes[name] = Extreme(own.model.records, replace(found, posterior=own, is_reliable=not own.sampler_problems), table)
+        extremes[name] = Extreme(
+            own.model.records, replace(found, posterior=own, is_reliable=not own.sampler_problems), table
+        )
     shared = {each.name: getattr(found, each.name) for each in fields(found)}
     shared["posterior"] = beside_typical_reading(found.posterior)
     found = FindingsWithReadings(**shared, records=fit.data, extremes=extremes)

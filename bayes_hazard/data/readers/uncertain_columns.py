@@ -33,7 +33,8 @@ def _certainties(records: Records, count: Ints, takes_lists: bool) -> tuple[list
     if not records.has("certainty"):
         return None
     header, needed = records.require("certainty"), (count > 0) & ~records.passed_over
-    blank, cells = records.is_blank(header), records.table.text(header)
+    cells = records.table.text(header)
+    blank = records.is_blank(header) & ~cells.str.contains("(?i)inf|∞").to_numpy()
     index, words = pd.factorize(cells.mask(blank | ~needed, "1"))
     chances = [tuple(map(_chance, word.split(";"))) for word in words]
     is_wrong = np.array([not all(0 <= each <= 1 for each in own) for own in chances])[index]
