@@ -15,6 +15,8 @@ _CHANCE = 0.01
 # Months differ in length, so tests at so many steps' distance may be off by this share of a step.
 _SLACK = 0.12
 _FEWEST_GAPS = 8
+# Steps with fewer failures than this are more likely the rounding of the ages, and would hide next to nothing.
+_ROUNDING = 0.1
 
 
 def last_known_good(
@@ -74,7 +76,9 @@ def signs_of_tests(data: FailureData) -> list[Caution]:
             option = (
                 f"if each row runs from one test to the next, give {naming('last_good', start)}" if start else option
             )
-    elif (step := _common_step(data)) and data.exposure / step * np.log(special.pdtr(1, rate * step)) < np.log(_CHANCE):
+    elif (step := _common_step(data)) and rate * step > _ROUNDING:
+        if special.pdtr(1, rate * step) ** (data.exposure / step) >= _CHANCE:
+            return []
         sign = f"Each component's failures lie whole steps of {amount(number_text(step, 3), data.time_unit)} apart"
         sign += ", and never two at a time"
         option = "add a column last_good, with the last test that was passed before each failure"

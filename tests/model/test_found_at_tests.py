@@ -201,7 +201,10 @@ def test_the_answer_finds_the_true_rate_and_survives_saving(tmp_path):
     assert answer.finding == "ageing"
     assert ((table["lower"] < truth) & (truth < table["upper"])).all()
     document = json.loads(json.dumps(answer.to_dict()))
-    assert all(row["fitted"] == pytest.approx(row["failures"], 0.15) for row in document["fitted_counts"])
+    # With the hidden time counted as at risk, the model would expect about 40% more than were found.
+    by_age = [row["fitted"] for row in document["fitted_counts"] if row["by"] == "age"]
+    assert sum(by_age) == pytest.approx(dated_fleet().n_failures, 0.03)
+    assert not any(row["misses"] for row in document["fitted_counts"])
     assert answer.forecast is None
     assert "Tests find fewer" in answer.not_given["forecast"]
     assert "forecast-ignores-tests" in [each.code for each in bh.risk.forecast(answer.fit, 1).warnings]

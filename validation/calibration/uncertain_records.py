@@ -67,7 +67,7 @@ def make_fleet(case: Case, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.D
     level = (case.per_test or case.failures / size / _TESTS_EACH) / _MEAN_GROWTH
     logs, register = [], []
     for number in range(size):
-        installed = -int(rng.integers(2 * _YEAR, 28 * _YEAR))
+        installed = -int(rng.integers(int(2 * _YEAR), int(28 * _YEAR)))
         days = -np.cumsum(np.r_[0, rng.integers(290, 440, 20)])[::-1]
         days = days[days >= max(installed, -12 * _YEAR)]
         register.append((f"P{number:03}", installed, days[0], days[-1]))
@@ -105,7 +105,7 @@ def _outcomes(index: int, number: int) -> list[dict[str, Any]]:
             band = bh.fit_bayes(data, "exponential", method="laplace", seed=number, draws=500).hazard(_AGES)
         # A band that is withheld counts as a miss.
         holds = (band["lower"] <= truth) & (truth <= band["upper"])
-        rows.append({"case": index, "band": name, **dict(enumerate(holds))})
+        rows.append({"case": index, "band": name} | dict[Any, Any](enumerate(holds)))
     return rows
 
 
