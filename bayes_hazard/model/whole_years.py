@@ -31,7 +31,7 @@ class WholeYears(NamedTuple):
     def of(cls, model: Model) -> Self | None:
         """There are none unless the other terms of the date change only from year to year."""
         season, data = model.design.term(Season), model.records
-        if season is None or data.has_counts or model.form.repairs:
+        if season is None or data.has_counts or model.form.repairs or model.has_tests:
             return None
         edges, year, lengths = model.design.edges_without(season), year_in(data.time_unit), data.window_end - data.window_start
         if edges is None or year is None or len(lengths) < _FEWEST_WINDOWS or lengths.mean() < _FEWEST_YEARS * year:

@@ -17,6 +17,7 @@ from validation.calibration import (
     sampler,
     screens,
     small_fleets,
+    uncertain_records,
     updates,
 )
 
@@ -32,6 +33,7 @@ _STUDIES = (
     "updates",
     "plants",
     "screen",
+    "uncertain",
 )
 _OWN_PAGES = {"screen": PAGE.with_name("screen.md")}
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
@@ -101,6 +103,10 @@ def main() -> int:
         outcomes = screens.study(*size_of_study, options.workers)
         reports["screen"] = screens.report(outcomes)
         sound &= not screens.misses(outcomes, _FALSE_ALARMS)
+    if options.only in (None, "uncertain"):
+        table = uncertain_records.study(10 if options.quick else 200, options.workers)
+        reports["uncertain"] = uncertain_records.report(table)
+        sound &= uncertain_records.holds(table, _FALSE_ALARMS / table.size)
     for name, text in reports.items():
         print(text, end="\n\n")
         if options.update:

@@ -89,6 +89,4 @@ def _is_recorded(data: FailureData) -> Bools:
 def _with_only(data: FailureData, kept: Bools) -> FailureData:
     """A record that ended at another failure has simply ended."""
     is_ended = np.bincount(data.failure_component, data.is_replacement & kept, data.n_components) > 0
-    details = {name: values[kept] for name, values in data._failure_details.items()}
-    own = {"failure_window": data.failure_window[kept], "failure_age": data.failure_age[kept]}
-    return replace(data, failure_censored=is_ended, **own, **details)
+    return data._with_entries(np.flatnonzero(kept), failure_censored=is_ended)

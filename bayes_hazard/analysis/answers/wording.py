@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.findings import Findings, Interval
+from bayes_hazard.analysis.answers.readings import readings_sentences
 from bayes_hazard.analysis.answers.spans import why_no_curve
 from bayes_hazard.bayes.ageing import is_well_observed
 from bayes_hazard.data.failure_data import FailureData
@@ -30,7 +31,8 @@ def conclusion(answer: Answer) -> list[str]:
     """If the words run out, the sentences of the lowest rank go, from the last. What they say is also shown below."""
     found, parts = answer._findings, answer._parts
     ranked = [
-        (9, [" ".join([*_doubts(answer), _headline(found)]), *_modification(parts), *_change(found)]),
+        (9, [" ".join([*_doubts(answer), _headline(found)]), *readings_sentences(found)]),
+        (9, [*_modification(parts), *_change(found)]),
         (8, [*_supports(answer), *_modes(answer), *_batch(parts), *_dissenting_values(parts)]),
         (7 if found.comparisons_disagree or found.finding == "improving" else 3, _comparisons(answer)),
         (7, [_TOO_EVEN] * found.repairs_take_age_away),

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
+from bayes_hazard.data.columns import holds_modes, name_words
 from bayes_hazard.arrays import TEXT, Bools, Floats, Ints
 from bayes_hazard.data.columns import (
     FOR_DATES,
@@ -22,6 +23,7 @@ from bayes_hazard.data.columns import (
     naming,
     plain,
     split_unit,
+    taken_headers,
     usual_role,
 )
 from bayes_hazard.data.dates import DATE, TIME_OF_DAY, to_days
@@ -63,11 +65,8 @@ NO_RIGHT_TRUNCATION = (
     "Then only items that failed in time are listed. That cannot be fitted, and ignoring it makes lives too short. Add "
     "the items that had not failed, as survivors."
 )
-_ONLY_IN_UPDATES = {
-    "certainty": "Every failure counts in full. For the narrow reading, keep only the certain ones with where= "
-    "(--where).",
-    "lastgood": "Each failure is taken to have happened when it was found, which makes a high rate too low.",
-}
+# What follows where a layout has no place for one of these roles.
+_IF_UNUSED = {"certainty": "Every failure counts in full.", "last_good": "A failure is taken to be seen at once."}
 _TWO_DIGIT_YEAR = r"^[0-9]{1,2}[-/. ][0-9A-Za-z]{1,9}[-/. ][0-9]{2}(?:$|\s)"
 
 
@@ -99,6 +98,7 @@ class Records:
         # The failures that `where=` leaves out, while it keeps their components.
         self.passed_over = np.zeros(len(table.line), dtype=bool)
         self._respelled: dict[str, list[Caution]] = {}
+        self._modes = ""
         self._duration_unit: str | None = None
         self._peeked: dict[str, Floats | None] = {}
         self._plain: dict[str, Floats | None] = {}
@@ -112,7 +112,7 @@ class Records:
     def has(self, role: str) -> bool:
         if role in (named := {**self.options.columns, **self.inferred}):
             return named[role] != ""
-        taken = {plain(str(header)) for header in named.values()}
+        taken = taken_headers(named)
         return any(usual_role(header) == role and plain(header) not in taken for header in self._headers_for(role))
 
     def _headers_for(self, role: str) -> list[str]:
@@ -485,7 +485,7 @@ class Records:
         self.findings.warnings += [
             Caution("column-may-have-role", f"{self.table.source}: column {header!r} is not used. {effect}")
             for header in self.unclaimed_headers()
-            if (effect := _ONLY_IN_UPDATES.get(plain(header))) and header not in self.conditions
+            if (effect := _IF_UNUSED.get(role := str(usual_role(header)))) and role not in self.options.columns
         ]
         if unused := [
             role for role, name in self.options.columns.items() if name and self._named(role) not in self.used
@@ -501,8 +501,8 @@ class Records:
                     "their rows. If it is their total, give it a row of its own.",
                 )
             )
-        self.findings.warnings += [note for each in self.kept_labels for note in self._respelled.get(each, ())]
-        others = {**dict.fromkeys(self.conditions, "where"), **dict.fromkeys(self.kept_labels, "label")}
+        self.findings.warnings += [note for each in dict.fromkeys([*self.kept_labels, self._modes]) for note in self._respelled.get(each, ())]
+        others = {self._modes: "mode", **dict.fromkeys(self.conditions, "where"), **dict.fromkeys(self.kept_labels, "label")}
         columns = {header: self.used.get(header) or others.get(header, "unused") for header in self.table.headers}
         self.findings.readings.append(Reading(self.table.source, layout, columns, tuple(dict.fromkeys(self.notes))))
 
@@ -527,6 +527,14 @@ class Records:
             broken,
         )
         return cells.mask(broken, "")
+
+    def failure_modes(self) -> NDArray[Any] | None:
+        """Each row's value under a header such as `mode` or `cause of failure`. A mode goes before a cause."""
+        named = [header for header in self.table.headers if header not in self.used and holds_modes(header)]
+        if not named:
+            return None
+        self._modes = min(named, key=lambda header: "mode" not in name_words(header))
+        return strings(self._label_text(self._modes))
 
     def row_labels(self) -> dict[str, NDArray[Any]]:
         """For layouts whose rows are windows."""

@@ -36,7 +36,8 @@ _CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 # The quadratic is taken where the scales are at this normal score, since they matter more above their medians.
 _LIKELY_SCORE = 0.4
 _CHAINS, _SWEEPS, _STRIDE = 48, 12, 0.35
-_WIDTHS_AT = np.array([-3.0, -1.0, 0.5, 1.5, 3.0])
+# A frailty whose normal score moves by less than this over those values leaves the widths as they are.
+_WIDTHS_AT, _PINNED_DOWN = np.array([-3.0, -1.0, 0.5, 1.5, 3.0]), 0.4
 _MOST_ROUNDS, _LONGEST_MOVE, _PAIRS, _MANY_COLUMNS = 10, 1.5, 6, 40
 
 
@@ -251,14 +252,15 @@ class Approximation:
         return replace(self, maps=maps)
 
     def with_widths(self) -> "Approximation":
-        """Records that are dear to evaluate pin their frailty down, so that the widths do not vary."""
         posterior, layout, normal = self.posterior, self.posterior.layout, self.normal
-        if FRAILTY not in layout.columns or FRAILTY in layout.scales or posterior.cost > DEAR:
+        if FRAILTY not in layout.columns or FRAILTY in layout.scales:
             return self
         (column,) = layout.columns[FRAILTY]
         place = len(self.scale_columns) + int(np.flatnonzero(normal.dense == column)[0])
         standard = np.zeros((len(_WIDTHS_AT), layout.size))
         standard[:, place] = _WIDTHS_AT
+        if np.ptp(frailties := self(standard)[0][:, column]) < _PINNED_DOWN or posterior.cost > DEAR:
+            return self
 
         def log_sds(frailty: float) -> Floats:
             point = np.where(np.arange(layout.size) == column, frailty, normal.point)
@@ -266,7 +268,7 @@ class Approximation:
             information = sparse.csr_array(information) if sparse.issparse(information) else information
             return Normal(layout, normal.quadratic._replace(information=information)).log_sds
 
-        factors = np.array(list(map(log_sds, self(standard)[0][:, column]))) - log_sds(normal.point[column])
+        factors = np.array(list(map(log_sds, frailties))) - log_sds(normal.point[column])
         return replace(self, widths=Widths(place, _WIDTHS_AT, factors)) if np.isfinite(factors).all() else self
 
     def with_skews(self) -> "Approximation":

@@ -22,7 +22,7 @@ _STEP = 1e-4
 # An interval is split at these shares of its length, to find the information that lies within it.
 _SPLITS = np.array([0, 0.01, 0.06, 0.18, 0.35, 0.53, 0.7, 0.86, 1])
 # Up to these sizes, dense products are the faster.
-_DENSE_COLUMNS, _DENSE_VALUES = 400, 10_000_000
+_DENSE_COLUMNS, _DENSE_VALUES, _FEW_ENTRIES = 400, 10_000_000, 4
 
 
 class Jacobians:
@@ -187,19 +187,20 @@ class CellDerivatives:
         cells, rates, slopes, variance = self.cells, self._rates, self.slopes, self.slopes.variance
         (of_steps, of_patterns), of_intervals = self._of_steps_and_patterns, self._of_intervals
         size = of_steps.shape[1]
-        if size <= _DENSE_COLUMNS and size * len(variance) <= _DENSE_VALUES:
+        if size <= _DENSE_COLUMNS and size * (cells.cohort_cells.shape[0] + of_patterns.shape[0]) <= _DENSE_VALUES:
             of_steps, of_patterns, of_intervals = map(dense, (of_steps, of_patterns, of_intervals))
-        # A cell's derivative is its interval's plus its step's, so sums over the many cells are taken in those two.
+        # A cell's derivative is its interval's plus its step's, and a row's is its cohorts' plus its pattern's. So the
+        # sums over the many cells and rows are taken in those.
         sides = (cells.cell_interval, of_intervals), (cells.cell_step, of_steps)
         by_interval, by_step = (
             (cells.cohort_cells @ indicators(index, own.shape[0], rates.cells[:, 0])) @ own for index, own in sides
         )
-        in_rows = _scaled(cells.row_cohorts, 1 / self._row_totals) @ (by_interval + by_step)
-        of_rows = in_rows + of_patterns[cells.row_pattern]
-        found = _gram(of_rows, variance)
-        if slopes.absorbed.any():
-            shares = variance / np.maximum(cells.rows.sum(variance), 1e-300)[cells.rows.index]
-            found = found - _gram(indicators(cells.rows.index, cells.rows.size, shares).T @ of_rows, slopes.absorbed)
+        of_cohorts, in_cohorts = by_interval + by_step, _scaled(cells.row_cohorts, 1 / self._row_totals)
+        of_both = (sparse.vstack if sparse.issparse(of_patterns) else np.vstack)([of_cohorts, of_patterns])
+        in_both = sparse.hstack([in_cohorts, indicators(cells.row_pattern, of_patterns.shape[0])], format="csr")
+        shares = variance / np.maximum(cells.rows.sum(variance), 1e-300)[cells.rows.index]
+        of_strata = sparse.csr_array(indicators(cells.rows.index, cells.rows.size, shares).T @ in_both)
+        found = _gram_of_product(sparse.vstack([in_both, of_strata]), of_both, np.r_[variance, -slopes.absorbed])
         # A timed failure also says where in its row it fell.
         timed = variance.copy()
         timed[cells.observation.counted] = 0
@@ -210,7 +211,7 @@ class CellDerivatives:
             across, in_steps = of_intervals.T @ (both @ of_steps), both.sum(axis=0)
             in_steps[cells.month_steps] = cells.failure_totals[len(cells.nodes.curve) + cells.month_steps]
             found = found + _gram(of_intervals, both.sum(axis=1)) + _gram(of_steps, in_steps) + across + across.T
-            found = found - _gram(in_rows, timed)
+            found = found - _gram_of_product(in_cohorts, of_cohorts, timed)
             if self._shape_names:
                 found = found + self._within_intervals(np.bincount(cells.cell_interval, by_cell).astype(float))
         return found
@@ -284,3 +285,11 @@ def _scaled(x: Columns, by_row: Floats) -> Columns:
 
 def _gram(x: Columns, weights: Floats) -> Columns:
     return x.T @ _scaled(x, weights)
+
+
+def _gram_of_product(left: Columns, right: Columns, weights: Floats) -> Columns:
+    """`_gram` of the product. The rows of the sparse `left` that have few entries are summed before they multiply."""
+    left = sparse.csr_array(left)
+    is_short = np.diff(left.indptr) <= _FEW_ENTRIES
+    short, long = np.flatnonzero(is_short), np.flatnonzero(~is_short & (weights != 0))
+    return right.T @ (_gram(left[short], weights[short]) @ right) + _gram(left[long] @ right, weights[long])
