@@ -59,7 +59,9 @@ class Displayed(ABC):
 
     def _text(self, in_cell: bool) -> str:
         title, lead, table, notes = self._shown(in_cell)
-        return spelled_for(printable("\n".join([title, *lead, table_text(table, _ROWS_SHOWN), *notes, *self._further_text()])))
+        return spelled_for(
+            printable("\n".join([title, *lead, table_text(table, _ROWS_SHOWN), *notes, *self._further_text()]))
+        )
 
     def __repr__(self) -> str:
         return self._text(in_cell=False)

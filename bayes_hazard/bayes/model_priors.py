@@ -242,7 +242,9 @@ def _shrinking(model: Model, usual: ModelPriors, shares: Mapping[str, float]) ->
         if isinstance(prior, UserPrior):
             return prior
         if share < 1 and isinstance(prior, NormalZ):
-            return NormalZ(prior.axis, f"{prior.description}, times {share:.2g} for such short records", share * prior.sd)
+            return NormalZ(
+                prior.axis, f"{prior.description}, times {share:.2g} for such short records", share * prior.sd
+            )
         return term_priors.shrinking(prior, gammas.get(name), share)
 
     population, coefficients = {name: shrunk(each) for name, each in usual.population.items()}, [*usual.coefficients]

@@ -13,9 +13,9 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.model.cells import Cells
 from bayes_hazard.model.columns import indicators, shares_of_steps
 from bayes_hazard.model.dates import date_range, date_text, day_in, has_dates, installed, year_in
-from bayes_hazard.model.pieces import cut_windows
 from bayes_hazard.model.description import Model
 from bayes_hazard.model.observations.standby import Standby
+from bayes_hazard.model.pieces import cut_windows
 from bayes_hazard.model.terms.scatter import SCATTER, Scatter
 
 

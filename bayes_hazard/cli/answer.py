@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 
 def answer_text(result: Answer) -> str:
     (headline, *findings), (_, table, (caption, *notes)) = result.conclusion, result._display()
-    parts = [headline, *map(bullet, findings), "", caption, table_text(table), "", f"{result.data!r}.", *notes]
+    parts = [headline, *map(bullet, findings), "", caption, table_text(table), *result._further_text()]
+    parts += ["", f"{result.data!r}.", *notes]
     commands = "fit and export" if result.data.on_demand else "fit, forecast and export"
     return "\n".join([*parts, f"The commands {commands} use this model if given: {result._flags}"])
 

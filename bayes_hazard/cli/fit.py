@@ -7,14 +7,13 @@ import pandas as pd
 
 from bayes_hazard.analysis.answers.fitting import Fitter
 from bayes_hazard.analysis.answers.terms import Request
-from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
-from bayes_hazard.errors import InputError
-from bayes_hazard.options import resolve_seed
 from bayes_hazard.bayes.fitting import fit_bayes
+from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
+from bayes_hazard.errors import InputError
 from bayes_hazard.forms import BUILT_IN, conventions
 from bayes_hazard.forms.repairs import KINDS
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -22,7 +21,7 @@ from bayes_hazard.model import terms
 from bayes_hazard.model.groups import POOLINGS, POPULATIONS, VARYING, group_title
 from bayes_hazard.model.repairable import Fit, hazard_tables
 from bayes_hazard.model.result import estimates_of, title_of
-from bayes_hazard.options import check_ages, check_level
+from bayes_hazard.options import check_ages, check_level, resolve_seed
 
 _POOLING_OPTIONS = ("pooling", "correlated", "population")
 
@@ -49,7 +48,9 @@ def register(commands: Any) -> None:
 def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False) -> None:
     names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
     of_answer = ["answer for that command's whole model"] * takes_answer
-    parser.add_argument("--form", required=True, help=f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}")
+    parser.add_argument(
+        "--form", required=True, help=f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}"
+    )
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--knots",

@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bayes_hazard.forms.continued import ContinuedSpline
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError
 from bayes_hazard.forms.base import Form
 from bayes_hazard.forms.constant import Constant
+from bayes_hazard.forms.continued import ContinuedSpline
 from bayes_hazard.forms.custom import Custom, CustomForm
 from bayes_hazard.forms.exponential import Exponential
 from bayes_hazard.forms.linear import Linear

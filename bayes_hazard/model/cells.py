@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayes_hazard.model.whole_years import WholeYears
 from bayes_hazard.arrays import Floats, Ints, pick
 from bayes_hazard.data.demands import alike_rows, summed_demands
 from bayes_hazard.data.failure_data import FailureData
@@ -30,6 +29,7 @@ from bayes_hazard.model.pieces import Cuts, cut_windows
 from bayes_hazard.model.repeats import Pairs, Repeats
 from bayes_hazard.model.segments import Segments
 from bayes_hazard.model.terms.base import DateTerm, Term
+from bayes_hazard.model.whole_years import WholeYears
 
 _GRID, _MOST_INTEGRALS = 97, 5000
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_hazard.model.groups import Path
-from bayes_hazard.model.members import Members
 from bayes_hazard.arrays import Floats
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.description import Hazards, Model, Parameters
 from bayes_hazard.model.design import Values
+from bayes_hazard.model.groups import Path
+from bayes_hazard.model.members import Members
 from bayes_hazard.model.repeats import Repeats
 
 

@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from bayes_hazard.display import listed
-from bayes_hazard.model.terms.mean_over import MeanOver
 from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.display import listed
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.model.columns import Columns
 from bayes_hazard.model.terms.base import LOG_RATE, DateTerm, Factors, LabelTerm, Scale, Term
 from bayes_hazard.model.terms.covariates import Covariates
+from bayes_hazard.model.terms.mean_over import MeanOver
 from bayes_hazard.options import check_choice
 
 Values = Mapping[str, Any] | None

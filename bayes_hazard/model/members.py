@@ -53,7 +53,10 @@ class Members(NamedTuple):
 
     def hazards(self, model: Model, parameters: Parameters) -> Hazards:
         (beta, coefficients, level), form = parameters, model.form
-        shapes, on_rate = model.shapes(np.zeros(len(self.shares), dtype=np.intp), self.x), model.on_log_rate(coefficients)
+        shapes, on_rate = (
+            model.shapes(np.zeros(len(self.shares), dtype=np.intp), self.x),
+            model.on_log_rate(coefficients),
+        )
         if not (model.records.on_demand or model.design.changes_shape):
             return Hazards(beta, level + np.log(self._by_shape(on_rate, 0 * shapes.own)))
         ages, curves = np.linspace(*form.age_range, _AGES), model.own_curves(beta, coefficients, shapes)

@@ -33,7 +33,11 @@ class WholeYears(NamedTuple):
         season, data = model.design.term(Season), model.records
         if season is None or data.has_counts or model.form.repairs or model.has_tests:
             return None
-        edges, year, lengths = model.design.edges_without(season), year_in(data.time_unit), data.window_end - data.window_start
+        edges, year, lengths = (
+            model.design.edges_without(season),
+            year_in(data.time_unit),
+            data.window_end - data.window_start,
+        )
         if edges is None or year is None or len(lengths) < _FEWEST_WINDOWS or lengths.mean() < _FEWEST_YEARS * year:
             return None
         is_whole = np.abs(np.diff(edges) / year - 1) < 0.01
@@ -59,6 +63,8 @@ class WholeYears(NamedTuple):
         zero = installed(data)[window]
         step = np.searchsorted(self.edges[1:-1], zero + age, "right")
         start, end = self.edges[[step, step + 1]] - zero
-        is_inside = self.is_whole[step] & (data.window_start[window] <= start) & (end <= data.window_end[window] + 1e-9 * end)
+        is_inside = (
+            self.is_whole[step] & (data.window_start[window] <= start) & (end <= data.window_end[window] + 1e-9 * end)
+        )
         late = (age - (start + end) / 2)[is_inside]
         return np.asarray(np.clip(age - is_inside * late.sum() / max(len(late), 1), *data.age_range))

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_hazard.analysis.answers.slopes import Slopes
+from bayes_hazard.analysis.answers.slopes import OwnCurves, Slopes
 from bayes_hazard.analysis.answers.spans import date_span, is_brief
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.bayes.ageing import Ageing, Rise
@@ -21,6 +21,7 @@ from bayes_hazard.model.maximise import maximise
 from bayes_hazard.model.repeats import DELAY, SHARE
 from bayes_hazard.model.shape_likelihood import ShapeLikelihood
 from bayes_hazard.model.terms.calendar import TREND
+from bayes_hazard.model.terms.curves import Curves
 from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.options import median_and_tails
 
@@ -31,6 +32,7 @@ Cause = Literal["age", "age or date"]
 EVIDENCE, OTHER_EVIDENCE, FEWEST_FAILURES = 0.95, 0.975, 5
 # With under this share of its prior, a trend is too far ruled out for the records to have told it from age.
 _FREE_TREND = 0.7
+_BEYOND_DOUBT = 0.999
 _SLIGHT = {FRAILTY: 0.15, SCATTER: 0.05, SHARE: 0.02}
 
 
@@ -38,6 +40,15 @@ class Interval(NamedTuple):
     estimate: float
     lower: float
     upper: float
+
+
+class Evidence(NamedTuple):
+    """The `probability` of ageing, from these `curves`: those of the whole, or of one `part` out of so many `tests`."""
+
+    probability: float
+    curves: Slopes
+    part: str | None = None
+    tests: int = 1
 
 
 @dataclass(frozen=True)
@@ -57,20 +68,61 @@ class Findings:
     def interval(self, draws: Floats) -> Interval:
         return Interval(*map(float, np.quantile(draws, median_and_tails(self.level))))
 
-    @cached_property
-    def _curves(self) -> Slopes:
-        return Slopes(self.posterior, self.windows)
+    def of_windows(self, chosen: Bools) -> "Findings":
+        part = Findings(self.posterior, self.level, False, self.is_reliable, self.trend_share, chosen)
+        vars(part)["_curves"] = Slopes(self._curves.curves, chosen)
+        return part
 
     @cached_property
+    def _curves(self) -> Slopes:
+        return Slopes(OwnCurves(self.posterior), self.windows)
+
+    @cached_property
+    def _n_failures(self) -> int:
+        failures = self.posterior.model.records.window_failures
+        return int((failures if self.windows is None else failures[self.windows]).sum())
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        """For ageing: of the whole, or if that is not enough, of the plant or material that shows it best.
+
+        A part that ages would otherwise be hidden by one that improves. Its probability has Bonferroni's correction.
+        """
+        model = self.posterior.model
+        if not (model.form.changes_with_age and self.is_reliable):
+            return None
+        whole = Evidence(self._curves.of_either_cause.probability, self._curves)
+        terms = [term for term in model.design.further if isinstance(term, Curves)]
+        if self.windows is not None or whole.probability > _BEYOND_DOUBT:
+            return whole
+        parts = {
+            f"{term.label} {name}": part._curves
+            for term in terms
+            for place, name in enumerate(term.level.names)
+            if (part := self.of_windows(term.level.window_group == place))._n_failures >= FEWEST_FAILURES
+        }
+        own = [
+            Evidence(1 - len(parts) * (1 - each.of_either_cause.probability), each, name, len(parts))
+            for name, each in parts.items()
+        ]
+        best = max([whole, *own], key=lambda each: each.probability)
+        return whole._replace(probability=best.probability) if whole.probability >= EVIDENCE else best
+
+    @property
+    def probability(self) -> float | None:
+        return self.evidence and self.evidence.probability
+
+    @property
     def ageing(self) -> Ageing | None:
-        can_show = self.posterior.model.form.changes_with_age and self.is_reliable
-        return self._curves.of_either_cause if can_show else None
+        """The curve that the finding is about."""
+        return self.evidence and (self.evidence.curves if self.finding == "ageing" else self._curves).of_either_cause
 
     @cached_property
     def cause(self) -> Cause | None:
-        if self.finding != "ageing":
+        if self.finding != "ageing" or self.evidence is None:
             return None
-        return "age" if self.tells_age_from_date and self._curves.probability_of_age >= EVIDENCE else "age or date"
+        is_age = self.tells_age_from_date and self.evidence.curves.probability_of_age >= EVIDENCE
+        return "age" if is_age else "age or date"
 
     @property
     def tells_age_from_date(self) -> bool:
@@ -78,12 +130,11 @@ class Findings:
 
     @cached_property
     def finding(self) -> Finding:
-        failures = self.posterior.model.records.window_failures
-        if (failures if self.windows is None else failures[self.windows]).sum() < FEWEST_FAILURES:
+        if self._n_failures < FEWEST_FAILURES:
             return "too few failures"
-        if self.ageing is None or not self.posterior.marginal.informative_failures:
+        if self.evidence is None or not self.posterior.marginal.informative_failures:
             return "not shown"
-        if self.ageing.probability >= EVIDENCE:
+        if self.evidence.probability >= EVIDENCE:
             return "ageing"
         # A log that dries up looks like improvement, and to claim that falsely is the unsafe mistake.
         has_silent_end = any(each.code == "log-may-stop-early" for each in self.posterior.model.records.warnings)
@@ -92,30 +143,33 @@ class Findings:
     @property
     def is_close_call(self) -> bool:
         """Whether a probability that decides the finding is within two Monte Carlo errors of its limit."""
-        if self.ageing is None or self.finding == "too few failures":
+        if self.evidence is None or self.finding == "too few failures":
             return False
         if not self.posterior.marginal.informative_failures:
             return False
 
-        def is_near(probability: float, limit: float) -> bool:
-            return abs(probability - limit) < 2 * math.sqrt(limit * (1 - limit) / self.posterior.n_draws)
+        def is_near(probability: float, limit: float, tests: int = 1) -> bool:
+            return abs(probability - limit) < 2 * math.sqrt(tests * limit * (1 - limit) / self.posterior.n_draws)
 
-        if is_near(self.ageing.probability, EVIDENCE) or self.finding == "ageing":
-            return is_near(self.ageing.probability, EVIDENCE)
+        if (is_close := is_near(self.evidence.probability, EVIDENCE, self.evidence.tests)) or self.finding == "ageing":
+            return is_close
         # Improvement needs a clear fall overall, and a last slope that is more likely down than up.
-        falls, ends_level = self.ageing.probability_of_improving, is_near((self.ageing.slopes[:, -1] > 0).mean(), 0.5)
-        return (is_near(falls, OTHER_EVIDENCE) and (self._ends_falling or ends_level)) or (falls >= OTHER_EVIDENCE and ends_level)
+        whole = self._curves.of_either_cause
+        falls, ends_level = whole.probability_of_improving, is_near((whole.slopes[:, -1] > 0).mean(), 0.5)
+        if is_near(falls, OTHER_EVIDENCE):
+            return self._ends_falling or ends_level
+        return falls >= OTHER_EVIDENCE and ends_level
 
     @property
     def _ends_falling(self) -> bool:
-        return self.ageing is not None and bool(np.median(self.ageing.slopes[:, -1]) <= 0)
+        return bool(np.median(self._curves.of_either_cause.slopes[:, -1]) <= 0)
 
     @property
     def rate_falls(self) -> bool:
         """A rate that falls and then seems to turn up again does not count."""
-        if self.ageing is None or not self.posterior.marginal.informative_failures:
+        if self.evidence is None or not self.posterior.marginal.informative_failures:
             return False
-        return self.ageing.probability_of_improving >= OTHER_EVIDENCE and self._ends_falling
+        return self._curves.of_either_cause.probability_of_improving >= OTHER_EVIDENCE and self._ends_falling
 
     @cached_property
     def change(self) -> Rise | None:
@@ -205,7 +259,8 @@ class Findings:
             "cause": self.cause,
             "reliable": self.is_reliable,
             "repairs_take_age_away": self.repairs_take_age_away,
-            "probability_of_ageing": self.ageing and self.ageing.probability,
+            "probability_of_ageing": self.probability,
+            "ageing_in": self.evidence.part if self.evidence and self.finding == "ageing" else None,
             "change": change and entry(self.interval(change.factor), from_age=change.from_age, to_age=change.to_age),
             "comparisons": {name: factors.get(name) for name in ("same_date", "own_past")}
             | {"disagree": self.comparisons_disagree},

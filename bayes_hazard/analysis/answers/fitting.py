@@ -16,8 +16,8 @@ _SIZES: dict[str, dict[str, Any]] = {
     "laplace": {"draws": 1000, "chains": 2},
     "nuts": {"draws": 2000, "chains": 4, "target_accept": 0.999},
 }
-# A finding that the seed could change gets this many times the draws.
-_MORE_DRAWS = 5
+# A finding that the seed could change gets this many times the draws, unless that would take minutes.
+_MORE_DRAWS, _DEAREST_TO_REPEAT = 5, 20_000
 
 
 class Fitted(NamedTuple):
@@ -42,7 +42,13 @@ class Fitter:
     def __call__(self, data: FailureData, progress: bool = False) -> Fitted:
         choice = choose_terms(data, self.request)
         warn(choice.cautions)
-        options = {"method": self.method, "seed": self.seed, "progress": progress, **_SIZES[self.method], **self.sampler}
+        options = {
+            "method": self.method,
+            "seed": self.seed,
+            "progress": progress,
+            **_SIZES[self.method],
+            **self.sampler,
+        }
 
         def fitted(**more: Any) -> Fitted:
             fit = fit_bayes(choice.data, **choice.options | options | more)
@@ -50,7 +56,8 @@ class Fitter:
             return Fitted(fit, choice, Findings(estimates_of(fit), self.level, False, is_reliable, choice.trend_share))
 
         first = fitted()
-        if "draws" not in self.sampler and self.method == "laplace" and first.findings.is_close_call:
+        is_cheap = self.method == "laplace" and estimates_of(first.fit).joint_draws.cells.cost < _DEAREST_TO_REPEAT
+        if "draws" not in self.sampler and is_cheap and first.findings.is_close_call:
             return fitted(draws=_MORE_DRAWS * options["draws"])
         return first
 

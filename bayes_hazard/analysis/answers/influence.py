@@ -50,14 +50,14 @@ def supports(parts: Parts, fitter: Fitter) -> list[Support]:
         except NotApplicableError:
             continue
         if other.is_reliable and other.finding != found.finding and _probability(other, found.finding) < _GONE:
-            rests_on.append(Support(kind, name, other.finding, other.ageing and other.ageing.probability))
+            rests_on.append(Support(kind, name, other.finding, other.probability))
     return rests_on
 
 
 def _probability(found: Findings, of: Finding) -> float:
     if found.ageing is None or found.finding == "too few failures":
         return 0.0
-    return found.ageing.probability if of == "ageing" else found.ageing.probability_of_improving
+    return (found.probability or 0.0) if of == "ageing" else found.ageing.probability_of_improving
 
 
 def _candidates(parts: Parts, sign: int) -> Iterator[tuple[str, str, FailureData]]:
@@ -70,11 +70,16 @@ def _candidates(parts: Parts, sign: int) -> Iterator[tuple[str, str, FailureData
         return bool(score * (1 - _MARGIN * shares.max()) < _SAFE_SCORE)
 
     if data.n_components > 1 and could_matter(shares := _shares_of_components(data, sign)):
-        yield "component", data.components[shares.argmax()], data._with_windows(data.window_component != shares.argmax())
-    for level in parts.levels[:1]:
+        yield (
+            "component",
+            data.components[shares.argmax()],
+            data._with_windows(data.window_component != shares.argmax()),
+        )
+    # A finding that is about one plant says so itself.
+    for level in parts.levels[:1] if found.evidence and not (sign > 0 and found.evidence.part) else ():
         # The others' curves borrow from the one that is left out, so this only says which to try.
         others = [level.window_group != place for place in range(len(level.keys))]
-        chances = [_probability(parts.of_windows(each), found.finding) for each in others]
+        chances = [_probability(found.of_windows(each), found.finding) for each in others]
         if min(chances) < _SAFE_PROBABILITY:
             yield level.label, level.names[place := int(np.argmin(chances))], data._with_windows(others[place])
     if has_dates(data) and (edges := period_edges(model)) is not None:
@@ -89,7 +94,10 @@ def _shares_of_components(data: FailureData, sign: int) -> Floats:
     """Each one's share of the plain evidence for a trend: beside the other components, or against its own past."""
     owner = data.window_component
     of_windows = np.bincount(data.failure_window, data.failure_age * data._multiplicity, len(owner))
-    ages, failures = np.bincount(owner, of_windows + data.window_count * data._middle_ages), np.bincount(owner, data.window_failures)
+    ages, failures = (
+        np.bincount(owner, of_windows + data.window_count * data._middle_ages),
+        np.bincount(owner, data.window_failures),
+    )
     exposure = np.bincount(owner, data.window_exposure)
     middle = np.bincount(owner, data.window_exposure * data._middle_ages) / np.maximum(exposure, 1e-300)
     own_past = ages - failures * middle

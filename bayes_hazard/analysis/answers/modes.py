@@ -79,7 +79,7 @@ class Modes:
         with activity(f"Fitting the mode {name}"):
             # Generic data are for all failures together.
             found = replace(self.fitter, request=replace(self.fitter.request, priors=None)).findings_of_part(data)
-        return name, data.n_failures, found.finding, found.cause, found.ageing.probability if found.ageing else np.nan
+        return name, data.n_failures, found.finding, found.cause, found.probability
 
 
 def _is_recorded(data: FailureData) -> Bools:

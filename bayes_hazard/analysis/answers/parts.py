@@ -1,7 +1,6 @@
 """The parts of a fleet that an answer tells apart: the values of its labels, a batch, and very bad components."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_hazard.analysis.answers.findings import OTHER_EVIDENCE, Findings, Interval
-from bayes_hazard.arrays import Bools, Floats
+from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.columns import name_words
 from bayes_hazard.errors import silenced_warnings
@@ -43,7 +42,7 @@ class Value(NamedTuple):
     @property
     def row(self) -> dict[str, Any]:
         found, counts = self.findings, {"components": self.components, "failures": self.failures}
-        verdict = {"finding": found.finding, "probability_of_ageing": found.ageing and found.ageing.probability}
+        verdict = {"finding": found.finding, "probability_of_ageing": found.probability}
         return {"label": self.label, "value": self.value, **counts, "age": self.age, **self.now._asdict(), **verdict}
 
 
@@ -95,22 +94,32 @@ class Parts:
         curves, ages = model.own_curves(beta, coefficients, shapes), np.sort(model.records._middle_ages)
         ages = np.quantile(ages, (np.arange(_AGES) + 0.5) / _AGES)
         log_h = model.form.log_h_of(np.tile(shapes.own, _AGES), ages.repeat(size), curves.beta).reshape(-1, _AGES, size)
-        return np.asarray(np.sqrt((log_h + (levels + curves.of(shapes.own).log_multiplier)[:, None]).var(axis=2).mean(1)))
+        return np.asarray(
+            np.sqrt((log_h + (levels + curves.of(shapes.own).log_multiplier)[:, None]).var(axis=2).mean(1))
+        )
 
     @cached_property
     def levels(self) -> list[Level]:
-        """The labels whose values get rows of their own. The user's group comes first, and then any plant or site."""
+        """The labels whose values get rows of their own. The user's group comes first, then any plant or site, and then those with curves."""
         groups, terms = self._model.grouping.named_levels[:1], self._model.design.further
+        terms = sorted(terms, key=lambda term: term.name != "curves")
         labels = [term.level for term in terms if isinstance(term, LabelTerm) and term.factors]
         labels.sort(key=lambda level: not name_words(level.label) & {"plant", "site", "station"})
         return [level for level in (*groups, *labels) if len(level.keys) <= _MOST_VALUES]
 
     @cached_property
+    def first_values(self) -> list[Value]:
+        return self._values(self.levels[:1])
+
+    @cached_property
     def values(self) -> list[Value]:
+        return self.first_values + self._values(self.levels[1:])
+
+    def _values(self, levels: list[Level]) -> list[Value]:
         if not self.findings.is_reliable:
             return []
         with silenced_warnings():
-            return [self._value(level, place) for level in self.levels for place in range(len(level.keys))]
+            return [self._value(level, place) for level in levels for place in range(len(level.keys))]
 
     def _value(self, level: Level, place: int) -> Value:
         data, name, own = self._model.records, level.names[place], level.window_group == place
@@ -120,11 +129,9 @@ class Parts:
         age = float(data.window_end[last if last.any() else own].mean()) * data.has_ages
         table = band_table(self.fit, np.r_[self.ages, age], self.findings.level, **subject)
         counts = len(np.unique(data.window_component[own])), int(data.window_failures[own].sum())
-        return Value(level.label, name, *counts, age, Interval(*table.iloc[-1, 1:]), table[:-1], self.of_windows(own))
-
-    def of_windows(self, chosen: Bools) -> Findings:
-        found = self.findings
-        return Findings(found.posterior, found.level, False, found.is_reliable, found.trend_share, chosen)
+        return Value(
+            level.label, name, *counts, age, Interval(*table.iloc[-1, 1:]), table[:-1], self.findings.of_windows(own)
+        )
 
     @cached_property
     def batch(self) -> Batch | None:

@@ -34,7 +34,7 @@ class Extreme(NamedTuple):
             "exposure": data.exposure,
             "finding": found.finding,
             "reliable": found.is_reliable,
-            "probability_of_ageing": found.ageing and found.ageing.probability,
+            "probability_of_ageing": found.probability,
             data._measure.key: self.table,
         }
 

@@ -11,28 +11,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_hazard.model.terms.mean_over import MeanOver
-from bayes_hazard.bayes.priors import Priors, as_written
-from bayes_hazard.analysis.answers.beyond import continuations
-from bayes_hazard.analysis.answers.influence import Support, supports
-from bayes_hazard.analysis.answers.modes import Modes
-from bayes_hazard.analysis.answers.parts import Parts
-from bayes_hazard.analysis.answers.fitting import Fitter
-from bayes_hazard.analysis.answers.terms import Choice
 from bayes_hazard.analysis.answers import wording
 from bayes_hazard.analysis.answers.backtest import Backtest
+from bayes_hazard.analysis.answers.beyond import continuations
 from bayes_hazard.analysis.answers.cautions import Doubt
 from bayes_hazard.analysis.answers.findings import Cause, Finding, Findings
+from bayes_hazard.analysis.answers.fitting import Fitter
 from bayes_hazard.analysis.answers.forecasts import Outlook
+from bayes_hazard.analysis.answers.influence import Support, supports
 from bayes_hazard.analysis.answers.labels import Explanation
+from bayes_hazard.analysis.answers.modes import Modes
+from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.plain_counts import FittedCounts
+from bayes_hazard.analysis.answers.terms import Choice
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.priors import Priors, as_written
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Displayed, listed
 from bayes_hazard.errors import Caution, collected_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.result import check_measure, estimates_of, model_of
 from bayes_hazard.model.terms.covariates import stated
+from bayes_hazard.model.terms.mean_over import MeanOver
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.plain import plain_values
 from bayes_hazard.risk.counts import Forecast
@@ -146,7 +146,7 @@ class Answer(Displayed):
     @property
     def probability_of_ageing(self) -> float | None:
         """That the rate rises over all ages or over the older ones. None if the answer cannot tell."""
-        return None if self._findings.ageing is None else self._findings.ageing.probability
+        return self._findings.probability
 
     @property
     def as_of(self) -> str | float | None:
@@ -274,7 +274,9 @@ class Answer(Displayed):
         model = f"the {self.fit.form.title}{f' with {terms}' if terms else ''}"
         run = f"The model is {model}, under the shrinking priors; method {self.fit.method}, seed {self.fit.seed}."
         stated = self._fitter.request.priors and self._fitter.request.priors.rate
-        generic = [f"The prior of the {name} is {text}." for name, text in self.fit.priors.items() if " at age " in name]
+        generic = [
+            f"The prior of the {name} is {text}." for name, text in self.fit.priors.items() if " at age " in name
+        ]
         return [*wording.what_was_used(self), run, *(generic if stated else [])]
 
     @property
@@ -307,11 +309,11 @@ class Answer(Displayed):
 
     def _further_tables(self) -> dict[str, pd.DataFrame]:
         """The first label's values, the modes, and the continuations."""
-        groups, per, tables = self.groups, self.data._measure.per, dict[str, pd.DataFrame | None]()
-        if groups is not None:
-            label = groups["label"][0]
-            own = groups[groups["label"] == label].drop(columns=["label", *([] if self.data.has_ages else ["age"])])
-            tables[f"By {label}, with failures {per} at the mean present age."] = own.rename(columns={"value": label})
+        tables, per = dict[str, pd.DataFrame | None](), self.data._measure.per
+        if values := self._parts.first_values:
+            label, own = values[0].label, pd.DataFrame([each.row for each in values])
+            own = own.drop(columns=["label", *([] if self.data.has_ages else ["age"])]).rename(columns={"value": ""})
+            tables[f"By {label}, with failures {per}{' at the mean present age' * self.data.has_ages}."] = own
         tables["By failure mode."] = self.modes
         tables["Outside the observed ages, the band averages over these continuations."] = self.continuations
         return {caption: table for caption, table in tables.items() if table is not None}

@@ -1,6 +1,6 @@
 """How the rate of a fleet changes with age, where its plants have curves of their own and the date may have a trend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayes_hazard.bayes.estimates import PosteriorEstimates
 from bayes_hazard.forms.base import Beta
 from bayes_hazard.model.columns import dense, indicators, shares_of_steps
 from bayes_hazard.model.dates import year_in
+from bayes_hazard.model.description import Shapes
 from bayes_hazard.model.members import moved_curve
 from bayes_hazard.model.terms.calendar import TREND, TREND_SCALE, Calendar
 from bayes_hazard.model.terms.scatter import SCATTER
@@ -24,31 +25,59 @@ _SHOWN = (0.8, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
-    """For the `windows` of a posterior's records that are chosen, or by default for all."""
+class OwnCurves:
+    """The different curves in age among a posterior's components."""
 
     posterior: PosteriorEstimates
+
+    @property
+    def _ages(self) -> Floats:
+        return np.linspace(*self.posterior.model.form.age_range, _AGES)
+
+    @cached_property
+    def _shapes(self) -> Shapes:
+        model, windows = self.posterior.model, np.arange(len(self.posterior.model.record_group))
+        return model.shapes(0 * windows, model.design.stacked(lambda term: term.columns_ahead(windows, {})))
+
+    @cached_property
+    def _steps(self) -> Floats:
+        """The changes in log h between the ages, with shape (draws, curves, steps)."""
+        model, (beta, coefficients, _), size = self.posterior.model, self.posterior.draws(), len(self._shapes.group)
+        own = model.own_curves(beta, coefficients, self._shapes).beta
+        log_h = model.form.log_h_of(np.arange(size).repeat(_AGES), np.tile(self._ages, size), own)
+        return np.diff(log_h.reshape(-1, size, _AGES))
+
+    def mean_curve(self, windows: Bools | None) -> Ageing:
+        """Each curve of these windows counts at the ages at which it was seen, in proportion to its failures."""
+        model, beta, ages = self.posterior.model, self.posterior.draws().beta, self._ages
+        data = model.records if windows is None else replace(model.records, labels={})._with_windows(windows)
+        if not model.design.changes_shape:
+            return Ageing(model.form, data, beta)
+        used, own = np.unique(self._shapes.own[slice(None) if windows is None else windows], return_inverse=True)
+        plain = (np.bincount(own, data.window_failures) + 0.5) / np.bincount(own, data.window_exposure)
+        by_curve = indicators(own, len(used), data.window_exposure * plain[own]).T
+        weights = dense(by_curve @ shares_of_steps(ages, data.window_start, data.window_end))
+        weights = weights + 1e-6 * weights.sum(axis=1, keepdims=True)
+        steps = np.einsum("dcs,cs->ds", self._steps[:, used], weights / weights.sum(axis=0))
+        change = np.c_[np.zeros(len(steps)), np.cumsum(steps, axis=1)] - model.form.log_h(ages, beta)
+        return Ageing(model.form, data, np.array(moved_curve(model.form, beta, ages, change).beta))
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """For the `windows` of the records that are chosen, or by default for all."""
+
+    curves: OwnCurves
     windows: Bools | None = None
+
+    @property
+    def posterior(self) -> PosteriorEstimates:
+        return self.curves.posterior
 
     @cached_property
     def at_one_date(self) -> Ageing:
-        """Older components beside younger ones. Each curve counts at the ages at which it was seen, by its failures."""
-        model, (beta, coefficients, _) = self.posterior.model, self.posterior.draws()
-        data = model.records if self.windows is None else model.records._with_windows(self.windows)
-        if not model.design.changes_shape:
-            return Ageing(model.form, data, beta)
-        used = np.arange(len(model.record_group))[slice(None) if self.windows is None else self.windows]
-        shapes = model.shapes(0 * used, model.design.stacked(lambda term: term.columns_ahead(used, {})))
-        ages, size = np.linspace(*model.form.age_range, _AGES), len(shapes.group)
-        plain = (np.bincount(shapes.own, data.window_failures) + 0.5) / np.bincount(shapes.own, data.window_exposure)
-        by_shape = indicators(shapes.own, size, data.window_exposure * plain[shapes.own]).T
-        weights = dense(by_shape @ shares_of_steps(ages, data.window_start, data.window_end))
-        weights = weights + 1e-6 * weights.sum(axis=1, keepdims=True)
-        own = model.own_curves(beta, coefficients, shapes).beta
-        log_h = model.form.log_h_of(np.arange(size).repeat(_AGES), np.tile(ages, size), own).reshape(-1, size, _AGES)
-        steps = (np.diff(log_h) * weights).sum(axis=1) / weights.sum(axis=0)
-        change = np.c_[np.zeros(len(steps)), np.cumsum(steps, axis=1)] - model.form.log_h(ages, beta)
-        return Ageing(model.form, data, np.array(moved_curve(model.form, beta, ages, change).beta))
+        """Older components beside younger ones."""
+        return self.curves.mean_curve(self.windows)
 
     @cached_property
     def trend(self) -> Floats | None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.findings import Findings, Interval
+from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.readings import readings_sentences
 from bayes_hazard.analysis.answers.spans import why_no_curve
 from bayes_hazard.bayes.ageing import is_well_observed
@@ -67,7 +67,9 @@ def _headline(found: Findings) -> str:
         return f"{why_no_curve(found.posterior.model.records)}, so they cannot show ageing."
     if found.finding == "improving":
         return f"The equipment improves with age (probability {_probability(found.ageing.probability_of_improving)})."
-    probability = _probability(found.ageing.probability)
+    assert found.evidence is not None
+    probability, where = _probability(found.evidence.probability), found.evidence.part
+    probability += f" for {where}, though not over the whole fleet" if where and found.finding == "ageing" else ""
     if found.cause == "age or date":
         data = found.posterior.model.records
         why = "cannot tell them apart" if has_dates(data) else "have no dates to tell them apart"
@@ -113,7 +115,8 @@ def _change(found: Findings) -> list[str]:
     verb, factor = ("rises", change.factor) if found.finding == "ageing" else ("falls", 1 / change.factor)
     data = found.posterior.model.records
     ages = f"from age {_age(change.from_age, data)} to {amount(_age(change.to_age, data), data.time_unit)}"
-    subject = f"odds of failure {verb[:-1]}" if data.on_demand else f"failure rate {verb}"
+    whose = f" of {found.evidence.part}" if found.finding == "ageing" and found.evidence and found.evidence.part else ""
+    subject = f"odds of failure{whose} {verb[:-1]}" if data.on_demand else f"failure rate{whose} {verb}"
     return [f"The {subject} {ages}, by a factor of {_range(found.interval(factor))}."]
 
 
@@ -134,7 +137,9 @@ def _comparisons(answer: Answer) -> list[str]:
     caution = f"{cause}, so a change over time, such as in upkeep or reporting, would look the same."
     is_at_one_date = found.tells_age_from_date or (has_dates(data) and list(found.slopes) == ["same_date"])
     cautions = [caution] if found.finding == "improving" and not is_at_one_date else []
-    cautions += ["A change over time, such as in upkeep or reporting, would look the same."] * (found.cause == "age or date")
+    cautions += ["A change over time, such as in upkeep or reporting, would look the same."] * (
+        found.cause == "age or date"
+    )
     if len(found.slopes) < 2:
         return cautions
     rate = "odds" if data.on_demand else "rate"
@@ -244,7 +249,10 @@ def _supports(answer: Answer) -> list[str]:
     sentences = []
     for finding in dict.fromkeys(each.finding for each in answer._supports):
         own = [each for each in answer._supports if each.finding == finding]
-        names, which = listed([f"{each.kind} {each.name}" for each in own]), "it" if len(own) == 1 else "any one of them"
+        names, which = (
+            listed([f"{each.kind} {each.name}" for each in own]),
+            "it" if len(own) == 1 else "any one of them",
+        )
         result = {"not shown": "ageing is not shown", "too few failures": "there are too few failures"}
         sentences.append(f"This rests on {names}: without {which}, {result.get(finding, f'the finding is {finding}')}.")
     return sentences
@@ -268,7 +276,7 @@ def _modes(answer: Answer) -> list[str]:
 
 def _dissenting_values(parts: Parts) -> list[str]:
     """The values of the first label, if some have a clear finding that is not the fleet's."""
-    own = [each for each in parts.values if each.label == parts.levels[0].label]
+    own = parts.first_values
     findings: list[str] = [each.findings.finding for each in own]
     if not {"ageing", "improving"} & set(findings) - {parts.findings.finding}:
         return []
@@ -279,7 +287,7 @@ def _batch(parts: Parts) -> list[str]:
     if (batch := parts.batch) is None:
         return []
     return [
-        f"A batch stands out, apart from age: the {counted(batch.components, 'component')} installed "
+        f"A batch stands out, apart from age: the {counted(batch.components, 'component')} installed {'from' if ' to ' in batch.vintages else 'on'} "
         f"{batch.vintages} fail {_times(batch.factor)} as often as the others."
     ]
 
@@ -288,17 +296,24 @@ def _bad_components(parts: Parts) -> list[str]:
     if (table := parts.bad_components).empty:
         return []
     verb = "fails" if len(table) == 1 else "fail"
-    return [f"{some_of(table['component'], 5)} {verb} about {_rounded(table['estimate'].median())} times as often as the rest."]
+    return [
+        f"{some_of(table['component'], 5)} {verb} about {_rounded(table['estimate'].median())} times as often as the rest."
+    ]
 
 
 def _labels_that_matter(parts: Parts) -> list[str]:
     names = list(parts.used["name"][parts.used["shown"]])
-    return [f"The {parts.fit.data._measure.noun} differs by {listed(names)}, which the answer allows for."] * bool(names)
+    return [f"The {parts.fit.data._measure.noun} differs by {listed(names)}, which the answer allows for."] * bool(
+        names
+    )
 
 
 def what_was_used(answer: Answer) -> list[str]:
     rows: list[Any] = answer.used.to_dict("records")
-    sizes = [f"{row['name']} {_rounded(np.exp(row['estimate']), 3)}" if row["shown"] else f"{row['name']} (not shown)" for row in rows]
+    sizes = [
+        f"{row['name']} {_rounded(np.exp(row['estimate']), 3)}" if row["shown"] else f"{row['name']} (not shown)"
+        for row in rows
+    ]
     used = f"The typical factor by which each moves the {answer.data._measure.noun}: {', '.join(sizes)}."
     left_out = [f"{label} is not used: it {reason}." for label, reason in answer._choice.left_out.items()]
     return [f"{used} without= (--without) leaves one out."] * bool(rows) + left_out

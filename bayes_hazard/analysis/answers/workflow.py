@@ -1,30 +1,27 @@
 """`answer`."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_hazard.analysis.answers.modes import Modes
 from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
 from bayes_hazard.analysis.answers.cautions import CONTRADICTED, doubts_about, gravest_first
-from bayes_hazard.analysis.answers.findings import Findings
+from bayes_hazard.analysis.answers.fitting import Fitter
 from bayes_hazard.analysis.answers.forecasts import look_ahead
 from bayes_hazard.analysis.answers.labels import explain
+from bayes_hazard.analysis.answers.modes import Modes
 from bayes_hazard.analysis.answers.plain_counts import fitted_counts
 from bayes_hazard.analysis.answers.readings import with_readings
 from bayes_hazard.analysis.answers.repairs import repairs_take_age_away
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.terms import Request
-from bayes_hazard.analysis.answers.fitting import Fitter
-from bayes_hazard.bayes.priors import Priors
-from dataclasses import replace
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.ageing import oldest_well_observed
-from bayes_hazard.bayes.fitting import fit_bayes
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.bayes.sampler_options import given_options
 from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
@@ -33,7 +30,7 @@ from bayes_hazard.errors import Caution, InputError, NotApplicableError, Samplin
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.hidden_failures import why_no_forecast
 from bayes_hazard.model.result import band_table, default_ages, estimates_of, model_of
-from bayes_hazard.options import check_ages, check_choice, check_level, resolve_seed
+from bayes_hazard.options import check_ages, check_level, resolve_seed
 from bayes_hazard.progress import activity
 
 _CLOSE_CALL = Caution(

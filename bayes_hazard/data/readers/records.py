@@ -12,14 +12,15 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
-from bayes_hazard.data.columns import holds_modes, name_words
 from bayes_hazard.arrays import TEXT, Bools, Floats, Ints
 from bayes_hazard.data.columns import (
     FOR_DATES,
     SECONDARY_ROLES,
     find_column,
+    holds_modes,
     how_to_name,
     is_unit,
+    name_words,
     naming,
     plain,
     split_unit,
@@ -501,8 +502,14 @@ class Records:
                     "their rows. If it is their total, give it a row of its own.",
                 )
             )
-        self.findings.warnings += [note for each in dict.fromkeys([*self.kept_labels, self._modes]) for note in self._respelled.get(each, ())]
-        others = {self._modes: "mode", **dict.fromkeys(self.conditions, "where"), **dict.fromkeys(self.kept_labels, "label")}
+        self.findings.warnings += [
+            note for each in dict.fromkeys([*self.kept_labels, self._modes]) for note in self._respelled.get(each, ())
+        ]
+        others = {
+            self._modes: "mode",
+            **dict.fromkeys(self.conditions, "where"),
+            **dict.fromkeys(self.kept_labels, "label"),
+        }
         columns = {header: self.used.get(header) or others.get(header, "unused") for header in self.table.headers}
         self.findings.readings.append(Reading(self.table.source, layout, columns, tuple(dict.fromkeys(self.notes))))
 

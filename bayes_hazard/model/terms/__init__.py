@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bayes_hazard.model.terms.batches import Batches
-from bayes_hazard.model.terms.mean_over import MeanOver
-from bayes_hazard.model.terms.outliers import Outliers
 from bayes_hazard.errors import InputError
 from bayes_hazard.model.terms.base import Term
+from bayes_hazard.model.terms.batches import Batches
 from bayes_hazard.model.terms.calendar import Calendar
 from bayes_hazard.model.terms.change import Change
 from bayes_hazard.model.terms.crossed import Crossed
 from bayes_hazard.model.terms.curves import Curves
+from bayes_hazard.model.terms.mean_over import MeanOver
+from bayes_hazard.model.terms.outliers import Outliers
 from bayes_hazard.model.terms.scatter import Scatter
 from bayes_hazard.model.terms.season import Season
 from bayes_hazard.model.terms.vintage import Vintage

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import sparse, special
 
-from bayes_hazard.model.dates import installed
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.model.columns import Columns, dense, indicators
+from bayes_hazard.model.dates import installed
 from bayes_hazard.model.rough import RoughFit
 from bayes_hazard.model.terms.base import At, Factors, LabelTerm, Scale, exposure_mean, free_axes
 from bayes_hazard.model.terms.vintage import VINTAGE, Vintages, first_dates
@@ -87,7 +87,9 @@ class Batches(Vintages):
     @cached_property
     def _rows(self) -> Floats:
         """The columns of each vintage."""
-        return np.c_[np.diag(self.weights)[:, np.flatnonzero(self.weights)], self.stepped[:, None][:, : bool(self.step)]]
+        return np.c_[
+            np.diag(self.weights)[:, np.flatnonzero(self.weights)], self.stepped[:, None][:, : bool(self.step)]
+        ]
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:

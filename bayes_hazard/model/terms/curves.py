@@ -92,9 +92,7 @@ class Curves(LabelTerm):
         slopes = np.flatnonzero(~is_bend & (self.acts_on != LOG_RATE))
         scales = (
             rate_spread(self.label, len(self.values) * self.sets_level),
-            Scale(
-                f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.35, self.form.usual_spread)
-            ),
+            Scale(f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.35, self.form.usual_spread)),
             Scale(f"curve_wiggle[{self.label}]", np.flatnonzero(is_bend), 0.5, (0.2, 0.12)),
         )
         return tuple(scale for scale in scales if len(scale.members))

@@ -29,8 +29,9 @@ _SHARES = {1e-6: 0.6, 0.01: 0.15, 0.03: 0.12, 0.08: 0.09, 0.15: 0.04}
 _SPREADS = {0.05: 0.4, 0.25: 0.2, 0.5: 0.15, 0.8: 0.12, 1.2: 0.08, 1.8: 0.05}
 # The bad components' mean rate over the others', the shape of its gamma, and the others' rate over the fleet's mean.
 _FACTORS, _BAD_SHAPE, _LEVELS = (6, 15, 40), 3.0, np.geomspace(0.1, 1.3, 24)
-# An effect fades in over these chances, and these numbers of failures. Fewer cannot sway the slope.
-_FADES_IN, _FAILURES, _MOST_OUTLIERS = (0.2, 0.8), (2, 5), 1000
+# An effect fades in over these chances, and as a component's count reaches these shares of the sd of the total.
+# A smaller count cannot sway the slope.
+_FADES_IN, _SWAY, _MOST_OUTLIERS = (0.2, 0.8), (0.25, 0.5), 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Outliers(Term):
     def for_model(cls, model: Model, options: Mapping[str, Any]) -> Sequence[Self]:
         rough = RoughFit(model)
         weights = np.interp(chances_of_being_bad(rough.counts, rough.expected), _FADES_IN, [0, 1])
-        weights *= np.interp(rough.counts, _FAILURES, [0, 1])
+        weights *= np.interp(rough.counts / np.sqrt(rough.counts.sum() + 64), _SWAY, [0, 1])
         chosen = np.sort(np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), _MOST_OUTLIERS)])
         names = list(model.records.components[chosen])
         return [cls(model.records, model.form, names, weights[chosen].tolist())] if names else []

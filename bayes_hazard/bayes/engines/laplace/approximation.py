@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.bayes.engines.laplace.derivatives import derivatives_at
 from bayes_hazard.bayes.engines.laplace.log_posterior import DEAR, LogPosterior
 from bayes_hazard.bayes.engines.laplace.normal import Normal
 from bayes_hazard.bayes.engines.laplace.peak import climb, expand, is_finite, newton_step
+from bayes_hazard.model.groups import FRAILTY
 from bayes_hazard.model.terms.calendar import TREND_SCALE
 from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.progress import reached
@@ -334,6 +334,6 @@ def approximate(posterior: LogPosterior, start: Floats | None = None) -> Approxi
         holds = holds and not is_settled and rounds_left > 3
     # Centring pays where the effects are many, unless the records are so large that they pin all of them down.
     has_many = posterior.layout.size > _MANY_COLUMNS and posterior.cost < DEAR and start is None
-    for _ in range(rounds := 3 if approximation.normal.large else int(has_many)):
+    for _ in range(rounds := (3 if start is None else 1) if approximation.normal.large else int(has_many)):
         approximation = approximation.centred()
     return approximation.with_rivals().with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)

@@ -19,7 +19,7 @@ _PILOT_VALUES, _MOST_REFITS = 1_000_000, 4
 # The effective points that are wanted, and the most that are tried, for each draw.
 _WANTED, _MOST_POINTS = 0.75, 6
 # With a smaller share of its points effective, importance sampling would cost more than tempering.
-_LEAST_EFFICIENCY, _HOPELESS = 0.13, 0.01
+_LEAST_EFFICIENCY, _HOPELESS, _WORTHWHILE_GAIN = 0.13, 0.01, 1.5
 
 
 class Tried(NamedTuple):
@@ -67,6 +67,10 @@ class Weighted(NamedTuple):
     def diagnostics(self) -> ImportanceDiagnostics:
         return ImportanceDiagnostics(pareto_k(self.log_weights), effective_size(self.log_weights))
 
+    @property
+    def efficiency(self) -> float:
+        return effective_size(self.log_weights) / len(self.log_weights)
+
     def rough_points(self, size: int, rng: np.random.Generator) -> Floats:
         """Resample with truncated weights (Ionides 2008), so that no one point takes over."""
         cap = special.logsumexp(self.log_weights) - np.log(len(self.log_weights)) / 2
@@ -86,8 +90,11 @@ def weighted_draws(target: Target, size: int, rng: np.random.Generator) -> Weigh
         least = (
             _LEAST_EFFICIENCY if len(earlier) >= _MOST_REFITS - 1 else 0.6 if size > 3 * pilot or pilot > PILOT else 0.4
         )
-        drawn = _extended(target, _draw(target, proposal, pilot, rng), size, least, rng)
-        is_hopeless = len(earlier) >= 2 and effective_size(drawn.log_weights) < _HOPELESS * len(drawn.log_weights)
+        drawn = _draw(target, proposal, pilot, rng)
+        # A refit that gained little will not be bettered by another.
+        is_stalled = len(earlier) > 0 and drawn.efficiency < _WORTHWHILE_GAIN * earlier[-1].efficiency
+        drawn = _extended(target, drawn, size, _LEAST_EFFICIENCY if is_stalled else least, rng)
+        is_hopeless = len(earlier) >= 2 and drawn.efficiency < _HOPELESS
         if drawn.is_enough(size) or len(earlier) == _MOST_REFITS or is_hopeless:
             return drawn
         reached(f"fitting the proposal, round {len(earlier) + 1}")

@@ -3,12 +3,14 @@
 It is built from the same terms, observations and priors as the PyMC model, and tests compare the two.
 """
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from bayes_hazard.arrays import Floats, batches, pick
+from bayes_hazard.arrays import Floats, Ints, batches, pick
 from bayes_hazard.bayes.draws import Draws
 from bayes_hazard.bayes.engines.laplace.layout import Layout, step
 from bayes_hazard.bayes.model_priors import ModelPriors
@@ -21,6 +23,8 @@ from bayes_hazard.model.observations.lifetimes import Lifetimes
 _FAIR_WIDTH = 12_000
 # From this cost on, thousands of evaluations would take many seconds.
 DEAR = 50_000
+# From this cost on, NumPy spends long enough on each array for threads to work side by side.
+_WORTH_THREADS, _MOST_THREADS = 20_000, 4
 
 
 class LogPosterior:
@@ -53,23 +57,28 @@ class LogPosterior:
 
     @np.errstate(all="ignore")
     def log_likelihood(self, points: Floats) -> Floats:
-        everything, values = self.layout.joint(points)[0], np.zeros(len(points))
+        everything = self.layout.joint(points)[0]
+
+        def of_batch(rows: Ints) -> Floats:
+            own = slice(rows[0], rows[-1] + 1)
+            return self._log_likelihood(everything.of_draws(own), points[own])
+
         # Arrays of a few hundred kilobytes stay in the processor's cache.
-        for rows in batches(np.arange(len(points)), min(self.cost, max(_FAIR_WIDTH, self.cost // 2))):
-            joint = everything.of_draws(own := slice(rows[0], rows[-1] + 1))
-            if self.model.form.has_multiplier:
-                parts = (
-                    joint.parts_of(self.cells)
-                    if self.model.likelihood == "full"
-                    else self.cells.parts(joint.innermost_beta, joint.effects())
-                )
-                values[own] = parts.of_ages.sum(axis=-1) + self.rates(joint, points[own]).log_probability(parts).sum(
-                    axis=-1
-                )
-            else:
-                effect = pick(joint.values["effect"][-1], self.model.record_group)
-                values[own] = self.lifetimes.value(Parameters(joint.innermost_beta, joint.effects(), effect))
-        return values
+        parts = list(batches(np.arange(len(points)), min(self.cost, max(_FAIR_WIDTH, self.cost // 2))))
+        if self.cost < _WORTH_THREADS or len(parts) < 2:
+            return np.concatenate([np.zeros(0), *map(of_batch, parts)])
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+            return np.concatenate(list(pool.map(of_batch, parts)))
+
+    @np.errstate(all="ignore")
+    def _log_likelihood(self, joint: Draws, points: Floats) -> Floats:
+        if not self.model.form.has_multiplier:
+            effect = pick(joint.values["effect"][-1], self.model.record_group)
+            return np.asarray(self.lifetimes.value(Parameters(joint.innermost_beta, joint.effects(), effect)))
+        is_full = self.model.likelihood == "full"
+        parts = joint.parts_of(self.cells) if is_full else self.cells.parts(joint.innermost_beta, joint.effects())
+        values = parts.of_ages.sum(axis=-1) + self.rates(joint, points).log_probability(parts).sum(axis=-1)
+        return np.broadcast_to(values, len(points))
 
     def rates(self, joint: Draws, points: Floats) -> Rates:
         """What is known of the innermost groups' rates before their own counts."""
