@@ -17,6 +17,8 @@ from bayes_hazard.analysis.batches.result import Batch
 from bayes_hazard.analysis.comparison import Comparison
 from bayes_hazard.analysis.coverage import Coverage
 from bayes_hazard.analysis.groups import GroupAnalysis
+from bayes_hazard.analysis.planning.outlook import Outlook
+from bayes_hazard.analysis.planning.watchlist import Watchlist
 from bayes_hazard.analysis.posterior_comparison import PosteriorComparison
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.analysis.result import Analysis
@@ -50,7 +52,7 @@ ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
     *(Answer, BatchExport, Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
     *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul, Plan),
-    *(Update, CommonCause, Risk, PosteriorComparison),
+    *(Update, CommonCause, Risk, PosteriorComparison, Watchlist, Outlook),
 ]
 
 

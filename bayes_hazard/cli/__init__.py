@@ -22,6 +22,7 @@ from bayes_hazard.cli import (
     fit,
     lifetimes,
     phaze,
+    planning,
     risk,
 )
 from bayes_hazard.data.guesses import UnclearError
@@ -100,7 +101,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (answer, analyze, batch, describe, fit, coverage, decisions, basic_events, risk, lifetimes, phaze):
+    of_answers = answer, planning, analyze, batch
+    for module in (*of_answers, describe, fit, coverage, decisions, basic_events, risk, lifetimes, phaze):
         module.register(commands)
     return parser
 

@@ -19,22 +19,30 @@ def register(commands: Any) -> None:
     summary = "say whether the equipment is ageing, with its failure rate and next year's failures"
     parser = shared.add_command(commands, "answer", summary, run)
     shared.add_level_and_ages(parser, shared.AGES_HELP)
-    shared.add_method(parser, "laplace", "nuts", default="laplace")
     parser.add_argument("--no-backtest", action="store_true", help="do not refit to earlier dates")
     parser.add_argument("--save", metavar="PATH", help="write the answer's fit as netCDF, for bh.load and ArviZ")
+    add_model(parser)
+    add_reading(parser)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """The options of the answer's model, which the commands that build on an answer share."""
+    shared.add_method(parser, "laplace", "nuts", default="laplace")
     parser.add_argument("--draws", type=int, metavar="N", help="draws in each chain (default: 1000, or 2000 for nuts)")
     shared.add_tuning(parser)
     shared.add_groups(parser)
-    add_reading(parser)
+
+
+def answer_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = {"seed": arguments.seed, "at": dict(arguments.at or ()), **shared.model_options(arguments)}
+    options |= {"method": arguments.method, "backtest": not arguments.no_backtest}
+    return options | shared.given(arguments, ("draws", "tune", "target_accept"))
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
     if arguments.save:
         shared.check_output(arguments.save, arguments)
-    options = {"seed": arguments.seed, "at": dict(arguments.at or ()), **shared.model_options(arguments)}
-    options |= {"method": arguments.method, "backtest": not arguments.no_backtest}
-    options |= shared.given(arguments, ("draws", "tune", "target_accept"))
-    result = answer(read_data(arguments), arguments.ages, arguments.level, **options)
+    result = answer(read_data(arguments), arguments.ages, arguments.level, **answer_options(arguments))
     shared.save(result.fit, arguments)
     if arguments.json:
         return shared.Output("", result.to_dict())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import io
 import math
 import re
@@ -16,6 +17,7 @@ from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_hazard._version import __version__
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
@@ -32,13 +34,14 @@ from bayes_hazard.report.style import COLORS, HEIGHT, percent, row_height
 from bayes_hazard.report.tables import html_table, in_unit, parameter_table, parameter_units
 
 if TYPE_CHECKING:
+    from bayes_hazard.analysis.planning.basis import Prospect
     from bayes_hazard.analysis.result import Analysis
 
 # In inches. A figure this wide has a point to a pixel on a phone, so its smallest text can be read there.
 _WIDTH = 5.0
 
 
-def render(analysis: Analysis) -> str:
+def _environment(time_unit: str) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_hazard.report"),
         autoescape=True,
@@ -52,9 +55,18 @@ def render(analysis: Analysis) -> str:
         "form": form_title,
         "in_unit": in_unit,
         "unbroken": _unbroken,
-        "table": partial(html_table, time_unit=analysis.data.time_unit),
+        "table": partial(html_table, time_unit=time_unit),
     }
-    comparisons = list(analysis.comparisons.values())
+    return environment
+
+
+def render_prospect(result: Prospect) -> str:
+    template = _environment(result._data.time_unit).get_template("prospect.html")
+    return template.render(result=result, data=result._data, figure=_figure, row_height=row_height, version=__version__)
+
+
+def render(analysis: Analysis) -> str:
+    environment, comparisons = _environment(analysis.data.time_unit), list(analysis.comparisons.values())
     # Whatever the tables and figures would warn of is already among the analysis's warnings.
     with collected_warnings():
         return environment.get_template("report.html").render(
@@ -66,6 +78,7 @@ def render(analysis: Analysis) -> str:
             plot_mean_cumulative=_mean_cumulative_plot(analysis),
             plot_dates=analysis.answer.plot_dates if has_periods(model_of(analysis.answer.fit)) else None,
             forecast=analysis._forecast,
+            prospects=_prospects(analysis),
             parameter_table=parameter_table,
             parameter_units=parameter_units,
             row_height=row_height,
@@ -73,6 +86,17 @@ def render(analysis: Analysis) -> str:
             plot_posteriors=partial(plot_forms, comparisons, "posterior"),
             plot_mles=partial(plot_forms, comparisons, "mle"),
         )
+
+
+def _prospects(analysis: Analysis) -> list[Prospect]:
+    """The watch list for the forecast's period, and the outlook, as far as the records can bear them."""
+    answer, forecast = analysis.answer, analysis._forecast
+    found: list[Prospect] = []
+    if not isinstance(forecast, str):
+        with contextlib.suppress(NotApplicableError):
+            found += [answer.watchlist(forecast.period)] if len(forecast.components) > 1 else []
+            found += [answer.outlook()] if answer.forecast else []
+    return found
 
 
 def _unbroken(sentence: str) -> Markup:

@@ -21,7 +21,7 @@ from bayes_hazard.model.hidden_failures import forecast_cautions
 from bayes_hazard.model.result import Fitted, estimates_of
 from bayes_hazard.options import check_ages, check_level, check_number, median_and_tails
 from bayes_hazard.progress import activity
-from bayes_hazard.risk.ahead import calendar_cautions
+from bayes_hazard.risk.ahead import calendar_cautions, factors_at
 from bayes_hazard.risk.ahead import factors_ahead as factors_ahead
 from bayes_hazard.risk.ahead import middle_date as middle_date
 from bayes_hazard.risk.count_distributions import HUGE, CountMixture, Counts, Outlook, SimulatedCounts
@@ -263,6 +263,10 @@ def checked_period(name: str, period: float | None, is_optional: bool) -> float:
 
 def _of_repairs(fit: Fitted[Any], fleet: Fleet, period: float, at: Values) -> Outlook:
     (means, by_component), factors = fleet.expected(period), factors_ahead(fit, period, at)
+    if len(means) < len(factors):
+        # A large fleet's few draws each serve several times. The month of a `date` must cancel within its own draw.
+        held = factors_at(fit, at)
+        factors = factors * held / np.resize(held[: len(means)], len(held))
     means = np.resize(means, len(factors)) * factors
     return Outlook(CountMixture.of(means, estimates_of(fit).repeats()), means, by_component * factors.mean())
 

@@ -37,7 +37,7 @@ def test_a_table_that_is_cut_short_says_so(html):
 
 
 def test_the_rows_that_a_plot_names_come_first_in_its_table(html):
-    table = next(table for table in tables(html) if "<th>expected</th>" in table)
+    table = next(table for table in tables(html) if "<th>expected</th>" in table and "<th>p value</th>" in table)
     p_values = [float(p) for p in re.findall(r"<td>([^<]*)</td>\s*</tr>", table)]
     assert len(p_values) == 200
     assert p_values == sorted(p_values)

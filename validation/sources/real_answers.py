@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 import bayes_hazard as bh
+from bayes_hazard.analysis.answers.result import Answer
 from validation.figures import Result, claim
 
 _BREAKS = dict(zip(range(2011, 2023), (98, 45, 87, 114, 101, 58, 70, 81, 81, 65, 76, 98), strict=True))
@@ -26,8 +28,13 @@ def kitchener(folder: Path, last_year: int = 2022) -> bh.FailureData:
         )
 
 
+@cache
+def kitchener_answer(folder: Path, last_year: int) -> Answer:
+    return bh.answer(kitchener(folder, last_year), seed=1, backtest=False, progress=False)
+
+
 def kitchener_forecasts(folder: Path) -> Iterator[Result]:
-    answers = {year: bh.answer(kitchener(folder, year - 1), seed=1, backtest=False, progress=False) for year in _BREAKS}
+    answers = {year: kitchener_answer(folder, year - 1) for year in _BREAKS}
     table = pd.concat({year: each.forecast.table for year, each in answers.items() if each.forecast}).droplevel(1)
     held = pd.Series(_BREAKS).between(table["lower"], table["upper"]).sum()
     yield claim("One-year forecasts, 2011 to 2022, that hold the real count", "9 or more", f"{held} of 12", held >= 9)

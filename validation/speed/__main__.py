@@ -21,6 +21,7 @@ JOBS: dict[str, Callable[[], Iterable[Wait | Comparison]]] = {
         commands.pooled,
         updates.updates,
         commands.kitchener,
+        commands.planning,
         commands.million,
         commands.large_records,
         peers.exact,

@@ -124,6 +124,23 @@ def kitchener() -> Iterator[Wait | Comparison]:
             yield Comparison(larger.job, larger.seconds, "with each once", ours.seconds)
 
 
+def planning() -> Iterator[Wait | Comparison]:
+    if not KITCHENER[0].exists():
+        warnings.warn(f"The watch list is skipped, because there is no {KITCHENER[0]}.", stacklevel=1)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        records = (KITCHENER[0], "--register", KITCHENER[1], "--set-aside", Path(folder, "bad.csv"), *_PERIOD)
+        answer, per = _command("", "answer", *records), ("--per", "Shape__Length")
+        renewal = ("--years", 20, "--renew", 0.01, "--failure-cost", 30_000, "--renewal-cost", 300, *per)
+        jobs = {
+            "`watchlist` for Kitchener, with its backtest": ("watchlist", "--period", 5, *per),
+            "`outlook` for Kitchener's next 20 years, with renewal and costs": ("outlook", *renewal),
+        }
+        for job, (command, *options) in jobs.items():
+            yield (ours := _command(job, command, *records, *options))
+            yield Comparison(job, ours.seconds, "its `answer`", answer.seconds)
+
+
 def _mgcv_seconds() -> float | None:
     if not (shutil.which("Rscript") and _MGCV.exists()):
         warnings.warn(f"mgcv is skipped, because it needs Rscript and {_MGCV}.", stacklevel=1)

@@ -21,13 +21,13 @@ from bayes_hazard.risk.past import last_periods
 _ABOUT_THE_FLEET = ("components-left-out", "assumed-in-service")
 # Beyond the oldest observed age by this share of the observed span, a forecast gets a warning after all.
 _FAR = 0.25
-_PAST_PERIODS, _WIDEST = 3, 5
+_PAST_PERIODS, WIDEST = 3, 5
 
 
 def is_too_wide(counts: Counts) -> bool:
     """Whether a forecast says next to nothing. Chance alone spreads a small count, hence the two failures added."""
     median = counts.quantile(0.5)
-    return not np.isfinite(median) or counts.above(_WIDEST * (median + 2)) > 0.05
+    return not np.isfinite(median) or counts.above(WIDEST * (median + 2)) > 0.05
 
 
 class LastPeriod(NamedTuple):
@@ -38,7 +38,7 @@ class LastPeriod(NamedTuple):
     at_same_rate: float | None
 
 
-class Outlook(NamedTuple):
+class NextPeriod(NamedTuple):
     """The `forecast` for a `horizon`, if any can be given, and why there is none for a year, if there is not."""
 
     horizon: Horizon = YEAR
@@ -79,9 +79,9 @@ class Outlook(NamedTuple):
         return {"forecast": entry(self.yearly), "short_forecast": entry(self.short), "last_period": last}
 
 
-def look_ahead(fit: Posterior, level: float, objection: str) -> Outlook:
+def look_ahead(fit: Posterior, level: float, objection: str) -> NextPeriod:
     """`objection` is any reason not to trust the fit, and so to give only the last period's count."""
-    data, reason, outlook = fit.data, "", Outlook()
+    data, reason, outlook = fit.data, "", NextPeriod()
     try:
         _require_a_future(data)
         if YEAR not in (possible := horizons(data)):
@@ -93,11 +93,11 @@ def look_ahead(fit: Posterior, level: float, objection: str) -> Outlook:
             ahead = forecast(fit, period, level=level, at=at)
             past = _Past(data, ahead)
             if against := objection or past.objection(fit, horizon):
-                return Outlook(horizon, None, past.last, against, is_contradicted=not objection)
+                return NextPeriod(horizon, None, past.last, against, is_contradicted=not objection)
             if not is_too_wide(ahead._counts):
-                return Outlook(horizon, ahead, past.last, reason)
+                return NextPeriod(horizon, ahead, past.last, reason)
             reason = reason or "The records leave a year's failures too uncertain for a forecast to be of use."
-            outlook = outlook if outlook.last else Outlook(horizon, None, past.last)
+            outlook = outlook if outlook.last else NextPeriod(horizon, None, past.last)
     except NotApplicableError as refusal:
         reason = str(refusal)
     return outlook._replace(why_not_yearly=objection or reason)

@@ -23,9 +23,10 @@ from bayes_hazard.analysis.answers import wording
 from bayes_hazard.analysis.answers.backtest import Backtest
 from bayes_hazard.analysis.answers.cautions import Doubt
 from bayes_hazard.analysis.answers.findings import Cause, Finding, Findings
-from bayes_hazard.analysis.answers.forecasts import Outlook
+from bayes_hazard.analysis.answers.forecasts import NextPeriod
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.analysis.answers.plain_counts import FittedCounts
+from bayes_hazard.analysis.planning.methods import Planning
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Displayed, listed
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Answer(Displayed):
+class Answer(Planning, Displayed):
     """The result of `answer`: one finding, one band and one forecast.
 
     Attributes
@@ -71,7 +72,7 @@ class Answer(Displayed):
     _findings: Findings
     _backtest: Backtest | None
     _explanation: Explanation | None
-    _outlook: Outlook
+    _outlook: NextPeriod
     _counts: FittedCounts
     _doubts: tuple[Doubt, ...]
     _fitter: Fitter
