@@ -100,7 +100,8 @@ class InService:
     ----------
     draws : the first of the posterior's draws. A large fleet gets fewer.
     own : the mean of each component's frailty, given its record.
-    shape : the shape of that gamma distribution, or None if the model has no frailty.
+    shape : the shape of that gamma distribution, or None if the model has no frailty. With failures that are in doubt
+        or found at tests, it is no gamma: `own` is then a draw, and this is None too.
     """
 
     def __init__(self, draws: Draws, windows: Ints, ages: Floats, at: dict[str, Any] | None = None) -> None:
@@ -110,7 +111,10 @@ class InService:
         self.x = self.model.design.stacked(lambda term: term.columns_ahead(windows, at or {}))
         self.own: Floats = np.ones((len(ages), 1))
         self.shape: Floats | None = None
-        if self.model.grouping.frailty:
+        if self.model.grouping.frailty and (self.model.has_tests or self.model.records._is_uncertain):
+            rates = self.draws.with_frailties.values["rate"][-1] - self.draws.innermost_population().log_rate
+            self.own = np.exp(rates).T[self.group]
+        elif self.model.grouping.frailty:
             self.own, self.shape = self._frailties()
 
     def _frailties(self) -> tuple[Floats, Floats]:
@@ -127,7 +131,9 @@ class InService:
     @property
     def new_shape(self) -> Floats | None:
         """The shape of the frailty of a component with no record."""
-        return None if self.shape is None else np.minimum(self.draws.innermost_population().alpha[:, 0], 1e12)
+        if not self.model.grouping.frailty:
+            return None
+        return np.asarray(np.minimum(self.draws.innermost_population().alpha[:, 0], 1e12))
 
     @cached_property
     def _parents(self) -> tuple[Any, Ints]:

@@ -179,3 +179,21 @@ def test_a_component_that_turned_very_bad_only_later_is_no_secret_hint_to_the_ba
     assert float(result.table["why"][0].split(",")[0].removeprefix("own record ×")) > 20
     test = result._hindsight
     assert (test.scores["watchlist"] > test.scores["watchlist"][test.failures.argmax()]).mean() > 0.5
+
+
+@pytest.mark.parametrize("kind", ["in doubt", "found at tests"])
+def test_uncertain_records_give_each_component_its_own_forecast(kind):
+    rates = {"lambda0": 0.4, "frailty": 0.8, "seed": 1, "time_unit": "years"}
+    data = bh.simulate(
+        [(0, 12)] * 12, "constant", **rates, **({"test_interval": 1} if kind == "found at tests" else {})
+    )
+    if kind == "in doubt":
+        events = data.to_frame()
+        events.loc[events.index[events["event"] == "failure"][:20], "certainty"] = 0.2
+        data = bh.read(events, time_unit="years")
+    fit = bh.fit_bayes(data, "constant", frailty=True, **LAPLACE)
+    rows, forecast = listed(fit, 1, backtest=True).table, bh.risk.forecast(fit, 1).components
+    assert rows.set_index("component")["expected"][forecast["component"]].tolist() == close(
+        list(forecast["mean"]), 1e-4
+    )
+    assert bool(Basis.of_saved(fit, 0.9, backtest=True).objection) == (kind == "found at tests")

@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
-from bayes_hazard.analysis.answers.cautions import CONTRADICTED, doubts_about, gravest_first, in_short
+from bayes_hazard.analysis.answers.cautions import CONTRADICTED, Doubt, doubts_about, gravest_first, in_short
 from bayes_hazard.analysis.answers.forecasts import look_ahead
 from bayes_hazard.analysis.answers.plain_counts import fitted_counts
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.posterior import Posterior
+from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, amount, number_text
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_csv, write_text
 from bayes_hazard.model.dates import date_range, has_dates, last_date, year_in
+from bayes_hazard.model.hidden_failures import why_no_forecast
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.model.terms.covariates import _numbers
 from bayes_hazard.model.wording import with_terms_text
@@ -46,12 +48,16 @@ class Basis(NamedTuple):
     warnings: tuple[Caution, ...]
 
     @classmethod
+    def of(cls, fit: Posterior, level: float, doubts: tuple[Doubt, ...], warnings: tuple[Caution, ...]) -> Basis:
+        return cls(fit, level, doubts[0].fact if doubts else why_no_forecast(fit.data).removesuffix("."), warnings)
+
+    @classmethod
     def of_saved(cls, fit: Posterior, level: float, backtest: bool) -> Basis:
         """A file holds only the posterior, so the answer's checks are made again."""
         check_records(fit.data)
         if model_of(fit).likelihood != "full" or fit.form.repairs:
             raise NotApplicableError("This needs the full likelihood and minimal repair, as the answer's model has.")
-        posterior, test = estimates_of(fit), None
+        posterior, test = beside_typical_reading(estimates_of(fit)), None
         with collected_warnings():
             counts = fitted_counts(posterior)
             try:
@@ -60,7 +66,7 @@ class Basis(NamedTuple):
                 test = None
             doubts = doubts_about(posterior, counts, test)
             doubts += (CONTRADICTED,) if not doubts and look_ahead(fit, level, "").is_contradicted else ()
-        return cls(fit, level, doubts[0].fact if doubts else "", (*fit.warnings, *counts.cautions))
+        return cls.of(fit, level, doubts, (*fit.warnings, *counts.cautions))
 
     def in_service(self) -> InService:
         check_records(self.fit.data)

@@ -79,7 +79,11 @@ class _Repeats:
         owner = place[data.failure_component]
         ago = np.maximum(fleet.ages[owner] - data.failure_age, 0)
         is_recent = (owner >= 0) & (ago < 20 * self._delay.max()) & (repeats is not None)
-        self._ago, self._of_component = ago[is_recent], indicators(owner[is_recent], len(fleet.windows)).T.tocsr()
+        counts = None if data.failure_certainty is None else data.failure_certainty[is_recent]
+        self._ago, self._of_component = (
+            ago[is_recent],
+            indicators(owner[is_recent], len(fleet.windows), counts).T.tocsr(),
+        )
 
     def waiting(self, rows: Ints) -> Floats:
         """The mean number of repeats that these components' past failures have still to cause."""

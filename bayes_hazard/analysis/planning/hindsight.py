@@ -10,6 +10,7 @@ from bayes_hazard.analysis.planning.basis import share_text, sizes_of
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.engines import laplace
 from bayes_hazard.bayes.estimates import PosteriorEstimates
+from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted, listed
 from bayes_hazard.errors import NotApplicableError, silenced_warnings
@@ -102,7 +103,10 @@ def caught_curve(scores: Floats, sizes: Floats, failures: Floats) -> tuple[Float
 
 
 def hindsight(posterior: PosteriorEstimates, period: float, per: str | None) -> Hindsight:
+    posterior = beside_typical_reading(posterior)
     model, data = posterior.model, posterior.model.records
+    if model.has_tests:
+        raise NotApplicableError("A backtest needs the dates of the tests that were passed, which the records lack.")
     if not has_dates(data):
         raise NotApplicableError("A backtest needs dates.")
     if posterior.sampler_problems:

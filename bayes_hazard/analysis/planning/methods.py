@@ -21,7 +21,7 @@ class Planning:
 
     @property
     def _for_planning(self) -> Basis:
-        return Basis(self.fit, self.level, self._doubts[0].fact if self._doubts else "", self.warnings)
+        return Basis.of(self.fit, self.level, self._doubts, self.warnings)
 
     def watchlist(self, period: float | None = None, per: str | None = None, *, backtest: bool = True) -> Watchlist:
         """List the components in service, worst first, for a coming period.

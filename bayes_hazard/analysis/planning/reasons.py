@@ -20,7 +20,7 @@ def reasons(fleet: InService, period: float, found: Chances, per: str | None, si
     if per is not None:
         logs[next((name for name in logs if name.casefold() == per.casefold()), per)] -= np.log(sizes)
     # A frailty is already a factor on an average component, and so is that of the repeats.
-    own = logs.pop(Outliers.name, 0.0) + np.log(np.median(fleet.own, axis=1))
+    own = logs.pop(Outliers.name, 0.0) + np.log(fleet.own.mean(axis=1))
     centred = [(name, values - values.mean()) for name, values in logs.items()]
     factors = [
         *centred,
