@@ -1,5 +1,6 @@
 """The outlook, against a city that is simulated pipe by pipe, and against sums by hand."""
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -11,12 +12,15 @@ from bayes_hazard.analysis.answers.cautions import CONTRADICTED
 from bayes_hazard.analysis.planning.basis import Basis
 from bayes_hazard.analysis.planning.options import OutlookOptions
 from bayes_hazard.analysis.planning.projection import outlook
+from bayes_hazard.analysis.planning.watchlist import watchlist
 from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.result import estimates_of
+from bayes_hazard.risk.draws import hazard_draws
+from bayes_hazard.risk.fleet import make_fleet
 from tests.support import close
 
 LAPLACE = {"method": "laplace", "seed": 1, "draws": 250, "chains": 2}
-YEARS = 12
+YEARS, ENDS, TOTALS = 12, ["estimate", "lower", "upper"], ["total", "total_lower", "total_upper"]
 
 
 def ahead(fit, *arguments, **options):
@@ -35,28 +39,43 @@ def worst_first(city, city_answer):
     return city.places(city_answer.watchlist(1, "length", backtest=False).table["component"])
 
 
+@pytest.fixture(scope="module")
+def as_fitted(city, true_form):
+    """The city with a draw of the posterior for each future, which leaves no error of estimation to allow for."""
+    known, estimates = copy.copy(city), estimates_of(true_form)
+    fleet = make_fleet(true_form, None, None, None, None)
+    known.level = np.exp(np.vstack([block.log_rate for block in fleet.blocks()]))[:, np.argsort(fleet.names)]
+    new = hazard_draws(true_form, None, {"material": "plastic", "length": 1})
+    known.new_rate, (known.ageing,) = np.exp(new.log_rate), new.beta
+    known.frailty, known.scatter = map(estimates.term_draws, ("rate_spread[component]", "scatter_sd"))
+    return known
+
+
 @pytest.mark.parametrize("order", ["worst", "oldest"])
-def test_it_agrees_with_a_simulation_of_each_pipe(city, true_form, worst_first, order):
-    result = ahead(true_form, YEARS, 0.03, order=order, per="length")
-    turns = worst_first if order == "worst" else np.argsort(-city.age)
-    plain, renewed = city.future(YEARS, 200, 1), city.future(YEARS, 200, 1, turns, 0.03)
+def test_it_agrees_with_a_simulation_of_each_pipe(city, true_form, as_fitted, order):
+    result, futures = ahead(true_form, YEARS, 0.03, order=order, per="length"), len(as_fitted.level)
+    worst = watchlist(Basis(true_form, 0.9, "", ()), 1, "length", backtest=False).table["component"]
+    turns = city.places(worst) if order == "worst" else np.argsort(-city.age)
+    plain, renewed = as_fitted.future(YEARS, futures, 1), as_fitted.future(YEARS, futures, 1, turns, 0.03)
     assert result.kind == {"material": "plastic"}
-    for table, future in ((result.table, plain), (result.renewed, renewed)):
-        for end, share in (("estimate", 0.5), ("lower", 0.05), ("upper", 0.95)):
-            assert table[end].to_numpy() == close(np.quantile(future.breaks, share, axis=0), 0.15)
-        total = table.iloc[-1]
-        assert total["total_lower"] < np.median(future.breaks.sum(axis=1)) < total["total_upper"]
-    avoided, total = (plain.breaks - renewed.breaks).sum(axis=1).mean(), result.avoided.iloc[-1]
-    assert total["total_lower"] < avoided < total["total_upper"]
-    assert total["total"] == close(avoided, 0.08)
+    pairs = (
+        (result.table, plain.breaks),
+        (result.renewed, renewed.breaks),
+        (result.avoided, plain.expected - renewed.expected),
+    )
+    for table, simulated in pairs:
+        for columns, values in ((ENDS, simulated), (TOTALS, simulated.cumsum(axis=1))):
+            # A limit from 500 futures has a standard error of a tenth of their sd.
+            errors = (table[columns].to_numpy().T - np.quantile(values, [0.5, 0.05, 0.95], axis=0)) / values.std(axis=0)
+            assert np.abs(errors).max() < 0.45
 
 
 def test_the_answers_own_outlook_holds_the_truth_and_starts_with_its_forecast(city, city_answer, worst_first):
-    result, ends = city_answer.outlook(YEARS, 0.03, per="length"), ["estimate", "lower", "upper"]
+    result = city_answer.outlook(YEARS, 0.03, per="length")
     plain, renewed = city.future(YEARS, 50, 1), city.future(YEARS, 50, 1, worst_first, 0.03)
     for table, truth in ((result.table, plain.expected), (result.avoided, plain.expected - renewed.expected)):
         assert pd.Series(truth.mean(axis=0)).between(table["lower"], table["upper"]).all()
-    assert result.table.loc[0, ends].tolist() == close(city_answer.forecast.table.loc[0, ends].tolist(), 0.02)
+    assert result.table.loc[0, ENDS].tolist() == close(city_answer.forecast.table.loc[0, ENDS].tolist(), 0.02)
     pd.testing.assert_frame_equal(result.table, city_answer.outlook(YEARS).table)
     assert result.table.loc[0, ["start", "end"]].tolist() == ["2020-01-01", "2020-12-31"]
 
@@ -91,7 +110,7 @@ def test_renewal_is_a_sum_by_hand_even_when_the_order_starts_again(small, share,
     assert tables["renewed"]["mean"].to_numpy() == close(renewed.mean(axis=1), 1e-4)
     assert tables["renewed"]["renewals"].tolist() == renewals.tolist()
     limits = np.quantile((plain - renewed).sum(axis=0), [0.5, 0.05, 0.95], method="inverted_cdf")
-    assert tables["avoided"].iloc[-1][["total", "total_lower", "total_upper"]].tolist() == close(limits, 1e-3)
+    assert tables["avoided"].iloc[-1][TOTALS].tolist() == close(limits, 1e-3)
 
 
 def test_the_best_and_the_level_share_are_those_of_a_search_by_hand(small):

@@ -24,10 +24,14 @@ class Future(NamedTuple):
 
 
 class City:
-    """Iron gives way to plastic from 1970 to 1990. Each pipe has a gamma frailty, and each year is good or bad."""
+    """Iron gives way to plastic from 1970 to 1990. Each pipe has a gamma frailty, and each year is good or bad.
+
+    For `future`, each of `level`, `new_rate`, `ageing`, `frailty` and `scatter` may have a row for each future.
+    """
 
     def __init__(self, pipes: int, seed: int, frailty: float = 0.8, scatter: float = 0.15) -> None:
-        rng, self._frailty, self._scatter = np.random.default_rng(seed), frailty, scatter
+        rng, self.frailty, self.scatter = np.random.default_rng(seed), frailty, scatter
+        self.new_rate, self.ageing = _NEW_RATE["plastic"], _AGEING
         self.age = rng.uniform(2, 70, pipes)
         is_iron = rng.uniform(30, 50, pipes) < self.age
         self.material, self.length = np.where(is_iron, "iron", "plastic"), rng.lognormal(-1.5, 0.6, pipes).round(3)
@@ -41,10 +45,10 @@ class City:
         self.log = pd.DataFrame({"component": self.names[pipe], "date": _days_ago(self.age[pipe] - ages)})
 
     def _frailties(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Floats:
-        return rng.gamma(self._frailty**-2, self._frailty**2, size)
+        return rng.gamma(self.frailty**-2, self.frailty**2, size)
 
     def _luck(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Floats:
-        return rng.lognormal(0, self._scatter, size)
+        return rng.lognormal(0, self.scatter, size)
 
     @property
     def register(self) -> pd.DataFrame:
@@ -61,14 +65,14 @@ class City:
     def future(self, years: int, futures: int, seed: int, order: Ints | None = None, share: float = 0.0) -> Future:
         """Each year starts by renewing that share of the length in plastic. A seed fixes the good and bad years."""
         luck, rng = self._luck(np.random.default_rng([seed, 0]), (futures, years)), np.random.default_rng([seed, 1])
-        level, age, budget, turn = np.tile(self.level, (futures, 1)), self.age.copy(), 0.0, 0
+        level, age, budget, turn = self.level * np.ones((futures, 1)), self.age.copy(), 0.0, 0
         found = Future(np.zeros((futures, years), int), np.zeros((futures, years)), np.zeros(level.shape, int))
         for year in range(years):
             budget += share * self.length.sum()
             while order is not None and budget >= self.length[pipe := order[turn % len(order)]] / 2:
                 budget, turn, age[pipe] = budget - self.length[pipe], turn + 1, 0
-                level[:, pipe] = self.length[pipe] * _NEW_RATE["plastic"] * self._frailties(rng, futures)
-            means = level * (np.exp(_AGEING * age) * np.expm1(_AGEING) / _AGEING) * luck[:, [year]]
+                level[:, [pipe]] = self.length[pipe] * self.new_rate * self._frailties(rng, (futures, 1))
+            means = level * (np.exp(self.ageing * age) * np.expm1(self.ageing) / self.ageing) * luck[:, [year]]
             counts = rng.poisson(means)
             found.breaks[:, year], found.expected[:, year] = counts.sum(axis=1), means.sum(axis=1)
             found.by_pipe[:] += counts
