@@ -17,13 +17,14 @@ from bayes_hazard.analysis.answers.beyond import continuations
 from bayes_hazard.analysis.answers.cautions import Doubt
 from bayes_hazard.analysis.answers.findings import Cause, Finding, Findings
 from bayes_hazard.analysis.answers.fitting import Fitter
-from bayes_hazard.analysis.answers.forecasts import Outlook
 from bayes_hazard.analysis.answers.influence import Support, supports
+from bayes_hazard.analysis.answers.forecasts import NextPeriod
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.analysis.answers.modes import Modes
 from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.plain_counts import FittedCounts
 from bayes_hazard.analysis.answers.terms import Choice
+from bayes_hazard.analysis.planning.methods import Planning
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors, as_written
 from bayes_hazard.data.failure_data import FailureData
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Answer(Displayed):
+class Answer(Planning, Displayed):
     """The result of `answer`: one finding, one band and one forecast.
 
     Attributes
@@ -71,7 +72,7 @@ class Answer(Displayed):
     _findings: Findings
     _backtest: Backtest | None
     _explanation: Explanation | None
-    _outlook: Outlook
+    _outlook: NextPeriod
     _counts: FittedCounts
     _doubts: tuple[Doubt, ...]
     _fitter: Fitter
