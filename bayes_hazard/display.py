@@ -39,12 +39,12 @@ class Displayed(ABC):
         """What a reader needs before the table, such as a verdict."""
         return []
 
-    def _further_tables(self) -> dict[str, pd.DataFrame]:
+    def _side_tables(self) -> dict[str, pd.DataFrame]:
         """Those that follow the notes, by their captions."""
         return {}
 
-    def _further_text(self) -> list[str]:
-        return [f"\n{caption}\n{table_text(table, _ROWS_SHOWN)}" for caption, table in self._further_tables().items()]
+    def _side_text(self) -> list[str]:
+        return [f"\n{caption}\n{table_text(table, _ROWS_SHOWN)}" for caption, table in self._side_tables().items()]
 
     def _shown(self, in_cell: bool) -> tuple[str, list[str], pd.DataFrame, list[str]]:
         """As a cell's result, it only names the warnings that the notebook has shown already."""
@@ -60,7 +60,7 @@ class Displayed(ABC):
     def _text(self, in_cell: bool) -> str:
         title, lead, table, notes = self._shown(in_cell)
         return spelled_for(
-            printable("\n".join([title, *lead, table_text(table, _ROWS_SHOWN), *notes, *self._further_text()]))
+            printable("\n".join([title, *lead, table_text(table, _ROWS_SHOWN), *notes, *self._side_text()]))
         )
 
     def __repr__(self) -> str:
@@ -72,7 +72,7 @@ class Displayed(ABC):
     def _repr_html_(self) -> str:
         title, lead, table, notes = self._shown(in_cell=True)
         before, after = ("".join(f"<p>{html.escape(each)}</p>" for each in part) for part in (lead, notes))
-        for caption, further in self._further_tables().items():
+        for caption, further in self._side_tables().items():
             after += f"<p>{html.escape(caption)}</p>{table_html(further, _ROWS_SHOWN)}"
         return f"<p><b>{html.escape(title)}</b></p>{before}{table_html(table, _ROWS_SHOWN)}{after}"
 

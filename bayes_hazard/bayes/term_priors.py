@@ -11,7 +11,7 @@ from bayes_hazard.model.terms.scatter import SCATTER
 
 # The shape and the mean of each gamma prior. A shape under 1 puts most of the mass near 0, and leaves a long tail.
 # The terms of the log rate state their own.
-SHRINKING = {"wiggle": (0.3, 0.33), "frailty": (0.4, 0.55), SHARE: (0.3, 0.1)}
+SHRINKING = {"wiggle": (0.4, 0.35), "frailty": (0.4, 0.55), SHARE: (0.3, 0.1)}
 # Where periods differ, a trend is hard to tell from a run of good or bad ones, and to shrink it away would bias the
 # rate at the last date. So the sd of the trend's prior is at least this many times the scatter.
 TREND_PER_SCATTER = 2.0

@@ -4,13 +4,13 @@ import argparse
 import textwrap
 from typing import Any
 
-from bayes_hazard.model.terms.change import Change
 from bayes_hazard.analysis.answers.cautions import in_short, main_warnings
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.workflow import answer
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.display import table_text
+from bayes_hazard.model.terms.change import Change
 from bayes_hazard.plain import warning_entries
 
 _WIDTH = 110
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
 
 def answer_text(result: Answer) -> str:
     (headline, *findings), (_, table, (caption, *notes)) = result.conclusion, result._display()
-    parts = [headline, *map(bullet, findings), "", caption, table_text(table), *result._further_text()]
+    parts = [headline, *map(bullet, findings), "", caption, table_text(table), *result._side_text()]
     parts += ["", f"{result.data!r}.", *notes]
     commands = "fit and export" if result.data.on_demand else "fit, forecast and export"
     return "\n".join([*parts, f"The commands {commands} use this model if given: {result._flags}"])

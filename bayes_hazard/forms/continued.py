@@ -22,20 +22,25 @@ from bayes_hazard.forms.base import Beta
 from bayes_hazard.forms.parameter import Axis
 from bayes_hazard.forms.spline import Spline, smooth_curves
 
-# No continuation moves the rate by more than this factor from its value at the end of the records.
-FARTHEST = 30.0
+# No continuation moves the rate by more than these factors from its value at the oldest age, or at the youngest.
+FARTHEST, _FARTHEST_BEFORE = 30.0, 10.0
 # The distances of the nodes beyond the oldest age, in spans of the observed ages, and their number before the youngest.
 _OLDER, _YOUNGER = np.cumsum(0.025 * 1.15 ** np.arange(40)), 16
 
 
 class Beyond(NamedTuple):
-    """Some `ages` beyond one `end` of the records. Between the `inner` age and that end, log h changes by `rise`."""
+    """Some `ages` beyond one `end` of the records.
+
+    From the `inner` age to that end, two thirds of the ages, log h changes by `rise`. Over the last third alone, it
+    changes by `late_rise`.
+    """
 
     ages: Floats
     end: float
     inner: float
     oldest: float
     rise: Any
+    late_rise: Any
     xp: Any
 
     @property
@@ -52,17 +57,17 @@ def _weibull(at: Beyond) -> Any:
 
 
 def _worsening(at: Beyond) -> Any:
-    """A mode that the records do not show yet: wear-out after them, or early failures before them."""
-    return at.xp.maximum(at.rise, 0) * at.distance + 2 * ((at.ages - at.end) / at.oldest) ** 2
+    """A mode that the records only begin to show: wear-out after them, or early failures before them."""
+    return at.xp.maximum(2 * at.late_rise, 0) * at.distance + 2 * ((at.ages - at.end) / at.oldest) ** 2
 
 
-# The weight of each, and its change in log h. The report's forms pass through the curve at both ends of its last third.
+# The weight of each, and its change in log h. The report's forms pass through the curve at `inner` and at `end`.
 CONTINUATIONS: dict[str, tuple[float, Callable[[Beyond], Any]]] = {
-    "level": (0.15, lambda at: 0 * at.rise * at.distance),
+    "level": (0.12, lambda at: 0 * at.rise * at.distance),
     "linear": (0.15, _linear),
     "exponential": (0.35, lambda at: at.rise * at.distance),
     "weibull": (0.15, _weibull),
-    "worsening": (0.2, _worsening),
+    "worsening": (0.23, _worsening),
 }
 _SHARES = np.cumsum([0, *(weight for weight, _ in CONTINUATIONS.values())]).clip(1e-300, 1 - 1e-16)
 _EDGES = special.ndtri(_SHARES)
@@ -101,15 +106,16 @@ class ContinuedSpline(Spline):
     def _whole(self) -> Spline:
         return _WholeCurve(self)
 
-    def _are_observed(self, *ages: Floats) -> bool:
+    def _reaching(self, *ages: Floats) -> Spline:
         (youngest, oldest), margin = self.age_range, 1e-9 * self.age_range[1]
-        return all(((youngest - margin <= each) & (each <= oldest + margin)).all() for each in map(np.asarray, ages))
+        is_inside = all(np.all((youngest - margin <= each) & (each <= oldest + margin)) for each in ages)
+        return self if is_inside else self._whole
 
     def log_h_of(self, own: Ints | None, age: Floats, beta: Beta, xp: Any = np) -> Any:
-        return (super() if self._are_observed(age) else self._whole).log_h_of(own, age, beta, xp)
+        return Spline.log_h_of(self._reaching(age), own, age, beta, xp)
 
     def log_integral_of(self, own: Ints | None, start: Floats, end: Floats, beta: Beta, xp: Any = np) -> Any:
-        return (super() if self._are_observed(start, end) else self._whole).log_integral_of(own, start, end, beta, xp)
+        return Spline.log_integral_of(self._reaching(start, end), own, start, end, beta, xp)
 
 
 def continued_by(name: str, beta: Beta) -> Beta:
@@ -131,13 +137,18 @@ class _WholeCurve(Spline):
         values, nodes = self._observed._at_nodes(beta, xp), self._observed.nodes
         choice, third = (np.asarray if xp is np else xp.as_tensor_variable)(beta[-1])[..., None], (len(nodes) - 1) // 3
 
-        def continued(ages: Floats, end: int, inner: int) -> Any:
-            rise = (values[..., end] - values[..., inner])[..., None]
-            at, change = Beyond(ages, nodes[end], nodes[inner], nodes[-1], rise, xp), 0.0
+        def continued(ages: Floats, end: int, inwards: int, farthest: float) -> Any:
+            last = values[..., end][..., None]
+            rises = [last - values[..., end + steps * inwards][..., None] for steps in (2, 1)]
+            at, change = Beyond(ages, nodes[end], nodes[end + 2 * inwards], nodes[-1], rises[0], rises[1], xp), 0.0
             for (_, of), edge in zip(CONTINUATIONS.values(), _EDGES, strict=False):
                 change = xp.where(choice > edge, of(at), change)
-            return values[..., end][..., None] + xp.clip(change, -math.log(FARTHEST), math.log(FARTHEST))
+            return last + xp.clip(change, -math.log(farthest), math.log(farthest))
 
-        older = continued(np.r_[self._older, self._older[-1]], -1, -1 - third)
-        younger = [continued(self._younger, 0, third)] if len(self._younger) else []
+        older = continued(np.r_[self._older, self._older[-1]], -1, -third, FARTHEST)
+        younger = []
+        if len(self._younger):
+            # The youngest age is often the least certain, so a rise before it is held to the middle age's rate too.
+            ceiling = xp.maximum(values[..., 0], values[..., len(nodes) // 2] + math.log(_FARTHEST_BEFORE))[..., None]
+            younger = [xp.minimum(continued(self._younger, 0, third, _FARTHEST_BEFORE), ceiling)]
         return xp.concatenate([*younger, values + 0 * older[..., :1], older], axis=-1)

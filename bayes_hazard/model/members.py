@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse, special
 
-from bayes_hazard.arrays import Bools, Floats, batches
+from bayes_hazard.arrays import Bools, Floats, Ints, batches
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.forms.base import Beta, Form
 from bayes_hazard.model.columns import Columns, indicators, linear_effects, row_codes
@@ -42,7 +42,11 @@ class Members(NamedTuple):
             size = len(windows), len(term.axes)
             return term.columns_ahead(windows, {}) if term in averaged else sparse.csr_array(size)
 
-        x, sizes, units = design.stacked(own_columns), np.exp(design.covariates.log_offset[windows]), 1.0
+        x, sizes, units = (
+            design.stacked(own_columns),
+            np.exp(design.covariates.log_offset[windows]),
+            np.ones(len(windows)),
+        )
         if design.offset not in mean.names or design.offset in at:
             # The rate is for each unit of the offset, so the mean is over those units.
             sizes, units = np.ones(len(windows)), sizes
@@ -69,9 +73,9 @@ class Members(NamedTuple):
         else:
             log_sums = level + np.log(self._by_shape(on_rate, shapes.own))
             means = special.logsumexp(log_sums + log_h, axis=-1)
-        return moved_curve(form, beta, ages, np.moveaxis(means, 0, -1) - form.log_h(ages, beta))
+        return moved_curve(form, beta, ages, np.moveaxis(np.asarray(means), 0, -1) - form.log_h(ages, beta))
 
-    def _by_shape(self, on_rate: Floats, shape: Floats) -> Floats:
+    def _by_shape(self, on_rate: Floats, shape: Ints) -> Floats:
         """The sum of the members' factors on the rate, for each curve."""
         weights = indicators(shape, shape.max() + 1, self.shares * np.exp(self.log_offsets))
         draws = np.atleast_2d(on_rate)
@@ -93,7 +97,7 @@ def named_windows(model: Model, at: Values, path: Path = ()) -> Bools:
 
 
 def moved_curve(form: Form, beta: Beta, ages: Floats, change: Floats) -> Hazards:
-    """The form's nearest curve to log h plus this change, for a form whose log is linear in its shape, as a spline's is."""
+    """The form's nearest curve to log h plus this change. Its log must be linear in its shape, as a spline's is."""
     size = len(form.shape_names)
     basis = form.log_h(ages, form.beta_of_shape(np.eye(size)[..., None])) if size else np.zeros((0, len(ages)))
     level, *moves = np.moveaxis(change @ np.linalg.pinv(np.vstack([np.ones(len(ages)), basis]), 1e-6), -1, 0)[..., None]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.data.uncertain import typical_reading
 from bayes_hazard.model.columns import Columns, dense, indicators
@@ -47,7 +47,7 @@ class RoughFit:
     def __init__(self, model: Model, further: Sequence[Floats] = ()) -> None:
         data, (first, last) = typical_reading(model.weighted_records), date_range(model.records)
         pieces = cut_windows(data, edges := np.linspace(first, last, _PERIODS + 1))
-        dates, exposure = np.mean(pieces.dates, axis=0), pieces.data.window_exposure + 1e-300
+        dates, exposure = np.asarray(np.mean(pieces.dates, axis=0)), pieces.data.window_exposure + 1e-300
         heads, row = alike_rows(pieces.data.window_component, np.searchsorted(edges[1:-1], dates))
         self._exposure, self._failures = np.bincount(row, exposure), np.bincount(row, pieces.data.window_failures)
         shares = indicators(row, len(heads), exposure / self._exposure[row]).T
@@ -126,8 +126,8 @@ def _other_columns(model: Model, further: Sequence[Floats]) -> list[Columns]:
     return [fixed, *(EFFECT_SD * each for each in shrunk if each.shape[1] <= _MOST_COLUMNS)]
 
 
-def distinct_counts(counts: Floats, expected: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The different pairs of a count and what was expected, to within 2%; how often each occurs; and each one's pair."""
+def distinct_counts(counts: Floats, expected: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    """The different pairs of a count and what was expected, to 2%; how often each occurs; and each one's pair."""
     expected = np.maximum(expected, 1e-12)
     first, pair = alike_rows(counts, np.round(25 * np.log(expected)))
     number = np.bincount(pair).astype(float)

@@ -55,7 +55,9 @@ def main() -> int:
     )
     size.add_argument("--update", action="store_true", help="rewrite the tables in the manual")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
-    parser.add_argument("--fleets", type=int, default=60, metavar="N", help="for each kind of answer (default: 60)")
+    parser.add_argument(
+        "--fleets", type=int, metavar="N", help="in each cell of the answer's study (default: 20 or 40)"
+    )
     parser.add_argument("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
     options = parser.parse_args()
     reports, sound = {}, True
@@ -73,9 +75,8 @@ def main() -> int:
         reports["laplace"] = agreement.report(table)
         sound &= bool(((table["of_long_runs"] <= agreement.LIMIT) | table["warned"]).all())
     if options.only in (None, "answer"):
-        fleets, sizes = (10, answers.SIZES[1:2]) if options.quick else (options.fleets, answers.SIZES)
-        outcomes = answers.study(fleets, sizes, options.workers)
-        table = answers.summary(outcomes if options.quick else answers.with_more_fleets(outcomes, options.workers))
+        fleets = {size: options.fleets or usual for size, usual in answers.FLEETS.items()}
+        table = answers.summary(answers.study({140: 4} if options.quick else fleets, options.workers))
         reports["answer"] = answers.report(table)
         sound &= not answers.misses(table, _FALSE_ALARMS / len(table))
     if options.only in (None, "small-fleets"):

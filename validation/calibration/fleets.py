@@ -79,6 +79,10 @@ class Kind:
     def is_flat(self) -> bool:
         return self.shape is _flat
 
+    @property
+    def rises_steadily(self) -> bool:
+        return self.shape is _rising
+
 
 KINDS = {
     "constant rate": Kind(),
@@ -145,7 +149,7 @@ def make_fleet(kind: Kind, failures: float, seed: Any, size: int = SIZE) -> Flee
 
 def _components(kind: Kind, size: int, rng: np.random.Generator) -> tuple[Any, dict[str, Any], Any]:
     """Their days of installation, their labels, and the factors that these give them."""
-    installed, labels, factors = -rng.integers(30, round(YEARS * _DAYS_IN_YEAR), size), {}, np.ones(size)
+    installed, labels, factors = -rng.integers(30, round(YEARS * _DAYS_IN_YEAR), size), dict[str, Any](), np.ones(size)
     if kind.plants:
         plant = np.arange(size) % _PLANTS
         installed = np.minimum(installed[:_PLANTS], -400)[plant] + rng.integers(kind.building, size=size)

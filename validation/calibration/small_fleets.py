@@ -18,7 +18,7 @@ from validation.calibration.fleets import KINDS, make_fleet
 _FEWEST, _MOST, _STREAM = 5, 40, 23
 _MOST_UNRELIABLE = 0.01
 # A finding is borderline if a run says so, or if both put the probability of ageing this close to the same limit.
-_LIMITS, _MARGIN = (0.05, 0.95), 0.02
+_LIMITS, _MARGIN = (0.025, 0.95), 0.02
 
 
 def _undated(failures: float, rng: np.random.Generator) -> bh.FailureData:

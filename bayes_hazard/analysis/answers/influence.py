@@ -19,10 +19,10 @@ from bayes_hazard.errors import NotApplicableError
 from bayes_hazard.model.dates import has_dates
 from bayes_hazard.progress import activity
 
-# A finding rests on a part if its probability falls below this without it. One that merely dips under its limit is close.
+# A finding rests on a part if its probability falls below this without it, and does not merely dip under its limit.
 _GONE = 0.9
 # A part is tried unless the slope would stay this many sds from 0, even if the part's share counted this many times.
-_SAFE_SCORE, _MARGIN = 1.5, 1.5
+_SAFE_SCORE, _MARGIN = 1.3, 1.25
 _SAFE_PROBABILITY = 0.99
 
 
@@ -106,5 +106,5 @@ def _shares_of_components(data: FailureData, sign: int) -> Floats:
 
 
 def _shares(contributions: Floats) -> Floats:
-    """Of their total, or of what a significant total would be if that is more."""
-    return np.asarray(contributions / max(contributions.sum(), 2 * np.linalg.norm(contributions), 1e-300))
+    """Of their total, or of its sd by chance if that is more."""
+    return np.asarray(contributions / max(contributions.sum(), np.linalg.norm(contributions), 1e-300))

@@ -22,81 +22,16 @@ from bayes_hazard.model.terms.batches import are_alike
 from bayes_hazard.model.terms.mean_over import subject_of
 
 BLANK = "(blank)"
-_OF_OUTCOMES = OF_FAILURES | set(
-    [
-        "status",
-        "state",
-        "condition",
-        "cond",
-        "score",
-        "grade",
-        "rating",
-        "rank",
-        "health",
-        "risk",
-        "priority",
-        "outcome",
-        "result",
-        "active",
-        "retired",
-        "removed",
-        "replaced",
-        "abandoned",
-        "scrapped",
-        "failed",
-        "failures",
-        "fails",
-        "faults",
-        "defects",
-        "break",
-        "breaks",
-        "leak",
-        "leaks",
-        "repair",
-        "repairs",
-        "repaired",
-        "inspection",
-        "inspected",
-        "remaining",
-        "event",
-        "events",
-        "incidents",
-        "outages",
-        "downtime",
-        "cost",
-        "comment",
-        "comments",
-        "remark",
-        "remarks",
-        "note",
-        "notes",
-    ]
+_OF_OUTCOMES = OF_FAILURES | name_words(
+    "status state condition cond score grade rating rank health risk priority outcome result active retired removed "
+    "replaced abandoned scrapped failed failures fails faults defects break breaks leak leaks repair repairs repaired "
+    "inspection inspected remaining event events incidents outages downtime cost comment comments remark remarks note "
+    "notes"
 )
-_OUTCOME_VALUES = set(
-    ["active", "inactive", "retired", "removed", "replaced", "abandoned", "scrapped", "failed", "good", "fair", "poor"]
-)
-_OF_TIME = set(
-    [
-        "age",
-        "date",
-        "year",
-        "years",
-        "yr",
-        "decade",
-        "era",
-        "vintage",
-        "installed",
-        "installation",
-        "built",
-        "month",
-        "day",
-        "time",
-    ]
-)
-_OF_SIZE = set(["length", "len", "km", "kilometres", "kilometers", "miles", "metres", "meters", "feet", "ft"])
-_OF_GROUPS = set(
-    ["plant", "site", "station", "unit", "id", "code", "no", "number", "zone", "district", "line", "system"]
-)
+_OUTCOME_VALUES = name_words("active inactive retired removed replaced abandoned scrapped failed good fair poor")
+_OF_TIME = name_words("age date year years yr decade era vintage installed installation built month day time")
+_OF_SIZE = name_words("length len km kilometres kilometers miles metres meters feet ft")
+_OF_GROUPS = name_words("plant site station unit id code no number zone district line system")
 _MOST_LABELS, _MOST_NUMBERS, _MOST_SCORED, _MOST_ADVISED = 6, 30, 300, 3
 # The chance of naming any label where none matters, and the log odds for a length that the records must overcome.
 _FALSE_ALARMS, _ODDS_FOR_OFFSET = 0.01, 3.0

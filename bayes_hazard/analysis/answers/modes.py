@@ -50,9 +50,10 @@ class Modes:
 
     @property
     def cautions(self) -> list[Caution]:
+        when = listed([period_text(self.data, *gap) for gap in self.gaps])
         text = (
-            f"Most failures have no mode from {listed([period_text(self.data, *gap) for gap in self.gaps])}. That would "
-            "pass for a trend in each mode, so the modes' own findings leave that time out. The total keeps it."
+            f"Most failures have no mode from {when}. That would pass for a trend in each mode, so the modes' own "
+            "findings leave that time out. The total keeps it."
         )
         return [Caution("modes-not-recorded", text)] if self.gaps else []
 
@@ -64,6 +65,7 @@ class Modes:
             return None
         for gap in self.gaps:
             data = without_dates(data, *gap)
+        assert data.failure_mode is not None
         is_recorded = _is_recorded(data)
         counts = pd.Series(data._multiplicity[is_recorded]).groupby(data.failure_mode[is_recorded]).sum()
         names = counts.sort_values(ascending=False, kind="stable").index

@@ -14,6 +14,7 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.columns import name_words
 from bayes_hazard.errors import silenced_warnings
 from bayes_hazard.model.columns import linear_effects
+from bayes_hazard.model.description import Model
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.groups import Level
 from bayes_hazard.model.result import band_table
@@ -28,7 +29,7 @@ _MOST_VALUES, _AGES = 100, 5
 
 
 class Value(NamedTuple):
-    """One value of a label. `now` is its rate at its components' mean present `age`, and `table` at the answer's ages."""
+    """One value of a label. Its rate is `now` at its mean present `age`, and `table` at the ages asked."""
 
     label: str
     value: str
@@ -62,7 +63,7 @@ class Parts:
     at: Values
 
     @property
-    def _model(self) -> Any:
+    def _model(self) -> Model:
         return self.findings.posterior.model
 
     def _effects(self, term: Term) -> Floats:
@@ -100,10 +101,10 @@ class Parts:
 
     @cached_property
     def levels(self) -> list[Level]:
-        """The labels whose values get rows of their own. The user's group comes first, then any plant or site, and then those with curves."""
+        """The labels whose values get rows: the user's group, any plant or site, those with curves, and the rest."""
         groups, terms = self._model.grouping.named_levels[:1], self._model.design.further
-        terms = sorted(terms, key=lambda term: term.name != "curves")
-        labels = [term.level for term in terms if isinstance(term, LabelTerm) and term.factors]
+        in_order = sorted(terms, key=lambda term: term.name != "curves")
+        labels = [term.level for term in in_order if isinstance(term, LabelTerm) and term.factors]
         labels.sort(key=lambda level: not name_words(level.label) & {"plant", "site", "station"})
         return [level for level in (*groups, *labels) if len(level.keys) <= _MOST_VALUES]
 

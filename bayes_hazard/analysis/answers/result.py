@@ -17,8 +17,8 @@ from bayes_hazard.analysis.answers.beyond import continuations
 from bayes_hazard.analysis.answers.cautions import Doubt
 from bayes_hazard.analysis.answers.findings import Cause, Finding, Findings
 from bayes_hazard.analysis.answers.fitting import Fitter
-from bayes_hazard.analysis.answers.influence import Support, supports
 from bayes_hazard.analysis.answers.forecasts import NextPeriod
+from bayes_hazard.analysis.answers.influence import Support, supports
 from bayes_hazard.analysis.answers.labels import Explanation
 from bayes_hazard.analysis.answers.modes import Modes
 from bayes_hazard.analysis.answers.parts import Parts
@@ -111,7 +111,7 @@ class Answer(Planning, Displayed):
 
     @property
     def cause(self) -> Cause | None:
-        """Of a rise: `age`, or `age or date` if the records cannot tell them apart. None unless the finding is ageing."""
+        """Of a rise: `age`, or `age or date` if the records cannot tell them apart. None with any other finding."""
         return self._findings.cause
 
     @cached_property
@@ -308,7 +308,7 @@ class Answer(Planning, Displayed):
         notes = [self._caption, *forecast, *self._backtest_lines(), *reasons, *self._basis]
         return "\n".join(self.conclusion), self._shown_table, [*notes, *map(str, self.data.readings)]
 
-    def _further_tables(self) -> dict[str, pd.DataFrame]:
+    def _side_tables(self) -> dict[str, pd.DataFrame]:
         """The first label's values, the modes, and the continuations."""
         tables, per = dict[str, pd.DataFrame | None](), self.data._measure.per
         if values := self._parts.first_values:

@@ -19,7 +19,7 @@ from bayes_hazard.model.terms.scatter import SCATTER
 
 _AGES, _SCALES = 37, 200
 # A trend counts as inseparable as the share of it that the age slope would take over goes through this range.
-_TRADE_OFF = (0.25, 0.6)
+_TRADE_OFF = (0.25, 0.45)
 # It counts as shown, and so as no part of ageing, as the probability of its sign goes through this one.
 _SHOWN = (0.8, 0.95)
 
@@ -99,14 +99,14 @@ class Slopes:
             return curve
         trade_off = -np.cov(curve.slopes[:, 0], trend)[0, 1] / trend.var()
         evidence = 0.5 + abs((trend > 0).mean() - 0.5)
-        share = np.interp(trade_off, _TRADE_OFF, [0, 1]) * np.interp(evidence, _SHOWN, [1, 0])
+        share = min(trade_off, 1) * np.interp(trade_off, _TRADE_OFF, [0, 1]) * np.interp(evidence, _SHOWN, [1, 0])
         beta: Beta = np.array(curve.beta)
         beta[0] += share * trend[:, None]
         return Ageing(curve.form, curve.data, beta)
 
     @property
     def probability_of_age(self) -> float:
-        """That age raises the rate, if a trend is not shrunk towards nothing. The draws are reweighted to that prior."""
+        """That age raises the rate, if a trend is not shrunk towards nothing. The draws are reweighted for it."""
         priors, term = self.posterior.priors, self.posterior.model.design.term(Calendar)
         if self.trend is None or term is None:
             return 0.0

@@ -74,8 +74,8 @@ def _headline(found: Findings) -> str:
         data = found.posterior.model.records
         why = "cannot tell them apart" if has_dates(data) else "have no dates to tell them apart"
         return (
-            f"The failure {data._measure.noun} is rising (probability {probability}), and the cause may be age or date: "
-            f"the records {why}."
+            f"The failure {data._measure.noun} is rising (probability {probability}), and the cause may be age or "
+            f"date: the records {why}."
         )
     if found.finding == "ageing":
         return f"The equipment is ageing (probability {probability})."
@@ -286,19 +286,18 @@ def _dissenting_values(parts: Parts) -> list[str]:
 def _batch(parts: Parts) -> list[str]:
     if (batch := parts.batch) is None:
         return []
+    when = f"{'from' if ' to ' in batch.vintages else 'on'} {batch.vintages}"
     return [
-        f"A batch stands out, apart from age: the {counted(batch.components, 'component')} installed {'from' if ' to ' in batch.vintages else 'on'} "
-        f"{batch.vintages} fail {_times(batch.factor)} as often as the others."
+        f"A batch stands out, apart from age: the {counted(batch.components, 'component')} installed "
+        f"{when} fail {_times(batch.factor)} as often as the others."
     ]
 
 
 def _bad_components(parts: Parts) -> list[str]:
     if (table := parts.bad_components).empty:
         return []
-    verb = "fails" if len(table) == 1 else "fail"
-    return [
-        f"{some_of(table['component'], 5)} {verb} about {_rounded(table['estimate'].median())} times as often as the rest."
-    ]
+    verb, factor = "fails" if len(table) == 1 else "fail", _rounded(table["estimate"].median())
+    return [f"{some_of(table['component'], 5)} {verb} about {factor} times as often as the rest."]
 
 
 def _labels_that_matter(parts: Parts) -> list[str]:
@@ -310,10 +309,7 @@ def _labels_that_matter(parts: Parts) -> list[str]:
 
 def what_was_used(answer: Answer) -> list[str]:
     rows: list[Any] = answer.used.to_dict("records")
-    sizes = [
-        f"{row['name']} {_rounded(np.exp(row['estimate']), 3)}" if row["shown"] else f"{row['name']} (not shown)"
-        for row in rows
-    ]
+    sizes = [f"{row['name']} {np.exp(row['estimate']):.1f}{'' if row['shown'] else ' (not shown)'}" for row in rows]
     used = f"The typical factor by which each moves the {answer.data._measure.noun}: {', '.join(sizes)}."
     left_out = [f"{label} is not used: it {reason}." for label, reason in answer._choice.left_out.items()]
     return [f"{used} without= (--without) leaves one out."] * bool(rows) + left_out

@@ -62,9 +62,10 @@ def answer(
 ) -> Answer:
     """Find whether the equipment is ageing, what its failure rate is, and how many failures next year will bring.
 
-    The model is a spline in age, with every further term that the records could show: labels such as the plant, batches,
-    a calendar trend, the season, scatter between periods, repeats, and a rate for each component. Each shrinks towards
-    nothing unless the records support it. The result is checked against the plain counts, and a number that fails is withheld, with the reason.
+    The model is a spline in age, with every further term that the records could show: labels such as the plant,
+    batches, a calendar trend, the season, scatter between periods, repeats, and a rate for each component. Each shrinks
+    towards nothing unless the records support it. The result is checked against the plain counts, and a number that
+    fails is withheld, with the reason.
 
     For failures on demand, the terms act on the log odds, and the answer has a `probability` in place of a `hazard`.
 

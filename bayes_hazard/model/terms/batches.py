@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 STEP = "vintage_step_sd"
 # The shape and the scale of the gamma prior of a step's sd, for all its possible places together.
 _STEP_SHAPE, _STEP_SCALE = 0.25, 1.5
+# Each side of the step has at least this share of the exposure.
+_SMALLEST_BATCH = 0.05
 _OWN_EFFECTS = (0.35, 0.4)
 # The effect of a period of installation fades in as its components reach these numbers.
 _GATHERED = (3, 6)
@@ -61,12 +63,14 @@ class Batches(Vintages):
         size, labels = len(term.starts), [each.level for each in model.design.further if isinstance(each, LabelTerm)]
         is_told_apart = any(are_alike(term._index, each.window_group) for each in (*labels, *model.grouping.levels))
         term = replace(term, weights=(term._shared_parts() * (size > 1 and not is_told_apart)).tolist())
-        if size > 2:
+        earlier = np.tri(size - 1, size)
+        share = earlier @ np.bincount(term._index, model.records.window_exposure) / model.records.exposure
+        if size > 2 and len(places := np.flatnonzero(np.minimum(share, 1 - share) >= _SMALLEST_BATCH)):
             slopes, information = RoughFit(with_further(model, term)).score(indicators(term._index, size))
-            earlier = np.tri(size - 1, size)
-            slope, precision = earlier @ slopes, np.einsum("ij,jk,ik->i", earlier, information, earlier) + 1
-            shares = special.softmax((slope**2 / precision - np.log(precision)) / 2)
-            term = replace(term, step=int(shares.argmax()) + 1, step_weight=float(shares.mean() / shares.max()))
+            slope, precision = (earlier @ slopes)[places], np.diag(earlier @ information @ earlier.T)[places] + 1
+            weights = special.softmax((slope**2 / precision - np.log(precision)) / 2)
+            step, weight = int(places[weights.argmax()]) + 1, float(weights.mean() / weights.max())
+            term = replace(term, step=step, step_weight=weight)
         return [term] if term.axes else []
 
     def _shared_parts(self) -> Floats:

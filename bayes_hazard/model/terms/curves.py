@@ -92,8 +92,10 @@ class Curves(LabelTerm):
         slopes = np.flatnonzero(~is_bend & (self.acts_on != LOG_RATE))
         scales = (
             rate_spread(self.label, len(self.values) * self.sets_level),
-            Scale(f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.35, self.form.usual_spread)),
-            Scale(f"curve_wiggle[{self.label}]", np.flatnonzero(is_bend), 0.5, (0.2, 0.12)),
+            Scale(
+                f"curve_spread[{self.label}]", slopes, 2 * self.form.usual_spread, (0.3, 0.8 * self.form.usual_spread)
+            ),
+            Scale(f"curve_wiggle[{self.label}]", np.flatnonzero(is_bend), 0.5, (0.15, 0.08)),
         )
         return tuple(scale for scale in scales if len(scale.members))
 

@@ -21,6 +21,7 @@ from bayes_hazard.bayes.engines.laplace.log_posterior import DEAR, LogPosterior
 from bayes_hazard.bayes.engines.laplace.normal import Normal
 from bayes_hazard.bayes.engines.laplace.peak import climb, expand, is_finite, newton_step
 from bayes_hazard.model.groups import FRAILTY
+from bayes_hazard.model.repeats import DELAY, SHARE
 from bayes_hazard.model.terms.calendar import TREND_SCALE
 from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.progress import reached
@@ -35,6 +36,7 @@ _FARTHEST_SCORE = 5.5
 _CONFOUNDED_SCORES = np.linspace(-2.5, 2.5, 6)
 # The quadratic is taken where the scales are at this normal score, since they matter more above their medians.
 _LIKELY_SCORE = 0.4
+_LARGEST_DENSE, _SLIGHT_LOSS = 260, 3.0
 _CHAINS, _SWEEPS, _STRIDE = 48, 12, 0.35
 # A frailty whose normal score moves by less than this over those values leaves the widths as they are.
 _WIDTHS_AT, _PINNED_DOWN = np.array([-3.0, -1.0, 0.5, 1.5, 3.0]), 0.4
@@ -106,7 +108,7 @@ class Skews(NamedTuple):
 
 
 class Widths(NamedTuple):
-    """The logs of the `factors` on the sds of all entries, at some `values` of the frailty's entry, which is at `place`.
+    """The logs of the `factors` on all entries' sds, at some `values` of the frailty's entry, which is at `place`.
 
     The more the components differ, the less their counts say about any effect that only a few of them share.
     """
@@ -167,9 +169,9 @@ class Approximation:
 
     def with_scale_maps(self) -> "Approximation":
         """Scan each scale for its quantiles, with the others at their likely values."""
-        scales, maps = self.normal.point[self.scale_columns], dict[int, QuantileMap]()
+        scales, maps = self.normal.point[self.scale_columns], dict(self.maps)
         squares = self.normal.mean_squared_slopes(self._paired_normals())
-        for place in [*range(len(scales))] * min(len(scales), 2):
+        for place in [*range(len(scales))] * (1 if maps else min(len(scales), 2)):
             ends = maps[place](np.array([-6.0, 6.0]))[0].clip(-9, 9) if place in maps else np.array([-9.0, 9.0])
             maps[place] = QuantileMap.found(partial(self._scanned_density, scales, place, maps, squares), *ends)
             scales[place] = maps[place](np.array([_LIKELY_SCORE]))[0][0]
@@ -236,6 +238,7 @@ class Approximation:
         """Scan the leading columns for their quantiles. If the quadratic `is_centred` on the mass, so is each scan."""
         layout, maps = self.posterior.layout, dict(self.maps)
         grid = 2 * np.sinh(np.linspace(-2.3, 2.3, 21) if self.posterior.cost < DEAR else np.linspace(-1.7, 1.7, 11))
+        of_repeats = [layout.columns[name][0] for name in (SHARE, DELAY) if name in layout.columns]
         is_linear = self.posterior.model.form.log_linear or self.posterior.model.form.scaled_blocks
         skewed = len(layout.of_observation if is_linear else layout.leading)
         for place in self.leading[len(self.leading) - skewed :]:
@@ -245,7 +248,7 @@ class Approximation:
             heights = self.posterior(points)
             if self.widths and place == self.widths.place:
                 heights += log_jacobian
-            elif is_centred:
+            elif is_centred and self.normal.dense[place - len(self.scale_columns)] not in of_repeats:
                 slope = (heights[middle + 1] - heights[middle - 1]) / (2 * grid[middle + 1])
                 heights -= np.nan_to_num(slope) * grid.clip(-4, 4)
             maps[place] = QuantileMap.of_scan(grid, heights)
@@ -266,7 +269,7 @@ class Approximation:
             point = np.where(np.arange(layout.size) == column, frailty, normal.point)
             information = derivatives_at(posterior, point).information()
             information = sparse.csr_array(information) if sparse.issparse(information) else information
-            return Normal(layout, normal.quadratic._replace(information=information)).log_sds
+            return Normal(layout, normal.quadratic._replace(information=information), not normal.large).log_sds
 
         factors = np.array(list(map(log_sds, frailties))) - log_sds(normal.point[column])
         return replace(self, widths=Widths(place, _WIDTHS_AT, factors)) if np.isfinite(factors).all() else self
@@ -303,6 +306,10 @@ class Approximation:
         scales = now + np.clip(likely - now, -_LONGEST_MOVE, _LONGEST_MOVE)
         layout, here = self.posterior.layout, self.normal.point
         moved = here + newton_step(self.normal, scales)
+        if len(layout.may_vanish):
+            # The quadratic's step in the frailty or the repeats is taken only if the posterior bears it out.
+            held = here + newton_step(self.normal, scales, reach=0)
+            moved = held if np.diff(self.posterior(np.array([moved, held]))) > _SLIGHT_LOSS else moved
         # Where the quadratic fails at the new scales, the effects stay as they are.
         stretch = layout.member_scales(here[None])[0] / layout.member_scales(moved[None])[0]
         points = np.array([moved, self.normal.with_scales(scales[None])[0] * stretch])
@@ -336,4 +343,9 @@ def approximate(posterior: LogPosterior, start: Floats | None = None) -> Approxi
     has_many = posterior.layout.size > _MANY_COLUMNS and posterior.cost < DEAR and start is None
     for _ in range(rounds := (3 if start is None else 1) if approximation.normal.large else int(has_many)):
         approximation = approximation.centred()
-    return approximation.with_rivals().with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)
+    # Each large block is integrated out at its likely scale. With several, that error costs more than a dense matrix.
+    if len(approximation.normal.large) > 2 and layout.size <= _LARGEST_DENSE and start is None:
+        approximation = replace(approximation, normal=Normal(layout, approximation.normal.quadratic, all_dense=True))
+        approximation = approximation.with_scale_maps()
+    approximation = approximation.with_rivals() if start is None else approximation
+    return approximation.with_skews().with_widths().with_leading_maps(is_centred=rounds > 0)

@@ -1,6 +1,8 @@
 """Importance sampling that corrects an approximation, with a proposal that adapts to what is left of its error."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,8 @@ _PILOT_VALUES, _MOST_REFITS = 1_000_000, 4
 _WANTED, _MOST_POINTS = 0.75, 6
 # With a smaller share of its points effective, importance sampling would cost more than tempering.
 _LEAST_EFFICIENCY, _HOPELESS, _WORTHWHILE_GAIN = 0.13, 0.01, 1.5
+# From this cost on, NumPy spends long enough on each array for threads to work side by side.
+_WORTH_THREADS, _MOST_THREADS, _WIDTH = 20_000, 4, 1500
 
 
 class Tried(NamedTuple):
@@ -44,12 +48,19 @@ class Target(NamedTuple):
     log_posterior: Callable[[Floats], Floats]
 
     def __call__(self, standard: Floats) -> Tried:
-        parts = []
-        for rows in batches(np.arange(len(standard)), standard.shape[1] // 2):
-            points, log_jacobian = self.approximation(standard[rows])
-            log_target = np.nan_to_num(self.log_posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
-            parts.append(Tried(standard[rows], points, log_target))
-        return Tried.joined(parts)
+        is_dear = self.approximation.posterior.cost > _WORTH_THREADS
+        threads = min(os.cpu_count() or 1, _MOST_THREADS) if is_dear else 1
+        # The batches are the same on every machine, so that their rounding is too.
+        width = max(standard.shape[1] // 2, is_dear * _WIDTH)
+        parts = [standard[rows] for rows in batches(np.arange(len(standard)), width)]
+        with ThreadPoolExecutor(threads) as pool:
+            return Tried.joined(list((pool.map if threads > 1 else map)(self._tried, parts)))
+
+    @np.errstate(all="ignore")
+    def _tried(self, standard: Floats) -> Tried:
+        points, log_jacobian = self.approximation(standard)
+        log_target = np.nan_to_num(self.log_posterior(points) + log_jacobian, nan=-np.inf, neginf=-np.inf)
+        return Tried(standard, points, log_target)
 
     @property
     def first_proposal(self) -> Proposal:

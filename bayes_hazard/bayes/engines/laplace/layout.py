@@ -16,6 +16,8 @@ from bayes_hazard.bayes.model_priors import ModelPriors, rates_stand_alone, spre
 from bayes_hazard.forms.axis_priors import AxisPrior, LogGammaZ, StandardNormal
 from bayes_hazard.model.conjugate import log_density_of_change, shape_of
 from bayes_hazard.model.description import Model
+from bayes_hazard.model.groups import FRAILTY
+from bayes_hazard.model.repeats import DELAY, SHARE
 
 _DIFFERENCE = 0.01
 
@@ -85,6 +87,11 @@ class Layout:
         """
         names = [*self.priors.population, *(self.model.form.parameter_names if self.model.form.repairs else ())]
         return np.array([self.columns[name][0] for name in names if name not in self.scales], dtype=np.intp)
+
+    @cached_property
+    def may_vanish(self) -> Ints:
+        """The columns of a frailty and of repeats, which many records show no sign of."""
+        return np.array([self.columns[name][0] for name in (FRAILTY, SHARE, DELAY) if name in self.columns], np.intp)
 
     @cached_property
     def leading(self) -> Ints:

@@ -3,8 +3,6 @@
 It is built from the same terms, observations and priors as the PyMC model, and tests compare the two.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,8 +21,6 @@ from bayes_hazard.model.observations.lifetimes import Lifetimes
 _FAIR_WIDTH = 12_000
 # From this cost on, thousands of evaluations would take many seconds.
 DEAR = 50_000
-# From this cost on, NumPy spends long enough on each array for threads to work side by side.
-_WORTH_THREADS, _MOST_THREADS = 20_000, 4
 
 
 class LogPosterior:
@@ -64,13 +60,9 @@ class LogPosterior:
             return self._log_likelihood(everything.of_draws(own), points[own])
 
         # Arrays of a few hundred kilobytes stay in the processor's cache.
-        parts = list(batches(np.arange(len(points)), min(self.cost, max(_FAIR_WIDTH, self.cost // 2))))
-        if self.cost < _WORTH_THREADS or len(parts) < 2:
-            return np.concatenate([np.zeros(0), *map(of_batch, parts)])
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-            return np.concatenate(list(pool.map(of_batch, parts)))
+        parts = batches(np.arange(len(points)), min(self.cost, max(_FAIR_WIDTH, self.cost // 2)))
+        return np.concatenate([np.zeros(0), *map(of_batch, parts)])
 
-    @np.errstate(all="ignore")
     def _log_likelihood(self, joint: Draws, points: Floats) -> Floats:
         if not self.model.form.has_multiplier:
             effect = pick(joint.values["effect"][-1], self.model.record_group)

@@ -54,7 +54,7 @@ class LargeBlock(NamedTuple):
 class Normal:
     """A standard normal vector has entries for the `dense` columns, and then for those of the `large` blocks."""
 
-    def __init__(self, layout: Layout, quadratic: Quadratic) -> None:
+    def __init__(self, layout: Layout, quadratic: Quadratic, all_dense: bool = False) -> None:
         self.layout, self.quadratic, self.point, is_member = layout, quadratic, quadratic.point, layout.is_member
         scales = layout.member_scales(self.point[None])[0]
         prior = np.where(is_member, 0, quadratic.prior_precision)
@@ -66,7 +66,7 @@ class Normal:
         columns = np.r_[columns, layout.leading].astype(np.intp)
         information, slope, self.large = quadratic.information[columns][:, columns], slope[columns], list[LargeBlock]()
         for members in sorted(self._candidates(), key=len, reverse=True):
-            if len(columns) > _MOST_DENSE and len(members) >= _SMALLEST_LARGE:
+            if not all_dense and len(columns) > _MOST_DENSE and len(members) >= _SMALLEST_LARGE:
                 inside = np.isin(columns, members)
                 information, slope = self._eliminate(columns, inside, information, slope, prior, scales)
                 columns = columns[~inside]

@@ -40,12 +40,11 @@ def expand(
         _, slope, bend = differences.quadratics(values.reshape(len(centers), -1))
         moved = [here.gradient_at(point + step) for step in _DIFFERENCE * places.toarray()]
         rows = (own_gradient - np.array(moved)) / _DIFFERENCE
-        if FRAILTY in layout.columns:
-            row = list(own).index(layout.columns[FRAILTY][0])
-            if spread is not None:
-                # Near 0 its likelihood is convex. The quadratic only has to keep it within reach of its own scan.
-                bend[0][row, row] = max(bend[0][row, row], 2 * abs((weights @ slope)[row] - point[own[row]]))
-            rows[row, layout.is_member] *= _damping(rows[row], bend[0][row, row], information, layout.is_member)
+        for row in np.flatnonzero(np.isin(own, layout.may_vanish)) if spread is not None else ():
+            # Near 0 their likelihood is convex. The quadratic only has to keep them within reach of their own scans.
+            bend[0][row, row] = max(bend[0][row, row], 2 * abs((weights @ slope)[row] - point[own[row]]))
+        for row in np.flatnonzero(np.isin(own, layout.columns.get(FRAILTY, ()))):
+            rows[row] *= _damping(rows[row], bend[0][row, row], information, layout.is_member)
         rows[:, own], gradient[own] = bend[0] / 2, weights @ slope
         border = places.T @ (sparse.csr_array(rows) if sparse.issparse(information) else rows)
         information = information + border + border.T
@@ -96,18 +95,18 @@ def climb(posterior: LogPosterior, point: Floats, least_gain: float, holds_obser
     return normal
 
 
-def newton_step(normal: Normal, scales: Floats) -> Floats:
+def newton_step(normal: Normal, scales: Floats, reach: float = 1.0) -> Floats:
     """The step to the quadratic's peak at these scales.
 
-    The likelihood is far from quadratic in the observation's columns, so each moves only a little. The rest follow.
+    The likelihood is far from quadratic in the observation's columns, so each moves at most `reach`. The rest follow.
     """
     point, own = normal.point, normal.layout.of_observation
     standard = np.zeros((len(own) + 1, normal.size))
     standard[1:, len(normal.dense) - len(own) : len(normal.dense)] = np.eye(len(own))
     peak, *moved = normal(np.tile(scales, (len(standard), 1)), standard)[0]
     step, directions = peak - point, np.reshape(moved, (len(own), len(point))) - peak
-    if (np.abs(step[own]) > 1).any():
-        step += np.linalg.solve(directions[:, own].T, step[own].clip(-1, 1) - step[own]) @ directions
+    if (np.abs(step[own]) > reach).any():
+        step += np.linalg.solve(directions[:, own].T, step[own].clip(-reach, reach) - step[own]) @ directions
     return np.asarray(step)
 
 
