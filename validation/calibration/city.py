@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import bayes_hazard as bh
 from bayes_hazard.arrays import Floats, Ints
@@ -39,16 +40,13 @@ class City:
         self.names = np.array([f"P{number:05}" for number in range(pipes)])
         start = np.maximum(self.age[:, None] - np.arange(YEARS, -1, -1), 0)
         growth = np.exp(_AGEING * start)
-        counts = rng.poisson(self.level[:, None] * np.diff(growth) / _AGEING * self._luck(rng, YEARS))
+        counts = rng.poisson(self.level[:, None] * np.diff(growth) / _AGEING * rng.lognormal(0, scatter, YEARS))
         pipe, year = (np.repeat(each.ravel(), counts.ravel()) for each in np.indices(counts.shape))
         ages = np.log(rng.uniform(growth[pipe, year], growth[pipe, year + 1])) / _AGEING
         self.log = pd.DataFrame({"component": self.names[pipe], "date": _days_ago(self.age[pipe] - ages)})
 
     def _frailties(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Floats:
         return rng.gamma(self.frailty**-2, self.frailty**2, size)
-
-    def _luck(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Floats:
-        return rng.lognormal(0, self.scatter, size)
 
     @property
     def register(self) -> pd.DataFrame:
@@ -64,7 +62,10 @@ class City:
 
     def future(self, years: int, futures: int, seed: int, order: Ints | None = None, share: float = 0.0) -> Future:
         """Each year starts by renewing that share of the length in plastic. A seed fixes the good and bad years."""
-        luck, rng = self._luck(np.random.default_rng([seed, 0]), (futures, years)), np.random.default_rng([seed, 1])
+        rng = np.random.default_rng(seed)
+        # Evenly spread scores give the limits with fewer futures than random ones would.
+        scores = special.ndtri((np.arange(futures) + 0.5) / futures)
+        luck = np.exp(self.scatter * rng.permuted(np.tile(scores[:, None], years), axis=0))
         level, age, budget, turn = self.level * np.ones((futures, 1)), self.age.copy(), 0.0, 0
         found = Future(np.zeros((futures, years), int), np.zeros((futures, years)), np.zeros(level.shape, int))
         for year in range(years):
