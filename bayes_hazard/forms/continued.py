@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_hazard.data.dates import HOURS_IN
 from bayes_hazard.arrays import Floats, Ints
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.axis_priors import AxisPrior, StandardNormal
@@ -26,6 +27,8 @@ from bayes_hazard.forms.spline import Spline, smooth_curves
 FARTHEST, _FARTHEST_BEFORE = 30.0, 10.0
 # The distances of the nodes beyond the oldest age, in spans of the observed ages, and their number before the youngest.
 _OLDER, _YOUNGER = np.cumsum(0.025 * 1.15 ** np.arange(40)), 16
+# A short log says no more about the coming of wear-out than a long one does.
+_SHORTEST_LIFE_YEARS = 20
 
 
 class Beyond(NamedTuple):
@@ -38,7 +41,7 @@ class Beyond(NamedTuple):
     ages: Floats
     end: float
     inner: float
-    oldest: float
+    life: float
     rise: Any
     late_rise: Any
     xp: Any
@@ -58,7 +61,7 @@ def _weibull(at: Beyond) -> Any:
 
 def _worsening(at: Beyond) -> Any:
     """A mode that the records only begin to show: wear-out after them, or early failures before them."""
-    return at.xp.maximum(2 * at.late_rise, 0) * at.distance + 2 * ((at.ages - at.end) / at.oldest) ** 2
+    return at.xp.maximum(2 * at.late_rise, 0) * at.distance + 2 * ((at.ages - at.end) / at.life) ** 2
 
 
 # The weight of each, and its change in log h. The report's forms pass through the curve at `inner` and at `end`.
@@ -76,17 +79,26 @@ _EDGES = special.ndtri(_SHARES)
 class ContinuedSpline(Spline):
     """Its last parameter is standard normal, and its range is divided among the continuations by their weights."""
 
-    def __init__(self, age_range: tuple[float, float], knots: Sequence[float], table: ArrayLike | None = None) -> None:
+    def __init__(
+        self, age_range: tuple[float, float], knots: Sequence[float], table: ArrayLike | None = None, life: float = 0
+    ) -> None:
+        """`life` is the time over which a new mode may take hold. It is at least the oldest age."""
         super().__init__(age_range, knots, smooth_curves(age_range, list(knots), False) if table is None else table)
-        self.axes = (*self.axes, Axis("continuation", -math.inf, math.inf))
+        self.axes, self.life = (*self.axes, Axis("continuation", -math.inf, math.inf)), max(life, age_range[1])
+
+    @classmethod
+    def for_records(cls, data: FailureData, knots: ArrayLike | None = None) -> Spline:
+        plain, year = Spline.for_records(data, knots), HOURS_IN["years"] / HOURS_IN.get(data.time_unit, math.inf)
+        return cls(plain.age_range, plain.knots, life=_SHORTEST_LIFE_YEARS * year)
 
     def saved(self) -> dict[str, Any]:
         """A reader that knows only the plain spline must refuse it."""
-        return {"continued": super().saved()}
+        return {"continued": super().saved(), "life": self.life}
 
     @classmethod
     def restore(cls, saved: Mapping[str, Any]) -> Spline:
-        return super().restore(saved["continued"])
+        plain = saved["continued"]
+        return cls(tuple(plain["age_range"]), plain["knots"], plain["table"], saved["life"])
 
     @property
     def scaled_blocks(self) -> dict[str, list[str]]:
@@ -140,7 +152,7 @@ class _WholeCurve(Spline):
         def continued(ages: Floats, end: int, inwards: int, farthest: float) -> Any:
             last = values[..., end][..., None]
             rises = [last - values[..., end + steps * inwards][..., None] for steps in (2, 1)]
-            at, change = Beyond(ages, nodes[end], nodes[end + 2 * inwards], nodes[-1], rises[0], rises[1], xp), 0.0
+            at, change = Beyond(ages, nodes[end], nodes[end + 2 * inwards], self._observed.life, rises[0], rises[1], xp), 0.0
             for (_, of), edge in zip(CONTINUATIONS.values(), _EDGES, strict=False):
                 change = xp.where(choice > edge, of(at), change)
             return last + xp.clip(change, -math.log(farthest), math.log(farthest))

@@ -86,8 +86,8 @@ def test_a_falling_rate_is_improving():
 def test_one_batch_with_a_rising_rate_is_ageing_with_a_caution():
     data = bh.simulate([(0, 10)] * 30, "exponential", lambda0=0.5, beta=0.2, seed=1, time_unit="years")
     answer = bh.answer(replace(data, installed=np.linspace(0, 0.5, 30)), seed=1, backtest=False)
-    assert (answer.finding, answer.to_dict()["calendar"]) == ("ageing", None)
-    assert "Age and date cannot be told apart" in text(answer)
+    assert (answer.finding, answer.cause, answer.to_dict()["calendar"]["shown"]) == ("ageing", "age or date", False)
+    assert "the cause may be age or date" in answer.conclusion[0]
 
 
 def test_the_forecast_is_the_true_number_for_next_year():
@@ -154,20 +154,20 @@ def test_the_valves_quoted_rise_is_clear_and_their_forecast_says_whose_it_is(val
     assert "from the 12 components in service" in text(answer)
 
 
-def test_following_the_advice_on_labels_gives_the_true_effects(tmp_path, capsys):
+def test_following_the_advice_on_measurements_gives_the_true_effects(tmp_path, capsys):
     rng, size = np.random.default_rng(1), 200
-    labels = {"pipe kind": rng.choice(["iron", "steel"], size), "length": rng.lognormal(0, 1, size).round(3)}
-    labels |= {"zone": rng.choice(list("abc"), size), "serial": rng.permutation(size) + 1000}
-    rate = 0.3 * labels["length"] / np.where(labels["pipe kind"] == "steel", 3, 1)
+    labels = {"pipe kind": rng.choice(["iron", "steel"], size), "load": rng.lognormal(0, 1, size).round(3)}
+    labels |= {"heat": rng.uniform(20, 40, size).round(2), "serial": rng.permutation(size) + 1000}
+    rate = 0.3 * labels["load"] * np.exp(0.1 * (labels["heat"] - 30)) / np.where(labels["pipe kind"] == "steel", 3, 1)
     data = bh.simulate([(0, 10)] * size, "constant", lambda0=rate, seed=1)
     data = replace(data, labels={name: values.astype(str).astype(object) for name, values in labels.items()})
     data.to_frame().to_csv(path := tmp_path / "pipes.csv", index=False)
     command = ["answer", str(path), "--seed", "1", "--json"]
     assert main(command) == 0
     first = json.loads(capsys.readouterr().out)
-    assert set(first["labels"]["labels"]) == {"length", "pipe kind"}
+    assert (set(first["labels"]["labels"]), first["group"]) == ({"load", "heat"}, "pipe kind")
     flags = shlex.split(first["conclusion"][-1].partition("run again with ")[2])
-    assert main([*command, *flags, "--at", "pipe kind=steel", "--at", "length=2"]) == 0
+    assert main([*command, *flags, "--at", "pipe kind=steel", "--at", "load=2", "--at", "heat=30"]) == 0
     second = json.loads(capsys.readouterr().out)
     assert second["hazard"][2]["estimate"] == close(0.2, 0.15)
     assert (second["labels"], second["component_spread"]["shown"]) == (None, False)
@@ -232,7 +232,7 @@ def test_the_observed_rates_are_failures_over_exposure_at_the_same_covariates():
     assert "Observed" in " ".join(fit.plot(at=at, observed=True).get_legend_handles_labels()[1])
 
 
-def test_the_command_needs_no_compiler_and_the_valves_are_ageing():
+def test_the_command_needs_no_compiler_and_the_valves_rate_is_rising():
     script = f"""
 import sys
 from bayes_hazard.cli import main
@@ -240,7 +240,7 @@ assert main(["answer", {str(VALVES_FILE)!r}, "--seed", "1"]) == 0
 assert not {{"pymc", "pytensor", "numba", "arviz", "matplotlib"}} & set(sys.modules)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout.startswith("The equipment is ageing")
+    assert run.stdout.startswith("The failure rate is rising")
 
 
 def test_the_number_of_draws_can_be_raised_and_tuning_is_only_for_nuts(capsys):
@@ -285,17 +285,17 @@ def test_the_laplace_method_finds_both_ways_to_explain_a_trend():
     assert not estimates_of(bh.answer(data, seed=23, backtest=False).fit).sampler_problems
 
 
-def test_only_calibration_rows_near_their_aim_get_more_fleets(monkeypatch):
-    held = {"constant rate": 18, "bathtub": 17, "bad years": 10}
-
-    def outcome(kind, size, number, stream):
-        row = {"kind": kind, "size": size, "finding": "not shown", "alarm": False}
-        return row | {2: True, 12: True, 24: number < held.get(kind, 20)}
+def test_the_calibration_names_the_aims_that_are_missed(monkeypatch):
+    def outcome(without, size, kind, number, stream):
+        is_found = KINDS[kind].rises_steadily or (kind == "six plants" and number < 3)
+        row = {"without": without, "size": size, "kind": kind, "ageing": is_found, "improving": False, "alarm": 0.0}
+        return row | {2: number > 1, 12: number > 1, 24: number > (4 if kind == "bathtub" else 1), 42: True, "width": 1}
 
     monkeypatch.setattr(calibration, "_outcome", outcome)
-    table = calibration.summary(calibration.with_more_fleets(calibration.study(20, (140,), 1), 1)).loc[140]
-    assert table["fleets"][table["fleets"] != 20].to_dict() == {"bathtub": 60, "bad years": 60}
-    assert table[24]["bathtub"] == close(17 / 60)
+    assert calibration.misses(calibration.summary(calibration.study({140: 20}, 1))) == [
+        "bathtub, 140 failures: the band misses at age 24 in 25%",
+        "six plants, 140 failures: the finding is false in 15%",
+    ]
 
 
 def test_a_quadratic_that_favours_ever_larger_scales_does_not_derail_the_fit(monkeypatch):
@@ -334,18 +334,19 @@ def test_a_year_that_goes_far_beyond_the_records_is_flagged_and_a_missing_unit_i
     ("rising", "falling", "ends_rising", "expected"),
     [
         (0.945, 0.05, 0, True),
-        (0.04, 0.957, 0, True),
+        (0.02, 0.979, 0, True),
         (0.97, 0.03, 0, False),
-        (0.99, 0.95, 0, False),
-        (0.03, 0.98, 0.51, True),
-        (0.03, 0.98, 0.4, False),
+        (0.99, 0.975, 0, False),
+        (0.01, 0.99, 0.51, True),
+        (0.01, 0.99, 0.4, False),
         (0.2, 0.8, 0.51, False),
     ],
 )
 def test_a_finding_that_another_seed_could_change_is_a_close_call(rising, falling, ends_rising, expected):
     findings = replace(answered("ageing, while upkeep improves")[1]._findings)
     slopes = np.where(np.arange(100)[:, None] < 100 * ends_rising, 1, -np.ones(3))
-    vars(findings)["ageing"] = SimpleNamespace(probability=rising, probability_of_improving=falling, slopes=slopes)
+    curve = SimpleNamespace(probability=rising, probability_of_improving=falling, slopes=slopes)
+    vars(findings)["_curves"] = SimpleNamespace(of_either_cause=curve)
     assert findings.is_close_call == expected
 
 

@@ -13,7 +13,9 @@ from bayes_hazard.bayes.engines.laplace.log_posterior import LogPosterior
 from bayes_hazard.bayes.engines.laplace.peak import climb, expand
 from bayes_hazard.model.columns import dense
 from bayes_hazard.model.likelihood import Likelihood
-from tests.support import QUADRATIC, dated_fleet, pipes
+from bayes_hazard.model.result import estimates_of
+from tests.support import QUADRATIC, close, dated_fleet, pipes
+from validation.calibration.fleets import KINDS, make_fleet
 from validation.calibration.repairs import history_table
 
 EVERY_TERM = {"calendar": "smooth", "scatter": True, "season": True, "change": "modified", "vintage": True}
@@ -141,3 +143,18 @@ def test_the_information_is_near_the_curvature_of_the_log_likelihood(name):
     moves = rng.normal(size=(10, len(free))) / np.sqrt(np.abs(information.diagonal()) + 1) / np.sqrt(len(free)) / 10
     curvature = 2 * value(0 * moves) - value(moves) - value(-moves)
     assert np.einsum("ij,jk,ik", moves, information, moves) == pytest.approx(curvature.sum(), rel=0.15)
+
+
+def test_whole_years_give_the_slope_and_the_season_that_months_give(monkeypatch):
+    """The failures come early in each year, which would pass for a fall with age if it were not allowed for."""
+    factors = np.exp(np.sin(2 * np.pi * (np.arange(12) + 0.5) / 12))
+    windows = make_fleet(KINDS["constant rate"], 10, 1).data
+    data = bh.simulate(windows, "constant", lambda0=8, season=factors, frailty=0.8, seed=1)
+    options = {"season": True, "scatter": True, "frailty": True, "method": "laplace", "draws": 2000, "seed": 1}
+    by_year = bh.fit_bayes(data, "exponential", **options)
+    monkeypatch.setattr("bayes_hazard.model.whole_years._FEWEST_YEARS", 100)
+    by_month = bh.fit_bayes(data, "exponential", **options)
+    assert 3 * estimates_of(by_year).joint_draws.cells.cost < 2 * estimates_of(by_month).joint_draws.cells.cost
+    rough, exact = by_year.summary().loc["beta"], by_month.summary().loc["beta"]
+    assert abs(rough["estimate"] - exact["estimate"]) < 0.2 * exact["sd"]
+    assert by_year.effects()["estimate"].to_numpy() == close(by_month.effects()["estimate"].to_numpy(), 0.03)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 STEP = "vintage_step_sd"
 # The shape and the scale of the gamma prior of a step's sd, for all its possible places together.
-_STEP_SHAPE, _STEP_SCALE = 0.25, 1.5
+_STEP_SHAPE, _STEP_SCALE = 0.18, 1.5
 # Each side of the step has at least this share of the exposure.
 _SMALLEST_BATCH = 0.05
 _OWN_EFFECTS = (0.35, 0.4)
