@@ -47,6 +47,7 @@ class ModelPriors:
     population : by name, the priors of the spreads between groups, of their partial correlations, and of a gamma
         population's `population_alpha` and `population_beta`; and those of the parameters of the date and of repeats.
     trend_per_scatter : this multiple of the scatter is added in quadrature to the scale of the calendar trend.
+    widest_trend : a limit that the trend's scale levels off at.
     """
 
     beta: tuple[AxisPrior, ...]
@@ -56,12 +57,16 @@ class ModelPriors:
     coefficients: tuple[AxisPrior, ...] = ()
     population: Mapping[str, AxisPrior] = field(default_factory=dict)
     trend_per_scatter: float = 0.0
+    widest_trend: float | None = None
 
     def block_scale(self, name: str, value_of: Callable[[str], Any]) -> Any:
         """What multiplies a block's standardised members. `value_of` gives a parameter's values by its name."""
-        if name != TREND_SCALE or not self.trend_per_scatter:
-            return value_of(name)
-        return (value_of(name) ** 2 + (self.trend_per_scatter * value_of(SCATTER)) ** 2) ** 0.5
+        scale = value_of(name)
+        if name == TREND_SCALE and self.trend_per_scatter:
+            scale = (scale**2 + (self.trend_per_scatter * value_of(SCATTER)) ** 2) ** 0.5
+        if name == TREND_SCALE and self.widest_trend:
+            scale = scale * (1 + (scale / self.widest_trend) ** 2) ** -0.5
+        return scale
 
     def log_reference(self, model: Model, beta: Any, xp: Any = np) -> Any:
         """The log of a rate over its λ₀."""
@@ -252,7 +257,8 @@ def _shrinking(model: Model, usual: ModelPriors, shares: Mapping[str, float]) ->
     if trend and not isinstance(stated := coefficients[trend.members[0]], UserPrior):
         per_scatter = share * term_priors.TREND_PER_SCATTER * (SCATTER in population)
         scale, coefficients[trend.members[0]] = term_priors.shrinking_trend(stated.axis, per_scatter)
-        population[TREND_SCALE], usual = shrunk(scale), replace(usual, trend_per_scatter=per_scatter)
+        population[TREND_SCALE] = shrunk(scale)
+        usual = replace(usual, trend_per_scatter=per_scatter, widest_trend=term_priors.WIDEST_TREND)
     beta = tuple(shrunk(each) if model.form.scaled_blocks else each for each in usual.beta)
     return replace(usual, beta=beta, population=population, coefficients=tuple(coefficients))
 

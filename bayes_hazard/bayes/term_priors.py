@@ -15,6 +15,8 @@ SHRINKING = {"wiggle": (0.4, 0.35), "frailty": (0.4, 0.55), SHARE: (0.3, 0.1)}
 # Where periods differ, a trend is hard to tell from a run of good or bad ones, and to shrink it away would bias the
 # rate at the last date. So the sd of the trend's prior is at least this many times the scatter.
 TREND_PER_SCATTER = 2.0
+# Where age and date trade off, a trend's prior with a long tail would leave the rate at an age with no usable mean.
+WIDEST_TREND = 1.5
 
 
 def defaults(model: Model) -> dict[str, AxisPrior]:
@@ -45,5 +47,5 @@ def shrinking_trend(trend: Axis, per_scatter: float) -> tuple[AxisPrior, AxisPri
     sd = f"√({TREND_SCALE}² + ({per_scatter:.3g}·{SCATTER})²)" if per_scatter else TREND_SCALE
     return (
         HalfNormalZ(Axis(TREND_SCALE, 0.0, math.inf, origin=1.0), ""),
-        StandardNormal(trend, f"its effect from the first date to the last is normal(0, {sd})"),
+        StandardNormal(trend, f"its effect from the first date to the last is normal(0, {sd}, up to {WIDEST_TREND:g})"),
     )

@@ -131,6 +131,7 @@ def unpack_estimates(saved: Manifest, groups: Groups, model: Model) -> dict[str,
         coefficients=tuple(map(_unpack_prior, posterior["coefficient_priors"])),
         population={prior.axis.name: prior for prior in map(_unpack_prior, posterior["population_priors"])},
         trend_per_scatter=posterior.get("trend_per_scatter", 0.0),
+        widest_trend=posterior.get("widest_trend"),
     )
     values, depths = {}, range(len(model.grouping.modelled_levels) + 1)
     for i, name in enumerate((*model.form.parameter_names, rate_name(model.form))):
@@ -162,6 +163,7 @@ def _pack_posterior(posterior: PosteriorEstimates) -> Manifest:
         "coefficient_priors": list(map(_pack_prior, stated.coefficients)),
         "population_priors": list(map(_pack_prior, stated.population.values())),
         "trend_per_scatter": stated.trend_per_scatter,
+        "widest_trend": stated.widest_trend,
     }
 
 

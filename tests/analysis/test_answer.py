@@ -277,6 +277,7 @@ def test_the_trend_is_shrunk_less_where_periods_differ_also_in_a_saved_fit(scatt
     for each in (fit, bh.load(tmp_path / "fit.nc")):
         draws = estimates_of(each).joint_draws
         sd = np.hypot(draws.population[TREND_SCALE], 2 * draws.population.get("scatter_sd", 0))
+        sd = (sd**-2 + 1.5**-2) ** -0.5
         assert draws.effects()[:, 0] == close(draws.coefficients[:, 0] * sd[:, 0])
 
 

@@ -201,6 +201,7 @@ class Answer(Planning, Displayed):
                 "model": {
                     "form": self.fit.form.name,
                     "group": self.fit.group,
+                    "offset": model_of(self.fit).design.offset,
                     **model_of(self.fit).terms,
                     "flags": self._flags,
                 },

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 CALENDARS = ("trend", "smooth")
 TREND, TREND_SCALE, WIGGLE = "calendar", "calendar_scale", "calendar_wiggle"
 _FEWEST_STEPS, _CURVE_PIECES = {"trend": 12, "smooth": 24}, 5
-_SHRINKING_TREND = (0.45, 1.1)
+_SHRINKING_TREND = (0.42, 1.5)
 # With steps of this share of the sd of the installation dates, under 1% of a trend in the date is taken for ageing.
 _STEP_IN_SDS = 0.35
 # With this many steps for the square root of the failures, the change within the steps is lost in chance.
