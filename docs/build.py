@@ -2,7 +2,7 @@
 
 The pages are plain Markdown with no Sphinx directives, so that they read well in the repository. This script copies
 them to docs/_build/source, and adds the navigation there. The README becomes the home page, and each heading under its
-"Manual" becomes a section of the site, with the pages of that heading's table.
+"Manual" becomes a section of the site, with the pages that it links to.
 """
 
 import re
@@ -60,7 +60,7 @@ def add_home_page_and_sections() -> None:
     sections = []
     for title, body in re.findall(r"(?ms)^### (.+?)\n(.*?)(?=^#|\Z)", readme.partition("\n## Manual\n")[2]):
         name = "section-" + re.sub(r"\W+", "-", title.lower())
-        pages = re.findall(r"(?m)^\| \[.+?\]\(([\w/-]+)\.md\)", body)
+        pages = re.findall(r"\]\(([\w/-]+)\.md\)", body)
         write(f"{name}.md", f"# {title}\n{body}{toctree(pages)}")
         sections.append(name)
     write("index.md", readme + toctree([*sections, "reference/index"]))

@@ -4,16 +4,32 @@ import functools
 import inspect
 import re
 import sys
+import textwrap
 from collections import defaultdict
 from pathlib import Path
+
+from numpydoc.docscrape import NumpyDocString
 
 import bayes_hazard as bh
 
 INTERFACE = Path(__file__).resolve().parent.parent / "tests" / "interface.txt"
 INTRODUCTION = """\
-These pages hold the docstring of every public name. ``bh`` stands for ``bayes_hazard``. :doc:`../api` has the same
-names on one page, with the arguments that they share.
+``import bayes_hazard as bh``. These pages hold the docstring of every public name, which ``help`` also shows. These
+names, the commands and their flags keep working in later releases. Everything else is internal, even if it can be
+imported.
+
+An argument means the same in every function. Ages and periods are in ``data.time_unit``, and rates are per that unit.
+``group`` gives a label's values parameters of their own, ``for_group`` names the value that a prediction is for, and
+``by`` only splits records or results. If you leave out an optional ``seed``, one is chosen and recorded.
+
+Results cannot be changed, can be printed, and keep their ``warnings``. ``to_frame()``, or a fit's ``summary()``, gives
+a DataFrame, and ``to_dict()`` gives :doc:`JSON <../json>`. Plots return their matplotlib axes. Bad input raises
+``InputError``, and every warning is a ``HazardWarning`` with a :doc:`code <../warnings>`.
 """
+VALUES = {
+    "NEW_GROUP": "As `for_group=`, a group that is not in the records, drawn from the same population as the others.",
+    "__version__": "The package's version.",
+}
 RETURNED = "Functions return these objects. Their members are public, but do not import or construct the classes.\n"
 
 
@@ -74,7 +90,7 @@ def module_page(module: str, names: list[str], members: dict[str, list[str]]) ->
         if inspect.isfunction(value):
             parts.append(f".. autofunction:: {name}\n")
         elif name not in documented:
-            parts.append(f".. py:data:: {name}\n\n   See :doc:`../api`.\n")
+            parts.append(f".. py:data:: {name}\n\n   {VALUES[name]}\n")
         elif name not in classes:
             parts.append(f".. autoexception:: {name}\n   :show-inheritance:\n")
     return "\n".join([*parts, toctree(classes, ":hidden:")] if classes else parts)
@@ -87,13 +103,26 @@ def class_page(cls: type, module: str, members: list[str], constructed: bool) ->
         value = inspect.getattr_static(cls, name, None)
         if inspect.isfunction(value):
             parts.append(f"   .. automethod:: {name}\n")
-        elif re.search(rf"(?m)^(\w+, )*{name}(, \w+)*( :|$)", inspect.getdoc(cls) or ""):
-            continue  # The class's docstring describes it.
-        elif isinstance(value, property | functools.cached_property):
-            parts.append(f"   .. autoproperty:: {name}\n")
-        else:
-            parts.append(f"   .. py:attribute:: {name}\n")
+        elif name not in fields_described_by(cls):
+            parts.append(f"   .. py:attribute:: {name}\n\n{textwrap.indent(description(cls, name), ' ' * 6)}\n")
     return "\n".join(parts)
+
+
+def fields_described_by(cls: type) -> dict[str, str]:
+    """The descriptions in a class's own docstring, by the names of the fields."""
+    sections = NumpyDocString(inspect.cleandoc(cls.__doc__ or ""))
+    entries = [*sections["Parameters"], *sections["Attributes"]]
+    return {name: "\n".join(entry.desc) for entry in entries for name in entry.name.split(", ")}
+
+
+def description(cls: type, name: str) -> str:
+    """What the class, or the nearest of its bases, says of a field or a property. It is empty if none describes it."""
+    for each in cls.__mro__:
+        value = vars(each).get(name)
+        is_property = isinstance(value, property | functools.cached_property)
+        if text := fields_described_by(each).get(name) or (is_property and value.__doc__):
+            return inspect.cleandoc(text)
+    return ""
 
 
 def heading(title: str) -> str:

@@ -16,6 +16,7 @@ from bayes_hazard.data.problems import Findings
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.table import from_frame
 from tests.support import ROOT, VALVES_FILE, pipes
+from tests.test_interface import commands
 from validation.page import with_summary
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -82,7 +83,7 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
     if "corrected.csv" in line:
         correct_the_tutorials_log()
     if "plant.xlsx" in line or "repairs.csv" in line:
-        run_python(ROOT / "docs" / ("durations.md" if "repairs.csv" in line else "how-to-update-a-plant.md"))
+        run_python(ROOT / "docs" / ("durations.md" if "repairs.csv" in line else "basic-events.md"))
     if "feedwater" in line:
         exec(blocks(ROOT / "docs/fault-trees.md", "python")[0], {})
     if "tests.csv" in line:
@@ -122,6 +123,36 @@ def test_the_tutorial_quotes_its_answer():
     assert_quoted(quoted.partition("\nage estimate")[0].splitlines(), names["answer"].conclusion)
 
 
+def test_the_basic_events_page_quotes_its_conflict():
+    page = ROOT / "docs/basic-events.md"
+    events = run_python(page)["events"]
+    stated, robust = (
+        bh.update(table, priors="industry").table.set_index("name").loc["MOV-OPEN"]
+        for table in (events.replace("robust:MOV-FTO", "MOV-FTO"), events)
+    )
+    text = " ".join(page.read_text("utf-8").split())
+    assert stated["conflict"]
+    assert f"expects {stated['prior_mean'] * stated['exposure']:.1f}. The posterior mean, {stated['mean']:.2g}," in text
+    assert f"the mean becomes {robust['mean']:.2g}." in text
+
+
+def test_the_readme_lists_every_page():
+    manual = (ROOT / "README.md").read_text("utf-8").partition("\n## Manual\n")[2]
+    assert sorted(re.findall(r"\]\(docs/(.+?)\)", manual)) == [page.name for page in PAGES[1:]]
+
+
+def test_the_command_line_page_lists_every_command():
+    listed = re.findall(r"(?m)^\| `([a-z-]+)", (ROOT / "docs/command-line.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(commands())
+
+
+def test_the_source_and_the_notebooks_name_pages_that_exist():
+    files = [*(ROOT / "bayes_hazard").rglob("*.py"), *(ROOT / "notebooks").glob("*.ipynb"), ROOT / "models/README.md"]
+    named = {name for path in files for name in re.findall(r"docs/[\w-]+\.md", path.read_text("utf-8"))}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_validation_summary_counts_the_figures_in_the_rows():
     rows = "| A | x (8 figures; worst: y) | 1 | 1 | ok |\n| A | z | 1 | 2 | erratum: 2 |\n| B | z | 1 | 2 | MISS |\n"
     summary = with_summary(f"<!-- summary -->\n<!-- end -->\n{rows}")
@@ -132,8 +163,9 @@ def test_the_validation_summary_counts_the_figures_in_the_rows():
 
 def test_sample_tables_are_read(write):
     page = ROOT / "docs/data.md"
+    phaze = write(*blocks(ROOT / "docs/formats.md", "text"))
     log, register, *tables = (write(text, f"{i}.csv") for i, text in enumerate(blocks(page, "csv")))
-    records = [bh.read(log, register), *map(bh.read, tables), bh.read(write(*blocks(page, "text")))]
+    records = [bh.read(log, register), *map(bh.read, tables), bh.read(phaze)]
     assert [data.n_failures for data in records] == [2, 2, 1, 10, 4]
     assert bh.lifetimes.read(write(*blocks(ROOT / "docs/lifetimes.md", "text"))).n_failures == 1
 

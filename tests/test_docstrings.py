@@ -1,13 +1,15 @@
 """Every public function and method has a numpydoc docstring, with its parameters and what it returns."""
 
 import inspect
+import runpy
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import bayes_hazard as bh
-from tests.test_interface import MADE_BY_USERS, MODULES, ONLY_RETURNED
+from tests.support import ROOT
+from tests.test_interface import MADE_BY_USERS, MODULES, ONLY_RETURNED, members
 
 pytestmark = pytest.mark.pymc
 
@@ -24,14 +26,14 @@ WITH_EXAMPLES = [
         bh.MLE.probability,
     ),
 ]
+REFERENCE = runpy.run_path(str(ROOT / "docs/reference.py"))
+NAMED = [getattr(module, name) for module in (bh, *(getattr(bh, each) for each in MODULES)) for name in module.__all__]
+CLASSES = [*(each for each in NAMED if inspect.isclass(each) and not issubclass(each, Exception)), *ONLY_RETURNED]
 
 
 def public_objects():
-    modules = [bh, *(getattr(bh, name) for name in MODULES)]
-    named = [getattr(module, name) for module in modules for name in module.__all__]
-    classes = [*(each for each in named if inspect.isclass(each) and not issubclass(each, Exception)), *ONLY_RETURNED]
-    methods = [inspect.getattr_static(cls, name) for cls in classes for name in dir(cls) if not name.startswith("_")]
-    return {path(each): each for each in (*MADE_BY_USERS, *filter(inspect.isfunction, named + methods))}
+    methods = [inspect.getattr_static(cls, name) for cls in CLASSES for name in dir(cls) if not name.startswith("_")]
+    return {path(each): each for each in (*MADE_BY_USERS, *filter(inspect.isfunction, NAMED + methods))}
 
 
 def path(function):
@@ -41,6 +43,17 @@ def path(function):
 @pytest.mark.parametrize("name", sorted(public_objects()))
 def test_it_is_documented(name):
     assert [message for code, message in validate(name)["errors"] if code in CHECKS] == []
+
+
+@pytest.mark.parametrize("cls", CLASSES, ids=path)
+def test_every_field_is_described(cls):
+    fields = [line.partition(".")[2] for line in members(cls) if "(" not in line]
+    assert [name for name in fields if not REFERENCE["description"](cls, name)] == []
+
+
+def test_the_reference_describes_an_inherited_field():
+    page = REFERENCE["pages"]()["Export"]
+    assert ".. py:attribute:: notes\n\n      What the result rests on and assumes." in page
 
 
 @pytest.mark.parametrize("function", WITH_EXAMPLES, ids=path)

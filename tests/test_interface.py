@@ -6,7 +6,6 @@ A change may add a line, or add an optional argument to one. Nothing there may b
 import argparse
 import dataclasses
 import inspect
-import re
 
 import pytest
 
@@ -103,12 +102,6 @@ def test_the_interface_is_the_listed_one():
 def test_a_fits_form_offers_what_the_manual_says(valves):
     form = bh.fit_mle(valves, "weibull", t0=1000).form
     assert (form.name, form.formula(), form.settings) == ("weibull", "λ(t) = λ₀·(t/1000)^β", {"t0": 1000})
-
-
-def test_the_manual_names_all_of_it():
-    code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs/api.md").read_text("utf-8")))
-    names = {line.split("(")[0].split(".")[-1] for line in python_lines()}
-    assert names - set(re.findall(r"\w+", code)) == set()
 
 
 def test_every_option_is_explained():

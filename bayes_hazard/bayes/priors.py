@@ -70,8 +70,8 @@ class Priors:
         For a gamma population, the priors of its shape and its inverse scale, in place of `rate_spread` and `rate`. For
         a beta population, they are the priors of its two shapes.
     terms : mapping of str to PyMC distribution, optional
-        The priors of `scatter_sd`, `calendar_wiggle`, `repeat_share` and `repeat_delay`, by those names. The calendar
-        trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
+        The priors of the further terms' parameters, such as `scatter_sd` or `repeat_share`, by their names in
+        `summary`. The calendar trend is the coefficient `calendar`, and a frailty's sd is a `rate_spread`.
 
     Examples
     --------

@@ -111,7 +111,7 @@ def distribution(name: str, /, **parameters: float) -> Parametric:
         `exponential-power`, `pareto`, `gompertz`, `makeham`, `idb` and `generalized-pareto`.
     **parameters : float
         All the distribution's parameters, by name and in one time unit. The Weibull has `rate` and `shape`, with S(t) =
-        exp(−(rate·t)^shape). The manual's page on lifetimes (docs/lifetimes.md) lists them all.
+        exp(−(rate·t)^shape). The manual's appendix (docs/other-methods.md) lists them all.
 
     Returns
     -------

@@ -35,7 +35,7 @@ _STUDIES = (
     "screen",
     "uncertain",
 )
-_OWN_PAGES = {"screen": PAGE.with_name("screen.md")}
+_OWN_PAGES = {"screen": PAGE.with_name("calibration-of-decisions.md")}
 # An aim missed by less than this many standard errors is reported, but does not fail the run.
 _ALLOWANCE, _FALSE_ALARMS = 4.0, 0.01
 

@@ -62,14 +62,14 @@ class Batch(Displayed):
               rely on the group's answer.
             - `n_components`, `n_failures`, `exposure`, `time_unit`, `youngest_age`, `oldest_age` and `mid_age` describe
               the records.
-            - `FORM_probability_of_ageing`, `FORM_conditional_probability_of_ageing`, `FORM_p_value`, `FORM_beta` and
-              `FORM_normal_adequate` describe each form's fits.
+            - `FORM_probability_of_ageing` and `FORM_beta` are from each form's posterior, and only cross-check the
+              finding. `FORM_conditional_probability_of_ageing` is given where the components' rates differ.
+              `FORM_p_value` is that of the one-sided score test of β = 0, and `FORM_normal_adequate` is the verdict of
+              `compare`. A form that cannot be fitted has empty cells.
             - `age_N`, `age_N_outside_records` and `FORM_hazard_N` (for demands, `FORM_probability_N`) give the bands.
               Each band and each β also has columns that end in `_lower` and `_upper`.
-            - `failed_checks`, `not_checked` and `warnings` list what needs care.
+            - `failed_checks`, `not_checked` and `warnings` list what needs care, separated by `|`.
             - `level`, `seed` and `report` give the intervals' level, the group's seed and its report's file name.
-
-            docs/batches.md explains each column.
         """
         entries = self._entries
         keys = ("group", *FINDING, "status", "conclusion", *SIZES)

@@ -38,8 +38,15 @@ class Update(Tabular, EventFiles):
         A row for each event, in the order given. Its `measure` is `rate`, per hour, or `probability`. The posterior
         has a `mean`, a median as `estimate`, and the limits `lower` and `upper`; `ratio` is its mean over the
         `prior_mean`. `conflict` is true where `adjusted_p_value`, which allows for the number of events, is below 0.05.
-        The exported `distribution` has `alpha` and `beta`, or the `mean` and the `error_factor`. The manual's page on
-        basic events lists all columns.
+        The exported `distribution` has `alpha` and `beta`, or the `mean` and the `error_factor`, and `distance` and
+        `p95_ratio` measure its fit, as in `risk.export`. A column that does not apply is empty. The others are these:
+
+        - `failures` and `exposure`, or their means if they are uncertain;
+        - `conflict_p_value`, before it is adjusted;
+        - `robust_mean`, `robust_lower` and `robust_upper` under the robust prior, with the `prior_weight` that it
+          leaves to the stated one;
+        - the same three for the `narrow` and the `broad` reading of an uncertain count, and `depends_on_reading`;
+        - `name`, `plant`, `test_interval`, `mission_time`, `records`, `prior` and `description`, as the row gave them.
     errors : pandas.DataFrame
         The `name`, `line` and `error` of each row that could not be used.
     level : float

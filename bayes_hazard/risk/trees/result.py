@@ -42,24 +42,31 @@ class Risk(Estimate):
     probability : float
         The present point value, with each uncertain input at its mean.
     importance : pandas.DataFrame
-        For each `event` now, its `probability`, `birnbaum`, `fussell_vesely`, `raw` and `rrw`.
+        For each `event` now, its `probability`, `birnbaum`, `fussell_vesely`, `raw` and `rrw`, from the point values.
+        `fussell_vesely` is 1 − 1/RRW, which is SCRAM's CIF. An event in every cut set has an infinite `rrw`, where
+        SCRAM prints 0.
     cut_sets : pandas.DataFrame
         The leading minimal cut sets: their `events`, their `probability`, and that as a `share` of the point value.
+        With negations, a set lists only the events that occur.
     sequences : pandas.DataFrame
         The present point value, as `frequency`, of each `sequence` of each `initiating_event`.
     no_ageing : dict
         The `mean`, `estimate`, `lower` and `upper` of the risk if every component stayed at its present age.
     ageing_importance : pandas.DataFrame
         For each `answer`, its `share` of the rise up to the last year, its number of `events`, its median part of the
-        `rise`, and its `share_of_risk` and `share_of_uncertainty` in that year.
+        `rise`, and its `share_of_risk` and `share_of_uncertainty` in that year. Ageing in redundant trains
+        multiplies, so `rise` is the mean of the rises if this answer ages first and if it ages last. `share_of_risk`
+        would go if its components never failed. `share_of_uncertainty` is Sobol's total index of the risk's normal
+        scores, so more records help most where it is largest.
     own_uncertainty : float or None
         With links, the share of that uncertainty which comes from the model's own distributions.
     options : pandas.DataFrame
         For each `option` and `year`, the risk as in `table`; the `factor` on the risk, with `factor_lower` and
-        `factor_upper`; and the `probability_of_gain`, which is the chance that the option lowers the risk.
+        `factor_upper`; and the `probability_of_gain`, which is the chance that the option lowers the risk. A renewal
+        takes the place of a link's `replaced_in`. If the links plan renewals, the plant without them is an option too.
     limit : dict or None
         The limit's `value`, the `probability` that any of the years is above it, and the interval of the first such
-        `year`. There None means later than the last year.
+        `year`. There None means later than the last year. Only the years that were asked for are looked at.
     mission_time : float
         The model's mission time, in hours.
     seed : int
