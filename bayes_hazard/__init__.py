@@ -11,6 +11,8 @@ from bayes_hazard.analysis.comparison import compare
 from bayes_hazard.analysis.coverage import coverage
 from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.analysis.screens.workflow import screen
+from bayes_hazard.analysis.signing.saved import load_answer
+from bayes_hazard.analysis.signing.verification import verify
 from bayes_hazard.analysis.updates.workflow import update
 from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.fitting import fit_bayes
@@ -56,6 +58,7 @@ __all__ = [
     "fit_mle",
     "lifetimes",
     "load",
+    "load_answer",
     "mean_cumulative_function",
     "priors",
     "rank",
@@ -64,6 +67,7 @@ __all__ = [
     "screen",
     "simulate",
     "update",
+    "verify",
 ]
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_hazard.errors import Caution, as_cautions, collected_warnings, was_shown_in_notebook
 from bayes_hazard.spelling import spelled_for
 
-_ROWS_SHOWN = 60
+_ROWS_SHOWN, _PRIORS_SHOWN = 60, 3
 _TITLES = {
     **{name: name.title() for name in ("weibull", "muth", "pareto", "gompertz", "makeham")},
     "idb": "IDB",
@@ -21,6 +21,18 @@ _TITLES = {
     "exponential-power": "exponential power",
     "generalized-pareto": "generalized Pareto",
 }
+
+
+class PriorNote(str):
+    """A note that states one prior. A result with many prints them only on request."""
+
+
+def in_brief(notes: Iterable[str], where: str) -> list[str]:
+    """The notes with the priors last, or if those are many with a line that says `where` they are."""
+    notes = list(notes)
+    priors = [each for each in notes if isinstance(each, PriorNote)]
+    closing = [f"The {len(priors)} priors are not shown: {where}."] if len(priors) > _PRIORS_SHOWN else priors
+    return [*(each for each in notes if not isinstance(each, PriorNote)), *closing]
 
 
 class Displayed(ABC):
@@ -52,7 +64,10 @@ class Displayed(ABC):
             (title, table, notes), lead = self._display(), self._lead()
         cautions = [each for each in dict.fromkeys([*self.warnings, *noticed]) if each != title]
         shown = [each for each in cautions if in_cell and was_shown_in_notebook(each)]
-        notes = [*notes, *(f"Warning: {each}" for each in cautions if each not in shown)]
+        notes = [
+            *in_brief(notes, "the fit's `priors` has them"),
+            *(f"Warning: {each}" for each in cautions if each not in shown),
+        ]
         if shown:
             notes.append(f"Warnings given above: {', '.join(dict.fromkeys(each.code for each in shown))}.")
         return title, lead, table, notes

@@ -13,6 +13,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Floats
 from bayes_hazard.errors import InputError
+from bayes_hazard.provenance import note_seed
 
 Likelihood = Literal["full", "conditional"]
 # An error factor is exp(Z_95·σ): the 95th percentile of a lognormal over its median.
@@ -100,4 +101,4 @@ def check_probabilities(probabilities: ArrayLike) -> Floats:
 
 def resolve_seed(seed: int | None) -> int:
     """The seed as given, or a fresh one, so that every result can state the seed that repeats it."""
-    return secrets.randbelow(2**31) if seed is None else check_count("seed", seed, at_least=0)
+    return note_seed(secrets.randbelow(2**31)) if seed is None else check_count("seed", seed, at_least=0)

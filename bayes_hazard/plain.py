@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_hazard.display import PriorNote
 from bayes_hazard.errors import Caution
 
 
@@ -37,7 +38,7 @@ def plain_values(document: Mapping[str, Any], warnings: Iterable[Caution]) -> di
         if isinstance(value, float) and not math.isfinite(value):
             lost.append(f"{path} ({'not available' if math.isnan(value) else f'{value:+}inity'})")
             return None
-        return value
+        return str(value) if isinstance(value, PriorNote) else value
 
     converted = convert(document, "")
     more = f" and {len(lost) - 6} more" if len(lost) > 6 else ""

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import metadata
-from platform import python_version
 from typing import Any
 
 import pandas as pd
 
-from bayes_hazard._version import __version__
+from bayes_hazard.analysis.answers.arguments import Arguments
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.assumptions import Assumptions
 from bayes_hazard.analysis.comparison import Comparison, compare
@@ -25,10 +23,9 @@ from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.frequentist.fitting import fit_mle
 from bayes_hazard.model.result import model_of
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import Provenance, provenance, versions
 from bayes_hazard.risk.basic_events import HOURS_IN
 from bayes_hazard.risk.counts import Forecast, forecast
-
-_LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +61,7 @@ class Analysis(Displayed):
     warnings: tuple[Caution, ...]
     _assumptions: Assumptions
     answer: Answer
+    _arguments: Arguments
 
     @property
     def checks(self) -> Mapping[str, Check]:
@@ -94,8 +92,12 @@ class Analysis(Displayed):
     @property
     def versions(self) -> dict[str, str]:
         """The installed versions of this package, of Python and of the main libraries, by name."""
-        installed = {name: metadata.version(name) for name in _LIBRARIES}
-        return {"bayes-hazard": __version__, "python": python_version(), **installed}
+        return versions()
+
+    @property
+    def _provenance(self) -> Provenance:
+        command = "analyze" if self._arguments.are_plain else None
+        return provenance(self.data.sources, self.data._origin, command, self._arguments.values)
 
     def to_frame(self) -> pd.DataFrame:
         """Give the comparison tables of all forms as one table.

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bayes_hazard.analysis.answers.arguments import Arguments
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.workflow import answer
 from bayes_hazard.analysis.assumptions import check_assumptions, check_posterior
@@ -15,10 +16,11 @@ from bayes_hazard.analysis.ranking import rank
 from bayes_hazard.analysis.result import Analysis
 from bayes_hazard.bayes.fitting import Method, fit_bayes
 from bayes_hazard.bayes.priors import Priors
+from bayes_hazard.bayes.sampler_options import given_options
 from bayes_hazard.checks.common import data_of
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.uncertain import Doubts, extreme_text
-from bayes_hazard.display import form_title, printable
+from bayes_hazard.display import form_title, listed, printable
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.forms import FormChoice, balanced_form, form_name, usual_forms
 from bayes_hazard.frequentist.fitting import fit_mle
@@ -29,7 +31,7 @@ from bayes_hazard.progress import activity, is_watched
 
 
 def analyze(
-    data: FailureData,
+    data: FailureData | Answer,
     forms: Sequence[FormChoice] | None = None,
     likelihood: Likelihood = "full",
     *,
@@ -59,8 +61,9 @@ def analyze(
 
     Parameters
     ----------
-    data : FailureData
-        The records, from `read`, `simulate` or `datasets`.
+    data : FailureData or Answer
+        The records, from `read`, `simulate` or `datasets`. Or an answer, which is then cross-checked as it stands, with
+        its own records, groups, covariates, ages, level and seed.
     forms : sequence of str or CustomForm, optional
         The forms to fit. The default is the exponential, linear and Weibull forms, or the constant form for records
         with no ages. Failures on demand have no linear form.
@@ -113,6 +116,20 @@ def analyze(
     >>> analysis.checks["form: exponential"].holds
     True
     """
+    terms: dict[str, Any] = {"group": group, "covariates": covariates, "offset": offset, "at": at}
+    found, asked = None, forms
+    if isinstance(data, Answer):
+        found, own, data = data, data._arguments.values, data.data
+        given = terms | {
+            "at": at or None,
+            "ages": ages,
+            "seed": seed,
+            "level": None if level in (0.9, found.level) else level,
+        }
+        if refused := [name for name, value in given.items() if value is not None]:
+            raise InputError(f"{listed(refused)} cannot be given with an answer, which has its own.")
+        terms, ages, level, seed = {name: own[name] for name in terms}, own["ages"], own["level"], own["seed"]
+        group, covariates, offset, at = terms.values()
     if forms is None:
         forms = usual_forms(data_of(data))
     named = named_forms(forms, priors)
@@ -120,9 +137,20 @@ def analyze(
 
     if check_levels_differ(nest(data, group)) and method == "exact":
         raise InputError("The exact method cannot pool groups: use nuts.")
+    sampler = given_options(
+        {
+            "draws": None if draws == 2000 else draws,
+            "chains": None if chains == 4 else chains,
+            "tune": tune,
+            "target_accept": target_accept,
+        }
+    )
+    call = {"forms": asked and list(named), "likelihood": likelihood, "ages": ages, "level": level, "method": method}
+    arguments = Arguments.of(priors, **call, **terms, seed=seed, **sampler)
+    if found or (sampler and method == "exact") or not all(isinstance(each, str) for each in named.values()):
+        arguments = arguments._replace(are_plain=False)
     with collected_warnings():
-        terms: dict[str, Any] = {"group": group, "covariates": covariates, "offset": offset, "at": at}
-        found = answer(data, ages, level, seed=seed, progress=progress, **terms)
+        found = found or answer(data, ages, level, seed=seed, progress=progress, **terms)
     if announce is not None:
         announce(found)
     elif progress and method == "nuts" and is_watched():
@@ -170,7 +198,16 @@ def analyze(
     ]
     warn(messages)
     return Analysis(
-        found.data, comparisons, groups, ranking, level, seed, (*data.warnings, *messages), assumptions, found
+        found.data,
+        comparisons,
+        groups,
+        ranking,
+        level,
+        seed,
+        (*data.warnings, *messages),
+        assumptions,
+        found,
+        arguments,
     )
 
 

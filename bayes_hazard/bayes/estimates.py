@@ -20,7 +20,7 @@ from bayes_hazard.bayes.model_priors import ModelPriors, spread_name
 from bayes_hazard.bayes.sampler_options import SamplerOptions
 from bayes_hazard.bayes.spreads import spread_meaning, varying_axes
 from bayes_hazard.bayes.summaries import NO_MOMENT, Distribution, Sample, band_of, log_band, summarize_draws
-from bayes_hazard.display import number_text, probability_text
+from bayes_hazard.display import PriorNote, number_text, probability_text
 from bayes_hazard.errors import Caution, silenced_warnings, warn
 from bayes_hazard.forms.base import Convention
 from bayes_hazard.model.columns import Columns, linear_effects
@@ -282,23 +282,24 @@ class PosteriorEstimates(Estimates):
         return [*self._prior_notes, f"Seed: {self.seed}."]
 
     def notes(self) -> list[str]:
-        grouping = self.model.grouping
-        notes = [f"Groups: {grouping}.", *self._prior_notes] if grouping.named_levels else self._prior_notes
-        notes = [*self.spread_notes(), *terms_notes(self.model), *notes]
+        """The result comes first, then what its figures mean, and last how it was made."""
+        grouping, notes = self.model.grouping, []
+        if self._states_ageing:
+            whose = " of the typical group" if grouping.population_levels and grouping.named_levels else ""
+            notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing())}.")
         if self.model.records._is_uncertain:
             notes.append(
                 "The limits include the doubts in the records: their readings are mixed by the stated chances."
             )
-        if self._states_ageing:
-            whose = " of the typical group" if grouping.population_levels and grouping.named_levels else ""
-            notes.append(f"Probability of ageing{whose}: {probability_text(self.probability_of_ageing())}.")
+        notes += [*self.spread_notes(), *terms_notes(self.model)]
+        notes += [f"Groups: {grouping}."] if grouping.named_levels else []
         if self.diagnostics is not None:
             notes.append(f"Sampler: {self.diagnostics}; seed {self.seed}.")
-        return notes
+        return [*notes, *self._prior_notes]
 
     @property
     def _prior_notes(self) -> list[str]:
-        return [f"Prior of {name}: {text}." for name, text in self.priors.describe(self.model).items()]
+        return [PriorNote(f"Prior of {name}: {text}.") for name, text in self.priors.describe(self.model).items()]
 
     @property
     def _states_ageing(self) -> bool:

@@ -24,11 +24,14 @@ from bayes_hazard.cli import (
     phaze,
     planning,
     risk,
+    verify,
 )
+from bayes_hazard.cli.arguments import new_run
 from bayes_hazard.data.guesses import UnclearError
 from bayes_hazard.display import listed, printable
 from bayes_hazard.errors import InputError, SamplerError, collected_warnings
 from bayes_hazard.plain import warnings_in
+from bayes_hazard.provenance import provenance, recording
 from bayes_hazard.spelling import SPELL_OUT
 
 
@@ -79,6 +82,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
         parser.error("\n".join([f"unrecognized arguments: {' '.join(unknown)}", *_where_offered(parser, unknown)]))
+    arguments.words = list(sys.argv[1:] if argv is None else argv)
     return arguments
 
 
@@ -101,7 +105,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    of_answers = answer, planning, analyze, batch
+    of_answers = answer, verify, planning, analyze, batch
     for module in (*of_answers, describe, fit, coverage, decisions, basic_events, risk, lifetimes, phaze):
         module.register(commands)
     return parser
@@ -110,11 +114,12 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace) -> int:
     # Standard output is for the result alone, whatever a library may print.
     arguments.stdout = sys.stdout
-    with contextlib.redirect_stdout(sys.stderr), collected_warnings():
+    with contextlib.redirect_stdout(sys.stderr), collected_warnings(), recording(new_run(arguments)):
         output = arguments.run(arguments)
+        document = output.document | {"provenance": provenance()}
     for message in warnings_in(output.document):
         if arguments.json or message.code != "not-finite":
             print(printable(f"Warning: {message}"), file=sys.stderr)
-    text = json.dumps(output.document, indent=2, allow_nan=False) if arguments.json else printable(output.text)
+    text = json.dumps(document, indent=2, allow_nan=False) if arguments.json else printable(output.text)
     print(text, flush=True)
     return 2 if arguments.has_failed_to_save else int(output.exit_code)

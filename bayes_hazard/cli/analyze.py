@@ -10,11 +10,13 @@ from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.answer import answer_text, bullet
 from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.cli.saved import OR_SAVED, saved_answer
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import printable, table_text
 from bayes_hazard.progress import is_watched
 
 _DEMO_REPORT = "valves-report.html"
+_OF_CROSS_CHECK = ("report", "form", "method", "likelihood", *shared.BAYES_OPTIONS)
 
 
 def register(commands: Any) -> None:
@@ -24,7 +26,8 @@ def register(commands: Any) -> None:
     summary = "give the answer, then cross-check it with simpler models, and optionally write an HTML report"
     parser = shared.add_command(commands, "analyze", summary, run)
     _add_options(parser, "write the HTML report there")
-    add_reading(parser)
+    add_reading(parser, OR_SAVED)
+    parser.set_defaults(for_saved=_OF_CROSS_CHECK)
 
 
 def _add_options(parser: argparse.ArgumentParser, report_help: str) -> None:
@@ -39,10 +42,10 @@ def run_demo(arguments: argparse.Namespace) -> shared.Output:
 
 
 def run(arguments: argparse.Namespace) -> shared.Output:
-    return _analyze(read_data(arguments), arguments)
+    return _analyze(saved_answer(arguments) or read_data(arguments), arguments)
 
 
-def _analyze(data: FailureData, arguments: argparse.Namespace) -> shared.Output:
+def _analyze(data: FailureData | Answer, arguments: argparse.Namespace) -> shared.Output:
     if arguments.report is not None:
         shared.check_output(arguments.report, arguments)
     options = {"ages": arguments.ages, "level": arguments.level, "at": dict(arguments.at or ())}

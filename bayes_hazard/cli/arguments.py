@@ -2,16 +2,20 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 from bayes_hazard.bayes.priors import WRITTEN_PRIORS, Priors, written_prior
 from bayes_hazard.bayes.sampler_options import SAMPLER_OPTIONS, given_options
-from bayes_hazard.display import printable
+from bayes_hazard.data.failure_data import FailureData
+from bayes_hazard.display import in_brief, printable
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_not_input
 from bayes_hazard.forms import AGEING_FORMS
 from bayes_hazard.options import LIKELIHOODS
+from bayes_hazard.provenance import Run, current_run
 
 AGES_HELP = "the ages at which to give the hazard (default: five over those observed)"
 _METHODS = {
@@ -38,8 +42,33 @@ def add_command(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document; messages go to standard error")
-    parser.set_defaults(run=run, has_failed_to_save=False)
+    parser.set_defaults(run=run, parser=parser, has_failed_to_save=False)
     return parser
+
+
+def new_run(arguments: argparse.Namespace) -> Run:
+    """Its command has no `--save`, so that whoever repeats it cannot overwrite the record."""
+    words = arguments.words
+    kept = [each for before, each in pairwise(["", *words]) if "--save" not in (before, each.partition("=")[0])]
+    names = [action.dest for action in arguments.parser._actions if action.dest != "help"]
+    return Run(["bayes-hazard", *kept], {name: getattr(arguments, name) for name in names})
+
+
+def typed(arguments: argparse.Namespace) -> dict[str, str]:
+    """The flag of each option that the user gave, even if its value is the default."""
+    flags = {word.partition("=")[0] for word in takewhile("--".__ne__, arguments.words)}
+    # argparse has no public way to list a parser's options.
+    return {
+        action.dest: flag for action in arguments.parser._actions for flag in action.option_strings if flag in flags
+    }
+
+
+def settle(arguments: argparse.Namespace, **values: Any) -> None:
+    """Give these options their values where the user gave none, and put those in the provenance too."""
+    values = {name: value for name, value in values.items() if name not in typed(arguments)}
+    vars(arguments).update(values)
+    if run := current_run():
+        run.options |= values
 
 
 def numbers(text: str) -> list[float]:
@@ -62,7 +91,7 @@ def pair_with_blanks(text: str) -> tuple[str, str]:
 
 def check_output(path: str, arguments: argparse.Namespace) -> None:
     """Before any long computation: the path can be written, and is no other file of this run."""
-    others = [getattr(arguments, name, None) for name in ("register", "set_aside")]
+    others = [getattr(arguments, name, None) for name in ("register", "set_aside", "since")]
     check_not_input(path, [*getattr(arguments, "files", ()), *others])
 
 
@@ -74,6 +103,21 @@ def save(fit: Any, arguments: argparse.Namespace) -> None:
     except InputError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
         arguments.has_failed_to_save = True
+
+
+def add_details(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--details", action="store_true", help="also print every prior, convention and column read")
+
+
+def closing_notes(arguments: argparse.Namespace, notes: Iterable[str], data: FailureData) -> list[str]:
+    """What follows a result. The notes that explain a parameter start with its name, in backquotes."""
+    if arguments.details:
+        return [*notes, *map(str, data.readings)]
+    short = in_brief((each for each in notes if not each.startswith("`")), "--details prints them")
+    # A column that was not used may be a mistake, so those are still named.
+    unused = [{name: role for name, role in each.columns.items() if role == "unused"} for each in data.readings]
+    readings = [replace(each, columns=own) for each, own in zip(data.readings, unused, strict=True)]
+    return [*short, *map(str, readings), "--details adds the conventions and each column's role."]
 
 
 def add_method(parser: argparse.ArgumentParser, *methods: str, default: str) -> None:

@@ -86,6 +86,7 @@ def run(arguments: argparse.Namespace) -> shared.Output:
                 notes += exporting.write_export(export, arguments, arguments.export, has_rates)
                 notes.append(f"The export is in {listed(exported)}")
                 is_whole = export.table["group"].nunique() == document["n_groups"]
+                is_whole &= not any(each.code == "age-not-exported" for each in export.warnings)
             except InputError as error:  # The batch may have taken hours, so its table is still shown.
                 warn(Caution("export-not-written", f"No export was written. {error}"))
                 exported, is_whole = [], False

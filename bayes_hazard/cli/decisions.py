@@ -1,16 +1,23 @@
-"""`bayes-hazard forecast`, `export` and `plan`, which fit as `fit` does and then use the result."""
+"""`bayes-hazard forecast`, `export` and `plan`, which use an answer, or fit as `fit` does."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bayes_hazard import risk
+from bayes_hazard.analysis.answers.forecasts import forecast_ahead
+from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.analysis.answers.workflow import answer
+from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli import exporting
-from bayes_hazard.cli.fit import add_model, fit_model
+from bayes_hazard.cli.fit import add_model, check_options_of_answer, fit_model
 from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.cli.saved import OR_SAVED, options_so_far, saved_result
+from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import listed, table_text
-from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings
 from bayes_hazard.files import check_writable, replacing
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
@@ -18,12 +25,18 @@ from bayes_hazard.options import check_ages, check_choice, check_level, check_nu
 from bayes_hazard.plain import plain_values, warning_entries, warnings_in
 from bayes_hazard.risk.basic_events import hours_in
 from bayes_hazard.risk.counts import checked_period
+from bayes_hazard.risk.rates import export_what_can_be
 
 
 def register(commands: Any) -> None:
     parser = shared.add_command(commands, "forecast", "predict the failures of a coming period", run_forecast)
     add = parser.add_argument
-    add("--period", type=float, metavar="TIME", help="the length of the period, in the unit of the ages")
+    add(
+        "--period",
+        type=float,
+        metavar="TIME",
+        help="the length of the period, in the unit of the ages (default: the answer's)",
+    )
     demands = "for failures on demand, how many are to come in all, or for each of --ages (default: the recent rate)"
     add("--demands", type=shared.numbers, metavar="N", help=demands)
     add("--component", action="append", metavar="NAME", help="forecast only this component; may be repeated")
@@ -36,7 +49,7 @@ def register(commands: Any) -> None:
     add("--average", action="store_true", help="average the hazard from each age to the next")
     add("--draws-output", metavar="PATH", help="also write the joint draws there, as CSV")
     exporting.add_export(parser, "how the names of the parameters or events start (default: rate, or p for demands)")
-    _add_fitting(parser, "the ages to export (default: five over those observed)", repairs=False)
+    _add_fitting(parser, "the ages to export (default: the answer's, or five over those observed)", repairs=False)
 
     parser = shared.add_command(commands, "plan", "find the best interval of preventive maintenance", run_plan)
     add = parser.add_argument
@@ -51,6 +64,7 @@ def register(commands: Any) -> None:
     add("--repair-cost", type=float, required=True, metavar="COST", help="of one failure")
     add("--plot", metavar="PATH", help="draw the cost by interval there, as PNG, SVG or PDF")
     _add_groups_to_predict(parser)
+    shared.add_details(parser)
     add_model(parser)
     shared.add_level_and_ages(parser, None)
     shared.add_groups(parser)
@@ -67,20 +81,43 @@ def _add_groups_to_predict(parser: argparse.ArgumentParser) -> None:
 
 def _add_fitting(parser: argparse.ArgumentParser, ages_help: str, repairs: bool = True) -> None:
     _add_groups_to_predict(parser)
-    add_model(parser, repairs=repairs)
+    shared.add_details(parser)
+    parser.set_defaults(for_saved={*options_so_far(parser), "level", "ages", "at"})
+    add_model(parser, repairs=repairs, needs_form=False)
     shared.add_inference(parser, ages_help)
-    add_reading(parser)
+    add_reading(parser, OR_SAVED)
 
 
-def _subject(arguments: argparse.Namespace) -> dict[str, Any]:
+def _subject(arguments: argparse.Namespace, is_saved: bool = False) -> dict[str, Any]:
     """The options that these commands pass on, checked before the fit, which may be slow."""
     path = (*(arguments.for_group or ()), *([NEW_GROUP] if arguments.new_group else []))
-    if len(path) > len(arguments.group or ()):
+    if len(path) > len(arguments.group or ()) and not is_saved:
         raise InputError("Each --for-group and --new-group needs a --group COLUMN to choose from.")
     group: Group = path[0] if len(path) == 1 else path or None
     if arguments.ages is not None:
         check_ages(arguments.ages)
     return {"level": check_level(arguments.level), "for_group": group, "at": dict(arguments.at or ())}
+
+
+def _source(arguments: argparse.Namespace, data: FailureData) -> Answer | Fit:
+    """The answer for the records, or with `--form` that form's fit."""
+    if arguments.form is not None:
+        return fit_model(arguments, data)
+    shared.settle(arguments, method="laplace")
+    check_options_of_answer(arguments)
+    shared.refuse(arguments, ("chains",), "the answer sets them. To set them yourself, give --form answer")
+    if arguments.method not in ("laplace", "nuts"):
+        raise InputError(f"--method {arguments.method} needs a --form. The answer's methods are laplace and nuts.")
+    options = shared.request_options(arguments) | shared.given(
+        arguments, ("seed", "method", "draws", "tune", "target_accept")
+    )
+    return answer(data, level=arguments.level, **options)
+
+
+def _checked_fit(found: Answer) -> Posterior:
+    """With the answer's doubts, and those of its warnings that are not about its own figures."""
+    fit = found._vetted_fit
+    return replace(fit, warnings=found._for_planning.with_warnings(list(fit.warnings)))
 
 
 def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
@@ -93,30 +130,44 @@ def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
     }
 
 
-def _text(fit: Fit, result: risk.Estimate, *more: str) -> str:
-    intervals = f"{100 * result.level:g}% intervals."
+def _text(arguments: argparse.Namespace, fit: Fit, result: risk.Estimate, *more: str) -> str:
+    notes = shared.closing_notes(arguments, result.notes, fit.data)
     return "\n".join(
-        [result.title, intervals, "", table_text(result.table), "", *more, *result.notes, *map(str, fit.data.readings)]
+        [result.title, f"{100 * result.level:g}% intervals.", "", table_text(result.table), "", *more, *notes]
     )
 
 
 def run_forecast(arguments: argparse.Namespace) -> shared.Output:
-    options = _subject(arguments)
-    checked_period("--period", arguments.period, is_optional=arguments.demands is not None)
-    if not (data := read_data(arguments)).on_demand:
+    saved = saved_result(arguments)
+    options = _subject(arguments, saved is not None)
+    may_be_answer = isinstance(saved, Answer) or (saved is None and arguments.form is None)
+    checked_period("--period", arguments.period, is_optional=may_be_answer or arguments.demands is not None)
+    if not (data := saved.data if saved else read_data(arguments)).on_demand:
         shared.refuse(arguments, ("demands",), "these are failures in time")
-    checked_period("--period", arguments.period, is_optional=data.on_demand and not data.has_ages)
-    fit = fit_model(arguments, data)
-    result = risk.forecast(
-        fit,
-        arguments.period,
-        arguments.ages,
-        components=arguments.component,
-        maintenance_interval=arguments.maintenance_interval,
-        demands=arguments.demands,
-        **options,
+    has_no_clock = data.on_demand and not data.has_ages
+    checked_period("--period", arguments.period, is_optional=may_be_answer or has_no_clock)
+    options |= {"ages": arguments.ages, "components": arguments.component, "demands": arguments.demands}
+    options["maintenance_interval"] = arguments.maintenance_interval
+    if isinstance(source := saved or _source(arguments, data), Answer):
+        if source._doubts:
+            raise NotApplicableError(
+                f"The answer withholds its forecast. {' '.join(each.fact + each.rest for each in source._doubts)} To "
+                "forecast without the answer's checks, give the records and --form answer --method laplace."
+            )
+        if own := source.forecast or source.short_forecast:
+            shared.settle(arguments, period=own.period)
+        checked_period("--period", arguments.period, is_optional=has_no_clock)
+        if arguments.ages is not None:
+            # Components of the records have their own labels, and the period has its own dates.
+            stated = {name: value for name, value in (source._arguments.values["at"] or {}).items() if name != "date"}
+            options["at"] = stated | options["at"]
+        source = _checked_fit(source)
+        result = forecast_ahead(source, arguments.period, **options)
+    else:
+        result = risk.forecast(source, arguments.period, **options)
+    return shared.Output(
+        _text(arguments, source, result, table_text(result.components, 60), ""), _document(source, result)
     )
-    return shared.Output(_text(fit, result, table_text(result.components, 60), ""), _document(fit, result))
 
 
 def run_plan(arguments: argparse.Namespace) -> shared.Output:
@@ -140,7 +191,7 @@ def run_plan(arguments: argparse.Namespace) -> shared.Output:
         result.plot(ax=figure.subplots())
         with replacing(arguments.plot) as temporary:
             figure.savefig(temporary, format=Path(arguments.plot).suffix[1:].lower(), dpi=150)
-    text = _text(fit, result, table_text(parameters.reset_index()), "")
+    text = _text(arguments, fit, result, table_text(parameters.reset_index()), "")
     entries = plain_values({"parameters": parameters.to_dict("index"), "plot": arguments.plot}, result.warnings)
     document = _document(fit, result)
     return shared.Output(
@@ -149,22 +200,32 @@ def run_plan(arguments: argparse.Namespace) -> shared.Output:
 
 
 def run_export(arguments: argparse.Namespace) -> shared.Output:
-    options, paths, kind = _subject(arguments), exporting.checked_paths(arguments, arguments.output), arguments.format
+    saved, kind = saved_result(arguments), arguments.format
+    options, paths = _subject(arguments, saved is not None), exporting.checked_paths(arguments, arguments.output)
     if arguments.draws_output is not None:
         shared.check_output(arguments.draws_output, arguments)
         paths.append(arguments.draws_output)
     if len(set(map(check_writable, paths))) < len(paths):
         raise InputError("--output and --draws-output must be different files.")
-    data, code = read_data(arguments), {"open-psa": "Open-PSA", "saphire": "SAPHIRE"}.get(kind)
+    data, code = saved.data if saved else read_data(arguments), {"open-psa": "Open-PSA", "saphire": "SAPHIRE"}.get(kind)
     hours = hours_in(data.time_unit, code) if code and not data.on_demand else 1.0
-    fit, distribution = fit_model(arguments, data), arguments.distribution
-    result = risk.export(fit, arguments.ages, distribution=distribution, average=arguments.average, **options)
-    with collected_warnings() as noticed:
-        notes = exporting.write_export(result, arguments, arguments.output, not data.on_demand)
+    if isinstance(source := saved or _source(arguments, data), Answer):
+        shared.settle(arguments, ages=source._table["age"].tolist())
+        options["at"] = (source._arguments.values["at"] or {}) | options["at"]
+    fit = _checked_fit(source) if isinstance(source, Answer) else source
+    result = export_what_can_be(
+        fit, arguments.ages, distribution=arguments.distribution, average=arguments.average, **options
+    )
+    # The draws come first, because they are still of use if no distribution can be written.
     if arguments.draws_output is not None:
         result.draws_to_csv(arguments.draws_output)
+    result._require_rows(f" The draws are in {arguments.draws_output}." if arguments.draws_output else "")
+    with collected_warnings() as noticed:
+        notes = exporting.write_export(result, arguments, arguments.output, not data.on_demand)
     notes += [f"In the {code} file rates are per hour: those above divided by {hours:.6g}."] if hours != 1 else []
     files = {"format": kind, "output": arguments.output, "draws_output": arguments.draws_output, "files": paths}
     document = files | _document(fit, result)
     document |= warning_entries([*warnings_in(document), *noticed])
-    return shared.Output(_text(fit, result, f"Wrote {listed(paths)}", *notes), document)
+    return shared.Output(
+        _text(arguments, fit, result, f"Wrote {listed(paths)}", *notes), document, exporting.exit_code(document)
+    )

@@ -16,21 +16,12 @@ _OF_SAPHIRE = ("project", *_TIMES)
 _NOT_TRIED = "The files follow SAPHIRE's manual, and have not been tried in SAPHIRE itself."
 
 
-class _Noted(argparse.Action):
-    """An option with a default. If the user gives it, its name goes into `export_options_given`."""
-
-    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None) -> None:
-        setattr(namespace, self.dest, value)
-        namespace.export_options_given = (*namespace.export_options_given, self.dest)
-
-
 def add_export(parser: argparse.ArgumentParser, name_help: str) -> None:
-    parser.set_defaults(export_options_given=())
     add = parser.add_argument_group("the exported file").add_argument
     formats = "saphire writes a .BEI and a .BED file (default: csv)"
-    add("--format", choices=_FORMATS, default="csv", action=_Noted, help=formats)
+    add("--format", choices=_FORMATS, default="csv", help=formats)
     distributions = "gamma is for rates, and beta for demands (default: lognormal)"
-    add("--distribution", choices=DISTRIBUTIONS, default="lognormal", action=_Noted, help=distributions)
+    add("--distribution", choices=DISTRIBUTIONS, default="lognormal", help=distributions)
     add("--name", help=name_help)
     add("--project", metavar="NAME", help=f"the SAPHIRE project (default: {saphire.PROJECT})")
     mission = f"in SAPHIRE, how long equipment must run (default: {saphire.MISSION_HOURS:g})"
@@ -89,7 +80,8 @@ def checked_paths(arguments: argparse.Namespace, path: str | None) -> list[str]:
     """The files that will be written. This checks the options before the fit, which may be slow."""
     kind = arguments.format
     if path is None:
-        shared.refuse(arguments, (*arguments.export_options_given, "name", *_OF_SAPHIRE), "that is for --export PATH")
+        with_defaults = (name for name in shared.typed(arguments) if name in ("format", "distribution"))
+        shared.refuse(arguments, (*with_defaults, "name", *_OF_SAPHIRE), "that is for --export PATH")
         return []
     if kind != "saphire":
         shared.refuse(arguments, _OF_SAPHIRE, "that is for --format saphire")
@@ -112,6 +104,11 @@ def _paths(arguments: argparse.Namespace, path: str) -> list[str]:
     for each in paths:
         shared.check_output(each, arguments)
     return paths
+
+
+def exit_code(document: dict[str, Any]) -> int:
+    """An export that lacks an age has the code of one that failed, so that no script takes it for whole."""
+    return 2 if "age-not-exported" in document["warning_codes"] else 0
 
 
 def write_export(export: Any, arguments: argparse.Namespace, path: str, has_rates: bool) -> list[str]:

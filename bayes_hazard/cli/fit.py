@@ -41,16 +41,17 @@ def register(commands: Any) -> None:
         "and with the conditional likelihood score or profile (default: the first)",
     )
     parser.add_argument("--convention", choices=conventions(), help="also give the parameters that other tools print")
+    shared.add_details(parser)
     shared.add_inference(parser)
     add_reading(parser)
 
 
-def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False) -> None:
+def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False, is_required: bool = True) -> None:
     names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
     of_answer = ["answer for that command's whole model"] * takes_answer
-    parser.add_argument(
-        "--form", required=True, help=f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}"
-    )
+    default = "" if is_required else " (default: the answer, with its checks, by the laplace method)"
+    choices = f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}"
+    parser.add_argument("--form", required=is_required, help=choices + default)
     parser.add_argument("--t0", type=float, metavar="AGE", help="the Weibull t0 (default: the longest window)")
     parser.add_argument(
         "--knots",
@@ -69,10 +70,10 @@ def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False) -> Non
     )
 
 
-def add_model(parser: argparse.ArgumentParser, repairs: bool = True) -> None:
+def add_model(parser: argparse.ArgumentParser, repairs: bool = True, needs_form: bool = True) -> None:
     """A command leaves out the kinds of repair if it cannot use such a fit."""
     parser.set_defaults(**dict.fromkeys(_terms()))
-    add_form(parser, takes_answer=True)
+    add_form(parser, takes_answer=True, is_required=needs_form)
     shared.add_method(parser, "mle", "nuts", "exact", "laplace", default="nuts")
     add = parser.add_argument_group(
         "further terms (mle takes only --calendar trend, --change and --frailty)"
@@ -110,7 +111,14 @@ def run(arguments: argparse.Namespace) -> shared.Output:
         title_of(fit),
         f"{100 * level:g}% intervals, {document['interval']}. {measure.plural.capitalize()} are {measure.per}.",
     ]
-    parts += ["", table_text(fit.summary(level, interval=arguments.interval).reset_index())]
+    title = "Hazard by virtual age" if fit.form.repairs else measure.key.capitalize()
+    first, *others = (
+        f"\n{title if 'groups' not in document else f'{title}: {group_title(group)}'}\n{table_text(table)}"
+        for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items()
+    )
+    # Where the groups share no curve, none of theirs is the result, so they stay together.
+    lead, others = ([first], others) if measure.key in document else ([], [first, *others])
+    parts += [*lead, "", table_text(fit.summary(level, interval=arguments.interval).reset_index())]
     if arguments.convention:
         other = fit.summary(level, interval=arguments.interval, convention=arguments.convention)
         parts += ["", f"In the {arguments.convention} convention", table_text(other.reset_index())]
@@ -120,14 +128,13 @@ def run(arguments: argparse.Namespace) -> shared.Output:
             f"Factor on the {'odds' if fit.data.on_demand else 'rate'}, by {name}",
             table_text(pd.DataFrame(rows)),
         ]
-    title = "Hazard by virtual age" if fit.form.repairs else measure.key.capitalize()
-    for group, table in hazard_tables(fit, ages, level, arguments.interval, at).items():
-        parts += ["", title if "groups" not in document else f"{title}: {group_title(group)}", table_text(table)]
+    parts += others
     if "hazard_without_repeats" in document:
         parts += ["", "Hazard without repeats", table_text(pd.DataFrame(document["hazard_without_repeats"]))]
-    return shared.Output(
-        "\n".join([*parts, "", *estimates_of(fit).notes(), *map(str, fit.data.readings)]).rstrip(), document
-    )
+    notes = shared.closing_notes(arguments, estimates_of(fit).notes(), fit.data)
+    if "probability_of_ageing" in document:
+        parts.insert(2, notes.pop(0))
+    return shared.Output("\n".join([*parts, "", *notes]), document)
 
 
 def model_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -149,10 +156,15 @@ def fit_model(arguments: argparse.Namespace, data: FailureData) -> Fit:
     return fit_bayes(data, **model_arguments(arguments), **further, **shared.bayes_options(arguments))
 
 
-def _fit_of_answer(arguments: argparse.Namespace, data: FailureData) -> Fit:
+def check_options_of_answer(arguments: argparse.Namespace) -> None:
+    reason = "the answer chooses its own model" + (". For another, give --form" if arguments.form is None else "")
     others = (*_POOLING_OPTIONS, "vary", "t0", "knots", "priors", *(name for name in _terms() if name != "change"))
-    shared.refuse(arguments, others, "the answer chooses its own model")
+    shared.refuse(arguments, others, reason)
     if arguments.likelihood != "full" or arguments.center is not False:
-        raise InputError("--likelihood and --center cannot be used here: the answer chooses its own model.")
+        raise InputError(f"--likelihood and --center cannot be used here: {reason}.")
+
+
+def _fit_of_answer(arguments: argparse.Namespace, data: FailureData) -> Fit:
+    check_options_of_answer(arguments)
     request, sampler = Request(**shared.request_options(arguments)), shared.given(arguments, SAMPLER_OPTIONS)
     return Fitter(request, resolve_seed(arguments.seed), arguments.method, sampler=sampler)(data, progress=True).fit

@@ -84,10 +84,9 @@ def run(arguments: argparse.Namespace) -> shared.Output:
     with collected_warnings() as noticed:
         data = read_items(arguments)
         text, document = (_by_cause if arguments.cause else _ranked)(data, names, options, arguments)
-    return shared.Output(
-        "\n".join([f"{data!r}.", *map(str, data.readings), *text]),
-        plain_values({"data": data.to_dict(), **document}, noticed),
-    )
+    document = plain_values({"data": data.to_dict(), **document}, noticed)
+    lines = [f"{data!r}.", *text, "", *map(str, data.readings)]
+    return shared.Output("\n".join(lines).rstrip(), document, exporting.exit_code(document))
 
 
 def _section(title: str, table: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_hazard.analysis.answers.cautions import in_short, main_warnings
+from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.analysis.answers.workflow import answer
 from bayes_hazard.analysis.planning.basis import Basis, Prospect
 from bayes_hazard.analysis.planning.options import ORDERS, STEPS, OutlookOptions
@@ -16,13 +17,13 @@ from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.cli import arguments as shared
 from bayes_hazard.cli.answer import add_model, answer_options, bullet
 from bayes_hazard.cli.reading import add_reading, read_data
+from bayes_hazard.cli.saved import OR_SAVED, options_so_far, saved_result
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import table_text
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import check_writable, replacing
 from bayes_hazard.options import check_choice, check_level
 from bayes_hazard.plain import warning_entries
-from bayes_hazard.storage.loading import load
 
 _OUTPUTS = ("output", "plot", "report")
 
@@ -58,23 +59,10 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PATH", help="draw the result there, as PNG, SVG or PDF")
     add("--report", metavar="PATH", help="write the report there, as one HTML page")
     add("--no-backtest", action="store_true", help="do not refit to earlier dates")
-    before = {action.dest for action in parser._actions} | {"level", "files"}
+    parser.set_defaults(for_saved={*options_so_far(parser), "level"})
     shared.add_level_and_ages(parser, None)
     add_model(parser)
-    add_reading(parser, "or one file that answer --save wrote")
-    # A saved answer has been read and fitted already, so these options have nothing to act on.
-    parser.set_defaults(of_records={each.dest: each for each in parser._actions if each.dest not in before})
-
-
-def _is_saved(path: str) -> bool:
-    # A pipe can be read only once, and a saved file is never one.
-    if not (file := Path(path).expanduser()).is_file():
-        return False
-    try:
-        with file.open("rb") as content:
-            return content.read(4) == b"\x89HDF"
-    except OSError:
-        return False
+    add_reading(parser, OR_SAVED)
 
 
 def _basis(arguments: argparse.Namespace, check: Callable[[FailureData], object]) -> Basis:
@@ -87,28 +75,17 @@ def _basis(arguments: argparse.Namespace, check: Callable[[FailureData], object]
     if len(set(map(check_writable, paths))) < len(paths):
         raise InputError("--output, --plot and --report must be different files.")
     shared.refuse(arguments, ("at",), "each component has its own labels")
-    if any(map(_is_saved, arguments.files)):
-        fit = _saved(arguments)
-        check(fit.data)
-        return Basis.of_saved(fit, level, not arguments.no_backtest)
+    if saved := saved_result(arguments):
+        check(saved.data)
+        if isinstance(saved, Answer):
+            return saved._for_planning._replace(level=arguments.level)
+        if not isinstance(saved, Posterior):
+            raise InputError(f"{arguments.files[0]} holds no answer. bayes-hazard answer --save writes one.")
+        return Basis.of_saved(saved, level, not arguments.no_backtest)
     check(data := read_data(arguments))
     if arguments.per is not None:
         data.label(arguments.per)
     return answer(data, None, level, **answer_options(arguments))._for_planning
-
-
-def _saved(arguments: argparse.Namespace) -> Posterior:
-    if len(arguments.files) > 1:
-        raise InputError("A saved answer must be the only file.")
-    for name, action in arguments.of_records.items():
-        if getattr(arguments, name) != action.default:
-            raise InputError(
-                f"{action.option_strings[0]} cannot be used with a saved answer, which has been fitted already. Give "
-                "the records in its place."
-            )
-    if not isinstance(fit := load(arguments.files[0]), Posterior):
-        raise InputError(f"{arguments.files[0]} holds no answer. bayes-hazard answer --save writes one.")
-    return fit
 
 
 def run_watchlist(arguments: argparse.Namespace) -> shared.Output:

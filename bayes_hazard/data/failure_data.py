@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_hazard.arrays import Bools, Floats, Ints
-from bayes_hazard.data.origin import Reading, Source
+from bayes_hazard.data.origin import Origin, Reading, Source
 from bayes_hazard.display import amount, counted, per
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, as_cautions
 from bayes_hazard.files import PathLike
@@ -175,6 +175,7 @@ class FailureData:
     window_spread: Floats | None = None
     window_tested: Bools | None = None
     failure_mode: NDArray[Any] | None = None
+    _read_as: Origin | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_cautions(self.warnings))
@@ -414,6 +415,16 @@ class FailureData:
             digest.update(values.astype("<f8").tobytes())
         digest.update(self._maintenance.astype("<c16").tobytes())
         return digest.hexdigest()
+
+    @property
+    def _stamp(self) -> str:
+        return "\n".join([self.fingerprint, self.time_unit, *self.labels])
+
+    @property
+    def _origin(self) -> Origin | None:
+        """It has no files if the records have changed since they were read, as they do in `select`."""
+        origin = self._read_as
+        return origin if origin is None or origin.stamp == self._stamp else replace(origin, files=[])
 
     def label(self, name: str) -> NDArray[Any]:
         """Give the values of a label.

@@ -26,6 +26,21 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """How `read` made some records, so that they can be read again.
+
+    `files` are the paths as they were given, relative to `folder`, and are empty if any table was in memory. `options`
+    has the other arguments, and `inputs` each file's hash. `stamp` tells whether the records have changed since.
+    """
+
+    files: list[str]
+    options: dict[str, Any]
+    inputs: list[dict[str, str]]
+    stamp: str
+    folder: str
+
+
+@dataclass(frozen=True)
 class Reading:
     """What became of each column of one table. `str` gives it as sentences.
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_hazard.errors import Caution
+from bayes_hazard.provenance import provenance
 from bayes_hazard.report import style
 from bayes_hazard.report.page import _figure
 from bayes_hazard.report.tables import html_table
@@ -31,5 +32,5 @@ def render(
     title, factors = next(iter(sections.items()))
     figure = _figure(partial(plot_factors, factors, level), "The alpha factors", style.row_height(len(factors)))
     tables = {heading: html_table(table, time_unit="") for heading, table in sections.items()}
-    about = {"level": style.percent(level), "notes": notes, "warnings": warnings, "sources": ()}
+    about = {"level": style.percent(level), "notes": notes, "warnings": warnings, "provenance": provenance()}
     return filled("common_cause.html", title=title, figure=figure, tables=tables, **about)

@@ -17,7 +17,6 @@ from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_hazard._version import __version__
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.checks import Check
 from bayes_hazard.checks.mean_cumulative import mean_cumulative_function
@@ -26,10 +25,12 @@ from bayes_hazard.errors import NotApplicableError, collected_warnings
 from bayes_hazard.frequentist.mle import MLE
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.result import estimates_of, model_of
+from bayes_hazard.provenance import provenance
 from bayes_hazard.report import forest, groups, layout
 from bayes_hazard.report.checks import check_height
 from bayes_hazard.report.comparison import plot_forms
 from bayes_hazard.report.dates import has_periods
+from bayes_hazard.report.environment import new_environment
 from bayes_hazard.report.style import COLORS, HEIGHT, percent, row_height
 from bayes_hazard.report.tables import html_table, in_unit, parameter_table, parameter_units
 
@@ -42,13 +43,7 @@ _WIDTH = 5.0
 
 
 def _environment(time_unit: str) -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_hazard.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = new_environment()
     environment.filters |= {
         "number": number_text,
         "probability": probability_text,
@@ -62,7 +57,14 @@ def _environment(time_unit: str) -> jinja2.Environment:
 
 def render_prospect(result: Prospect) -> str:
     template = _environment(result._data.time_unit).get_template("prospect.html")
-    return template.render(result=result, data=result._data, figure=_figure, row_height=row_height, version=__version__)
+    data = result._data
+    return template.render(
+        result=result,
+        data=data,
+        figure=_figure,
+        row_height=row_height,
+        provenance=provenance(data.sources, data._origin),
+    )
 
 
 def render(analysis: Analysis) -> str:
@@ -71,6 +73,7 @@ def render(analysis: Analysis) -> str:
     with collected_warnings():
         return environment.get_template("report.html").render(
             analysis=analysis,
+            provenance=analysis._provenance,
             data=analysis.data,
             level=percent(analysis.level),
             figure=_figure,

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-import jinja2
 from matplotlib.axes import Axes
 
-from bayes_hazard._version import __version__
+from bayes_hazard.provenance import provenance
 from bayes_hazard.report import style
+from bayes_hazard.report.environment import new_environment
 from bayes_hazard.report.page import _figure, _unbroken
 from bayes_hazard.report.tables import html_table
 from bayes_hazard.report.text import literal
@@ -47,13 +47,7 @@ def plot_risk(risk: Risk, ax: Axes | None) -> Axes:
 
 
 def render(risk: Risk) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_hazard.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = new_environment()
     environment.filters |= {"unbroken": _unbroken, "table": partial(html_table, time_unit="", most_rows=1000)}
     figure = _figure(risk.plot, "The risk against the year, with its band") if risk._varies else None
-    return environment.get_template("risk.html").render(risk=risk, figure=figure, version=__version__)
+    return environment.get_template("risk.html").render(risk=risk, figure=figure, provenance=provenance(risk.sources))

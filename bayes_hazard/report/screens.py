@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_hazard.data.origin import Source
 from bayes_hazard.errors import Caution
+from bayes_hazard.provenance import Provenance
 from bayes_hazard.report import style
 from bayes_hazard.report.page import _figure
 from bayes_hazard.report.tables import html_table
@@ -42,9 +42,9 @@ def render(
     plot: Callable[..., Axes],
     notes: Sequence[str],
     warnings: Sequence[Caution],
-    sources: Sequence[Source],
+    provenance: Provenance,
 ) -> str:
     figure = _figure(plot, "Each group's change with age", style.row_height(len(table)))
     groups = html_table(table, most_rows=len(table), time_unit="")
-    about = {"notes": notes, "warnings": warnings, "sources": sources}
+    about = {"notes": notes, "warnings": warnings, "provenance": provenance}
     return filled("screen.html", title=conclusion[0], findings=conclusion[1:], figure=figure, groups=groups, **about)

@@ -4,31 +4,25 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
-from bayes_hazard._version import __version__
 from bayes_hazard.arrays import Floats
 from bayes_hazard.data.origin import Source
 from bayes_hazard.display import number_text
 from bayes_hazard.errors import Caution
+from bayes_hazard.provenance import provenance
+from bayes_hazard.report.environment import new_environment
 
 # The plot's box within its SVG, in pixels.
 _LEFT, _RIGHT, _TOP, _BOTTOM, _MOST_TICKS = 22, 318, 6, 96, 6
 
 
 def filled(template: str, **values: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_hazard.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = new_environment()
     environment.filters["number"] = lambda value: number_text(value, 3)
     environment.tests["given"] = lambda value: not math.isnan(value)
-    return environment.get_template(template).render(version=__version__, **values)
+    return environment.get_template(template).render(**values)
 
 
 def render(
@@ -44,7 +38,7 @@ def render(
     rows: list[Any] = table.to_dict("records")
     events = [row | _drawing(row, own) for row, own in zip(rows, curves, strict=True)]
     box = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
-    about = {"level": f"{100 * level:g}%", "notes": notes, "warnings": warnings, "sources": sources}
+    about = {"level": f"{100 * level:g}%", "notes": notes, "warnings": warnings, "provenance": provenance(sources)}
     return filled("update.html", title=conclusion, events=events, box=box, **about)
 
 

@@ -19,12 +19,14 @@ from bayes_hazard.arrays import Floats
 from bayes_hazard.data.readers.plain_table import read_plain_table
 from bayes_hazard.display import Tabular, listed
 from bayes_hazard.errors import Caution, InputError, warn
-from bayes_hazard.files import PathLike, write_csv, write_text
+from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.forms.special import log_gamma_draws
 from bayes_hazard.options import check_ages, check_choice, check_level, check_number, median_and_tails
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import provenance, write_table
 from bayes_hazard.risk import open_psa
 from bayes_hazard.risk.event_files import add_exponential, add_parameter, printable_label, write_xml
+from bayes_hazard.risk.open_psa import add_provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +99,7 @@ class CommonCause(Tabular):
         """
         tables = {"alpha": self.table, "mgl": self.mgl, "event": self.events}
         joined = pd.concat(tables, names=["quantity"]).reset_index(level=0)
-        write_csv(path, joined.assign(probability=self.probability, level=self.level))
+        write_table(path, joined.assign(probability=self.probability, level=self.level))
 
     def to_open_psa(
         self,
@@ -150,6 +152,7 @@ class CommonCause(Tabular):
         root = Element("opsa-mef")
         notes = [f"Testing is {testing}.", *self.notes, *(f"Warning: {each}" for each in self.warnings)]
         SubElement(root, "label").text = printable_label(" ".join(notes))
+        add_provenance(root, provenance())
         is_staggered = testing == "staggered"
         group = SubElement(root, "define-CCF-group", name=name, model="MGL" if is_staggered else "alpha-factor")
         listing = SubElement(group, "members")

@@ -114,8 +114,8 @@ def can_age(model: Any) -> bool:
 
 
 def fit_of(model: Any) -> Any:
-    """An answer stands for its fit."""
-    return model.fit if isinstance(getattr(model, "fit", None), Fitted) else model
+    """An answer stands for its fit, with its doubts as warnings."""
+    return model._vetted_fit if hasattr(type(model), "_vetted_fit") else model
 
 
 class LifetimeHazard:

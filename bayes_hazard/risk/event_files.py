@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_hazard.display import counted
 from bayes_hazard.errors import Caution, InputError, warn
-from bayes_hazard.files import PathLike, replacing, write_text
+from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.options import Z_95
 from bayes_hazard.risk import open_psa, saphire
 from bayes_hazard.risk.basic_events import BasicEvent
@@ -60,7 +60,7 @@ class EventFiles(ExportFiles):
         events = [each._replace(stem=f"_{each.stem}") if each.stem[0].isdigit() else each for each in events]
         _check_names(events, [each.name for each in events], "Open-PSA")
         notes = [*self.notes, *(f"Warning: {message}" for message in self.warnings)]
-        root = ElementTree.fromstring(open_psa.open_psa_text(events, notes))
+        root = ElementTree.fromstring(open_psa.open_psa_text(events, notes, self._provenance))
         (model_data,) = root.iter("model-data")
         for event, parameter in zip(events, model_data.findall("define-parameter"), strict=True):
             if event.meaning:
@@ -101,16 +101,10 @@ class EventFiles(ExportFiles):
         events = _timed(self._events(name), mission_time, test_interval)
         names = [saphire.short_names([each.name])[0] for each in events]
         _check_names(events, names, "SAPHIRE")
-        start = f"{project.upper()} ="
-        information, descriptions = [start, saphire._HEADER], [start]
-        for own, event in zip(names, events, strict=True):
-            calculation = saphire.Calculation.of(event.mission_time or None, event.test_interval or None, True)
-            information.append(saphire._information(own, event, calculation))
-            descriptions.append(saphire._description(own, event, calculation))
-        paths = saphire.file_pair(path)
-        with replacing(paths[0]) as first, replacing(paths[1]) as second:
-            for each, lines in ((first, information), (second, descriptions)):
-                each.write_bytes("".join(f"{line}\r\n" for line in lines).encode("ascii"))
+        calculations = [
+            saphire.Calculation.of(each.mission_time or None, each.test_interval or None, True) for each in events
+        ]
+        saphire.write_pair(list(zip(names, events, calculations, strict=True)), path, project, self._provenance)
 
 
 def _timed(events: list[BasicEvent], mission_time: float | None, test_interval: float | None) -> list[BasicEvent]:

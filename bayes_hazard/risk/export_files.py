@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from bayes_hazard.errors import Caution
 from bayes_hazard.files import PathLike, write_text
+from bayes_hazard.provenance import Provenance, provenance
 from bayes_hazard.risk import open_psa, saphire
 from bayes_hazard.risk.basic_events import BasicEvent
 
@@ -15,6 +16,10 @@ class ExportFiles(ABC):
     @abstractmethod
     def _events(self, name: str | None) -> list[BasicEvent]:
         """An event for each row of the table. `name` is how their names start."""
+
+    @property
+    def _provenance(self) -> Provenance:
+        return provenance(getattr(self, "sources", ()))
 
     def to_open_psa(self, path: PathLike, name: str | None = None) -> None:
         """Write an Open-PSA file, with a parameter for each row of the table. Rates are converted to per hour.
@@ -32,7 +37,7 @@ class ExportFiles(ABC):
         events = [
             each._replace(stem=f"_{each.stem}") if each.stem[0].isdigit() else each for each in self._events(name)
         ]
-        write_text(path, open_psa.open_psa_text(events, notes))
+        write_text(path, open_psa.open_psa_text(events, notes, self._provenance))
 
     def to_saphire(
         self,
@@ -65,4 +70,4 @@ class ExportFiles(ABC):
             saphire.check_name(name)
         events = self._events(name)
         calculation = saphire.Calculation.of(mission_time, test_interval, not all(each.on_demand for each in events))
-        saphire.write_saphire(events, path, project, calculation)
+        saphire.write_saphire(events, path, project, calculation, self._provenance)

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayes_hazard.errors import Caution, InputError, warn
 from bayes_hazard.options import Z_95
+from bayes_hazard.provenance import Provenance, as_text
 from bayes_hazard.risk.basic_events import BasicEvent, hours_in
 
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
@@ -23,12 +24,13 @@ def check_name(name: str) -> None:
         )
 
 
-def open_psa_text(events: Sequence[BasicEvent], notes: Sequence[str]) -> str:
+def open_psa_text(events: Sequence[BasicEvent], notes: Sequence[str], made: Provenance) -> str:
     if repeated := [name for name, count in Counter(each.name for each in events).items() if count > 1]:
         raise InputError(f"Two parameters would have the name {repeated[0]!r}. Rename one of their groups.")
     warn(_scram_cautions([each for each in events if each.distribution == "beta"]))
     root = ElementTree.Element("opsa-mef")
     _label(root, " ".join(notes))
+    add_provenance(root, made)
     model_data = ElementTree.SubElement(root, "model-data")
     for event in events:
         hours, unit = 1.0 if event.on_demand else hours_in(event.time_unit), "float" if event.on_demand else "hours-1"
@@ -41,6 +43,13 @@ def open_psa_text(events: Sequence[BasicEvent], notes: Sequence[str]) -> str:
             ElementTree.SubElement(deviate, "float", value=repr(float(value)))
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+
+
+def add_provenance(root: ElementTree.Element, made: Provenance) -> None:
+    """The format wants a model's attributes straight after its label."""
+    ElementTree.SubElement(
+        ElementTree.SubElement(root, "attributes"), "attribute", name="provenance", value=as_text(made)
+    )
 
 
 def _scram_cautions(betas: Sequence[BasicEvent]) -> list[Caution]:

@@ -1,7 +1,7 @@
 """The hazard, a probability on demand, or the chance that a duration is not over, as PRA codes take them."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import compress, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.display import amount
+from bayes_hazard.display import amount, listed
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
 from bayes_hazard.files import PathLike, write_csv
 from bayes_hazard.lifetimes.result import LifetimeFit
@@ -21,9 +21,12 @@ from bayes_hazard.model.repairable import Fit
 from bayes_hazard.model.result import Fitted, chosen_ages, model_of
 from bayes_hazard.model.terms.covariates import stated
 from bayes_hazard.options import Z_95, check_choice, check_level
+from bayes_hazard.provenance import Provenance, write_table
+from bayes_hazard.provenance import provenance as made_from
 from bayes_hazard.risk.basic_events import BasicEvent
 from bayes_hazard.risk.draws import check_any_fit, check_fit, hazard_draws, joint_draws, provenance
 from bayes_hazard.risk.event_files import EventFiles
+from bayes_hazard.risk.exact_rates import exact_summary
 from bayes_hazard.risk.export_files import ExportFiles
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
 
@@ -49,19 +52,35 @@ class Export(Estimate, ExportFiles):
         the largest gap between the two distribution functions (Kolmogorov's), and `p95_ratio` is the exported 95th
         percentile over that of the draws.
     draws : pandas.DataFrame
-        The joint draws, with a column for each row of the table.
+        The joint draws, with a column for each age or interval that was asked for.
     distribution : str
         `lognormal`, `gamma` or `beta`.
     time_unit : str
         The unit of the ages. Rates are per this unit.
     subject : str
         The group and the values of the covariates that the export is for, or "any component".
+    not_exported : tuple of str
+        The columns of `draws` that have no row in the table, because no distribution can stand for them.
     """
 
     distribution: str
     time_unit: str
     subject: str
+    not_exported: tuple[str, ...] = field(default=(), kw_only=True)
+    _data: FailureData | None = field(default=None, kw_only=True)
     _on_demand: ClassVar[bool] = False
+
+    @property
+    def _provenance(self) -> Provenance:
+        return made_from(self._data.sources, self._data._origin) if self._data else made_from()
+
+    @property
+    def _names(self) -> list[str]:
+        return [name for name in self.draws.columns if name not in self.not_exported]
+
+    def _require_rows(self, more: str = "") -> None:
+        if self.table.empty:
+            raise NotApplicableError(next(each for each in self.warnings if each.code == "age-not-exported") + more)
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table as CSV, with the further columns `level`, `distribution`, `time_unit` and `subject`.
@@ -75,7 +94,7 @@ class Export(Estimate, ExportFiles):
         """
         text = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
         text |= {"quantity": "probability on demand"} if self._on_demand else {}
-        write_csv(path, self.table.assign(level=self.level, **text))
+        write_table(path, self.table.assign(level=self.level, **text))
 
     def draws_to_csv(self, path: PathLike) -> None:
         """Write the joint draws as CSV, one to a row. They keep the dependence between ages, which the table loses.
@@ -103,12 +122,12 @@ class Export(Estimate, ExportFiles):
     def _events(self, name: str | None) -> list[BasicEvent]:
         stem, rows = name or ("p" if self._on_demand else "rate"), list[Any](self.table.to_dict("records"))
         about = self.distribution, self._on_demand, self.time_unit, self.subject
-        pairs = zip(self.draws.columns, rows, strict=True)
+        pairs = zip(self._names, rows, strict=True)
         return [BasicEvent(stem, ages.replace(_ANY_AGE, ""), row, *about) for ages, row in pairs]
 
     def _entries(self) -> dict[str, Any]:
         about = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
-        return {**about, "probability" if self._on_demand else "hazard": self.table}
+        return {**about, "probability" if self._on_demand else "hazard": self.table, "not_exported": self.not_exported}
 
 
 class ProbabilityExport(Export):
@@ -148,11 +167,11 @@ class ChanceExport(EventFiles, Export):
             The file to write.
         """
         text = {"distribution": self.distribution, "time_unit": self.time_unit, "subject": self.subject}
-        write_csv(path, self.table.assign(level=self.level, **text, quantity=self._meanings))
+        write_table(path, self.table.assign(level=self.level, **text, quantity=self._meanings))
 
     def _events(self, name: str | None) -> list[BasicEvent]:
         rows, stem = list[Any](self.table.to_dict("records")), name or self._stem
-        stems = [f"{stem} {column}" for column in self.draws.columns] if "age" in self.table else [stem]
+        stems = [f"{stem} {column}" for column in self._names] if "age" in self.table else [stem]
         return [
             BasicEvent(own, "", row, self.distribution, True, self.time_unit, meaning, meaning=meaning)
             for own, row, meaning in zip(stems, rows, self._meanings, strict=True)
@@ -198,7 +217,14 @@ def export(
         Its `table` has a row for each `age`, or for each `start` and `end` of an average. The columns are `mean`,
         `estimate` (the median), `lower` and `upper`; the distribution's `error_factor`, or its `alpha` and `beta`; and
         `distance` and `p95_ratio`, which measure its fit. Rates are per the data's time unit. A gamma's `alpha` is its
-        shape and its `beta` a time, so that its mean is alpha/beta. The result's methods write the files.
+        shape and its `beta` a time, so that its mean is alpha/beta. The result's methods write the files. For the exact
+        method the figures come from quadrature, and otherwise from the draws. An age for which no distribution can
+        stand is left out of the table, with a warning.
+
+    Raises
+    ------
+    NotApplicableError
+        If no age at all can be exported.
 
     Examples
     --------
@@ -210,6 +236,24 @@ def export(
     >>> rates.table["error_factor"].round(1).tolist()
     [1.4, 1.3]
     """
+    result = export_what_can_be(
+        fit, ages, level, distribution=distribution, average=average, for_group=for_group, at=at
+    )
+    result._require_rows()
+    return result
+
+
+def export_what_can_be(
+    fit: Fit | LifetimeFit,
+    ages: ArrayLike | None,
+    level: float,
+    *,
+    distribution: str,
+    average: bool,
+    for_group: Group,
+    at: Values,
+) -> Export:
+    """Its table may be empty."""
     if isinstance(fit, LifetimeFit):
         if average:
             raise InputError("average is for a hazard. A fit of durations gives the chance at each time.")
@@ -231,18 +275,17 @@ def export(
         else:
             keys, values, names = {"age": ages}, draws.hazard(ages), [f"at {age}" for age in shown]
             names = [_ANY_AGE] if data.on_demand and not data.has_ages and len(ages) == 1 else names
-        summary = band(values, level)
+        summary = exact_summary(fit, ages, average, level, for_group, at) or band(values, level)
         usable = np.isfinite(summary["mean"]) & (summary["estimate"] > 0)
-        if not usable.all():
-            raise NotApplicableError(
-                f"No {distribution} can stand for the {what} {names[usable.argmin()]}: its median is 0, or the far "
-                "tail decides its mean. Choose ages nearer those observed, or average over an interval."
-            )
-        matched = checked_match(values, summary, distribution, distributions_for(data), what, names)
+        why = (
+            "its median is 0, or the far tail decides its mean. Choose ages nearer those observed, or average over an "
+            "interval."
+        )
+        table, left_out = _table(keys, values, summary, usable, why, distribution, distributions_for(data), what, names)
     dependence = f"{plural.capitalize()} at different ages are not independent. The draws keep their dependence."
     return (ProbabilityExport if data.on_demand else Export)(
         f"The {what} as a {distribution}, {per}",
-        pd.DataFrame(keys | summary | matched),
+        table,
         pd.DataFrame(values, columns=names),
         level,
         (*provenance(fit, for_group, at), *([dependence] if len(names) > 1 else [])),
@@ -250,6 +293,8 @@ def export(
         distribution,
         fit.data.time_unit,
         _subject(fit, for_group, at) or "any component",
+        not_exported=left_out,
+        _data=data,
     )
 
 
@@ -264,17 +309,16 @@ def _export_durations(
         draws.flag(ages[ages > fit.data.age_range[1]])
         values, names = np.exp(-draws.expected(0.0, ages)), [f"at {age}" for age in shown]
         summary = band(values, level, bounded=True)
-        if (is_fixed := (values.var(axis=0) < 1e-280) | (summary["estimate"] <= 0) | (summary["lower"] >= 1)).any():
-            raise NotApplicableError(
-                f"No {distribution} can stand for the chance {names[is_fixed.argmax()]}, which is all but 0 or 1. "
-                "Choose times nearer those observed."
-            )
-        matched = checked_match(values, summary, distribution, FOR_CHANCES, "chance", names)
+        usable = ~((values.var(axis=0) < 1e-280) | (summary["estimate"] <= 0) | (summary["lower"] >= 1))
+        why = "it is all but 0 or 1. Choose times nearer those observed."
+        table, left_out = _table(
+            {"age": ages}, values, summary, usable, why, distribution, FOR_CHANCES, "chance", names
+        )
     subject = _subject(fit, for_group, at)
     dependence = "Chances at different times are not independent. The draws keep their dependence."
     return ChanceExport(
         f"The chance of not being finished by each time, as a {distribution}",
-        pd.DataFrame({"age": ages} | summary | matched),
+        table,
         pd.DataFrame(values, columns=names),
         level,
         (*provenance(fit, for_group, at), *([dependence] if len(names) > 1 else [])),
@@ -283,8 +327,33 @@ def _export_durations(
         unit,
         subject or "any duration",
         "not-finished",
-        tuple(f"Not finished after {amount(age, unit)}{f' ({subject})' if subject else ''}" for age in shown),
+        tuple(
+            f"Not finished after {amount(age, unit)}{f' ({subject})' if subject else ''}"
+            for age in compress(shown, usable)
+        ),
+        not_exported=left_out,
+        _data=fit.data,
     )
+
+
+def _table(
+    keys: dict[str, Floats],
+    values: Floats,
+    summary: dict[str, Floats],
+    usable: Bools,
+    why: str,
+    distribution: str,
+    offered: tuple[str, str],
+    what: str,
+    names: list[str],
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A row for each usable column of the draws, and the names of the others, with a warning that says `why`."""
+    if left_out := tuple(compress(names, ~usable)):
+        warn(Caution("age-not-exported", f"No {distribution} can stand for the {what} {listed(list(left_out))}: {why}"))
+    own = {name: column[usable] for name, column in summary.items()}
+    matched = checked_match(values[:, usable], own, distribution, offered, what, list(compress(names, usable)))
+    shown = {name: own[name] for name in ("mean", "estimate", "lower", "upper")}
+    return pd.DataFrame({name: column[usable] for name, column in keys.items()} | shown | matched), left_out
 
 
 def _age_texts(ages: Floats) -> list[str]:
@@ -302,11 +371,15 @@ def checked_match(
     values: Floats, summary: dict[str, Floats], distribution: str, offered: tuple[str, str], what: str, names: list[str]
 ) -> dict[str, Floats]:
     """The distribution's parameters for each column of draws, with a warning where it fits them poorly."""
-    matched = _match(values, summary["mean"], summary["estimate"], distribution)
+    matched = _match(values, summary, distribution)
+    if distribution == "gamma" and np.isnan(summary.get("relative_variance", 0.0)).any():
+        where = listed(list(compress(names, np.isnan(summary["relative_variance"]))))
+        text = f"The far tail decides the variance of the {what} {where}, so the gamma has that of the draws."
+        warn(Caution("heavy-tail", text))
     if len(poor := np.flatnonzero(~_fits_well(matched))):
         (other,) = set(offered) - {distribution}
         with np.errstate(all="ignore"):
-            other_fits = _fits_well(_match(values, summary["mean"], summary["estimate"], other))
+            other_fits = _fits_well(_match(values, summary, other))
         warn(
             Caution(
                 "export-fits-poorly",
@@ -353,8 +426,12 @@ def _misfit_advice(other: str, other_fits: bool) -> str:
     return f" The {other} does not fit there either. draws_to_csv (export --draws-output) writes the draws."
 
 
-def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> dict[str, Floats]:
-    ordered, top = np.sort(values, axis=0), np.quantile(values, 0.95, axis=0, method="inverted_cdf")
+def _match(values: Floats, summary: dict[str, Floats], distribution: str) -> dict[str, Floats]:
+    """The draws supply whatever the summary does not know exactly."""
+    mean, median, ordered = summary["mean"], summary["estimate"], np.sort(values, axis=0)
+    top = summary.get("p95", np.quantile(values, 0.95, axis=0, method="inverted_cdf"))
+    exact = summary.get("relative_variance", np.nan)
+    spread = np.where(np.isnan(exact), (values / mean).var(axis=0, ddof=int(distribution == "gamma")), exact)
     if distribution == "lognormal":
         sigma = np.log(top / median) / Z_95
         mu = np.log(mean) - sigma**2 / 2
@@ -362,11 +439,11 @@ def _match(values: Floats, mean: Floats, median: Floats, distribution: str) -> d
             below = special.ndtr((np.log(ordered) - mu) / sigma)
         parameters, own_top = {"error_factor": top / median}, np.exp(mu + Z_95 * sigma)
     elif distribution == "beta":
-        total = mean * (1 - mean) / values.var(axis=0) - 1
+        total = (1 - mean) / (mean * spread) - 1
         parameters = {"alpha": mean * total, "beta": (1 - mean) * total}
         below, own_top = special.betainc(*parameters.values(), ordered), special.betaincinv(*parameters.values(), 0.95)
     else:
-        alpha = 1 / (values / mean).var(axis=0, ddof=1)
+        alpha = 1 / spread
         below = special.gammainc(alpha, ordered * alpha / mean)
         parameters, own_top = {"alpha": alpha, "beta": alpha / mean}, special.gammaincinv(alpha, 0.95) * mean / alpha
     steps = (np.arange(len(values))[:, None] + 0.5) / len(values)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bayes_hazard.errors import Caution, InputError, warn
 from bayes_hazard.files import PathLike, replacing
 from bayes_hazard.options import check_number
+from bayes_hazard.provenance import Provenance, as_text, in_short
 from bayes_hazard.risk.basic_events import BasicEvent, hours_in
 
 MISSION_HOURS, PROJECT = 24.0, "PROJECT"
@@ -83,10 +84,12 @@ def short_names(whole: Sequence[str]) -> list[str]:
     return list(seen)
 
 
-def write_saphire(events: Sequence[BasicEvent], path: PathLike, project: str, calculation: Calculation) -> None:
+def write_saphire(
+    events: Sequence[BasicEvent], path: PathLike, project: str, calculation: Calculation, made: Provenance
+) -> None:
     """Each event is a correlation class of its own, so that copies of it share their uncertainty."""
     check_project(project)
-    names, paths = short_names([each.name for each in events]), file_pair(path)
+    names = short_names([each.name for each in events])
     if cut := [(each.name, name) for each, name in zip(events, names, strict=True) if len(each.name) > len(name)]:
         warn(
             Caution(
@@ -95,9 +98,16 @@ def write_saphire(events: Sequence[BasicEvent], path: PathLike, project: str, ca
                 f"{cut[0][1]}, so take their ages from the descriptions. A shorter name= (--name) avoids that.",
             )
         )
-    start = f"{project.upper()} ="
-    information = [start, _HEADER, *(_information(*pair, calculation) for pair in zip(names, events, strict=True))]
-    descriptions = [start, *(_description(*pair, calculation) for pair in zip(names, events, strict=True))]
+    write_pair([(name, event, calculation) for name, event in zip(names, events, strict=True)], path, project, made)
+
+
+def write_pair(
+    rows: Sequence[tuple[str, BasicEvent, Calculation]], path: PathLike, project: str, made: Provenance
+) -> None:
+    """The provenance ends the one line of comment, so that a script which skips two lines still finds only events."""
+    start, paths = f"{project.upper()} =", file_pair(path)
+    information = [start, f"{_HEADER}; provenance {as_text(in_short(made))}", *(_information(*row) for row in rows)]
+    descriptions = [start, *(_description(*row) for row in rows)]
     # Neither file takes its place until both are written. SAPHIRE runs on Windows, so lines end as they do there.
     with replacing(paths[0]) as first, replacing(paths[1]) as second:
         for each, lines in ((first, information), (second, descriptions)):

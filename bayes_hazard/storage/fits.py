@@ -57,9 +57,9 @@ _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 
 
-def save_fit(estimates: Estimates, warnings: Sequence[Caution], path: PathLike) -> None:
+def save_fit(estimates: Estimates, warnings: Sequence[Caution], path: PathLike, answer: Manifest | None = None) -> None:
     model, grouping = estimates.model, estimates.model.grouping
-    manifest, groups = records.pack(model.records)
+    manifest, groups = records.pack(model.records, path)
     manifest["fit"] = saved = {
         "form": model.form.saved(),
         "likelihood": model.likelihood,
@@ -85,7 +85,7 @@ def save_fit(estimates: Estimates, warnings: Sequence[Caution], path: PathLike) 
     if isinstance(estimates, PosteriorEstimates):
         saved["posterior"] = _pack_posterior(estimates)
         groups |= {**arviz_groups(estimates), _DRAWS: _pack_draws(estimates.joint_draws)}
-    netcdf.write(path, manifest, groups)
+    netcdf.write(path, manifest | ({"answer": answer} if answer else {}), groups)
 
 
 def unpack_model(saved: Manifest, data: FailureData, form: Form) -> Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_hazard.bayes.estimates import PosteriorEstimates
@@ -48,12 +49,32 @@ def load(path: PathLike, form: CustomForm | None = None) -> FailureData | Fitted
     Returns
     -------
     FailureData, MLE, Posterior, LifetimeMLE or LifetimePosterior
-        What was saved: records, or a result of `fit_mle`, `fit_bayes` or `lifetimes.fit`.
+        What was saved: records, or a result of `fit_mle`, `fit_bayes` or `lifetimes.fit`. For a saved answer it is the
+        answer's fit, and `load_answer` gives the whole answer.
     """
+    return open_saved(path, form)[0]
+
+
+def is_saved(path: PathLike) -> bool:
+    # A pipe can be read only once, and a saved file is never one.
+    if not (file := Path(path).expanduser()).is_file():
+        return False
+    try:
+        with file.open("rb") as content:
+            return content.read(4) == b"\x89HDF"
+    except OSError:
+        return False
+
+
+def open_saved(path: PathLike, form: CustomForm | None = None) -> tuple[FailureData | Fitted[Any], Manifest | None]:
+    """What `load` gives, and the record of any answer that the file holds."""
     from bayes_hazard.storage import fits, netcdf, records, version_1
 
     version, manifest, groups = netcdf.read(path)
-    data, no_form = records.unpack(manifest, groups), f"{path} holds no fit of a hazard form, so form does not apply."
+    data, no_form = (
+        records.unpack(manifest, groups, path),
+        f"{path} holds no fit of a hazard form, so form does not apply.",
+    )
 
     def form_of(saved: Manifest) -> Form:
         if "distribution" not in saved:
@@ -74,4 +95,4 @@ def load(path: PathLike, form: CustomForm | None = None) -> FailureData | Fitted
     elif form is not None:
         raise InputError(no_form)
     warn(loaded.warnings)
-    return loaded
+    return loaded, manifest.get("answer")

@@ -14,6 +14,7 @@ import xarray as xr
 from bayes_hazard._version import __version__
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike, replacing
+from bayes_hazard.provenance import note_input
 
 FORMAT, FORMAT_VERSION = "bayes-hazard", 3
 # HDF5 passes over bytes after its own end. It can hang on a damaged file, so this digest is checked before it parses.
@@ -76,6 +77,7 @@ def read(path: PathLike) -> tuple[int, Manifest, Groups]:
         raise InputError(f"{damaged}: {error}") from None
     if found != expected:
         raise InputError(f"{damaged}: its checksum does not match.")
+    note_input(path, hashlib.sha256(content).hexdigest())
     return version, json.loads(text), groups
 
 

@@ -144,7 +144,9 @@ def test_without_leaves_out_a_label_or_a_term_and_refuses_others():
 
 
 def test_age_or_date_is_said_first_only_where_the_dates_cannot_separate_them():
-    same_dates = make_fleet(Kind(trend=0.1, plants=0.1, labelled=False), 600, 1).data.select([f"P0{n}0" for n in (0, 3)])
+    same_dates = make_fleet(Kind(trend=0.1, plants=0.1, labelled=False), 600, 1).data.select(
+        [f"P0{n}0" for n in (0, 3)]
+    )
     unclear, clear = quick(same_dates), answered("ageing by 6% a year")[1]
     assert (unclear.finding, unclear.cause, clear.finding, clear.cause) == ("ageing", "age or date", "ageing", "age")
     assert ("age or date" in unclear.conclusion[0], "age or date" in clear.conclusion[0]) == (True, False)

@@ -63,7 +63,9 @@ def modified_after_a_bad_run(seed, factor):
     worst = log[log["at"] < 6]["component"].value_counts().index[: _SIZE // 4]
     is_after = log["component"].isin(worst) & (log["at"] >= 6)
     log = log[~is_after | (rng.random(len(log)) < factor)]
-    listing = register(installed).assign(modified=lambda rows: np.where(rows["component"].isin(worst), "2014-01-01", ""))
+    listing = register(installed).assign(
+        modified=lambda rows: np.where(rows["component"].isin(worst), "2014-01-01", "")
+    )
     plain = log[log["component"].isin(worst)]["at"].ge(6).mean()
     return log.drop(columns="at"), listing, plain / (1 - plain)
 
@@ -74,7 +76,9 @@ def test_a_useless_modification_of_the_worst_components_shows_no_benefit():
     for seed in range(20):
         log, listing, after_over_before = modified_after_a_bad_run(seed, 1.0)
         data = bh.read(log, listing, labels=["modified"], **_PERIOD)
-        factors.append(bh.answer(data, seed=1, backtest=False, change="modified").fit.effects().set_index("effect").loc["change"])
+        factors.append(
+            bh.answer(data, seed=1, backtest=False, change="modified").fit.effects().set_index("effect").loc["change"]
+        )
         plain.append(after_over_before)
     factors = pd.DataFrame(factors)
     # The plain count, after over before, makes it seem to have worked.

@@ -12,6 +12,7 @@ from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.display import counted, number_text
 from bayes_hazard.errors import Caution, NotApplicableError
 from bayes_hazard.model.dates import has_dates, year_in
+from bayes_hazard.model.design import Values
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.risk.count_distributions import Counts
 from bayes_hazard.risk.counts import Forecast, forecast, middle_date
@@ -79,6 +80,12 @@ class NextPeriod(NamedTuple):
         return {"forecast": entry(self.yearly), "short_forecast": entry(self.short), "last_period": last}
 
 
+def forecast_ahead(fit: Posterior, period: float, level: float, at: Values = None, **options: Any) -> Forecast:
+    """Any calendar trend is carried on to the middle of the period, unless `at` has a date."""
+    middle = {"date": middle_date(fit.data, period)} if "calendar" in model_of(fit).terms else {}
+    return forecast(fit, period, level=level, at={**middle, **(at or {})} or None, **options)
+
+
 def look_ahead(fit: Posterior, level: float, objection: str) -> NextPeriod:
     """`objection` is any reason not to trust the fit, and so to give only the last period's count."""
     data, reason, outlook = fit.data, "", NextPeriod()
@@ -87,10 +94,7 @@ def look_ahead(fit: Posterior, level: float, objection: str) -> NextPeriod:
         if YEAR not in (possible := horizons(data)):
             reason = f"The records cover only {length_text(date_span(data), data)}, which cannot stand for a year."
         for horizon in possible:
-            # Any calendar trend is carried on to the middle of the period.
-            period = horizon.length(data)
-            at = {"date": middle_date(data, period)} if "calendar" in model_of(fit).terms else None
-            ahead = forecast(fit, period, level=level, at=at)
+            ahead = forecast_ahead(fit, horizon.length(data), level)
             past = _Past(data, ahead)
             if against := objection or past.objection(fit, horizon):
                 return NextPeriod(horizon, None, past.last, against, is_contradicted=not objection)

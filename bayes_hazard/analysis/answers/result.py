@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.analysis.answers import wording
+from bayes_hazard.analysis.answers.arguments import Arguments
 from bayes_hazard.analysis.answers.backtest import Backtest
 from bayes_hazard.analysis.answers.beyond import continuations
 from bayes_hazard.analysis.answers.cautions import Doubt
@@ -25,21 +26,27 @@ from bayes_hazard.analysis.answers.parts import Parts
 from bayes_hazard.analysis.answers.plain_counts import FittedCounts
 from bayes_hazard.analysis.answers.terms import Choice
 from bayes_hazard.analysis.planning.methods import Planning
+from bayes_hazard.analysis.signing.record import record_of
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.bayes.priors import Priors, as_written
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Displayed, listed
-from bayes_hazard.errors import Caution, collected_warnings
+from bayes_hazard.errors import Caution, InputError, collected_warnings
+from bayes_hazard.files import PathLike
 from bayes_hazard.model.dates import date_range, date_text, has_dates
 from bayes_hazard.model.result import check_measure, estimates_of, model_of
 from bayes_hazard.model.terms.covariates import stated
 from bayes_hazard.model.terms.mean_over import MeanOver
 from bayes_hazard.model.wording import terms_text
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import provenance
 from bayes_hazard.risk.counts import Forecast
+from bayes_hazard.risk.vetting import vetted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bayes_hazard.analysis.signing.changes import Changes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +85,7 @@ class Answer(Planning, Displayed):
     _fitter: Fitter
     _choice: Choice
     _modes: Modes
+    _arguments: Arguments
 
     @property
     def data(self) -> FailureData:
@@ -210,6 +218,49 @@ class Answer(Planning, Displayed):
                 "readings": [reading.to_dict() for reading in self.data.readings],
             }
         return plain_values(document, self.warnings)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The `command` that repeats the answer, if there is one, and its `options`, `inputs` and `versions`."""
+        command = "answer" if self._arguments.are_plain else None
+        return provenance(self.data.sources, self.data._origin, command, self._arguments.values)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole answer, with its records, draws and provenance, to a netCDF file that `load_answer` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. If the write fails, a file already there is left whole.
+        """
+        from bayes_hazard.storage.fits import save_fit
+
+        save_fit(estimates_of(self.fit), self.fit.warnings, path, record_of(self))
+
+    def since(self, earlier: Answer) -> Changes:
+        """Say what changed since an earlier answer for the same fleet. To tell the causes apart, it may fit twice more.
+
+        Parameters
+        ----------
+        earlier : Answer
+            From `load_answer` or `answer`.
+
+        Returns
+        -------
+        Changes
+            The `records` that were added, removed or corrected, whether the earlier `forecast` held, how the `rates`
+            moved, and the `causes`.
+        """
+        from bayes_hazard.analysis.signing.changes import changes
+
+        if not isinstance(earlier, Answer):
+            raise InputError(f"earlier must come from load_answer or answer; got {type(earlier).__name__}.")
+        return changes(earlier, self)
+
+    @cached_property
+    def _vetted_fit(self) -> Posterior:
+        doubts = [each.fact + each.rest for each in self._doubts]
+        return vetted(self.fit, doubts, self.data._measure.key in self.not_given)
 
     def plot(self, *, ax: Axes | None = None, color: Any = None, label: str | None = None) -> Axes:
         """Draw the band, with the observed rates by age and the exposure behind them.

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_hazard.analysis.answers.arguments import Arguments
 from bayes_hazard.analysis.answers.backtest import backtest as run_backtest
 from bayes_hazard.analysis.answers.cautions import CONTRADICTED, doubts_about, gravest_first
 from bayes_hazard.analysis.answers.fitting import Fitter
@@ -131,6 +132,21 @@ def answer(
     request = Request(group, covariates, offset, [without] if isinstance(without, str) else without, change, priors)
     sampler = given_options({"draws": draws, "tune": tune, "target_accept": target_accept})
     fitter = Fitter(request, seed, method, level, sampler)
+    given: dict[str, Any] = {
+        "ages": ages,
+        "level": level,
+        "seed": seed,
+        "method": method,
+        "backtest": backtest,
+        "at": at,
+    }
+    given |= {
+        "group": group,
+        "covariates": covariates,
+        "offset": offset,
+        "without": list(request.without),
+        "change": change,
+    }
     not_given, test, explanation, takes_age_away = {}, None, None, False
     # NUTS has a progress bar of its own.
     with collected_warnings() as noticed, activity("Finding the answer", progress and method == "laplace"):
@@ -182,6 +198,7 @@ def answer(
         fitter,
         choice,
         modes,
+        Arguments.of(priors, **given, **sampler),
     )
 
 

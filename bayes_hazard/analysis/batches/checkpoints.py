@@ -17,6 +17,7 @@ from bayes_hazard.data.failure_data import FAILURE_DETAILS, MAINTENANCE_FIELDS, 
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.options import resolve_seed
+from bayes_hazard.provenance import note_seed
 from bayes_hazard.storage.old_warnings import with_codes
 
 FORMAT_VERSION = 1
@@ -52,7 +53,7 @@ class Checkpoints:
     def settle_seed(self, seed: int | None) -> int:
         """The seed as given, or else that of the last run here, or else a fresh one."""
         if seed is None and (stored := self._read(_SEED_FILE, "so a new seed was chosen")):
-            return int(stored["seed"])
+            return note_seed(int(stored["seed"]))
         seed = resolve_seed(seed)
         self._write(_SEED_FILE, {"seed": seed})
         return seed
@@ -98,7 +99,8 @@ def _inputs(job: Job) -> str:
     # `data.fingerprint` leaves out labels, dates and the unit. A file's own hash would change with other groups' rows.
     optional = (*FAILURE_DETAILS, *MAINTENANCE_FIELDS, *WINDOW_DETAILS, "time_resolution")
     # Modes change no finding of a batch, and checkpoints from before they were read must still match.
-    left_out = {"sources", "readings", "failure_mode", *(name for name in optional if getattr(job.data, name) is None)}
+    left_out = {"sources", "readings", "failure_mode", "_read_as"}
+    left_out |= {name for name in optional if getattr(job.data, name) is None}
     records = {each.name: getattr(job.data, each.name) for each in fields(job.data) if each.name not in left_out}
     settings = {name: value for name, value in asdict(job.settings).items() if value or name != "export"}
     return _digest([job.name, records, settings, job.seed, job.version])

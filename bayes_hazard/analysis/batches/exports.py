@@ -17,9 +17,10 @@ from bayes_hazard.bayes.priors import Priors
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, counted, listed
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.files import PathLike, write_csv
+from bayes_hazard.files import PathLike
 from bayes_hazard.model.result import default_ages
-from bayes_hazard.plain import plain_values
+from bayes_hazard.plain import plain_values, warnings_in
+from bayes_hazard.provenance import write_table
 from bayes_hazard.risk import saphire
 from bayes_hazard.risk.basic_events import BasicEvent
 from bayes_hazard.risk.export_files import ExportFiles
@@ -97,7 +98,7 @@ class BatchExport(Tabular, ExportFiles):
         path : str or path-like
             The file to write.
         """
-        write_csv(path, self.table)
+        write_table(path, self.table)
 
     def _events(self, name: str | None) -> list[BasicEvent]:
         rows: list[Any] = self.table.to_dict("records")
@@ -121,6 +122,12 @@ def joined_export(entries: Sequence[dict[str, Any]], seed: int) -> BatchExport:
         Caution("group-not-exported", f"{group} is not in the export. {part['error']}")
         for group, part in parts.items()
         if group not in whole
+    ]
+    warnings += [
+        each.reworded(f"({group}) {each}")
+        for group, part in whole.items()
+        for each in warnings_in(part)
+        if each.code == "age-not-exported"
     ]
     if doubtful := [group for group, part in whole.items() if part["warnings"]]:
         named = listed(doubtful[:_MOST_NAMED] + (["others"] if len(doubtful) > _MOST_NAMED else []))

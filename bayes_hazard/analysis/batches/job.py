@@ -14,6 +14,7 @@ from bayes_hazard.analysis.workflow import analyze
 from bayes_hazard.bayes.sampler_options import MOST_THREADS
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.errors import InputError, collected_warnings
+from bayes_hazard.provenance import Run, recording
 
 # PyTensor's compiler and matplotlib keep global state, so the threads of one worker take turns with them.
 _TURN = threading.RLock()
@@ -33,7 +34,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`version` is that of the package which made the job."""
+    """`version` is that of the package which made the job, and `run` the command, which its report states."""
 
     name: str
     data: FailureData
@@ -41,6 +42,7 @@ class Job:
     settings: Settings
     wants_report: bool
     version: str
+    run: Run | None = None
 
     def failed(self, error: str) -> Outcome:
         return Outcome(failure(self.name, self.seed, error, self.data))
@@ -50,7 +52,7 @@ def run_job(job: Job) -> Outcome:
     try:
         if job.version != __version__:
             raise InputError(f"The worker has bayes-hazard {__version__}, but the batch has {job.version}.")
-        with collected_warnings():
+        with collected_warnings(), recording(job.run):
             return _analyze(job)
     except Exception as error:
         return job.failed(error_text(error))

@@ -76,7 +76,7 @@ def _each_on_its_own(sources: Mapping[str, Any], reader: Reader) -> Groups:
         findings = Findings(reader.set_aside is not None)
         readings.append(findings)
         try:
-            data = reader.read(source, findings)
+            data = source if isinstance(source, FailureData) else reader.with_origin(reader.read(source, findings))
             loss = total_loss(findings.tallies)
             records[name] = _with_note(data, count_rows(findings.problems), loss, reader.set_aside)
         except Exception as error:
@@ -91,7 +91,7 @@ def _each_on_its_own(sources: Mapping[str, Any], reader: Reader) -> Groups:
 def _split(by: str, reader: Reader) -> Groups:
     readings = [Findings(sets_aside=True) for _ in reader.sources]
     try:
-        data = reader.combined(readings)
+        data = reader.with_origin(reader.combined(readings))
     except InputError:
         if reader.set_aside is None and any(findings.problems for findings in readings):
             raise InputError(refusal(readings)) from None

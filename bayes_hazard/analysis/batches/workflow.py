@@ -26,6 +26,7 @@ from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.forms import FormChoice
 from bayes_hazard.options import Likelihood, resolve_seed
 from bayes_hazard.plain import warnings_in
+from bayes_hazard.provenance import current_run
 
 
 def batch(
@@ -116,7 +117,7 @@ def batch(
     ledger = _Ledger(checkpoints, reports)
     seed = ledger.checkpoints.settle_seed(seed) if ledger.checkpoints else resolve_seed(seed)
     jobs = {
-        name: Job(name, data, group_seed(seed, name), settings, reports is not None, __version__)
+        name: Job(name, data, group_seed(seed, name), settings, reports is not None, __version__, current_run())
         for name, data in readable.items()
     }
     waiting = [job for job in jobs.values() if not ledger.reuse(job)]

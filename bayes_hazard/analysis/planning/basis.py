@@ -20,13 +20,14 @@ from bayes_hazard.bayes.uncertain import beside_typical_reading
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, amount, number_text
 from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings, warn
-from bayes_hazard.files import PathLike, write_csv, write_text
+from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.model.dates import date_range, has_dates, last_date, year_in
 from bayes_hazard.model.hidden_failures import why_no_forecast
 from bayes_hazard.model.result import estimates_of, model_of
 from bayes_hazard.model.terms.covariates import _numbers
 from bayes_hazard.model.wording import with_terms_text
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import write_table
 from bayes_hazard.risk.ahead import trend_factors
 from bayes_hazard.risk.fleet import make_fleet
 from bayes_hazard.risk.own_rates import InService
@@ -53,7 +54,7 @@ class Basis(NamedTuple):
 
     @classmethod
     def of_saved(cls, fit: Posterior, level: float, backtest: bool) -> Basis:
-        """A file holds only the posterior, so the answer's checks are made again."""
+        """For a file that holds only a posterior, for which the answer's checks are made now."""
         check_records(fit.data)
         if model_of(fit).likelihood != "full" or fit.form.repairs:
             raise NotApplicableError("This needs the full likelihood and minimal repair, as the answer's model has.")
@@ -199,7 +200,7 @@ class Prospect(Tabular):
         path : str or path-like
             The file to write.
         """
-        write_csv(path, self.to_frame())
+        write_table(path, self.to_frame())
 
     def to_html(self, path: PathLike | None = None) -> str | None:
         """Write the result as one self-contained HTML page.

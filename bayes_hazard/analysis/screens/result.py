@@ -14,8 +14,9 @@ from bayes_hazard.analysis.screens.wording import factor_text
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import Tabular, probability_text
 from bayes_hazard.errors import Caution
-from bayes_hazard.files import PathLike, write_csv, write_text
+from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import provenance, write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +98,7 @@ class Screen(Tabular):
         path : str or path-like
             The file to write.
         """
-        write_csv(path, self.table.assign(level=self.level, period=self.period, time_unit=self.data.time_unit))
+        write_table(path, self.table.assign(level=self.level, period=self.period, time_unit=self.data.time_unit))
 
     def to_html(self, path: PathLike | None = None) -> str | None:
         """Write the report as one self-contained HTML page, with the conclusion, the plot and every group.
@@ -114,7 +115,8 @@ class Screen(Tabular):
         """
         from bayes_hazard.report.screens import render
 
-        page = render(self.conclusion, self._display()[1], self.plot, self._all_notes, self.warnings, self.data.sources)
+        made = provenance(self.data.sources, self.data._origin)
+        page = render(self.conclusion, self._display()[1], self.plot, self._all_notes, self.warnings, made)
         if path is None:
             return page
         write_text(path, page)

@@ -15,9 +15,10 @@ from bayes_hazard.bayes.events.mixture import Mixture
 from bayes_hazard.data.origin import Source
 from bayes_hazard.display import Tabular
 from bayes_hazard.errors import Caution
-from bayes_hazard.files import PathLike, write_csv, write_text
+from bayes_hazard.files import PathLike, write_text
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.plain import plain_values
+from bayes_hazard.provenance import write_table
 from bayes_hazard.risk.basic_events import BasicEvent
 from bayes_hazard.risk.event_files import EventFiles
 
@@ -87,7 +88,7 @@ class Update(Tabular, EventFiles):
         path : str or path-like
             The file to write.
         """
-        write_csv(path, self.table.assign(level=self.level))
+        write_table(path, self.table.assign(level=self.level))
 
     def to_html(self, path: PathLike | None = None) -> str | None:
         """Write the report as one self-contained HTML page, with each prior beside its posterior, conflicts first.

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayes_hazard.data.combine import combine
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.guesses import UnclearError, with_working_options
 from bayes_hazard.data.options import ReadOptions
+from bayes_hazard.data.origin import Origin
 from bayes_hazard.data.problems import Findings, write_set_aside
 from bayes_hazard.data.readers.layouts import read_content
 from bayes_hazard.data.readers.log import LAYOUT as LOG
@@ -19,6 +20,7 @@ from bayes_hazard.data.readers.period_counts import LAYOUT as PERIODS
 from bayes_hazard.data.readers.sources import Content, load_content
 from bayes_hazard.errors import Caution, DataWarning, InputError, warn
 from bayes_hazard.files import PathLike, check_not_input
+from bayes_hazard.provenance import as_json, noted_inputs
 
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | FailureData
 
@@ -119,9 +121,11 @@ def read(
         uncertain=uncertain,
     )
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
-    reader = Reader(sources, register, options, set_aside)
     readings = [Findings(set_aside is not None) for _ in sources]
-    data = reader.combined(readings)
+    with noted_inputs() as inputs:
+        reader = Reader(sources, register, options, set_aside)
+        data = reader.combined(readings)
+    data = reader.with_origin(data, inputs)
     if notes := reader.write_set_aside(readings):
         data = replace(data, warnings=(*notes, *data.warnings))
     warn(data.warnings, DataWarning)
@@ -141,7 +145,18 @@ class Reader:
         if set_aside is not None:
             check_not_input(set_aside, [*sources, register])
         self.register = None if register is None else load_content(register, options, "the register")
-        self.sources, self.options, self.set_aside = sources, options, set_aside
+        self.sources, self.options, self.set_aside, self._register = sources, options, set_aside, register
+
+    def with_origin(self, data: FailureData, inputs: Sequence[dict[str, str]] = ()) -> FailureData:
+        """Without the `inputs`, the records only say with which options they were read."""
+        if len(self.sources) == 1 and isinstance(self.sources[0], FailureData):
+            return data
+        tables = [*self.sources, *([] if self._register is None else [self._register])]
+        are_files = bool(inputs) and all(isinstance(each, str | os.PathLike) for each in tables)
+        register = self._register if isinstance(self._register, str | os.PathLike) else None
+        options = as_json({"register": register, **asdict(self.options), "set_aside": self.set_aside})
+        files = list(map(os.fspath, self.sources)) if are_files else []
+        return replace(data, _read_as=Origin(files, options, list(inputs), data._stamp, os.getcwd()))
 
     def read(self, source: Any, findings: Findings) -> FailureData:
         if isinstance(source, FailureData):

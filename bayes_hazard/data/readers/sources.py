@@ -24,6 +24,7 @@ from bayes_hazard.data.readers.table import HEADER_SEARCH_LINES, Table, from_fra
 from bayes_hazard.data.readers.text import decode
 from bayes_hazard.errors import Caution, InputError
 from bayes_hazard.files import path_text
+from bayes_hazard.provenance import note_input
 
 _HDF5 = b"\x89HDF"
 ALL_SHEETS = "*"
@@ -96,7 +97,7 @@ def load_content(source: object, options: ReadOptions, frame_name: str = "the Da
             f"Records come from a path, a pandas or polars DataFrame, or an Arrow table; got {type(source).__name__}."
         )
     name, content = path_text(Path(source).name), _bytes(source)
-    origin = Source(name, hashlib.sha256(content).hexdigest())
+    origin = note_input(source, hashlib.sha256(content).hexdigest())
     return _file_content(unpacked(content, name), name, options)._replace(sources=(origin,))
 
 
@@ -110,7 +111,10 @@ def _arrow_frame(source: object, name: str) -> pd.DataFrame:
 def _file_content(content: bytes, name: str, options: ReadOptions) -> Content:
     named = [header for header in options.columns.values() if header]
     if content.startswith(_HDF5):
-        raise InputError(f"{name} is a netCDF file. If bayes-hazard saved it, open it with bh.load.")
+        raise InputError(
+            f"{name} is a netCDF file. If bayes-hazard saved it, open it with bh.load. The commands answer, analyze, "
+            "forecast, export, watchlist, outlook and verify take a saved answer."
+        )
     if workbook.is_parquet(content):
         return Content(name, {None: from_frame(workbook.parquet_frame(content, name), name)})
     if workbook.is_workbook(content):

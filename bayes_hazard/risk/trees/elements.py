@@ -13,6 +13,7 @@ from bayes_hazard.data.origin import Source
 from bayes_hazard.display import counted
 from bayes_hazard.errors import InputError
 from bayes_hazard.files import PathLike
+from bayes_hazard.provenance import note_input
 from bayes_hazard.risk.trees.expressions import OPERATIONS
 
 MOST_BYTES, MOST_ELEMENTS, MOST_DEPTH = 50_000_000, 500_000, 100
@@ -123,7 +124,7 @@ def read_elements(paths: Sequence[PathLike]) -> tuple[list[Element], tuple[Sourc
             raise InputError(f"With {path}, the model has more than {MOST_BYTES:,} bytes, which is the limit.")
         root, elements_left = _parse(content, Path(path).name, elements_left)
         found += root.children
-        sources.append(Source(Path(path).name, hashlib.sha256(content).hexdigest()))
+        sources.append(note_input(path, hashlib.sha256(content).hexdigest()))
     return found, tuple(sources)
 
 

@@ -21,10 +21,12 @@ from bayes_hazard.data.readers.sources import load_content
 from bayes_hazard.display import listed
 from bayes_hazard.errors import Caution, InputError, collected_warnings, warn
 from bayes_hazard.model.result import Fitted
+from bayes_hazard.provenance import note_answer
 from bayes_hazard.risk import updated
 from bayes_hazard.risk.chances import source_of
 from bayes_hazard.risk.components import Component, as_component, can_age, fit_of
-from bayes_hazard.storage.loading import load
+from bayes_hazard.risk.vetting import vetted
+from bayes_hazard.storage.loading import open_saved
 
 _TEXT = ("event", "answer", "source", "for_group", "at")
 _NUMBERS = ("age", "test_interval", "mission_time", "replaced_in")
@@ -143,11 +145,15 @@ class _Reader:
     def _saved(self, path: Path, digest: str) -> Fitted[Any]:
         # The fit's warnings come again when it is used, with its name.
         with collected_warnings():
-            fit = fit_of(load(path))
+            fit, record = open_saved(path)
         if not isinstance(fit, Fitted):
             raise InputError(f"{path.name} holds records, and no answer. Save one with bayes-hazard answer --save.")
         self.links.sources.append(Source(path.name, digest))
-        return fit
+        if record is None:
+            return fit
+        note_answer(record["provenance"])
+        doubts = [each["fact"] + each["rest"] for each in record["doubts"]]
+        return vetted(fit, doubts, fit.data._measure.key in record["document"]["not_given"])
 
     def _update(self, path: Path) -> pd.DataFrame:
         what = "a saved answer or the table of an update"

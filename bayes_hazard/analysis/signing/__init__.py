@@ -1,0 +1,1 @@
+"""A signed answer: saved, opened, repeated and compared."""
