@@ -1,5 +1,6 @@
 """The manual's code, commands and sample tables run as they are printed, and its links lead somewhere."""
 
+import contextlib
 import glob
 import io
 import re
@@ -20,6 +21,8 @@ from tests.test_interface import commands
 from validation.page import with_summary
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+NUMBER = r"\d+(?:\.\d+)?"
 
 
 def blocks(page, language):
@@ -27,23 +30,16 @@ def blocks(page, language):
 
 
 def run_python(page):
-    if page.name == "tutorial.md":
-        shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     return names
 
 
-def correct_the_tutorials_log():
-    """Run the tutorial up to the step that writes corrected.csv."""
-    shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
-    exec("\n".join(blocks(ROOT / "docs/tutorial.md", "python")[:2]), {})
-
-
-# `demo` has a test of its own.
+# `demo` and the tutorial have tests of their own.
 COMMANDS = [
     line
     for page in PAGES
+    if page != TUTORIAL
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     if re.search(r"(^|\| )bayes-hazard (?!demo)", line)
 ]
@@ -60,7 +56,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "own-models.md" else [])
         for page in PAGES
-        if blocks(page, "python")
+        if blocks(page, "python") and page != TUTORIAL
     ],
 )
 def test_python_runs(page):
@@ -80,8 +76,6 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
         data.to_frame().to_csv(f"{name}.csv", index=False)
     if "maintained.csv" in line:
         run_python(ROOT / "docs/repair.md")
-    if "corrected.csv" in line:
-        correct_the_tutorials_log()
     if "plant.xlsx" in line or "repairs.csv" in line:
         run_python(ROOT / "docs" / ("durations.md" if "repairs.csv" in line else "basic-events.md"))
     if "feedwater" in line:
@@ -95,32 +89,91 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
     assert main(words) == 0, capsys.readouterr().err
 
 
-def test_the_tutorial_shows_what_the_reader_prints(capsys):
-    correct_the_tutorials_log()
-    assert capsys.readouterr().out == "".join(blocks(ROOT / "docs/tutorial.md", "text")[:2])
-
-
 def assert_quoted(quoted, printed):
-    """The words must be the same. The figures come from random draws, which another machine may round otherwise."""
-    number = r"\d+(?:\.\d+)?"
-    found = {re.sub(number, "#", line): re.findall(number, line) for line in printed}
-    assert quoted
-    for line in quoted:
-        figures = list(map(float, found[re.sub(number, "#", line)]))
-        assert list(map(float, re.findall(number, line))) == pytest.approx(figures, rel=0.15), line
+    """The words must be the same, and the figures within what another machine's random draws could make of them."""
+    quoted, printed = " ".join(quoted.split()), " ".join(printed.split())
+    words = re.split(NUMBER, quoted)
+    found = re.search(f"({NUMBER})".join(map(re.escape, words)), printed)
+    assert found, f"{quoted}\nis not in\n{printed}"
+    for before, figure, actual in zip(words, re.findall(NUMBER, quoted), found.groups(), strict=False):
+        if before.endswith("probability "):
+            tolerance = 0.02
+        elif "." in figure:
+            # A `distance` is itself mostly Monte Carlo error.
+            tolerance = max(0.15 * float(figure), 0.03)
+        else:
+            # A count is rounded, and a year is exact.
+            tolerance = 0 if re.fullmatch(r"20\d\d", figure) else max(0.2 * float(figure), 1)
+        assert float(figure) == pytest.approx(float(actual), abs=tolerance), quoted
+
+
+@pytest.mark.parametrize(
+    "printed", ["probability 0.9, rate 2.5", "probability 0.97, rate 3.1", "chance 0.97, rate 2.5"]
+)
+def test_a_stale_quotation_is_noticed(printed):
+    assert_quoted("probability 0.97, rate 2.5", "So:\nprobability 0.96,  rate 2.6.")
+    with pytest.raises(AssertionError):
+        assert_quoted("probability 0.97, rate 2.5", printed)
 
 
 def test_the_readme_quotes_the_answer_for_the_valves(valves):
-    quoted = re.findall(r"(?m)^> \**(.+?)\**$", (ROOT / "README.md").read_text("utf-8"))
-    assert_quoted(quoted, bh.answer(valves, seed=1, backtest=False).conclusion)
+    readme, answer = (ROOT / "README.md").read_text("utf-8"), bh.answer(valves, seed=1, backtest=False)
+    first, *others = re.findall(r"(?m)^> \**(.+?)\**$", readme)
+    assert_quoted(first, answer.conclusion[0])
+    for line in others:
+        assert_quoted(line, " ".join(answer.conclusion))
+    assert f"analyses {valves.n_components} valves" in readme
 
 
-def test_the_tutorial_quotes_its_answer():
-    page, names = ROOT / "docs/tutorial.md", {}
-    shutil.copytree(ROOT / "docs/tutorial", ".", dirs_exist_ok=True)
-    exec("\n".join(blocks(page, "python")).partition("print(answer)")[0], names)
-    (quoted,) = (text for text in blocks(page, "text") if text.startswith("The equipment"))
-    assert_quoted(quoted.partition("\nage estimate")[0].splitlines(), names["answer"].conclusion)
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """Follow the tutorial in order: each command's exit code, what it prints, and what the page quotes of that."""
+    folder, steps = shutil.copytree(ROOT / "docs/tutorial", tmp_path_factory.mktemp("docs") / "tutorial"), {}
+    with contextlib.chdir(folder):
+        for language, text in re.findall(r"(?s)```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8")):
+            if language == "python":
+                exec(text, {})
+            elif language == "sh":
+                words, printed = shlex.split(text.replace("\\\n", ""))[1:], io.StringIO()
+                with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+                    step = steps[words[0]] = {"code": main(words), "printed": printed.getvalue()}
+            elif language == "text":
+                step["quoted"] = text.split("\n\n")
+    return steps
+
+
+@pytest.mark.pymc
+def test_the_tutorial_leads_from_a_refused_log_to_a_verified_export(tutorial):
+    codes = {command: step["code"] for command, step in tutorial.items()}
+    assert codes == {"describe": 2, "answer": 0, "analyze": 0, "verify": 0, "export": 0}
+
+
+@pytest.mark.pymc
+def test_the_tutorial_quotes_what_is_printed(tutorial):
+    for command in ("describe", "verify"):
+        assert [each for each in tutorial[command]["quoted"] if each not in tutorial[command]["printed"]] == []
+    for command in ("answer", "export"):
+        for excerpt in tutorial[command]["quoted"]:
+            assert_quoted(excerpt, tutorial[command]["printed"])
+
+
+@pytest.mark.pymc
+def test_the_tutorials_export_has_the_signed_rates_whose_limits_hold_the_truth(tutorial):
+    signed, exported = (
+        pd.read_csv(io.StringIO(re.search(r"(?m)^age .+\n.+\n.+\n.+", tutorial[command]["printed"])[0]), sep=r"\s+")
+        for command in ("answer", "export")
+    )
+    pd.testing.assert_frame_equal(exported[signed.columns], signed)
+    script = (ROOT / "docs/tutorial/make_files.py").read_text("utf-8")
+    new, doubling = map(float, re.findall(rf"(?:RATE_WHEN_NEW|DOUBLING_YEARS) = ({NUMBER})", script))
+    truth = new * 2 ** (signed["age"] / doubling)
+    assert truth.between(signed["lower"], signed["upper"]).all()
+    assert "are {:.2f}, {:.2f} and {:.2f} per year".format(*truth) in TUTORIAL.read_text("utf-8")
+
+
+def test_the_tutorial_shows_the_start_of_its_files():
+    for shown, name in zip(blocks(TUTORIAL, "csv"), ("work_orders.csv", "pump_register.csv"), strict=True):
+        assert (ROOT / "docs/tutorial" / name).read_text("utf-8").startswith(shown)
 
 
 def test_the_basic_events_page_quotes_its_conflict():
