@@ -1,4 +1,4 @@
-"""Short names for the types of arrays, and two ways to take parts of arrays of draws."""
+"""Short names for the types of arrays, and a few ways to make them and to take their parts."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -36,3 +36,8 @@ def batches(rows: Ints, width: int) -> Iterator[Ints]:
     """The draws a few at a time, so that arrays with `width` values for each stay small."""
     size = max(1, _CELLS_AT_ONCE // max(width, 1))
     return (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+def tuples(values: list[tuple[float, ...]]) -> NDArray[Any]:
+    """An array with a tuple in each place. NumPy would make a table of tuples that have one length."""
+    return np.fromiter(values, dtype=object, count=len(values))

@@ -10,7 +10,7 @@ SPELL_OUT = "bayes_hazard.spell_out"
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "Γ": "Gamma", "θ": "theta", "λ": "lambda", "μ": "mu"}
 _GREEK |= {"π": "pi", "σ": "sigma", "Σ": "Sum", "Φ": "Phi", "χ": "chi", "ψ": "psi"}
 _SIGNS = {"₀": "0", "₁": "1", "²": "^2", "³": "^3", "½": "1/2", "·": "*", "×": "x", "−": "-", "±": "+/-", "√": "sqrt"}
-_SIGNS |= {"∞": "infinity", "≤": "<=", "≥": ">=", "…": "...", "é": "e"}
+_SIGNS |= {"∞": "infinity", "≤": "<=", "≥": ">=", "…": "...", "é": "e", "“": '"', "”": '"'}
 _SPELLINGS = _GREEK | _SIGNS
 
 

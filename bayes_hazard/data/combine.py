@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import TEXT
+from bayes_hazard.arrays import TEXT, tuples
 from bayes_hazard.data.assemble import Failures, Maintenance, Windows, assemble
 from bayes_hazard.data.demands import DemandRows, alike_rows, assemble_demands
 from bayes_hazard.data.failure_data import UNSTATED_UNIT, FailureData
 from bayes_hazard.data.labels import one_spelling
 from bayes_hazard.data.problems import Findings, Places
-from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.errors import Caution, InputError
 
 

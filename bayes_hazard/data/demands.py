@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.arrays import Floats, Ints, tuples
 from bayes_hazard.data.failure_data import FailureData
-from bayes_hazard.data.uncertain import tuples
 
 
 class DemandRows(NamedTuple):

@@ -9,7 +9,7 @@ from itertools import chain, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_hazard.arrays import Bools, Floats, Ints
@@ -18,11 +18,6 @@ from bayes_hazard.data.failure_data import FailureData
 EXTREMES = ("narrow", "broad")
 # The best of at most so many sets of readings is taken, and of fewer where each has very many values.
 _MOST_TRIALS, _MOST_VALUES = 300, 3_000_000
-
-
-def tuples(values: list[tuple[float, ...]]) -> NDArray[Any]:
-    """An array with a tuple in each place. NumPy would make a table of tuples that have one length."""
-    return np.fromiter(values, dtype=object, count=len(values))
 
 
 class Doubts:

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_hazard.data.dates import HOURS_IN
 from bayes_hazard.arrays import Floats, Ints
+from bayes_hazard.data.dates import HOURS_IN
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.forms.axis_priors import AxisPrior, StandardNormal
 from bayes_hazard.forms.base import Beta
@@ -152,7 +152,10 @@ class _WholeCurve(Spline):
         def continued(ages: Floats, end: int, inwards: int, farthest: float) -> Any:
             last = values[..., end][..., None]
             rises = [last - values[..., end + steps * inwards][..., None] for steps in (2, 1)]
-            at, change = Beyond(ages, nodes[end], nodes[end + 2 * inwards], self._observed.life, rises[0], rises[1], xp), 0.0
+            at, change = (
+                Beyond(ages, nodes[end], nodes[end + 2 * inwards], self._observed.life, rises[0], rises[1], xp),
+                0.0,
+            )
             for (_, of), edge in zip(CONTINUATIONS.values(), _EDGES, strict=False):
                 change = xp.where(choice > edge, of(at), change)
             return last + xp.clip(change, -math.log(farthest), math.log(farthest))

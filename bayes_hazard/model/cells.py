@@ -137,17 +137,18 @@ class Cells:
         if self.edges is not None:
             cohort, start, end = Cuts.at_edges(self.edges, zero + start, zero + end).apply(zero, start, end)
             step = np.searchsorted(self.edges[1:-1], zero[cohort] + (start + end) / 2) + np.isinf(zero[cohort])
+        weight = self._years.weights(zero[cohort] + start, zero[cohort] + end) if self._years else np.ones(len(cohort))
         if on_grid:
             grid = _grid(np.unique(np.r_[start, end]))
             low = np.minimum(np.searchsorted(grid, start, "right") - 1, len(grid) - 2)
             piece, place = ranges(low, np.maximum(np.searchsorted(grid, end) - low, 1))
             overlap = np.minimum(end[piece], grid[place + 1]) - np.maximum(start[piece], grid[place])
-            cohort, step, share = cohort[piece], step[piece], overlap / np.diff(grid)[place]
+            cohort, step, share = cohort[piece], step[piece], weight[piece] * overlap / np.diff(grid)[place]
             used, interval = _distinct(curve[cohort] * len(grid) + place)
             self.intervals = Ages(used // len(grid), grid[used % len(grid)], grid[used % len(grid) + 1])
         else:
             first, interval = alike_rows(*([cohort] if self.history else [curve[cohort], start, end]))
-            self.intervals, share = Ages(curve[cohort[first]], start[first], end[first]), np.ones(len(cohort))
+            self.intervals, share = Ages(curve[cohort[first]], start[first], end[first]), weight
         used, cell = _distinct(interval * n_steps + step)
         self.cell_interval, self.cell_step = np.divmod(used, n_steps)
         self.cohort_cells = sparse.csr_array((share, cell, np.r_[0, np.cumsum(np.bincount(cohort))]))

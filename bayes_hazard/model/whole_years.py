@@ -16,7 +16,7 @@ from bayes_hazard.model.description import Model
 from bayes_hazard.model.terms.base import Term
 from bayes_hazard.model.terms.season import Season
 
-# A window's part of a year gets the mean factor too. Those parts must be a small share of the exposure.
+# A window's part of a year gets fixed factors from the plain counts. Such parts must be a small share of all.
 _FEWEST_YEARS, _FEWEST_WINDOWS = 7, 20
 
 
@@ -54,6 +54,27 @@ class WholeYears(NamedTuple):
 
     def months(self, dates: Floats) -> Ints:
         return np.asarray(self.season.step_columns.indices[np.searchsorted(self.season.edges[1:-1], dates, "right")])
+
+    def weights(self, first: Floats, last: Floats) -> Floats:
+        """The season's mean factor between these dates, if they are only a part of a whole year, and otherwise 1.
+
+        A component that is installed after the bad season would otherwise make youth look good.
+        """
+        data, edges = self.season.records, self.season.edges
+        months = self.season.step_columns.indices
+        dates = installed(data)[data.failure_window] + data.failure_age
+        counts = np.bincount(self.months(dates), data._multiplicity, 12)
+        even = np.bincount(months, np.diff(edges), 12) / np.ptp(edges) * max(counts.sum(), 1)
+        # What chance would explain is shrunk away, as by James and Stein.
+        factors = 1 + (counts / even - 1) * (1 - 11 / max(((counts - even) ** 2 / even).sum(), 11))
+        so_far = np.r_[0, np.cumsum(factors[months] * np.diff(edges))]
+        step = np.searchsorted(self.edges[1:-1], (first + last) / 2)
+        lengths, weights = last - first, np.ones(len(first))
+        is_part = self.is_whole[step] & (lengths > 0) & (lengths < 0.999 * np.diff(self.edges)[step])
+        weights[is_part] = (
+            np.diff(np.interp([first[is_part], last[is_part]], edges, so_far), axis=0)[0] / lengths[is_part]
+        )
+        return weights.clip(0.01)
 
     def evened(self, data: FailureData, window: Ints, age: Floats) -> Floats:
         """The failures' ages, less the mean time by which they come late in their years.

@@ -16,8 +16,9 @@ from bayes_hazard.frequentist.demands import clopper_pearson
 from bayes_hazard.model.columns import shares_of_steps
 from bayes_hazard.model.design import Values
 from bayes_hazard.model.estimates import Estimates
-from bayes_hazard.model.groups import Group
+from bayes_hazard.model.groups import Group, Path
 from bayes_hazard.model.hidden_failures import at_risk_only
+from bayes_hazard.model.members import Members
 
 _MOST_BANDS = 14
 # The exposure's bars reach this share of the plot's height.
@@ -38,9 +39,7 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
     if model.effect == "accelerated" and not model.is_one_population:
         raise NotApplicableError("Observed rates need effects that multiply the hazard, and these change the clock.")
     path, at = model.subject(group, at)
-    with collected_warnings():
-        x, log_offset = model.design.row(at)
-    log_factor = log_offset + ((x - model.design.center) @ model.on_log_rate(estimates.coefficients()) if len(x) else 0)
+    log_factor = _log_factor(estimates, path, at)
     raw, own = model.pieces.data, model.windows_of(path, at)[model.pieces.window]
     if not own.all():
         data, raw = data._with_windows(own), raw._with_windows(own)
@@ -69,6 +68,18 @@ def observed_rates(estimates: Estimates, level: float, group: Group, at: Values)
     with np.errstate(all="ignore"):
         table = table.assign(estimate=failures / exposure, lower=lower / exposure, upper=upper / exposure)
     return table[table["exposure"] > 0]
+
+
+def _log_factor(estimates: Estimates, path: Path, at: Values) -> float:
+    """The effects at `at`, about their center. Where the band is a mean over components, so is this."""
+    model = estimates.model
+    with collected_warnings():
+        x, log_offset = model.design.row(at)
+    on_rate = model.on_log_rate(estimates.coefficients()) if len(x) else x
+    effect = x @ on_rate
+    if members := Members.of(model, x, at, path):
+        effect = special.logsumexp(members.x @ on_rate + members.log_offsets, b=members.shares)
+    return float(log_offset + effect - model.design.center @ on_rate)
 
 
 def _observed_probabilities(data: FailureData, weighted: Floats, level: float) -> pd.DataFrame:

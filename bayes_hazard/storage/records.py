@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_hazard.arrays import tuples
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.data.origin import Reading, Source
-from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.files import PathLike
 from bayes_hazard.plain import warning_entries, warnings_in
 from bayes_hazard.storage.netcdf import Groups, Manifest, write

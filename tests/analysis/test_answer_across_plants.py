@@ -12,6 +12,9 @@ import pytest
 import bayes_hazard as bh
 from bayes_hazard.analysis.answers.terms import Request, choose_terms
 from bayes_hazard.cli import main
+from bayes_hazard.model.dates import installed
+from bayes_hazard.model.result import estimates_of
+from bayes_hazard.report.observed import observed_rates
 from bayes_hazard.risk.draws import hazard_draws
 from tests.data.test_cases import CASES
 from tests.support import close
@@ -144,7 +147,10 @@ def test_without_leaves_out_a_label_or_a_term_and_refuses_others():
 
 
 def test_age_or_date_is_said_first_only_where_the_dates_cannot_separate_them():
-    same_dates = make_fleet(Kind(trend=0.1, plants=0.1, labelled=False), 600, 1).data.select([f"P0{n}0" for n in (0, 3)])
+    one_plant = Kind(trend=0.1, plants=0.1, labelled=False)
+    fleet = make_fleet(one_plant, 900, 1).data
+    dates = installed(fleet)[fleet._first_windows]
+    same_dates = fleet.select(fleet.components[dates == dates.min()])
     unclear, clear = quick(same_dates), answered("ageing by 6% a year")[1]
     assert (unclear.finding, unclear.cause, clear.finding, clear.cause) == ("ageing", "age or date", "ageing", "age")
     assert ("age or date" in unclear.conclusion[0], "age or date" in clear.conclusion[0]) == (True, False)
@@ -184,3 +190,10 @@ def test_generic_data_are_the_prior_of_the_rate(tmp_path, capsys):
 def test_the_answers_model_takes_no_other_options_of_a_model(flags, capsys):
     assert main(["fit", str(CASES / "eight_plants.csv"), "--method", "laplace", *flags]) == 2
     assert "cannot be used here" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["six plants", "makers, lengths and a season", "a few very bad components"])
+def test_the_plotted_points_are_the_mean_over_components_as_the_band_is(kind):
+    made = make_fleet(KINDS[kind], 1500, 1)
+    points = observed_rates(estimates_of(quick(made.data).fit), 0.9, None, None)
+    assert np.average(points["estimate"], weights=points["exposure"]) == close(made.rate(12), 0.12)

@@ -37,8 +37,11 @@ def holds(interval, truth):
 
 def test_a_placeholder_is_named_and_the_ageing_is_found(answered):
     document = answered(*command("placeholder"), "--no-backtest")
-    assert (document["finding"], document["warning_codes"][0]) == ("ageing", "placeholder-date")
+    assert (document["probability_of_ageing"] > 0.9, document["warning_codes"][0]) == (True, "placeholder-date")
     assert holds(document["comparisons"]["same_date"], 1.06)
+    # With so few failures, a bad early batch is not quite ruled out unless the user does that.
+    document = answered(*command("placeholder"), "--no-backtest", "--without", "vintage")
+    assert document["finding"] == "ageing"
     assert document["change"]["to_age"] < 20
 
 

@@ -1,6 +1,7 @@
 """Each failure mode's own finding, and whether a modification worked."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,8 @@ def test_years_with_no_modes_are_named_and_make_no_trend():
     log["mode"] = np.where(log.pop("at") < 5, rng.choice(["", "unknown"], len(log)), rng.choice(["a", "b"], len(log)))
     answer = bh.answer(bh.read(log, register(installed), **_PERIOD), seed=1, backtest=False)
     (warning,) = [each for each in answer.warnings if each.code == "modes-not-recorded"]
-    assert "from 2008-01-01 to 2012-12-31" in warning
+    # Periods are years of 365.25 days, so they may end a day short of the calendar's.
+    assert re.search("from 2008-01-01 to 2012-12-3[01]", warning)
     assert set(answer.modes["finding"]) == {"not shown"}
 
 
@@ -63,7 +65,9 @@ def modified_after_a_bad_run(seed, factor):
     worst = log[log["at"] < 6]["component"].value_counts().index[: _SIZE // 4]
     is_after = log["component"].isin(worst) & (log["at"] >= 6)
     log = log[~is_after | (rng.random(len(log)) < factor)]
-    listing = register(installed).assign(modified=lambda rows: np.where(rows["component"].isin(worst), "2014-01-01", ""))
+    listing = register(installed).assign(
+        modified=lambda rows: np.where(rows["component"].isin(worst), "2014-01-01", "")
+    )
     plain = log[log["component"].isin(worst)]["at"].ge(6).mean()
     return log.drop(columns="at"), listing, plain / (1 - plain)
 
@@ -74,7 +78,9 @@ def test_a_useless_modification_of_the_worst_components_shows_no_benefit():
     for seed in range(20):
         log, listing, after_over_before = modified_after_a_bad_run(seed, 1.0)
         data = bh.read(log, listing, labels=["modified"], **_PERIOD)
-        factors.append(bh.answer(data, seed=1, backtest=False, change="modified").fit.effects().set_index("effect").loc["change"])
+        factors.append(
+            bh.answer(data, seed=1, backtest=False, change="modified").fit.effects().set_index("effect").loc["change"]
+        )
         plain.append(after_over_before)
     factors = pd.DataFrame(factors)
     # The plain count, after over before, makes it seem to have worked.
@@ -88,6 +94,7 @@ def test_the_conclusion_gives_the_factor_of_a_modification_that_works(tmp_path, 
     for table, path in zip(modified_after_a_bad_run(1, 0.25), paths, strict=False):
         table.to_csv(path, index=False)
     flags = ["--label", "modified", "--change", "modified", "--time-unit", "years", "--seed", "1", "--json"]
+    flags += ["--level", "0.99"]
     assert main(["answer", paths[0], "--register", paths[1], "--no-backtest", *flags]) == 0
     document = json.loads(capsys.readouterr().out)
     (factor,) = document["effects"]["change"]

@@ -29,11 +29,11 @@ def test_shared_evaluations_give_the_band_of_exact_ones(monkeypatch):
         dated_fleet(300), "exponential", lambda0=0.6, beta=0.04, frailty=0.3, repeats=(0.1, 0.02), seed=1
     )
     options = {"calendar": "trend", "scatter": True, "repeats": True, "frailty": True, "priors": "shrinking"}
-    exact = bh.fit_bayes(data, "spline", method="laplace", seed=1, draws=500, **options)
+    exact = bh.fit_bayes(data, "spline", method="laplace", seed=1, draws=2000, **options)
     evaluated, whole = [], LogPosterior.log_likelihood
     monkeypatch.setattr(shared_points, "DEAR", 0)
     monkeypatch.setattr(LogPosterior, "log_likelihood", lambda self, x: evaluated.append(len(x)) or whole(self, x))
-    shared = bh.fit_bayes(data, "spline", method="laplace", seed=1, draws=500, **options)
+    shared = bh.fit_bayes(data, "spline", method="laplace", seed=1, draws=2000, **options)
     assert sum(evaluated) < 1000
     assert shared.hazard().to_numpy() == close(exact.hazard().to_numpy(), 0.015)
     rows = ["rate_spread[component]", "repeat_share"]

@@ -18,7 +18,9 @@ def test_report_leads_with_the_conclusion_and_records_its_origin(valves, tmp_pat
     analysis = bh.analyze(valves, method="exact", seed=987654)
     analysis.to_html(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.fullmatch(r"The equipment is ageing \(probability 0\.9[5-8]\)\.", re.search("<h1>(.*)</h1>", page)[1])
+    assert re.fullmatch(
+        r"The failure rate is rising \(probability 0\.9[5-8]\), .* age or date: .*", re.search("<h1>(.*)</h1>", page)[1]
+    )
     parts = ["The rates to use", "the backtest", "How the file was read", "Cross-check against", "ten steps</summary>"]
     assert sorted(parts, key=page.index) == parts
     assert "adequate for the exponential and Weibull forms" in page
@@ -27,7 +29,7 @@ def test_report_leads_with_the_conclusion_and_records_its_origin(valves, tmp_pat
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
-@pytest.mark.parametrize(("beta", "words"), [(0.2, "is ageing (probability above 0.999)"), (-0.2, "improves")])
+@pytest.mark.parametrize(("beta", "words"), [(0.2, "is rising (probability above 0.999)"), (-0.2, "improves")])
 def test_conclusion_follows_the_truth(beta, words):
     data = bh.simulate([(0, 10)] * 30, "exponential", lambda0=0.5, beta=beta, seed=1)
     assert words in bh.analyze(data, method="exact", seed=1).conclusion[0]
@@ -77,7 +79,7 @@ def test_cohorts_with_different_rates_are_called_ageing_with_a_caution():
     data = bh.simulate([(0, 10)] * 20 + [(10, 20)] * 20, "constant", lambda0=[0.2] * 20 + [3] * 20, seed=1)
     analysis = bh.analyze(data, ["exponential"], method="exact", seed=1)
     assert analysis.comparisons["exponential"].posterior.probability_of_ageing > 0.999
-    assert "is ageing" in analysis.conclusion[0]
+    assert (analysis.answer.finding, analysis.answer.cause) == ("ageing", "age or date")
     assert "They disagree: the rate changed over time, or the vintages differ." in " ".join(analysis.conclusion)
     assert "trust neither band" in (text := " ".join(analysis.cross_check))
     assert "use the posterior band" not in text

@@ -25,11 +25,14 @@ def totals(data):
 
 def test_every_column_is_accounted_for_wherever_a_result_is_shown(write, capsys, tmp_path):
     path = write(
-        MODES.replace("|", "\n").replace("A,20", "A,12,failure,leak,N\nB,16,failure,leak,S\nA,20"), "pumps.csv"
+        MODES.replace("|", "\n")
+        .replace("mode", "remark")
+        .replace("A,20", "A,12,failure,leak,N\nB,16,failure,leak,S\nA,20"),
+        "pumps.csv",
     )
     told = (
         "Read pumps.csv as an events table: component = 'unit', age = 'age', event = 'event'. Labels: 'plant'. "
-        "Not used: 'mode'."
+        "Not used: 'remark'."
     )
     fitting = ["--form", "weibull", "--method", "exact", "--seed", "1"]
     report = tmp_path / "report.html"

@@ -254,7 +254,6 @@ def test_the_command_takes_every_term_from_a_log_and_a_register(tmp_path, capsys
         (pipes(), {"crossed": ["plant", "PLANT"]}, "different labels"),
         (pipes(), {"crossed": "owner"}, "There is no label 'owner'"),
         (pipes(), {"curves": "plant", "group": "plant"}, "vary='rate'"),
-        (pipes(), {"curves": ["plant", "material"]}, "one label"),
     ],
 )
 def test_a_term_that_cannot_apply_is_refused(data, options, message):

@@ -241,18 +241,28 @@ def test_a_mean_that_a_few_draws_decide_is_withheld(extreme):
     assert np.isnan([band(each, 0.9, bounded=True)["mean"] for each in (ordinary, 1 - ordinary)]).all()
 
 
-def test_far_beyond_the_records_an_answer_gives_medians_but_no_mean(valves):
-    answer = bh.answer(valves, seed=1, backtest=False)
+def test_far_beyond_the_records_a_plain_spline_gives_medians_but_no_mean(valves):
+    fit = bh.fit_bayes(valves, "spline", method="laplace", priors="shrinking", frailty=True, seed=1)
     system = risk.read_open_psa(EXAMPLES / "feedwater.xml")
-    links = {"discharge-valves": risk.Component(answer, 6e4, test_interval=730)}
+    links = {"discharge-valves": risk.Component(fit, 6e4, test_interval=730)}
     result = system.risk(links, [0, 5, 30], renew={"discharge-valves": 5})
     assert result.table["mean"].isna().tolist() == [False, False, True]
     assert {"heavy-tail", "ages-outside-records"} <= {each.code for each in result.warnings}
     assert result.options["estimate"][1] < result.table["estimate"][1]
     assert result.options["mean"][1] < result.table["mean"][1]
-    old = {name: risk.Component(answer, 6e4 + 30 * YEAR, mission_time=24) for name in "ab"}
+    old = {name: risk.Component(fit, 6e4 + 30 * YEAR, mission_time=24) for name in "ab"}
     assert math.isnan(PAIR.reliability(old).table["mean"][1])
-    assert risk.mission(answer.fit, 24, 6e4 + 30 * YEAR).table["failure_probability"].isna().all()
+    assert risk.mission(fit, 24, 6e4 + 30 * YEAR).table["failure_probability"].isna().all()
+
+
+def test_far_beyond_the_records_an_answer_keeps_its_mean(valves):
+    system, means = risk.read_open_psa(EXAMPLES / "feedwater.xml"), []
+    for seed in (1, 2):
+        links = {
+            "discharge-valves": risk.Component(bh.answer(valves, seed=seed, backtest=False), 6e4, test_interval=730)
+        }
+        means.append(system.risk(links, [0, 5, 30]).table["mean"].to_numpy())
+    assert means[0] == close(means[1], 0.2)
 
 
 @pytest.mark.skipif(not RENEWAL[0].exists(), reason="The made-up records are not at hand")

@@ -23,6 +23,7 @@ from bayes_hazard.model.columns import dense
 from bayes_hazard.model.dates import date_text
 from bayes_hazard.model.observations.demands import draw_binomial
 from bayes_hazard.model.pieces import records_before
+from bayes_hazard.model.terms.outliers import as_it_stood
 from bayes_hazard.model.terms.scatter import SCATTER
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.progress import activity
@@ -88,12 +89,15 @@ def backtest(posterior: PosteriorEstimates, level: float) -> Backtest:
     exposure, failures = seen_by_period(data, edges)
     tested = [i for i in range(len(failures))[-_PERIODS:] if failures[:i].sum() >= _FEWEST_FAILURES and exposure[i]]
     # The effects of the later periods, and the rates of components that are new in them, keep their priors.
-    rows, earlier = [], (replace(model, records=records_before(data, edges[period])) for period in tested)
+    rows, earlier = [], (as_it_stood(model, records_before(data, edges[period])) for period in tested)
     fits = laplace.rough_samples(earlier, posterior.joint_draws, _DRAWS)
     vague, misses = [], []
     for number, period in enumerate(tested, 1):
         with activity(f"backtest {number} of {len(tested)}"):
-            counts = _forecast(next(fits), posterior.joint_draws.cells, period)
+            draws, cells = next(fits), posterior.joint_draws.cells
+            if draws.model.design is not model.design:
+                cells = Cells(replace(draws.model, records=data))
+            counts = _forecast(draws, cells, period)
         seen, start, end = int(failures[period]), edges[period], edges[period + 1]
         below = counts.at_most(seen) - counts.exactly(seen) / 2
         half_day = 12 / HOURS_IN[data.time_unit] if data.epoch else 0

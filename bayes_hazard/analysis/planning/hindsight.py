@@ -1,6 +1,6 @@
 """How well a watch list would have worked, had it been made at an earlier date, beside two simple rules."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,8 @@ from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import counted, listed
 from bayes_hazard.errors import NotApplicableError, silenced_warnings
 from bayes_hazard.model.dates import date_range, date_text, has_dates, installed
-from bayes_hazard.model.description import Model
 from bayes_hazard.model.pieces import UNSEEN, records_before
-from bayes_hazard.model.terms.outliers import Outliers
+from bayes_hazard.model.terms.outliers import as_it_stood
 from bayes_hazard.options import Z_95
 from bayes_hazard.risk.own_rates import InService
 
@@ -132,26 +131,13 @@ def hindsight(posterior: PosteriorEstimates, period: float, per: str | None) -> 
     except ValueError as reason:
         raise NotApplicableError(f"Among the components in service on {as_of}: {reason}") from None
     with silenced_warnings():
-        (draws,) = laplace.rough_samples([_as_it_stood(model, earlier)], posterior.joint_draws, _DRAWS)
+        (draws,) = laplace.rough_samples([as_it_stood(model, earlier)], posterior.joint_draws, _DRAWS)
         then = InService(draws, windows, ages, {"date": as_of})
     expected = then.expected(np.array([0, date_range(data)[1] - date]), np.ones((1, 1)))
     # Shares of each draw's total, so that a few draws with very high rates cannot decide the order.
     scores = expected @ (1 / expected.sum(axis=0)) / sizes
     rankings = {"watchlist": scores, "most_past_failures": past / sizes, "oldest_first": ages}
     return Hindsight(as_of, sizes, (total - past).astype(float), rankings)
-
-
-def _as_it_stood(model: Model, earlier: FailureData) -> Model:
-    """The very bad components were picked by all their failures. Each keeps only the weight that it had then."""
-    design, then = model.design, replace(model, records=earlier)
-    if (outliers := design.term(Outliers)) is None:
-        return then
-    before = replace(design, further=design.further[: design.further.index(outliers)])
-    found = Outliers.for_model(replace(then, design=before), {})
-    weights = {name: weight for each in found for name, weight in zip(each.components, each.weights, strict=True)}
-    known = replace(outliers, weights=[weights.get(name, 0.0) for name in outliers.components])
-    further = tuple(known if each is outliers else each for each in design.further)
-    return replace(then, design=replace(design, further=further))
 
 
 def _earlier_date(data: FailureData, period: float) -> float:

@@ -8,7 +8,7 @@ drift from it. The shares of these kinds and the size of the slopes are integrat
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayes_hazard.analysis.screens.slopes import Quadratic, Slopes
 from bayes_hazard.arrays import Bools, Floats
@@ -139,7 +139,7 @@ def draw_slopes(slopes: Slopes, date_span: float | None, period_variance: float,
     With no `date_span` there is no calendar.
     """
     mixture, rng = _Mixture(slopes, date_span, period_variance), np.random.default_rng([seed, 5])
-    prior = proposal = stats.multivariate_normal(np.zeros(_SCORES))
+    prior = proposal = _normal(np.zeros(_SCORES), np.eye(_SCORES))
     has_mass = np.isfinite(trends := mixture.first_trends())
     for rounds_left in reversed(range(_ROUNDS)):
         # A quarter of the populations still come from the prior, so that no explanation is lost.
@@ -162,11 +162,18 @@ def draw_slopes(slopes: Slopes, date_span: float | None, period_variance: float,
     return SlopeDraws(both[..., 0], both[..., 1] - trend[:, None], trend, steady, mixture.slight)
 
 
+def _normal(mean: Floats, covariance: Floats) -> Any:
+    # This import would delay the start of every other command.
+    from scipy import stats
+
+    return stats.multivariate_normal(mean, covariance)
+
+
 def _fitted_normal(scores: Floats, weights: Floats) -> Any:
     """It is wider than the weighted points, and the nearer to the prior the fewer of them count."""
     mean, effective = weights @ scores, 1 / (weights**2).sum()
     spread = (scores - mean).T * weights @ (scores - mean)
-    return stats.multivariate_normal(mean, (1.3 * effective * spread + 2 * np.eye(_SCORES)) / (effective + 2))
+    return _normal(mean, (1.3 * effective * spread + 2 * np.eye(_SCORES)) / (effective + 2))
 
 
 def _refined(trends: Floats, masses: Floats) -> tuple[Floats, Bools]:

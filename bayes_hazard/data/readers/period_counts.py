@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.arrays import Bools, Floats, Ints, tuples
 from bayes_hazard.data.assemble import Windows
 from bayes_hazard.data.columns import name_words, naming, plain, usual_role
 from bayes_hazard.data.dates import EPOCH, day_text
@@ -21,7 +21,6 @@ from bayes_hazard.data.readers.named_periods import Spacing, month_start
 from bayes_hazard.data.readers.quantities import VAGUE_COUNTS, is_measure
 from bayes_hazard.data.readers.records import Records
 from bayes_hazard.data.readers.register import Register
-from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.display import counted
 from bayes_hazard.errors import Caution
 

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.arrays import Bools, Floats, Ints, tuples
 from bayes_hazard.data.columns import naming
 from bayes_hazard.data.failure_data import MOST_EXPANDED
 from bayes_hazard.data.readers.numbers import decimal_mark, to_numbers
 from bayes_hazard.data.readers.records import Records
-from bayes_hazard.data.uncertain import tuples
 from bayes_hazard.display import counted
 from bayes_hazard.errors import Caution, InputError
 

@@ -7,7 +7,7 @@ chance that it belongs to a small class of far higher rates.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,6 +20,7 @@ from bayes_hazard.model.rough import RoughFit, distinct_counts, log_negative_bin
 from bayes_hazard.model.terms.base import Scale, Term, free_axes
 
 if TYPE_CHECKING:
+    from bayes_hazard.data.failure_data import FailureData
     from bayes_hazard.forms.parameter import Axis
     from bayes_hazard.model.description import Model
 
@@ -77,6 +78,19 @@ class Outliers(Term):
     def description(self) -> list[str]:
         rate = "odds" if self.records.on_demand else "rate"
         return [f"`{OUTLIERS}` is the typical excess in the log {rate} of the few components that fail far more often."]
+
+
+def as_it_stood(model: Model, earlier: FailureData) -> Model:
+    """The very bad components were picked by all their failures. Each keeps only the weight that it had then."""
+    design, then = model.design, replace(model, records=earlier)
+    if (outliers := design.term(Outliers)) is None:
+        return then
+    before = replace(design, further=design.further[: design.further.index(outliers)])
+    found = Outliers.for_model(replace(then, design=before), {})
+    weights = {name: weight for each in found for name, weight in zip(each.components, each.weights, strict=True)}
+    known = replace(outliers, weights=[weights.get(name, 0.0) for name in outliers.components])
+    further = tuple(known if each is outliers else each for each in design.further)
+    return replace(then, design=replace(design, further=further))
 
 
 def chances_of_being_bad(counts: Floats, expected: Floats) -> Floats:
