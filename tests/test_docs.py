@@ -99,8 +99,8 @@ def assert_quoted(quoted, printed):
         if before.endswith("probability "):
             tolerance = 0.02
         elif "." in figure:
-            # A `distance` is itself mostly Monte Carlo error.
-            tolerance = max(0.15 * float(figure), 0.03)
+            # The lower limit of a rise varies most between seeds, and a `distance` is itself mostly Monte Carlo error.
+            tolerance = max((0.25 if before.endswith("(") else 0.15) * float(figure), 0.03)
         else:
             # A count is rounded, and a year is exact.
             tolerance = 0 if re.fullmatch(r"20\d\d", figure) else max(0.2 * float(figure), 1)
