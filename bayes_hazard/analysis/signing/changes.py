@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_hazard.analysis.answers.workflow import answer
+from bayes_hazard.analysis.signing.figures import relative_error
 from bayes_hazard.analysis.signing.hindsight import hindsight
 from bayes_hazard.analysis.signing.records import Difference, check_comparable
 from bayes_hazard.bayes.ageing import is_well_observed
@@ -50,7 +51,8 @@ class Changes(Displayed):
         At each `age` of the earlier answer: the rate `before` and `now`, with their limits, and the `factor` between.
     causes : pandas.DataFrame
         The way from the earlier answer to this one, with one `cause` added in each row: the `finding`, the
-        `probability_of_ageing`, the rate at one `age` as `estimate`, and its `factor` over the row before.
+        `probability_of_ageing`, the rate at one `age` as `estimate`, and its `factor` over the row before, with that
+        factor's `monte_carlo_error`.
     warnings : tuple of str
         Always empty. Each answer has its own.
     """
@@ -103,6 +105,8 @@ def changes(earlier: Answer, now: Answer) -> Changes:
     causes = causes.assign(
         age=ages[row], estimate=estimates, factor=estimates / estimates.shift(fill_value=estimates[0])
     )
+    errors = np.array([relative_error(each, ages[row]) for _, each in steps])
+    causes["monte_carlo_error"] = np.r_[0, np.hypot(errors[1:], errors[:-1])]
     rates = pd.DataFrame({"age": ages})
     for name, table in (("before", before), ("now", tables[-1])):
         rates[[name, f"{name}_lower", f"{name}_upper"]] = table[["estimate", "lower", "upper"]].to_numpy()
@@ -220,4 +224,5 @@ def _about_rate(data: FailureData, causes: pd.DataFrame) -> str:
         return f"{subject} {data._measure.noun} is still {now} {data._measure.per}."
     moves = [f"{each['factor'] - 1:+.1%} through {each['cause']}" for each in steps if not np.isnan(each["factor"])]
     why = f": {'; '.join(moves)}" if len(moves) == len(steps) else ""
-    return f"{subject} {data._measure.noun} moved from {before} to {now} {data._measure.per}{why}."
+    noise = f"The Monte Carlo error of such a step is about {causes['monte_carlo_error'].max():.1%}."
+    return f"{subject} {data._measure.noun} moved from {before} to {now} {data._measure.per}{why}. {noise}"

@@ -1,12 +1,13 @@
 """The figures that an analyst signs, and how far another seed could move each."""
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bayes_hazard.analysis.answers.findings import Interval
-from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.arrays import Floats
 from bayes_hazard.bayes.diagnostics import Diagnostics
 from bayes_hazard.display import number_text
@@ -14,6 +15,9 @@ from bayes_hazard.errors import collected_warnings
 from bayes_hazard.model.result import estimates_of
 from bayes_hazard.options import median_and_tails
 from bayes_hazard.risk.draws import hazard_draws
+
+if TYPE_CHECKING:
+    from bayes_hazard.analysis.answers.result import Answer
 
 # Two runs agree if no figure differs by more than this many Monte Carlo errors of the difference.
 MOST_ERRORS = 4
@@ -34,9 +38,7 @@ def figures_of(answer: Answer) -> dict[str, Figure]:
         found["probability of ageing"] = Figure(
             probability, math.sqrt((probability * (1 - probability) + 1 / size) / size)
         )
-    with collected_warnings():
-        rates = hazard_draws(answer.fit, None, answer._arguments.values["at"]).hazard(answer._table["age"].to_numpy())
-        ahead = answer.forecast or answer.short_forecast
+    rates, ahead = _rate_draws(answer, answer._table["age"].to_numpy()), answer.forecast or answer.short_forecast
     for row, draws in zip(answer._table.to_dict("records"), rates.T, strict=True):
         name = answer.data._measure.noun + f" at age {number_text(row['age'], 6)}" * answer.data.has_ages
         for end, share in zip(Interval._fields, shares, strict=True):
@@ -49,6 +51,17 @@ def figures_of(answer: Answer) -> dict[str, Figure]:
             error = math.hypot(_quantile_error(means, share, min(size, len(np.unique(means)))), 0.25)
             found[f"forecast{_ENDS[end]}"] = Figure(signed[end], error)
     return found
+
+
+def relative_error(answer: Answer, age: float) -> float:
+    """The Monte Carlo error of the rate's estimate at this age, as a share of it."""
+    draws = _rate_draws(answer, np.array([age]))[:, 0]
+    return _quantile_error(draws, 0.5, _effective_draws(answer)) / float(np.median(draws))
+
+
+def _rate_draws(answer: Answer, ages: Floats) -> Floats:
+    with collected_warnings():
+        return hazard_draws(answer.fit, None, answer._arguments.values["at"]).hazard(ages)
 
 
 def _effective_draws(answer: Answer) -> float:
