@@ -183,7 +183,7 @@ class Cells:
         )
         if self._years:
             month = self.month_steps[self._years.months(installed(data)[window] + age)]
-            places, values = np.c_[places, sizes[0] + month], np.c_[values, self._years.is_whole[step]]
+            places, values = np.c_[places, sizes[0] + month], np.c_[values, self._years.shows_season(data, window, age)]
         bounds = np.arange(len(age) + 1) * places.shape[1]
         by_failure = sparse.csr_array((values.ravel(), places.ravel(), bounds), (len(age), sizes[-1]))
         self.failure_totals, self.of_followers = number @ by_failure, by_failure[:0]

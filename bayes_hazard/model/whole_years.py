@@ -17,7 +17,7 @@ from bayes_hazard.model.terms.base import Term
 from bayes_hazard.model.terms.season import Season
 
 # A window's part of a year gets fixed factors from the plain counts. Such parts must be a small share of all.
-_FEWEST_YEARS, _FEWEST_WINDOWS = 7, 20
+_FEWEST_YEARS, _FEWEST_WINDOWS, _WHOLE = 7, 20, 0.999
 
 
 class WholeYears(NamedTuple):
@@ -70,22 +70,29 @@ class WholeYears(NamedTuple):
         so_far = np.r_[0, np.cumsum(factors[months] * np.diff(edges))]
         step = np.searchsorted(self.edges[1:-1], (first + last) / 2)
         lengths, weights = last - first, np.ones(len(first))
-        is_part = self.is_whole[step] & (lengths > 0) & (lengths < 0.999 * np.diff(self.edges)[step])
+        is_part = self.is_whole[step] & (lengths > 0) & (lengths < _WHOLE * np.diff(self.edges)[step])
         weights[is_part] = (
             np.diff(np.interp([first[is_part], last[is_part]], edges, so_far), axis=0)[0] / lengths[is_part]
         )
         return weights.clip(0.01)
+
+    def _year_of(self, data: FailureData, window: Ints, age: Floats) -> tuple[Floats, Bools]:
+        """The age in the middle of each failure's year, and whether its window covers the whole of that year."""
+        zero = installed(data)[window]
+        step = np.searchsorted(self.edges[1:-1], zero + age, "right")
+        start, end = self.edges[[step, step + 1]] - zero
+        seen = np.minimum(end, data.window_end[window]) - np.maximum(start, data.window_start[window])
+        return (start + end) / 2, self.is_whole[step] & (seen >= _WHOLE * (end - start))
+
+    def shows_season(self, data: FailureData, window: Ints, age: Floats) -> Bools:
+        """Only the failures of whole years could have come in any month."""
+        return self._year_of(data, window, age)[1]
 
     def evened(self, data: FailureData, window: Ints, age: Floats) -> Floats:
         """The failures' ages, less the mean time by which they come late in their years.
 
         The exposure is spread evenly over a year, so that lateness would otherwise pass for ageing.
         """
-        zero = installed(data)[window]
-        step = np.searchsorted(self.edges[1:-1], zero + age, "right")
-        start, end = self.edges[[step, step + 1]] - zero
-        is_inside = (
-            self.is_whole[step] & (data.window_start[window] <= start) & (end <= data.window_end[window] + 1e-9 * end)
-        )
-        late = (age - (start + end) / 2)[is_inside]
+        middle, is_inside = self._year_of(data, window, age)
+        late = (age - middle)[is_inside]
         return np.asarray(np.clip(age - is_inside * late.sum() / max(len(late), 1), *data.age_range))

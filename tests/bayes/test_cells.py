@@ -14,7 +14,7 @@ from bayes_hazard.bayes.engines.laplace.peak import climb, expand
 from bayes_hazard.model.columns import dense
 from bayes_hazard.model.likelihood import Likelihood
 from bayes_hazard.model.result import estimates_of
-from tests.support import QUADRATIC, close, dated_fleet, pipes
+from tests.support import QUADRATIC, dated_fleet, pipes
 from validation.calibration.fleets import KINDS, make_fleet
 from validation.calibration.repairs import history_table
 
@@ -157,4 +157,6 @@ def test_whole_years_give_the_slope_and_the_season_that_months_give(monkeypatch)
     assert 3 * estimates_of(by_year).joint_draws.cells.cost < 2 * estimates_of(by_month).joint_draws.cells.cost
     rough, exact = by_year.summary().loc["beta"], by_month.summary().loc["beta"]
     assert abs(rough["estimate"] - exact["estimate"]) < 0.2 * exact["sd"]
-    assert by_year.effects()["estimate"].to_numpy() == close(by_month.effects()["estimate"].to_numpy(), 0.03)
+    # By year, the failures in parts of years say nothing of the season. That alone moves a quiet month by about 2%.
+    errors = np.log(by_year.effects()["estimate"] / by_month.effects()["estimate"])
+    assert np.sqrt((errors**2).mean()) < 0.03

@@ -48,7 +48,7 @@ def test_every_column_is_accounted_for_wherever_a_result_is_shown(write, capsys,
     fit = bh.fit_mle(bh.read(path), "weibull")
     fit.save(tmp_path / "fit.nc")
     assert told in repr(bh.load(tmp_path / "fit.nc"))
-    assert fit.to_dict()["readings"][0]["columns"]["mode"] == "unused"
+    assert fit.to_dict()["readings"][0]["columns"]["remark"] == "unused"
 
 
 def weighted_and_expanded():

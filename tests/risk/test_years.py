@@ -242,7 +242,7 @@ def test_a_mean_that_a_few_draws_decide_is_withheld(extreme):
 
 
 def test_far_beyond_the_records_a_plain_spline_gives_medians_but_no_mean(valves):
-    fit = bh.fit_bayes(valves, "spline", method="laplace", priors="shrinking", frailty=True, seed=1)
+    fit = bh.fit_bayes(valves, "spline", method="laplace", frailty=True, seed=1)
     system = risk.read_open_psa(EXAMPLES / "feedwater.xml")
     links = {"discharge-valves": risk.Component(fit, 6e4, test_interval=730)}
     result = system.risk(links, [0, 5, 30], renew={"discharge-valves": 5})

@@ -18,6 +18,7 @@ from validation.sources import (
     halfbeak,
     helicopter,
     imperfect_repair,
+    kitchener_plans,
     lecture,
     leemis,
     proschan,
@@ -63,6 +64,7 @@ NEEDING_DATA: dict[str, Callable[[Path], Iterator[Result]]] = {
     "Diesels, pooled": demands.pooled_diesels,
     "Repair times": risk_models.repair_times,
     "Kitchener": real_answers.kitchener_forecasts,
+    "Kitchener, plans": kitchener_plans.results,
     "Excavators": real_answers.excavators,
 }
 # The sampler's last digits differ between machines, so these rows of the manual cannot be held to a run.
@@ -73,5 +75,6 @@ SAMPLED = (
     "Age bins, with scatter",
     "Diesels, pooled",
     "Kitchener",
+    "Kitchener, plans",
     "Excavators",
 )
