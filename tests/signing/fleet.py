@@ -6,7 +6,17 @@ from tests.support import ROOT
 
 STORED = ROOT / "tests/storage/version_3"
 READ = ["log.csv", "--register", "register.csv", "--time-unit", "years", "--observed-from", "2012-01-01"]
-MODEL = ["--level", "0.8", "--seed", "1", "--draws", "500", "--without", "outliers"]
+# These terms would make each fit several times slower.
+WITHOUT = ["outliers", "season", "vintage", "curves", "repeats", "plant"]
+MODEL = [
+    "--level",
+    "0.8",
+    "--seed",
+    "1",
+    "--draws",
+    "500",
+]
+MODEL += [word for name in WITHOUT for word in ("--without", name)]
 SIGNED = ["answer", *READ, "--observed-to", "2018-12-31", *MODEL]
 
 

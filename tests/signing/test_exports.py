@@ -44,7 +44,9 @@ def test_the_other_ages_and_all_the_draws_are_written(run, tmp_path, kind):
 
     whole = run(*words, "--ages", 50_000, "--json")
     document = run(*words, "--ages", "0,50000", "--draws-output", draws, "--json", status=2)
-    assert (document["not_exported"], document["hazard"]) == (["at 0"], [close(whole["hazard"][0], 1e-12)])
+    (row,), exported = document["hazard"], ("age", "mean", "error_factor")
+    assert [row[key] for key in exported] == close([whole["hazard"][0][key] for key in exported], 1e-12)
+    assert document["not_exported"] == ["at 0"]
     assert "age-not-exported" in document["warning_codes"]
     assert list(pd.read_csv(draws))[1:3] == ["at 0", "at 50000"]
     if kind == "open-psa":

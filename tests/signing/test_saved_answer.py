@@ -16,7 +16,7 @@ from bayes_hazard.analysis.answers.cautions import CONTRADICTED
 from bayes_hazard.analysis.answers.result import Answer
 from bayes_hazard.risk.trees.links import read_links
 from tests.risk.trees import needs_scram
-from tests.signing.fleet import MODEL, READ, SIGNED, STORED
+from tests.signing.fleet import MODEL, READ, SIGNED, STORED, WITHOUT
 from tests.support import ROOT, close
 
 ENDS = ["estimate", "lower", "upper"]
@@ -26,7 +26,14 @@ ENDS = ["estimate", "lower", "upper"]
 def fresh():
     period = {"observed_from": "2012-01-01", "observed_to": "2019-12-31", "time_unit": "years"}
     data = bh.read(STORED / "answer_log.csv", STORED / "answer_register.csv", **period)
-    return bh.answer(data, [8, 16, 24], seed=1, draws=300, at={"plant": "South"})
+    return bh.answer(
+        data,
+        [8, 16, 24],
+        seed=1,
+        draws=300,
+        at={"plant": "South"},
+        without=[each for each in WITHOUT if each != "plant"],
+    )
 
 
 def test_every_member_is_the_same_after_saving(fresh, tmp_path):
@@ -77,13 +84,13 @@ def test_an_export_and_a_forecast_have_the_signed_numbers(folder, run):
     signed = run("answer", "signed.nc", "--json")
     (folder / "log.csv").unlink()
     run("export", "signed.nc", "--output", "rates.csv", "--draws-output", "draws.csv")
-    rates = pd.read_csv("rates.csv", float_precision="round_trip")
+    rates = pd.read_csv("rates.csv", dtype=str).iloc[:, :9].map(float)
     assert rates[["age", *ENDS]].to_dict("records") == signed["hazard"]
     assert (rates["level"] == 0.8).all()
     assert pd.read_csv("draws.csv").filter(like="at ").mean().tolist() == close(rates["mean"].tolist(), 1e-12)
     forecast = run("forecast", "signed.nc", "--json")
     assert {"period": forecast["period"], **{end: forecast["failures"][end] for end in ENDS}} == signed["forecast"]
-    south = run("forecast", "signed.nc", "--period", 2, "--for-group", "South", "--json")
+    south = run("forecast", STORED / "answer_plants.nc", "--period", 2, "--for-group", "South", "--json")
     assert [row["component"] for row in south["components"]] == ["S1", "S2", "S3"]
 
 
@@ -172,10 +179,7 @@ def test_an_answers_doubts_follow_its_rates(fresh, folder, run):
             "--period",
             1,
             *advice,
-            "--seed",
-            1,
-            "--draws",
-            200,
+            *MODEL,
             "--json",
         )["failures"]["estimate"]
     )

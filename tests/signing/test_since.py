@@ -6,7 +6,7 @@ import pytest
 import bayes_hazard as bh
 from bayes_hazard.analysis.signing.hindsight import hindsight
 from bayes_hazard.analysis.signing.records import Difference
-from tests.signing.fleet import MODEL, READ, SIGNED, log, write_log
+from tests.signing.fleet import MODEL, READ, SIGNED, WITHOUT, log, write_log
 from tests.support import close, table
 
 ENDS = ["estimate", "lower", "upper"]
@@ -35,7 +35,7 @@ def test_each_cause_has_the_effect_of_a_refit_with_it(folder, run):
 
     first, corrected, last = since["causes"]
     refit = bh.answer(
-        read("log.csv", to="2018-12-31"), first["age"], seed=1, draws=500, without="outliers", backtest=False
+        read("log.csv", to="2018-12-31"), first["age"], seed=1, draws=500, without=WITHOUT, backtest=False
     )
     assert corrected["estimate"] == close(refit.hazard["estimate"][0], 1e-6)
     assert corrected["factor"] < 1 - 3 * corrected["monte_carlo_error"]
@@ -56,7 +56,8 @@ def test_an_option_is_named_as_the_cause(folder, run):
 
 def test_dated_records_are_compared_by_date(folder):
     failures, register = log(), pd.read_csv("register.csv")
-    assert rows(Difference(old := read(to="2018-12-31"), read())) == []
+    old = read(to="2018-12-31")
+    assert rows(Difference(old, read())) == []
     moved, day = failures.loc[0, ["component", "date"]]
     failures.loc[0, "date"], failures.loc[len(failures)] = "2012-01-02", ["W1", "2014-04-04"]
     register.loc[register["component"] == "S2", ["plant", "installed"]] = ["West", "2002-03-01"]

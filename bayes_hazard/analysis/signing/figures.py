@@ -43,9 +43,8 @@ def figures_of(answer: Answer) -> dict[str, Figure]:
         name = answer.data._measure.noun + f" at age {number_text(row['age'], 6)}" * answer.data.has_ages
         for end, share in zip(Interval._fields, shares, strict=True):
             found[name + _ENDS[end]] = Figure(row[end], _quantile_error(draws, share, size))
-    if ahead is not None:
-        document, means = answer.to_dict(), ahead.draws["expected_failures"].to_numpy()
-        signed = document["forecast"] or document["short_forecast"]
+    if ahead and (signed := answer._signed_forecast):
+        means = ahead.draws["expected_failures"].to_numpy()
         for end, share in zip(Interval._fields, shares, strict=True):
             # A count is whole, so the least change in the draws can move it by one.
             error = math.hypot(_quantile_error(means, share, min(size, len(np.unique(means)))), 0.25)

@@ -199,9 +199,8 @@ def _run_again(saved: Answer, data: FailureData) -> tuple[Any, pd.DataFrame, lis
 
 
 def _verdicts(found: Answer) -> dict[str, str]:
-    test = found.to_dict()["backtest"]
-    backtest = "not made" if test is None else "passed" if test["holds"] else "failed"
-    return {"finding": found.finding, "cause of the rise": found.cause or "none", "backtest": backtest}
+    doubts = listed([repr(each.fact) for each in found._doubts]) or "none"
+    return {"finding": found.finding, "cause of the rise": found.cause or "none", "answer's doubt": doubts}
 
 
 def _side_by_side(saved: dict[str, Figure], now: dict[str, Figure]) -> pd.DataFrame:
