@@ -80,6 +80,8 @@ def test_commands_run(line, tmp_path, valves, monkeypatch, capsys):
         run_python(ROOT / "docs" / ("durations.md" if "repairs.csv" in line else "basic-events.md"))
     if "feedwater" in line:
         exec(blocks(ROOT / "docs/fault-trees.md", "python")[0], {})
+    if "signed.nc" in line and "--save" not in line:
+        bh.answer(bh.read("log.csv", "register.csv"), seed=1, backtest=False).save("signed.nc")
     if "tests.csv" in line:
         run_python(ROOT / "docs/demands.md")
 

@@ -257,6 +257,12 @@ class Answer(Planning, Displayed):
             raise InputError(f"earlier must come from load_answer or answer; got {type(earlier).__name__}.")
         return changes(earlier, self)
 
+    @property
+    def _signed_forecast(self) -> dict[str, Any] | None:
+        """The figures of the forecast for a year, or else of the shorter one."""
+        entries = self._outlook.to_dict()
+        return entries["forecast"] or entries["short_forecast"] or None
+
     @cached_property
     def _vetted_fit(self) -> Posterior:
         doubts = [each.fact + each.rest for each in self._doubts]

@@ -24,7 +24,8 @@ _ENOUGH = 0.9
 
 def hindsight(earlier: Answer, difference: Difference) -> tuple[dict[str, Any] | None, str]:
     """The forecast beside the failures that came, with a sentence. Only the components that it covered count."""
-    if (ahead := earlier.forecast or earlier.short_forecast) is None:
+    ahead, signed = earlier.forecast or earlier.short_forecast, earlier._signed_forecast
+    if ahead is None or signed is None:
         return None, "The earlier answer gave no forecast."
     new, names = difference.new, difference.new.label("component")
     start = difference.old_end(new) - difference.zero(new)
@@ -55,8 +56,7 @@ def hindsight(earlier: Answer, difference: Difference) -> tuple[dict[str, Any] |
     if not exposure:
         return None, "The earlier forecast cannot be judged: the records have nothing from its period."
 
-    document = earlier.to_dict()
-    signed, when, covered = document["forecast"] or document["short_forecast"], time_text(period, new), 1.0
+    when, covered = time_text(period, new), 1.0
     if new.on_demand:
         when = f"the {counted(round(exposure), 'demand')} that came in {when}"
     else:
@@ -66,7 +66,7 @@ def hindsight(earlier: Answer, difference: Difference) -> tuple[dict[str, Any] |
         )
     if new.on_demand or not is_whole:
         again = forecast_ahead(earlier.fit, period, earlier.level, demands=round(exposure) if new.on_demand else None)
-        signed = again.table.to_dict("records")[0]
+        signed = {each: again.table[each].iloc[0] for each in Interval._fields}
     estimate, lower, upper = (int(signed[each]) for each in Interval._fields)
     held = False if seen > upper else None if covered < _ENOUGH else seen >= lower
     verdict = {True: "held", False: "did not hold", None: "cannot be judged"}[held]

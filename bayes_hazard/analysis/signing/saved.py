@@ -108,6 +108,10 @@ class SavedAnswer(Answer):
     def short_forecast(self) -> Forecast | None:
         return self._from_draws("short_forecast")
 
+    @property
+    def _signed_forecast(self) -> dict[str, Any] | None:
+        return self._record["document"]["forecast"] or self._record["document"]["short_forecast"] or None
+
     def _from_draws(self, key: str) -> Forecast | None:
         with collected_warnings():
             signed = self._record["document"][key]
