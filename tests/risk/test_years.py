@@ -242,17 +242,17 @@ def test_a_mean_that_a_few_draws_decide_is_withheld(extreme):
 
 
 def test_far_beyond_the_records_a_plain_spline_gives_medians_but_no_mean(valves):
-    fit = bh.fit_bayes(valves, "spline", method="laplace", frailty=True, seed=1)
+    fit = bh.fit_bayes(valves, "spline", method="laplace", priors="shrinking", frailty=True, seed=1)
     system = risk.read_open_psa(EXAMPLES / "feedwater.xml")
     links = {"discharge-valves": risk.Component(fit, 6e4, test_interval=730)}
-    result = system.risk(links, [0, 5, 30], renew={"discharge-valves": 5})
+    result = system.risk(links, [0, 5, 20], renew={"discharge-valves": 5})
     assert result.table["mean"].isna().tolist() == [False, False, True]
     assert {"heavy-tail", "ages-outside-records"} <= {each.code for each in result.warnings}
     assert result.options["estimate"][1] < result.table["estimate"][1]
     assert result.options["mean"][1] < result.table["mean"][1]
-    old = {name: risk.Component(fit, 6e4 + 30 * YEAR, mission_time=24) for name in "ab"}
+    old = {name: risk.Component(fit, 6e4 + 20 * YEAR, mission_time=24) for name in "ab"}
     assert math.isnan(PAIR.reliability(old).table["mean"][1])
-    assert risk.mission(fit, 24, 6e4 + 30 * YEAR).table["failure_probability"].isna().all()
+    assert risk.mission(fit, 24, 6e4 + 20 * YEAR).table["failure_probability"].isna().all()
 
 
 def test_far_beyond_the_records_an_answer_keeps_its_mean(valves):

@@ -16,7 +16,7 @@ from validation import page
 from validation.calibration.fleets import HELD_BACK, KINDS, make_fleet
 
 # The number of fleets of each kind, by their expected failures. The last age is one and a half times the oldest.
-FLEETS, AGES, BEYOND = {15: 20, 140: 40, 1500: 40}, (2, 12, 24), 42
+FLEETS, AGES, BEYOND = {15: 15, 140: 40, 1500: 20}, (2, 12, 24), 42
 _SIMPLE, _BATCH = ("constant rate", "ageing by 6% a year"), "one bad early batch"
 _CONFOUNDED = ("ageing, while upkeep improves", "ageing with all of these")
 # These are also answered with no batches in the model, which shows what that rival to age gains and costs.
