@@ -21,6 +21,7 @@ from bayes_hazard.analysis.planning.watchlist import Watchlist
 from bayes_hazard.analysis.posterior_comparison import PosteriorComparison
 from bayes_hazard.analysis.ranking import Ranking
 from bayes_hazard.analysis.result import Analysis
+from bayes_hazard.analysis.screens.result import Screen
 from bayes_hazard.analysis.signing.changes import Changes
 from bayes_hazard.analysis.signing.verification import Verification
 from bayes_hazard.analysis.updates.result import Update
@@ -53,7 +54,7 @@ ONLY_RETURNED = [
     *(Analysis, GroupAnalysis, Batch, Comparison, Verdict, Coverage, Ranking, EmpiricalBayes, MeanCumulativeFunction),
     *(Answer, BatchExport, Diagnostics, ImportanceDiagnostics, Reading, Region, ScoreTest, Source),
     *(CauseFit, CompetingRisks, KaplanMeier, Turnbull, Parametric, Export, Forecast, Overhaul, Plan),
-    *(Update, CommonCause, Risk, PosteriorComparison, Watchlist, Outlook, Verification, Changes),
+    *(Update, CommonCause, Risk, PosteriorComparison, Watchlist, Outlook, Verification, Changes, Screen),
 ]
 
 
