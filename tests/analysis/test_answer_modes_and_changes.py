@@ -100,3 +100,15 @@ def test_the_conclusion_gives_the_factor_of_a_modification_that_works(tmp_path, 
     (factor,) = document["effects"]["change"]
     assert factor["lower"] < 0.25 < factor["upper"] < 1
     assert document["conclusion"][1].startswith("The change lowered the rate: its factor is 0.")
+
+
+def test_years_in_which_nothing_was_recorded_do_not_pass_for_good_years():
+    rng = np.random.default_rng(1)
+    installed = rng.uniform(-16, 0, _SIZE)
+    log = failures(rng, installed, lambda *_: 1, 1)
+    records = log[~log["at"].between(3.99, 7.01)].drop(columns="at"), register(installed)
+    answer = bh.answer(bh.read(*records, **_PERIOD), seed=1, backtest=False)
+    assert (answer.finding, answer.warnings[0].code) == ("not shown", "model-misses-counts")
+    outage = re.search(r"--outage (\S+) (\S+)\)", answer.warnings[0]).groups()
+    mended = bh.answer(bh.read(*records, outages=[outage], **_PERIOD), [14], 0.99, seed=1, backtest=False)
+    assert mended.hazard["lower"][0] < 1 < mended.hazard["upper"][0] < 1.4

@@ -56,7 +56,7 @@ def main() -> int:
     size.add_argument("--update", action="store_true", help="rewrite the tables in the manual")
     parser.add_argument("--cells", type=Path, metavar="PATH", help="write the coverage of every cell there, as CSV")
     parser.add_argument(
-        "--fleets", type=int, metavar="N", help="in each cell of the answer's study (default: 20 or 40)"
+        "--fleets", type=int, metavar="N", help="in each cell of the answer's study (default: 15 to 40)"
     )
     parser.add_argument("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
     options = parser.parse_args()

@@ -29,7 +29,7 @@ _BUSY, _FEWEST_BUSY = 25, 5
 # A curve strays if the logs of the periods' rates have more than this sd about it, and far less about a line.
 _SLIGHT_SD = 0.2
 _BANDS, _DRAWS, _LEVEL_DRAWS, _AGES = 5, 20, 100, 400
-_REPORTED = "reported rates"
+_REPORTED, _SHORTEST_LAPSE_DAYS = "reported rates", 28
 
 
 def as_mean(median: float) -> float:
@@ -100,6 +100,7 @@ def fitted_counts(posterior: PosteriorEstimates) -> FittedCounts:
     total, by_period = _as_reported(draws, cells, periods)
     whole = Row("all", "reported rates", cells.model.records.n_failures, total)
     stray = _stray_period(periods, by_period) if periods and cells.model.form.changes_with_age else []
+    stray += _lapse(periods, by_period) if periods else []
     misses += [True] * len(stray) + [differ(whole.failures, whole.fitted, posterior, _ORDINARY_FACTOR)]
     table = pd.DataFrame([*rows, *stray, whole]).assign(misses=misses)
     cause = _likely_cause(periods, bool(stray), posterior) if any(misses) else ""
@@ -152,6 +153,14 @@ def _stray_period(periods: _Periods, reported: Floats) -> list[Row]:
     errors = np.log(periods.failures[busy] / reported[busy])
     strays = errors.std() > max(_SLIGHT_SD, FACTOR * about_line.std(ddof=1))
     return [periods.row(_REPORTED, busy[[np.abs(errors).argmax()]], reported)] if strays else []
+
+
+def _lapse(periods: _Periods, reported: Floats) -> list[Row]:
+    """A month or more with no failure, where the rates give many. As a run of very good periods, it would fit."""
+    if not periods.data.epoch or (silent := _silent_run(periods)) is None:
+        return []
+    is_long = np.ptp(periods.ends[silent]) > _SHORTEST_LAPSE_DAYS * day_in(periods.data.time_unit)
+    return [periods.row(_REPORTED, silent, reported)] if is_long and reported[silent].sum() > _BUSY else []
 
 
 def _likely_cause(periods: _Periods | None, strays: bool, posterior: PosteriorEstimates) -> str:
