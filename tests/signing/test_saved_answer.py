@@ -14,6 +14,7 @@ import pytest
 import bayes_hazard as bh
 from bayes_hazard.analysis.answers.cautions import CONTRADICTED
 from bayes_hazard.analysis.answers.result import Answer
+from bayes_hazard.plain import warnings_in
 from bayes_hazard.risk.trees.links import read_links
 from tests.risk.trees import needs_scram
 from tests.signing.fleet import MODEL, READ, SIGNED, STORED, WITHOUT
@@ -68,7 +69,8 @@ def test_the_answers_of_version_3_open_whole(name):
     document, key = expected["answer"], found.data._measure.key
     assert (found.to_dict(), found.provenance) == (document, expected["provenance"])
     assert (found.finding, found.conclusion) == (document["finding"], document["conclusion"])
-    assert all(sentence in repr(found) for sentence in (*document["conclusion"], *document["warnings"]))
+    assert all(sentence in repr(found) for sentence in document["conclusion"])
+    assert list(found.warnings) == [each for each in warnings_in(document) if each.code != "not-finite"]
     exported = bh.risk.export(found.fit, getattr(found, key)["age"]).table
     assert exported["mean"].tolist() == close(expected["exported_means"], 1e-9)
     assert exported[ENDS].to_numpy() == close(pd.DataFrame(document[key])[ENDS].to_numpy(), 1e-9)

@@ -43,10 +43,10 @@ def test_each_cause_has_the_effect_of_a_refit_with_it(folder, run):
 
 
 def test_an_option_is_named_as_the_cause(folder, run):
-    printed = " ".join(run(*SIGNED, "--rate-prior", "gamma:50,500", "--since", "signed.nc").out.split())
+    printed = " ".join(run(*SIGNED, "--rate-prior", "gamma:20,25", "--since", "signed.nc").out.split())
     for words in (
         "no later records. - The earlier records are unchanged",
-        "rate_prior was not given and is gamma:50,500",
+        "rate_prior was not given and is gamma:20,25",
     ):
         assert words in printed
     assert "% through other options." in printed

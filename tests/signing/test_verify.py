@@ -8,7 +8,8 @@ import pytest
 
 import bayes_hazard as bh
 from bayes_hazard.storage import netcdf
-from tests.signing.fleet import STORED, log, write_log
+from tests.plants import plants
+from tests.signing.fleet import STORED, WITHOUT, log, write_log
 
 
 def rewrite(change):
@@ -51,6 +52,8 @@ def test_other_versions_and_other_draws_are_no_fault(folder, run):
     def change(record):
         record["arguments"]["seed"], record["provenance"]["versions"]["numpy"] = 2, "0.1"
 
+    # These age beyond doubt and have no dates, so no seed can change the finding or its cause.
+    bh.answer(plants(), seed=1, without=WITHOUT).save("signed.nc")
     rewrite(change)
     document = run("verify", "signed.nc", "--json")
     assert (document["result"], document["versions"]["numpy"]["saved"]) == ("within Monte Carlo error", "0.1")
