@@ -17,14 +17,15 @@ from bayes_hazard.cli.reading import add_reading, read_data
 from bayes_hazard.cli.saved import OR_SAVED, options_so_far, saved_result
 from bayes_hazard.data.failure_data import FailureData
 from bayes_hazard.display import listed, table_text
-from bayes_hazard.errors import InputError, NotApplicableError, collected_warnings
+from bayes_hazard.errors import Caution, InputError, NotApplicableError, collected_warnings
 from bayes_hazard.files import check_writable, replacing
+from bayes_hazard.model.dates import year_in
 from bayes_hazard.model.groups import NEW_GROUP, Group
 from bayes_hazard.model.repairable import Fit
 from bayes_hazard.options import check_ages, check_choice, check_level, check_number
 from bayes_hazard.plain import plain_values, warning_entries, warnings_in
 from bayes_hazard.risk.basic_events import hours_in
-from bayes_hazard.risk.counts import checked_period
+from bayes_hazard.risk.counts import Forecast, checked_period
 from bayes_hazard.risk.rates import export_what_can_be
 
 
@@ -114,10 +115,10 @@ def _source(arguments: argparse.Namespace, data: FailureData) -> Answer | Fit:
     return answer(data, level=arguments.level, **options)
 
 
-def _checked_fit(found: Answer) -> Posterior:
+def _checked_fit(found: Answer, *more: Caution) -> Posterior:
     """With the answer's doubts, and those of its warnings that are not about its own figures."""
     fit = found._vetted_fit
-    return replace(fit, warnings=found._for_planning.with_warnings(list(fit.warnings)))
+    return replace(fit, warnings=found._for_planning.with_warnings([*more, *fit.warnings]))
 
 
 def _document(fit: Fit, result: risk.Estimate) -> dict[str, Any]:
@@ -149,25 +150,35 @@ def run_forecast(arguments: argparse.Namespace) -> shared.Output:
     options |= {"ages": arguments.ages, "components": arguments.component, "demands": arguments.demands}
     options["maintenance_interval"] = arguments.maintenance_interval
     if isinstance(source := saved or _source(arguments, data), Answer):
-        if source._doubts:
-            raise NotApplicableError(
-                f"The answer withholds its forecast. {' '.join(each.fact + each.rest for each in source._doubts)} To "
-                "forecast without the answer's checks, give the records and --form answer --method laplace."
-            )
-        if own := source.forecast or source.short_forecast:
-            shared.settle(arguments, period=own.period)
-        checked_period("--period", arguments.period, is_optional=has_no_clock)
-        if arguments.ages is not None:
-            # Components of the records have their own labels, and the period has its own dates.
-            stated = {name: value for name, value in (source._arguments.values["at"] or {}).items() if name != "date"}
-            options["at"] = stated | options["at"]
-        source = _checked_fit(source)
-        result = forecast_ahead(source, arguments.period, **options)
+        source, result = _forecast_of_answer(source, arguments, options)
     else:
         result = risk.forecast(source, arguments.period, **options)
-    return shared.Output(
-        _text(arguments, source, result, table_text(result.components, 60), ""), _document(source, result)
-    )
+    text = _text(arguments, source, result, table_text(result.components, 60), "")
+    return shared.Output(text, _document(source, result))
+
+
+def _forecast_of_answer(found: Answer, arguments: argparse.Namespace, options: dict[str, Any]) -> tuple[Fit, Forecast]:
+    if found._doubts:
+        raise NotApplicableError(
+            f"The answer withholds its forecast. {' '.join(each.fact + each.rest for each in found._doubts)} To "
+            "forecast without the answer's checks, give the records and --form answer --method laplace."
+        )
+    data, cautions = found.data, []
+    if signed := found._signed_forecast:
+        shared.settle(arguments, period=signed["period"])
+    checked_period("--period", arguments.period, is_optional=data.on_demand and not data.has_ages)
+    # Where the length of a year is not known, that alone is why the answer has no forecast.
+    is_declined = "forecast" in found.not_given and data.has_ages and year_in(data.time_unit)
+    if is_declined and not (signed and arguments.period <= signed["period"]):
+        cautions.append(
+            Caution("answer-in-doubt", f"The answer has no forecast for a year. {found.not_given['forecast']}")
+        )
+    if arguments.ages is not None:
+        # Components of the records have their own labels, and the period has its own dates.
+        stated = {name: value for name, value in found._stated_at.items() if name != "date"}
+        options = options | {"at": stated | options["at"]}
+    fit = _checked_fit(found, *cautions)
+    return fit, forecast_ahead(fit, arguments.period, **options)
 
 
 def run_plan(arguments: argparse.Namespace) -> shared.Output:
@@ -211,7 +222,7 @@ def run_export(arguments: argparse.Namespace) -> shared.Output:
     hours = hours_in(data.time_unit, code) if code and not data.on_demand else 1.0
     if isinstance(source := saved or _source(arguments, data), Answer):
         shared.settle(arguments, ages=source._table["age"].tolist())
-        options["at"] = (source._arguments.values["at"] or {}) | options["at"]
+        options["at"] = source._stated_at | options["at"]
     fit = _checked_fit(source) if isinstance(source, Answer) else source
     result = export_what_can_be(
         fit, arguments.ages, distribution=arguments.distribution, average=arguments.average, **options

@@ -19,6 +19,7 @@ from bayes_hazard.model.result import Fitted
 from bayes_hazard.options import check_number
 from bayes_hazard.risk.draws import HazardDraws, hazard_draws, joint_draws
 from bayes_hazard.risk.updated import Updated, update_table, updated_row
+from bayes_hazard.risk.vetting import fit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +112,6 @@ def can_age(model: Any) -> bool:
     if isinstance(model, Fitted):
         return bool(model.data.has_ages and model.form.axes)
     return not isinstance(model, Updated)
-
-
-def fit_of(model: Any) -> Any:
-    """An answer stands for its fit, with its doubts as warnings."""
-    return model._vetted_fit if hasattr(type(model), "_vetted_fit") else model
 
 
 class LifetimeHazard:

@@ -1,8 +1,10 @@
 """The hazard, a probability on demand, or the chance that a duration is not over, as PRA codes take them."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
 from itertools import compress, pairwise
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,10 @@ from bayes_hazard.risk.event_files import EventFiles
 from bayes_hazard.risk.exact_rates import exact_summary
 from bayes_hazard.risk.export_files import ExportFiles
 from bayes_hazard.risk.result import Estimate, band, kept_warnings
+from bayes_hazard.risk.vetting import fit_of
+
+if TYPE_CHECKING:
+    from bayes_hazard.analysis.answers.result import Answer
 
 DISTRIBUTIONS, FOR_CHANCES = ("lognormal", "gamma", "beta"), ("lognormal", "beta")
 POOR_DISTANCE, POOR_TAIL = 0.05, 0.1
@@ -50,7 +56,7 @@ class Export(Estimate, ExportFiles):
     table : pandas.DataFrame
         A summary of the draws, the distribution's parameters, and two measures of its fit to the draws. `distance` is
         the largest gap between the two distribution functions (Kolmogorov's), and `p95_ratio` is the exported 95th
-        percentile over that of the draws.
+        percentile over the fit's own.
     draws : pandas.DataFrame
         The joint draws, with a column for each age or interval that was asked for.
     distribution : str
@@ -68,11 +74,13 @@ class Export(Estimate, ExportFiles):
     subject: str
     not_exported: tuple[str, ...] = field(default=(), kw_only=True)
     _data: FailureData | None = field(default=None, kw_only=True)
+    _of_answer: Provenance | None = field(default=None, kw_only=True)
     _on_demand: ClassVar[bool] = False
 
     @property
     def _provenance(self) -> Provenance:
-        return made_from(self._data.sources, self._data._origin) if self._data else made_from()
+        made = made_from(self._data.sources, self._data._origin) if self._data else made_from()
+        return made | ({"answers": [self._of_answer]} if self._of_answer else {})
 
     @property
     def _names(self) -> list[str]:
@@ -179,7 +187,7 @@ class ChanceExport(EventFiles, Export):
 
 
 def export(
-    fit: Fit | LifetimeFit,
+    fit: Fit | LifetimeFit | Answer,
     ages: ArrayLike | None = None,
     level: float = 0.9,
     *,
@@ -194,9 +202,9 @@ def export(
 
     Parameters
     ----------
-    fit : MLE, Posterior, LifetimeMLE or LifetimePosterior
+    fit : MLE, Posterior, LifetimeMLE, LifetimePosterior or Answer
         A fit of a failure rate or of failures on demand, from `fit_mle` or `fit_bayes`; or a fit of durations, from
-        `lifetimes.fit`.
+        `lifetimes.fit`. An answer gives its fit, its doubts, and the defaults of `ages` and `at`.
     ages : float or array_like, optional
         The ages, in the data's time unit. By default, five spread over those observed.
     level : float, default 0.9
@@ -236,11 +244,14 @@ def export(
     >>> rates.table["error_factor"].round(1).tolist()
     [1.4, 1.3]
     """
+    given: Any = fit
+    if is_answer := (own := fit_of(given)) is not given:
+        ages, at = given._table["age"] if ages is None else ages, given._stated_at | dict(at or {})
     result = export_what_can_be(
-        fit, ages, level, distribution=distribution, average=average, for_group=for_group, at=at
+        own, ages, level, distribution=distribution, average=average, for_group=for_group, at=at
     )
     result._require_rows()
-    return result
+    return replace(result, _of_answer=given.provenance) if is_answer else result
 
 
 def export_what_can_be(

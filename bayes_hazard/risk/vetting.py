@@ -10,6 +10,11 @@ from bayes_hazard.model.result import Fitted
 F = TypeVar("F", bound=Fitted[Any])
 
 
+def fit_of(model: Any) -> Any:
+    """An answer stands for its fit, with its doubts as warnings. This layer cannot import its class."""
+    return model._vetted_fit if hasattr(type(model), "_vetted_fit") else model
+
+
 def vetted(fit: F, doubts: Sequence[str], is_withheld: bool) -> F:
     if is_withheld:
         raise NotApplicableError(f"The answer withholds its {fit.data._measure.plural}. {' '.join(doubts)}")

@@ -70,7 +70,8 @@ def test_a_scheduler_runs_the_batch(command, capsys):
         on_cluster = capsys.readouterr().out
         assert main([*arguments, "--scheduler", cluster.scheduler_address, "--workers", "2"]) == 2
     assert main([*arguments, "--workers", "1"]) == 0
-    assert capsys.readouterr().out == on_cluster
+    # Only the provenance, which comes last and states each command, may differ.
+    assert capsys.readouterr().out.partition('"provenance"')[0] == on_cluster.partition('"provenance"')[0]
 
 
 def test_the_output_cannot_be_an_input(command, capsys):

@@ -31,10 +31,10 @@ def test_the_guides_mean_and_error_factor(valves):
 def test_a_gamma_posterior_is_recovered_and_the_distance_is_kolmogorovs(constant):
     result = risk.export(constant, 0, distribution="gamma")
     row = result.table.iloc[0]
-    assert (row["alpha"], row["beta"]) == close((47, 1063008), 0.05)
+    assert (row["alpha"], row["beta"]) == close((47, 1063008))
     gamma, draws = stats.gamma(row["alpha"], scale=1 / row["beta"]), result.draws["at 0"]
     assert row["distance"] == close(stats.kstest(draws, gamma.cdf).statistic)
-    assert row["p95_ratio"] == close(gamma.ppf(0.95) / draws.quantile(0.95), 1e-3)
+    assert row["p95_ratio"] == close(1)
 
 
 def test_averages_and_their_joint_draws(posterior, weibull_draws, tmp_path):

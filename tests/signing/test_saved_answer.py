@@ -53,7 +53,7 @@ def test_every_member_is_the_same_after_saving(fresh, tmp_path):
     assert (repr(again), again.to_dict()) == (repr(fresh), fresh.to_dict())
     assert [each.code for each in again.warnings] == [each.code for each in fresh.warnings]
     assert again.watchlist(backtest=False).table.equals(fresh.watchlist(backtest=False).table)
-    assert bh.load(tmp_path / "second.nc").hazard([8], at=fresh._arguments.values["at"]).equals(fresh.hazard[:1])
+    assert bh.load(tmp_path / "second.nc").hazard([8], at={"plant": "South"}).equals(fresh.hazard[:1])
 
 
 def test_an_export_is_for_what_the_answer_was_for(fresh, run, tmp_path):
@@ -61,6 +61,19 @@ def test_an_export_is_for_what_the_answer_was_for(fresh, run, tmp_path):
     document = run("export", tmp_path / "south.nc", "--output", tmp_path / "rates.csv", "--json")
     assert pd.DataFrame(document["hazard"])[["age", *ENDS]].equals(fresh.hazard)
     assert "plant = South" in document["subject"]
+    (in_python := bh.risk.export(fresh)).to_open_psa(tmp_path / "rates.xml")
+    assert in_python.table.to_dict("records") == document["hazard"]
+    made = json.loads(ElementTree.parse(tmp_path / "rates.xml").find("attributes/attribute").get("value"))
+    assert made["answers"] == [fresh.provenance]
+
+
+def test_a_forecast_beyond_what_the_answer_would_give_has_its_reason(fresh, run, tmp_path):
+    outlook = fresh._outlook._replace(why_not_yearly="Too brief.")
+    dataclasses.replace(fresh, forecast=None, _outlook=outlook, not_given={"forecast": "Too brief."}).save(
+        tmp_path / "a.nc"
+    )
+    assert "Too brief." not in run("forecast", tmp_path / "a.nc").err
+    assert "Too brief." in run("forecast", tmp_path / "a.nc", "--period", 2).err
 
 
 @pytest.mark.parametrize("name", ["answer_plants", "answer_demands"])

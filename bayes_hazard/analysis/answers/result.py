@@ -258,6 +258,11 @@ class Answer(Planning, Displayed):
         return changes(earlier, self)
 
     @property
+    def _stated_at(self) -> dict[str, Any]:
+        """Without the defaults in `at`. To state its date would bring in that month's season."""
+        return dict(self._arguments.values["at"] or {})
+
+    @property
     def _signed_forecast(self) -> dict[str, Any] | None:
         """The figures of the forecast for a year, or else of the shorter one."""
         entries = self._outlook.to_dict()

@@ -162,7 +162,7 @@ def _steps(
 
 
 def _rates(found: Answer, ages: Any, level: float) -> pd.DataFrame:
-    table = band_table(found.fit, ages, level, at=found._arguments.values["at"])
+    table = band_table(found.fit, ages, level, at=found._stated_at)
     return table * np.nan if found.data._measure.key in found.not_given else table
 
 

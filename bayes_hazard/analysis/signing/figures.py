@@ -60,7 +60,7 @@ def relative_error(answer: Answer, age: float) -> float:
 
 def _rate_draws(answer: Answer, ages: Floats) -> Floats:
     with collected_warnings():
-        return hazard_draws(answer.fit, None, answer._arguments.values["at"]).hazard(ages)
+        return hazard_draws(answer.fit, None, answer._stated_at).hazard(ages)
 
 
 def _effective_draws(answer: Answer) -> float:

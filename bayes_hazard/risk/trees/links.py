@@ -24,8 +24,8 @@ from bayes_hazard.model.result import Fitted
 from bayes_hazard.provenance import note_answer
 from bayes_hazard.risk import updated
 from bayes_hazard.risk.chances import source_of
-from bayes_hazard.risk.components import Component, as_component, can_age, fit_of
-from bayes_hazard.risk.vetting import vetted
+from bayes_hazard.risk.components import Component, as_component, can_age
+from bayes_hazard.risk.vetting import fit_of, vetted
 from bayes_hazard.storage.loading import open_saved
 
 _TEXT = ("event", "answer", "source", "for_group", "at")
