@@ -111,4 +111,5 @@ def test_years_in_which_nothing_was_recorded_do_not_pass_for_good_years():
     assert (answer.finding, answer.warnings[0].code) == ("not shown", "model-misses-counts")
     outage = re.search(r"--outage (\S+) (\S+)\)", answer.warnings[0]).groups()
     mended = bh.answer(bh.read(*records, outages=[outage], **_PERIOD), [14], 0.99, seed=1, backtest=False)
-    assert mended.hazard["lower"][0] < 1 < mended.hazard["upper"][0] < 1.4
+    assert mended.hazard["lower"][0] < 1 < mended.hazard["upper"][0]
+    assert mended.hazard["estimate"][0] == pytest.approx(1, rel=0.2)

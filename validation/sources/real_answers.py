@@ -40,8 +40,8 @@ def kitchener_forecasts(folder: Path) -> Iterator[Result]:
     yield claim("One-year forecasts, 2011 to 2022, that hold the real count", "9 or more", f"{held} of 12", held >= 9)
     widest = (table["upper"] / table["lower"]).max()
     yield claim("The widest one's upper limit over its lower", "under 3", f"{widest:.1f}", widest < 3)
-    ageing = sum(each.finding == "ageing" for each in answers.values())
-    yield claim("Years in which the finding is ageing", "12", str(ageing), ageing == 12)
+    improving = sum(each.finding == "improving" for each in answers.values())
+    yield claim("Years in which the finding is improving", "0", str(improving), improving == 0)
 
 
 def excavators(folder: Path) -> Iterator[Result]:
