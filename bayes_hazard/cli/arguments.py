@@ -2,8 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
@@ -106,18 +105,17 @@ def save(fit: Any, arguments: argparse.Namespace) -> None:
 
 
 def add_details(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--details", action="store_true", help="also print every prior, convention and column read")
+    parser.add_argument("--details", action="store_true", help="also print every prior, and what each parameter means")
 
 
-def closing_notes(arguments: argparse.Namespace, notes: Iterable[str], data: FailureData) -> list[str]:
-    """What follows a result. The notes that explain a parameter start with its name, in backquotes."""
-    if arguments.details:
-        return [*notes, *map(str, data.readings)]
+def closing_notes(arguments: argparse.Namespace, notes: Sequence[str], data: FailureData) -> list[str]:
+    """What follows a result. A note that explains a parameter starts with its name, in backquotes.
+
+    Each table keeps its one line on how it was read, because a column in the wrong role gives a wrong number.
+    """
     short = in_brief((each for each in notes if not each.startswith("`")), "--details prints them")
-    # A column that was not used may be a mistake, so those are still named.
-    unused = [{name: role for name, role in each.columns.items() if role == "unused"} for each in data.readings]
-    readings = [replace(each, columns=own) for each, own in zip(data.readings, unused, strict=True)]
-    return [*short, *map(str, readings), "--details adds the conventions and each column's role."]
+    short += ["--details says what each parameter means."] * any(each.startswith("`") for each in notes)
+    return [*(notes if arguments.details else short), *map(str, data.readings)]
 
 
 def add_method(parser: argparse.ArgumentParser, *methods: str, default: str) -> None:

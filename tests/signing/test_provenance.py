@@ -12,7 +12,7 @@ import bayes_hazard as bh
 from bayes_hazard.cli import _parse
 from bayes_hazard.cli.reading import read_data
 from bayes_hazard.provenance import provenance
-from tests.signing.fleet import READ, STORED, log
+from tests.signing.fleet import MODEL, READ, STORED, log
 from tests.support import VALVES_FILE
 
 EXAMPLES = VALVES_FILE.parent
@@ -180,16 +180,13 @@ def test_a_fit_prints_its_result_first_and_its_priors_on_request(folder, run):
         "answer",
         "--method",
         "laplace",
-        "--seed",
-        1,
-        "--draws",
-        200,
+        *MODEL[2:],
     ]
     short, whole = run(*words).out.splitlines(), run(*words, "--details").out
     assert short[2].startswith("Probability of ageing")
     assert short[4].startswith("Hazard")
     assert not any(line.startswith(("Prior of", "`")) for line in short)
     assert f"The {whole.count('Prior of ')} priors are not shown: --details prints them." in short
-    assert "installed = 'installed'" in whole
+    assert "`scatter_sd` is" in whole
     fit = bh.load(STORED / "answer_plants.nc")
     assert f"The {len(fit.priors)} priors are not shown" in repr(fit)
