@@ -1,9 +1,9 @@
 """Write the site's API reference, as reStructuredText, for the names that tests/interface.txt lists."""
 
 import functools
+import importlib
 import inspect
 import re
-import sys
 import textwrap
 from collections import defaultdict
 from pathlib import Path
@@ -74,8 +74,11 @@ def import_name(module: str) -> str:
 
 def returned_class(name: str, members: list[str]) -> type:
     """The package's one class of this name that has these members."""
-    modules = [module for path, module in sys.modules.items() if path.startswith("bayes_hazard.")]
-    classes = {vars(module)[name] for module in modules if inspect.isclass(vars(module).get(name))}
+    # Some modules load only when they are first used, so the source says where the class is.
+    package = Path(bh.__file__).parent
+    files = [each for each in package.rglob("*.py") if re.search(rf"(?m)^class {name}\b", each.read_text("utf-8"))]
+    modules = [".".join(each.relative_to(package.parent).with_suffix("").parts) for each in files]
+    classes = [getattr(importlib.import_module(module), name) for module in modules]
     (cls,) = (each for each in classes if set(members) <= {*dir(each), *getattr(each, "__dataclass_fields__", ())})
     return cls
 
