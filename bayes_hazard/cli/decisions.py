@@ -161,7 +161,7 @@ def _forecast_of_answer(found: Answer, arguments: argparse.Namespace, options: d
     if found._doubts:
         raise NotApplicableError(
             f"The answer withholds its forecast. {' '.join(each.fact + each.rest for each in found._doubts)} To "
-            "forecast without the answer's checks, give the records and --form answer --method laplace."
+            "forecast without the answer's checks, give the records and --form answer."
         )
     data, cautions = found.data, []
     if signed := found._signed_forecast:

@@ -48,7 +48,7 @@ def register(commands: Any) -> None:
 
 def add_form(parser: argparse.ArgumentParser, takes_answer: bool = False, is_required: bool = True) -> None:
     names = [f"{kind.name} ({kind.alias})" if kind.alias else kind.name for kind in BUILT_IN]
-    of_answer = ["answer for that command's whole model"] * takes_answer
+    of_answer = ["answer for that command's whole model, by the laplace method"] * takes_answer
     default = "" if is_required else " (default: the answer, with its checks, by the laplace method)"
     choices = f"{', '.join([*names, *of_answer][:-1])} or {[*names, *of_answer][-1]}"
     parser.add_argument("--form", required=is_required, help=choices + default)
@@ -165,6 +165,7 @@ def check_options_of_answer(arguments: argparse.Namespace) -> None:
 
 
 def _fit_of_answer(arguments: argparse.Namespace, data: FailureData) -> Fit:
+    shared.settle(arguments, method="laplace")
     check_options_of_answer(arguments)
     request, sampler = Request(**shared.request_options(arguments)), shared.given(arguments, SAMPLER_OPTIONS)
     return Fitter(request, resolve_seed(arguments.seed), arguments.method, sampler=sampler)(data, progress=True).fit

@@ -197,3 +197,16 @@ def test_the_plotted_points_are_the_mean_over_components_as_the_band_is(kind):
     made = make_fleet(KINDS[kind], 1500, 1)
     points = observed_rates(estimates_of(quick(made.data).fit), 0.9, None, None)
     assert np.average(points["estimate"], weights=points["exposure"]) == close(made.rate(12), 0.12)
+
+
+def test_a_finding_in_one_plant_that_rests_on_one_of_its_components_says_so():
+    rng = np.random.default_rng(3)
+    ages = {name: rng.uniform(0, 10, 6) for name in "abcdefg"} | {"h": 10 * rng.power(6, 40)}
+    ages |= {f"other {number}": 10 * rng.power(0.75, 30) for number in range(12)}
+    rows = [
+        (name, age, int(age < 10), "south" if "other" in name else "north")
+        for name, own in ages.items()
+        for age in [*np.sort(own), 10]
+    ]
+    document = quick(bh.read(pd.DataFrame(rows, columns=["component", "age", "event", "plant"]))).to_dict()
+    assert (document["ageing_in"], [each["name"] for each in document["rests_on"]]) == ("plant north", ["h"])

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_hazard.analysis.answers.findings import Finding, Findings
 from bayes_hazard.analysis.answers.fitting import Fitter
@@ -21,8 +22,8 @@ from bayes_hazard.progress import activity
 
 # A finding rests on a part if its probability falls below this without it, and does not merely dip under its limit.
 _GONE = 0.9
-# A part is tried unless the slope would stay this many sds from 0, even if the part's share counted this many times.
-_SAFE_SCORE, _MARGIN = 1.3, 1.25
+# A part is tried unless the finding would stand even if the part's share counted this many times.
+_MARGIN = 1.25
 _SAFE_PROBABILITY = 0.99
 
 
@@ -63,29 +64,29 @@ def _probability(found: Findings, of: Finding) -> float:
 def _candidates(parts: Parts, sign: int) -> Iterator[tuple[str, str, FailureData]]:
     found = parts.findings
     model, data = found.posterior.model, found.posterior.model.records
-    assert found.ageing is not None
+    assert found.ageing is not None and found.evidence is not None
     score = (sign * found.ageing.slopes.mean(axis=0) / found.ageing.slopes.std(axis=0)).max()
 
-    def could_matter(shares: Floats) -> bool:
-        return bool(score * (1 - _MARGIN * shares.max()) < _SAFE_SCORE)
+    # A finding that is about one plant or material rests on that part's records, and had several tries.
+    windows, tests = (found.evidence.curves.windows, found.evidence.tests) if sign > 0 else (None, 1)
+    own = data if windows is None else data._with_windows(windows)
 
-    if data.n_components > 1 and could_matter(shares := _shares_of_components(data, sign)):
-        yield (
-            "component",
-            data.components[shares.argmax()],
-            data._with_windows(data.window_component != shares.argmax()),
-        )
-    # A finding that is about one plant says so itself.
-    for level in parts.levels[:1] if found.evidence and not (sign > 0 and found.evidence.part) else ():
+    def could_matter(shares: Floats) -> bool:
+        return bool(score * (1 - _MARGIN * shares.max()) < -special.ndtri((1 - _GONE) / tests))
+
+    if own.n_components > 1 and could_matter(shares := _shares_of_components(own, sign)):
+        name = own.components[shares.argmax()]
+        yield "component", name, data._with_windows(data.components[data.window_component] != name)
+    for level in parts.levels[:1] if windows is None else ():
         # The others' curves borrow from the one that is left out, so this only says which to try.
         others = [level.window_group != place for place in range(len(level.keys))]
         chances = [_probability(found.of_windows(each), found.finding) for each in others]
         if min(chances) < _SAFE_PROBABILITY:
             yield level.label, level.names[place := int(np.argmin(chances))], data._with_windows(others[place])
     if has_dates(data) and (edges := period_edges(model)) is not None:
-        exposure, failures = seen_by_period(data, edges)
+        exposure, failures = seen_by_period(own, edges)
         dates = edges[1:] - np.average(edges[1:], weights=exposure)
-        if could_matter(shares := _shares(sign * (failures - exposure * data.n_failures / data.exposure) * dates)):
+        if could_matter(shares := _shares(sign * (failures - exposure * own.n_failures / own.exposure) * dates)):
             first, last = edges[shares.argmax() :][:2]
             yield "period", period_text(data, first, last), without_dates(data, first, last)
 
