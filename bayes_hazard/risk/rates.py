@@ -292,6 +292,8 @@ def export_what_can_be(
             "its median is 0, or the far tail decides its mean. Choose ages nearer those observed, or average over an "
             "interval."
         )
+        if fit.group and for_group is None:
+            why += " A few groups say little of a typical one, so you may need to name one: for_group= (--for-group)."
         table, left_out = _table(keys, values, summary, usable, why, distribution, distributions_for(data), what, names)
     dependence = f"{plural.capitalize()} at different ages are not independent. The draws keep their dependence."
     return (ProbabilityExport if data.on_demand else Export)(

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayes_hazard as bh
 from tests.support import VALVES_FILE, close, table
+from validation.calibration.fleets import KINDS, make_fleet
 
 
 @pytest.mark.parametrize("average", [False, True])
@@ -61,3 +62,16 @@ def test_a_batch_that_lacks_an_age_says_so(run, tmp_path):
     words = ["batch", VALVES_FILE, "--form", "weibull", "--ages", "0,50000", "--seed", 1, "--workers", 1, "--json"]
     assert "age-not-exported" in run(*words, "--export", tmp_path / "all.csv", status=3)["warning_codes"]
     assert pd.read_csv(tmp_path / "all.csv")["age"].tolist() == [50_000]
+
+
+def test_a_typical_one_of_three_plants_is_refused_with_advice_that_works():
+    data = make_fleet(KINDS["six plants"], 140, 1).data
+    plants = sorted(set(data.labels["plant"]))[:3]
+    data = data.select(data.components[pd.Series(data.labels["plant"]).isin(plants)])
+    with pytest.warns(bh.HazardWarning):
+        answer = bh.answer(data, [11], seed=1, group="plant", backtest=False)
+        with pytest.raises(bh.InputError, match="for_group="):
+            bh.risk.export(answer)
+        row = bh.risk.export(answer, for_group=plants[0]).table.iloc[0]
+    own = answer.fit.hazard([11], for_group=plants[0]).iloc[0]
+    assert row["estimate"] == close(own["estimate"], 0.01)
