@@ -47,6 +47,7 @@ def register(commands: Any) -> None:
     add("--per", metavar="COLUMN", help="a label, such as a length, in which the share and its cost are measured")
     kind = "what the new components are; may be repeated (default: the kind installed lately)"
     add("--kind", action="append", type=shared.pair, metavar="LABEL=VALUE", help=kind)
+    add("--same-kind", action="store_true", help="each new component keeps all the labels of the old one")
     add("--failure-cost", type=float, metavar="COST", help="of one failure")
     add("--renewal-cost", type=float, metavar="COST", help="of renewing one component, or one unit of --per")
     add("--discount", type=float, metavar="RATE", help="the yearly discount rate, such as 0.03 (default: none)")
@@ -99,7 +100,9 @@ def run_outlook(arguments: argparse.Namespace) -> shared.Output:
     given = {each.name: getattr(arguments, each.name) for each in fields(OutlookOptions)}
     if len(kind := dict(arguments.kind or ())) < len(arguments.kind or ()):
         raise InputError("--kind has the same label twice. To compare two kinds, run the command for each.")
-    given["kind"] = kind or None
+    if arguments.same_kind:
+        shared.refuse(arguments, ("kind",), "--same-kind keeps every label")
+    given["kind"] = kind if kind or arguments.same_kind else None
     options = OutlookOptions(**given)
     result = outlook(_basis(arguments, checked_year), options)
     return _output(result, [result.plot] + [result.plot_costs] * (result.costs is not None), arguments)

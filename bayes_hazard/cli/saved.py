@@ -41,7 +41,7 @@ def _opened(arguments: argparse.Namespace) -> object:
     if refused := [flag for name, flag in shared.typed(arguments).items() if name not in allowed]:
         raise InputError(
             f"{listed(refused)} cannot be used with a saved answer, which has been fitted already. Give the records in "
-            "its place."
+            "its place." + " For the saved answer's rates at other ages, give them to export." * ("--ages" in refused)
         )
     if run := current_run():
         # The defaults of the other options would pass for those of the saved answer.

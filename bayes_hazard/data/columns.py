@@ -167,6 +167,9 @@ def name_words(header: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()))
 
 
+OF_PLACES = name_words("plant site station unit zone district region area location building facility depot")
+
+
 def holds_modes(header: str) -> bool:
     """Whether a header is such as `mode`, `failure type` or `root_cause`, and not such as `test mode`."""
     words = name_words(header)

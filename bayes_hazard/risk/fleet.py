@@ -256,13 +256,19 @@ def _named(data: FailureData, components: str | Sequence[str], in_group: Bools) 
     return np.isin(data.components, names)
 
 
-def _in_service(data: FailureData, last_age: Floats, in_group: Bools, usual_silence: Floats | float = 0.0) -> Bools:
+def is_closed(data: FailureData, last_age: Floats, usual_silence: Floats | float = 0.0) -> Bools:
+    """For each component, whether a failure ends its record, or that record ends well before the others."""
     closed = data.failure_censored.copy()
     if data.installed is not None:
         ends = data.installed + last_age
         span = np.nanmax(ends) - np.nanmin(data.installed[data.window_component] + data.window_start)
         closed |= ends < np.nanmax(ends) - np.maximum(_CLOSED * span, usual_silence)
-    else:
+    return closed
+
+
+def _in_service(data: FailureData, last_age: Floats, in_group: Bools, usual_silence: Floats | float = 0.0) -> Bools:
+    closed = is_closed(data, last_age, usual_silence)
+    if data.installed is None:
         warn(
             Caution(
                 "assumed-in-service",

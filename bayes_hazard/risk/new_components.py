@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_hazard.arrays import Bools, Floats, Ints
+from bayes_hazard.data.columns import OF_PLACES, name_words
 from bayes_hazard.data.demands import alike_rows
 from bayes_hazard.display import listed
 from bayes_hazard.errors import InputError, collected_warnings, warn
@@ -33,14 +34,15 @@ def _labels(model: Model) -> tuple[list[str], list[str]]:
 def kind_installed_lately(model: Model, windows: Ints, ages: Floats) -> dict[str, Any]:
     """For each label, the commonest value in the youngest tenth of the fleet, if it has come into favour.
 
-    That is so if it is over twice as common there as in the older half. A label whose mix has not changed, such as a
-    district, describes the place more than the component, so a new one keeps the old one's value.
+    That is so if it is over twice as common there as in the older half. A new component keeps the old one's value
+    of a label whose mix has not changed, and it stays in the old one's place, even if the newest plant is the best.
     """
     is_new, is_old, kind = _is_young(ages), ages >= np.median(ages), {}
     for label in _labels(model)[0]:
         values = model.records.label(label)[windows]
         value = pd.Series(values[is_new]).mode()[0]
-        if (values[is_new] == value).mean() > 2 * (values[is_old] == value).mean():
+        is_in_favour = (values[is_new] == value).mean() > 2 * (values[is_old] == value).mean()
+        if is_in_favour and not name_words(label) & OF_PLACES:
             kind[label] = value
     return kind
 

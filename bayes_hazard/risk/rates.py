@@ -376,7 +376,7 @@ def _age_texts(ages: Floats) -> list[str]:
 
 
 def _subject(fit: Fitted, for_group: Group, at: Values) -> str:
-    group = [] if fit.group is None else [group_title(for_group)]
+    group = [] if fit.group is None and for_group is None else [group_title(for_group)]
     return ", ".join(group + stated(model_of(fit).design.completed(at)))
 
 

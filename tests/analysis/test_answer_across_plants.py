@@ -210,3 +210,27 @@ def test_a_finding_in_one_plant_that_rests_on_one_of_its_components_says_so():
     ]
     document = quick(bh.read(pd.DataFrame(rows, columns=["component", "age", "event", "plant"]))).to_dict()
     assert (document["ageing_in"], [each["name"] for each in document["rests_on"]]) == ("plant north", ["h"])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_hazard.HazardWarning")
+def test_a_plant_is_named_in_its_export_and_keeps_its_renewed_components(tmp_path, capsys):
+    answer = answered("six plants")[1]
+    plant = answer.groups["value"][0]
+    for chosen in ({"for_group": plant}, {"at": {"plant": plant}}):
+        bh.risk.export(answer, [12], **chosen).to_csv(tmp_path / "rate.csv")
+        assert plant in pd.read_csv(tmp_path / "rate.csv")["subject"][0]
+    assert answer.outlook(2, renew=0.1).kind == {}
+    answer.save(saved := str(tmp_path / "answer.nc"))
+    assert main(["outlook", saved, "--years", "2", "--renew", "0.1", "--same-kind", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["kind"] == {}
+    assert main(["answer", saved, "--ages", "12"]) == 2
+    assert "give them to export" in capsys.readouterr().err
+    assert main(["export", saved, "--ages", "12", "--output", str(tmp_path / "rate.csv")]) == 0
+
+
+def test_a_plants_present_age_is_that_of_its_components_in_service():
+    register = pd.DataFrame({"component": list("abcdef"), "plant": list("NNNSSS"), "installed": "2000-01-01"})
+    register["observed_to"] = ["2004-12-31", *["2009-12-31"] * 5]
+    log = pd.DataFrame({"component": list("abcdef"), "date": [f"200{year}-06-01" for year in range(2, 8)]})
+    answer = quick(bh.read(log, register, observed_from="2000-01-01", time_unit="years"))
+    assert answer.groups["age"].tolist() == close([10, 10], 0.001)

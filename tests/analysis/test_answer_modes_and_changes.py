@@ -94,7 +94,7 @@ def test_the_conclusion_gives_the_factor_of_a_modification_that_works(tmp_path, 
     for table, path in zip(modified_after_a_bad_run(1, 0.25), paths, strict=False):
         table.to_csv(path, index=False)
     flags = ["--label", "modified", "--change", "modified", "--time-unit", "years", "--seed", "1", "--json"]
-    flags += ["--level", "0.99"]
+    flags += ["--observed-from", "2008-01-01", "--observed-to", "2019-12-31"]
     assert main(["answer", paths[0], "--register", paths[1], "--no-backtest", *flags]) == 0
     document = json.loads(capsys.readouterr().out)
     (factor,) = document["effects"]["change"]

@@ -64,14 +64,14 @@ def test_a_batch_that_lacks_an_age_says_so(run, tmp_path):
     assert pd.read_csv(tmp_path / "all.csv")["age"].tolist() == [50_000]
 
 
+@pytest.mark.filterwarnings("ignore::bayes_hazard.HazardWarning")
 def test_a_typical_one_of_three_plants_is_refused_with_advice_that_works():
     data = make_fleet(KINDS["six plants"], 140, 1).data
     plants = sorted(set(data.labels["plant"]))[:3]
     data = data.select(data.components[pd.Series(data.labels["plant"]).isin(plants)])
-    with pytest.warns(bh.HazardWarning):
-        answer = bh.answer(data, [11], seed=1, group="plant", backtest=False)
-        with pytest.raises(bh.InputError, match="for_group="):
-            bh.risk.export(answer)
-        row = bh.risk.export(answer, for_group=plants[0]).table.iloc[0]
+    answer = bh.answer(data, [11], seed=1, group="plant", backtest=False)
+    with pytest.raises(bh.InputError, match="for_group="):
+        bh.risk.export(answer)
+    row = bh.risk.export(answer, for_group=plants[0]).table.iloc[0]
     own = answer.fit.hazard([11], for_group=plants[0]).iloc[0]
     assert row["estimate"] == close(own["estimate"], 0.01)

@@ -64,7 +64,8 @@ def _probability(found: Findings, of: Finding) -> float:
 def _candidates(parts: Parts, sign: int) -> Iterator[tuple[str, str, FailureData]]:
     found = parts.findings
     model, data = found.posterior.model, found.posterior.model.records
-    assert found.ageing is not None and found.evidence is not None
+    assert found.ageing is not None
+    assert found.evidence is not None
     score = (sign * found.ageing.slopes.mean(axis=0) / found.ageing.slopes.std(axis=0)).max()
 
     # A finding that is about one plant or material rests on that part's records, and had several tries.

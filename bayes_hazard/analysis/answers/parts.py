@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_hazard.analysis.answers.findings import OTHER_EVIDENCE, Findings, Interval
-from bayes_hazard.arrays import Floats
+from bayes_hazard.arrays import Bools, Floats
 from bayes_hazard.bayes.posterior import Posterior
 from bayes_hazard.data.columns import name_words
 from bayes_hazard.errors import silenced_warnings
@@ -22,6 +22,7 @@ from bayes_hazard.model.terms.base import LabelTerm, Term
 from bayes_hazard.model.terms.batches import Batches
 from bayes_hazard.model.terms.change import Change
 from bayes_hazard.model.terms.outliers import Outliers
+from bayes_hazard.risk.fleet import is_closed
 
 # The sd of a log rate that is too slight to name, and the least factors that make a batch and a very bad component.
 _SLIGHT_SD, _LEAST_BATCH, _LEAST_BAD = 0.1, 1.3, 2.0
@@ -122,11 +123,18 @@ class Parts:
         with silenced_warnings():
             return [self._value(level, place) for level in levels for place in range(len(level.keys))]
 
+    @cached_property
+    def _is_in_service(self) -> Bools:
+        """The last window of each component that is still in service, or of all if none is."""
+        data = self._model.records
+        is_open = ~is_closed(data, data.window_end[data._is_last_window])
+        return np.asarray(data._is_last_window & (is_open[data.window_component] | ~is_open.any()))
+
     def _value(self, level: Level, place: int) -> Value:
         data, name, own = self._model.records, level.names[place], level.window_group == place
         is_group = any(level is each for each in self._model.grouping.named_levels)
         subject = {"for_group": name, "at": self.at} if is_group else {"at": {**(self.at or {}), level.label: name}}
-        last = own & data._is_last_window
+        last = own & self._is_in_service
         age = float(data.window_end[last if last.any() else own].mean()) * data.has_ages
         table = band_table(self.fit, np.r_[self.ages, age], self.findings.level, **subject)
         counts = len(np.unique(data.window_component[own])), int(data.window_failures[own].sum())
