@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from bayes_hazard.arrays import Bools, Floats, Ints
 from bayes_hazard.bayes.engines.laplace.layout import Layout
@@ -177,9 +178,11 @@ class Normal:
 
 
 def _solve_upper(root: Floats, values: Floats) -> Floats:
-    """x with rootᵀ·x = `values`, for each row. NumPy has no triangular solver for a stack of matrices."""
+    """x with rootᵀ·x = `values`, for each row. NumPy cannot solve a stack of triangles, so this loops."""
     if len(root) == 1:
         return np.asarray(np.linalg.solve(root[0].T, values.T).T)
+    if len(root) < 2 * values.shape[1]:
+        return np.array([blas.dtrsv(own.T, row) for own, row in zip(root, values, strict=True)])
     found = values.copy()
     for i in reversed(range(values.shape[1])):
         found[:, i] /= root[:, i, i]
