@@ -36,7 +36,8 @@ def test_a_mode_that_grows_is_found_beside_one_that_fades(tmp_path):
     installed = rng.uniform(-16, 10, _SIZE)
     rates = {"Leak": lambda _, age, __: np.exp(-age / 6), "Wear": lambda _, age, __: (age / 28) ** 2}
     log = pd.concat(failures(rng, installed, rate, 1).assign(mode=name) for name, rate in rates.items())
-    data = bh.read(log.drop(columns="at").rename(columns={"mode": "Failure Mode"}), register(installed), **_PERIOD)
+    typed = log["mode"].where(np.arange(len(log)) % 5 > 0, log["mode"].str.upper()).to_numpy()
+    data = bh.read(log[["component", "date"]].assign(**{"Failure Mode": typed}), register(installed), **_PERIOD)
     data.save(tmp_path / "records.nc")
     answer = bh.answer(bh.load(tmp_path / "records.nc"), seed=1, backtest=False)
     modes = answer.modes.set_index("mode")

@@ -59,17 +59,18 @@ class Modes:
 
     @cached_property
     def table(self) -> pd.DataFrame | None:
-        """The commonest modes, and then the others together."""
+        """The commonest modes, whatever their letter case, and then the others together."""
         data = self.data
         if data.failure_mode is None:
             return None
         for gap in self.gaps:
             data = without_dates(data, *gap)
         assert data.failure_mode is not None
-        is_recorded = _is_recorded(data)
-        counts = pd.Series(data._multiplicity[is_recorded]).groupby(data.failure_mode[is_recorded]).sum()
+        is_recorded, written = _is_recorded(data), pd.Series(data.failure_mode, dtype=object)
+        modes = written.groupby(written.str.casefold()).transform(lambda spellings: spellings.mode()[0]).to_numpy()
+        counts = pd.Series(data._multiplicity[is_recorded]).groupby(modes[is_recorded]).sum()
         names = counts.sort_values(ascending=False, kind="stable").index
-        chosen = {name: data.failure_mode == name for name in names[: _MOST_MODES - (len(names) > _MOST_MODES)]}
+        chosen = {name: modes == name for name in names[: _MOST_MODES - (len(names) > _MOST_MODES)]}
         if len(names) > _MOST_MODES:
             chosen[_RARE] = is_recorded & ~np.any(list(chosen.values()), axis=0)
         rows = [self._row(name, _with_only(data, own)) for name, own in chosen.items()]
