@@ -234,3 +234,13 @@ def test_a_plants_present_age_is_that_of_its_components_in_service():
     log = pd.DataFrame({"component": list("abcdef"), "date": [f"200{year}-06-01" for year in range(2, 8)]})
     answer = quick(bh.read(log, register, observed_from="2000-01-01", time_unit="years"))
     assert answer.groups["age"].tolist() == close([10, 10], 0.001)
+
+
+def test_each_wave_of_installation_is_one_vintage_although_it_spans_new_year():
+    years = np.repeat([1990, 1997, 2004, 2011], 8)
+    days = pd.to_datetime([f"{year}-09-01" for year in years]) + pd.to_timedelta(np.tile(np.arange(8) * 30, 4), "D")
+    register = pd.DataFrame({"component": np.arange(32), "installed": days})
+    log = pd.DataFrame({"component": np.arange(32), "date": pd.date_range("2013-02-01", periods=32, freq="60D")})
+    answer = quick(bh.read(log, register, observed_from="2013-01-01", observed_to="2019-12-31", time_unit="years"))
+    vintages = [each["level"][:10] for each in answer.to_dict()["effects"]["vintage"]]
+    assert vintages == ["1990-09-01", "1997-09-01", "2004-09-01", "2011-09-01"]

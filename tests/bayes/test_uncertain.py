@@ -37,9 +37,9 @@ def valves(every=3, certainty=0.5):
 def test_the_data_do_not_update_the_chances(method):
     """The prior expects 1 failure, so an update of the chances would all but rule out the doubtful ones."""
     data = bh.read(pd.DataFrame({"failures": [5], "exposure": [10], "certainty": ["1;1;1;0.7;0.7"]}))
-    fit = bh.fit_bayes(
-        data, "constant", method=method, seed=1, priors=bh.Priors(bh.priors.gamma(2, 20)), progress=False
-    )
+    # The lower limit of so wide a posterior needs many draws.
+    options = {"draws": 15_000, "priors": bh.Priors(bh.priors.gamma(2, 20)), "progress": False}
+    fit = bh.fit_bayes(data, "constant", method=method, seed=1, **options)
     expected = quantiles(lambda x: stats.gamma.cdf(30 * x, [5, 6, 7]) @ [0.09, 0.42, 0.49], 9)
     assert band(fit.hazard(1)) == pytest.approx(expected, 0.025)
 

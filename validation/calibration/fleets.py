@@ -102,14 +102,15 @@ KINDS = {
     "two modes": Kind(_two_modes),
     "counts, six plants": Kind(plants=0.6, layout="counts"),
     "demands, ageing": Kind(_rising, frailty=0.4, layout="demands"),
+    "six unnamed plants, each built over a year": Kind(plants=0.6, building=365, labelled=False),
 }
 # No prior or rule was tuned on these.
 HELD_BACK = {
-    "six unnamed plants, each built over a year": Kind(plants=0.6, building=365, labelled=False),
     "makers, lengths and a season": Kind(makers=0.7, lengths=0.8, season=0.7),
     "a power law, with very bad components": Kind(_power_law, bad=14),
     "counts, ageing with bad years": Kind(_rising, scatter=0.3, layout="counts"),
     "demands, six plants": Kind(plants=0.6, layout="demands"),
+    "six unnamed plants, each built over two years": Kind(plants=0.6, building=730, labelled=False),
 }
 KINDS |= HELD_BACK
 

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 VINTAGE = "vintage_sd"
 # Up to this many installation dates, each is a vintage of its own.
 _FEWEST_VINTAGES, _MOST_DATES = 3, 24
+# Dates come in waves if there are this many to each pause. A pause and a wave are shares of their span.
+_DATES_IN_WAVE, _PAUSE, _LONGEST_WAVE = 5, 0.025, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,12 +141,19 @@ class Vintage(Vintages):
 
 
 def first_dates(data: FailureData) -> Floats:
-    """A few installation dates are each a vintage. Many are gathered into periods, such as calendar years."""
+    """A few installation dates are each a vintage. Many are gathered into waves, or periods such as years."""
     dates, year = np.unique(installed(data)), year_in(data.time_unit)
     if len(dates) <= _MOST_DATES:
         return dates
-    length, times = period_length(float(np.ptp(dates)), data.time_unit), dates
+    length, times = period_length(span := float(np.ptp(dates)), data.time_unit), dates
     if data.epoch and year and length >= year / 12:
         days = np.floor(dates / day_in(data.time_unit) + 1e-6).astype(np.int64)
         times, length = days.astype("datetime64[D]").astype("datetime64[M]").astype(float), round(12 * length / year)
-    return np.asarray(dates[np.unique(times // length, return_index=True)[1]])
+    is_first = np.r_[True, np.diff(times // length) > 0]
+    # Plants are built in waves, and a period's edge would make one plant count as two pieces of evidence.
+    wave = np.r_[0, np.cumsum(np.diff(dates) > _PAUSE * span)]
+    if len(dates) >= _DATES_IN_WAVE * (wave[-1] + 1):
+        starts, ends = (np.searchsorted(wave, wave, side) for side in ("left", "right"))
+        is_brief = dates[ends - 1] - dates[starts] <= _LONGEST_WAVE * span
+        is_first = (starts == np.arange(len(dates))) | (is_first & ~is_brief)
+    return np.asarray(dates[is_first])
