@@ -28,7 +28,7 @@ def log_density_of_change(change: Any, alpha: Any, parent: Any, on_demand: bool,
     log_mean, log_rest = -softplus(-parent, xp), -softplus(parent, xp)
     total = alpha * xp.exp(-log_mean)
     errors = _stirling_error(total, xp) - _stirling_error(alpha, xp) - _stirling_error(alpha * xp.exp(-parent), xp)
-    kernel = alpha * change - total * xp.log1p(xp.exp(log_mean) * xp.expm1(xp.minimum(change, 500.0)))
+    kernel = alpha * change - total * (softplus(parent + change, xp) + log_rest)
     return kernel + (xp.log(alpha) + log_rest) / 2 - LOG_ROOT_TWO_PI + errors
 
 

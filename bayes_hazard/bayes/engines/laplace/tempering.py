@@ -129,6 +129,8 @@ class _Moves:
         """The highest correlation between two states: of a leading entry, the others on average, or the weights."""
         first, second = (np.c_[each.standard, self.excess(each)] for each in (before, after))
         first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+        # Copies of one point have no spread, and count as wholly alike.
         correlation = (first * second).mean(axis=0) / (first.std(axis=0) * second.std(axis=0))
+        correlation = np.where(np.isfinite(correlation), correlation.clip(-1, 1), 1)
         of_others = correlation[self.base.others].mean() if len(self.base.others) else 0.0
-        return float(np.nan_to_num(np.r_[correlation[self.base.leading], of_others, correlation[-1]], nan=1).max())
+        return float(np.r_[correlation[self.base.leading], of_others, correlation[-1]].max())
