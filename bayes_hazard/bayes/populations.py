@@ -188,8 +188,9 @@ class DemandPopulation(Population):
 
     def _integrand(self, parts: DemandParts, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         """Nodes for each group's change from its parent, and the log of each one's part of the integral."""
-        log_mean, counts, strata = self.log_rate + parts.log_exposure, parts.counts, parts.strata
-        parent_odds, trials = np.exp(parts.log_odds(log_mean).clip(max=300)), strata.sum(parts.demands.astype(float))
+        # The failures and the demands must see the same limit, or odds beyond it would seem ever likelier.
+        log_mean, counts, strata = np.minimum(self.log_rate + parts.log_exposure, 300), parts.counts, parts.strata
+        parent_odds, trials = np.exp(parts.log_odds(log_mean)), strata.sum(parts.demands.astype(float))
 
         def odds(change: Floats) -> Floats:
             return np.asarray(parent_odds * pick(np.exp(change.clip(max=300)), strata.index))
