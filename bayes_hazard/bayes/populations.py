@@ -20,6 +20,8 @@ from bayes_hazard.model.observations.standby import StandbyParts
 
 _DEMAND_STEPS, _DIFFERENCE = np.arange(-8.0, 9.0), 0.02
 
+_CERTAIN_LOG_ODDS = 30
+
 
 class Rates(ABC):
     """What a model says of the innermost groups' rates before their own counts. Groups are on the last axis."""
@@ -214,7 +216,9 @@ class DemandPopulation(Population):
 
     @np.errstate(all="ignore")
     def log_probability(self, parts: DemandParts) -> Floats:
-        return log_sum(self._integrand(parts, None)[1])
+        # A beta whose mean rounds to 1 is too flat for the quadrature, and no prior gives it any weight that counts.
+        is_certain = self.is_beta & (self.log_rate > _CERTAIN_LOG_ODDS)
+        return np.where(is_certain, -np.inf, log_sum(self._integrand(parts, None)[1]))
 
     def posterior_nodes(self, parts: DemandParts) -> tuple[Floats, Floats]:
         nodes, log_values = self._integrand(parts, None)
